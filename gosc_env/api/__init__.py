@@ -1,0 +1,1 @@
+"""What a learner or a policy touches: actions, observations, views and the environments."""

@@ -1,0 +1,83 @@
+"""An action by name: `Action` for one agent, `Actions` for a batch."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gosc_env.errors import ActionError, unknown
+from gosc_env.jit import Array
+from gosc_env.radio.state import ACTION, CONFIRM_HEADS, Report
+from gosc_env.world.cells import Point
+
+REPORTS = tuple(report.name.lower() for report in Report)
+_FIELDS: tuple[str, ...] = ACTION.names or ()
+HEADS = tuple(
+    head
+    for name in _FIELDS
+    for head in (
+        [f"confirm_rates[{i}]" for i in range(CONFIRM_HEADS)] if name == "confirm_rates" else [name]
+    )
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Action:
+    """One agent's action. Rates are in bits per channel use, and None sends nothing."""
+
+    target: Point | None = None
+    """Where to fly. None takes the planner's proposal."""
+    keep: bool = False
+    """Put this slot's record in the evidence queue."""
+    evidence_length: int = 0
+    """Records in the evidence packet, oldest first. 0 is as many as fit."""
+    report: str = "none"
+    """What to add to the stream: none, intent, bundle, semantic, raw or text."""
+    confirm_rates: float | Sequence[float | None] | None = None
+    """A rate for each of the four oldest pending confirmations, or one for all four."""
+    intent_rate: float | None = None
+    evidence_rate: float | None = None
+    stream_rate: float | None = None
+    bid: int = 0
+    """On a shared uplink, the request's priority from 0 to 255."""
+
+
+class Actions:
+    """The heads of a batch, by name, each shaped (missions, agents). All start at zero.
+
+    Assign arrays or numbers: `actions.keep = view.novelty > 0.1`. A rate head holds a rate's
+    number: 0 is silent, and `n` is `config.rates[n - 1]`. `confirm_rates` has a last axis of 4.
+    `report` takes a `Report`. A target head holds the coordinate plus 1, or 0 for the proposal.
+    """
+
+    __slots__ = ("heads", "records")
+    heads: Array  # (missions, agents, heads)
+    records: Array  # the same memory, with named fields, for kernels
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.__setstate__(np.zeros((*shape, len(HEADS)), np.int64))
+
+    def __getstate__(self) -> Array:
+        return self.heads
+
+    def __setstate__(self, heads: Array) -> None:
+        heads = np.require(heads, requirements="CWA")
+        object.__setattr__(self, "heads", heads)
+        object.__setattr__(self, "records", heads.view(ACTION).reshape(heads.shape[:-1]))
+
+    def __getattr__(self, name: str) -> Array:
+        if name not in _FIELDS:
+            raise AttributeError(str(unknown("action head", name, _FIELDS)))
+        return np.asarray(self.records[name])
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        values = np.asarray(value)
+        if values.dtype.kind not in "biu":
+            raise ActionError(f"{name} takes integers (for a rate, its number), not {values.dtype}")
+        getattr(self, name)[...] = values
+
+    def targets(self, proposal: Array) -> Array:
+        """The (x, y) that each agent will fly to, given `view.proposal`."""
+        chosen = np.stack([self.target_x, self.target_y], axis=-1)
+        return np.where(chosen > 0, chosen - 1, proposal)

@@ -1,0 +1,226 @@
+"""What one agent knows, in plain Python types."""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gosc_env.api import maps
+from gosc_env.checks import Integer
+from gosc_env.config import Config
+from gosc_env.errors import ActionError
+from gosc_env.jit import Array
+from gosc_env.radio import channel
+from gosc_env.radio.messages import Record
+from gosc_env.sim.simulator import Simulator
+from gosc_env.world.cells import NO_CELL, Point, to_point
+from gosc_env.world.state import NEVER
+
+
+class Teammate(NamedTuple):
+    """A teammate as last heard of."""
+
+    agent: int
+    position: Point
+    intention: Point | None
+
+
+class Task(NamedTuple):
+    """An open rescue task. A false declaration has no deadline."""
+
+    cell: Point
+    deadline: int | None
+    progress: int
+
+
+def _maybe_point(cell: int) -> Point | None:
+    return None if cell == NO_CELL else to_point(cell)
+
+
+class AgentView:
+    """One agent in one slot: no survivor cells, no fading draw, no teammate's private evidence.
+
+    Cells are (x, y), maps are indexed [x, y], and rates are in bits per channel use. A view is
+    good for its slot only.
+    """
+
+    def __init__(
+        self, simulator: Simulator, mission: int, index: int, memory: dict[Any, Any]
+    ) -> None:
+        self._simulator, self._agents = simulator, simulator.agents
+        self._me = mission, index
+        self._common = mission, simulator.snapshot_of[index]
+        self.config: Config = simulator.config
+        self.index = index
+        """The agent's number. A lower one has priority."""
+        self.memory = memory
+        """A dict of its own, empty when the mission starts."""
+        self.slot: int = self._get("slot")
+        self.position: Point = to_point(self._get("position"))
+        self.proposal: Point = to_point(self._get("proposal"))
+        """The planner's target for this slot."""
+        self.target: Point = self.proposal
+        """Where the agent will fly: the proposal, unless a core chose otherwise."""
+
+    def _get(self, field: str) -> Any:
+        return getattr(self._agents, field).item(self._me)
+
+    @property
+    def _compiled(self) -> Any:
+        return self._agents[self._me[0] * self.config.n_agents + self.index]
+
+    @property
+    def previous_target(self) -> Point | None:
+        """The target of the previous slot."""
+        return _maybe_point(self._get("target"))
+
+    @property
+    def announced_target(self) -> Point | None:
+        """The last target that the edge acknowledged."""
+        return _maybe_point(self._get("announced"))
+
+    @property
+    def on_rescue(self) -> bool:
+        """Whether the proposal is a rescue task."""
+        return bool(self._get("proposal_slack") >= 0)
+
+    @property
+    def record(self) -> Record:
+        """This slot's record."""
+        return self.records([self.slot])[0]
+
+    @property
+    def novelty(self) -> float:
+        """How far that record moves the team's belief after the queued ones, in survivors."""
+        return float(self._get("novelty"))
+
+    @property
+    def queue(self) -> list[int]:
+        """The slots of the records in the evidence queue, oldest first."""
+        return list(
+            self._agents.queue[self._me][
+                self._get("queue_first") : self._get("queue_stop")
+            ].tolist()
+        )
+
+    def records(self, slots: list[int]) -> tuple[Record, ...]:
+        """The agent's records of the given slots."""
+        records, radius = [], self.config.sensing_radius
+        for last, slot in zip([None, *slots], slots, strict=False):
+            Integer(0, self.slot)("a record's slot", slot)
+            x, y = to_point(self._agents.path[self._me][slot])
+            offsets = np.argwhere(self._agents.detections[self._me][slot]).tolist()
+            seen = tuple((x + dx - radius, y + dy - radius) for dx, dy in offsets)
+            records.append(Record((x, y), seen, 1 if last is None else slot - last))
+        return tuple(records)
+
+    @property
+    def pending(self) -> list[Point]:
+        """The cells that it has confirmed and the edge has not acknowledged, oldest first."""
+        findings = self._findings
+        return [to_point(cell) for cell in findings["cell"][findings["pending"] > 0]]
+
+    @property
+    def backlog(self) -> int:
+        """Unsent bits of the reports in its stream."""
+        return int(self._get("backlog"))
+
+    @property
+    def budget(self) -> int:
+        """Channel uses that it may take in this slot."""
+        return int(self._get("budget"))
+
+    @property
+    def snr_db(self) -> float:
+        """Its mean SNR."""
+        return 10 * math.log10(self._get("snr"))
+
+    @property
+    def best_rate(self) -> float:
+        """The rate of highest expected goodput."""
+        return self.config.rates[int(self._get("best_rate")) - 1]
+
+    @property
+    def conventional_rate(self) -> float:
+        """The highest rate that meets the target error rate, or else the lowest usable one."""
+        return self.config.rates[int(self._get("conventional_rate")) - 1]
+
+    def success(self, rate: float, uses: int | None = None) -> float:
+        """The chance that a packet at `rate` is decoded; it fills the budget unless `uses` says."""
+        if rate not in self.config.rates:
+            raise ActionError(f"there is no rate {rate!r}: choose from {self.config.rates}")
+        uses = self.budget if uses is None else Integer(1, 100_000)("uses", uses)
+        return channel.success_probability(self._compiled, self.config.rates.index(rate) + 1, uses)
+
+    @property
+    def network_price(self) -> float:
+        """The shared uplink's price of a channel use."""
+        return float(self._get("network_price"))
+
+    @property
+    def teammates(self) -> list[Teammate]:
+        """The other agents' known positions and intentions."""
+        knowledge = self._simulator.knowledge
+        known = zip(
+            knowledge.positions[self._common], knowledge.intentions[self._common], strict=True
+        )
+        return [
+            Teammate(agent, to_point(position), _maybe_point(intention))
+            for agent, (position, intention) in enumerate(known)
+            if agent != self.index
+        ]
+
+    @property
+    def declared(self) -> list[Point]:
+        """The cells that it knows to be declared."""
+        cells = np.argwhere(self._simulator.knowledge.undeclared[self._common] == 0).tolist()
+        return [(x, y) for x, y in cells]
+
+    @property
+    def tasks(self) -> list[Task]:
+        """Rescue: the open tasks among the declared cells and those that it has confirmed."""
+        if self.config.task != "rescue":
+            return []
+        knowledge, progress = self._simulator.knowledge, self._agents.board.progress[self._me[0]]
+        declared = knowledge.tasks[self._common][: knowledge.n_tasks[self._common]]
+        known = [
+            (to_point(task["cell"]), int(task["deadline"])) for task in (*declared, *self._findings)
+        ]
+        return [
+            Task(cell, None if deadline == NEVER else deadline, int(progress[cell]))
+            for cell, deadline in known
+            if self.slot < deadline and progress[cell] < self.config.service_time
+        ]
+
+    @property
+    def belief(self) -> Array:
+        """Its own posterior for each cell."""
+        return np.asarray(self._beliefs[0])
+
+    @property
+    def common_belief(self) -> Array:
+        """The posterior on its snapshot of the common knowledge alone."""
+        return np.asarray(self._beliefs[1])
+
+    @functools.cached_property
+    def mass(self) -> Array:
+        """Expected unfound survivors in the footprint around each cell, as the planner has it."""
+        scratch = self._simulator.scratch[0]
+        maps.fill_own_mass(self._compiled, scratch)
+        return np.array(scratch.mass[:, : self.config.grid_size], float)
+
+    @functools.cached_property
+    def rng(self) -> np.random.Generator:
+        """Random numbers that are fixed by the mission, the slot and the agent."""
+        return np.random.default_rng(self._get("luck"))
+
+    @functools.cached_property
+    def _beliefs(self) -> Array:
+        both = np.empty((2, self.config.grid_size, self.config.grid_size))
+        maps.fill_beliefs(self._compiled, both[0], both[1])
+        return both
+
+    @property
+    def _findings(self) -> Array:
+        return np.asarray(self._agents.findings[self._me][: self._get("n_findings")])

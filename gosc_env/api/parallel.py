@@ -1,0 +1,148 @@
+"""The PettingZoo environments: a batch of one mission."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from gymnasium import spaces
+from pettingzoo import AECEnv, ParallelEnv
+from pettingzoo.utils.conversions import parallel_to_aec_wrapper
+from pettingzoo.utils.wrappers import OrderEnforcingWrapper
+
+from gosc_env.api.base import SimulatorEnv
+from gosc_env.api.observations import global_state
+from gosc_env.checks import SEED
+from gosc_env.config import Config
+from gosc_env.errors import ActionError, ResetNeeded, unknown
+from gosc_env.jit import Array
+from gosc_env.sim.metrics import COLUMNS
+
+Infos = dict[str, dict[str, Any]]
+
+
+class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
+    """A team of drones on a fading uplink. One step is one slot."""
+
+    metadata = {"name": "gosc_v0", "render_modes": [], "is_parallelizable": True}
+
+    def __init__(self, config: Config) -> None:
+        self._build(config, 1)
+        self._next_config = config
+        self.render_mode = config.render_mode
+        self.possible_agents = [f"agent_{index}" for index in range(config.n_agents)]
+        self.agents = []
+        observation_space = self._view.observation_layout.space
+        self.observation_spaces = {agent: observation_space() for agent in self.possible_agents}
+        self.action_spaces = {
+            agent: self._view.action_layout.space() for agent in self.possible_agents
+        }
+        self.state_space = self._view.observation_layout.state_space()
+
+    def observation_space(self, agent: str) -> spaces.Space[Any]:
+        return self.observation_spaces[self._known(agent)]
+
+    def action_space(self, agent: str) -> spaces.Space[Any]:
+        return self.action_spaces[self._known(agent)]
+
+    @property
+    def max_cycles(self) -> int:
+        """The time limit. A new value holds from the next `reset`."""
+        return self._next_config.max_cycles
+
+    @max_cycles.setter
+    def max_cycles(self, slots: int) -> None:
+        self._next_config = dataclasses.replace(self.config, max_cycles=slots)
+
+    @property
+    def mission_seed(self) -> int:
+        """The seed that replays the current mission."""
+        self._require_reset()
+        return int(self._simulator.missions.seed[0])
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Array], Infos]:
+        """Start the mission of `seed`, or one that follows from the last. `options` is unused."""
+        seeds = self._unseeded() if seed is None else SEED("seed", seed)
+        if self._next_config is not self.config:
+            self._build(self._next_config, 1)
+        self._simulator.start(self._simulator.rows, seeds)
+        self.agents = list(self.possible_agents)
+        return self._observe(), {agent: {} for agent in self.agents}
+
+    def step(
+        self, actions: Mapping[str, Any]
+    ) -> tuple[dict[str, Array], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        agents, simulator = self.possible_agents, self._simulator
+        self._view.action_layout.load([self._in_order(actions)], self._actions)
+        simulator.step(simulator.rows, self._actions.records)
+        missions = simulator.missions
+        terminated = truncated = False
+        infos: Infos = {agent: {} for agent in agents}
+        if not missions.running.item():
+            self.agents = []
+            terminated = missions.completed.item()
+            truncated = not terminated
+            infos = {
+                a: {"metrics": self.metrics(), "TimeLimit.truncated": truncated} for a in agents
+            }
+        return (
+            self._observe(),
+            dict.fromkeys(agents, missions.reward.item()),
+            dict.fromkeys(agents, terminated),
+            dict.fromkeys(agents, truncated),
+            infos,
+        )
+
+    def state(self) -> Array:
+        """For a centralised critic: every agent's features, then the truth about each survivor."""
+        self._require_reset()
+        return global_state(self._simulator).reshape(-1)
+
+    def metrics(self) -> dict[str, float]:
+        """The columns of `evaluate` but the seed, for the mission so far."""
+        self._require_reset()
+        row = self._simulator.metrics(self._simulator.rows)[0]
+        return {name: float(row[name]) for name in COLUMNS if name != "seed"}
+
+    def _observe(self) -> dict[str, Array]:
+        return dict(zip(self.possible_agents, self._view.observations[0], strict=False))
+
+    def _in_order(self, actions: Mapping[str, Any]) -> list[Any]:
+        if not self.agents:
+            self._require_reset()
+            raise ResetNeeded("the mission is over: call reset() to start another")
+        if not isinstance(actions, dict | Mapping):
+            raise ActionError(
+                f"step takes a dict from agent to action, not {type(actions).__name__}"
+            )
+        if actions.keys() != self.action_spaces.keys():
+            for agent in actions.keys() - self.action_spaces.keys():
+                raise ActionError(str(unknown("agent", agent, self.possible_agents)))
+            missing = ", ".join(agent for agent in self.possible_agents if agent not in actions)
+            raise ActionError(f"no action for {missing}: every agent acts in every slot")
+        return [actions[agent] for agent in self.possible_agents]
+
+    def _known(self, agent: str) -> str:
+        if agent not in self.action_spaces:
+            raise unknown("agent", agent, self.possible_agents)
+        return agent
+
+
+class _TurnByTurn(parallel_to_aec_wrapper):  # type: ignore[type-arg]
+    """Refuses a bad action on the agent's own turn, not at the end of the cycle."""
+
+    def step(self, action: Any) -> None:
+        if self.env.agents:
+            self.unwrapped.decode(action)
+        super().step(action)
+
+
+def parallel_env(**options: Any) -> GoscEnv:
+    """The PettingZoo `ParallelEnv`. The options are the fields of `Config`."""
+    return GoscEnv(Config.from_options(**options))
+
+
+def env(**options: Any) -> AECEnv[str, Array, Any]:
+    """The same environment under PettingZoo's agent-by-agent API."""
+    return OrderEnforcingWrapper(_TurnByTurn(parallel_env(**options)))

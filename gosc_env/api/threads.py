@@ -1,0 +1,35 @@
+"""Threads for kernels. They release the GIL, and unlike OpenMP a pool is safe around `fork`."""
+
+import functools
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+
+from gosc_env.checks import Integer
+
+_MOST_WORKERS = 1024
+
+
+def count_workers(workers: int | None) -> int:
+    """The number asked for, or the cores that this process may use."""
+    if workers is not None:
+        return Integer(1, _MOST_WORKERS)("workers", workers)
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+@functools.cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One for each process, since threads do not survive `fork`. It starts them on demand."""
+    return ThreadPoolExecutor(_MOST_WORKERS, thread_name_prefix="gosc")
+
+
+def run_workers(work: Callable[[int], None], workers: int) -> None:
+    """Call `work(0)` here and `work(1)`, … on other threads, and wait for all of them."""
+    others = [_pool(os.getpid()).submit(work, worker) for worker in range(1, workers)]
+    try:
+        work(0)
+    finally:
+        wait(others)
+    for other in others:
+        other.result()

@@ -1,0 +1,1 @@
+"""Playing many missions, and comparing policies on them."""

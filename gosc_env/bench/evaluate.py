@@ -1,0 +1,131 @@
+"""`evaluate`: a policy on many seeds, a row for each."""
+
+import itertools
+import pickle
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gosc_env.api.threads import count_workers
+from gosc_env.bench.progress import progress_bar
+from gosc_env.bench.rollout import Rollout
+from gosc_env.checks import SEED, refuse
+from gosc_env.config import Config
+from gosc_env.errors import PolicyError
+from gosc_env.jit import Array
+from gosc_env.policy.base import Policy, configure
+from gosc_env.policy.registry import as_policy
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_MISSIONS = 50_000_000
+_WORTH_PROCESSES = 500  # missions of a plain-Python policy that repay starting them
+_CHUNK = 50
+
+
+def evaluate(
+    policy: Policy | str | Callable[..., Any],
+    seeds: Iterable[int] = range(100),
+    *,
+    workers: int | None = None,
+    progress: bool | str = False,
+    **options: Any,
+) -> "pd.DataFrame":
+    """Play one mission for each seed under the environment `options`, and return a row for each.
+
+    The options that the policy needs overrule those given. Rows do not depend on `workers`
+    (default: all cores). `progress` shows a bar, under the label that it gives. If the policy
+    raises, the `PolicyError` has the `seed`, the `slot` and the `finished` rows.
+    """
+    policy = as_policy(policy)
+    config, seed_array = configure(policy, **options), check_seeds(seeds)
+    cores = count_workers(workers)
+    label = progress if isinstance(progress, str) else type(policy).__name__
+    with progress_bar(label, len(seed_array), shown=bool(progress)) as advance:
+        worthwhile = workers is not None or len(seed_array) >= _WORTH_PROCESSES
+        many = cores > 1 and len(seed_array) > 1
+        if policy.parallelism == "processes" and many and worthwhile and _travels(policy):
+            return _in_processes(policy, config, seed_array, cores, advance)
+        threads = cores if policy.parallelism == "threads" else 1
+        return play(policy, config, seed_array, threads, advance)
+
+
+def check_seeds(seeds: Iterable[int]) -> Array:
+    wanted = f"1 to {MOST_MISSIONS:,} integers, such as range(100)"
+    if isinstance(seeds, str | bytes) or not np.iterable(seeds):
+        raise refuse("seeds", wanted, seeds)
+    if isinstance(seeds, range) and seeds[MOST_MISSIONS:]:
+        raise refuse("seeds", wanted, seeds)
+    checked = (SEED("a seed", seed) for seed in itertools.islice(seeds, MOST_MISSIONS + 1))
+    values = np.fromiter(checked, np.int64)
+    if not 1 <= len(values) <= MOST_MISSIONS:
+        raise refuse("seeds", wanted, seeds)
+    return values
+
+
+def play(
+    policy: Policy,
+    config: Config,
+    seeds: Array,
+    threads: int = 1,
+    advance: Callable[[int], None] | None = None,
+) -> "pd.DataFrame":
+    """`evaluate` in this process, for arguments that are checked already."""
+    rollout = Rollout(policy, config, seeds, advance=advance)
+    try:
+        rollout.run(threads)
+    except PolicyError as error:
+        error.finished = _table(rollout)
+        raise
+    return _table(rollout)
+
+
+def _table(rollout: Rollout) -> "pd.DataFrame":
+    import pandas as pd
+
+    table = pd.DataFrame(rollout.metrics)
+    if rollout.extras:
+        extras = pd.DataFrame.from_dict(rollout.extras, orient="index")
+        table = table.join(extras, rsuffix="_of_policy")
+    return table[rollout.finished].reset_index(drop=True)
+
+
+def _travels(policy: Policy) -> bool:
+    import cloudpickle
+
+    try:
+        cloudpickle.dumps(policy)
+    except (pickle.PicklingError, TypeError):
+        return False
+    return True
+
+
+def _play_chunk(policy: Policy, config: Config, seeds: Array) -> "pd.DataFrame | PolicyError":
+    try:
+        return play(policy, config, seeds)
+    except PolicyError as error:
+        return error
+
+
+def _in_processes(
+    policy: Policy, config: Config, seeds: Array, cores: int, advance: Callable[[int], None]
+) -> "pd.DataFrame":
+    import joblib
+    import pandas as pd
+
+    failures: list[PolicyError] = []
+    chunks = np.array_split(seeds, min(max(cores, len(seeds) // _CHUNK), len(seeds)))
+    jobs = (joblib.delayed(_play_chunk)(policy, config, chunk) for chunk in chunks if not failures)
+    tables = []
+    for result in joblib.Parallel(cores, return_as="generator", max_nbytes=None)(jobs):
+        if isinstance(result, PolicyError):
+            failures.append(result)
+        tables.append(result.finished if isinstance(result, PolicyError) else result)
+        advance(len(tables[-1]))
+    table = pd.concat(tables, ignore_index=True)
+    if failures:
+        failures[0].finished = table
+        raise failures[0]
+    return table

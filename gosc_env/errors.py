@@ -1,0 +1,49 @@
+"""The errors that bad input raises. Each message names the cause and the fix."""
+
+import difflib
+from collections.abc import Iterable
+from typing import Any
+
+
+class GoscError(Exception):
+    """Base of every error that the command line reports in one line."""
+
+
+class OptionError(GoscError, ValueError):
+    """An option, a policy name or a seed is unknown, impossible or contradictory."""
+
+
+class ActionError(GoscError, ValueError):
+    """An action is outside the action space. The mission is unchanged."""
+
+
+class ResetNeeded(GoscError, RuntimeError):
+    """No mission is running."""
+
+
+class PolicyError(GoscError, RuntimeError):
+    """A policy raised, or gave an illegal action. The original error is its `__cause__`."""
+
+    def __init__(self, message: str, seed: int | None = None, slot: int | None = None) -> None:
+        super().__init__(message)
+        self.seed, self.slot = seed, slot
+        self.finished: Any = None  # the rows of the missions that ended before it
+
+
+class MissingExtra(GoscError, ImportError):
+    """A feature needs an optional dependency."""
+
+
+def missing_extra(feature: str, extra: str) -> MissingExtra:
+    return MissingExtra(
+        f'{feature} needs the "{extra}" extra: in the gosc-env folder, run pip install ".[{extra}]"'
+    )
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> OptionError:
+    """The error for a name that is not one of `known`, with the likeliest fix."""
+    names = list(known)
+    close = difflib.get_close_matches(str(name).lower(), names, n=1)
+    if close:
+        return OptionError(f"unknown {what} {name!r}: did you mean {close[0]!r}?")
+    return OptionError(f"unknown {what} {name!r}: choose from {', '.join(names) or 'none'}")

@@ -1,0 +1,144 @@
+"""Teaches Numba to read and write the rows of a `Struct`.
+
+A row is a pointer to words: for each field its address, then its shape.
+"""
+
+import functools
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import from_dtype, types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    intrinsic,
+    lower_builtin,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+    type_callable,
+    unbox,
+)
+from numba.np.arrayobj import populate_array
+
+_WORD = ir.IntType(64)
+
+
+@functools.cache
+def columns(struct: Any) -> dict[str, int]:
+    """Where each field starts in a row of the address table."""
+    starts, column = {}, 0
+    for name, field in struct.fields.items():
+        starts[name] = column
+        column += 1 + len(field.axes)
+    return starts
+
+
+def width(struct: Any) -> int:
+    return sum(1 + len(field.axes) for field in struct.fields.values())
+
+
+class RowType(types.Type):
+    def __init__(self, struct: Any) -> None:
+        self.struct = struct
+        super().__init__(f"{struct.__module__}.{struct.__qualname__}")
+
+    def field_type(self, name: str) -> Any:
+        field = self.struct.fields[name]
+        if field.target is not None:
+            return field.target._numba_type_
+        item = from_dtype(field.dtype)
+        return types.Array(item, len(field.axes), "C") if field.axes else item
+
+
+@register_model(RowType)
+class _RowModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, row: RowType) -> None:
+        super().__init__(manager, row, _WORD.as_pointer())
+
+
+@unbox(RowType)
+def _unbox_row(row: RowType, struct: Any, c: Any) -> NativeValue:
+    boxed = c.pyapi.object_getattr_string(struct, "_address")
+    address = c.pyapi.long_as_longlong(boxed)
+    c.pyapi.decref(boxed)
+    return NativeValue(c.builder.inttoptr(address, _WORD.as_pointer()))
+
+
+@infer_getattr
+class _RowAttributes(AttributeTemplate):
+    key = RowType
+
+    def generic_resolve(self, row: RowType, name: str) -> Any:
+        return row.field_type(name) if name in row.struct.fields else None
+
+
+def _locate(context: Any, builder: Any, row: RowType, value: Any, name: str) -> tuple[Any, Any]:
+    """A pointer to the field's first item, and its shape."""
+    field = row.struct.fields[name]
+    words = []
+    for offset in range(1 + len(field.axes)):
+        word = builder.load(builder.gep(value, [_WORD(columns(row.struct)[name] + offset)]))
+        word.set_metadata("invariant.load", builder.module.add_metadata([]))
+        words.append(word)
+    item = context.get_data_type(from_dtype(field.dtype))
+    return builder.inttoptr(words[0], item.as_pointer()), words[1:]
+
+
+@lower_getattr_generic(RowType)
+def _get_field(context: Any, builder: Any, row: RowType, value: Any, name: str) -> Any:
+    field, kind = row.struct.fields[name], row.field_type(name)
+    pointer, shape = _locate(context, builder, row, value, name)
+    if field.target is not None:
+        return pointer
+    if not field.axes:
+        return context.unpack_value(builder, kind, pointer)
+    strides = [_WORD(field.dtype.itemsize)]
+    for extent in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], extent))
+    result = context.make_array(kind)(context, builder)
+    populate_array(result, pointer, shape, strides, field.dtype.itemsize, meminfo=None)
+    return result._getvalue()
+
+
+@lower_setattr_generic(RowType)
+def _set_field(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
+    row, given = signature.args
+    kind = row.field_type(name)
+    pointer, _ = _locate(context, builder, row, args[0], name)
+    context.pack_value(builder, kind, context.cast(builder, args[1], given, kind), pointer)
+
+
+@type_callable(operator.getitem)
+def _type_later_row(context: Any) -> Any:
+    def typer(row: Any, index: Any) -> Any:
+        return row if isinstance(row, RowType) and isinstance(index, types.Integer) else None
+
+    return typer
+
+
+@lower_builtin(operator.getitem, RowType, types.Integer)
+def _later_row(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    row, index = signature.args
+    steps = context.cast(builder, args[1], index, types.int64)
+    return builder.gep(args[0], [builder.mul(steps, _WORD(width(row.struct)))])
+
+
+@intrinsic
+def clear(typing: Any, row: Any) -> Any:
+    """In a kernel: put every field of a row that has an initial value back to it."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        for name, field in row.struct.fields.items():
+            if field.initial is not None:
+                pointer, shape = _locate(context, builder, row, args[0], name)
+                initial = pointer.type.pointee(field.dtype.type(field.initial).item() + 0)
+                count = functools.reduce(builder.mul, shape, _WORD(1))
+                with cgutils.for_range(builder, count) as loop:
+                    builder.store(initial, builder.gep(pointer, [loop.index]))
+
+    return types.void(row), generate

@@ -1,0 +1,1 @@
+"""The policy protocol, and the ways to bring, combine and find policies."""

@@ -1,0 +1,82 @@
+"""Cognitive cores: the part of a policy that picks the target, in place of the planner."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gosc_env.api.actions import Actions
+from gosc_env.api.agent_view import AgentView
+from gosc_env.api.batch_view import BatchView
+from gosc_env.checks import Integer, ListOf, Maybe, refuse
+from gosc_env.config import Config
+from gosc_env.errors import OptionError
+from gosc_env.policy.base import Component, Parallelism, Policy, least_parallel
+from gosc_env.policy.registry import as_policy
+from gosc_env.policy.simple import own_copy
+from gosc_env.policy.team import joint_needs
+from gosc_env.world.cells import Point
+
+
+class Core(Component):
+    """Subclasses implement `target`, or `targets` to serve many agents in one go."""
+
+    def target(self, view: AgentView) -> Point | None:
+        """Where this agent flies, or None for the planner's proposal.
+
+        Each agent of each mission has its own deep copy of the core.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define target(view)")
+
+    def targets(self, views: Sequence[AgentView]) -> Sequence[Point | None]:
+        """One target for each view. They may be of different missions: use `view.memory`."""
+        return [own_copy(self, view).target(view) for view in views]
+
+
+@dataclass
+class Steered(Policy):
+    """A policy in which `core` picks the targets of `agents` (default: all).
+
+    The communicator is told those targets and works as ever. Rescue duties come first: the core
+    is not asked while the planner proposes a rescue task.
+    """
+
+    communicator: Policy
+    core: Core
+    agents: Sequence[int] | None = None
+
+    def __post_init__(self) -> None:
+        self.communicator = as_policy(self.communicator)
+        if not isinstance(self.core, Core):
+            raise refuse("core", "an instance of a gosc_env.Core subclass", self.core)
+        self.agents = Maybe(ListOf(Integer(0, 63), 1, 64))("agents", self.agents)
+
+    @property
+    def parallelism(self) -> Parallelism:
+        return least_parallel([self.communicator, self.core])
+
+    def needs(self, config: Config) -> dict[str, Any]:
+        if self.agents and max(self.agents) >= config.n_agents:
+            raise OptionError(
+                f"agents lists {max(self.agents)} but n_agents={config.n_agents}: "
+                f"use 0 to {config.n_agents - 1}"
+            )
+        return joint_needs([self.communicator, self.core], config, control="full")
+
+    def metrics(self, view: BatchView, mission: int) -> dict[str, float]:
+        return self.communicator.metrics(view, mission) | self.core.metrics(view, mission)
+
+    def communicate(self, view: BatchView, actions: Actions) -> None:
+        team = np.arange(view.config.n_agents)
+        steered = view.only(np.isin(team, self.agents or team))
+        asked = {place: agent for place, agent in steered.acting_agents() if not agent.on_rescue}
+        cell = Maybe(ListOf(Integer(0, view.config.grid_size - 1), 2, 2))
+        targets = self.core.targets(list(asked.values())) if asked else []
+        for place, target in zip(asked, targets, strict=True):
+            if point := cell("a core's target", target):
+                actions.target_x[place], actions.target_y[place] = point[0] + 1, point[1] + 1
+        x, y = actions.target_x.copy(), actions.target_y.copy()
+        self.communicator.communicate(view, actions)
+        np.copyto(actions.target_x, x, where=steered.acting)
+        np.copyto(actions.target_y, y, where=steered.acting)

@@ -1,0 +1,90 @@
+"""Finds policies by name, through the entry-point group, or as `module:Class`."""
+
+import functools
+import importlib
+import inspect
+import os
+import sys
+from collections.abc import Callable
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+from gosc_env.checks import refuse
+from gosc_env.errors import GoscError, OptionError, unknown
+from gosc_env.policy.base import Policy
+from gosc_env.policy.simple import FunctionPolicy
+
+GROUP = "gosc_env.policies"
+
+
+@functools.cache
+def installed(group: str = GROUP) -> dict[str, EntryPoint]:
+    return {entry.name: entry for entry in entry_points(group=group)}
+
+
+def load_object(reference: str) -> Any:
+    """The object that `module:name` refers to. The working directory is searched too."""
+    module_name, _, name = reference.rpartition(":")
+    if os.getcwd() not in sys.path and "" not in sys.path:
+        sys.path.insert(0, os.getcwd())
+    try:
+        module = importlib.import_module(module_name.removesuffix(".py").replace("/", "."))
+    except Exception as error:
+        raise OptionError(
+            f"cannot import {module_name!r} for {reference!r} ({type(error).__name__}: {error}): "
+            "write module:Name, for a module that is installed or below the working directory"
+        ) from error
+    if not hasattr(module, name):
+        raise unknown(f"name in {module_name}:", name, [n for n in vars(module) if n[0] != "_"])
+    return getattr(module, name)
+
+
+def find_policy(name: str) -> Any:
+    if ":" in name:
+        return load_object(name)
+    if name not in installed():
+        raise unknown("policy", name, sorted(installed()))
+    return installed()[name].load()
+
+
+def option_names(maker: Any) -> list[str]:
+    """The keyword options of a policy class. An instance or a function has none."""
+    if not inspect.isclass(maker):
+        return []
+    parameters = inspect.signature(maker).parameters.values()
+    return [p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+
+
+def make_policy(name: str, /, **options: Any) -> Policy:
+    """The policy that is installed as `name`, or that `module:Class` names, with its options."""
+    if not isinstance(name, str):
+        raise refuse("a policy's name", "a string", name)
+    return as_policy(construct(name, find_policy(name), options))
+
+
+def construct(name: str, maker: Any, options: dict[str, Any]) -> Any:
+    """An instance of `maker` if that is a class, and otherwise `maker` itself."""
+    is_class = inspect.isclass(maker)
+    takes_any = is_class and inspect.getfullargspec(maker).varkw is not None
+    for option in options:
+        if option not in option_names(maker) and not takes_any:
+            raise unknown(f"option of {name}:", option, option_names(maker))
+    try:
+        return maker(**options) if is_class else maker
+    except GoscError:
+        raise
+    except Exception as error:
+        raise OptionError(f"cannot make {name} ({type(error).__name__}: {error})") from error
+
+
+def as_policy(policy: Policy | str | Callable[..., Any]) -> Policy:
+    """A policy from any of the forms that `evaluate` takes."""
+    if isinstance(policy, Policy):
+        return policy
+    if isinstance(policy, str):
+        return make_policy(policy)
+    if inspect.isclass(policy):
+        return as_policy(construct(policy.__name__, policy, {}))
+    if callable(policy):
+        return FunctionPolicy(policy)
+    raise refuse("policy", "a Policy, an AgentPolicy, a name or a function of observations", policy)

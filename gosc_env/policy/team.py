@@ -1,0 +1,72 @@
+"""A team whose agents use different policies."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gosc_env.api.actions import Actions
+from gosc_env.api.batch_view import BatchView
+from gosc_env.checks import is_list, refuse
+from gosc_env.config import Config
+from gosc_env.errors import OptionError
+from gosc_env.policy.base import Component, Parallelism, Policy, least_parallel
+from gosc_env.policy.registry import as_policy
+
+
+@dataclass
+class Team(Policy):
+    """Agent k follows `members[k]`: a policy, its name, or a function of observations."""
+
+    members: Sequence[Policy]
+
+    def __post_init__(self) -> None:
+        if not (is_list(self.members) and len(self.members)):
+            raise refuse("members", "a list with a policy for each agent", self.members)
+        made = {id(member): as_policy(member) for member in self.members}
+        self.members = tuple(made[id(member)] for member in self.members)
+
+    @property
+    def parallelism(self) -> Parallelism:
+        return least_parallel(self.members)
+
+    def needs(self, config: Config) -> dict[str, Any]:
+        if len(self.members) != config.n_agents:
+            raise OptionError(
+                f"the team has {len(self.members)} members but n_agents={config.n_agents}: "
+                "give one policy for each agent"
+            )
+        return joint_needs(self._distinct(), config)
+
+    def metrics(self, view: BatchView, mission: int) -> dict[str, float]:
+        totals: Counter[str] = Counter()
+        for member in self._distinct():
+            totals.update(member.metrics(view, mission))
+        return dict(totals)
+
+    def communicate(self, view: BatchView, actions: Actions) -> None:
+        for policy in self._distinct():
+            follows = np.array([member is policy for member in self.members])
+            own = Actions(view.shape)
+            own.target_x, own.target_y = actions.target_x, actions.target_y
+            policy.communicate(view.only(follows), own)
+            actions.heads[:, follows] = own.heads[:, follows]
+
+    def _distinct(self) -> list[Policy]:
+        return list({id(member): member for member in self.members}.values())
+
+
+def joint_needs(parts: Sequence[Component], config: Config, **needs: Any) -> dict[str, Any]:
+    """What all the parts need, on top of `needs`."""
+    askers = dict.fromkeys(needs, "steering by a core")
+    for part in parts:
+        for name, value in part.needs(config).items():
+            if needs.setdefault(name, value) != value:
+                raise OptionError(
+                    f"{type(part).__name__} needs {name}={value!r} but {askers[name]} needs "
+                    f"{name}={needs[name]!r}: they cannot play in one mission"
+                )
+            askers.setdefault(name, type(part).__name__)
+    return needs

@@ -1,0 +1,1 @@
+"""The radio: messages, the fading uplink, the edge server and its broadcast."""

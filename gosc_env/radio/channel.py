@@ -1,0 +1,78 @@
+"""The Rayleigh block-fading uplink. A sender knows its mean SNR, never the fading."""
+
+import math
+
+from gosc_env.jit import kernel
+from gosc_env.radio.blocklength import average_success, error_probability
+from gosc_env.radio.state import Agent, Mission, Rules
+from gosc_env.world.cells import xy
+from gosc_env.world.draws import Stream, stream_key, uniform
+
+_UNLIMITED = 1 << 40
+_ROUNDING = 1e-7  # keeps a product like 30 × 0.1 from falling on the wrong side of an integer
+
+
+@kernel
+def channel_uses(rules: Rules, bits: int, rate: int) -> int:
+    """⌈(L + H) / R⌉ for a payload of L bits."""
+    if rules.ideal:
+        return 0
+    return math.ceil((bits + rules.overhead_bits - 2 * _ROUNDING) / rules.rates[rate])
+
+
+@kernel
+def capacity(rules: Rules, uses: int, rate: int) -> int:
+    """⌊W·R⌋ - H: the payload bits that fit W channel uses. It may be negative."""
+    if rules.ideal:
+        return _UNLIMITED
+    return int(math.floor(uses * rules.rates[rate] + _ROUNDING) - rules.overhead_bits)
+
+
+@kernel
+def success_probability(me: Agent, rate: int, uses: int) -> float:
+    """The chance, over the fading, that a packet of this agent is decoded in this slot."""
+    if me.rules.finite_blocklength:
+        return average_success(me.rules.success_table, me.snr * me.rules.coding_gain, rate, uses)
+    return float(me.success[rate])
+
+
+@kernel
+def measure_link(me: Agent) -> None:
+    """Update the mean SNR, each rate's chance, and the two rates that the baselines use."""
+    rules = me.rules
+    me.snr = rules.mean_snr[xy(me.position)] * me.snr_gain
+    me.best_rate = me.conventional_rate = 1
+    best_goodput = 0.0
+    for rate in range(1, len(rules.rates)):
+        if rules.finite_blocklength:
+            chance = success_probability(me, rate, me.budget)
+        else:
+            chance = 1.0 if rules.ideal else math.exp(-rules.needed_snr[rate] / me.snr)
+        me.success[rate] = chance
+        goodput = (me.budget * rules.rates[rate] - rules.overhead_bits) * chance
+        if goodput > best_goodput:
+            me.best_rate, best_goodput = rate, goodput
+        too_slow = capacity(rules, me.budget, me.conventional_rate) < 1
+        if too_slow or 1 - chance <= rules.target_error_rate:
+            me.conventional_rate = rate
+
+
+@kernel
+def fading(seed: int, slot: int, agent: int) -> float:
+    """|h|², shared by all of an agent's packets in a slot."""
+    return -math.log(uniform(stream_key(seed, Stream.FADING, slot, agent), 0))
+
+
+@kernel
+def is_decoded(mission: Mission, me: Agent, index: int) -> bool:
+    """Whether the edge decodes the agent's packet `index` of this slot."""
+    rules, packet = mission.rules, me.packets[index]
+    if rules.ideal:
+        return True
+    snr = me.snr * fading(mission.seed, mission.slot, me.index)
+    if not rules.finite_blocklength:
+        return bool(snr >= rules.needed_snr[packet.rate])
+    error = error_probability(snr * rules.coding_gain, rules.rates[packet.rate], packet.uses)
+    return (
+        uniform(stream_key(mission.seed, Stream.DECODING, mission.slot, me.index), index) >= error
+    )

@@ -1,0 +1,170 @@
+"""Messages to bits and back, losslessly. Bits are a string of "0" and "1"."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from gosc_env.config import Config
+from gosc_env.radio.messages import (
+    COUNT_BITS,
+    MOVE_BITS,
+    SCORE_BITS,
+    TYPE_BITS,
+    Bundle,
+    Confirm,
+    Evidence,
+    Intent,
+    Message,
+    Point,
+    RawScan,
+    Record,
+    Status,
+    Text,
+    Widths,
+)
+
+_TYPES = (Confirm, Intent, Evidence, Bundle, Status, RawScan, Text)
+_MOVES = ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1))
+_JUMP = len(_MOVES)
+_Field = tuple[int, int]  # a value and its width
+
+
+class _Reader:
+    def __init__(self, bits: str) -> None:
+        if set(bits) - {"0", "1"}:
+            raise ValueError('bits must be a string of "0" and "1"')
+        self.bits, self.left = bits, len(bits)
+
+    def take(self, width: int) -> int:
+        if width > self.left:
+            raise ValueError("the message is cut short")
+        first, self.left = len(self.bits) - self.left, self.left - width
+        return int("0" + self.bits[first : first + width], 2)
+
+
+class Codec:
+    """The wire format for an environment's options, such as `Codec(grid_size=64)`."""
+
+    def __init__(self, **options: Any) -> None:
+        config = Config.from_options(**options)
+        self._widths = Widths.of(config)
+        self._size, self._radius = config.grid_size, config.sensing_radius
+        self._side = 2 * self._radius + 1
+
+    def encode(self, message: Message) -> str:
+        bits = []
+        for value, width in self._fields(message):
+            if not 0 <= value < 1 << width:
+                raise ValueError(f"{value} does not fit the {width} bits that it has in {message}")
+            bits.append(f"{value:0{width}b}" if width else "")
+        return "".join(bits)
+
+    def decode(self, bits: str) -> Message:
+        reader = _Reader(bits)
+        kind = reader.take(TYPE_BITS)
+        if kind >= len(_TYPES):
+            raise ValueError(f"there is no message type {kind}")
+        sender = reader.take(self._widths.header_bits - TYPE_BITS)
+        message = self._read(_TYPES[kind], sender, reader)
+        if reader.left:
+            raise ValueError(f"{reader.left} bits follow the end of the message")
+        return message
+
+    def _fields(self, message: Message) -> Iterator[_Field]:
+        yield _TYPES.index(type(message)), TYPE_BITS
+        yield message.sender, self._widths.header_bits - TYPE_BITS
+        match message:
+            case Confirm(_, cell) | Intent(_, cell):
+                yield self._cell(cell)
+            case Evidence(_, records):
+                yield from self._record_fields(records)
+            case Bundle(_, records, target):
+                yield from self._record_fields(records)
+                yield self._cell(target)
+            case Status(_, record, target):
+                yield from (self._cell(record.position), self._cell(target))
+                yield len(record.detections), self._widths.tally_bits
+                yield from (self._offset(record.position, cell) for cell in record.detections)
+            case RawScan(_, position, scores):
+                if len(scores) != self._side**2:
+                    raise ValueError(f"a raw scan has {self._side**2} scores, not {len(scores)}")
+                yield self._cell(position)
+                yield from ((score, SCORE_BITS) for score in scores)
+            case Text(_, text):
+                yield from ((byte, 8) for byte in text.encode())
+
+    def _read(self, kind: type, sender: int, reader: _Reader) -> Message:
+        if kind is Text:
+            return Text(sender, bytes(reader.take(8) for _ in range(reader.left // 8)).decode())
+        if kind is Evidence:
+            return Evidence(sender, self._read_records(reader))
+        if kind is Bundle:
+            return Bundle(sender, self._read_records(reader), self._read_cell(reader))
+        cell = self._read_cell(reader)
+        if kind is Status:
+            target, count = self._read_cell(reader), reader.take(self._widths.tally_bits)
+            seen = tuple(self._read_offset(cell, reader) for _ in range(count))
+            return Status(sender, Record(cell, seen), target)
+        if kind is RawScan:
+            return RawScan(
+                sender, cell, tuple(reader.take(SCORE_BITS) for _ in range(self._side**2))
+            )
+        return Confirm(sender, cell) if kind is Confirm else Intent(sender, cell)
+
+    def _record_fields(self, records: Sequence[Record]) -> Iterator[_Field]:
+        """An anchor, two counts, a move or jump to each later record, then the detections."""
+        if not records or records[0].gap != 1:
+            raise ValueError("evidence needs a first record, and that has no gap to carry")
+        yield self._cell(records[0].position)
+        yield len(records), COUNT_BITS
+        yield sum(len(record.detections) for record in records), COUNT_BITS
+        for last, record in zip(records, records[1:], strict=False):
+            move = (record.position[0] - last.position[0], record.position[1] - last.position[1])
+            if record.gap == 1 and move in _MOVES:
+                yield _MOVES.index(move), MOVE_BITS
+            else:
+                yield from (
+                    (_JUMP, MOVE_BITS),
+                    self._cell(record.position),
+                    (record.gap, COUNT_BITS),
+                )
+        for index, record in enumerate(records):
+            for cell in record.detections:
+                yield index, (len(records) - 1).bit_length()
+                yield self._offset(record.position, cell)
+
+    def _read_records(self, reader: _Reader) -> tuple[Record, ...]:
+        track = [(self._read_cell(reader), 1)]
+        count, n_detections = reader.take(COUNT_BITS), reader.take(COUNT_BITS)
+        for _ in range(count - 1):
+            move, (x, y) = reader.take(MOVE_BITS), track[-1][0]
+            if move < _JUMP:
+                track.append(((x + _MOVES[move][0], y + _MOVES[move][1]), 1))
+            else:
+                track.append((self._read_cell(reader), reader.take(COUNT_BITS)))
+        seen: list[list[Point]] = [[] for _ in track]
+        for _ in range(n_detections):
+            index = reader.take((count - 1).bit_length())
+            if index >= count:
+                raise ValueError(f"a detection names record {index} of {count}")
+            seen[index].append(self._read_offset(track[index][0], reader))
+        return tuple(
+            Record(at, tuple(cells), gap) for (at, gap), cells in zip(track, seen, strict=True)
+        )
+
+    def _cell(self, cell: Point) -> _Field:
+        if not 0 <= min(cell) <= max(cell) < self._size:
+            raise ValueError(f"cell {cell} is off the {self._size}×{self._size} grid")
+        return cell[0] * self._size + cell[1], self._widths.cell_bits
+
+    def _read_cell(self, reader: _Reader) -> Point:
+        return divmod(reader.take(self._widths.cell_bits), self._size)
+
+    def _offset(self, position: Point, cell: Point) -> _Field:
+        dx, dy = cell[0] - position[0], cell[1] - position[1]
+        if max(abs(dx), abs(dy)) > self._radius:
+            raise ValueError(f"cell {cell} is outside the footprint at {position}")
+        return (dx + self._radius) * self._side + dy + self._radius, self._widths.offset_bits
+
+    def _read_offset(self, position: Point, reader: _Reader) -> Point:
+        dx, dy = divmod(reader.take(self._widths.offset_bits), self._side)
+        return position[0] + dx - self._radius, position[1] + dy - self._radius

@@ -1,0 +1,78 @@
+"""The edge server: it fuses what it decodes, declares survivors, and logs all that as news."""
+
+from gosc_env.jit import kernel
+from gosc_env.radio.state import Agent, Mission, News
+from gosc_env.world.beliefs import posterior
+from gosc_env.world.cells import cell_at
+from gosc_env.world.findings import declare
+from gosc_env.world.sensing import add_record, footprint
+from gosc_env.world.state import HIT, MISS, Knowledge
+
+
+@kernel
+def deliver_record(mission: Mission, sender: Agent, slot: int) -> None:
+    add_record(sender.queued, sender, slot, -1)
+    learn_record(mission.edge, sender, slot)
+    _log(mission, News.RECORD, sender.index, slot)
+
+
+@kernel
+def learn_record(common: Knowledge, author: Agent, slot: int) -> None:
+    add_record(common.counts, author, slot, 1)
+    if slot > common.position_slots[author.index]:
+        common.positions[author.index] = author.path[slot]
+        common.position_slots[author.index] = slot
+
+
+@kernel
+def deliver_intention(mission: Mission, sender: Agent, target: int, slot: int) -> None:
+    """The intention held in `slot`, unless a newer one has overtaken it."""
+    if slot > sender.announced_slot:
+        sender.announced, sender.announced_slot = target, slot
+        mission.edge.intentions[sender.index] = target
+        _log(mission, News.INTENTION, sender.index, target)
+
+
+@kernel
+def deliver_confirmation(mission: Mission, sender: Agent, cell: int) -> None:
+    for finding in sender.findings[: sender.n_findings]:
+        if finding.cell == cell:
+            finding.pending = False
+            break
+    _declare(mission, cell)
+
+
+@kernel
+def declare_sure_cells(mission: Mission, first_news: int) -> None:
+    """Declare the cells that the records logged since `first_news` took past the threshold."""
+    rules, counts = mission.rules, mission.edge.counts
+    for news in mission.news[first_news : mission.n_news]:
+        author = mission.agents[news.sender]
+        if news.kind == News.RECORD and author.n_detections[news.content]:
+            xs, ys = footprint(rules, author.path[news.content])
+            for x in xs:
+                for y in ys:
+                    belief = posterior(rules, counts[MISS, x, y], counts[HIT, x, y])
+                    if belief >= rules.declaration_threshold:
+                        _declare(mission, cell_at(x, y))
+
+
+@kernel
+def _declare(mission: Mission, cell: int) -> None:
+    if declare(mission, cell):
+        mission.relayed_bits += mission.rules.cell_bits
+        _log(mission, News.DECLARATION, 0, cell)
+
+
+@kernel
+def _log(mission: Mission, kind: News, sender: int, content: int) -> None:
+    news = mission.news[mission.n_news]
+    news.slot, news.kind, news.sender, news.content = mission.slot, kind.value, sender, content
+    mission.n_news += 1
+
+
+@kernel
+def relay(mission: Mission, bits: int) -> None:
+    """Account for a whole message that the edge has decoded and will broadcast."""
+    mission.delivered_bits += bits
+    mission.relayed_bits += bits

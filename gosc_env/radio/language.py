@@ -1,0 +1,39 @@
+"""Status reports and confirmations in English, and back."""
+
+import re
+
+from gosc_env.radio.messages import Confirm, Point, Record, Status, Text
+
+STATUS = (
+    "This is drone {} with my status for time slot {}. I am flying over cell ({}, {}). "
+    "My camera shows {}. Next I am going to search the area around cell ({}, {})."
+)
+NOTHING = "no sign of any survivor in the cells below me"
+SIGHTINGS = "signs of a possible survivor at "
+SIGHTING = "({}, {})"
+SEPARATOR = " and "
+CONFIRMATION = "This is drone {}. I have confirmed a survivor at cell ({}, {}). Please declare it."
+
+
+def write_status(status: Status, slot: int) -> Text:
+    cells = SEPARATOR.join(SIGHTING.format(*cell) for cell in status.record.detections)
+    seen = SIGHTINGS + cells if cells else NOTHING
+    words = STATUS.format(status.sender, slot, *status.record.position, seen, *status.target)
+    return Text(status.sender, words)
+
+
+def write_confirmation(confirm: Confirm) -> Text:
+    return Text(confirm.sender, CONFIRMATION.format(confirm.sender, *confirm.cell))
+
+
+def read(message: Text) -> Confirm | tuple[Status, int]:
+    """The confirmation, or the status and its slot, that a text was written from."""
+    cells: list[Point] = [(int(x), int(y)) for x, y in re.findall(r"(\d+), (\d+)", message.text)]
+    if len(cells) == 1 and message == write_confirmation(Confirm(message.sender, cells[0])):
+        return Confirm(message.sender, cells[0])
+    slot = re.search(r"slot (\d+)", message.text)
+    if slot and len(cells) >= 2:
+        status = Status(message.sender, Record(cells[0], tuple(cells[1:-1])), cells[-1])
+        if message == write_status(status, int(slot[1])):
+            return status, int(slot[1])
+    raise ValueError(f"neither a status report nor a confirmation: {message.text!r}")

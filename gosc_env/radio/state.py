@@ -1,0 +1,159 @@
+"""The state of the radio, added to that of the world. An `Agent` reaches only what it knows."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from gosc_env.jit import array, link, record, scalar
+from gosc_env.world.cells import NO_CELL
+from gosc_env.world.state import Drone, World, WorldRules
+
+CONFIRM_HEADS = 4  # pending confirmations that can be packets of their own in one slot
+SILENT = 0  # rates are numbered from 1
+
+
+class Report(IntEnum):
+    """What an agent can add to its stream."""
+
+    NONE = 0
+    INTENT = 1
+    BUNDLE = 2
+    SEMANTIC = 3
+    RAW = 4
+    TEXT = 5
+
+
+class Packet(IntEnum):
+    """What an agent can transmit, in the order of service."""
+
+    CONFIRM = 0
+    INTENT = 1
+    EVIDENCE = 2
+    STREAM = 3
+
+
+class News(IntEnum):
+    """What the edge broadcasts."""
+
+    RECORD = 0
+    INTENTION = 1
+    DECLARATION = 2
+
+
+# Every head of an action, in order. The action space is a slice of this.
+ACTION = np.dtype(
+    [
+        ("target_x", np.int64),
+        ("target_y", np.int64),
+        ("keep", np.int64),
+        ("evidence_length", np.int64),
+        ("report", np.int64),
+        ("confirm_rates", np.int64, (CONFIRM_HEADS,)),
+        ("intent_rate", np.int64),
+        ("evidence_rate", np.int64),
+        ("stream_rate", np.int64),
+        ("bid", np.int64),
+    ]
+)
+# `first` and `stop` are a bundle's span of the evidence queue.
+REPORT = record("kind", "slot", "target", "first", "stop", "bits", "sent")
+# `content` is a cell, or a number of records.
+PACKET = record("kind", "rate", "bits", "uses", "content", "decoded")
+# `content` is a cell, or the slot of a record.
+NEWS = np.dtype([("slot", np.int16), ("kind", np.int8), ("sender", np.int8), ("content", np.int32)])
+
+
+class Rules(WorldRules):
+    rates = array(float, "rates")  # bits per channel use, by rate number
+    needed_snr = array(float, "rates")  # 2^R - 1
+    mean_snr = array(float, "x", "x")  # linear, by cell
+    ideal = scalar(np.bool_)
+    finite_blocklength = scalar(np.bool_)
+    coding_gain = scalar(float)  # linear, at most 1
+    success_table = array(np.float32, "table_snrs", "table_lengths", "rates")
+    target_error_rate = scalar(float)
+    overhead_bits = scalar()
+    header_bits = scalar()
+    cell_bits = scalar()
+    offset_bits = scalar()  # for a cell of the footprint
+    tally_bits = scalar()  # for a record's number of detections
+    fresh = scalar(np.bool_)
+    report_lifetime = scalar()
+    shared = scalar(np.bool_)
+    shared_budget = scalar()
+    fair = scalar(np.bool_)
+    perfect_downlink = scalar(np.bool_)
+    downlink_loss = scalar(float)
+    downlink_delay = scalar()
+    channel_price = scalar(float)
+
+
+class Agent(Drone):
+    """A drone with its radio."""
+
+    rules = link(Rules)
+    luck = scalar()  # a key for the policy's own random draws, new each slot
+    # Its link.
+    budget = scalar(initial=None)
+    snr_gain = scalar(float, initial=None)
+    snr = scalar(float)  # mean, linear
+    success = array(float, "rates")  # of a packet that fills the budget
+    best_rate = scalar()
+    conventional_rate = scalar()
+    network_price = scalar(float)
+    # Its evidence queue: the slots of the kept records. `queue[queue_stop]` is always this slot.
+    queue = array(np.int32, "slots")
+    queue_first = scalar()
+    queue_stop = scalar()
+    queued = array(np.int16, "outcomes", "x", "y", initial=0)  # records in the queue or stream
+    novelty = scalar(float)  # the relevance filter's measure of this slot's record
+    # Its intention as the edge has acknowledged it, and as it last put it in a report.
+    announced = scalar(initial=NO_CELL)
+    announced_slot = scalar(initial=-1)
+    reported = scalar(initial=NO_CELL)
+    # Its stream: a ring of reports, and ahead of them one partly sent confirmation.
+    reports = array(REPORT, "reports")
+    first_report = scalar()
+    n_reports = scalar()
+    backlog = scalar()  # unsent bits of the reports
+    wordy = scalar(np.bool_)  # new confirmations are streamed as text
+    started_cell = scalar(initial=NO_CELL)
+    started_bits = scalar()
+    started_sent = scalar()
+    # Its latest transmission.
+    packets = array(PACKET, "packets")
+    n_packets = scalar()
+    n_unsent = scalar()  # packets that it asked for in vain
+    request = scalar()  # channel uses
+    grant = scalar()
+
+
+class Mission(World):
+    """One mission: the world, the edge server and the accounts."""
+
+    rules = link(Rules)
+    agents = link(Agent)
+    news = array(NEWS, "news")  # every change to the edge's knowledge, in order
+    n_news = scalar()
+    news_heard = array(np.int64, "agents", initial=0)
+    relayed_bits = scalar()  # in this slot's broadcast
+    bits_before = array(np.int64, "slots")  # broadcast before each slot, in all
+    network_price = scalar(float)
+    running = scalar(np.bool_)
+    completed = scalar(np.bool_)
+    reward = scalar(float)
+    # Uplink accounts.
+    data_uses = scalar()
+    overhead_uses = scalar()
+    request_uses = scalar()
+    transmissions = scalar()
+    payload_bits = scalar()
+    delivered_bits = scalar()
+    lost_packets = scalar()
+    unsent_packets = scalar()
+    dropped_reports = scalar()
+    # Downlink accounts.
+    broadcast_bits = scalar()
+    feedback_bits = scalar()
+    grant_bits = scalar()
+    price_bits = scalar()

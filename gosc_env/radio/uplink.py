@@ -1,0 +1,115 @@
+"""From an action to packets on the air."""
+
+from typing import Any
+
+from gosc_env.jit import kernel
+from gosc_env.radio import edge, stream
+from gosc_env.radio.channel import capacity, channel_uses, is_decoded
+from gosc_env.radio.lengths import cell_message_bits, longest_prefix
+from gosc_env.radio.state import CONFIRM_HEADS, SILENT, Agent, Mission, Packet, Report
+from gosc_env.world.sensing import add_record
+
+
+@kernel
+def queue_messages(mission: Mission, me: Agent, action: Any) -> None:
+    """Apply the message set. A record travels one way only: a status report overrides `keep`."""
+    reported = stream.carries_record(action.report)
+    if reported or action.keep:
+        add_record(me.queued, me, me.slot, 1)
+        me.queue_stop += not reported
+    me.wordy = action.report == Report.TEXT
+    if action.report != Report.NONE:
+        stream.add_report(mission, me, action.report)
+
+
+@kernel
+def plan_packets(me: Agent, action: Any, budget: int) -> int:
+    """Lay out confirmations, intent, evidence and a stream block, in that order, in `budget`.
+
+    A packet that has no content or does not fit what is left is passed over. Returns the
+    channel uses that the others take.
+    """
+    rules, left = me.rules, budget
+    me.n_packets = 0
+    short = cell_message_bits(rules)
+    head = 0
+    for finding in me.findings[: me.n_findings]:
+        if finding.pending and head < CONFIRM_HEADS:
+            left -= _add(me, Packet.CONFIRM, action.confirm_rates[head], short, finding.cell, left)
+            head += 1
+    if me.target != me.announced:
+        left -= _add(me, Packet.INTENT, action.intent_rate, short, me.target, left)
+    if action.evidence_rate != SILENT:
+        queued = me.queue_stop - me.queue_first
+        wanted = min(queued, action.evidence_length)
+        room = capacity(rules, left, action.evidence_rate)
+        length, bits = longest_prefix(me, wanted or queued, room)
+        if length >= wanted:
+            left -= _add(me, Packet.EVIDENCE, action.evidence_rate, bits, length, left)
+    if action.stream_rate != SILENT:
+        bits = min(capacity(rules, left, action.stream_rate), stream.waiting_bits(me))
+        left -= _add(me, Packet.STREAM, action.stream_rate, bits, 0, left)
+    me.n_unsent = _packets_asked(action) - me.n_packets
+    return budget - left
+
+
+@kernel
+def _add(me: Agent, kind: Packet, rate: int, bits: int, content: int, left: int) -> int:
+    if rate == SILENT or not 0 < bits <= capacity(me.rules, left, rate):
+        return 0
+    packet = me.packets[me.n_packets]
+    packet.kind, packet.rate, packet.bits, packet.content = kind.value, rate, bits, content
+    packet.uses = channel_uses(me.rules, bits, rate)
+    me.n_packets += 1
+    return int(packet.uses)
+
+
+@kernel
+def _packets_asked(action: Any) -> int:
+    asked = 0
+    for rate in action.confirm_rates:
+        asked += rate != SILENT
+    for rate in (action.intent_rate, action.evidence_rate, action.stream_rate):
+        asked += rate != SILENT
+    return asked
+
+
+@kernel
+def transmit(mission: Mission, me: Agent) -> None:
+    """Send the planned packets. A lost one costs its channel uses all the same."""
+    mission.unsent_packets += me.n_unsent
+    for index in range(me.n_packets):
+        packet = me.packets[index]
+        _charge(mission, packet)
+        packet.decoded = is_decoded(mission, me, index)
+        if packet.decoded:
+            _deliver(mission, me, packet)
+        else:
+            mission.lost_packets += 1
+
+
+@kernel
+def _charge(mission: Mission, packet: Any) -> None:
+    rules = mission.rules
+    data_uses = channel_uses(rules, packet.bits - rules.overhead_bits, packet.rate)
+    mission.data_uses += data_uses
+    mission.overhead_uses += packet.uses - data_uses
+    mission.transmissions += 1
+    mission.payload_bits += packet.bits
+    mission.feedback_bits += not rules.ideal
+
+
+@kernel
+def _deliver(mission: Mission, me: Agent, packet: Any) -> None:
+    if packet.kind == Packet.STREAM:
+        stream.deliver_block(mission, me, packet.bits)
+        return
+    edge.relay(mission, packet.bits)
+    if packet.kind == Packet.CONFIRM:
+        edge.deliver_confirmation(mission, me, packet.content)
+    elif packet.kind == Packet.INTENT:
+        edge.deliver_intention(mission, me, packet.content, me.slot)
+    else:
+        for slot in me.queue[me.queue_first : me.queue_first + packet.content]:
+            edge.deliver_record(mission, me, slot)
+        me.queue_first += packet.content

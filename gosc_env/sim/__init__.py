@@ -1,0 +1,1 @@
+"""The one simulator: a batch of missions, and the phases of a slot in order."""

@@ -1,0 +1,44 @@
+"""How much memory a batch takes, known before any is allocated."""
+
+import contextlib
+import functools
+from pathlib import Path
+
+import psutil
+
+from gosc_env.config import Config
+from gosc_env.errors import OptionError
+from gosc_env.radio.rules import array_sizes
+from gosc_env.radio.state import Agent, Mission
+from gosc_env.world.state import Board, Knowledge
+
+_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+
+
+def knowledge_copies(config: Config) -> int:
+    """The edge's, and one for each agent unless the downlink keeps them all equal to it."""
+    return 1 if config.perfect_downlink else 1 + config.n_agents
+
+
+def mission_bytes(config: Config) -> int:
+    sizes = array_sizes(config)
+    rows = {Mission: 1, Board: 1, Agent: config.n_agents, Knowledge: knowledge_copies(config)}
+    return sum(count * struct.row_bytes(sizes) for struct, count in rows.items())
+
+
+@functools.cache
+def installed_bytes() -> int:
+    installed = int(psutil.virtual_memory().total)
+    with contextlib.suppress(OSError, ValueError):
+        return min(installed, int(_CONTAINER_LIMIT.read_text()))
+    return installed
+
+
+def require(n_missions: int, bytes_each: int) -> None:
+    needed, installed = n_missions * bytes_each, installed_bytes()
+    if needed > installed:
+        raise OptionError(
+            f"{n_missions:,} missions at once need {needed / 1e9:,.1f} GB of memory, and this "
+            f"machine has {installed / 1e9:,.1f} GB: use at most {installed // bytes_each:,}, "
+            "or a smaller grid_size, n_agents or max_cycles"
+        )

@@ -1,0 +1,82 @@
+"""What is measured of a mission."""
+
+from typing import Any
+
+import numpy as np
+
+from gosc_env.jit import Array, kernel
+from gosc_env.radio.state import Mission
+from gosc_env.sim.slot import uplink_uses
+from gosc_env.world.state import NEVER
+
+_DOWNLINK_BITS_PER_USE = 2
+
+COLUMNS: dict[str, tuple[type, str]] = {
+    "seed": (int, "The mission."),
+    "slots": (int, "Its length."),
+    "completed": (bool, "Whether it ended before the time limit."),
+    "saved_fraction": (float, "Share of the survivors saved (rescue) or declared (search)."),
+    "channel_uses": (int, "Uplink: data, overhead and requests."),
+    "downlink_uses": (float, "Downlink: broadcast, feedback, grants and price."),
+    "total_uses": (float, "Uplink plus downlink."),
+    "transmissions": (int, "Uplink packets sent."),
+    "payload_bits": (int, "Their bits without overhead, lost packets included."),
+    "confirm_latency": (
+        float,
+        "Mean slots from a survivor's first confirmation to its declaration; 0 if none had both.",
+    ),
+    "false_declarations": (int, "Empty cells declared."),
+    "objective": (float, "Slots (search) or survivors not saved (rescue), plus the uplink's cost."),
+    "data_uses": (int, "Uplink channel uses that the payloads alone would take."),
+    "overhead_uses": (int, "Those that `overhead_bits` adds."),
+    "request_uses": (int, "Those of requests and buffer reports on a shared uplink."),
+    "broadcast_uses": (float, "Downlink channel uses of the broadcast, repeats included."),
+    "feedback_uses": (float, "Those of acknowledgments."),
+    "grant_uses": (float, "Those of grants."),
+    "price_uses": (float, "Those of the network price."),
+    "delivered_bits": (int, "Bits of the messages that reached the edge whole."),
+    "lost_packets": (int, "Packets sent and not decoded."),
+    "unsent_packets": (int, "Packets or bundles asked for that had no content or did not fit."),
+    "dropped_reports": (int, "Reports that the stream gave up on."),
+}
+METRICS = np.dtype([(name, kind) for name, (kind, _) in COLUMNS.items()], align=True)
+
+
+@kernel
+def measure(missions: Mission, rows: Array, out: Array) -> None:
+    for index in range(len(rows)):
+        _outcome(missions[rows[index]], out[index])
+        _costs(missions[rows[index]], out[index])
+
+
+@kernel
+def _outcome(mission: Mission, out: Any) -> None:
+    rules = mission.rules
+    out.seed, out.slots, out.completed = mission.seed, mission.slot, mission.completed
+    out.saved_fraction = (
+        mission.n_saved if rules.rescue else mission.n_declared
+    ) / rules.n_survivors
+    out.false_declarations = mission.false_declarations
+    task_cost = rules.n_survivors - mission.n_saved if rules.rescue else mission.slot
+    out.objective = task_cost + rules.channel_price * uplink_uses(mission)
+    waited = count = 0
+    for survivor in mission.survivors:
+        if survivor.confirmed_at <= survivor.declared_at < NEVER:
+            waited += survivor.declared_at - survivor.confirmed_at
+            count += 1
+    out.confirm_latency = waited / max(count, 1)
+
+
+@kernel
+def _costs(mission: Mission, out: Any) -> None:
+    out.data_uses, out.overhead_uses = mission.data_uses, mission.overhead_uses
+    out.request_uses, out.channel_uses = mission.request_uses, uplink_uses(mission)
+    out.broadcast_uses = mission.broadcast_bits / _DOWNLINK_BITS_PER_USE
+    out.feedback_uses = mission.feedback_bits / _DOWNLINK_BITS_PER_USE
+    out.grant_uses = mission.grant_bits / _DOWNLINK_BITS_PER_USE
+    out.price_uses = mission.price_bits / _DOWNLINK_BITS_PER_USE
+    out.downlink_uses = out.broadcast_uses + out.feedback_uses + out.grant_uses + out.price_uses
+    out.total_uses = out.channel_uses + out.downlink_uses
+    out.transmissions, out.lost_packets = mission.transmissions, mission.lost_packets
+    out.payload_bits, out.delivered_bits = mission.payload_bits, mission.delivered_bits
+    out.unsent_packets, out.dropped_reports = mission.unsent_packets, mission.dropped_reports

@@ -1,0 +1,90 @@
+"""From belief to certainty: a drone confirms a cell, and the edge declares it."""
+
+from gosc_env.jit import kernel, lanes
+from gosc_env.jit.lanes import LANES, load
+from gosc_env.world.beliefs import drop_cell, posterior
+from gosc_env.world.cells import cell_at, xy
+from gosc_env.world.state import HIT, MISS, NEVER, Drone, Knowledge, Scratch, World
+
+_FLOAT32_MARGIN = 0.99
+
+
+@kernel
+def confirm_cells(world: World, me: Drone, scratch: Scratch) -> None:
+    """Add to the drone's findings the cells of `scratch.probability` that reach the threshold.
+
+    The float32 map only nominates cells; the exact posterior decides.
+    """
+    rules, probability = me.rules, scratch.probability
+    nearly = _FLOAT32_MARGIN * rules.declaration_threshold
+    for x in range(rules.grid_size):
+        for first in range(0, rules.grid_size, LANES):
+            if lanes.reaches(load(probability, (rules.sensing_radius + x, first)), nearly):
+                for y in range(first, first + LANES):
+                    if probability[rules.sensing_radius + x, y] >= nearly and _is_sure(me, x, y):
+                        _confirm(world, me, cell_at(x, y))
+                        drop_cell(rules, cell_at(x, y), scratch)
+
+
+@kernel
+def _is_sure(me: Drone, x: int, y: int) -> bool:
+    misses = me.common.counts[MISS, x, y] + me.private[MISS, x, y]
+    hits = me.common.counts[HIT, x, y] + me.private[HIT, x, y]
+    return bool(posterior(me.rules, misses, hits) >= me.rules.declaration_threshold)
+
+
+@kernel
+def _confirm(world: World, me: Drone, cell: int) -> None:
+    finding = me.findings[me.n_findings]
+    finding.cell, finding.deadline = cell, _deadline(world, cell)
+    finding.slot, finding.pending = me.slot, True
+    me.n_findings += 1
+    if world.occupant[xy(cell)] >= 0:
+        survivor = world.survivors[world.occupant[xy(cell)]]
+        survivor.confirmed_at = min(survivor.confirmed_at, me.slot)
+
+
+@kernel
+def _deadline(world: World, cell: int) -> int:
+    occupant = world.occupant[xy(cell)]
+    return (
+        int(world.survivors[occupant].deadline) if occupant >= 0 and world.rules.rescue else NEVER
+    )
+
+
+@kernel
+def forget_declared(me: Drone) -> None:
+    """Drop the findings that the drone now knows to be declared."""
+    kept = 0
+    for index in range(me.n_findings):
+        if me.common.undeclared[xy(me.findings[index].cell)]:
+            me.findings[kept] = me.findings[index]
+            kept += 1
+    me.n_findings = kept
+
+
+@kernel
+def declare(world: World, cell: int) -> bool:
+    """Declare a cell at the edge. False if it was declared before."""
+    if not world.edge.undeclared[xy(cell)]:
+        return False
+    learn_declaration(world, world.edge, cell)
+    occupant = world.occupant[xy(cell)]
+    if occupant >= 0:
+        world.survivors[occupant].declared_at = world.slot
+        world.n_declared += 1
+    else:
+        world.false_declarations += 1
+    return True
+
+
+@kernel
+def learn_declaration(world: World, common: Knowledge, cell: int) -> None:
+    if not common.undeclared[xy(cell)]:
+        return
+    common.undeclared[xy(cell)] = False
+    common.n_declared += 1
+    if world.rules.rescue:
+        task = common.tasks[common.n_tasks]
+        task.cell, task.deadline = cell, _deadline(world, cell)
+        common.n_tasks += 1

@@ -1,0 +1,114 @@
+"""The state of the world. A `Drone` reaches only what that drone could know."""
+
+import numpy as np
+
+from gosc_env.jit import Struct, array, link, record, scalar
+from gosc_env.world.cells import NO_CELL
+
+MISS, HIT = 0, 1  # the first axis of every map of counts
+NEVER = 1 << 30  # the slot of something that has not happened, and a false task's deadline
+
+TASK = record("cell", "deadline")
+FINDING = record("cell", "deadline", "slot", "pending")
+SURVIVOR = record("cell", "deadline", "confirmed_at", "declared_at", "saved_at", "lost_at")
+
+
+class WorldRules(Struct):
+    """The options that kernels need, and tables computed from them. One row for all."""
+
+    rescue = scalar(np.bool_)
+    grid_size = scalar()
+    n_agents = scalar()
+    n_survivors = scalar()
+    max_cycles = scalar()
+    clustered = scalar(np.bool_)
+    cluster_radius = scalar()
+    placed = array(np.int64, "survivors", initial=NO_CELL)  # cells that the user chose
+    base = scalar()  # the base station's cell
+    sensing_radius = scalar()
+    detection_probability = scalar(float)
+    false_alarm_probability = scalar(float)
+    hysteresis = scalar(float)
+    earliest_deadline = scalar()
+    latest_deadline = scalar()
+    service_time = scalar()
+    declaration_threshold = scalar(float)
+    prior = scalar(float)  # log-odds
+    hit_weight = scalar(float)  # log-likelihood ratios
+    miss_weight = scalar(float)
+    posteriors = array(float, "tabled", "tabled")  # by misses and hits
+    inside = array(np.float32, "y")  # 1 for a real column, 0 for padding
+    # Functions of the offset between two cells, with offset (0, 0) at [N - 1, N - 1].
+    discount = array(np.float32, "x_offsets", "y_offsets")
+    repulsion = array(np.float32, "x_offsets", "y_offsets")
+
+
+class Knowledge(Struct):
+    """The common knowledge: the edge's own, or the snapshot of it that an agent last received."""
+
+    slot = scalar(initial=-1)  # whose outcome it includes
+    counts = array(np.int32, "outcomes", "x", "y", initial=0)
+    undeclared = array(np.int8, "x", "y", initial=1)
+    n_declared = scalar()
+    tasks = array(TASK, "cells")  # declared and still open
+    n_tasks = scalar()
+    positions = array(np.int64, "agents")
+    position_slots = array(np.int64, "agents", initial=-1)
+    intentions = array(np.int64, "agents", initial=NO_CELL)
+
+
+class Board(Struct):
+    """What every agent knows of a rescue at no radio cost."""
+
+    progress = array(np.int16, "x", "y", initial=0)  # slots of service
+
+
+class Drone(Struct):
+    rules = link(WorldRules)
+    common = link(Knowledge)
+    board = link(Board)
+    index = scalar(initial=None)
+    slot = scalar()
+    position = scalar()
+    target = scalar(initial=NO_CELL)  # of the previous slot, until the action is applied
+    target_since = scalar()
+    rescuing = scalar(np.bool_)  # that target is a rescue task
+    proposal = scalar()  # the planner's target for this slot
+    proposal_slack = scalar(initial=-1)  # slots to spare if it is a rescue task, else -1
+    proposal_mass = scalar(float)
+    # Its records, by slot.
+    path = array(np.int32, "slots")
+    detections = array(np.int8, "slots", "footprint", "footprint")
+    n_detections = array(np.int16, "slots")
+    private = array(np.int16, "outcomes", "x", "y", initial=0)  # records not in `common`
+    # Cells that it confirmed and does not know to be declared, oldest first.
+    findings = array(FINDING, "cells")
+    n_findings = scalar()
+
+
+class World(Struct):
+    """One mission's hidden truth."""
+
+    rules = link(WorldRules)
+    agents = link(Drone)
+    edge = link(Knowledge)
+    board = link(Board)
+    seed = scalar(initial=None)
+    slot = scalar()
+    survivors = array(SURVIVOR, "survivors")
+    occupant = array(np.int16, "x", "y", initial=-1)  # index of the survivor in each cell
+    n_declared = scalar()  # of the true survivors
+    n_saved = scalar()
+    n_lost = scalar()
+    false_declarations = scalar()
+
+
+class Scratch(Struct):
+    """Working memory of one thread. Nothing in it outlives a decision."""
+
+    # Maps framed in zeros, so that a footprint may hang over the edge.
+    probability = array(np.float32, "x_framed", "y")
+    strips = array(np.float32, "x", "y_framed")
+    mass = array(np.float32, "x", "y")
+    score = array(np.float32, "x", "y")
+    tasks = array(TASK, "cells")

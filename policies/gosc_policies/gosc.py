@@ -1,0 +1,114 @@
+"""GOSC: send a message when its value exceeds the price of delivering it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gosc_env import Actions, BatchView, Config, OptionError
+from gosc_env.checks import Choice, Maybe, Number, option
+from gosc_env.policy.base import Parallelism
+from gosc_policies import degraded
+from gosc_policies.base import Shipped
+from gosc_policies.candidates import Candidates, find_candidates
+from gosc_policies.named_values import VALUE, as_value
+from gosc_policies.scheduler import GROUPS, Schedule, Solver, schedule
+from gosc_policies.values import CompiledValue, Value
+
+_DEGRADED = {
+    "log_normal": degraded.LogNormal,
+    "order_of_magnitude": degraded.OrderOfMagnitude,
+    "content_independent": degraded.ContentIndependent,
+}
+
+
+@dataclass
+class GOSC(Shipped):
+    """Filters records, values each message, and picks messages and rates under one price."""
+
+    price: float = option(1e-5, Number(0, 1e9), "Of a channel use, in units of value (η).")
+    value: Any = option("tom", VALUE, "What a message is worth.")
+    threshold: float | None = option(
+        0.02, Maybe(Number(0, 1e6)), "Belief shift that a record needs to be kept (ε)."
+    )
+    temperature: float = option(0.1, Number(1e-3, 1e3), "Of the model of a teammate (ϑ).")
+    confirm_value: float | None = option(
+        None,
+        Maybe(Number(0, 1e9)),
+        "Of a confirmation or contested claim. None: 5, or 1e6 for throughput and age.",
+    )
+    rate_rule: str = option(
+        "value",
+        Choice("value", "conventional"),
+        "Choose the rate by value, or take that of conventional link adaptation.",
+    )
+    scheduler: str = option(
+        "lagrangian",
+        Choice(*(solver.name.lower() for solver in Solver)),
+        "The paper's, the exact knapsack, or the exact one with intent and evidence valued jointly.",
+    )
+    degrade: str | None = option(None, Maybe(Choice(*_DEGRADED)), "Spoil the value on purpose.")
+    sigma: float | None = option(None, Maybe(Number(0, 20)), "Of the log_normal error. None: 1.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.sigma is not None and self.degrade != "log_normal":
+            raise OptionError(f"sigma needs degrade='log_normal', not degrade={self.degrade!r}")
+        mind: dict[str, Any] = {
+            "temperature": self.temperature,
+            "joint": self.scheduler == "set_valued",
+        }
+        if self.confirm_value is not None:
+            mind["claim_value"] = self.confirm_value
+        value = as_value(self.value, **mind)
+        if self.degrade:
+            spread = {} if self.sigma is None else {"sigma": self.sigma}
+            value = _DEGRADED[self.degrade](value, **spread)
+        self._value = value
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name in self.__dataclass_fields__ and hasattr(self, "_value"):
+            self.__post_init__()  # a changed option takes effect, and is checked
+
+    @property
+    def value_function(self) -> Value:
+        """The `Value` that the options describe."""
+        return self._value
+
+    @property
+    def parallelism(self) -> Parallelism:
+        return self._value.parallelism
+
+    def needs(self, config: Config) -> dict[str, Any]:
+        shared = {} if config.shared_budget is None else {"allocation": "price"}
+        return shared | self._value.needs(config)
+
+    def communicate(self, view: BatchView, actions: Actions) -> None:
+        candidates, schedules = workspace(view)
+        records, fixed = actions.records.reshape(-1), self.rate_rule == "conventional"
+        acting = view.acting.flatten()
+        find_candidates(view.compiled, acting, records, candidates, self.threshold or 0.0, fixed)
+        self._value.assess(view, candidates)
+        if not isinstance(self._value, CompiledValue):
+            _require_finite(self._value, candidates)
+        confirm = self._value.confirm_value if self.confirm_value is None else self.confirm_value
+        solver = Solver[self.scheduler.upper()].value
+        schedule(view.compiled, candidates, schedules, records, self.price, float(confirm), solver)
+
+
+def workspace(view: BatchView) -> tuple[Candidates, Schedule]:
+    """The candidates and schedules of the latest GOSC decision on this batch."""
+
+    def make() -> tuple[Candidates, Schedule]:
+        sizes = {**view.sizes, "groups": GROUPS}
+        return Candidates(view.shape, sizes), Schedule(view.shape, sizes)
+
+    return view.keep(GOSC, make)
+
+
+def _require_finite(value: Value, candidates: Candidates) -> None:
+    if not (
+        np.isfinite(candidates.intent_value).all() and np.isfinite(candidates.evidence_value).all()
+    ):
+        raise OptionError(f"{type(value).__name__} gave a value that is NaN or infinite")

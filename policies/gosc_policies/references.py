@@ -1,0 +1,36 @@
+"""The two ends of the scale: ideal communication, and noise."""
+
+from typing import Any
+
+import numpy as np
+
+from gosc_env import Actions, BatchView, Config
+from gosc_env.api.actions import HEADS
+from gosc_policies.base import Shipped
+
+
+class Genie(Shipped):
+    """Every record, intent and confirmation arrives at once, for free. A reference, no bound."""
+
+    def needs(self, config: Config) -> dict[str, Any]:
+        return {
+            "channel": "ideal",
+            "coding_gap_db": 0,
+            "shared_budget": None,
+            "allocation": "price",
+        }
+
+    def communicate(self, view: BatchView, actions: Actions) -> None:
+        actions.keep = True
+        actions.intent_rate = actions.evidence_rate = actions.stream_rate = view.best_rate
+
+
+class Random(Shipped):
+    """Uniformly random messages and rates. The planner steers."""
+
+    def communicate(self, view: BatchView, actions: Actions) -> None:
+        layout, draws = view.action_layout, view.uniform(len(HEADS))
+        for name, size in zip(layout.names, layout.sizes, strict=True):
+            if not name.startswith("target"):
+                head = HEADS.index(name)
+                actions.heads[..., head] = (draws[..., head] * size).astype(np.int64)

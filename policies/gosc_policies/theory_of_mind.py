@@ -1,0 +1,194 @@
+"""The theory-of-mind value: how much better teammates would plan if they had the message.
+
+Teammate j is modelled as picking cell c with probability ∝ exp(S_j(c) / (ϑ·max S_j)), where S_j
+is the planner's score on the common knowledge. Its choice is judged by U_j, the same score under
+the sender's own belief and true intention. A message is worth Σ_j E[U_j | with] - E[U_j | without].
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gosc_env import BatchView
+from gosc_env.jit import Array, array, kernel, lanes, scalar
+from gosc_env.jit.lanes import LANES, load, store
+from gosc_env.radio.state import Agent, Rules
+from gosc_env.world import beliefs, rescue
+from gosc_env.world.cells import NO_CELL, xy
+from gosc_env.world.planner import known_point, weigh
+from gosc_env.world.state import Scratch
+from gosc_policies.candidates import Candidates
+from gosc_policies.values import CompiledValue, extend_prefix
+
+_UNCONTESTED_CLAIM = 0.05
+_SMALLEST_EXPONENT = -80.0
+_SMALLEST_SCORE = 1e-30  # keeps 1 / (ϑ·max S) finite in float32
+
+
+class Mind(Scratch):
+    """One sender's model of its teammates."""
+
+    temperature = scalar(float)
+    claim_value = scalar(float)
+    joint = scalar(np.bool_)
+    privileged = scalar(np.bool_)
+    worth = array(np.float32, "x", "y")  # own mass × repulsion from its own target
+    reach = array(np.float32, "agents", "x", "y")  # S_j's factors that no message changes
+    before = array(float, "agents")  # E[U_j] with no message
+    prefix = array(np.int16, "outcomes", "x", "y")
+    pooled = array(np.int16, "outcomes", "x", "y")
+
+
+@dataclass
+class TheoryOfMind(CompiledValue):
+    """With `joint` it also values the intent and the evidence as a pair.
+
+    With `privileged` it is the paper's oracle, for analysis only: teammates are modelled on
+    their true beliefs, private evidence included, which no real agent could know.
+    """
+
+    temperature: float = 0.1
+    claim_value: float = 5.0
+    joint: bool = False
+    privileged: bool = False
+
+    def assess(self, view: BatchView, candidates: Candidates) -> None:
+        mind = view.keep(Mind, lambda: Mind((), view.sizes))
+        mind.temperature, mind.claim_value = self.temperature, self.claim_value
+        mind.joint, mind.privileged = self.joint, self.privileged
+        _assess(view.compiled, candidates, math.prod(view.shape), mind)
+
+
+@kernel
+def _assess(agents: Agent, candidates: Candidates, count: int, mind: Mind) -> None:
+    for index in range(count):
+        me, found = agents[index], candidates[index]
+        claim = found.has_intent and rescue.is_task(me, found.target, mind)
+        intent = found.has_intent and not claim and me.index < me.rules.n_agents - 1
+        if claim:
+            contested = rescue.is_contested(me, found.target, mind)
+            found.intent_value = (
+                mind.claim_value if contested else min(_UNCONTESTED_CLAIM, mind.claim_value)
+            )
+        if intent or found.has_evidence:
+            _imagine_team(me, found, mind)
+        if intent:
+            found.intent_value = _gain(me, mind, me.index + 1, NO_CELL, found.target)
+        if found.has_evidence:
+            _assess_evidence(me, found, mind, intent and mind.joint)
+
+
+@kernel
+def _imagine_team(me: Agent, found: Candidates, mind: Mind) -> None:
+    """What each teammate would do without any message. Only the outranked heed an intent."""
+    rules, common = me.rules, me.common
+    beliefs.fill_own_probability(me, mind)
+    beliefs.fill_mass(rules, mind, mind.worth)
+    weigh(rules, mind.worth, rules.repulsion, found.target, mind.worth)
+    _fill_reach(me, mind)
+    mind.prefix[:] = 0
+    _fill_shared_mass(me, mind)
+    for teammate in range(0 if found.has_evidence else me.index + 1, rules.n_agents):
+        if teammate != me.index:
+            point = known_point(common, me.index, teammate)
+            mind.before[teammate] = _expected_utility(me, mind, teammate, point)
+
+
+@kernel
+def _assess_evidence(me: Agent, found: Candidates, mind: Mind, joint: bool) -> None:
+    common, length, value, synergy = me.common, 0, 0.0, 0.0
+    for rate in range(len(found.evidence_length)):
+        if found.evidence_length[rate] > length:
+            length = extend_prefix(me, mind.prefix, length, found.evidence_length[rate])
+            _fill_shared_mass(me, mind)
+            last = me.queue[me.queue_first + length - 1]
+            newer = last > common.position_slots[me.index]
+            position = me.path[last] if newer else common.positions[me.index]
+            value = _gain(me, mind, 0, position, common.intentions[me.index])
+            if joint:
+                both = _gain(me, mind, 0, position, found.target)
+                synergy = max(both, 0.0) - max(value, 0.0) - max(found.intent_value, 0.0)
+        found.evidence_value[rate], found.synergy[rate] = value, synergy
+
+
+@kernel
+def _gain(me: Agent, mind: Mind, first: int, position: int, intention: int) -> float:
+    """Σ of the change in E[U_j], j ≥ `first`, if they knew the prefix and where the sender is."""
+    gain = 0.0
+    for teammate in range(first, me.rules.n_agents):
+        if teammate != me.index:
+            point = intention if teammate > me.index and intention != NO_CELL else position
+            gain += _expected_utility(me, mind, teammate, point) - mind.before[teammate]
+    return gain
+
+
+@kernel
+def _fill_reach(me: Agent, mind: Mind) -> None:
+    """Each teammate's distance discount × its repulsion from the others, the sender left out.
+
+    It avoids the intentions of those before it and the positions of those after it, so two
+    running products give all of them in time linear in the team's size.
+    """
+    rules, common, running, team = me.rules, me.common, mind.score, me.rules.n_agents
+    running[:] = 1
+    for mate in range(team):
+        if mate != me.index:
+            weigh(rules, running, rules.discount, common.positions[mate], mind.reach[mate])
+            weigh(rules, running, rules.repulsion, known_point(common, mate, team), running)
+    running[:] = 1
+    for mate in range(team - 1, -1, -1):
+        if mate != me.index:
+            _multiply(rules, mind.reach[mate], running)
+            weigh(rules, running, rules.repulsion, common.positions[mate], running)
+
+
+@kernel
+def _multiply(rules: Rules, values: Array, factors: Array) -> None:
+    for y in range(0, rules.grid_size, LANES):
+        for x in range(rules.grid_size):
+            store(values, (x, y), load(values, (x, y)) * load(factors, (x, y)))
+
+
+@kernel
+def _fill_shared_mass(me: Agent, mind: Mind) -> None:
+    beliefs.fill_probability(me.rules, me.common, mind.prefix, mind)
+    beliefs.fill_mass(me.rules, mind, mind.mass)
+
+
+@kernel
+def _fill_privileged_mass(teammate: Agent, mind: Mind) -> None:
+    for place in np.ndindex(mind.pooled.shape):
+        mind.pooled[place] = mind.prefix[place] + teammate.private[place]
+    beliefs.fill_probability(teammate.rules, teammate.common, mind.pooled, mind)
+    beliefs.fill_mass(teammate.rules, mind, mind.mass)
+
+
+@kernel
+def _expected_utility(me: Agent, mind: Mind, teammate: int, point: int) -> float:
+    """E[U_j] when teammate j plans on `mind.mass` and keeps away from the sender at `point`."""
+    if mind.privileged:
+        _fill_privileged_mass(me[teammate - me.index], mind)
+    rules, n = me.rules, me.rules.grid_size
+    reach, score, (point_x, point_y) = mind.reach[teammate], mind.score, xy(point)
+    best = lanes.splat(_SMALLEST_SCORE)
+    for y in range(0, n, LANES):
+        for x in range(n):
+            repulsion = load(rules.repulsion, (n - 1 - point_x + x, n - 1 - point_y + y))
+            scores = load(mind.mass, (x, y)) * load(reach, (x, y)) * repulsion
+            store(score, (x, y), scores)
+            best = lanes.maximum(best, scores)
+    top = lanes.largest(best)
+    sharpness = 1 / (mind.temperature * top)
+    total_weight = total_utility = 0.0
+    for y in range(0, n, LANES):
+        weights = utilities = lanes.splat(0.0)
+        for x in range(n):
+            weight = lanes.exp(
+                lanes.maximum((load(score, (x, y)) - top) * sharpness, _SMALLEST_EXPONENT)
+            )
+            weights += weight
+            utilities += weight * load(mind.worth, (x, y)) * load(reach, (x, y))
+        total_weight += lanes.total(weights * load(rules.inside, (y,)))
+        total_utility += lanes.total(utilities)
+    return total_utility / total_weight
