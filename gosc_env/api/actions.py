@@ -62,7 +62,7 @@ class Actions:
         return self.heads
 
     def __setstate__(self, heads: Array) -> None:
-        heads = np.require(heads, requirements="CWA")
+        heads = np.require(heads, requirements=["C", "W", "A"])
         object.__setattr__(self, "heads", heads)
         object.__setattr__(self, "records", heads.view(ACTION).reshape(heads.shape[:-1]))
 

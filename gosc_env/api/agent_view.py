@@ -110,7 +110,10 @@ class AgentView:
         for last, slot in zip([None, *slots], slots, strict=False):
             Integer(0, self.slot)("a record's slot", slot)
             x, y = to_point(self._agents.path[self._me][slot])
-            offsets = np.argwhere(self._agents.detections[self._me][slot]).tolist()
+            rows = self._agents.detections[self._me][slot].tolist()
+            offsets = [
+                (dx, dy) for dx, row in enumerate(rows) for dy in range(len(rows)) if row >> dy & 1
+            ]
             seen = tuple((x + dx - radius, y + dy - radius) for dx, dy in offsets)
             records.append(Record((x, y), seen, 1 if last is None else slot - last))
         return tuple(records)

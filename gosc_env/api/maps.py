@@ -50,7 +50,7 @@ def _fill_cells(me: Agent, planes: Array, maps: Array) -> None:
             cell = maps[x, y]
             cell[:_N_LAYERS] = 0
             cell[_BELIEF], cell[_COMMON] = own**0.5, common**0.5
-            cell[_QUEUED] = against(me.queued[MISS, x, y] + me.queued[HIT, x, y], 2)
+            cell[_QUEUED] = against(me.queued.counts[MISS, x, y] + me.queued.counts[HIT, x, y], 2)
             cell[_FOUND] = 1 - me.common.undeclared[x, y]
             for plane in range(len(planes)):
                 cell[_N_LAYERS + plane] = planes[plane]
@@ -83,8 +83,7 @@ def _mark(maps: Array, layer: int, cell: int, level: float) -> None:
 @kernel
 def _posteriors(me: Agent, x: int, y: int) -> tuple[float, float]:
     misses, hits = me.common.counts[MISS, x, y], me.common.counts[HIT, x, y]
-    own = beliefs.posterior(me.rules, misses + me.private[MISS, x, y], hits + me.private[HIT, x, y])
-    return own, beliefs.posterior(me.rules, misses, hits)
+    return beliefs.own_posterior(me, x, y), beliefs.posterior(me.rules, misses, hits)
 
 
 @kernel

@@ -11,6 +11,7 @@ from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from gosc_env.api.base import SimulatorEnv
 from gosc_env.api.observations import global_state
+from gosc_env.api.packets import Transmission, transmissions
 from gosc_env.checks import SEED
 from gosc_env.config import Config
 from gosc_env.errors import ActionError, ResetNeeded, unknown
@@ -30,7 +31,7 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         self._next_config = config
         self.render_mode = config.render_mode
         self.possible_agents = [f"agent_{index}" for index in range(config.n_agents)]
-        self.agents = []
+        self.agents: list[str] = []
         observation_space = self._view.observation_layout.space
         self.observation_spaces = {agent: observation_space() for agent in self.possible_agents}
         self.action_spaces = {
@@ -105,6 +106,11 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         row = self._simulator.metrics(self._simulator.rows)[0]
         return {name: float(row[name]) for name in COLUMNS if name != "seed"}
 
+    def packets(self) -> list[Transmission]:
+        """What went on the air in the latest step."""
+        self._require_reset()
+        return transmissions(self._simulator, 0)
+
     def _observe(self) -> dict[str, Array]:
         return dict(zip(self.possible_agents, self._view.observations[0], strict=False))
 
@@ -129,7 +135,7 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         return agent
 
 
-class _TurnByTurn(parallel_to_aec_wrapper):  # type: ignore[type-arg]
+class _TurnByTurn(parallel_to_aec_wrapper):
     """Refuses a bad action on the agent's own turn, not at the end of the cycle."""
 
     def step(self, action: Any) -> None:

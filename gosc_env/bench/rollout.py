@@ -16,7 +16,7 @@ from gosc_env.sim import memory
 from gosc_env.sim.metrics import METRICS
 from gosc_env.sim.simulator import Simulator
 
-_BATCH = 128  # enough to hide Python's share of a slot
+_BATCH = 48  # enough to hide Python's share of a slot, and few enough to stay in cache
 _BATCH_BYTES = 128_000_000
 
 Watcher = Callable[[Simulator, BatchView, Actions], None]

@@ -25,9 +25,17 @@ def kernel(function: Function) -> Function:
     Without Numba's runtime there is no reference counting, which otherwise costs more than
     the small functions that the simulator is made of.
     """
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(
-        function
-    )
+    return _compile(function, forceinline=False)
+
+
+def inlined(function: Function) -> Function:
+    """A kernel that is always compiled into its callers, for the body of a hot loop."""
+    return _compile(function, forceinline=True)
+
+
+def _compile(function: Function, forceinline: bool) -> Function:
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+    compiled = numba.njit(forceinline=forceinline, **options)(function)
     folder = _cache_folder(Path(function.__code__.co_filename).resolve().parent)
     _widen_integers(compiled)
     if folder is not None:

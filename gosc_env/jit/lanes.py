@@ -5,15 +5,16 @@ A map's rows are too short for a compiler to vectorise well by itself, so kernel
 onto whatever vector unit the CPU has. Rows are padded to a multiple of `LANES`.
 """
 
-import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numpy.polynomial import Chebyshev, Polynomial
 
 LANES = 16
 Lanes = Any
@@ -40,7 +41,7 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, _FLOATS)
 
 
-def _all(number: float, kind: Any = _FLOATS) -> Any:
+def _all(number: Any, kind: Any = _FLOATS) -> Any:
     return ir.Constant(kind, [number] * LANES)
 
 
@@ -92,21 +93,53 @@ def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.bitcast(first, ir.VectorType(item, LANES).as_pointer())
 
 
+def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    vector = builder.load(_pointer(context, builder, signature, args), align=1)
+    return vector if signature.args[0].dtype == types.float32 else builder.sitofp(vector, _FLOATS)
+
+
 @intrinsic
 def load(typing: Any, values: Any, index: Any) -> Any:
     """The lanes that start at `index` of a float32 or integer array."""
+    return _lanes(values, index), _load
+
+
+@intrinsic
+def look_up(typing: Any, table: Any, index: Any) -> Any:
+    """`load` from a float32 table that kernels never write, so that it can move out of a loop."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = builder.load(_pointer(context, builder, signature, args), align=1)
-        return vector if values.dtype == types.float32 else builder.sitofp(vector, _FLOATS)
+        vector = _load(context, builder, signature, args)
+        vector.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return vector
 
-    return _lanes(values, index), generate
+    return _lanes(table, index), generate
+
+
+@intrinsic
+def window(typing: Any, left: Any, right: Any, start: Any) -> Any:
+    """Lanes `start` onwards of two values side by side: one shuffle, if `start` is a constant."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        indices = ir.Constant(ir.VectorType(ir.IntType(32), 2 * LANES), list(range(2 * LANES)))
+        both, result = builder.shuffle_vector(args[0], args[1], indices), _all(0.0)
+        for lane in range(LANES):
+            number = builder.extract_element(both, builder.add(args[2], args[2].type(lane)))
+            result = builder.insert_element(result, number, ir.IntType(32)(lane))
+        return result
+
+    return _lanes(left, right, types.int64), generate
 
 
 @intrinsic
 def store(typing: Any, values: Any, index: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _pointer(context, builder, signature, args), align=1)
+        pointer, vector = _pointer(context, builder, signature, args), args[2]
+        if values.dtype != types.float32:
+            vector = builder.fptosi(vector, _INTS)
+            if values.dtype != types.int32:
+                vector = builder.trunc(vector, pointer.type.pointee)
+        builder.store(vector, pointer, align=1)
 
     return types.void(values, index, lanes), generate
 
@@ -122,28 +155,47 @@ def _reduce(builder: Any, vector: Any, combine: Callable[..., Any]) -> Any:
     return builder.fpext(builder.extract_element(vector, ir.IntType(32)(0)), ir.DoubleType())
 
 
-def _exp(builder: Any, x: Any) -> Any:
-    """2ⁿ·eʳ with |r| ≤ ln(2)/2, and eʳ from its Taylor series."""
-    multiply_add = cgutils.get_or_insert_function(
-        builder.module, ir.FunctionType(_FLOATS, [_FLOATS] * 3), f"llvm.fmuladd.v{LANES}f32"
-    )
+def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    kind = ir.FunctionType(_FLOATS, [_FLOATS] * 3)
+    fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f32")
+    return builder.call(fused, [a, b, c])
+
+
+def _exp2(builder: Any, x: Any) -> Any:
+    """2ⁿ·2ᶠ for the nearest integer n, with 2ᶠ from a Chebyshev interpolant on |f| ≤ 1/2."""
+    interpolant = Chebyshev.interpolate(np.exp2, 5, domain=(-0.5, 0.5))
+    *lower, highest = interpolant.convert(kind=Polynomial).coef.tolist()
     rounder = _all(1.5 * 2**23)  # adding it leaves the nearest integer in the low bits
-    ln2_high = 355 / 512  # few enough bits that n times it is exact
-    shifted = builder.call(multiply_add, [x, _all(1 / math.log(2)), rounder])
-    n = builder.fsub(shifted, rounder)
-    r = builder.call(multiply_add, [n, _all(-ln2_high), x])
-    r = builder.call(multiply_add, [n, _all(ln2_high - math.log(2)), r])
-    series = _all(1 / math.factorial(6))
-    for power in range(5, -1, -1):
-        series = builder.call(multiply_add, [series, r, _all(1 / math.factorial(power))])
+    shifted = builder.fadd(x, rounder)
+    fraction, series = builder.fsub(x, builder.fsub(shifted, rounder)), _all(highest)
+    for coefficient in reversed(lower):
+        series = _multiply_add(builder, series, fraction, _all(coefficient))
     exponent = builder.shl(builder.bitcast(shifted, _INTS), _all(23, _INTS))
     return builder.bitcast(builder.add(builder.bitcast(series, _INTS), exponent), _FLOATS)
 
 
 @intrinsic
-def exp(typing: Any, x: Any) -> Any:
-    """eˣ within 3e-7 relative. The caller keeps x within ±87."""
-    return _lanes(x), _emit(_exp)
+def exp2(typing: Any, x: Any) -> Any:
+    """2ˣ within 3e-7 relative. The caller keeps x within ±125."""
+    return _lanes(x), _emit(_exp2)
+
+
+@intrinsic
+def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c, in one instruction where the CPU has it."""
+    return _lanes(a, b, c), _emit(_multiply_add)
+
+
+@intrinsic
+def from_bits(typing: Any, bits: Any) -> Any:
+    """1 in lane i if bit i is set, else 0."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        low = builder.trunc(args[0], ir.IntType(LANES))
+        mask = builder.bitcast(low, ir.VectorType(ir.IntType(1), LANES))
+        return builder.select(mask, _all(1.0), _all(0.0))
+
+    return _lanes(types.int64), generate
 
 
 @intrinsic

@@ -28,7 +28,6 @@ from numba.np.arrayobj import populate_array
 _WORD = ir.IntType(64)
 
 
-@functools.cache
 def columns(struct: Any) -> dict[str, int]:
     """Where each field starts in a row of the address table."""
     starts, column = {}, 0
@@ -77,14 +76,20 @@ class _RowAttributes(AttributeTemplate):
         return row.field_type(name) if name in row.struct.fields else None
 
 
+def _load_constant(builder: Any, pointer: Any) -> Any:
+    value = builder.load(pointer)
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
+
+
 def _locate(context: Any, builder: Any, row: RowType, value: Any, name: str) -> tuple[Any, Any]:
     """A pointer to the field's first item, and its shape."""
     field = row.struct.fields[name]
-    words = []
-    for offset in range(1 + len(field.axes)):
-        word = builder.load(builder.gep(value, [_WORD(columns(row.struct)[name] + offset)]))
-        word.set_metadata("invariant.load", builder.module.add_metadata([]))
-        words.append(word)
+    first = columns(row.struct)[name]
+    words = [
+        _load_constant(builder, builder.gep(value, [_WORD(first + offset)]))
+        for offset in range(1 + len(field.axes))
+    ]
     item = context.get_data_type(from_dtype(field.dtype))
     return builder.inttoptr(words[0], item.as_pointer()), words[1:]
 
@@ -96,7 +101,8 @@ def _get_field(context: Any, builder: Any, row: RowType, value: Any, name: str) 
     if field.target is not None:
         return pointer
     if not field.axes:
-        return context.unpack_value(builder, kind, pointer)
+        number = _load_constant(builder, pointer) if row.struct.constant else builder.load(pointer)
+        return context.data_model_manager[kind].from_data(builder, number)
     strides = [_WORD(field.dtype.itemsize)]
     for extent in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], extent))

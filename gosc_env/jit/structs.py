@@ -24,6 +24,7 @@ from gosc_env.jit import lowering
 
 Array = NDArray[Any]
 Sizes = Mapping[str, int]
+_CACHE_LINE = 64
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ class Struct:
     """A batch of rows with the fields that the subclass declares."""
 
     fields: ClassVar[dict[str, Field]] = {}
+    constant: ClassVar[bool] = False  # kernels never write it, so loops need not reload its numbers
     _numba_type_: ClassVar[Any]
 
     def __init_subclass__(cls) -> None:
@@ -71,13 +73,14 @@ class Struct:
     def __init__(self, batch: tuple[int, ...], sizes: Sizes) -> None:
         self._batch = batch
         self._rows: dict[str, Array] = {}
-        for name, field in self.fields.items():
-            if field.target is None:
-                values = np.zeros(batch + field.shape(sizes), field.dtype)
-                if field.initial:
-                    values[...] = field.initial
-                vars(self)[name] = values
-        self._build_table()
+        self._allocate({name: batch + field.shape(sizes) for name, field in self._stored().items()})
+        for name, field in self._stored().items():
+            if field.initial:
+                setattr(self, name, field.initial)
+
+    @classmethod
+    def _stored(cls) -> dict[str, Field]:
+        return {name: field for name, field in cls.fields.items() if field.target is None}
 
     @classmethod
     def row_bytes(cls, sizes: Sizes) -> int:
@@ -91,20 +94,29 @@ class Struct:
         addresses = target._address + self._rows[name] * target._table.strides[0]
         self._table[:, lowering.columns(type(self))[name]] = addresses
 
-    def _build_table(self) -> None:
-        columns = lowering.columns(type(self))
-        count = math.prod(self._batch)
+    def _allocate(self, shapes: dict[str, tuple[int, ...]]) -> None:
+        """Zeroed arrays, and the table of their rows' addresses.
+
+        They share one block, which is large enough for huge pages, and each starts on a cache
+        line, so that no vector load straddles two.
+        """
+        count, columns = math.prod(self._batch), lowering.columns(type(self))
         self._table = np.zeros((count, lowering.width(type(self))), np.int64)
         self._address = self._table.ctypes.data
-        for name, field in self.fields.items():
-            if field.target is None:
-                values = np.require(getattr(self, name), requirements="CWA")
-                vars(self)[name] = values
-                shape = values.shape[len(self._batch) :]
-                step = values.itemsize * math.prod(shape)
-                first = columns[name]
-                self._table[:, first] = values.ctypes.data + np.arange(count) * step
-                self._table[:, first + 1 : first + 1 + len(shape)] = shape
+        sizes = {
+            name: self.fields[name].dtype.itemsize * math.prod(shapes[name]) for name in shapes
+        }
+        block = np.zeros(sum(size + 2 * _CACHE_LINE for size in sizes.values()), np.uint8)
+        end = 0
+        for name, shape in shapes.items():
+            start = end + _CACHE_LINE - (block.ctypes.data + end) % _CACHE_LINE
+            end = start + sizes[name]
+            values = vars(self)[name] = (
+                block[start:end].view(self.fields[name].dtype).reshape(shape)
+            )
+            first, own_axes = columns[name], shape[len(self._batch) :]
+            self._table[:, first] = values.ctypes.data + np.arange(count) * (sizes[name] // count)
+            self._table[:, first + 1 : first + 1 + len(own_axes)] = own_axes
 
     def __setattr__(self, name: str, value: Any) -> None:
         """Assigning to a field writes into its array, whose address kernels hold."""
@@ -118,7 +130,9 @@ class Struct:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._build_table()
+        self._allocate({name: state[name].shape for name in self._stored()})
+        for name in self._stored():
+            setattr(self, name, state[name])
         for name, rows in list(self._rows.items()):
             self.connect(name, getattr(self, name), rows.reshape(self._batch))
 

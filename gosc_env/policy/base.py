@@ -1,6 +1,5 @@
 """The base of every policy."""
 
-import functools
 import uuid
 from collections.abc import Iterable
 from typing import Any, Literal
@@ -32,10 +31,10 @@ class Component:
         """Further columns for the row of `evaluate`, when the mission in that row has ended."""
         return {}
 
-    @functools.cached_property
+    @property
     def _identity(self) -> str:
         """The key of what this object stores with a batch. Unlike `id`, it survives pickling."""
-        return uuid.uuid4().hex
+        return vars(self).get("_key") or vars(self).setdefault("_key", uuid.uuid4().hex)
 
 
 class Policy(Component):

@@ -5,7 +5,7 @@ from gosc_env.radio.state import Agent, Mission, News
 from gosc_env.world.beliefs import posterior
 from gosc_env.world.cells import cell_at
 from gosc_env.world.findings import declare
-from gosc_env.world.sensing import add_record, footprint
+from gosc_env.world.sensing import add_record, detected, footprint
 from gosc_env.world.state import HIT, MISS, Knowledge
 
 
@@ -18,7 +18,7 @@ def deliver_record(mission: Mission, sender: Agent, slot: int) -> None:
 
 @kernel
 def learn_record(common: Knowledge, author: Agent, slot: int) -> None:
-    add_record(common.counts, author, slot, 1)
+    add_record(common, author, slot, 1)
     if slot > common.position_slots[author.index]:
         common.positions[author.index] = author.path[slot]
         common.position_slots[author.index] = slot
@@ -52,6 +52,8 @@ def declare_sure_cells(mission: Mission, first_news: int) -> None:
             xs, ys = footprint(rules, author.path[news.content])
             for x in xs:
                 for y in ys:
+                    if not detected(author, news.content, x, y):
+                        continue  # a miss only lowers the posterior
                     belief = posterior(rules, counts[MISS, x, y], counts[HIT, x, y])
                     if belief >= rules.declaration_threshold:
                         _declare(mission, cell_at(x, y))

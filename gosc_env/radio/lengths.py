@@ -5,7 +5,7 @@ from gosc_env.radio import language
 from gosc_env.radio.messages import COUNT_BITS, MAX_COUNT, MOVE_BITS, SCORE_BITS
 from gosc_env.radio.state import Agent, Rules
 from gosc_env.world.cells import cell_at, xy
-from gosc_env.world.sensing import corner, footprint
+from gosc_env.world.sensing import detected, footprint
 
 
 def _letters(template: str) -> int:
@@ -64,11 +64,10 @@ def text_status_bits(me: Agent) -> int:
     letters = _STATUS + _digits(me.index) + _digits(me.slot)
     letters += _cell_digits(me.position) + _cell_digits(me.target)
     letters += _SIGHTINGS if me.n_detections[me.slot] else _NOTHING
-    left, top = corner(me.rules, me.position)
     xs, ys = footprint(me.rules, me.position)
     for x in xs:
         for y in ys:
-            if me.detections[me.slot, x - left, y - top]:
+            if detected(me, me.slot, x, y):
                 letters += _SIGHTING + _cell_digits(cell_at(x, y))
     return int(me.rules.header_bits + 8 * letters)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gosc_env.jit import array, link, record, scalar
 from gosc_env.world.cells import NO_CELL
-from gosc_env.world.state import Drone, World, WorldRules
+from gosc_env.world.state import Drone, Tally, World, WorldRules
 
 CONFIRM_HEADS = 4  # pending confirmations that can be packets of their own in one slot
 SILENT = 0  # rates are numbered from 1
@@ -105,7 +105,7 @@ class Agent(Drone):
     queue = array(np.int32, "slots")
     queue_first = scalar()
     queue_stop = scalar()
-    queued = array(np.int16, "outcomes", "x", "y", initial=0)  # records in the queue or stream
+    queued = link(Tally)  # records in the queue or stream
     novelty = scalar(float)  # the relevance filter's measure of this slot's record
     # Its intention as the edge has acknowledged it, and as it last put it in a report.
     announced = scalar(initial=NO_CELL)

@@ -10,7 +10,7 @@ from gosc_env.config import Config
 from gosc_env.errors import OptionError
 from gosc_env.radio.rules import array_sizes
 from gosc_env.radio.state import Agent, Mission
-from gosc_env.world.state import Board, Knowledge
+from gosc_env.world.state import Board, Knowledge, Tally
 
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
@@ -22,7 +22,13 @@ def knowledge_copies(config: Config) -> int:
 
 def mission_bytes(config: Config) -> int:
     sizes = array_sizes(config)
-    rows = {Mission: 1, Board: 1, Agent: config.n_agents, Knowledge: knowledge_copies(config)}
+    rows = {
+        Mission: 1,
+        Board: 1,
+        Tally: 2 * config.n_agents,
+        Agent: config.n_agents,
+        Knowledge: knowledge_copies(config),
+    }
     return sum(count * struct.row_bytes(sizes) for struct, count in rows.items())
 
 

@@ -10,7 +10,7 @@ from gosc_env.sim import memory
 from gosc_env.sim.metrics import METRICS, measure
 from gosc_env.sim.slot import close_slot, launch, open_slot
 from gosc_env.world.draws import Stream, stream_key
-from gosc_env.world.state import Board, Knowledge, Scratch
+from gosc_env.world.state import Board, Knowledge, Scratch, Tally
 
 
 class Simulator:
@@ -40,6 +40,9 @@ class Simulator:
             "common", self.knowledge, self.rows[:, None] * copies + self.snapshot_of
         )
         self.agents.connect("board", boards, self.rows[:, None])
+        for tally in ("private", "queued"):
+            each = np.arange(n_missions * team).reshape(n_missions, team)
+            self.agents.connect(tally, Tally((n_missions, team), sizes), each)
         self.agents.index = np.arange(team)
         self.agents.budget = config.shared_budget or config.budget
         self.agents.snr_gain = from_db(config.snr_offset_db)

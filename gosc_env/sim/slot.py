@@ -21,6 +21,8 @@ def launch(mission: Mission) -> None:
     for index in range(mission.rules.n_agents):
         me = mission.agents[index]
         clear(me)
+        clear(me.private)
+        clear(me.queued)
         me.position = mission.edge.positions[index] = scenario.launch_cell(mission, index)
     if not mission.rules.perfect_downlink:
         for index in range(mission.rules.n_agents):
@@ -39,8 +41,10 @@ def open_slot(mission: Mission, scratch: Scratch) -> None:
         me.slot = mission.slot
         findings.forget_declared(me)
         sensing.sense(mission, me)
-        beliefs.fill_own_probability(me, scratch)
-        findings.confirm_cells(mission, me, scratch)
+        if index == 0 or not me.rules.perfect_downlink:
+            beliefs.refresh_probability(me.rules, me.common)
+        highest = beliefs.fill_own_probability(me, scratch)
+        findings.confirm_cells(mission, me, scratch, highest)
         beliefs.fill_mass(me.rules, scratch, scratch.mass)
         _propose(me, scratch, stream_key(mission.seed, Stream.TIES, me.slot, index))
 

@@ -5,13 +5,15 @@ The log-odds of a cell are  prior + hits·ln(p_d/p_fa) + misses·ln((1-p_d)/(1-p
 
 import math
 
-from gosc_env.jit import Array, kernel, lanes
+from gosc_env.jit import Array, inlined, kernel, lanes
 from gosc_env.jit.lanes import LANES, Lanes, load, store
 from gosc_env.world.cells import xy
-from gosc_env.world.sensing import corner, footprint
-from gosc_env.world.state import HIT, MISS, Drone, Knowledge, Scratch, WorldRules
+from gosc_env.world.sensing import corner, footprint, looks, runs_of
+from gosc_env.world.state import HIT, MISS, Drone, Knowledge, Scratch, Tally, WorldRules
 
-_SUREST = 60.0  # maps saturate at these log-odds (1e-26), well clear of float32's underflow
+_SUREST = 86.0  # maps saturate at odds of 2⁸⁶ (a posterior of 1e-26), clear of float32's underflow
+_LOG2_E = math.log2(math.e)
+_USUAL_RADIUS = 2
 
 
 @kernel
@@ -22,31 +24,71 @@ def posterior(rules: WorldRules, misses: int, hits: int) -> float:
 
 
 @kernel
-def posteriors(rules: WorldRules, misses: Lanes, hits: Lanes) -> Lanes:
-    doubt = -rules.prior - hits * rules.hit_weight - misses * rules.miss_weight
-    return 1 / (1 + lanes.exp(lanes.maximum(lanes.minimum(doubt, _SUREST), -_SUREST)))
+def own_posterior(me: Drone, x: int, y: int) -> float:
+    common, private = me.common.counts, me.private.counts
+    return posterior(
+        me.rules, common[MISS, x, y] + private[MISS, x, y], common[HIT, x, y] + private[HIT, x, y]
+    )
+
+
+@inlined
+def _posteriors(
+    rules: WorldRules, common: Knowledge, x: int, y: int, misses: Lanes, hits: Lanes
+) -> Lanes:
+    """For the run at (x, y), given further misses and hits. Declared cells and padding are 0."""
+    misses += load(common.counts, (MISS, x, y))
+    hits += load(common.counts, (HIT, x, y))
+    odds = lanes.multiply_add(misses, rules.miss_weight * _LOG2_E, rules.prior * _LOG2_E)
+    odds = lanes.multiply_add(hits, rules.hit_weight * _LOG2_E, odds)
+    against = lanes.exp2(lanes.maximum(lanes.minimum(0 - odds, _SUREST), -_SUREST))
+    return load(common.undeclared, (x, y)) * load(rules.inside, (y,)) / (1 + against)
+
+
+@inlined
+def _with_extra(rules: WorldRules, common: Knowledge, extra: Tally, x: int, y: int) -> Lanes:
+    if not extra.cover[x, y // LANES]:
+        return load(common.probability, (x, y))
+    misses, hits = load(extra.counts, (MISS, x, y)), load(extra.counts, (HIT, x, y))
+    return _posteriors(rules, common, x, y, misses, hits)
 
 
 @kernel
-def fill_probability(rules: WorldRules, common: Knowledge, extra: Array, scratch: Scratch) -> None:
-    """The posterior of each undeclared cell, given the common knowledge and `extra` counts."""
-    counts, undeclared, out = common.counts, common.undeclared, scratch.probability
-    frame = rules.sensing_radius
-    for y in range(0, rules.grid_size, LANES):
-        inside = load(rules.inside, (y,))
+def refresh_probability(rules: WorldRules, common: Knowledge) -> None:
+    """Work out `common.probability` anew, from the counts, wherever records have come in."""
+    none = lanes.splat(0.0)
+    for run in range(common.cover.shape[1]):
         for x in range(rules.grid_size):
-            misses = load(counts, (MISS, x, y)) + load(extra, (MISS, x, y))
-            hits = load(counts, (HIT, x, y)) + load(extra, (HIT, x, y))
-            wanted = load(undeclared, (x, y)) * inside
-            store(out, (frame + x, y), posteriors(rules, misses, hits) * wanted)
+            if common.refreshed_cover[x, run] != common.cover[x, run]:
+                common.refreshed_cover[x, run] = common.cover[x, run]
+                y = run * LANES
+                store(common.probability, (x, y), _posteriors(rules, common, x, y, none, none))
 
 
 @kernel
-def fill_own_probability(me: Drone, scratch: Scratch) -> None:
-    """The drone's own posterior, without declared cells and those that it has confirmed."""
-    fill_probability(me.rules, me.common, me.private, scratch)
+def fill_probability(rules: WorldRules, common: Knowledge, extra: Tally, scratch: Scratch) -> float:
+    """The posterior of each undeclared cell, given the common knowledge and `extra` records.
+
+    Returns the highest.
+    """
+    frame, highest = rules.sensing_radius, lanes.splat(0.0)
+    for y in range(0, rules.grid_size, LANES):
+        for x in range(rules.grid_size):
+            probability = _with_extra(rules, common, extra, x, y)
+            store(scratch.probability, (frame + x, y), probability)
+            highest = lanes.maximum(highest, probability)
+    return lanes.largest(highest)
+
+
+@kernel
+def fill_own_probability(me: Drone, scratch: Scratch) -> float:
+    """The drone's own posterior, without declared cells and those that it has confirmed.
+
+    Returns a bound on the highest.
+    """
+    highest = fill_probability(me.rules, me.common, me.private, scratch)
     for index in range(me.n_findings):
         drop_cell(me.rules, me.findings[index].cell, scratch)
+    return highest
 
 
 @kernel
@@ -58,52 +100,59 @@ def drop_cell(rules: WorldRules, cell: int, scratch: Scratch) -> None:
 @kernel
 def fill_mass(rules: WorldRules, scratch: Scratch, mass: Array) -> None:
     """M(c): the sum of `scratch.probability` over the footprint around each cell."""
-    n, frame = rules.grid_size, rules.sensing_radius
-    probability, strips = scratch.probability, scratch.strips
-    for y in range(0, n, LANES):
-        for x in range(n):
-            strip = load(probability, (x, y))
-            for i in range(frame):
-                strip += load(probability, (x + 2 * i + 1, y)) + load(
-                    probability, (x + 2 * i + 2, y)
-                )
-            store(strips, (x, frame + y), strip)
-    for y in range(0, n, LANES):
-        inside = load(rules.inside, (y,))
-        for x in range(n):
-            box = load(strips, (x, y))
-            for i in range(frame):
-                box += load(strips, (x, y + 2 * i + 1)) + load(strips, (x, y + 2 * i + 2))
-            store(mass, (x, y), box * inside)
+    if rules.sensing_radius == _USUAL_RADIUS:  # as a constant, it lets the compiler unroll the sums
+        _box_filter(rules, _USUAL_RADIUS, scratch, mass)
+    else:
+        _box_filter(rules, rules.sensing_radius, scratch, mass)
+
+
+@inlined
+def _box_filter(rules: WorldRules, radius: int, scratch: Scratch, mass: Array) -> None:
+    n, probability = rules.grid_size, scratch.probability
+    for x in range(n):
+        before, here = lanes.splat(0.0), _strip(probability, radius, x, 0)
+        for y in range(0, n, LANES):
+            after = _strip(probability, radius, x, y + LANES) if y + LANES < n else lanes.splat(0.0)
+            box = here
+            for i in range(radius):
+                box += lanes.window(before, here, LANES - 1 - i) + lanes.window(here, after, 1 + i)
+            store(mass, (x, y), box * load(rules.inside, (y,)))
+            before, here = here, after
+
+
+@inlined
+def _strip(probability: Array, radius: int, x: int, y: int) -> Lanes:
+    """The sum over the footprint's extent in x."""
+    strip = load(probability, (x, y))
+    for i in range(radius):
+        strip += load(probability, (x + 2 * i + 1, y)) + load(probability, (x + 2 * i + 2, y))
+    return strip
 
 
 @kernel
-def record_shift(me: Drone, extra: Array) -> float:
+def record_shift(me: Drone, extra: Tally) -> float:
     """How far this slot's record moves the common belief plus `extra`, in expected survivors."""
     rules, common, record = me.rules, me.common, me.detections[me.slot]
     left, top = corner(rules, me.position)
     xs, ys = footprint(rules, me.position)
-    shift = 0.0
-    for x in xs:
-        for y in ys:
-            misses = common.counts[MISS, x, y] + extra[MISS, x, y]
-            hits = common.counts[HIT, x, y] + extra[HIT, x, y]
-            hit = record[x - left, y - top]
-            after = posterior(rules, misses + 1 - hit, hits + hit)
-            shift += abs(after - posterior(rules, misses, hits)) * common.undeclared[x, y]
-    return shift
+    shift = lanes.splat(0.0)
+    for y in runs_of(ys):
+        for x in xs:
+            misses, hits = load(extra.counts, (MISS, x, y)), load(extra.counts, (HIT, x, y))
+            new_misses, new_hits = looks(record[x - left], top, ys, y)
+            after = _posteriors(rules, common, x, y, misses + new_misses, hits + new_hits)
+            change = after - _posteriors(rules, common, x, y, misses, hits)
+            shift += lanes.maximum(change, 0 - change)
+    return lanes.total(shift)
 
 
 @kernel
-def belief_shift(rules: WorldRules, common: Knowledge, extra: Array) -> float:
-    """How far `extra` counts move the common belief: Σ|Δp| over the undeclared cells."""
+def belief_shift(rules: WorldRules, common: Knowledge, extra: Tally) -> float:
+    """How far `extra` records move the common belief: Σ|Δp| over the undeclared cells."""
     shift = lanes.splat(0.0)
     for y in range(0, rules.grid_size, LANES):
         for x in range(rules.grid_size):
-            more_misses, more_hits = load(extra, (MISS, x, y)), load(extra, (HIT, x, y))
-            if lanes.reaches(more_misses + more_hits, 1):
-                misses, hits = load(common.counts, (MISS, x, y)), load(common.counts, (HIT, x, y))
-                after = posteriors(rules, misses + more_misses, hits + more_hits)
-                change = after - posteriors(rules, misses, hits)
-                shift += lanes.maximum(change, 0 - change) * load(common.undeclared, (x, y))
-    return float(lanes.total(shift))
+            if extra.cover[x, y // LANES]:
+                change = _with_extra(rules, common, extra, x, y) - load(common.probability, (x, y))
+                shift += lanes.maximum(change, 0 - change)
+    return lanes.total(shift)

@@ -2,21 +2,23 @@
 
 from gosc_env.jit import kernel, lanes
 from gosc_env.jit.lanes import LANES, load
-from gosc_env.world.beliefs import drop_cell, posterior
+from gosc_env.world.beliefs import drop_cell, own_posterior
 from gosc_env.world.cells import cell_at, xy
-from gosc_env.world.state import HIT, MISS, NEVER, Drone, Knowledge, Scratch, World
+from gosc_env.world.state import NEVER, Drone, Knowledge, Scratch, World
 
 _FLOAT32_MARGIN = 0.99
 
 
 @kernel
-def confirm_cells(world: World, me: Drone, scratch: Scratch) -> None:
+def confirm_cells(world: World, me: Drone, scratch: Scratch, highest: float) -> None:
     """Add to the drone's findings the cells of `scratch.probability` that reach the threshold.
 
     The float32 map only nominates cells; the exact posterior decides.
     """
     rules, probability = me.rules, scratch.probability
     nearly = _FLOAT32_MARGIN * rules.declaration_threshold
+    if highest < nearly:
+        return
     for x in range(rules.grid_size):
         for first in range(0, rules.grid_size, LANES):
             if lanes.reaches(load(probability, (rules.sensing_radius + x, first)), nearly):
@@ -28,9 +30,7 @@ def confirm_cells(world: World, me: Drone, scratch: Scratch) -> None:
 
 @kernel
 def _is_sure(me: Drone, x: int, y: int) -> bool:
-    misses = me.common.counts[MISS, x, y] + me.private[MISS, x, y]
-    hits = me.common.counts[HIT, x, y] + me.private[HIT, x, y]
-    return bool(posterior(me.rules, misses, hits) >= me.rules.declaration_threshold)
+    return own_posterior(me, x, y) >= me.rules.declaration_threshold
 
 
 @kernel
@@ -83,6 +83,7 @@ def learn_declaration(world: World, common: Knowledge, cell: int) -> None:
     if not common.undeclared[xy(cell)]:
         return
     common.undeclared[xy(cell)] = False
+    common.probability[xy(cell)] = 0
     common.n_declared += 1
     if world.rules.rescue:
         task = common.tasks[common.n_tasks]

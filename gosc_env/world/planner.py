@@ -1,7 +1,9 @@
 """The search planner:  S(c) = M(c) / (1 + β·|c - p|₁) · Π ρ(c, q)  over teammates' points q."""
 
-from gosc_env.jit import Array, kernel, lanes
-from gosc_env.jit.lanes import LANES, load, store
+import numpy as np
+
+from gosc_env.jit import Array, inlined, kernel, lanes
+from gosc_env.jit.lanes import LANES, Lanes, load, look_up, store
 from gosc_env.world.cells import NO_CELL, cell_at, xy
 from gosc_env.world.draws import derive
 from gosc_env.world.state import Drone, Knowledge, Scratch, WorldRules
@@ -15,30 +17,66 @@ def known_point(common: Knowledge, teammate: int, planner: int) -> int:
     return int(common.positions[teammate])
 
 
+@inlined
+def repulsion(rules: WorldRules, point: int, x: int, y: int) -> Lanes:
+    """ρ = 1 - exp(-|c - q|² / 2ς²) for the run at (x, y), and 1 if there is no `point`.
+
+    It is far(dy) + near(dy)·far(dx), which needs no table of cells and loses no digits near q.
+    """
+    (point_x, point_y), last = xy(point), rules.grid_size - 1
+    if point == NO_CELL:
+        point_x = point_y = -rules.grid_size
+    dx, dy = np.uint64(last - point_x + x), last - point_y + y
+    far, near = look_up(rules.farness, (dy,)), look_up(rules.nearness, (dy,))
+    return lanes.multiply_add(near, rules.farness[dx], far)
+
+
 @kernel
-def weigh(rules: WorldRules, values: Array, table: Array, centre: int, out: Array) -> float:
-    """`out` = `values` × an offset `table` centred on a cell. Returns the largest result."""
-    n, (centre_x, centre_y) = rules.grid_size, xy(centre)
-    left, top = n - 1 - centre_x, n - 1 - centre_y
-    best = lanes.splat(0.0)
+def repel(rules: WorldRules, values: Array, points: tuple[int, ...], out: Array) -> float:
+    """`out` = `values` × the repulsion from each of the `points`. Returns the largest result."""
+    n, best = rules.grid_size, lanes.splat(0.0)
     for y in range(0, n, LANES):
         for x in range(n):
-            product = load(values, (x, y)) * load(table, (left + x, top + y))
+            product = load(values, (x, y))
+            for point in points:
+                product = product * repulsion(rules, point, x, y)
             store(out, (x, y), product)
             best = lanes.maximum(best, product)
-    return float(lanes.largest(best))
+    return lanes.largest(best)
+
+
+@kernel
+def discount(rules: WorldRules, values: Array, position: int, out: Array) -> None:
+    """`out` = `values` / (1 + β·distance from `position`)."""
+    n, (from_x, from_y) = rules.grid_size, xy(position)
+    for y in range(0, n, LANES):
+        for x in range(n):
+            factor = load(rules.discount, (n - 1 - from_x + x, n - 1 - from_y + y))
+            store(out, (x, y), load(values, (x, y)) * factor)
 
 
 @kernel
 def fill_score(me: Drone, scratch: Scratch) -> float:
-    """S(c), from `scratch.mass` into `scratch.score`. Returns the best score."""
-    rules, score = me.rules, scratch.score
-    best = weigh(rules, scratch.mass, rules.discount, me.position, score)
-    for teammate in range(rules.n_agents):
-        if teammate != me.index:
-            point = known_point(me.common, teammate, me.index)
-            best = weigh(rules, score, rules.repulsion, point, score)
+    """S(c), from `scratch.mass` into `scratch.score`, five teammates a pass. Returns the best."""
+    discount(me.rules, scratch.mass, me.position, scratch.score)
+    best = 0.0
+    for i in range(0, max(me.rules.n_agents - 1, 1), 5):
+        points = (
+            _mate(me, i),
+            _mate(me, i + 1),
+            _mate(me, i + 2),
+            _mate(me, i + 3),
+            _mate(me, i + 4),
+        )
+        best = repel(me.rules, scratch.score, points, scratch.score)
     return best
+
+
+@kernel
+def _mate(me: Drone, rank: int) -> int:
+    """The point of my teammate number `rank`, if I have that many."""
+    agent = rank + (rank >= me.index)
+    return known_point(me.common, agent, me.index) if agent < me.rules.n_agents else NO_CELL
 
 
 @kernel

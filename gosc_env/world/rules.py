@@ -5,11 +5,14 @@ import math
 import numpy as np
 
 from gosc_env.config import CLUSTER_RADIUS, Config
-from gosc_env.jit.lanes import padded
+from gosc_env.jit.lanes import LANES, padded
 from gosc_env.world.cells import from_points
 from gosc_env.world.state import WorldRules
 
 TABLED_COUNTS = 48
+_NEGLIGIBLE = (
+    -30
+)  # e⁻³⁰ is lost beside 1 in float32, and smaller numbers turn slow as they underflow
 
 
 def world_sizes(config: Config) -> dict[str, int]:
@@ -22,11 +25,12 @@ def world_sizes(config: Config) -> dict[str, int]:
         "footprint": frame + 1,
         "outcomes": 2,
         "tabled": TABLED_COUNTS,
+        "runs": padded(n) // LANES,
         "x": n,
         "y": padded(n),
         "x_framed": n + frame,
-        "y_framed": padded(n) + frame,
         "x_offsets": 2 * n - 1,
+        "offsets_and_none": 2 * n - 1 + padded(n),
         "y_offsets": n - 1 + padded(n),
     }
 
@@ -51,4 +55,7 @@ def fill_world_rules(rules: WorldRules, config: Config) -> None:
     rules.inside[:n] = 1
     dx, dy = np.indices(rules.discount.shape) - (n - 1)
     rules.discount = 1 / (1 + config.travel_discount * (abs(dx) + abs(dy)))
-    rules.repulsion = -np.expm1(-(dx**2 + dy**2) / (2 * config.repulsion_width**2))
+    offsets = np.concatenate([dx[:, 0], np.full(padded(n), np.inf)])
+    exponents = -(offsets**2) / (2 * config.repulsion_width**2)
+    rules.nearness = np.where(exponents > _NEGLIGIBLE, np.exp(exponents), 0)
+    rules.farness = -np.expm1(exponents)

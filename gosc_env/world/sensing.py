@@ -1,12 +1,13 @@
 """Records: what a drone's detector says about its footprint in one slot."""
 
-from gosc_env.jit import Array, kernel
+from gosc_env.jit import inlined, kernel, lanes
+from gosc_env.jit.lanes import LANES, Lanes, load, store
 from gosc_env.world.cells import xy
 from gosc_env.world.draws import Stream, stream_key, uniform
-from gosc_env.world.state import Drone, World, WorldRules
+from gosc_env.world.state import HIT, MISS, Drone, Tally, World, WorldRules
 
 
-@kernel
+@inlined
 def footprint(rules: WorldRules, cell: int) -> tuple[range, range]:
     """The x and y of the cells around `cell`, clipped at the border."""
     (x, y), r, n = xy(cell), rules.sensing_radius, rules.grid_size
@@ -21,33 +22,56 @@ def corner(rules: WorldRules, cell: int) -> tuple[int, int]:
 
 
 @kernel
-def sense(world: World, me: Drone) -> None:
-    """Take this slot's record and add it to the drone's private evidence."""
-    rules = world.rules
-    noise = stream_key(world.seed, Stream.SENSOR, me.slot, me.index)
-    record = me.detections[me.slot]
-    record[:] = 0
-    left, top = corner(rules, me.position)
-    xs, ys = footprint(rules, me.position)
-    count = 0
-    for x in xs:
-        for y in ys:
-            occupied = world.occupant[x, y] >= 0
-            chance = rules.detection_probability if occupied else rules.false_alarm_probability
-            detected = uniform(noise, (x - left) * len(record) + y - top) < chance
-            record[x - left, y - top] = detected
-            count += detected
-    me.path[me.slot] = me.position
-    me.n_detections[me.slot] = count
-    add_record(me.private, me, me.slot, 1)
+def detected(author: Drone, slot: int, x: int, y: int) -> bool:
+    """Whether a record has a detection in a cell of its footprint."""
+    left, top = corner(author.rules, author.path[slot])
+    return (author.detections[slot, x - left] >> (y - top)) & 1 == 1
 
 
 @kernel
-def add_record(counts: Array, author: Drone, slot: int, sign: int) -> None:
+def sense(world: World, me: Drone) -> None:
+    """Take this slot's record and add it to the drone's private evidence."""
+    rules, record, occupant = world.rules, me.detections[me.slot], world.occupant
+    noise = stream_key(world.seed, Stream.SENSOR, me.slot, me.index)
+    detection, false_alarm = rules.detection_probability, rules.false_alarm_probability
+    left, top = corner(rules, me.position)
+    xs, ys = footprint(rules, me.position)
+    record[:] = 0
+    count = 0
+    for x in xs:
+        row = 0
+        for y in ys:
+            chance = detection if occupant[x, y] >= 0 else false_alarm
+            hit = uniform(noise, (x - left) * len(record) + y - top) < chance
+            row, count = row | hit << (y - top), count + hit
+        record[x - left] = row
+    me.path[me.slot], me.n_detections[me.slot] = me.position, count
+    add_record(me.private, me, me.slot, 1)
+
+
+@inlined
+def runs_of(ys: range) -> range:
+    """The first y of each run of `LANES` cells that `ys` touches."""
+    return range(ys.start & -LANES, ys.stop, LANES)
+
+
+@inlined
+def looks(row: int, top: int, ys: range, first: int) -> tuple[Lanes, Lanes]:
+    """The misses and hits, in the run at `first`, of a record's row whose bit 0 is y = `top`."""
+    hits = (row << (top + LANES - first)) >> LANES
+    seen = (((1 << (ys.stop - ys.start)) - 1) << (ys.start + LANES - first)) >> LANES
+    return lanes.from_bits(seen ^ hits), lanes.from_bits(hits)
+
+
+@kernel
+def add_record(tally: Tally, author: Drone, slot: int, sign: int) -> None:
     """Add (`sign` 1) or take back (-1) the hits and misses of one record."""
-    record, cell = author.detections[slot], author.path[slot]
+    record, cell, counts = author.detections[slot], author.path[slot], tally.counts
     left, top = corner(author.rules, cell)
     xs, ys = footprint(author.rules, cell)
-    for x in xs:
-        for y in ys:
-            counts[record[x - left, y - top], x, y] += sign
+    for y in runs_of(ys):
+        for x in xs:
+            misses, hits = looks(record[x - left], top, ys, y)
+            store(counts, (MISS, x, y), load(counts, (MISS, x, y)) + misses * sign)
+            store(counts, (HIT, x, y), load(counts, (HIT, x, y)) + hits * sign)
+            tally.cover[x, y // LANES] += sign

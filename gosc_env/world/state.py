@@ -16,6 +16,8 @@ SURVIVOR = record("cell", "deadline", "confirmed_at", "declared_at", "saved_at",
 class WorldRules(Struct):
     """The options that kernels need, and tables computed from them. One row for all."""
 
+    constant = True
+
     rescue = scalar(np.bool_)
     grid_size = scalar()
     n_agents = scalar()
@@ -38,18 +40,30 @@ class WorldRules(Struct):
     miss_weight = scalar(float)
     posteriors = array(float, "tabled", "tabled")  # by misses and hits
     inside = array(np.float32, "y")  # 1 for a real column, 0 for padding
-    # Functions of the offset between two cells, with offset (0, 0) at [N - 1, N - 1].
+    # Functions of the offset between two cells, where an offset of 0 has the index N - 1.
     discount = array(np.float32, "x_offsets", "y_offsets")
-    repulsion = array(np.float32, "x_offsets", "y_offsets")
+    # exp(-d² / 2ς²) along one axis, and 1 minus that. Both go on with an infinite d, for NO_CELL.
+    nearness = array(np.float32, "offsets_and_none")
+    farness = array(np.float32, "offsets_and_none")
 
 
-class Knowledge(Struct):
+class Tally(Struct):
+    """The hits and misses of some records, by cell."""
+
+    counts = array(np.int16, "outcomes", "x", "y", initial=0)
+    # How many records touch each run of `LANES` cells, so that loops can pass over the others.
+    cover = array(np.int32, "x", "runs", initial=0)
+
+
+class Knowledge(Tally):
     """The common knowledge: the edge's own, or the snapshot of it that an agent last received."""
 
     slot = scalar(initial=-1)  # whose outcome it includes
     counts = array(np.int32, "outcomes", "x", "y", initial=0)
     undeclared = array(np.int8, "x", "y", initial=1)
     n_declared = scalar()
+    probability = array(np.float32, "x", "y")  # the posterior, and 0 in a declared cell
+    refreshed_cover = array(np.int32, "x", "runs", initial=-1)  # `cover` when that was worked out
     tasks = array(TASK, "cells")  # declared and still open
     n_tasks = scalar()
     positions = array(np.int64, "agents")
@@ -78,9 +92,9 @@ class Drone(Struct):
     proposal_mass = scalar(float)
     # Its records, by slot.
     path = array(np.int32, "slots")
-    detections = array(np.int8, "slots", "footprint", "footprint")
+    detections = array(np.int16, "slots", "footprint")  # for each x, a bit for each y
     n_detections = array(np.int16, "slots")
-    private = array(np.int16, "outcomes", "x", "y", initial=0)  # records not in `common`
+    private = link(Tally)  # records not in `common`
     # Cells that it confirmed and does not know to be declared, oldest first.
     findings = array(FINDING, "cells")
     n_findings = scalar()
@@ -106,9 +120,9 @@ class World(Struct):
 class Scratch(Struct):
     """Working memory of one thread. Nothing in it outlives a decision."""
 
-    # Maps framed in zeros, so that a footprint may hang over the edge.
-    probability = array(np.float32, "x_framed", "y")
-    strips = array(np.float32, "x", "y_framed")
+    probability = array(
+        np.float32, "x_framed", "y"
+    )  # with rows of zeros for footprints to overhang
     mass = array(np.float32, "x", "y")
     score = array(np.float32, "x", "y")
     tasks = array(TASK, "cells")

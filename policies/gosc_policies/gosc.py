@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gosc_env import Actions, BatchView, Config, OptionError
-from gosc_env.checks import Choice, Maybe, Number, option
+from gosc_env.checks import Choice, Maybe, Number, option, refuse
 from gosc_env.policy.base import Parallelism
 from gosc_policies import degraded
 from gosc_policies.base import Shipped
@@ -45,7 +45,7 @@ class GOSC(Shipped):
     scheduler: str = option(
         "lagrangian",
         Choice(*(solver.name.lower() for solver in Solver)),
-        "The paper's, the exact knapsack, or the exact one with intent and evidence valued jointly.",
+        "The paper's, the exact knapsack, or that with intent and evidence valued jointly.",
     )
     degrade: str | None = option(None, Maybe(Choice(*_DEGRADED)), "Spoil the value on purpose.")
     sigma: float | None = option(None, Maybe(Number(0, 20)), "Of the log_normal error. None: 1.")
@@ -105,6 +105,12 @@ def workspace(view: BatchView) -> tuple[Candidates, Schedule]:
         return Candidates(view.shape, sizes), Schedule(view.shape, sizes)
 
     return view.keep(GOSC, make)
+
+
+def require_gosc(policy: Any) -> GOSC:
+    if not isinstance(policy, GOSC):
+        raise refuse("policy", "a GOSC", policy)
+    return policy
 
 
 def _require_finite(value: Value, candidates: Candidates) -> None:

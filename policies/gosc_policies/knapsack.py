@@ -24,11 +24,9 @@ def best_option(value: Array, uses: Array, price: float, room: int) -> int:
 @kernel
 def decouple(value: Array, uses: Array, price: float, budget: int, choice: Array) -> int:
     """The decoupled rule x(λ): each group on its own. Returns its channel uses S(λ)."""
-    total = 0
     for group in range(len(value)):
         choice[group] = best_option(value[group], uses[group], price, budget)
-        total += uses[group, choice[group]]
-    return total
+    return _uses_of(uses, choice)
 
 
 @kernel
@@ -55,9 +53,7 @@ def lagrangian(value: Array, uses: Array, price: float, budget: int, choice: Arr
     multiplier = relax(value, uses, price, budget, choice)
     if multiplier == price:
         return price
-    left = budget
-    for group in range(len(value)):
-        left -= uses[group, choice[group]]
+    left = budget - _uses_of(uses, choice)
     while True:
         best_group, best, densest = -1, 0, 0.0
         for group in range(len(value)):
@@ -79,6 +75,22 @@ def _best_density(value: Array, uses: Array) -> float:
 
 
 @kernel
+def net_value(value: Array, uses: Array, price: float, choice: Array) -> float:
+    net = 0.0
+    for group in range(len(choice)):
+        net += value[group, choice[group]] - price * uses[group, choice[group]]
+    return net
+
+
+@kernel
+def _uses_of(uses: Array, choice: Array) -> int:
+    total = 0
+    for group in range(len(choice)):
+        total += uses[group, choice[group]]
+    return total
+
+
+@kernel
 def exact(
     value: Array, uses: Array, pair: Array, price: float, budget: int, choice: Array, trial: Array
 ) -> None:
@@ -95,10 +107,8 @@ def exact(
         if trial[group] == options:
             group -= 1
             continue
-        net, left = 0.0, budget
-        for earlier in range(group + 1):
-            net += value[earlier, trial[earlier]] - price * uses[earlier, trial[earlier]]
-            left -= uses[earlier, trial[earlier]]
+        net = net_value(value, uses, price, trial[: group + 1])
+        left = budget - _uses_of(uses, trial[: group + 1])
         if left < 0:
             continue
         if group > 0:

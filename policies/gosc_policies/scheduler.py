@@ -106,3 +106,15 @@ def _write(me: Agent, plan: Schedule, action: Any) -> None:
             value, uses = value + plan.value[group, rate], uses + plan.uses[group, rate]
     if me.rules.shared and uses:
         action.bid = bid_for(value / uses)
+
+
+@kernel
+def compare_with_optimum(schedules: Schedule, budgets: Array, no_pair: Array, out: Array) -> None:
+    """Each row of `out` gets the net value of a schedule, and then that of the best one."""
+    for index in range(len(out)):
+        plan, groups = schedules[index], schedules[index].n_groups
+        if groups:
+            value, uses, choice = plan.value[:groups], plan.uses[:groups], plan.choice[:groups]
+            out[index, 0] = knapsack.net_value(value, uses, plan.price, choice)
+            knapsack.exact(value, uses, no_pair, plan.price, budgets[index], choice, plan.trial)
+            out[index, 1] = knapsack.net_value(value, uses, plan.price, choice)

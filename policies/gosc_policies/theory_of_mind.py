@@ -11,18 +11,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from gosc_env import BatchView
-from gosc_env.jit import Array, array, kernel, lanes, scalar
+from gosc_env.jit import Array, array, clear, kernel, lanes, link, scalar
 from gosc_env.jit.lanes import LANES, load, store
 from gosc_env.radio.state import Agent, Rules
 from gosc_env.world import beliefs, rescue
-from gosc_env.world.cells import NO_CELL, xy
-from gosc_env.world.planner import known_point, weigh
-from gosc_env.world.state import Scratch
+from gosc_env.world.cells import NO_CELL
+from gosc_env.world.planner import discount, known_point, repel, repulsion
+from gosc_env.world.state import Scratch, Tally
 from gosc_policies.candidates import Candidates
 from gosc_policies.values import CompiledValue, extend_prefix
 
 _UNCONTESTED_CLAIM = 0.05
-_SMALLEST_EXPONENT = -80.0
+_LOG2_E = math.log2(math.e)
+_SMALLEST_EXPONENT = -100.0
 _SMALLEST_SCORE = 1e-30  # keeps 1 / (ϑ·max S) finite in float32
 
 
@@ -36,8 +37,15 @@ class Mind(Scratch):
     worth = array(np.float32, "x", "y")  # own mass × repulsion from its own target
     reach = array(np.float32, "agents", "x", "y")  # S_j's factors that no message changes
     before = array(float, "agents")  # E[U_j] with no message
-    prefix = array(np.int16, "outcomes", "x", "y")
-    pooled = array(np.int16, "outcomes", "x", "y")
+    prefix = link(Tally)  # the records of the evidence being valued
+    pooled = link(Tally)
+
+    @classmethod
+    def of(cls, view: BatchView) -> "Mind":
+        mind = cls((), view.sizes)
+        mind.connect("prefix", Tally((), view.sizes))
+        mind.connect("pooled", Tally((), view.sizes))
+        return mind
 
 
 @dataclass
@@ -54,7 +62,7 @@ class TheoryOfMind(CompiledValue):
     privileged: bool = False
 
     def assess(self, view: BatchView, candidates: Candidates) -> None:
-        mind = view.keep(Mind, lambda: Mind((), view.sizes))
+        mind = view.keep(Mind, lambda: Mind.of(view))
         mind.temperature, mind.claim_value = self.temperature, self.claim_value
         mind.joint, mind.privileged = self.joint, self.privileged
         _assess(view.compiled, candidates, math.prod(view.shape), mind)
@@ -85,9 +93,9 @@ def _imagine_team(me: Agent, found: Candidates, mind: Mind) -> None:
     rules, common = me.rules, me.common
     beliefs.fill_own_probability(me, mind)
     beliefs.fill_mass(rules, mind, mind.worth)
-    weigh(rules, mind.worth, rules.repulsion, found.target, mind.worth)
+    repel(rules, mind.worth, (found.target,), mind.worth)
     _fill_reach(me, mind)
-    mind.prefix[:] = 0
+    clear(mind.prefix)
     _fill_shared_mass(me, mind)
     for teammate in range(0 if found.has_evidence else me.index + 1, rules.n_agents):
         if teammate != me.index:
@@ -134,13 +142,13 @@ def _fill_reach(me: Agent, mind: Mind) -> None:
     running[:] = 1
     for mate in range(team):
         if mate != me.index:
-            weigh(rules, running, rules.discount, common.positions[mate], mind.reach[mate])
-            weigh(rules, running, rules.repulsion, known_point(common, mate, team), running)
+            discount(rules, running, common.positions[mate], mind.reach[mate])
+            repel(rules, running, (known_point(common, mate, team),), running)
     running[:] = 1
     for mate in range(team - 1, -1, -1):
         if mate != me.index:
             _multiply(rules, mind.reach[mate], running)
-            weigh(rules, running, rules.repulsion, common.positions[mate], running)
+            repel(rules, running, (common.positions[mate],), running)
 
 
 @kernel
@@ -158,8 +166,11 @@ def _fill_shared_mass(me: Agent, mind: Mind) -> None:
 
 @kernel
 def _fill_privileged_mass(teammate: Agent, mind: Mind) -> None:
-    for place in np.ndindex(mind.pooled.shape):
-        mind.pooled[place] = mind.prefix[place] + teammate.private[place]
+    pooled, prefix, private = mind.pooled, mind.prefix, teammate.private
+    for place in np.ndindex(pooled.counts.shape):
+        pooled.counts[place] = prefix.counts[place] + private.counts[place]
+    for run in np.ndindex(pooled.cover.shape):
+        pooled.cover[run] = prefix.cover[run] + private.cover[run]
     beliefs.fill_probability(teammate.rules, teammate.common, mind.pooled, mind)
     beliefs.fill_mass(teammate.rules, mind, mind.mass)
 
@@ -170,25 +181,25 @@ def _expected_utility(me: Agent, mind: Mind, teammate: int, point: int) -> float
     if mind.privileged:
         _fill_privileged_mass(me[teammate - me.index], mind)
     rules, n = me.rules, me.rules.grid_size
-    reach, score, (point_x, point_y) = mind.reach[teammate], mind.score, xy(point)
+    reach, score, worth = mind.reach[teammate], mind.score, mind.worth
     best = lanes.splat(_SMALLEST_SCORE)
     for y in range(0, n, LANES):
         for x in range(n):
-            repulsion = load(rules.repulsion, (n - 1 - point_x + x, n - 1 - point_y + y))
-            scores = load(mind.mass, (x, y)) * load(reach, (x, y)) * repulsion
+            scores = load(mind.mass, (x, y)) * load(reach, (x, y)) * repulsion(rules, point, x, y)
             store(score, (x, y), scores)
             best = lanes.maximum(best, scores)
     top = lanes.largest(best)
-    sharpness = 1 / (mind.temperature * top)
-    total_weight = total_utility = 0.0
+    sharpness = _LOG2_E / (mind.temperature * top)
+    total_odds = total_utility = 0.0
     for y in range(0, n, LANES):
-        weights = utilities = lanes.splat(0.0)
+        sums = utilities = lanes.splat(0.0)
         for x in range(n):
-            weight = lanes.exp(
-                lanes.maximum((load(score, (x, y)) - top) * sharpness, _SMALLEST_EXPONENT)
+            exponent = (load(score, (x, y)) - top) * sharpness
+            odds = lanes.exp2(lanes.maximum(exponent, _SMALLEST_EXPONENT))
+            sums += odds
+            utilities = lanes.multiply_add(
+                odds, load(worth, (x, y)) * load(reach, (x, y)), utilities
             )
-            weights += weight
-            utilities += weight * load(mind.worth, (x, y)) * load(reach, (x, y))
-        total_weight += lanes.total(weights * load(rules.inside, (y,)))
+        total_odds += lanes.total(sums * load(rules.inside, (y,)))
         total_utility += lanes.total(utilities)
-    return total_utility / total_weight
+    return total_utility / total_odds

@@ -6,11 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
-import numpy as np
-
 from gosc_env import AgentView, BatchView
 from gosc_env.checks import refuse
-from gosc_env.jit import Array, kernel
+from gosc_env.jit import clear, kernel
 from gosc_env.messages import Record
 from gosc_env.policy.base import Component, Parallelism
 from gosc_env.radio.lengths import cell_message_bits
@@ -19,6 +17,7 @@ from gosc_env.radio.state import Agent
 from gosc_env.world.beliefs import belief_shift
 from gosc_env.world.cells import NO_CELL, distance, to_point
 from gosc_env.world.sensing import add_record
+from gosc_env.world.state import Tally
 from gosc_policies.candidates import Candidates
 
 
@@ -92,30 +91,30 @@ class Divergence(CompiledValue):
     """How far evidence moves the common belief, and how far the intention has moved."""
 
     def assess(self, view: BatchView, candidates: Candidates) -> None:
-        counts = view.keep(Divergence, lambda: np.zeros_like(view.compiled.queued[0, 0]))
-        _fill_divergence(view.compiled, candidates, math.prod(view.shape), counts)
+        prefix = view.keep(Divergence, lambda: Tally((), view.sizes))
+        _fill_divergence(view.compiled, candidates, math.prod(view.shape), prefix)
 
 
 @kernel
-def _fill_divergence(agents: Agent, candidates: Candidates, count: int, counts: Array) -> None:
+def _fill_divergence(agents: Agent, candidates: Candidates, count: int, prefix: Tally) -> None:
     for index in range(count):
         me, found = agents[index], candidates[index]
         moved = distance(found.target, me.announced) / (2 * me.rules.sensing_radius + 1)
         found.intent_value = 0.5 if me.announced == NO_CELL else 0.5 * min(1.0, moved)
-        counts[:] = 0
+        clear(prefix)
         length, shift = 0, 0.0
         for rate in range(len(found.evidence_length)):
             if found.evidence_length[rate] > length:
-                length = extend_prefix(me, counts, length, found.evidence_length[rate])
-                shift = belief_shift(me.rules, me.common, counts)
+                length = extend_prefix(me, prefix, length, found.evidence_length[rate])
+                shift = belief_shift(me.rules, me.common, prefix)
             found.evidence_value[rate] = shift
 
 
 @kernel
-def extend_prefix(me: Agent, counts: Array, length: int, longer: int) -> int:
-    """Take `counts` from the oldest `length` queued records to the oldest `longer`."""
+def extend_prefix(me: Agent, prefix: Tally, length: int, longer: int) -> int:
+    """Take `prefix` from the oldest `length` queued records to the oldest `longer`."""
     for slot in me.queue[me.queue_first + length : me.queue_first + longer]:
-        add_record(counts, me, slot, 1)
+        add_record(prefix, me, slot, 1)
     return longer
 
 

@@ -1,0 +1,102 @@
+"""The timed work. Each function sets up, warms up, and returns a callable that does some steps."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+Work = Callable[[], int]  # returns the steps that it did
+N_AGENTS = 6
+_STEPS = 100
+
+
+def _pettingzoo_loop(env: Any) -> Work:
+    """Random actions are drawn beforehand, so that sampling is timed for nobody."""
+    env.reset(seed=0)
+    for index, agent in enumerate(env.agents):
+        env.action_space(agent).seed(index)
+    script = [{a: env.action_space(a).sample() for a in env.agents} for _ in range(_STEPS)]
+
+    def work() -> int:
+        for actions in script:
+            env.step(actions)
+            if not env.agents:
+                env.reset()
+        return len(script)
+
+    return work
+
+
+def mpe2() -> Work:
+    from mpe2.simple_spread import simple_spread
+
+    return _pettingzoo_loop(simple_spread.parallel_env(N=N_AGENTS))
+
+
+def vmas(batch: int) -> Work:
+    import torch
+    import vmas
+
+    torch.set_grad_enabled(False)
+    env = vmas.make_env("simple_spread", num_envs=batch, device="cpu", n_agents=N_AGENTS, seed=0)
+    actions = env.get_random_actions()
+
+    def work() -> int:
+        env.step(actions)
+        return batch
+
+    return work
+
+
+def parallel_env() -> Work:
+    import gosc_env
+
+    return _pettingzoo_loop(gosc_env.parallel_env())
+
+
+def vector_env(batch: int, workers: int) -> Work:
+    import gosc_env
+
+    envs = gosc_env.vector_env(batch, workers=workers)
+    envs.reset(seed=0)
+    sizes = envs.action_space.nvec  # type: ignore[attr-defined]
+    script = np.random.default_rng(0).integers(sizes, size=(_STEPS, *sizes.shape))
+
+    def work() -> int:
+        for actions in script:
+            envs.step(actions)
+        return batch * len(script)
+
+    for _ in range(4):  # until the missions are of all ages, and end at their usual pace
+        work()
+    return work
+
+
+def evaluate(name: str, missions: int, workers: int, options: dict[str, Any]) -> Work:
+    """The "hoarder" is GOSC at its slowest: it queues every record, values all and sends none."""
+    import gosc_env
+
+    hoarder = {"price": 1e3, "threshold": None}
+    policy = gosc_env.make_policy("gosc", **hoarder) if name == "hoarder" else name
+
+    def work() -> int:
+        table = gosc_env.evaluate(policy, range(missions), workers=workers, **options)
+        return int(table["slots"].sum())
+
+    return work
+
+
+def gosc_decisions() -> Work:
+    """GOSC's decisions alone, for every agent, on missions of all ages."""
+    import gosc_env
+
+    envs, policy = gosc_env.vector_env(256, workers=1), gosc_env.make_policy("gosc")
+    envs.reset(seed=0)
+    for _ in range(300):
+        envs.step(policy.actions(envs))
+
+    def work() -> int:
+        policy.actions(envs)
+        return envs.num_envs * N_AGENTS
+
+    return work
