@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from gosc_env.config import Config
     from gosc_env.errors import ActionError, GoscError, OptionError, PolicyError, ResetNeeded
     from gosc_env.policy.base import Policy
-    from gosc_env.policy.cores import Core, Steered
+    from gosc_env.policy.cores import Core, Steered, make_core
     from gosc_env.policy.registry import make_policy
     from gosc_env.policy.simple import AgentPolicy, FunctionPolicy
     from gosc_env.policy.team import Team
@@ -37,7 +37,7 @@ _HOMES = {
     "config": ("Config",),
     "errors": ("ActionError", "GoscError", "OptionError", "PolicyError", "ResetNeeded"),
     "policy.base": ("Policy",),
-    "policy.cores": ("Core", "Steered"),
+    "policy.cores": ("Core", "Steered", "make_core"),
     "policy.registry": ("make_policy",),
     "policy.simple": ("AgentPolicy", "FunctionPolicy"),
     "policy.team": ("Team",),
@@ -63,6 +63,7 @@ __all__ = [
     "Team",
     "env",
     "evaluate",
+    "make_core",
     "make_policy",
     "parallel_env",
     "vector_env",

@@ -1,6 +1,7 @@
 """The PettingZoo environments: a batch of one mission."""
 
 import dataclasses
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,12 +12,12 @@ from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from gosc_env.api.base import SimulatorEnv
 from gosc_env.api.observations import global_state
-from gosc_env.api.packets import Transmission, transmissions
 from gosc_env.checks import SEED
 from gosc_env.config import Config
 from gosc_env.errors import ActionError, ResetNeeded, unknown
 from gosc_env.jit import Array
 from gosc_env.sim.metrics import COLUMNS
+from gosc_env.sim.packets import Transmission, transmissions
 
 Infos = dict[str, dict[str, Any]]
 
@@ -24,12 +25,18 @@ Infos = dict[str, dict[str, Any]]
 class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
     """A team of drones on a fading uplink. One step is one slot."""
 
-    metadata = {"name": "gosc_v0", "render_modes": [], "is_parallelizable": True}
+    metadata = {
+        "name": "gosc_v0",
+        "render_modes": ["rgb_array", "human", "ansi"],
+        "render_fps": 10,
+        "is_parallelizable": True,
+    }
 
     def __init__(self, config: Config) -> None:
         self._build(config, 1)
         self._next_config = config
         self.render_mode = config.render_mode
+        self._renderer: Any = None
         self.possible_agents = [f"agent_{index}" for index in range(config.n_agents)]
         self.agents: list[str] = []
         observation_space = self._view.observation_layout.space
@@ -111,7 +118,29 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         self._require_reset()
         return transmissions(self._simulator, 0)
 
+    def render(self, mode: object = None) -> Array | str | None:
+        """A frame in the `render_mode`. RLlib passes `mode`, which is unused."""
+        if self.render_mode is None:
+            warnings.warn("render() needs a render_mode: pass one to parallel_env", stacklevel=2)
+            return None
+        self._require_reset()
+        if self._renderer is None:
+            from gosc_env.render.renderer import Renderer
+
+            self._renderer = Renderer(self.render_mode, self.metadata["render_fps"])
+        return self._renderer.render(self._simulator)
+
+    def close(self) -> None:
+        if self._renderer is not None:
+            self._renderer.close()
+        self._renderer = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_renderer": None}
+
     def _observe(self) -> dict[str, Array]:
+        if self.render_mode == "human":
+            self.render()
         return dict(zip(self.possible_agents, self._view.observations[0], strict=False))
 
     def _in_order(self, actions: Mapping[str, Any]) -> list[Any]:

@@ -9,7 +9,7 @@ from gosc_env import __version__
 from gosc_env.errors import GoscError, unknown
 
 # Each command is the `command` of the module of that name. It is imported only when needed.
-_COMMANDS = ("compare", "policies")
+_COMMANDS = ("compare", "policies", "watch", "run", "reproduce", "report", "train")
 _INTERRUPTED = 130
 
 

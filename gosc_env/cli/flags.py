@@ -11,7 +11,7 @@ import click
 from gosc_env.config import Config
 from gosc_env.errors import OptionError, unknown
 from gosc_env.policy.base import Policy
-from gosc_env.policy.registry import find_policy, make_policy, option_names
+from gosc_env.policy.registry import find, make_policy, option_names
 
 _WORDS = {"none": None, "true": True, "false": False}
 _ENV_FIELDS = [field for field in dataclasses.fields(Config) if field.name != "render_mode"]
@@ -81,7 +81,7 @@ def read_policies(
     if len(set(specs)) < len(specs):
         raise OptionError(f"{max(specs, key=specs.count)} is listed twice: list each policy once")
     named = {spec: _read_spec(spec) for spec in specs}
-    takes = {spec: option_names(find_policy(name)) for spec, (name, _) in named.items()}
+    takes = {spec: option_names(find(name)) for spec, (name, _) in named.items()}
     env_names = [field.name for field in _ENV_FIELDS]
     known = {_flag(name): name for names in (env_names, *takes.values()) for name in names}
     own = [

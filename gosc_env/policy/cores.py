@@ -13,10 +13,12 @@ from gosc_env.checks import Integer, ListOf, Maybe, refuse
 from gosc_env.config import Config
 from gosc_env.errors import OptionError
 from gosc_env.policy.base import Component, Parallelism, Policy, least_parallel
-from gosc_env.policy.registry import as_policy
+from gosc_env.policy.registry import as_policy, construct, find
 from gosc_env.policy.simple import own_copy
 from gosc_env.policy.team import joint_needs
 from gosc_env.world.cells import Point
+
+GROUP = "gosc_env.cores"
 
 
 class Core(Component):
@@ -32,6 +34,15 @@ class Core(Component):
     def targets(self, views: Sequence[AgentView]) -> Sequence[Point | None]:
         """One target for each view. They may be of different missions: use `view.memory`."""
         return [own_copy(self, view).target(view) for view in views]
+
+
+def find_core(name: str) -> Any:
+    return find(name, "core", GROUP)
+
+
+def make_core(name: str, /, **options: Any) -> Core:
+    """The core that is installed as `name`, or that `module:Class` names, with its options."""
+    return construct(name, find_core(name), options)
 
 
 @dataclass

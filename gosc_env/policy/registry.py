@@ -39,12 +39,15 @@ def load_object(reference: str) -> Any:
     return getattr(module, name)
 
 
-def find_policy(name: str) -> Any:
+def find(name: str, what: str = "policy", group: str = GROUP) -> Any:
+    """The class or object that is installed in an entry-point group as `name`, or `module:Name`."""
+    if not isinstance(name, str):
+        raise refuse(f"the name of a {what}", "a string", name)
     if ":" in name:
         return load_object(name)
-    if name not in installed():
-        raise unknown("policy", name, sorted(installed()))
-    return installed()[name].load()
+    if name not in installed(group):
+        raise unknown(what, name, sorted(installed(group)))
+    return installed(group)[name].load()
 
 
 def option_names(maker: Any) -> list[str]:
@@ -57,9 +60,7 @@ def option_names(maker: Any) -> list[str]:
 
 def make_policy(name: str, /, **options: Any) -> Policy:
     """The policy that is installed as `name`, or that `module:Class` names, with its options."""
-    if not isinstance(name, str):
-        raise refuse("a policy's name", "a string", name)
-    return as_policy(construct(name, find_policy(name), options))
+    return as_policy(construct(name, find(name), options))
 
 
 def construct(name: str, maker: Any, options: dict[str, Any]) -> Any:

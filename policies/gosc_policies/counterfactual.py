@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gosc_env import BatchView
-from gosc_env.api.packets import transmissions
 from gosc_env.bench.evaluate import check_seeds
 from gosc_env.checks import Integer
 from gosc_env.policy.base import configure, decide
+from gosc_env.sim.packets import transmissions
 from gosc_env.sim.simulator import Simulator
 from gosc_policies.gosc import GOSC, require_gosc, workspace
 
