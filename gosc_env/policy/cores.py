@@ -1,6 +1,7 @@
 """Cognitive cores: the part of a policy that picks the target, in place of the planner."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from gosc_env.api.actions import Actions
 from gosc_env.api.agent_view import AgentView
 from gosc_env.api.batch_view import BatchView
-from gosc_env.checks import Integer, ListOf, Maybe, refuse
+from gosc_env.checks import Integer, ListOf, Maybe, is_list, refuse
 from gosc_env.config import Config
 from gosc_env.errors import OptionError
 from gosc_env.policy.base import Component, Parallelism, Policy, least_parallel
@@ -19,6 +20,16 @@ from gosc_env.policy.team import joint_needs
 from gosc_env.world.cells import Point
 
 GROUP = "gosc_env.cores"
+
+
+@contextlib.contextmanager
+def on_behalf_of(view: AgentView) -> Iterator[None]:
+    """Has `evaluate` blame an error in this block on that agent's seed and slot."""
+    try:
+        yield
+    except Exception:
+        view.memory[on_behalf_of] = True
+        raise
 
 
 class Core(Component):
@@ -33,7 +44,11 @@ class Core(Component):
 
     def targets(self, views: Sequence[AgentView]) -> Sequence[Point | None]:
         """One target for each view. They may be of different missions: use `view.memory`."""
-        return [own_copy(self, view).target(view) for view in views]
+        targets = []
+        for view in views:
+            with on_behalf_of(view):
+                targets.append(own_copy(self, view).target(view))
+        return targets
 
 
 def find_core(name: str) -> Any:
@@ -42,7 +57,10 @@ def find_core(name: str) -> Any:
 
 def make_core(name: str, /, **options: Any) -> Core:
     """The core that is installed as `name`, or that `module:Class` names, with its options."""
-    return construct(name, find_core(name), options)
+    core = construct(name, find_core(name), options)
+    if not isinstance(core, Core):
+        raise refuse(f"the core {name}", "a subclass of gosc_env.Core", core)
+    return core
 
 
 @dataclass
@@ -81,13 +99,25 @@ class Steered(Policy):
     def communicate(self, view: BatchView, actions: Actions) -> None:
         team = np.arange(view.config.n_agents)
         steered = view.only(np.isin(team, self.agents or team))
-        asked = {place: agent for place, agent in steered.acting_agents() if not agent.on_rescue}
+        targets = self._ask(steered)
         cell = Maybe(ListOf(Integer(0, view.config.grid_size - 1), 2, 2))
-        targets = self.core.targets(list(asked.values())) if asked else []
-        for place, target in zip(asked, targets, strict=True):
-            if point := cell("a core's target", target):
+        for place, _ in steered.acting_agents():
+            if point := cell("a core's target", targets.get(place)):
                 actions.target_x[place], actions.target_y[place] = point[0] + 1, point[1] + 1
         x, y = actions.target_x.copy(), actions.target_y.copy()
         self.communicator.communicate(view, actions)
         np.copyto(actions.target_x, x, where=steered.acting)
         np.copyto(actions.target_y, y, where=steered.acting)
+
+    def _ask(self, steered: BatchView) -> dict[tuple[int, int], Point | None]:
+        asked = {place: agent for place, agent in steered.acting_agents() if not agent.on_rescue}
+        try:
+            targets = self.core.targets(list(asked.values())) if asked else []
+        except Exception:
+            for _, agent in steered.acting_agents():
+                if agent.memory.pop(on_behalf_of, False):
+                    break  # which leaves `visiting` at its mission
+            raise
+        if not (is_list(targets) and len(targets) == len(asked)):
+            raise refuse("a core's targets", f"a list of {len(asked)}, one for each view", targets)
+        return dict(zip(asked, targets, strict=True))

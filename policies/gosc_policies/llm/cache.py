@@ -1,0 +1,93 @@
+"""The answers that models have given, in one SQLite file."""
+
+import contextlib
+import hashlib
+import json
+import os
+import sqlite3
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+from gosc_policies.llm.backend import LLMError, Question
+
+VERSION = 1
+FOLDER_VARIABLE = "GOSC_LLM_CACHE_DIR"
+_FILE = "answers.sqlite"
+_LOCK_SECONDS = 60
+_TABLE = """CREATE TABLE IF NOT EXISTS answers (
+    key TEXT PRIMARY KEY, settings TEXT NOT NULL, prompt TEXT NOT NULL, label TEXT NOT NULL
+)"""
+
+
+def default_folder() -> Path:
+    """Under the user's data, not their caches: answers cost time or money to make again."""
+    return Path(os.environ.get(FOLDER_VARIABLE) or platformdirs.user_data_path("gosc-env") / "llm")
+
+
+class Cache:
+    """The answers of one model under one set of `settings`.
+
+    Each write is a transaction, so a kill loses no earlier one. No connection stays open, so
+    the object may be pickled, forked and shared by threads.
+    """
+
+    def __init__(self, folder: Path, settings: Mapping[str, Any]) -> None:
+        self.path = folder / _FILE
+        self._settings = json.dumps(settings, sort_keys=True)
+
+    def read(self, questions: Iterable[Question]) -> dict[Question, str]:
+        """The labels of those questions that have one."""
+        with self._open() as database:
+            return self._select(database, questions)
+
+    def write(self, labels: Mapping[Question, str]) -> dict[Question, str]:
+        """Returns the labels that now stand. If another run wrote one first, that is the one
+        to follow, or a replay would differ."""
+        rows = [(self._key(q), self._settings, q.prompt, label) for q, label in labels.items()]
+        with self._open() as database:
+            database.executemany("INSERT OR IGNORE INTO answers VALUES (?, ?, ?, ?)", rows)
+            return self._select(database, labels)
+
+    def _key(self, question: Question) -> str:
+        return hashlib.sha256(json.dumps([self._settings, *question]).encode()).hexdigest()
+
+    def _select(
+        self, database: sqlite3.Connection, questions: Iterable[Question]
+    ) -> dict[Question, str]:
+        found = {}
+        for question in questions:
+            query = "SELECT label FROM answers WHERE key = ?"
+            for (label,) in database.execute(query, [self._key(question)]):
+                if label not in question.labels:
+                    raise sqlite3.DatabaseError(f"{label!r} is not a label of its prompt")
+                found[question] = label
+        return found
+
+    @contextlib.contextmanager
+    def _open(self) -> Iterator[sqlite3.Connection]:
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            with contextlib.closing(sqlite3.connect(self.path, _LOCK_SECONDS)) as database:
+                self._prepare(database)
+                with database:
+                    yield database
+        except (sqlite3.Error, OSError) as error:
+            raise LLMError(
+                f"cannot use the response cache {self.path} ({error}): "
+                f"set cache_dir or {FOLDER_VARIABLE} to another folder"
+            ) from error
+
+    def _prepare(self, database: sqlite3.Connection) -> None:
+        (version,) = database.execute("PRAGMA user_version").fetchone()
+        if version == 0:
+            database.executescript(
+                f"BEGIN IMMEDIATE; {_TABLE}; PRAGMA user_version = {VERSION}; COMMIT"
+            )
+        elif version != VERSION:
+            raise LLMError(
+                f"the response cache {self.path} has format version {version}, and this gosc-env "
+                f"reads {VERSION}: upgrade it, or set cache_dir to another folder"
+            )

@@ -1,0 +1,122 @@
+"""A local Hugging Face model that scores the labels: one forward pass, and no generation."""
+
+import functools
+import inspect
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from gosc_env.errors import missing_extra
+from gosc_policies.llm.backend import LLMError, Question, Reply
+
+try:
+    import torch
+    import transformers
+except ImportError as error:
+    raise missing_extra("a local language model", "hf") from error
+
+Tokens = list[int]
+_LEAD_IN = "\nAnswer: "  # for a causal model without a chat template
+
+
+@functools.lru_cache(maxsize=1)  # the cores of a study share one copy of the weights
+def load(name: str, revision: str | None, dtype: str, device: str | None) -> "LocalModel":
+    device = device or ("cuda" if torch.cuda.is_available() else "cpu")
+    try:
+        config = transformers.AutoConfig.from_pretrained(name, revision=revision)
+        seq2seq = config.is_encoder_decoder
+        kind: Any = (
+            transformers.AutoModelForSeq2SeqLM if seq2seq else transformers.AutoModelForCausalLM
+        )
+        tokenizer = transformers.AutoTokenizer.from_pretrained(name, revision=revision)
+        network = kind.from_pretrained(name, revision=revision, dtype=getattr(torch, dtype))
+        return LocalModel(name, network.to(device).eval(), tokenizer)
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise LLMError(
+            f"cannot load hf:{name} on {device} ({type(error).__name__}: {cause}): give the hub "
+            "name or the folder of a causal or sequence-to-sequence model, and a device that exists"
+        ) from error
+
+
+@dataclass
+class LocalModel:
+    name: str
+    network: Any
+    tokenizer: Any
+
+    def answer(self, questions: Sequence[Question]) -> list[Reply]:
+        return [
+            Reply(question.labels[int(scores.argmax())])
+            if scores.isfinite().all()
+            else Reply(None, f"hf:{self.name} gave scores that overflow: use dtype='float32'", 1)
+            for question, scores in zip(questions, self.scores(questions), strict=True)
+        ]
+
+    @torch.inference_mode()
+    def scores(self, questions: Sequence[Question]) -> list[torch.Tensor]:
+        """For each question the logits of its labels, at the token that tells them apart."""
+        stems, forks = zip(*map(self._stem_and_fork, questions), strict=True)
+        if self.network.config.is_encoder_decoder:
+            logits = self._seq2seq_logits([question.prompt for question in questions], stems)
+        else:
+            logits = self._causal_logits(stems)
+        return [row[fork].float().cpu() for row, fork in zip(logits, forks, strict=True)]
+
+    def _stem_and_fork(self, question: Question) -> tuple[Tokens, Tokens]:
+        """The decoder's tokens that all answers share, and each answer's next one."""
+        for length, fork in enumerate(zip(*(answers := self._answers(question)), strict=False)):
+            if len(set(fork)) == len(answers):
+                return answers[0][:length], list(fork)
+            if len(set(fork)) > 1:
+                break
+        raise LLMError(
+            f"the tokenizer of hf:{self.name} cannot tell {', '.join(question.labels)} apart: "
+            "use another model"
+        )
+
+    def _answers(self, question: Question) -> list[Tokens]:
+        """What the decoder would read for each label."""
+        tokenizer = self.tokenizer
+        if self.network.config.is_encoder_decoder:
+            start = self.network.generation_config.decoder_start_token_id
+            return [[start, *ids] for ids in tokenizer(text_target=list(question.labels)).input_ids]
+        text = question.prompt + _LEAD_IN
+        if chat := bool(tokenizer.chat_template):
+            text = tokenizer.apply_chat_template(
+                [{"role": "user", "content": question.prompt}],
+                tokenize=False,
+                add_generation_prompt=True,
+                enable_thinking=False,
+            )
+        texts = [text + label for label in question.labels]
+        return tokenizer(texts, add_special_tokens=not chat).input_ids
+
+    def _seq2seq_logits(self, prompts: list[str], stems: Sequence[Tokens]) -> torch.Tensor:
+        ids, mask = self._pad(self.tokenizer(prompts).input_ids, left=False)
+        decoder_ids = torch.tensor(stems, device=self.network.device)
+        output = self.network(ids, mask, decoder_input_ids=decoder_ids, use_cache=False)
+        return output.logits[:, -1]
+
+    def _causal_logits(self, stems: Sequence[Tokens]) -> torch.Tensor:
+        ids, mask = self._pad(stems, left=True)
+        wanted = {"position_ids": (mask.cumsum(1) - 1).clamp(min=0), "logits_to_keep": 1}
+        taken = inspect.signature(self.network.forward).parameters
+        extras = {name: value for name, value in wanted.items() if name in taken}
+        return self.network(ids, attention_mask=mask, use_cache=False, **extras).logits[:, -1]
+
+    def _pad(self, rows: Sequence[Tokens], left: bool) -> tuple[torch.Tensor, torch.Tensor]:
+        """Token numbers and attention mask. Many causal tokenizers have no padding of their own."""
+        longest = max(map(len, rows))
+        if longest > (most := getattr(self.network.config, "max_position_embeddings", longest)):
+            raise LLMError(
+                f"a prompt has {longest} tokens and hf:{self.name} reads {most}: "
+                "use a model with a longer context, or fewer agents"
+            )
+        ids = torch.nn.utils.rnn.pad_sequence(
+            [torch.tensor(row, device=self.network.device) for row in rows],
+            batch_first=True,
+            padding_value=-1,
+            padding_side="left" if left else "right",
+        )
+        return ids.clamp(min=0), (ids >= 0).long()

@@ -1,0 +1,134 @@
+"""The options of the LLM core, and the back end and the cache that they stand for."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from gosc_env.checks import Choice, Integer, Maybe, Number, check_options, option, refuse
+from gosc_env.errors import OptionError
+from gosc_policies.llm.backend import Backend
+from gosc_policies.llm.cache import FOLDER_VARIABLE, Cache, default_folder
+from gosc_policies.llm.prompt import JSON_REQUEST
+
+_LOCAL, _SERVED = "hf:", "openai:"
+_MODELS = "hf:NAME for a local model, such as hf:Qwen/Qwen2.5-3B-Instruct, or openai:NAME"
+_ONLY_LOCAL = ("dtype", "device", "revision")
+_ONLY_SERVED = ("base_url", "api_key_env", "timeout", "retries", "max_tokens")
+
+
+class _Text:
+    def __call__(self, name: str, value: Any) -> str:
+        if not (isinstance(value, str | os.PathLike) and str(value).strip()):
+            raise refuse(name, self, value)
+        return str(value)
+
+    def __str__(self) -> str:
+        return "text"
+
+
+class _Address:
+    """Its errors do not quote the value, which may hold a key."""
+
+    def __call__(self, name: str, value: Any) -> str:
+        try:
+            parts = urlsplit(value)
+            valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        except (ValueError, TypeError, AttributeError):
+            valid = False
+        if not valid or not value.isprintable() or " " in value:
+            raise OptionError(f"{name} must be {self}, such as http://HOST:PORT/v1")
+        if "@" in parts.netloc or parts.query or parts.fragment:
+            raise OptionError(
+                f"{name} may hold no password or query: put the key in the environment "
+                "variable that api_key_env names"
+            )
+        return str(value)
+
+    def __str__(self) -> str:
+        return "an http or https address"
+
+
+class _Variable:
+    """Its error does not quote the value either."""
+
+    def __call__(self, name: str, value: Any) -> str:
+        if not (isinstance(value, str) and re.fullmatch(r"[A-Z_][A-Z0-9_]*", value)):
+            raise OptionError(f"{name} must be {self}, not the key itself")
+        return value
+
+    def __str__(self) -> str:
+        return "the name of an environment variable, in capitals"
+
+
+@dataclass
+class Options:
+    model: str = option(None, _Text(), f"{_MODELS} for one on a server.")
+    base_url: str | None = option(None, Maybe(_Address()), "Of an OpenAI-compatible server.")
+    api_key_env: str = option("OPENAI_API_KEY", _Variable(), "Holds the server's key, if any.")
+    timeout: float = option(60.0, Number(0.01, 3600), "Seconds to wait for a silent server.")
+    retries: int = option(3, Integer(0, 10), "After a time-out, a lost connection, 429 or 5xx.")
+    max_tokens: int = option(64, Integer(1, 100_000), "The longest answer from a server.")
+    dtype: str = option(
+        "float32", Choice("float32", "bfloat16", "float16"), "A local model's number format."
+    )
+    device: str | None = option(None, Maybe(_Text()), "Its device. None: cuda if any, else cpu.")
+    revision: str | None = option(None, Maybe(_Text()), "Its branch, tag or commit on the hub.")
+    batch_size: int = option(8, Integer(1, 1024), "Prompts in a batch, or concurrent requests.")
+    cache_dir: str | None = option(
+        None, Maybe(_Text()), f"Of the answers. None: ${FOLDER_VARIABLE}, or the user's data."
+    )
+    cache: str = option("use", Choice("use", "only"), "Only: replay, and fail on a new prompt.")
+    fallback: str | None = option(
+        None, Maybe(Choice("planner")), "Who chooses when the model fails. None: the run stops."
+    )
+
+    def __post_init__(self) -> None:
+        if self.model is None:
+            raise OptionError(f"the llm core needs a model: give {_MODELS} with a base_url")
+        check_options(self)
+        if self.base_url and not self.model.startswith((_LOCAL, _SERVED)):
+            self.model = _SERVED + self.model
+        if not (self.model.startswith((_LOCAL, _SERVED)) and self._name):
+            raise refuse("model", f"{_MODELS} with a base_url", self.model)
+        for name in _ONLY_SERVED if self._local else _ONLY_LOCAL:
+            if getattr(self, name) != getattr(Options, name):
+                kind = _SERVED if self._local else _LOCAL
+                raise OptionError(f"{name} is for {kind} models, not {self.model}: drop it")
+        if not (self._local or self.base_url or self.cache == "only"):
+            raise OptionError(
+                f"{self.model} needs a base_url, the address of your server, such as "
+                "http://HOST:PORT/v1"
+            )
+
+    @property
+    def _local(self) -> bool:
+        return self.model.startswith(_LOCAL)
+
+    @property
+    def _name(self) -> str:
+        return self.model.partition(":")[2]
+
+    def _settings(self) -> dict[str, Any]:
+        """All that shapes an answer, besides the prompt."""
+        if self._local:
+            return {"model": self.model, "dtype": self.dtype, "revision": self.revision}
+        return {"model": self.model, "max_tokens": self.max_tokens, "system": JSON_REQUEST}
+
+    def _open_cache(self) -> Cache:
+        return Cache(Path(self.cache_dir or default_folder()).expanduser(), self._settings())
+
+    def _open_backend(self) -> Backend:
+        """Imported only now, so that a replay needs neither the model nor its extra."""
+        if self._local:
+            from gosc_policies.llm import huggingface
+
+            name = os.path.expanduser(self._name)
+            return huggingface.load(name, self.revision, self.dtype, self.device)
+        from gosc_policies.llm import server
+
+        key = server.read_key(self.api_key_env)
+        client = server.connect(self.base_url, key, self.timeout, self.retries)
+        return server.ServedModel(client, self._name, self.max_tokens, self.api_key_env)

@@ -1,0 +1,41 @@
+"""The prompt. It is short because a local model's time grows with every token."""
+
+from collections.abc import Sequence
+
+from gosc_env.world.cells import Point
+from gosc_policies.llm.backend import Question
+from gosc_policies.llm.candidates import Candidate
+
+LABELS = ("A", "B", "C", "D", "E")
+WORDING = {
+    "task": "Your drone searches a grid for survivors. "
+    "Pick a target with high survivor mass, a short distance and no teammate near.",
+    "announced": "Teammates fly to: {cells}",
+    "cell": "{0},{1}",
+    "candidate": "{label}: cell {cell} mass {mass:.3f} distance {distance}",
+    "teammate": " nearest teammate {distance}",
+    "question": "Which target is best? Answer with its letter.",
+}
+JSON_REQUEST = 'Reply in JSON, as {"label": "<letter>"}.'
+
+
+def pose(candidates: Sequence[Candidate], announced: Sequence[Point]) -> Question:
+    labels = LABELS[: len(candidates)]
+    cells = "; ".join(WORDING["cell"].format(*cell) for cell in announced)
+    lines = [
+        WORDING["task"],
+        WORDING["announced"].format(cells=cells or "unknown"),
+        *map(_line, labels, candidates),
+        WORDING["question"],
+    ]
+    return Question("\n".join(lines), labels)
+
+
+def _line(label: str, candidate: Candidate) -> str:
+    cell = WORDING["cell"].format(*candidate.cell)
+    line = WORDING["candidate"].format(
+        label=label, cell=cell, mass=candidate.mass, distance=candidate.distance
+    )
+    if candidate.nearest_teammate is None:
+        return line
+    return line + WORDING["teammate"].format(distance=candidate.nearest_teammate)
