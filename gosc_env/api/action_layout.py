@@ -52,11 +52,14 @@ class ActionLayout:
         self.check(actions)
         return np.asarray(self.export(actions)[0, 0])
 
-    def decode(self, element: Any) -> Action:
-        """What an element of the action space means. A coordinate left to the planner is -1."""
-        actions = Actions((1, 1))
-        self.load([[element]], actions)
-        x, y, keep, length, report, *rates, bid = actions.heads[0, 0].tolist()
+    def decode(self, element: Any, agent: int = 0) -> Action:
+        """What an element of the action space means. A coordinate left to the planner is -1.
+
+        An error blames `agent`.
+        """
+        actions = Actions((1, agent + 1))
+        self.load([[*self.export(actions)[0, :agent], element]], actions)
+        x, y, keep, length, report, *rates, bid = actions.heads[0, agent].tolist()
         *confirms, intent, evidence, stream = (self._rates[rate] for rate in rates)
         return Action(
             target=(x - 1, y - 1) if x or y else None,

@@ -1,7 +1,8 @@
 """GOSC: send a message when its value exceeds the price of delivering it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from gosc_policies.candidates import Candidates, find_candidates
 from gosc_policies.named_values import VALUE, as_value
 from gosc_policies.scheduler import GROUPS, Schedule, Solver, schedule
 from gosc_policies.values import CompiledValue, Value
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _DEGRADED = {
     "log_normal": degraded.LogNormal,
@@ -95,6 +99,12 @@ class GOSC(Shipped):
         confirm = self._value.confirm_value if self.confirm_value is None else self.confirm_value
         solver = Solver[self.scheduler.upper()].value
         schedule(view.compiled, candidates, schedules, records, self.price, float(confirm), solver)
+
+    def explain(self, seeds: Iterable[int], **options: Any) -> "pd.DataFrame":
+        """Why each message was sent or held back: see `analysis.message_log`."""
+        from gosc_policies.analysis import message_log
+
+        return message_log(self, seeds, **options)
 
 
 def workspace(view: BatchView) -> tuple[Candidates, Schedule]:

@@ -1,0 +1,97 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import gosc_env
+from gosc_env.cli import main
+from gosc_policies import GOSC, Periodic
+from missions import SHIPPED
+
+OWN = """
+from gosc_env import Action, AgentPolicy
+
+class Mine(AgentPolicy):
+    def __init__(self, crash_at=None, note=""):
+        self.crash_at = crash_at
+
+    def act(self, view):
+        assert view.slot != self.crash_at, "two\\nlines"
+        return Action(confirm_rates=1)
+"""
+
+
+def test_the_default_comparison(capsys):
+    main(["compare", "--task", "rescue", "--seeds", "4"])
+    out = capsys.readouterr().out
+    saved = gosc_env.evaluate("gosc", range(4), task="rescue")["saved_fraction"].mean()
+    assert all(name in out for name in SHIPPED)
+    assert f"{100 * saved:.1f} ±" in out and "Paired with gosc" in out
+
+
+def test_flags_reach_the_env_and_the_policies(tmp_path):
+    flags = "--price=1e-4 --threshold 0.1 --snr-db -5 --n_agents 2 --budget 50,80 --seeds 3 --first-seed 7"
+    main(
+        [
+            "compare",
+            "gosc",
+            "periodic,interval=4,threshold=none",
+            *flags.split(),
+            "--csv",
+            str(tmp_path / "a.csv"),
+        ]
+    )
+    rows = pd.read_csv(tmp_path / "a.csv")
+    assert rows["policy"].unique().tolist() == ["gosc", "periodic,interval=4,threshold=none"]
+    options = {"snr_db": -5, "n_agents": 2, "budget": (50, 80)}
+    ours = [
+        gosc_env.evaluate(p, range(7, 10), **options)
+        for p in (GOSC(1e-4, threshold=0.1), Periodic(4))
+    ]
+    assert rows["channel_uses"].tolist() == pd.concat(ours)["channel_uses"].tolist()
+
+
+def test_a_users_policies_py_and_its_failure(tmp_path):
+    (tmp_path / "policies.py").write_text(OWN)
+    command = [
+        Path(sys.executable).with_name("gosc"),
+        "compare",
+        "--seeds=2",
+        "--max-cycles=9",
+        "--csv=a.csv",
+    ]
+    specs = ["policies:Mine,note=[bold]", "policies:Mine,crash_at=3"]
+    run = subprocess.run([*command, *specs], cwd=tmp_path, capture_output=True, text=True)
+    assert run.returncode == 1
+    assert run.stderr == "gosc: Mine failed at seed 0, slot 3 (AssertionError: two lines)\n"
+    assert pd.read_csv(tmp_path / "a.csv")["policy"].tolist() == [specs[0]] * 2
+
+
+def test_policies_lists_options(capsys):
+    main(["policies"])
+    out = capsys.readouterr().out
+    assert all(f"{name}: " in out for name in SHIPPED) and "interval" in out
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("compar", "did you mean 'compare'"),
+        ("compare gocs", "did you mean 'gosc'"),
+        ("compare --n-agent 3", "did you mean '--n-agents'"),
+        ("compare raw --price 1", "--price"),
+        ("compare --budget", "needs a value"),
+        ("compare --snr-db nan", "snr_db must be a number"),
+        ("compare --seeds 0", "--seeds"),
+        ("compare raw raw", "twice"),
+        ("compare --csv missing/a.csv", "not a folder"),
+        ("compare json:nothing", "nothing"),
+    ],
+)
+def test_bad_input_is_one_line(line, message, capsys):
+    with pytest.raises(SystemExit) as caught:
+        main(line.split())
+    error = capsys.readouterr().err
+    assert caught.value.code and error.count("\n") == 1 and message in error

@@ -1,0 +1,108 @@
+"""Each kernel against its formula. Fast maths must stay within 1e-5 of float64."""
+
+import numba
+import numpy as np
+import pytest
+from hypothesis import given
+from scipy import stats
+
+import formulas
+from gosc_env.jit import lanes
+from gosc_env.world import beliefs, draws, planner
+from missions import agent, options, random_steps, seeds, started
+
+CLOSE = {"rtol": 1e-5, "atol": 1e-24}  # maps saturate at a posterior of 1e-26
+
+
+def test_exp2():
+    @numba.njit
+    def powers(x, out):
+        for first in range(0, len(x), lanes.LANES):
+            lanes.store(out, (first,), lanes.exp2(lanes.load(x, (first,))))
+
+    x = np.linspace(-125, 125, 160_000, dtype=np.float32)
+    out = np.empty_like(x)
+    powers(x, out)
+    np.testing.assert_allclose(out, np.exp2(x.astype(float)), rtol=3e-7)
+
+
+def test_draws_have_their_distributions():
+    keys = [
+        draws.stream_key(seed, draws.Stream.SENSOR, slot, 0)
+        for seed in range(100)
+        for slot in range(50)
+    ]
+    assert len(set(keys)) == len(keys)
+    assert stats.kstest([draws.uniform(key, 3) for key in keys], "uniform").pvalue > 1e-3
+    assert stats.kstest([draws.normal(key) for key in keys], "norm").pvalue > 1e-3
+
+
+@given(options(), seeds)
+def test_beliefs_mass_score_and_shifts(options, seed):
+    env = started(seed, **options)
+    config, simulator = env.config, env._simulator
+    scratch = simulator.scratch[0]
+    for slot, _ in enumerate(random_steps(env, seed)):
+        index = slot % config.n_agents
+        view, me = agent(env, index), simulator.agents[index]
+        common, queued = formulas.snapshot(env, index), formulas.queued(env, index)
+        belief = formulas.posterior(config, common + formulas.private(env, index))
+        np.testing.assert_allclose(view.belief, belief, rtol=1e-9)
+        np.testing.assert_allclose(
+            view.common_belief, formulas.posterior(config, common), rtol=1e-9
+        )
+
+        found = [divmod(int(cell), 256) for cell in view._findings["cell"]]
+        searchable = formulas.without(belief, view.declared + found)
+        assert searchable.max() < config.declaration_threshold
+        mass = formulas.mass(config, searchable)
+        np.testing.assert_allclose(view.mass, mass, **CLOSE)
+
+        best = planner.fill_score(me, scratch)
+        score = formulas.score(
+            config, mass, view.position, formulas.points(index, *formulas.known(env, index))
+        )
+        np.testing.assert_allclose(scratch.score[:, : config.grid_size], score, **CLOSE)
+        assert best == scratch.score.max()
+        if not view.on_rescue:
+            kept = view.proposal == view.previous_target != view.position
+            assert (
+                score[view.proposal] * (config.hysteresis if kept else 1)
+                >= score.max() * 0.9999 - 1e-24
+            )
+
+        def shift(before, after, view=view):
+            change = abs(formulas.posterior(config, after) - formulas.posterior(config, before))
+            return formulas.without(change, view.declared).sum()
+
+        record = formulas.counts(config, [view.record])
+        assert view.novelty == pytest.approx(
+            shift(common + queued, common + queued + record), rel=1e-5, abs=1e-6
+        )
+        knowledge = simulator.knowledge[simulator.snapshot_of[index]]
+        ours = beliefs.belief_shift(simulator.rules, knowledge, simulator.agents.queued[index])
+        assert ours == pytest.approx(shift(common, common + queued), rel=1e-5, abs=1e-6)
+
+
+def test_the_planner_keeps_a_target_until_another_is_clearly_better():
+    env, kept, left = started(3), 0, 0
+    for _ in range(60):
+        view = agent(env, 2)
+        others = formulas.points(2, *formulas.known(env, 2))
+        score = formulas.score(env.config, view.mass, view.position, others)
+        if view.previous_target not in (None, view.position):
+            better = score.max() > 1.2 * score[view.previous_target]
+            assert (view.proposal != view.previous_target) == better
+            kept, left = kept + (not better), left + better
+        env.step(dict.fromkeys(env.agents, np.zeros(12, int)))
+    assert kept and left
+
+
+def test_ties_are_broken_at_random():
+    flat = {
+        "n_agents": 1,
+        "travel_discount": 0,
+        "false_alarm_probability": 1e-6,
+        "survivors": [(0, 0)],
+    }
+    assert len({agent(started(seed, **flat)).proposal for seed in range(30)}) > 20

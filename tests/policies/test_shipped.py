@@ -1,0 +1,103 @@
+import dataclasses
+
+import pytest
+from hypothesis import given, settings
+
+import gosc_env
+from gosc_policies import GOSC, Genie, Periodic, Suppressing, analysis
+from missions import SHIPPED, agent, options, seeds, started
+
+VARIANTS = [
+    GOSC(rate_rule="conventional"),
+    GOSC(scheduler="exact", value="age", price=0),
+    GOSC(scheduler="set_valued"),
+    GOSC(value="oracle", degrade="content_independent"),
+    GOSC(value="divergence", degrade="order_of_magnitude"),
+]
+
+
+@pytest.mark.parametrize("policy", [*SHIPPED, *VARIANTS], ids=str)
+@settings(max_examples=15)
+@given(options(), seeds)
+def test_every_policy_plays_under_any_options(policy, options, seed):
+    table = gosc_env.evaluate(policy, [seed, seed + 1], workers=1, **options)
+    assert table.notna().all().all() and table["slots"].between(1, 30).all()
+    if (policy == "gosc" or isinstance(policy, GOSC)) and not options.get("shared_budget"):
+        assert (table["unsent_packets"] == 0).all(), "GOSC asked for a packet that did not fit"
+
+
+def decisions(policy, **options):
+    env = started(1, policy, **options)
+    while env.agents:
+        actions = policy.actions(env)
+        for index, action in enumerate(actions.values()):
+            yield agent(env, index), env.decode(action)
+        env.step(actions)
+
+
+def test_periodic_bundles_what_it_kept():
+    for view, action in decisions(Periodic(interval=4, threshold=0.3)):
+        assert action.keep == (view.novelty >= 0.3)
+        due = view.slot % 4 == 0 and (action.keep or view.queue)
+        assert (action.report, action.stream_rate) == ("bundle" if due else "none", view.best_rate)
+
+
+def test_suppressing_reports_each_change_of_target_once():
+    last, intents = {}, 0
+    for view, action in decisions(Suppressing(interval=2, threshold=1e6)):
+        due = view.slot % 2 == 0 and view.proposal != last.get(view.index)
+        assert action.report == ("intent" if due else "none")
+        if due:
+            last[view.index], intents = view.proposal, intents + 1
+    assert intents > 20
+
+
+def test_the_genie_leaves_nothing_private():
+    for view, _ in decisions(Genie()):
+        assert not view.queue and view.announced_target == view.previous_target
+    assert gosc_env.evaluate("genie", range(3), shared_budget=50)["total_uses"].sum() == 0
+
+
+def test_the_conventional_ablation_never_goes_below_the_conventional_rate():
+    rates = [
+        (view.conventional_rate, action.intent_rate, action.evidence_rate)
+        for view, action in decisions(GOSC(rate_rule="conventional"))
+    ]
+    assert all(intent in (None, conventional) for conventional, intent, _ in rates)
+    assert all(evidence is None or evidence >= conventional for conventional, _, evidence in rates)
+    assert any(evidence and evidence > conventional for conventional, _, evidence in rates)
+
+
+def test_a_changed_option_takes_effect():
+    policy = GOSC()
+    policy.value = "age"
+    assert gosc_env.evaluate(policy, [0]).equals(
+        gosc_env.evaluate(dataclasses.replace(GOSC(), value="age"), [0])
+    )
+    with pytest.raises(gosc_env.OptionError, match="price"):
+        policy.price = -1
+
+
+def test_the_exact_scheduler_is_exact():
+    assert analysis.scheduling_log(GOSC(scheduler="exact"), range(10), budget=50)["exact"].all()
+    assert not analysis.scheduling_log(GOSC(), range(10), budget=50)["exact"].all()
+
+
+def test_the_message_log_explains_what_was_sent():
+    log = GOSC().explain([4], budget=50)
+    mission = gosc_env.evaluate("gosc", [4], budget=50).iloc[0]
+    sent = log[log["sent"]]
+    assert (len(sent), sent["uses"].sum()) == (mission["transmissions"], mission["channel_uses"])
+    worthwhile = log["value"] > log["delivery_price"]
+    assert set(log["reason"][worthwhile]) == {"sent", "budget full"}
+    assert set(log["reason"][~worthwhile]) == {"no value", "below price"}
+
+
+def test_counterfactuals_branch_from_the_real_mission():
+    log = analysis.counterfactuals(GOSC(), range(3))
+    assert log.equals(analysis.counterfactuals(GOSC(), range(3)))
+    assert (log["slot"] % 5 == 0).all() and (log["value"] > 0).all()
+    assert 0 < log["changed_target"].mean() < 0.5
+    assert (log["slots_saved"] > 0).any() and (log["slots_saved"] < 0).any()
+    unheard = analysis.counterfactuals(GOSC(), [0], downlink_loss=1, max_cycles=40)
+    assert len(unheard) and not unheard["changed_target"].any()
