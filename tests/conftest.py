@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -12,3 +13,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _answers_stay_out_of_the_users_cache(tmp_path_factory):
+    os.environ["GOSC_LLM_CACHE_DIR"] = str(tmp_path_factory.mktemp("llm"))

@@ -5,14 +5,14 @@ import re
 from gosc_env.radio.messages import Confirm, Point, Record, Status, Text
 
 STATUS = (
-    "This is drone {} with my status for time slot {}. I am flying over cell ({}, {}). "
-    "My camera shows {}. Next I am going to search the area around cell ({}, {})."
+    "This is drone {} with my status for time slot {}. I am now above cell ({}, {}). "
+    "My camera shows {}. Next I will search around cell ({}, {})."
 )
 NOTHING = "no sign of any survivor in the cells below me"
 SIGHTINGS = "signs of a possible survivor at "
 SIGHTING = "({}, {})"
 SEPARATOR = " and "
-CONFIRMATION = "This is drone {}. I have confirmed a survivor at cell ({}, {}). Please declare it."
+CONFIRMATION = "This is drone {}. I have confirmed a survivor at cell ({}, {}). Please tell everyone."
 
 
 def write_status(status: Status, slot: int) -> Text:

@@ -25,8 +25,8 @@ def counterfactuals(
 
     Every `every` slots, one intent or evidence packet that is about to be decoded is withheld in
     a copy of the mission, which then plays on with the same noise and fading (and may send it
-    later). `changed_target` says that a teammate's next proposal differs; `slots_saved` and
-    `objective_saved` are the copy's result minus the real one.
+    later). `changed_target` says that a teammate's next proposal differs, and `changed_share` for
+    what share of them; `slots_saved` and `objective_saved` are the copy's result minus the real.
     """
     import pandas as pd
 
@@ -41,7 +41,9 @@ def counterfactuals(
         for message, other in branches:
             saved = {f"{name}_saved": other[name] - real[name] for name in ("slots", "objective")}
             rows.append({"seed": seed, **message, **saved})
-    names = "seed slot agent kind value bits changed_target slots_saved objective_saved"
+    names = (
+        "seed slot agent kind value bits changed_target changed_share slots_saved objective_saved"
+    )
     return pd.DataFrame(rows, columns=names.split())
 
 
@@ -67,10 +69,11 @@ def _branches(
         rates[me] = 0
         twin.step(twin.rows, actions.records)
         differs = np.delete(twin.agents.proposal[0] != simulator.agents.proposal[0], packet.agent)
+        share = differs.sum() / max(len(differs), 1)
         while twin.missions.running[0]:
             twin.step(twin.rows, decide(policy, twin_view).records)
         message = {name: getattr(packet, name) for name in ("slot", "agent", "kind", "bits")}
         yield (
-            message | {"value": value, "changed_target": differs.any()},
+            message | {"value": value, "changed_target": differs.any(), "changed_share": share},
             twin.metrics(twin.rows)[0],
         )

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from gosc_env import messages
 from gosc_env.messages import Bundle, Codec, Confirm, Evidence, Intent, RawScan, Record, Status
+from gosc_policies import NaturalLanguage
 from missions import agent, everyone, seeds, started
 
 shapes = st.fixed_dictionaries(
@@ -74,14 +75,14 @@ def test_the_papers_sizes():
 
 def test_english_is_about_as_long_as_in_the_paper():
     env, codec, reports, confirmations = started(), Codec(), [], []
-    for _ in range(100):
+    while env.agents:
         for view in (agent(env, k) for k in range(6)):
             status = Status(view.index, view.record, view.proposal)
             reports.append(length(codec, messages.write_status(status, view.slot)))
             confirmations.append(
                 length(codec, messages.write_confirmation(Confirm(0, view.position)))
             )
-        env.step(everyone(env))
+        env.step(NaturalLanguage().actions(env))
     assert np.mean(reports) == pytest.approx(1480, rel=0.05)
     assert np.mean(confirmations) == pytest.approx(670, rel=0.05)
 

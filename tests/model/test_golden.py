@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from missions import started
+from missions import agent, started
 
 GOLDEN = Path(__file__).with_name("golden.json")
 COUNTS = [
@@ -45,7 +45,9 @@ def replay(options):
                 (slot * (7 + 2 * head) + 5 * k + slot // 3) % size
                 for head, size in enumerate(sizes)
             ]
-            actions[name] = [3 + 5 * k, 2 + 29 * (slot // 30 % 2), *heads]
+            tasks = agent(env, k).tasks
+            x, y = tasks[k % len(tasks)].cell if tasks else (2 + 5 * k, 1 + 29 * (slot // 30 % 2))
+            actions[name] = [x + 1, y + 1, *heads]
         env.step(actions)
         slot += 1
     return [env.metrics()[name] for name in COUNTS]

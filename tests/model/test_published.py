@@ -14,6 +14,14 @@ from gosc_policies import GOSC, analysis
 ROWS = list(
     csv.DictReader((files("gosc_env.bench") / "data/published.csv").read_text().splitlines())
 )
+MAIN_SETTINGS = [  # with GOSC's frozen price
+    (1e-5, {}),
+    (3e-4, {"n_agents": 10}),
+    (3e-5, {"layout": "clustered"}),
+    (1e-4, {"task": "rescue"}),
+    (1e-4, {"task": "rescue", "budget": 50}),
+    (1e-4, {"task": "rescue", "snr_db": -5}),
+]
 
 
 @functools.cache
@@ -64,5 +72,10 @@ def test_share_of_worthless_candidates():
     ],
 )
 def test_rank_correlation(degrade, sigma, published):
-    ours = analysis.value_correlation(GOSC(degrade=degrade, sigma=sigma), range(60))
+    """The paper gives one figure for the six settings of its main table, so ours is their mean."""
+    correlations = [
+        analysis.value_correlation(GOSC(price, degrade=degrade, sigma=sigma), range(20), **options)
+        for price, options in MAIN_SETTINGS
+    ]
+    ours = sum(correlations) / len(correlations)
     assert ours == pytest.approx(published, abs=0.05)

@@ -28,7 +28,7 @@ def test_budgets_hold_and_costs_equal_a_recount(options, seed):
         assert uses.sum() <= shared if shared else (uses <= config.budget).all()
         assert (uses <= simulator.agents.grant[0]).all()
         requests += np.count_nonzero(simulator.agents.request)
-        grants += np.count_nonzero(uses)
+        grants += np.count_nonzero(simulator.agents.grant)
         news = simulator.missions.news[0, : simulator.missions.n_news[0]]
         totals = env.metrics()["delivered_bits"], (news["kind"] == 2).sum()
         bits = (

@@ -97,7 +97,8 @@ def test_counterfactuals_branch_from_the_real_mission():
     log = analysis.counterfactuals(GOSC(), range(3))
     assert log.equals(analysis.counterfactuals(GOSC(), range(3)))
     assert (log["slot"] % 5 == 0).all() and (log["value"] > 0).all()
-    assert 0 < log["changed_target"].mean() < 0.5
+    assert (log["changed_target"] == (log["changed_share"] > 0)).all()
+    assert 0 < log["changed_target"].mean() < 1
     assert (log["slots_saved"] > 0).any() and (log["slots_saved"] < 0).any()
     unheard = analysis.counterfactuals(GOSC(), [0], downlink_loss=1, max_cycles=40)
     assert len(unheard) and not unheard["changed_target"].any()

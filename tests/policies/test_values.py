@@ -74,22 +74,16 @@ def check_theory_of_mind(env, view, policy):
 
 def test_a_claim_is_precious_only_if_a_teammate_would_take_the_task():
     sure = {"detection_probability": 0.999999, "false_alarm_probability": 1e-6}
-    for busy, value in [(False, 5), (True, 0.05)]:
-        env = started(
-            task="rescue", n_agents=2, survivors=[(16, 16), (16, 17)], channel="ideal", **sure
-        )
-        other = env.encode(
-            Action(
-                target=(16, 17),
-                intent_rate=1 if busy else None,
-                confirm_rates=[None, 1] if busy else None,
-            )
-        )
-        env.step(everyone(env, target=(16, 16)) | {"agent_1": other})
-        claims = candidates(env, GOSC())
-        claimant = 0 if busy else int(env.view.proposal_slack[0].argmax())
-        assert agent(env, claimant).on_rescue
-        assert claims.intent_value[0, claimant] == value
+    values = []
+    for finder in (0, 1):  # it flies off in silence, so that all go by the launch cells
+        env = started(task="rescue", n_agents=2, survivors=[(27, 16)], **sure)
+        distances = abs(env.view.position[0] - (27, 16)).sum(-1).tolist()
+        while not agent(env, finder).on_rescue:
+            flight = {f"agent_{finder}": env.encode(Action(target=(27, 16)))}
+            env.step(everyone(env, target=(3, 3)) | flight)
+        values.append(candidates(env, GOSC()).intent_value[0, finder])
+    nearer = distances.index(min(distances))
+    assert (values[nearer], values[1 - nearer]) == (0.05, 5)
 
 
 def test_throughput_age_and_divergence():
