@@ -115,6 +115,12 @@ class Config:
         Maybe(Number(0, 1e6)),
         "Reward lost per uplink channel use. None: 1e-3 in search, 5e-5 in rescue.",
     )
+    shaping: float = option(
+        0.0, Number(0, 1e6), "Weight of potential-based reward shaping. `objective` ignores it."
+    )
+    shaping_discount: float = option(
+        1.0, Number(0, 1), "The learner's discount, under which shaping changes no optimum."
+    )
     control: str = option(
         "full", Choice("full", "comm"), "The action includes the target, or the planner steers."
     )

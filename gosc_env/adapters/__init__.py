@@ -1,1 +1,1 @@
-"""Adapters to RL libraries."""
+"""Bridges to other libraries. Each module needs the extra of its name."""

@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from gosc_env.jit import Array, kernel
+from gosc_env.jit import Array, kernel, lanes
+from gosc_env.jit.lanes import load
 from gosc_env.radio.lengths import longest_prefix
 from gosc_env.radio.shared import LOWEST_PRICE
 from gosc_env.radio.state import Agent
 from gosc_env.world import rescue
 from gosc_env.world.beliefs import belief_shift
 from gosc_env.world.cells import NO_CELL, distance, xy
-from gosc_env.world.state import NEVER, Scratch
+from gosc_env.world.sensing import footprint, looks, runs_of
+from gosc_env.world.state import HIT, MISS, NEVER, Scratch
 
 NEAREST = 5
 OWN = {
@@ -34,6 +36,8 @@ OWN = {
     "snapshot_age": "Slots by which its common knowledge lags, against 5.",
     "record_detections": "Detections in this slot's record against 2.",
     "record_shift": "Root of that record's belief shift (the filter's measure) against 0.5.",
+    "record_unseen": "Share of its footprint that no common, queued or streamed record covers.",
+    "record_follows": "1 if it follows the newest queued record, so that keeping it costs no jump.",
     "queue_length": "Records in the evidence queue against 8.",
     "queue_age": "Age of the oldest of them against 10 slots.",
     "queue_bits": "Bits of one packet with the oldest 16 of them against 100.",
@@ -48,6 +52,9 @@ OWN = {
     "position_drift": "Moves from where teammates think it is against 8.",
     "proposal_dx": "From the agent to the planner's proposal, over the grid size.",
     "proposal_dy": "Likewise.",
+    "proposal_distance": "Moves to the proposal against 8.",
+    "proposal_snr": "The mean SNR there against that here: above one half if the link improves.",
+    "proposal_crowded": "1 minus the moves from it to a teammate's nearest intention against 8.",
     "proposal_mass": "Expected survivors in the footprint there against 0.25.",
     "claim": "1 if the proposal is a rescue task.",
     "claim_slack": "Slots to spare for it against 40; 0 if there is no claim.",
@@ -86,6 +93,7 @@ def fill_features(agents: Agent, rows: Array, out: Array, scratch: Scratch) -> N
             _evidence(me, features)
             _confirmations(me, features)
             _intention(me, features, scratch)
+            _proposal(me, features)
             _teammates(me, features.teammates)
 
 
@@ -115,12 +123,27 @@ def _evidence(me: Agent, out: Any) -> None:
     queued = me.queue_stop - me.queue_first
     out.record_detections = against(me.n_detections[me.slot], 2)
     out.record_shift = against(math.sqrt(me.novelty), 0.5)
+    out.record_unseen = _unseen(me)
+    out.record_follows = queued > 0 and me.queue[me.queue_stop - 1] == me.slot - 1
     out.queue_length = against(queued, 8)
     out.queue_age = against(me.slot - me.queue[me.queue_first], 10)
     out.queue_bits = against(longest_prefix(me, min(queued, _PACKED_RECORDS), NEVER)[1], 100)
     shift = belief_shift(me.rules, me.common, me.queued) if queued or me.n_reports else 0.0
     out.queue_shift = against(math.sqrt(shift), 1)
     out.stream_backlog = against(me.backlog, 200)
+
+
+@kernel
+def _unseen(me: Agent) -> float:
+    xs, ys = footprint(me.rules, me.position)
+    common, queued, unseen = me.common.counts, me.queued.counts, lanes.splat(0.0)
+    for y in runs_of(ys):
+        inside, _ = looks(0, ys.start, ys, y)
+        for x in xs:
+            seen = load(common, (MISS, x, y)) + load(common, (HIT, x, y))
+            seen += load(queued, (MISS, x, y)) + load(queued, (HIT, x, y))
+            unseen += lanes.maximum(inside - seen, 0.0)
+    return lanes.total(unseen) / (2 * me.rules.sensing_radius + 1) ** 2
 
 
 @kernel
@@ -144,11 +167,22 @@ def _intention(me: Agent, out: Any, scratch: Scratch) -> None:
     )
     out.intent_age = against(me.slot - me.target_since, 5) if me.proposal == me.target else 0.0
     out.position_drift = against(distance(me.position, me.common.positions[me.index]), 8)
-    out.proposal_dx, out.proposal_dy = _offset(me, me.position, me.proposal)
-    out.proposal_mass = against(me.proposal_mass, 0.25)
     out.claim, out.claim_slack = claim, against(max(me.proposal_slack, 0), 40)
     out.claim_contested = claim and changed and rescue.is_contested(me, me.proposal, scratch)
     out.open_tasks = against(me.common.n_tasks, 2)
+
+
+@kernel
+def _proposal(me: Agent, out: Any) -> None:
+    out.proposal_dx, out.proposal_dy = _offset(me, me.position, me.proposal)
+    out.proposal_distance = against(distance(me.position, me.proposal), 8)
+    out.proposal_snr = against(me.rules.mean_snr[xy(me.proposal)] * me.snr_gain, me.snr)
+    out.proposal_mass = against(me.proposal_mass, 0.25)
+    nearest = NEVER
+    for other in range(me.rules.n_agents):
+        if other != me.index and me.common.intentions[other] != NO_CELL:
+            nearest = min(nearest, distance(me.proposal, me.common.intentions[other]))
+    out.proposal_crowded = 1 - against(nearest, 8) if nearest < NEVER else 0.0
 
 
 @kernel

@@ -12,6 +12,7 @@ from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from gosc_env.api.base import SimulatorEnv
 from gosc_env.api.observations import global_state
+from gosc_env.api.shaping import potentials, shaped_rewards
 from gosc_env.checks import SEED
 from gosc_env.config import Config
 from gosc_env.errors import ActionError, ResetNeeded, unknown
@@ -83,8 +84,10 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
     ) -> tuple[dict[str, Array], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
         agents, simulator = self.possible_agents, self._simulator
         self._view.action_layout.load([self._in_order(actions)], self._actions)
+        before = potentials(simulator) if self.config.shaping else None
         simulator.step(simulator.rows, self._actions.records)
         missions = simulator.missions
+        reward = missions.reward if before is None else shaped_rewards(simulator, before)
         terminated = truncated = False
         infos: Infos = {agent: {} for agent in agents}
         if not missions.running.item():
@@ -96,7 +99,7 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
             }
         return (
             self._observe(),
-            dict.fromkeys(agents, missions.reward.item()),
+            dict.fromkeys(agents, reward.item()),
             dict.fromkeys(agents, terminated),
             dict.fromkeys(agents, truncated),
             infos,
@@ -169,7 +172,8 @@ class _TurnByTurn(parallel_to_aec_wrapper):
 
     def step(self, action: Any) -> None:
         if self.env.agents:
-            self.unwrapped.decode(action)
+            index = self.possible_agents.index(self.agent_selection)
+            self.unwrapped.view.action_layout.decode(action, index)
         super().step(action)
 
 

@@ -11,6 +11,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 
 from gosc_env.api.base import SimulatorEnv
 from gosc_env.api.observations import ObservationLayout, global_state
+from gosc_env.api.shaping import potentials, shaped_rewards
 from gosc_env.api.threads import count_workers, run_workers
 from gosc_env.checks import SEED, Integer, ListOf, is_list
 from gosc_env.config import Config
@@ -18,7 +19,7 @@ from gosc_env.jit import Array
 from gosc_env.sim import memory
 from gosc_env.sim.metrics import COLUMNS, METRICS
 
-_MISSIONS_PER_THREAD = 16  # fewer do not repay waking one
+_CHUNK = 16  # missions that repay waking a thread, and stay in its cache until they are observed
 _LIVE_OBSERVATIONS = 3  # the caller's last batch, the new one, and the final ones
 
 
@@ -35,9 +36,9 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):
         self.num_envs = Integer(1, 10**12)("n_missions", n_missions)
         observed = 4 * config.n_agents * math.prod(ObservationLayout(config).shape)
         memory.require(self.num_envs, memory.mission_bytes(config) + _LIVE_OBSERVATIONS * observed)
-        workers = max(1, min(count_workers(workers), self.num_envs // _MISSIONS_PER_THREAD))
+        workers = max(1, min(count_workers(workers), self.num_envs // _CHUNK))
         self._build(config, self.num_envs, workers)
-        self._shares = np.array_split(self._simulator.rows, workers)
+        self._chunks = np.array_split(self._simulator.rows, -(-self.num_envs // _CHUNK))
         self.single_observation_space = self._view.observation_layout.space(config.n_agents)
         self.single_action_space = self._view.action_layout.space(config.n_agents)
         self.single_state_space = self._view.observation_layout.state_space()
@@ -72,17 +73,22 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):
         self._view.action_layout.load(actions, self._actions)
         simulator, layout = self._simulator, self._view.observation_layout
         observations = layout.blank(self.num_envs)
+        before = potentials(simulator) if self.config.shaping else None
+
+        chunks = iter(self._chunks)  # shared, so that a thread that falls behind holds nobody up
 
         def advance(worker: int) -> None:
-            simulator.step(self._shares[worker], self._actions.records, worker)
-            layout.fill(simulator, self._shares[worker], observations, worker)
+            for rows in chunks:
+                simulator.step(rows, self._actions.records, worker)
+                layout.fill(simulator, rows, observations, worker)
 
-        run_workers(advance, len(self._shares))
+        run_workers(advance, len(simulator.scratch))
         missions = simulator.missions
         ended = ~missions.running
+        reward = missions.reward if before is None else shaped_rewards(simulator, before)
         rewards, terminations, truncations = (
             np.repeat(values[:, None], self.config.n_agents, axis=1)
-            for values in (missions.reward, missions.completed, ended & ~missions.completed)
+            for values in (reward, missions.completed, ended & ~missions.completed)
         )
         infos = self._replace(ended, observations) if ended.any() else {}
         return observations, rewards, terminations, truncations, infos

@@ -1,4 +1,4 @@
-"""Finds policies by name, through the entry-point group, or as `module:Class`."""
+"""Finds policies by name, through the entry-point group, as `module:Class`, or by a path."""
 
 import functools
 import importlib
@@ -15,6 +15,7 @@ from gosc_env.policy.base import Policy
 from gosc_env.policy.simple import FunctionPolicy
 
 GROUP = "gosc_env.policies"
+Name = str | os.PathLike[str]
 
 
 @functools.cache
@@ -39,8 +40,13 @@ def load_object(reference: str) -> Any:
     return getattr(module, name)
 
 
-def find(name: str, what: str = "policy", group: str = GROUP) -> Any:
-    """The class or object that is installed in an entry-point group as `name`, or `module:Name`."""
+def find(name: Name, what: str = "policy", group: str = GROUP) -> Any:
+    """The class or object that is installed in an entry-point group as `name`, or `module:Name`.
+
+    For the path of trained weights it is the `learned` policy that plays them.
+    """
+    if group == GROUP and _is_path(name):
+        return find("learned")(name)
     if not isinstance(name, str):
         raise refuse(f"the name of a {what}", "a string", name)
     if ":" in name:
@@ -48,6 +54,15 @@ def find(name: str, what: str = "policy", group: str = GROUP) -> Any:
     if name not in installed(group):
         raise unknown(what, name, sorted(installed(group)))
     return installed(group)[name].load()
+
+
+def _is_path(name: object) -> bool:
+    if not isinstance(name, str):
+        return isinstance(name, os.PathLike)
+    if name in installed():
+        return False
+    has_folder = ":" not in name and os.path.dirname(name) != ""
+    return has_folder or name.lower().endswith(".npz") or os.path.exists(name)
 
 
 def option_names(maker: Any) -> list[str]:
@@ -58,9 +73,9 @@ def option_names(maker: Any) -> list[str]:
     return [p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
 
 
-def make_policy(name: str, /, **options: Any) -> Policy:
-    """The policy that is installed as `name`, or that `module:Class` names, with its options."""
-    return as_policy(construct(name, find(name), options))
+def make_policy(name: Name, /, **options: Any) -> Policy:
+    """The policy for an installed name, `module:Class` or the path of weights, with its options."""
+    return as_policy(construct(str(name), find(name), options))
 
 
 def construct(name: str, maker: Any, options: dict[str, Any]) -> Any:
@@ -78,11 +93,11 @@ def construct(name: str, maker: Any, options: dict[str, Any]) -> Any:
         raise OptionError(f"cannot make {name} ({type(error).__name__}: {error})") from error
 
 
-def as_policy(policy: Policy | str | Callable[..., Any]) -> Policy:
+def as_policy(policy: Policy | Name | Callable[..., Any]) -> Policy:
     """A policy from any of the forms that `evaluate` takes."""
     if isinstance(policy, Policy):
         return policy
-    if isinstance(policy, str):
+    if isinstance(policy, str | os.PathLike):
         return make_policy(policy)
     if inspect.isclass(policy):
         return as_policy(construct(policy.__name__, policy, {}))

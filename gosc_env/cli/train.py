@@ -1,0 +1,75 @@
+"""`gosc train`."""
+
+import dataclasses
+import functools
+import inspect
+import pkgutil
+import shlex
+from pathlib import Path
+from typing import Any
+
+import click
+
+from gosc_env.cli.flags import describe, parse_value, read_policies
+from gosc_env.config import Config
+from gosc_env.errors import unknown
+
+_TRAINERS = {"ppo": "gosc_policies.learned:PPO", "evolution": "gosc_policies.learned:Evolution"}
+_TRAIN = "gosc_policies.learned:train"
+_ENV_FIELDS = [field for field in dataclasses.fields(Config) if field.name != "render_mode"]
+_OWN_DEFAULTS = {"control": "comm", "shaping_discount": "PPO's --discount"}
+
+
+class _Trainers(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_TRAINERS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        if cmd_name not in _TRAINERS:
+            raise unknown("trainer", cmd_name, _TRAINERS)
+        trainer = pkgutil.resolve_name(_TRAINERS[cmd_name])
+        return click.Command(
+            cmd_name,
+            callback=functools.partial(_train, trainer),
+            params=[
+                click.Argument(["folder"], type=click.Path(file_okay=False, path_type=Path)),
+                click.Option(
+                    ["--workers"],
+                    type=click.IntRange(1),
+                    default=1,
+                    show_default=True,
+                    help="Cores to use.",
+                ),
+                *map(_option, (*dataclasses.fields(trainer), *_ENV_FIELDS)),
+            ],
+            help=inspect.getdoc(trainer),
+        )
+
+
+@click.group("train", cls=_Trainers)
+def command() -> None:
+    """Train a communicator into a folder. The same command again resumes it."""
+
+
+def _option(field: dataclasses.Field[Any]) -> click.Option:
+    default = _OWN_DEFAULTS.get(field.name, field.default)
+    text = describe(field).replace(f"default: {field.default}]", f"default: {default}]")
+    return click.Option([f"--{field.name.replace('_', '-')}"], metavar="VALUE", help=text)
+
+
+def _train(trainer: Any, folder: Path, workers: int, **flags: str | None) -> None:
+    given = {name: parse_value(text) for name, text in flags.items() if text is not None}
+    if given.get("imitate") is not None:
+        (given["imitate"],) = read_policies([str(flags["imitate"])], ())[0].values()
+    options = {field.name: given.pop(field.name) for field in _ENV_FIELDS if field.name in given}
+    pkgutil.resolve_name(_TRAIN)(
+        trainer(**given), folder, workers=workers, progress=True, **options
+    )
+    path = shlex.quote(str(folder) if len(folder.parts) > 1 else f"./{folder}")
+    same = "".join(
+        f" --{name.replace('_', '-')} {shlex.quote(str(flags[name]))}"
+        for name in options
+        if not name.startswith("shaping")
+    )
+    click.echo(f"Weights and learning curve are in {folder}. Next:")
+    click.echo(f"  gosc compare gosc periodic {path}{same}")

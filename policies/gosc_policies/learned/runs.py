@@ -1,0 +1,161 @@
+"""The folder of a training run: its weights, its checkpoint and its learning curve."""
+
+import contextlib
+import dataclasses
+import io
+import json
+import re
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+
+from gosc_env import Config, OptionError, __version__
+from gosc_env.bench.csv_files import write_csv
+from gosc_env.bench.progress import progress_bar
+from gosc_env.jit import Array
+from gosc_policies.learned.settings import Settings
+from gosc_policies.learned.weights import (
+    FILE_NAME,
+    Weights,
+    read_archive,
+    replace_file,
+    write_archive,
+)
+
+FORMAT = "gosc-env checkpoint"
+MEASURES = ("objective", "slots", "saved_fraction", "channel_uses")
+_FIRST_SEED = 2**40
+_SECONDS_BETWEEN_SAVES = 15
+
+
+def mission_seeds(random: np.random.Generator, count: int) -> Array:
+    """Seeds for training, far from those that anybody evaluates on."""
+    return random.integers(_FIRST_SEED, 2**62, count)
+
+
+class Run:
+    """A trainer reads `steps` and `state` to resume, and calls `record` after every update."""
+
+    def __init__(self, folder: Path, settings: Settings, config: Config, progress: bool) -> None:
+        self.folder, self.settings, self.config = folder, settings, config
+        self.curve: list[dict[str, float]] = []
+        self.state: dict[str, Array] = {}
+        self._recipe = _recipe(settings, config)
+        self._progress = progress
+        self._unsaved: Weights | None = None
+        self._saved_at, self._clock = time.monotonic(), time.process_time()
+
+    @property
+    def steps(self) -> int:
+        return int(self.curve[-1]["steps"]) if self.curve else 0
+
+    @property
+    def remaining(self) -> float:
+        """The share of the steps that is still to do."""
+        return max(1 - self.steps / self.settings.steps, 0.0)
+
+    def random(self) -> np.random.Generator:
+        """A generator that is fixed by the seed and the steps so far."""
+        return np.random.default_rng([self.settings.seed, self.steps])
+
+    @contextlib.contextmanager
+    def open(self) -> Iterator[None]:
+        """Resume from the folder's checkpoint, and save on the way out, whatever the reason."""
+        if self.folder.exists() and not self.folder.is_dir():
+            raise OptionError(f"{self.folder} is a file: give a folder for the run")
+        self.folder.mkdir(parents=True, exist_ok=True)
+        try:
+            lock = filelock.FileLock(self.folder / ".lock").acquire(timeout=0)
+        except filelock.Timeout:
+            raise OptionError(f"{self.folder} is being trained: wait, or use another") from None
+        with lock:
+            self._resume()
+            with progress_bar("train", self.settings.steps, self._progress) as self._advance:
+                self._advance(self.steps)
+                try:
+                    yield
+                finally:
+                    self._save()
+                    if self.curve:
+                        _write_curve(self.curve, self.folder)
+
+    def record(self, steps: int, ended: Array, weights: Weights, state: dict[str, Array]) -> None:
+        """An update took `steps` slots. `ended` has the `MEASURES` of each mission that ended."""
+        before, self._clock = self._clock, time.process_time()
+        seconds = self._clock - before + (self.curve[-1]["cpu_seconds"] if self.curve else 0)
+        row = {"steps": self.steps + steps, "cpu_seconds": seconds, "missions": len(ended)}
+        if len(ended):
+            row |= dict(zip(MEASURES, ended.mean(axis=0).tolist(), strict=True))
+        self.curve, self.state, self._unsaved = [*self.curve, row], state, weights
+        self._advance(steps)
+        if time.monotonic() - self._saved_at > _SECONDS_BETWEEN_SAVES:
+            self._save()
+
+    def _resume(self) -> None:
+        path = self.folder / "checkpoint.npz"
+        if not path.exists():
+            for name in (FILE_NAME, "curve.csv", "curve.png"):
+                if (self.folder / name).exists():
+                    raise OptionError(f"{self.folder} has {name} but no checkpoint: use another")
+            return
+        header, state = read_archive(path, FORMAT)
+        for name, was in header["recipe"].items():
+            if self._recipe.get(name) != was:
+                raise OptionError(
+                    f"{self.folder} was trained with {name}={was!r}, not "
+                    f"{self._recipe.get(name)!r}: repeat its options to resume, or use a new folder"
+                )
+        self.curve, self.state = header["curve"], state
+
+    def _save(self) -> None:
+        """The checkpoint goes last, so it is never ahead of the weights."""
+        if self._unsaved is None:
+            return
+        training = {**self._recipe, "steps": self.steps, "gosc_env": __version__}
+        dataclasses.replace(self._unsaved, training=training).save(self.folder / FILE_NAME)
+        _write_table(self.curve, self.folder)
+        header = {"recipe": self._recipe, "curve": self.curve}
+        write_archive(self.folder / "checkpoint.npz", FORMAT, header, self.state)
+        self._unsaved, self._saved_at = None, time.monotonic()
+        if self._progress:
+            last = self.curve[-1]
+            figures = "".join(f", {name} {last[name]:,.2f}" for name in MEASURES if name in last)
+            print(f"{self.steps:,} steps{figures}", file=sys.stderr)
+
+
+def _recipe(settings: Settings, config: Config) -> dict[str, Any]:
+    """What must stay the same for a run to resume, as JSON would give it back."""
+    recipe = {"trainer": type(settings).__name__, **vars(settings), **vars(config)}
+    del recipe["steps"]
+    return json.loads(json.dumps(recipe, default=_label))
+
+
+def _label(policy: Any) -> str:
+    """Its repr, less the addresses that differ from one process to the next."""
+    return re.sub(r" at 0x\w+", "", repr(policy))
+
+
+def _write_table(curve: list[dict[str, float]], folder: Path) -> None:
+    import pandas as pd
+
+    columns = ["steps", "cpu_seconds", "missions", *MEASURES]
+    write_csv(pd.DataFrame(curve, columns=columns), folder / "curve.csv")
+
+
+def _write_curve(curve: list[dict[str, float]], folder: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 5), layout="constrained")
+    rows = [row for row in curve if row["missions"]]
+    for axes, name in zip(figure.subplots(2, 2, sharex=True).flat, MEASURES, strict=True):
+        axes.plot([row["steps"] for row in rows], [row[name] for row in rows], marker=".")
+        axes.set_ylabel(name)
+    figure.supxlabel("steps")
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png")
+    replace_file(folder / "curve.png", picture.getvalue())

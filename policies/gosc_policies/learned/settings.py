@@ -1,0 +1,91 @@
+"""The options of the trainers. They are apart from them so that `--help` needs no PyTorch."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from gosc_env import OptionError, Policy
+from gosc_env.checks import (
+    SEED,
+    Choice,
+    Integer,
+    ListOf,
+    Maybe,
+    Number,
+    check_options,
+    is_list,
+    option,
+    refuse,
+)
+
+_STEPS = Integer(1, 10**12), "Slots to train on, over all missions. A batch is never cut short."
+_SEED = SEED, "Of the trainer. Its missions have seeds from 2⁴⁰ up, which are left to training."
+
+
+class _Widths:
+    check = ListOf(Integer(1, 4096), 0, 8)
+
+    def __call__(self, name: str, value: Any) -> tuple[int, ...]:
+        return self.check(name, value if is_list(value) else [value])
+
+    def __str__(self) -> str:
+        return str(self.check)
+
+
+class _Teacher:
+    def __call__(self, name: str, value: Any) -> Any:
+        if not (isinstance(value, str | Policy) or callable(value)):
+            raise refuse(name, self, value)
+        return value
+
+    def __str__(self) -> str:
+        return "a policy or its name"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    steps: int = option(1, *_STEPS)
+    seed: int = option(0, *_SEED)
+
+    def __post_init__(self) -> None:
+        check_options(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PPO(Settings):
+    """MAPPO or IPPO: one actor network for all agents, from scratch or from imitation."""
+
+    steps: int = option(500_000, *_STEPS)
+    critic: str = option(
+        "central",
+        Choice("central", "local"),
+        "It sees `state()` (MAPPO), or one agent's observation (IPPO).",
+    )
+    hidden: tuple[int, ...] = option((64, 64), _Widths(), "Widths of the hidden layers.")
+    missions: int = option(64, Integer(1, 10**6), "Played side by side.")
+    horizon: int = option(64, Integer(1, 10_000), "Slots of each between updates.")
+    epochs: int = option(2, Integer(1, 100), "Passes over a batch.")
+    minibatches: int = option(8, Integer(1, 10_000), "Gradient steps in a pass.")
+    learning_rate: float = option(2e-3, Number(0, 1), "Adam's. It falls linearly to 0.")
+    discount: float = option(0.99, Number(0, 1), "Of future rewards (γ).")
+    gae_lambda: float = option(0.8, Number(0, 1), "Of generalised advantage estimation (λ).")
+    clip: float = option(0.2, Number(0, 10), "How far an update may move a probability ratio.")
+    entropy: float = option(0.002, Number(0, 10), "Weight of the entropy bonus.")
+    imitate: Any = option(None, Maybe(_Teacher()), "A policy to imitate first, as a warm start.")
+    imitation_steps: int = option(100_000, Integer(1, 10**12), "How many of the steps do that.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.minibatches > self.missions * self.horizon:
+            raise OptionError("minibatches must not exceed missions × horizon: use fewer")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evolution(Settings):
+    """A filter and value function for GOSC's scheduler, tuned by evolution strategies."""
+
+    steps: int = option(12_000_000, *_STEPS)
+    pairs: int = option(
+        500, Integer(2, 10**6), "Of opposite perturbations in a generation, each on one seed."
+    )
+    sigma: float = option(0.35, Number(1e-6, 100), "Their size, for standardised features.")
+    learning_rate: float = option(0.07, Number(0, 100), "The first step. It falls linearly to 0.")
