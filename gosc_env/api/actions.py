@@ -13,6 +13,18 @@ from gosc_env.world.cells import Point
 
 REPORTS = tuple(report.name.lower() for report in Report)
 _FIELDS: tuple[str, ...] = ACTION.names or ()
+MEANINGS = {
+    "target_x": 'The coordinate plus 1, or 0 for the planner\'s. Only with `control="full"`.',
+    "target_y": "Likewise.",
+    "keep": "1 puts this slot's record in the evidence queue.",
+    "evidence_length": "Records in the evidence packet; 0 is as many as fit.",
+    "report": f"What to add to the stream: {', '.join(REPORTS)}.",
+    "confirm_rates": "Rate of that pending confirmation, the oldest first.",
+    "intent_rate": "Rate of a packet that announces the target.",
+    "evidence_rate": "Rate of a packet with the oldest queued records.",
+    "stream_rate": "Rate of this slot's block of the stream.",
+    "bid": "The request's value density, 1e-8 to 1e6 on a log scale. Only with a `shared_budget`.",
+}
 HEADS = tuple(
     head
     for name in _FIELDS

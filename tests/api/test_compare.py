@@ -32,7 +32,8 @@ def test_the_default_comparison(capsys):
 
 
 def test_flags_reach_the_env_and_the_policies(tmp_path):
-    flags = "--price=1e-4 --threshold 0.1 --snr-db -5 --n_agents 2 --budget 50,80 --seeds 3 --first-seed 7"
+    flags = "--price=1e-4 --threshold 0.1 --snr-db -5 --n_agents 2"
+    flags += " --budget 50,80 --seeds 3 --first-seed 7"
     main(
         [
             "compare",

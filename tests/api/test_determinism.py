@@ -55,10 +55,8 @@ def test_loop_vector_env_and_evaluate_agree(policy, options):
             assert rewards[row, 0] == reward
         assert infos["_final_info"][row]
         assert infos["final_info"]["metrics"]["objective"][row] == table["objective"][3]
-        assert (
-            observations[row, 0]
-            == started(int(envs.mission_seeds[row]), **options).view.observations[0, 0]
-        ).all()
+        replay = started(int(envs.mission_seeds[row]), **options)
+        assert (observations[row] == replay.view.observations[0]).all()
 
 
 def test_another_process_plays_the_same_missions():

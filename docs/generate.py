@@ -1,0 +1,89 @@
+"""Rewrites the manual's reference tables from the code: python docs/generate.py
+
+A table stands between `<!-- generated: NAME -->` and `<!-- end -->`. A test keeps them current.
+"""
+
+import dataclasses
+import inspect
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import gosc_env
+from gosc_env.api import features, maps
+from gosc_env.api.actions import MEANINGS
+from gosc_env.policy.registry import installed
+from gosc_env.sim.metrics import COLUMNS
+
+PAGES = sorted(Path(__file__).parent.glob("*.md"))
+_BLOCK = re.compile(r"(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """The first column holds names."""
+    lines = [header, ["---"] * len(header), *([f"`{name}`", *rest] for name, *rest in rows)]
+    return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+
+
+def options(owner: type) -> str:
+    fields = [field for field in dataclasses.fields(owner) if "check" in field.metadata]
+    rows = (
+        (f.name, f"`{f.default!r}`", f.metadata["check"], f.metadata["meaning"]) for f in fields
+    )
+    return table(["Option", "Default", "Values", "Meaning"], rows)
+
+
+def heads() -> str:
+    space = gosc_env.parallel_env(shared_budget=600)
+    sizes = dict(zip(space.action_names, space.action_space("agent_0").nvec, strict=True))
+    rows = ((name, size, MEANINGS[name.split("[")[0]]) for name, size in sizes.items())
+    return table(["Head", "Choices", "Meaning"], rows)
+
+
+def summaries(things: Iterable[tuple[str, object]]) -> list[tuple[str, str]]:
+    return [(name, (inspect.getdoc(thing) or "").splitlines()[0]) for name, thing in things]
+
+
+def members(owner: type) -> str:
+    public = [(name, item) for name, item in vars(owner).items() if not name.startswith("_")]
+    return table(["Member", "Meaning"], summaries(public))
+
+
+def policies() -> str:
+    shipped = [
+        (name, entry.load())
+        for name, entry in sorted(installed().items())
+        if entry.module.startswith("gosc_policies")
+    ]
+    rows = zip(summaries(shipped), shipped, strict=True)
+    return table(
+        ["Name", "Class", "What it does"],
+        ((name, f"`{cls.__name__}`", text) for (name, text), (_, cls) in rows),
+    )
+
+
+def generate(name: str) -> str:
+    if name.startswith("options of "):
+        return options(installed()[name.removeprefix("options of ")].load())
+    return {
+        "options": lambda: options(gosc_env.Config),
+        "heads": heads,
+        "features": lambda: table(["Feature", "Meaning"], features.OWN.items()),
+        "teammate features": lambda: table(["Feature", "Meaning"], features.TEAMMATE.items()),
+        "layers": lambda: table(["Channel", "Meaning"], maps.LAYERS.items()),
+        "columns": lambda: table(["Column", "Meaning"], ((n, m) for n, (_, m) in COLUMNS.items())),
+        "policies": policies,
+        "AgentView": lambda: members(gosc_env.AgentView),
+        "BatchView": lambda: members(gosc_env.BatchView),
+    }[name]()
+
+
+def current(page: Path) -> str:
+    text = page.read_text(encoding="utf-8")
+    return _BLOCK.sub(lambda block: block[1] + generate(block[2]) + block[3], text)
+
+
+if __name__ == "__main__":
+    for page in PAGES:
+        if (text := current(page)) != page.read_text(encoding="utf-8"):
+            page.write_text(text, encoding="utf-8")
