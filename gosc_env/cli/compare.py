@@ -14,7 +14,9 @@ from gosc_env.cli.flags import PoliciesCommand, read_policies
 from gosc_env.cli.terminal import print_table
 from gosc_env.config import Config
 from gosc_env.errors import OptionError, PolicyError
-from gosc_env.policy.base import configure
+from gosc_env.policy.base import Policy, configure
+from gosc_env.policy.cores import Steered
+from gosc_env.sim.metrics import METRICS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,6 +73,7 @@ def command(
         for label, policy in policies.items():
             results[label] = evaluate(policy, missions, workers=workers, progress=label, **options)
         _print(results, Config(**options), missions)
+        _print_own_columns(results, policies)
     except PolicyError as error:
         results[label] = error.finished
         raise
@@ -129,6 +132,28 @@ def _print(results: "dict[str, pd.DataFrame]", config: Config, seeds: range) -> 
     for label, table in results.items():
         if unfinished := int((~table["completed"]).sum()):
             click.echo(f"{label}: {unfinished} of {len(table)} missions hit the time limit.")
+
+
+def _print_own_columns(results: "dict[str, pd.DataFrame]", policies: dict[str, Policy]) -> None:
+    """What the policies and their cores report, such as a language model's calls."""
+    first = next(iter(policies.values()))
+    if isinstance(first, Steered):
+        agents = "agents " + ", ".join(map(str, first.agents)) if first.agents else "every agent"
+        click.echo(f"{type(first.core).__name__} steers {agents}.")
+    own = [table.drop(columns=list(METRICS.names or ())) for table in results.values()]
+    if columns := dict.fromkeys(name for table in own for name in table.select_dtypes("number")):
+        click.echo()
+        print_table(
+            "Their own figures: totals of counts, and means of the rest",
+            ["figure", *results],
+            ([str(name), *(_summary(table.get(name)) for table in own)] for name in columns),
+        )
+
+
+def _summary(sample: "pd.Series[float] | None") -> str:
+    if sample is None:
+        return "n/a"
+    return f"{sample.sum():,}" if sample.dtype.kind in "iu" else f"mean {sample.mean():,.4g}"
 
 
 def _mean(sample: "pd.Series[float]", decimals: int) -> str:

@@ -21,7 +21,8 @@ _ONLY_SERVED = ("base_url", "api_key_env", "timeout", "retries", "max_tokens")
 
 class _Text:
     def __call__(self, name: str, value: Any) -> str:
-        if not (isinstance(value, str | os.PathLike) and str(value).strip()):
+        typed_digits = type(value) is int  # as the command line reads a folder named 2025
+        if not ((typed_digits or isinstance(value, str | os.PathLike)) and str(value).strip()):
             raise refuse(name, self, value)
         return str(value)
 
