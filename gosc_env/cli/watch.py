@@ -1,0 +1,93 @@
+"""`gosc watch`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from gosc_env.bench.csv_files import write_csv
+from gosc_env.checks import Integer
+from gosc_env.cli.flags import PoliciesCommand, read_policies
+from gosc_env.config import Config
+from gosc_env.errors import OptionError
+from gosc_env.viz import files, timeline, watch
+from gosc_env.viz.replay import DEFAULT_FPS, EVERY, FPS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_DEFAULT = ("gosc", "semantic")
+_PLOTS = (".png", ".svg", ".pdf")
+_FILE = click.Path(path_type=Path)
+
+
+@click.command("watch", cls=PoliciesCommand)
+@click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="[POLICY]...")
+@click.option("--seed", default=0, type=int, show_default=True, help="The mission.")
+@click.option("--out", type=_FILE, help="Save an animation (.gif, .webp) or one frame (.png).")
+@click.option("--slot", type=int, help="The slot that a .png shows.  [default: the last]")
+@click.option("--fps", default=DEFAULT_FPS, type=float, show_default=True, help="Frames a second.")
+@click.option("--every", default=1, show_default=True, help="Slots from one frame to the next.")
+@click.option(
+    "--timeline", "plot", type=_FILE, help="Save a plot of the packets (.png, .svg, .pdf)."
+)
+@click.option("--agent", type=int, help="Keep the timeline and the log to this drone.")
+@click.option("--csv", type=_FILE, help="Save the packet log, with the reasons that GOSC gives.")
+def command(
+    words: tuple[str, ...],
+    seed: int,
+    out: Path | None,
+    slot: int | None,
+    fps: float,
+    every: int,
+    plot: Path | None,
+    agent: int | None,
+    csv: Path | None,
+) -> None:
+    """Play policies side by side on the same mission.
+
+    With no file to save, it plays in a window, or in the terminal if there is no display.
+    """
+    policies, options = read_policies(words, _DEFAULT)
+    fps, every = FPS("--fps", fps), EVERY("--every", every)
+    out = out and files.check_path("--out", out, files.PICTURES)
+    plot = plot and files.check_path("--timeline", plot, _PLOTS)
+    csv = csv and files.check_path("--csv", csv, (".csv",))
+    if slot is not None and not (out and out.suffix.lower() == ".png"):
+        raise OptionError("--slot picks a single frame: add --out with a .png file")
+    if agent is not None:
+        Integer(0, Config(**options).n_agents - 1)("--agent", agent)
+        if not (plot or csv):
+            raise OptionError("--agent picks a drone's packets: add --timeline or --csv")
+    if out and plot and out.resolve() == plot.resolve():
+        raise OptionError(f"--out and --timeline both name {out}: give each its own file")
+
+    replay = watch(policies, seed, **options)
+    if out and slot is not None:
+        with files.replacing(out) as file:
+            replay.frame(slot).save(file, "PNG")
+    elif out:
+        replay.save(out, fps, every)
+    if plot or csv:
+        logs = replay.logs()
+        if agent is not None:
+            logs = {label: log[log["agent"] == agent] for label, log in logs.items()}
+        _save_logs(logs, plot, csv)
+    saved = [str(path) for path in (out, plot, csv) if path]
+    if not saved:
+        replay.show(fps, every)
+    click.echo(replay)
+    click.echo(f"Saved {', '.join(saved)}." if saved else "--out mission.gif saves an animation.")
+
+
+def _save_logs(logs: "dict[str, pd.DataFrame]", plot: Path | None, csv: Path | None) -> None:
+    import matplotlib.pyplot as plt
+    import pandas as pd
+
+    if csv:
+        write_csv(pd.concat(logs, names=["policy"]).reset_index(level=0), csv)
+    if plot:
+        figure = timeline(logs)
+        with files.replacing(plot) as file:
+            figure.savefig(file, format=plot.suffix[1:].lower())
+        plt.close(figure)

@@ -1,0 +1,46 @@
+"""The colours. Hues are from Okabe and Ito's set for colour-blind readers."""
+
+import numpy as np
+
+from gosc_env.render.scene import CERTAIN, RULED_OUT, UNSEEN, Fate
+
+PAPER = "#ffffff"
+INK = "#1b1f24"
+MUTED = "#5c6570"
+RULE = "#c4c9cf"
+SHADE = "#f1f3f5"
+DECODED = "#0072b2"
+LOST = "#d55e00"
+WAITING = "#e69f00"
+TRAIL = "#8b939c"
+FATES = {
+    Fate.HIDDEN: MUTED,
+    Fate.CONFIRMED: "#56b4e9",
+    Fate.DECLARED: "#009e73",
+    Fate.SAVED: "#00573f",
+    Fate.LOST: INK,
+    Fate.FALSE: "#cc79a7",
+}
+# For survivors so many that each is just a cell, with no shape to tell them apart.
+CELLS = {
+    Fate.HIDDEN: "#a3aab2",
+    Fate.CONFIRMED: "#56b4e9",
+    Fate.DECLARED: DECODED,
+    Fate.SAVED: "#00573f",
+    Fate.LOST: LOST,
+    Fate.FALSE: INK,
+}
+
+_STOPS = {
+    RULED_OUT: (255, 255, 255),
+    UNSEEN: (212, 217, 223),
+    6: (245, 220, 110),
+    CERTAIN: (214, 138, 0),
+}
+BELIEF = np.stack(
+    [
+        np.interp(range(CERTAIN + 1), list(_STOPS), part)
+        for part in np.transpose([*_STOPS.values()])
+    ],
+    axis=-1,
+).astype(np.uint8)

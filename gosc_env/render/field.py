@@ -1,0 +1,125 @@
+"""The map: belief, survivors, drones, the base station and what is on the air."""
+
+import math
+
+import numpy as np
+from PIL import Image, ImageColor, ImageDraw, ImageOps
+
+from gosc_env.config import Config
+from gosc_env.jit import Array
+from gosc_env.render import colours, lettering, marks
+from gosc_env.render.lines import Lines
+from gosc_env.render.scene import Fate, Scene
+
+SIDE = 416
+MARGIN = 16
+_SMALL_TEAM = 16
+_RING = 6
+_MOST_SYMBOLS = 1000  # more survivors than this are shown as coloured cells
+MOST_DEADLINES = 16
+_FATE_COLOURS = np.array([ImageColor.getrgb(colours.CELLS[fate]) for fate in Fate], np.uint8)
+
+
+def is_crowded(config: Config) -> bool:
+    return config.n_survivors > _MOST_SYMBOLS
+
+
+def draw_field(scene: Scene) -> Image.Image:
+    """x runs to the right and y downwards. Symbols may hang over into a margin."""
+    config = scene.config
+    cell = SIDE / config.grid_size
+    drones, base = (scene.positions + 0.5) * cell, (np.array(scene.base) + 0.5) * cell
+    failed = sorted({packet.agent for packet in scene.packets if not packet.decoded})
+    breaks = (drones[failed] + base) / 2
+    aimed = (scene.targets[:, 0] >= 0) & (scene.targets != scene.positions).any(1)
+    targets = (scene.targets[aimed] + 0.5) * cell
+
+    lines = Lines(_ground(scene), (SIDE, SIDE), 2 if config.n_agents <= _SMALL_TEAM else 1)
+    for trail in scene.trails:
+        lines.trail((trail + 0.5) * cell)
+    reach = np.array([[-config.sensing_radius], [config.sensing_radius + 1]])
+    for position in scene.positions:
+        lines.footprint((position + reach).clip(0, config.grid_size) * cell)
+    for drone, target in zip(drones[aimed], targets, strict=True):
+        lines.heading(drone, target)
+    for agent in sorted({packet.agent for packet in scene.packets if packet.decoded}):
+        lines.link(drones[agent], base, True)
+    for drone, end in zip(drones[failed], breaks, strict=True):
+        lines.link(drone, end, False)
+
+    image = ImageOps.expand(lines.finish(), 1, colours.RULE)
+    image = ImageOps.expand(image, MARGIN - 1, colours.PAPER)
+    for target in targets:
+        marks.stamp(image, marks.target(9), target + MARGIN)
+    size = _size(cell, 20, 34, 1)
+    aside = 0.6 * size * (not is_crowded(config) and (scene.sites == scene.base).all(1).any())
+    marks.stamp(image, marks.base(size), base + aside + MARGIN)
+    for end in breaks:
+        marks.stamp(image, marks.lost_packet(12), end + MARGIN)
+    _draw_team_and_survivors(image, scene, cell)
+    return image
+
+
+def _size(cell: float, least: int, most: int, count: int) -> int:
+    """About a cell, but large enough to see, unless `count` of them would bury the map."""
+    return round(min(max(cell, least), most, max(0.3 * SIDE / math.sqrt(count), 0.8 * cell)))
+
+
+def _ground(scene: Scene) -> Image.Image:
+    cells = colours.BELIEF[scene.belief]
+    if is_crowded(scene.config):
+        cells[scene.sites[:, 0], scene.sites[:, 1]] = _FATE_COLOURS[scene.fates]
+    return Image.fromarray(cells.transpose(1, 0, 2))
+
+
+def _draw_team_and_survivors(image: Image.Image, scene: Scene, cell: float) -> None:
+    config, spots = scene.config, (scene.sites + 0.5) * cell + MARGIN
+    size = _size(cell, 15, 30, config.n_survivors)
+    served = (scene.progress > 0) & np.isin(scene.fates, (Fate.CONFIRMED, Fate.DECLARED))
+    for site in np.flatnonzero(served)[: config.n_agents + MOST_DEADLINES]:
+        share = float(scene.progress[site] / config.service_time)
+        marks.stamp(image, marks.service(share, size + 2 * _RING), spots[site])
+    if not is_crowded(config):
+        for spot, fate in zip(spots.tolist(), scene.fates.tolist(), strict=True):
+            marks.stamp(image, marks.survivor(Fate(fate), size), spot)
+    for site in scene.most_urgent(MOST_DEADLINES)[::-1]:
+        clearance = size / 2 + _RING * served[site]
+        _draw_deadline(image, spots[site], clearance, int(scene.slots_left[site]))
+    drone_size = _size(cell, 22, 30, config.n_agents)
+    for index, spot in enumerate(_drone_spots(scene, cell, drone_size, size)):
+        marks.stamp(image, marks.drone(index, drone_size), spot)
+
+
+def _drone_spots(scene: Scene, cell: float, size: int, survivor_size: int) -> Array:
+    """A drone stands aside from a survivor, the base or another drone in its cell."""
+    taken = np.zeros(scene.belief.shape, bool)
+    taken[scene.sites[:, 0], scene.sites[:, 1]] = not is_crowded(scene.config)
+    taken[scene.base] = True
+    together = (scene.positions[:, None] == scene.positions).all(-1)
+    sharing, rank = together.sum(1), np.tril(together, -1).sum(1)
+    aside = np.where(taken[*scene.positions.T], (size + survivor_size) / 2.4, 0)
+    radius = np.maximum(aside, (sharing > 1) * np.minimum(0.2 * size * sharing, cell / 2.5 + 4))
+    angle = 2 * np.pi * (rank / sharing - 3 / 8)
+    offsets = radius[:, None] * np.stack([np.cos(angle), np.sin(angle)], -1)
+    spots = (scene.positions + 0.5) * cell + offsets + MARGIN
+    return np.asarray(spots.clip(size / 2, SIDE + 2 * MARGIN - size / 2))
+
+
+def _draw_deadline(image: Image.Image, spot: Array, clearance: float, slots_left: int) -> None:
+    """To the right of the survivor, or below it at the border."""
+    (x, y), half = spot, _tag_width(slots_left) / 2
+    if x + clearance + 2 * half < image.width:
+        draw_tag(image, (x + clearance + half + 1, y), slots_left)
+    else:
+        below = min(y + clearance + 8, image.height - 7)
+        draw_tag(image, (min(x, image.width - half), below), slots_left)
+
+
+def _tag_width(slots_left: int) -> int:
+    return lettering.width(str(slots_left), 11, True) + 2
+
+
+def draw_tag(image: Image.Image, at: tuple[float, float], slots_left: int) -> None:
+    (x, y), half = at, _tag_width(slots_left) / 2
+    ImageDraw.Draw(image).rectangle((x - half, y - 6, x + half, y + 6), colours.PAPER)
+    lettering.write(image, at, str(slots_left), 11, bold=True, align=0.5)

@@ -1,0 +1,50 @@
+"""A whole picture: a panel for each scene, and one legend."""
+
+import math
+from collections.abc import Mapping
+
+from PIL import Image
+
+from gosc_env.render import captions, colours, legend, lettering
+from gosc_env.render.airtime import draw_airtime
+from gosc_env.render.field import MARGIN, SIDE, draw_field
+from gosc_env.render.lettering import write
+from gosc_env.render.scene import Scene
+
+_PANEL_WIDTH, _PANEL_HEIGHT = SIDE + 2 * MARGIN, 624  # multiples of 16 suit video encoders
+_FIELD_TOP = 74
+_MOST_ABREAST = 3
+
+
+def draw_frame(scenes: Mapping[str, Scene], most_uses: int = 0) -> Image.Image:
+    """The scenes of one mission, by title. Bars compare their channel uses with `most_uses`."""
+    rows = math.ceil(len(scenes) / _MOST_ABREAST)
+    columns = math.ceil(len(scenes) / rows)
+    width, height = columns * _PANEL_WIDTH, rows * _PANEL_HEIGHT
+    image = Image.new("RGB", (width + legend.WIDTH, height), colours.PAPER)
+    for index, (title, scene) in enumerate(scenes.items()):
+        row, column = divmod(index, columns)
+        panel = _draw_panel(title, scene, most_uses)
+        image.paste(panel, (column * _PANEL_WIDTH, row * _PANEL_HEIGHT))
+    first = next(iter(scenes.values()))
+    image.paste(legend.draw_legend(first.config, first.seed, height), (width, 0))
+    return image
+
+
+def _draw_panel(title: str, scene: Scene, most_uses: int) -> Image.Image:
+    image = Image.new("RGB", (_PANEL_WIDTH, _PANEL_HEIGHT), colours.PAPER)
+    left, right = MARGIN, MARGIN + SIDE
+    image.paste(draw_field(scene), (0, _FIELD_TOP - MARGIN))
+    image.paste(draw_airtime(scene), (left, _FIELD_TOP + SIDE + 12))
+    clock, cost, over = captions.clock(scene), captions.cost(scene), not scene.running
+    room = SIDE - lettering.width(clock, 14, over) - MARGIN
+    write(image, (left, 19), title, 17, bold=True, room=room)
+    write(image, (right, 20), clock, 14, bold=over, align=1)
+    room = SIDE - lettering.width(cost, 14) - MARGIN
+    write(image, (left, 43), cost, 14, colours.DECODED)
+    write(image, (right, 43), captions.score(scene), 14, align=1, room=room)
+    if most_uses:
+        filled = round(SIDE * scene.channel_uses / most_uses)
+        image.paste(colours.SHADE, (left, 54, right, 60))
+        image.paste(colours.DECODED, (left, 54, left + filled, 60))
+    return image

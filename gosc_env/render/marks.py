@@ -1,0 +1,101 @@
+"""The symbols of the map and its legend. Each is drawn once, large, and scaled down smoothly."""
+
+import functools
+from collections.abc import Callable, Sequence
+
+from PIL import Image, ImageDraw
+
+from gosc_env.jit import Array
+from gosc_env.render import colours
+from gosc_env.render.colours import INK, PAPER
+from gosc_env.render.lettering import write
+from gosc_env.render.scene import Fate
+
+_SIDE = 100  # of the square in which symbols are drawn
+_DISC = (4, 4, 96, 96)
+_SMALLEST_NUMBERED = 13
+
+Pen = ImageDraw.ImageDraw
+
+
+def stamp(image: Image.Image, mark: Image.Image, at: Sequence[float] | Array) -> None:
+    image.paste(mark, (round(at[0] - mark.width / 2), round(at[1] - mark.height / 2)), mark)
+
+
+def _mark(size: int, draw: Callable[[Pen], object]) -> Image.Image:
+    large = Image.new("RGBA", (_SIDE, _SIDE))
+    draw(ImageDraw.Draw(large))
+    return large.resize((size, size), Image.Resampling.BOX)
+
+
+def _cross(pen: Pen, margin: int, colour: str, width: int) -> None:
+    far = _SIDE - margin
+    pen.line((margin, margin, far, far), colour, width)
+    pen.line((margin, far, far, margin), colour, width)
+
+
+@functools.cache
+def survivor(fate: Fate, size: int) -> Image.Image:
+    def draw(pen: Pen) -> None:
+        colour = colours.FATES[fate]
+        if fate == Fate.FALSE:
+            pen.polygon((2, 10, 98, 10, 50, 96), colour, INK, 7)
+        elif fate == Fate.LOST:
+            pen.rectangle((10, 10, 90, 90), colour)
+            _cross(pen, 26, PAPER, 14)
+        elif fate == Fate.SAVED:
+            pen.ellipse(_DISC, colour)
+            pen.line((24, 52, 43, 71, 77, 30), PAPER, 14, "curve")
+        else:
+            pen.ellipse(_DISC, colour if fate == Fate.DECLARED else PAPER)
+            if fate == Fate.CONFIRMED:
+                pen.pieslice(_DISC, 90, 270, colour)
+            pen.ellipse(_DISC, outline=colour if fate == Fate.HIDDEN else INK, width=12)
+
+    return _mark(size, draw)
+
+
+@functools.lru_cache(256)
+def service(share: float, size: int) -> Image.Image:
+    """A ring that closes as a rescue goes on."""
+
+    def draw(pen: Pen) -> None:
+        pen.ellipse(_DISC, outline=colours.RULE, width=3)
+        pen.arc(_DISC, -90, 360 * share - 90, colours.FATES[Fate.SAVED], 13)
+
+    return _mark(size, draw)
+
+
+@functools.cache
+def drone(index: int, size: int) -> Image.Image:
+    mark = _mark(size, lambda pen: pen.polygon((50, 0, 100, 50, 50, 100, 0, 50), INK, PAPER, 3))
+    if size >= _SMALLEST_NUMBERED:
+        points = round(size * (0.52 if index < 10 else 0.42))
+        write(mark, (size / 2, size / 2), str(index), points, PAPER, bold=index < 10, align=0.5)
+    return mark
+
+
+@functools.cache
+def base(size: int) -> Image.Image:
+    def draw(pen: Pen) -> None:
+        pen.rounded_rectangle((2, 2, 98, 98), 18, colours.DECODED, PAPER, 4)
+        pen.polygon((50, 40, 66, 88, 34, 88), PAPER)
+        pen.ellipse((41, 29, 59, 47), PAPER)
+        for start in (-45, 135):
+            pen.arc((20, 8, 80, 68), start, start + 90, PAPER, 8)
+
+    return _mark(size, draw)
+
+
+@functools.cache
+def target(size: int) -> Image.Image:
+    def draw(pen: Pen) -> None:
+        pen.line((50, 0, 50, 100), INK, 18)
+        pen.line((0, 50, 100, 50), INK, 18)
+
+    return _mark(size, draw)
+
+
+@functools.cache
+def lost_packet(size: int) -> Image.Image:
+    return _mark(size, lambda pen: _cross(pen, 10, colours.LOST, 24))

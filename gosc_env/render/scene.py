@@ -1,0 +1,124 @@
+"""What there is to see of a mission between two slots, copied out of the simulator."""
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from gosc_env.config import Config
+from gosc_env.jit import Array
+from gosc_env.sim.packets import Transmission, transmissions
+from gosc_env.sim.simulator import Simulator
+from gosc_env.world.cells import to_points
+from gosc_env.world.state import HIT, MISS, NEVER
+
+RULED_OUT, UNSEEN, CERTAIN = 0, 4, 10  # levels of belief
+_RULED_OUT_LOG_ODDS = 5.0  # below the prior: about three misses
+
+
+class Fate(IntEnum):
+    """The state of a survivor, or FALSE for an empty cell that was declared."""
+
+    HIDDEN = 0
+    CONFIRMED = 1
+    DECLARED = 2
+    SAVED = 3
+    LOST = 4
+    FALSE = 5
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Cells have a last axis of (x, y). The packets are those of the slot just played."""
+
+    config: Config
+    seed: int
+    slots: int  # played so far
+    running: bool
+    completed: bool
+    belief: Array  # the base station's in a survivor still to find, as levels by [x, y]
+    sites: Array  # the survivors' cells, then those declared falsely
+    fates: Array  # of each site
+    slots_left: Array  # of each site, or -1 if no deadline is running
+    progress: Array  # of each site, in slots of service
+    trails: Array  # each agent's latest cells, ending with where it is
+    targets: Array  # (-1, -1) before the first slot
+    packets: list[Transmission]
+    channel_uses: int
+    backlog: int  # bits, over all agents
+    refused: int  # requests that the shared uplink did not grant
+
+    @property
+    def positions(self) -> Array:
+        return self.trails[:, -1]
+
+    @property
+    def base(self) -> tuple[int, int]:
+        return self.config.grid_size // 2, self.config.grid_size // 2
+
+    def count(self, fate: Fate) -> int:
+        return int(np.count_nonzero(self.fates == fate))
+
+    def most_urgent(self, count: int) -> Array:
+        """The sites with the nearest deadlines, those that have been found ahead of the rest."""
+        waiting = np.flatnonzero(self.slots_left >= 0)
+        rank = self.slots_left[waiting] + NEVER * (self.fates[waiting] == Fate.HIDDEN)
+        return np.asarray(waiting[np.argsort(rank, kind="stable")[:count]])
+
+
+def capture(simulator: Simulator) -> Scene:
+    """The first mission of the batch."""
+    config, missions, agents = simulator.config, simulator.missions, simulator.agents
+    slots = int(missions.slot[0])
+    sites, fates, deadlines = _sites(simulator)
+    waiting = (fates <= Fate.DECLARED) & (config.task == "rescue")
+    return Scene(
+        config=config,
+        seed=int(missions.seed[0]),
+        slots=slots,
+        running=bool(missions.running[0]),
+        completed=bool(missions.completed[0]),
+        belief=_belief(simulator),
+        sites=sites.astype(np.int16),
+        fates=fates.astype(np.int8),
+        slots_left=np.where(waiting, deadlines - slots, -1).astype(np.int32),
+        progress=missions.board.progress[0][sites[:, 0], sites[:, 1]],
+        trails=to_points(agents.path[0, :, max(0, slots - config.grid_size // 2) : slots + 1]),
+        targets=to_points(agents.target[0]),
+        packets=transmissions(simulator, 0),
+        channel_uses=int(simulator.metrics(simulator.rows[:1])["channel_uses"][0]),
+        backlog=int(agents.backlog[0].sum()),
+        refused=int(np.count_nonzero((agents.request[0] > 0) & (agents.grant[0] == 0))),
+    )
+
+
+def _belief(simulator: Simulator) -> Array:
+    """From the counts, as the edge keeps no map of probabilities when the downlink is imperfect."""
+    rules, config = simulator.rules, simulator.config
+    counts = simulator.knowledge.counts[0, 0, :, :, : config.grid_size]
+    evidence = counts[HIT] * rules.hit_weight + counts[MISS] * rules.miss_weight
+    threshold = config.declaration_threshold
+    enough = math.log(threshold / (1 - threshold)) - float(rules.prior)
+    levels = np.interp(evidence, (-_RULED_OUT_LOG_ODDS, 0, enough), (RULED_OUT, UNSEEN, CERTAIN))
+    undeclared = simulator.knowledge.undeclared[0, 0, :, : config.grid_size]
+    return np.where(undeclared, levels.round(), RULED_OUT).astype(np.uint8)
+
+
+def _sites(simulator: Simulator) -> tuple[Array, Array, Array]:
+    """The cell, fate and deadline of each survivor and each false declaration."""
+    survivors = simulator.missions.survivors[0]
+    events = {
+        Fate.LOST: "lost_at",
+        Fate.SAVED: "saved_at",
+        Fate.DECLARED: "declared_at",
+        Fate.CONFIRMED: "confirmed_at",
+    }
+    fates = np.select([survivors[at] < NEVER for at in events.values()], list(events), Fate.HIDDEN)
+    declared = simulator.knowledge.undeclared[0, 0] == 0
+    false = np.argwhere(declared & (simulator.missions.occupant[0] < 0))
+    return (
+        np.concatenate([to_points(survivors["cell"]), false]),
+        np.concatenate([fates, np.full(len(false), Fate.FALSE)]),
+        np.concatenate([survivors["deadline"], np.full(len(false), NEVER)]),
+    )

@@ -1,0 +1,99 @@
+"""A frame in plain ASCII, for terminals and logs."""
+
+import math
+import textwrap
+
+import numpy as np
+
+from gosc_env.config import Config
+from gosc_env.jit import Array
+from gosc_env.render import captions
+from gosc_env.render.scene import UNSEEN, Fate, Scene
+
+SIDE = 32  # a larger grid is shown in blocks of cells
+_NARROWEST = 38
+_MOST_PACKETS = 6
+_MOST_DEADLINES = 8
+_FATES = {  # later ones cover earlier ones
+    Fate.FALSE: "F",
+    Fate.LOST: "X",
+    Fate.SAVED: "S",
+    Fate.DECLARED: "D",
+    Fate.HIDDEN: "o",
+    Fate.CONFIRMED: "c",
+}
+_GLUE = "\N{NO-BREAK SPACE}"
+
+
+def write_frame(scene: Scene) -> str:
+    return f"{write_panel(scene)}\n{write_legend(scene.config, 2 * SIDE + 2)}"
+
+
+def write_panel(scene: Scene, side: int = SIDE) -> str:
+    """The map is at most `side` lines high, and twice as many characters wide."""
+    block = math.ceil(scene.config.grid_size / side)
+    rows = ["".join(row) for row in _map(scene, block).T]
+    border, width = f"+{'-' * len(rows[0])}+", max(len(rows[0]) + 2, _NARROWEST)
+    lines = [
+        *_wrap([captions.clock(scene), captions.score(scene), captions.cost(scene)], width),
+        border,
+        *(f"|{row}|" for row in rows),
+        border,
+        *([f"each symbol is {block} x {block} cells"] if block > 1 else []),
+        *_wrap(_deadlines(scene), width, "slots left: "),
+        *_wrap(captions.load(scene).split(", "), width, "packets: "),
+    ]
+    for kind in captions.KINDS:
+        lines += _wrap(_packets(scene, kind), width, f"  {kind}: ")
+    return "\n".join(lines)
+
+
+def write_legend(config: Config, width: int) -> str:
+    team = ["0 drone", "+ target", "~ trail", "B base"]
+    belief = ["blank empty", ". no news", "? suspected"]
+    fates = [f"{_FATES[fate]} {text}" for fate, text in captions.fates(config).items()]
+    parts = {"team: ": team, "belief: ": belief, "survivors: ": fates}
+    return "\n".join(line for lead, items in parts.items() for line in _wrap(items, width, lead))
+
+
+def _wrap(items: list[str], width: int, lead: str = "") -> list[str]:
+    """Lines that break between items only."""
+    text = "; ".join(item.replace(" ", _GLUE) for item in items)
+    lines = textwrap.wrap(
+        text, width, initial_indent=lead, subsequent_indent=" " * 4, break_long_words=False
+    )
+    return [line.replace(_GLUE, " ") for line in lines]
+
+
+def _map(scene: Scene, block: int) -> Array:
+    starts = np.arange(0, scene.config.grid_size, block)
+    belief = np.maximum.reduceat(np.maximum.reduceat(scene.belief, starts, 0), starts, 1)
+    symbols = np.select([belief < UNSEEN, belief == UNSEEN], ["  ", " ."], " ?")
+
+    def put(cells: Array, symbol: str) -> None:
+        x, y = (cells.reshape(-1, 2) // block).T
+        symbols[x, y] = symbol.rjust(2)
+
+    put(scene.trails[:, -1 - 4 * block :], "~")
+    put(scene.targets[scene.targets[:, 0] >= 0], "+")
+    put(np.array(scene.base), "B")
+    for fate, symbol in _FATES.items():
+        put(scene.sites[scene.fates == fate], symbol)
+    for index, (x, y) in enumerate(scene.positions // block):
+        under = symbols[x, y][1]  # where there is room, what it stands on shows beside it
+        put(scene.positions[index], f"{under * (under.isalpha() and index < 10)}{index}")
+    return symbols
+
+
+def _deadlines(scene: Scene) -> list[str]:
+    return [
+        f"{scene.slots_left[site]} at {tuple(scene.sites[site].tolist())}"
+        for site in scene.most_urgent(_MOST_DEADLINES)
+    ]
+
+
+def _packets(scene: Scene, kind: str) -> list[str]:
+    packets = [packet for packet in scene.packets if packet.kind == kind]
+    if len(packets) > _MOST_PACKETS:
+        return captions.summary(packets).split(", ")
+    return [f"drone {p.agent} rate {p.rate:g} {'ok' if p.decoded else 'LOST'}" for p in packets]

@@ -1,0 +1,106 @@
+"""The packet log: a row for each packet, and for each message that a policy held back."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gosc_env.bench.evaluate import check_seeds
+from gosc_env.errors import PolicyError
+from gosc_env.policy.base import Policy, configure
+from gosc_env.policy.registry import as_policy
+from gosc_env.render.captions import KINDS
+from gosc_env.sim.packets import Transmission, transmissions
+from gosc_env.sim.simulator import Simulator
+from gosc_env.viz.playing import play
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_KEYS = ["seed", "slot", "agent", "kind"]
+_TYPES = {
+    "seed": "int64",
+    "slot": "int64",
+    "agent": "int64",
+    "kind": "str",
+    "outcome": "str",
+    "rate": "float64",
+    "bits": "int64",
+    "uses": "int64",
+    "records": "int64",
+    "x": "Int64",
+    "y": "Int64",
+}
+
+
+def packet_log(
+    policy: Policy | str | Callable[..., Any], seeds: int | Iterable[int] = 0, **options: Any
+) -> "pd.DataFrame":
+    """A row for each packet of the missions of `seeds` (one seed, or several).
+
+    `outcome` is "decoded" or "lost". A policy that has `explain(seeds, **options)`, as GOSC does,
+    adds its own columns, and a row with the outcome "held" for each message that it did not send.
+    """
+    policy = as_policy(policy)
+    config = configure(policy, **options)
+    listed: Any = seeds if np.iterable(seeds) else [seeds]
+    packets: dict[int, list[Transmission]] = {seed: [] for seed in check_seeds(listed).tolist()}
+
+    def look(simulator: Simulator) -> None:
+        packets[int(simulator.missions.seed[0])] += transmissions(simulator, 0)
+
+    for seed in packets:
+        play(policy, config, seed, look)
+    return make_log(policy, packets, options)
+
+
+def make_log(
+    policy: Policy, packets: dict[int, list[Transmission]], options: dict[str, Any]
+) -> "pd.DataFrame":
+    """The log of the packets that were sent, by seed."""
+    import pandas as pd
+
+    rows = [_row(seed, packet) for seed, sent in packets.items() for packet in sent]
+    log = pd.DataFrame(rows, columns=list(_TYPES)).astype(_TYPES)
+    if explain := getattr(policy, "explain", None):
+        log = _with_reasons(log, _checked(explain(list(packets), **options), policy))
+    return log.sort_values(_KEYS, key=_in_order_of_service, kind="stable", ignore_index=True)
+
+
+def _row(seed: int, packet: Transmission) -> Sequence[Any]:
+    outcome = "decoded" if packet.decoded else "lost"
+    where = (seed, packet.slot, packet.agent, packet.kind)
+    what = (packet.rate, packet.bits, packet.uses, packet.records, *(packet.cell or (None, None)))
+    return (*where, outcome, *what)
+
+
+def _in_order_of_service(column: "pd.Series[Any]") -> "pd.Series[Any]":
+    order = {kind: place for place, kind in enumerate(KINDS)}
+    return column.map(order) if column.name == "kind" else column
+
+
+def _checked(reasons: Any, policy: Policy) -> "pd.DataFrame":
+    import pandas as pd
+
+    needed = [*_KEYS, "sent"]
+    if not (isinstance(reasons, pd.DataFrame) and set(needed) <= set(reasons.columns)):
+        raise PolicyError(
+            f"{type(policy).__name__}.explain must return a DataFrame with at least the columns "
+            f"{', '.join(needed)}"
+        )
+    return reasons.astype({key: _TYPES[key] for key in _KEYS} | {"sent": bool})
+
+
+def _with_reasons(log: "pd.DataFrame", reasons: "pd.DataFrame") -> "pd.DataFrame":
+    """Pairs each packet with its message. Several of one kind in a slot pair up in order."""
+    sent = reasons["sent"]
+    turn = reasons.groupby([*_KEYS, "sent"]).cumcount().where(sent, -1)
+    own = [name for name in reasons.columns if name not in (*_TYPES, "sent")]
+    messages = reasons[_KEYS + own].assign(_turn=turn, _rate=reasons.get("rate", np.nan))
+    both = log.assign(_turn=log.groupby(_KEYS).cumcount()).merge(
+        messages, "outer", [*_KEYS, "_turn"]
+    )
+    if "reason" in own:
+        both.loc[both["outcome"].isna() & (both["_turn"] >= 0), "reason"] = "not granted"
+    unsent = {"outcome": "held", "rate": both["_rate"], "bits": 0, "uses": 0, "records": 0}
+    return both.fillna(unsent).astype(_TYPES)[[*_TYPES, *own]]

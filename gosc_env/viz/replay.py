@@ -1,0 +1,162 @@
+"""Policies side by side on one mission."""
+
+import base64
+import io
+import math
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from PIL import Image
+
+from gosc_env.checks import SEED, Integer, Number, is_list, refuse
+from gosc_env.config import Config
+from gosc_env.policy.base import Policy, configure
+from gosc_env.policy.registry import as_policy
+from gosc_env.render import captions
+from gosc_env.render.frame import draw_frame
+from gosc_env.render.scene import Scene, capture
+from gosc_env.render.window import NoWindow, Window
+from gosc_env.sim.packets import Transmission, transmissions
+from gosc_env.sim.simulator import Simulator
+from gosc_env.viz import files
+from gosc_env.viz.log import make_log
+from gosc_env.viz.playing import play
+from gosc_env.viz.terminal import play_in_terminal
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_POLICIES = 12
+FPS = Number(0.1, 50)
+EVERY = Integer(1, 10_000)
+DEFAULT_FPS = 6
+_MOST_FRAMES = 512
+
+
+class _Take:
+    """One policy's mission. Of a long one it keeps every second scene, or fourth, and so on."""
+
+    def __init__(self, policy: Policy, config: Config, seed: int) -> None:
+        self.policy = policy
+        self.packets: list[Transmission] = []
+        self.scenes: list[Scene] = []
+        self.stride = 1
+        play(policy, config, seed, self._look)
+
+    def _look(self, simulator: Simulator) -> None:
+        self.packets += transmissions(simulator, 0)
+        if not simulator.missions.running[0]:
+            self.last = capture(simulator)
+        elif simulator.missions.slot[0] % self.stride == 0:
+            self.scenes.append(capture(simulator))
+        if len(self.scenes) > _MOST_FRAMES:
+            self.scenes, self.stride = self.scenes[::2], 2 * self.stride
+
+    def after(self, slots: int) -> Scene:
+        return self.last if slots >= self.last.slots else self.scenes[slots // self.stride]
+
+
+class Replay:
+    """What `watch` returns. A notebook shows it as an animation."""
+
+    def __init__(self, policies: Mapping[str, Policy], seed: int, options: dict[str, Any]) -> None:
+        configs = {label: configure(policy, **options) for label, policy in policies.items()}
+        self._seed, self._options = seed, options
+        self._takes = {label: _Take(policies[label], configs[label], seed) for label in policies}
+        self._slots = max(take.last.slots for take in self._takes.values())
+        self._stride = max(take.stride for take in self._takes.values())
+        self._most_uses = max(take.last.channel_uses for take in self._takes.values())
+
+    def frame(self, slot: int | None = None) -> Image.Image:
+        """The picture of a slot, numbered as in the packet log. None is the last."""
+        if slot is None:
+            return self._draw(self._slots)
+        played = Integer(0, self._slots - 1)("slot", slot) + 1
+        return self._draw(played if played == self._slots else played - played % self._stride)
+
+    def frames(self) -> Iterator[Image.Image]:
+        """The start, then every slot. A policy that has finished keeps its last picture."""
+        return map(self._draw, self._moments())
+
+    def save(self, path: str | os.PathLike[str], fps: float = DEFAULT_FPS, every: int = 1) -> None:
+        """Write an animation (.gif or .webp) with a frame `every` so many slots, or else the last
+        frame (.png)."""
+        fps, path = FPS("fps", fps), files.check_path("path", path, files.PICTURES)
+        suffix, moments = path.suffix.lower(), self._moments(EVERY("every", every))
+        with files.replacing(path) as file:
+            if suffix == ".png":
+                self.frame().save(file, "PNG")
+            else:
+                files.write_animation(file, suffix, map(self._draw, moments), len(moments), fps)
+
+    def show(self, fps: float = DEFAULT_FPS, every: int = 1) -> None:
+        """Play it in a window until that is closed, or with no display once in the terminal."""
+        fps, moments = FPS("fps", fps), self._moments(EVERY("every", every))
+        try:
+            window = Window(fps)
+        except NoWindow:
+            play_in_terminal([self._scenes(slots) for slots in moments], fps)
+            return
+        try:
+            while window.is_open:
+                for slots in moments:
+                    if window.is_open:
+                        window.show(self._draw(slots))
+                window.wait(files.LAST_FRAME_SECONDS)
+        finally:
+            window.close()
+
+    def logs(self) -> "dict[str, pd.DataFrame]":
+        """Each policy's `packet_log` of this mission."""
+        return {
+            label: make_log(take.policy, {self._seed: take.packets}, self._options)
+            for label, take in self._takes.items()
+        }
+
+    def __str__(self) -> str:
+        return "\n".join(
+            f"{label}: {captions.clock(last)}, {captions.score(last)}, {captions.cost(last)}"
+            for label, last in self._scenes(self._slots).items()
+        )
+
+    def _repr_html_(self) -> str:
+        data = io.BytesIO()
+        files.write_animation(data, ".gif", self.frames(), len(self._moments()), DEFAULT_FPS)
+        source = f"data:image/gif;base64,{base64.b64encode(data.getvalue()).decode()}"
+        return f'<img alt="An animation of the mission" src="{source}">'
+
+    def _moments(self, every: int = 1) -> list[int]:
+        """The slots played by the time of each frame."""
+        return [*range(0, self._slots, math.ceil(every / self._stride) * self._stride), self._slots]
+
+    def _scenes(self, slots: int) -> dict[str, Scene]:
+        return {label: take.after(slots) for label, take in self._takes.items()}
+
+    def _draw(self, slots: int) -> Image.Image:
+        return draw_frame(self._scenes(slots), self._most_uses)
+
+
+def watch(policies: Any, seed: int = 0, **options: Any) -> Replay:
+    """Play each policy on the mission of `seed`, under the environment `options`.
+
+    `policies` is one policy or name, a list of them, or a dict of them by title.
+    """
+    titled = _titled(policies if is_list(policies) or isinstance(policies, Mapping) else [policies])
+    if not 1 <= len(titled) <= MOST_POLICIES:
+        raise refuse("the number of policies", f"1 to {MOST_POLICIES}", len(titled))
+    made = {title: as_policy(policy) for title, policy in titled.items()}
+    return Replay(made, SEED("seed", seed), options)
+
+
+def _titled(policies: Mapping[Any, Any] | Sequence[Any]) -> dict[str, Any]:
+    if isinstance(policies, Mapping):
+        return {str(title): policy for title, policy in policies.items()}
+    names = [
+        policy if isinstance(policy, str) else getattr(policy, "__name__", type(policy).__name__)
+        for policy in policies
+    ]
+    return {
+        f"{name} #{names[: index + 1].count(name)}" if names.count(name) > 1 else name: policy
+        for index, (name, policy) in enumerate(zip(names, policies, strict=True))
+    }

@@ -1,0 +1,37 @@
+"""Plays text frames side by side in a terminal."""
+
+import time
+from collections.abc import Mapping, Sequence
+
+from rich.columns import Columns
+from rich.console import Console, Group
+from rich.live import Live
+from rich.text import Text
+
+from gosc_env.render import text
+from gosc_env.render.scene import Scene
+
+_OTHER_LINES = 14  # of a frame, besides the map
+_SMALLEST_SIDE = 8
+
+
+def play_in_terminal(moments: Sequence[Mapping[str, Scene]], fps: float) -> None:
+    """The last frame stays. It is the only one if the output is not a terminal."""
+    console, side = Console(), text.SIDE
+    if console.is_terminal:
+        abreast = (console.width // len(moments[0]) - 4) // 2
+        side = max(min(side, abreast, console.height - _OTHER_LINES), _SMALLEST_SIDE)
+        with Live(console=console, auto_refresh=False, screen=True) as live:
+            for scenes in moments:
+                live.update(_frame(scenes, side, console.width), refresh=True)
+                time.sleep(1 / fps)
+    console.print(_frame(moments[-1], side, console.width))
+
+
+def _frame(scenes: Mapping[str, Scene], side: int, width: int) -> Group:
+    panels = [
+        Text.assemble((title, "bold"), "\n", text.write_panel(scene, side))
+        for title, scene in scenes.items()
+    ]
+    config = next(iter(scenes.values())).config
+    return Group(Columns(panels, padding=(1, 2)), Text(text.write_legend(config, width)))

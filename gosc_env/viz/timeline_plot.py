@@ -1,0 +1,161 @@
+"""The timeline of a packet log: who sent what, at which rate, and why."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gosc_env.checks import refuse
+from gosc_env.errors import OptionError
+from gosc_env.render import colours
+from gosc_env.viz.packet_marks import add_legend, draw_marks, explains
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_COLUMNS = {"seed", "slot", "agent", "kind", "outcome", "rate", "uses"}
+_LANE_OFFSETS = {"confirm": -0.25, "intent": -0.17, "evidence": 0.17}
+_NUDGES = {"intent": -0.22, "evidence": 0.22}  # in slots, so that each mark has its own stem
+_DECADES_BELOW_PRICE = 3
+
+
+def timeline(log: "pd.DataFrame | Mapping[str, pd.DataFrame]") -> "Figure":
+    """Plot one mission's `packet_log`, or a dict of logs by title side by side.
+
+    Filter the rows first to look closer: `timeline(log[log.agent == 2])`.
+    """
+    import matplotlib.pyplot as plt
+
+    given: Mapping[str, Any] = log if isinstance(log, Mapping) and log else {"": log}
+    logs = {str(title): _checked(table) for title, table in given.items()}
+    tables = list(logs.values())
+    agents = sorted({agent for table in tables for agent in table["agent"].tolist()}) or [0]
+    explained = [table for table in tables if explains(table)]
+    # One drone's prices are legible, but a team's overlap: there, value is shown over price.
+    relative = len(agents) > 1 and all((table["delivery_price"] > 0).all() for table in explained)
+    panels: list[tuple[Callable[[Axes, pd.DataFrame], None], float]] = [
+        (functools.partial(_draw_lanes, agents), min(0.5 + 0.35 * len(agents), 7.0)),
+        *([(functools.partial(_draw_reasons, relative), 2.6)] if explained else []),
+        (_draw_rates, 1.6),
+        (_draw_uses, 1.2),
+    ]
+    heights = [height for _, height in panels]
+    figure, axes = plt.subplots(
+        len(panels),
+        len(logs),
+        figsize=(4 + 6 * len(logs), sum(heights) + 1.4),
+        height_ratios=heights,
+        sharex=True,
+        sharey="row",
+        squeeze=False,
+        layout="constrained",
+    )
+    for column, (title, table) in zip(axes.T, logs.items(), strict=True):
+        for ax, (draw, _) in zip(column, panels, strict=True):
+            draw(ax, table)
+            ax.spines[["top", "right"]].set_visible(False)
+            ax.label_outer()
+        column[0].set_title(title, fontweight="bold", parse_math=False)
+        column[-1].set_xlabel("slot")
+    if explained:
+        _scale_values(axes[1, 0], explained, relative)
+    _scale_rates(axes[-2, 0], tables)
+    axes[-1, 0].set_ylim(0, max(1.35 * max(table["uses"].sum() for table in tables), 1))
+    add_legend(figure, tables)
+    return figure
+
+
+def _checked(log: Any) -> "pd.DataFrame":
+    import pandas as pd
+
+    if not (isinstance(log, pd.DataFrame) and set(log.columns) >= _COLUMNS):
+        raise refuse("log", "a DataFrame from packet_log, or a dict of them", type(log).__name__)
+    if log["seed"].nunique() > 1:
+        raise OptionError(
+            f"a timeline shows one mission, and this log has {log['seed'].nunique()}: "
+            f"pass log[log.seed == {log['seed'].iloc[0]}]"
+        )
+    return log
+
+
+def _draw_lanes(agents: list[int], ax: "Axes", log: "pd.DataFrame") -> None:
+    for agent in agents[::2]:
+        ax.axhspan(agent - 0.5, agent + 0.5, color=colours.SHADE, linewidth=0)
+    draw_marks(ax, log, log["agent"] + [_LANE_OFFSETS.get(kind, 0.0) for kind in log["kind"]])
+    ticks = agents[:: 1 + len(agents) // 33]
+    ax.set(ylabel="drone", yticks=ticks, ylim=(agents[-1] + 0.5, agents[0] - 0.5))
+
+
+def _values_and_prices(log: "pd.DataFrame", relative: bool) -> tuple[Any, Any]:
+    unit = log["delivery_price"] if relative else 1
+    return log["value"] / unit, log["delivery_price"] / unit
+
+
+def _draw_reasons(relative: bool, ax: "Axes", log: "pd.DataFrame") -> None:
+    ax.set_ylabel("value ÷ price of delivery" if relative else "value")
+    if not explains(log):
+        note = "this policy gives no reasons"
+        ax.text(0.5, 0.5, note, color=colours.MUTED, ha="center", transform=ax.transAxes)
+        return
+    values, prices = _values_and_prices(log, relative)
+    if relative:
+        ax.axhline(1, color=colours.INK, linewidth=1, label="above this line, worth sending")
+    else:
+        log = log.assign(slot=log["slot"] + [_NUDGES.get(kind, 0.0) for kind in log["kind"]])
+        ax.vlines(log["slot"], prices, values, colours.RULE, linewidth=0.8, zorder=1)
+        label = "price of delivery: a message above its dash is worth sending"
+        ax.plot(log["slot"], prices, "_", color=colours.INK, ms=5, zorder=3, label=label)
+    draw_marks(ax, log, values)
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 0.97), frameon=False, borderaxespad=0)
+
+
+def _scale_values(ax: "Axes", logs: "list[pd.DataFrame]", relative: bool) -> None:
+    """Logarithmic, but linear near 0, as many messages are worth nothing."""
+    values, prices = np.hstack([_values_and_prices(log, relative) for log in logs])
+    positive = [of[np.isfinite(of) & (of > 0)] for of in (prices, values)]
+    typical = next((np.median(of) for of in positive if len(of)), 1.0)
+    least = 10.0 ** (np.floor(np.log10(typical)) - _DECADES_BELOW_PRICE)
+    ax.set_yscale("symlog", linthresh=least)
+    ax.set_ylim(-least / 2, 4 * positive[1].max(initial=typical))
+    ax.minorticks_off()
+
+
+def _draw_rates(ax: "Axes", log: "pd.DataFrame") -> None:
+    sent = log[log["outcome"] != "held"]
+    draw_marks(ax, sent, sent["rate"])
+    ax.set_ylabel("rate (bits per\nchannel use)")
+
+
+def _scale_rates(ax: "Axes", logs: "list[pd.DataFrame]") -> None:
+    rates = {rate for log in logs for rate in log["rate"][log["outcome"] != "held"]} or {1.0}
+    ax.set_ylim(min(rates) / 1.4, max(rates) * 1.4)
+    ax.set_yscale("log", base=2)
+    ax.set_yticks(ticks := _spaced(sorted(rates)), [f"{rate:g}" for rate in ticks])
+    ax.minorticks_off()
+
+
+def _spaced(rates: list[float]) -> list[float]:
+    """Those whose labels do not touch on a logarithmic axis."""
+    kept, step = rates[:1], (2 * rates[-1] / rates[0]) ** (1 / 10)
+    for rate in rates:
+        if rate >= step * kept[-1]:
+            kept.append(rate)
+    return kept
+
+
+def _draw_uses(ax: "Axes", log: "pd.DataFrame") -> None:
+    lost = log["uses"] * (log["outcome"] == "lost")
+    for uses, colour, line, name in (
+        (log["uses"], colours.DECODED, "-", "in all"),
+        (lost, colours.LOST, "--", "on lost packets"),
+    ):
+        total = uses.groupby(log["slot"]).sum().cumsum()
+        label = f"{uses.sum():,} {name}"
+        ax.plot(total.index, total, line, color=colour, drawstyle="steps-post", label=label)
+    ax.legend(loc="upper left", frameon=False, ncols=2, borderaxespad=0)
+    ax.locator_params(integer=True, axis="x")
+    ax.yaxis.set_major_formatter("{x:,.0f}")
+    ax.set_ylabel("channel uses\nso far")
