@@ -24,7 +24,7 @@ PEERS: dict[str, Spec] = {
     **{f"VMAS simple_spread, batch {n}": (workloads.vmas, n) for n in (1024, 4096, 16384, 65536)},
 }
 THREADED: dict[str, Any] = {
-    "vector_env.step, batch 512": lambda threads: (workloads.vector_env, 512, threads),
+    "vector_env.step, batch 1024": lambda threads: (workloads.vector_env, 1024, threads),
     "evaluate periodic": lambda threads: (workloads.evaluate, "periodic", 3000, threads, {}),
     "evaluate gosc": lambda threads: (workloads.evaluate, "gosc", 600, threads, {}),
 }

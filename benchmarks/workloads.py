@@ -8,6 +8,7 @@ import numpy as np
 Work = Callable[[], int]  # returns the steps that it did
 N_AGENTS = 6
 _STEPS = 100
+_VECTOR_STEPS = 40
 
 
 def _pettingzoo_loop(env: Any) -> Work:
@@ -60,14 +61,14 @@ def vector_env(batch: int, workers: int) -> Work:
     envs = gosc_env.vector_env(batch, workers=workers)
     envs.reset(seed=0)
     sizes = envs.action_space.nvec  # type: ignore[attr-defined]
-    script = np.random.default_rng(0).integers(sizes, size=(_STEPS, *sizes.shape))
+    script = np.random.default_rng(0).integers(sizes, size=(_VECTOR_STEPS, *sizes.shape))
 
     def work() -> int:
         for actions in script:
             envs.step(actions)
         return batch * len(script)
 
-    for _ in range(4):  # until the missions are of all ages, and end at their usual pace
+    for _ in range(8):  # until the missions are of all ages, and end at their usual pace
         work()
     return work
 

@@ -60,11 +60,11 @@ def test_loop_vector_env_and_evaluate_agree(policy, options):
 
 
 def test_another_process_plays_the_same_missions():
-    code = "import gosc_env; print(gosc_env.evaluate('gosc', range(3), task='rescue').to_csv(), end='')"
+    code = "import gosc_env; print(gosc_env.evaluate('gosc', range(3), task='rescue').to_csv())"
     printed = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
-    assert printed.stdout == gosc_env.evaluate("gosc", range(3), task="rescue").to_csv()
+    assert printed.stdout == gosc_env.evaluate("gosc", range(3), task="rescue").to_csv() + "\n"
 
 
 @cases

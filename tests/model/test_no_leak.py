@@ -11,7 +11,7 @@ from gosc_env.sim.slot import open_slot
 from gosc_policies import GOSC
 from missions import SHIPPED, advance, agent, everyone, options, seeds, started
 
-POLICIES = [gosc_env.make_policy(name) for name in SHIPPED]
+POLICIES = [gosc_env.make_policy(name) for name in [*SHIPPED, "learned"]]
 POLICIES += [GOSC(value=name) for name in ("divergence", "age", "throughput")]
 POLICIES += [GOSC(scheduler="set_valued"), GOSC(degrade="log_normal")]
 
