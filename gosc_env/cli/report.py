@@ -1,0 +1,16 @@
+"""`gosc report`."""
+
+from pathlib import Path
+
+import click
+
+from gosc_env.cli.studies import print_sections
+from gosc_env.studies.reports import PAGE, write_report
+
+
+@click.command("report")
+@click.argument("folder", default="results", type=click.Path(path_type=Path), metavar="[DIR]")
+def command(folder: Path) -> None:
+    """Rebuild a folder's tables, figures and page, without simulating."""
+    print_sections(write_report(folder))
+    click.echo(f"Tables and figures: {folder / PAGE}")

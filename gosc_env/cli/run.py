@@ -1,0 +1,22 @@
+"""`gosc run`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from gosc_env.cli.studies import run_and_report, running_options
+from gosc_env.studies.files import load_study
+
+
+@click.command("run")
+@click.argument(
+    "files", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="STUDY.toml..."
+)
+@running_options
+def command(files: tuple[Path, ...], **running: Any) -> None:
+    """Run your own study files.
+
+    For one to start from: gosc reproduce main --show > mine.toml
+    """
+    run_and_report([load_study(file) for file in dict.fromkeys(files)], **running)

@@ -1,0 +1,92 @@
+"""What `gosc run`, `gosc reproduce` and `gosc report` share."""
+
+import textwrap
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from gosc_env.cli.flags import _read_spec
+from gosc_env.cli.terminal import print_table
+from gosc_env.studies.reports import PAGE, Section, write_report
+from gosc_env.studies.runner import play_studies
+from gosc_env.studies.study import Study
+from gosc_env.studies.tables import Table
+
+_OPTIONS = (
+    click.option(
+        "--out",
+        default="results",
+        type=click.Path(file_okay=False, path_type=Path),
+        show_default=True,
+        help="The folder for missions and reports. A run resumes from what it holds.",
+    ),
+    click.option(
+        "--policy",
+        "policies",
+        multiple=True,
+        metavar="POLICY[,OPTION=VALUE]...",
+        help="Add a name or module:Class. Repeat it with other options to have it tuned.",
+    ),
+    click.option(
+        "--seeds",
+        type=click.IntRange(1),
+        help="Evaluation seeds, and as many fresh ones.  [default: the study's]",
+    ),
+    click.option("--workers", type=click.IntRange(1), help="Local cores to use.  [default: all]"),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."),
+)
+
+
+def running_options(command: Callable[..., None]) -> Any:
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def run_and_report(
+    studies: Sequence[Study],
+    out: Path,
+    policies: Sequence[str],
+    seeds: int | None,
+    workers: int | None,
+    scheduler: str | None,
+) -> None:
+    studies = [
+        _with_policies(study.scaled(seeds) if seeds else study, policies) for study in studies
+    ]
+    try:
+        played = play_studies(studies, out, workers, scheduler, progress=True)
+    except KeyboardInterrupt:
+        click.echo("\nStopped. Finished missions are kept: the same command resumes.", err=True)
+        raise
+    names = {study.name for study in studies}
+    print_sections(section for section in write_report(out) if section.plan.name in names)
+    click.echo(f"Played {played:,} missions. Tables and figures: {out / PAGE}")
+
+
+def _with_policies(study: Study, specs: Sequence[str]) -> Study:
+    """A study of nothing but probes has no table to add a policy to."""
+    for spec in specs if any(not entry.probe for entry in study.entries) else ():
+        name, options = _read_spec(spec)
+        study = study.with_policy(name, options=options)
+    return study
+
+
+def print_sections(sections: Iterable[Section]) -> None:
+    for section in sections:
+        click.secho(f"{section.plan.name}: {section.plan.title}\n", bold=True, underline=True)
+        for note in section.notes:
+            click.echo(f"{note}\n")
+        for table in section.tables.values():
+            if not table.detail:
+                _print(table)
+
+
+def _print(table: Table) -> None:
+    lines, labels = [table.header, *table.cells()], max(table.labels, 1)
+    widths = [max(len(line[index]) for line in lines) for index in range(labels)]
+    header, *rows = (["  ".join(map(str.ljust, line, widths)), *line[labels:]] for line in lines)
+    print_table(table.title, header, rows)
+    click.echo(f"{textwrap.fill(table.caption, 100)}\n")

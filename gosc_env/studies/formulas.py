@@ -1,0 +1,45 @@
+"""The further columns that a study may ask for: a mean, a total, or a ratio of means."""
+
+import re
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from gosc_env.bench import statistics
+from gosc_env.bench.statistics import Estimate
+from gosc_env.checks import refuse
+from gosc_env.studies.documents import as_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TOTAL = "total "
+_SUM = r"(\w+|\( ?\w+( ?[+-] ?\w+)* ?\))"
+_FORMULA = re.compile(rf"{_TOTAL}{_SUM}|{_SUM}( ?/ ?{_SUM})?", re.IGNORECASE)
+
+
+def as_formula(name: str, value: Any) -> str:
+    if not _FORMULA.fullmatch(formula := as_text(name, value)):
+        raise refuse(name, 'like "slots", "total slots", "a / b" or "a / (b - c)"', value)
+    return re.sub(f"^{_TOTAL}", _TOTAL, formula, flags=re.IGNORECASE)
+
+
+def respell(formula: str, spell: Callable[[str], str]) -> str:
+    return re.sub(rf"\b(?!{_TOTAL})\w+", lambda name: spell(name[0]), formula)
+
+
+def compute(formula: str, missions: "pd.DataFrame") -> Estimate | int | float | None:
+    """None if these missions lack one of its metrics."""
+    sums = [re.findall(r"(-?) ?(\w+)", part) for part in formula.removeprefix(_TOTAL).split("/")]
+    if any(name not in missions for terms in sums for _, name in terms):
+        return None
+    top, *bottom = (
+        sum(missions[name].astype(float) * (-1 if minus else 1) for minus, name in terms)
+        for terms in sums
+    )
+    if formula.startswith(_TOTAL):
+        total = float(top.sum())
+        return int(total) if total.is_integer() else total
+    known = top.notna() & (bottom[0].notna() if bottom else True)
+    if not known.any():
+        return None
+    return statistics.ratio(top[known], bottom[0][known]) if bottom else statistics.mean(top[known])

@@ -1,0 +1,121 @@
+"""Studies from Python."""
+
+import contextlib
+import json
+import os
+import tempfile
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from gosc_env.bench.evaluate import MOST_MISSIONS
+from gosc_env.checks import SEED, Number, is_list, refuse
+from gosc_env.config import Config
+from gosc_env.studies.documents import as_label, choose
+from gosc_env.studies.files import load_study
+from gosc_env.studies.reports import Section, read_sections, write_report
+from gosc_env.studies.runner import play_studies
+from gosc_env.studies.store import open_store
+from gosc_env.studies.study import Design, Entry, Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Folder = str | os.PathLike[str]
+
+
+def run_study(
+    study: Study | Folder,
+    out: Folder,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> "dict[str, pd.DataFrame]":
+    """Play what the folder `out` lacks of a study, write its report, and return its tables."""
+    study = study if isinstance(study, Study) else load_study(study)
+    play_studies([study], out, workers, scheduler, progress)
+    return report(out)[study.name]
+
+
+def report(out: Folder) -> "dict[str, dict[str, pd.DataFrame]]":
+    """Rebuild the report in a results folder. Returns the tables of each study, by name."""
+    return {section.plan.name: _frames(section) for section in write_report(out)}
+
+
+def _frames(section: Section) -> "dict[str, pd.DataFrame]":
+    return {name: table.frame() for name, table in section.tables.items()}
+
+
+def read_missions(out: Folder, study: str) -> "pd.DataFrame":
+    """The stored missions of a study: the columns of `evaluate`, and where each row belongs."""
+    import pandas as pd
+
+    with open_store(out) as store:
+        plans = {plan.name: plan for plan in store.plans()}
+        plan, tables = plans[choose("study", study, plans)], []
+        phases = {"evaluation": plan.seeds}
+        if plan.analysis == "protocol":
+            phases["fresh"] = plan.fresh_seeds
+        for cell in plan.cells:
+            policy, options, environment, version = store.point(cell.key)
+            about = {"setting": cell.setting, "family": cell.family, "point": cell.label}
+            about |= {"policy": policy, "policy_options": json.dumps(options)}
+            about |= {"environment": json.dumps(environment), "version": version}
+            for phase, seeds in phases.items():
+                tables.append(store.missions(cell.key, seeds).assign(**about, phase=phase))
+    return pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
+
+
+def run_protocol(
+    families: Mapping[str, Any],
+    seeds: range = Design.seeds,
+    fresh_seeds: range = Design.fresh_seeds,
+    *,
+    baseline: str | None = None,
+    target: float | None = None,
+    out: Folder | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> "pd.DataFrame":
+    """Freeze each family's cheapest policy that meets the target, and validate it on fresh seeds.
+
+    A family is a list of policies. The target is `target` times the genie's mean outcome (default:
+    1.25 in search, 0.9 in rescue). Each row is paired with `baseline` (default: the last family).
+    With `out`, the missions and a report are kept there. Other options are the environment's.
+    """
+    if not (isinstance(families, Mapping) and families):
+        raise refuse("families", 'a dict such as {"mine": [policy, ...]}', families)
+    task, entries = Config.from_options(**options).task, []
+    for family, members in families.items():
+        policies = members if is_list(members) else [members]
+        if not len(policies):
+            raise refuse(f"family {family!r}", "a list with at least one policy", members)
+        entries += [Entry(as_label("a family's name", family), policy) for policy in policies]
+    factors = {} if target is None else {task: Number(1e-3, 1e3)("target", target)}
+    study = Study(
+        name="protocol",
+        title="Channel uses at a common target",
+        source="run_protocol",
+        analysis="protocol",
+        seeds=_checked("seeds", seeds),
+        fresh_seeds=_checked("fresh_seeds", fresh_seeds),
+        baseline=None if baseline is None else choose("baseline", baseline, families),
+        targets=Design(name="").targets | factors,
+        settings={task: options},
+        entries=tuple(entries),
+    )
+    with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as folder:
+        play_studies([study], folder, workers, scheduler, progress)
+        sections = (read_sections if out is None else write_report)(folder)
+    tables = next(section.tables for section in sections if section.plan.name == study.name)
+    frame = tables["validation"].frame()
+    frame.insert(2, "point", [row["point"] for row in tables["validation"].rows])
+    return frame
+
+
+def _checked(name: str, seeds: Any) -> range:
+    if not (isinstance(seeds, range) and seeds.step == 1 and seeds and not seeds[MOST_MISSIONS:]):
+        raise refuse(name, f"a range of 1 to {MOST_MISSIONS:,} seeds, such as range(100)", seeds)
+    return range(SEED(name, seeds.start), SEED(name, seeds.stop))

@@ -1,0 +1,117 @@
+"""The paper's figures beside ours, each marked as agreeing or not."""
+
+import csv
+import functools
+import json
+import math
+from collections.abc import Iterator
+from importlib import resources
+from typing import Any
+
+from gosc_env.policy.base import configure
+from gosc_env.policy.registry import make_policy
+from gosc_env.studies.plan import environment_of, full_options
+from gosc_env.studies.results import Results, more
+from gosc_env.studies.tables import FAMILY, POINT, SETTING, Column, Row, Table, as_estimate
+
+CREDIT = (
+    "Published figures are from F. Rezazadeh, H. Chergui, L. Liu and M. Debbah, "
+    '"Resource-Efficient Semantic Communication for Heterogeneous Agentic Teams".'
+)
+_QUANTITY, _AGREES = Column("quantity", "quantity"), Column("agrees", "agrees")
+
+
+@functools.cache
+def _read(name: str) -> list[dict[str, str]]:
+    text = resources.files("gosc_env.bench").joinpath("data", name).read_text("utf-8")
+    return list(csv.DictReader(text.splitlines()))
+
+
+def claims(results: Results, tables: list[Table]) -> Table:
+    """What the paper's text says of a shipped study."""
+    listed = [
+        c for c in _read("claims.csv") if results.plan.shipped and c["study"] == results.plan.name
+    ]
+    rows = [row for claim in listed for row in _beside(claim, tables)]
+    columns = [SETTING, FAMILY, _QUANTITY, Column("ours", "ours", "", "[]", "marks")]
+    caption = (
+        "Two figures agree if their 95% intervals overlap; one published without an interval gets "
+        f"the width of ours, plus its rounding. {CREDIT}"
+    )
+    columns += [Column("published", "published", ""), _AGREES]
+    return Table("published", "Beside the paper", caption, columns, rows)
+
+
+def _beside(claim: dict[str, str], tables: list[Table]) -> Iterator[Row]:
+    table = next(table for table in tables if table.name == claim["table"])
+    key, at = claim["quantity"], float(claim["at_uses"] or 0)
+    for row in table.rows:
+        place = row["setting"], row["family"], row.get("at_uses", 0), row.get("quantity", key)
+        if place == (claim["setting"], claim["family"], at, key):
+            ours = row.get("value", row.get(key, row.get(more(key))))
+            heading = next((c.heading for c in table.columns if c.key == key), key)
+            marks = row.get("marks", "") if key.endswith("ratio") else ""
+            yield {
+                "setting": row["setting"],
+                "family": row["family"],
+                "quantity": heading + (f" at {at:,.0f} uses" if at else ""),
+                "ours": math.nan if ours is None else ours,
+                "marks": marks,
+                "published": _quoted(claim),
+                "agrees": agrees(ours, claim["value"], claim["low"], claim["high"]),
+            }
+
+
+def _quoted(claim: dict[str, str]) -> str:
+    value, low, high = claim["value"], claim["low"], claim["high"]
+    return f"{value} [{low}, {high}]" if value and low else value or f"{low} to {high}"
+
+
+def agrees(ours: Any, value: str, low: str = "", high: str = "") -> bool:
+    """The published figure is given as it was printed, which tells its rounding."""
+    centre, our_low, our_high = as_estimate(ours)
+    if not (math.isfinite(our_low) and math.isfinite(our_high)):
+        our_low = our_high = centre
+    if low:
+        return our_low <= float(high) and float(low) <= our_high
+    reach = (our_high - our_low) / 2 + 0.5 * 10 ** -len(value.partition(".")[2])
+    return our_low <= float(value) + reach and float(value) - reach <= our_high
+
+
+@functools.cache
+def _published_points() -> list[tuple[dict[str, str], list[Any]]]:
+    """Each published mean, with its policy and options as the store would hold them."""
+    found = []
+    for row in _read("published.csv"):
+        policy = make_policy(row["policy"], **json.loads(row["policy_options"]))
+        environment = environment_of(configure(policy, **json.loads(row["env_options"])))
+        point = [row["policy"], full_options(policy, {}), environment]
+        found.append((row, json.loads(json.dumps(point))))
+    return found
+
+
+def means(results: Results) -> Table:
+    """The published means of whichever points the study has, shipped or not."""
+    rows = []
+    for cell in {c.key: c for c in results.plan.cells if c.role != "probe"}.values():
+        name, options, environment, _ = results.store.point(cell.key)
+        for published, (its_name, its_options, its_environment) in _published_points():
+            if (name, options) == (
+                its_name,
+                its_options,
+            ) and its_environment | environment == its_environment:
+                ours = float(results.missions(cell)[published["metric"]].mean())
+                expected, tolerance = float(published["expected"]), float(published["tolerance"])
+                rows.append(
+                    {"setting": cell.setting, "family": cell.family, "point": cell.label}
+                    | {"quantity": published["metric"], "ours": ours, "published": expected}
+                    | {"tolerance": tolerance, "agrees": abs(ours - expected) <= tolerance}
+                )
+    figures = [Column(key, key, "") for key in ("ours", "published", "tolerance")]
+    caption = (
+        f"Our means of {len(results.plan.seeds):,} missions and the paper's of 100. They agree "
+        f"within a tolerance that is meant for 1,000 missions or more. {CREDIT}"
+    )
+    columns = [SETTING, FAMILY, POINT, _QUANTITY, *figures, _AGREES]
+    detail = results.plan.analysis != "compare"
+    return Table("means", "Means beside the paper", caption, columns, rows, detail)

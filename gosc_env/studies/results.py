@@ -1,0 +1,64 @@
+"""A study's stored missions, as the analyses read them."""
+
+from typing import TYPE_CHECKING
+
+from gosc_env.bench import statistics
+from gosc_env.studies.formulas import compute
+from gosc_env.studies.plan import Cell, Plan
+from gosc_env.studies.selection import OUTCOMES, select
+from gosc_env.studies.store import Store
+from gosc_env.studies.tables import Column, Row
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Results:
+    def __init__(self, plan: Plan, store: Store) -> None:
+        self.plan, self.store = plan, store
+        self.settings = plan.by_setting()
+        tasks = dict.fromkeys(cell.task for cell in plan.cells)
+        self.heading = " or ".join(OUTCOMES[task].heading for task in tasks)
+        self.more_columns = [Column(more(name), name, "") for name in plan.columns]
+
+    def finished(self) -> bool:
+        store, plan = self.store, self.plan
+        for cell in plan.cells:
+            if cell.role == "probe":
+                if store.probe(cell.key) is None:
+                    return False
+            elif len(store.missing(cell.key, plan.seeds)):
+                return False
+        frozen = select(plan, store) if plan.analysis == "protocol" else ()
+        return not any(len(store.missing(s.cell.key, plan.fresh_seeds)) for s in frozen)
+
+    def missions(self, cell: Cell, seeds: range | None = None) -> "pd.DataFrame":
+        return self.store.missions(cell.key, seeds or self.plan.seeds)
+
+    def row(self, cell: Cell, seeds: range | None = None) -> Row:
+        """The cell's names and means."""
+        missions = self.missions(cell, seeds)
+        return {
+            "cell": cell,
+            "setting": cell.setting,
+            "family": cell.family,
+            "point": cell.label,
+            "outcome": statistics.mean(outcomes(cell, missions)),
+            "channel_uses": statistics.mean(missions["channel_uses"]),
+            "total_uses": statistics.mean(missions["total_uses"]),
+        } | {more(name): compute(f, missions) for name, f in self.plan.columns.items()}
+
+
+def outcomes(cell: Cell, missions: "pd.DataFrame") -> "pd.Series[float]":
+    """Slots, or the percentage saved."""
+    outcome = OUTCOMES[cell.task]
+    return missions[outcome.column] * outcome.scale
+
+
+def span(seeds: range) -> str:
+    return f"{seeds[0]} to {seeds[-1]}"
+
+
+def more(heading: str) -> str:
+    """The key of a study's own column, which never clashes with a built-in one."""
+    return f"column: {heading}"

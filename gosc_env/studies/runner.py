@@ -1,0 +1,139 @@
+"""Plays the missions that studies need and their folder lacks."""
+
+import contextlib
+import datetime
+import os
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from gosc_env.api.threads import count_workers
+from gosc_env.bench.progress import progress_bar
+from gosc_env.errors import OptionError, PolicyError
+from gosc_env.jit import Array
+from gosc_env.studies.jobs import Job
+from gosc_env.studies.plan import Note, Plan, Point, make_plan
+from gosc_env.studies.selection import select
+from gosc_env.studies.store import Store, open_store
+from gosc_env.studies.study import Study
+from gosc_env.studies.workers import Advance, Cluster, Processes, Workers
+
+# Missions in a job: the most that an interruption can cost a worker.
+_JOB_SIZES = {"threads": 250, "processes": 25, "none": 48}
+_WORTH_PROCESSES = 200
+_LOG_SECONDS = 60
+
+
+def _note(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def play_studies(
+    studies: Sequence[Study],
+    out: str | os.PathLike[str],
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    note: Note = _note,
+) -> int:
+    """Checks everything first. Returns the number of missions played."""
+    names = [study.name for study in studies]
+    if len(set(names)) < len(names):
+        raise OptionError(f"two studies are named {max(names, key=names.count)}: rename one file")
+    if scheduler is not None and workers is not None:
+        raise OptionError("workers and scheduler both say where to run: drop one")
+    cores, planned = count_workers(workers), [make_plan(study) for study in studies]
+    plans = [plan for plan, _ in planned]
+    points = {key: point for _, its_points in planned for key, point in its_points.items()}
+    _require_guests_play(studies, plans)
+    if scheduler is not None:
+        crew: Workers = Cluster(scheduler, note)
+    else:
+        crew = Processes(cores) if cores > 1 else Workers()
+    with contextlib.closing(crew), open_store(out, write=True) as store:
+        if stale := store.add_plans(plans, list(points.values())):
+            note(f"The code or weights behind {', '.join(stale)} changed: old rows are not reused.")
+        run = _Run(store, points, crew, workers is None and scheduler is None, progress)
+        wanted = ((cell.key, plan.seeds) for plan in plans for cell in plan.cells)
+        played = run.play("missions", wanted)
+        protocols = [plan for plan in plans if plan.analysis == "protocol"]
+        frozen = [(s.cell.key, plan.fresh_seeds) for plan in protocols for s in select(plan, store)]
+        return played + run.play("frozen points on fresh seeds", frozen)
+
+
+def _require_guests_play(studies: Sequence[Study], plans: Sequence[Plan]) -> None:
+    guests = {entry.family for study in studies for entry in study.entries if entry.guest}
+    for family in sorted(guests - {cell.family for plan in plans for cell in plan.cells}):
+        reason = next(note for plan in plans for note in plan.notes if family in note)
+        raise OptionError(f"{family} fits no setting of these studies. {reason}")
+
+
+class _Run:
+    def __init__(
+        self, store: Store, points: dict[str, Point], crew: Workers, thrifty: bool, progress: bool
+    ) -> None:
+        self.store, self.points, self.crew = store, points, crew
+        self.thrifty, self.progress = thrifty, progress
+
+    def play(self, label: str, wanted: Iterable[tuple[str, range]]) -> int:
+        missing = self._missing(wanted)
+        total = sum(map(len, missing.values()))
+        if not total:
+            return 0
+        quick = all(self.points[key].policy.parallelism == "threads" for key in missing)
+        crew = Workers() if self.thrifty and quick and total < _WORTH_PROCESSES else self.crew
+        failure = None
+        with _progress(label, total, self.progress) as advance:
+            for job, done in crew.results(self._jobs(missing, total, crew.size), advance):
+                self.store.add_missions(job.point.key, done.rows)
+                if done.figures is not None:
+                    self.store.add_probe(job.point.key, done.figures)
+                if done.error and isinstance(done.error, PolicyError):
+                    done.error.args = (f"{done.error}. Finished missions are kept",)
+                failure = failure or done.error
+                if failure and not crew.busy:
+                    raise failure
+        return total
+
+    def _missing(self, wanted: Iterable[tuple[str, range]]) -> dict[str, Array]:
+        missing: dict[str, Array] = {}
+        for key, seeds in dict.fromkeys(wanted):
+            if self.points[key].probe and self.store.probe(key) is not None:
+                continue
+            if len(lacking := self.store.missing(key, seeds)):
+                missing[key] = np.union1d(missing.get(key, lacking), lacking)
+        return missing
+
+    def _jobs(self, missing: dict[str, Array], total: int, workers: int) -> list[Job]:
+        """Points are mixed, so that the time left is a fair guess and a faulty one shows early."""
+        jobs = []
+        for key, seeds in missing.items():
+            point = self.points[key]
+            size = _JOB_SIZES[point.policy.parallelism]
+            if point.policy.parallelism != "none":
+                size = min(size, -(-total // workers))
+            parts = np.array_split(seeds, 1 if point.probe else -(-len(seeds) // size))
+            jobs += [(turn, Job(point, part)) for turn, part in enumerate(parts)]
+        jobs.sort(key=lambda pair: (pair[0], not pair[1].point.probe, pair[1].point.key))
+        return [job for _, job in jobs]
+
+
+@contextlib.contextmanager
+def _progress(label: str, total: int, shown: bool) -> Iterator[Advance]:
+    """A bar on a terminal. In a log, a line every minute."""
+    started = said = time.monotonic()
+    done, logged = 0, shown and not sys.stderr.isatty()
+    with progress_bar(label, total, shown) as advance_bar:
+
+        def advance(amount: int) -> None:
+            nonlocal done, said
+            done += amount
+            advance_bar(amount)
+            if logged and done and time.monotonic() > said + _LOG_SECONDS:
+                said = time.monotonic()
+                left = datetime.timedelta(seconds=round((said - started) * (total - done) / done))
+                _note(f"{label}: {done:,} of {total:,}, about {left} left")
+
+        yield advance

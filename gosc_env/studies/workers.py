@@ -1,0 +1,174 @@
+"""Where jobs run: in this process, in a pool of local ones, or on a Dask cluster."""
+
+import contextlib
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from typing import Any
+
+import cloudpickle
+
+from gosc_env.errors import missing_extra
+from gosc_env.studies import identity
+from gosc_env.studies.errors import WorkerError
+from gosc_env.studies.jobs import Done, Job, work, work_elsewhere
+from gosc_env.studies.plan import Note, Point
+
+Advance = Callable[[int], None]
+_CONNECT_SECONDS = 10
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Workers:
+    """Does everything in this process. Subclasses send away what can travel."""
+
+    size = 1
+    busy = False  # whether results of jobs that have started are still to come
+
+    def results(self, jobs: Sequence[Job], advance: Advance) -> Iterator[tuple[Job, Done]]:
+        for job in jobs:
+            yield job, work(job.point, job.seeds, advance)
+            if job.point.probe:
+                advance(len(job.seeds))
+
+    def close(self) -> None:
+        pass
+
+
+class _Elsewhere(Workers):
+    def __init__(self) -> None:
+        self._packed: dict[str, bytes | None] = {}
+
+    def _submit(self, *arguments: Any) -> "Future[Done]":
+        raise NotImplementedError
+
+    def _dump(self, point: Point) -> bytes:
+        return cloudpickle.dumps(point)
+
+    def _travels(self, point: Point) -> bool:
+        if point.key not in self._packed:
+            self._packed[point.key] = None
+            if point.policy.parallelism != "none":
+                with contextlib.suppress(Exception):  # what cannot be pickled is played here
+                    self._packed[point.key] = self._dump(point)
+        return self._packed[point.key] is not None
+
+    def results(self, jobs: Sequence[Job], advance: Advance) -> Iterator[tuple[Job, Done]]:
+        """After a failure nothing more starts, but what has started is still delivered."""
+        waiting = [job for job in reversed(jobs) if self._travels(job.point)]
+        running: dict[Future[Done], Job] = {}
+        while waiting or running:
+            with _blaming_workers():
+                while waiting and len(running) < 2 * self.size:
+                    job = waiting.pop()
+                    packed = self._packed[job.point.key]
+                    running[self._submit(packed, job.seeds, identity.engine())] = job
+            ended = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
+            for future in sorted(ended, key=lambda f: f.cancelled() or bool(f.exception())):
+                with _blaming_workers():
+                    job, done = running.pop(future), future.result()
+                if done.error:
+                    waiting.clear()
+                advance(len(job.seeds))
+                self.busy = bool(running)
+                yield job, done
+        yield from super().results([job for job in jobs if not self._travels(job.point)], advance)
+
+
+@contextlib.contextmanager
+def _blaming_workers() -> Iterator[None]:
+    try:
+        yield
+    except (Exception, CancelledError) as error:
+        cause = f"{type(error).__name__}: {error}".splitlines()[0]
+        raise WorkerError(
+            f"the workers failed ({cause}). Finished missions are kept: run the same command "
+            "again, with fewer workers if memory ran out"
+        ) from error
+
+
+class Processes(_Elsewhere):
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self.size = size
+        self._pool: Any = None
+
+    def _submit(self, *arguments: Any) -> "Future[Done]":
+        if self._pool is None:
+            from joblib.externals.loky import ProcessPoolExecutor
+
+            self._pool = ProcessPoolExecutor(
+                self.size, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD
+            )
+        return self._pool.submit(work_elsewhere, *arguments)
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(kill_workers=True)
+
+
+def _follow(parent: int) -> None:
+    """Leaves Ctrl-C to the parent, and ends this worker if the parent is killed."""
+    import psutil
+
+    def watch() -> None:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+class Cluster(_Elsewhere):
+    """Dask plays a dead worker's jobs again. Only this process writes to the store."""
+
+    def __init__(self, address: str, note: Note) -> None:
+        super().__init__()
+        try:
+            from distributed import Client
+        except ImportError as error:
+            raise missing_extra("--scheduler", "dask") from error
+        try:
+            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise WorkerError(
+                f"cannot reach a Dask scheduler at {address} ({error}): start `dask scheduler`, "
+                "and give the address that it prints"
+            ) from error
+        self._executor = self._client.get_executor(pure=False)
+        if not self._client.nthreads():
+            note(f"{address} has no workers yet: waiting for some to join.")
+
+    def results(self, jobs: Sequence[Job], advance: Advance) -> Iterator[tuple[Job, Done]]:
+        counted = -float("inf")
+        for result in super().results(jobs, advance):
+            yield result
+            if time.monotonic() > counted + 5:  # workers come and go
+                with _blaming_workers():
+                    self.size = 2 * max(1, sum(self._client.nthreads().values()))
+                counted = time.monotonic()
+
+    def _submit(self, *arguments: Any) -> "Future[Done]":
+        return self._executor.submit(work_elsewhere, *arguments)
+
+    def _dump(self, point: Point) -> bytes:
+        """The user's own code travels with the job, so the workers need no copy of it."""
+        registered = cloudpickle.list_registry_pickle_by_value()
+        modules = identity.own_modules([point.policy, point.probe])
+        with contextlib.ExitStack() as stack:
+            for module in modules:
+                if module.__name__ not in registered:
+                    cloudpickle.register_pickle_by_value(module)
+                    stack.callback(cloudpickle.unregister_pickle_by_value, module)
+            return cloudpickle.dumps(point)
+
+    def close(self) -> None:
+        with contextlib.suppress(Exception):  # the scheduler may be gone
+            self._executor.shutdown(wait=False)
+        self._client.close()
