@@ -3,7 +3,7 @@
 import math
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -63,8 +63,7 @@ def command(
 ) -> None:
     """Play policies on the same missions, and compare each with the first."""
     policies, options = read_policies(words, _DEFAULT)
-    for policy in policies.values():
-        configure(policy, **options)
+    configs = {label: configure(policy, **options) for label, policy in policies.items()}
     if csv and not (csv.exists() or (csv.parent.is_dir() and os.access(csv.parent, os.W_OK))):
         raise OptionError(f"--csv {csv}: {csv.parent} is not a folder that you can write to")
     missions = range(first_seed, first_seed + seeds)
@@ -73,6 +72,7 @@ def command(
         for label, policy in policies.items():
             results[label] = evaluate(policy, missions, workers=workers, progress=label, **options)
         _print(results, Config(**options), missions)
+        _print_overruled(configs, options)
         _print_own_columns(results, policies)
     except PolicyError as error:
         results[label] = error.finished
@@ -132,6 +132,14 @@ def _print(results: "dict[str, pd.DataFrame]", config: Config, seeds: range) -> 
     for label, table in results.items():
         if unfinished := int((~table["completed"]).sum()):
             click.echo(f"{label}: {unfinished} of {len(table)} missions hit the time limit.")
+
+
+def _print_overruled(configs: dict[str, Config], options: dict[str, Any]) -> None:
+    typed = Config(**options)
+    for label, config in configs.items():
+        for name in options:
+            if (used := getattr(config, name)) != (wanted := getattr(typed, name)):
+                click.echo(f"{label} needs {name}={used!r}, and played with that, not {wanted!r}.")
 
 
 def _print_own_columns(results: "dict[str, pd.DataFrame]", policies: dict[str, Policy]) -> None:

@@ -3,7 +3,9 @@
 import ast
 import contextlib
 import dataclasses
+import os
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -12,12 +14,15 @@ import click
 from gosc_env.checks import is_list
 from gosc_env.config import Config
 from gosc_env.errors import OptionError, unknown
+from gosc_env.policy import cores, registry
 from gosc_env.policy.base import Policy
-from gosc_env.policy.cores import GROUP, Steered, find_core, make_core
+from gosc_env.policy.cores import Steered, find_core, make_core
 from gosc_env.policy.registry import find, installed, make_policy, option_names
 
 _WORDS = {"none": None, "true": True, "false": False}
 _ENV_FIELDS = [field for field in dataclasses.fields(Config) if field.name != "render_mode"]
+_ENV_NAMES = [field.name for field in _ENV_FIELDS]
+_LIST_DEPTHS = {"rates": 1, "core_agents": 1, "survivors": 2}
 _OPTION_START = re.compile(r",\s*(?=[A-Za-z_][\w-]*=)")
 _CORE_FLAGS = [
     (
@@ -36,6 +41,13 @@ def parse_value(text: str) -> Any:
         return ast.literal_eval(text)
     except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
         return text
+
+
+def parse_option(name: str, text: str) -> Any:
+    """Like `parse_value`, but for an option that is a list, one item alone is a list too."""
+    value = parse_value(text)
+    depth = 0 if not is_list(value) else 2 if any(map(is_list, value)) else 1
+    return [value] if value is not None and depth == _LIST_DEPTHS.get(name, 0) - 1 else value
 
 
 def _flag(name: str) -> str:
@@ -59,7 +71,7 @@ class PoliciesCommand(click.Command):
             )
         with formatter.section("Mixed teams"):
             formatter.write_dl(_CORE_FLAGS)
-        for name, maker in _installed_cores().items():
+        for name, maker in _installed(cores.GROUP).items():
             fields = dataclasses.fields(maker) if dataclasses.is_dataclass(maker) else ()
             if rows := [(_flag(f.name), describe(f)) for f in fields if "meaning" in f.metadata]:
                 with formatter.section(f"Options of --core {name}"):
@@ -72,12 +84,17 @@ def describe(field: dataclasses.Field[Any]) -> str:
     return f"{field.metadata['meaning']} [{field.metadata['check']}; default: {field.default}]"
 
 
-def _installed_cores() -> dict[str, Any]:
-    cores = {}
-    for name in sorted(installed(GROUP)):
+def _installed(group: str) -> dict[str, Any]:
+    makers = {}
+    for name, entry in sorted(installed(group).items()):
         with contextlib.suppress(Exception):  # another package's fault shows when it is named
-            cores[name] = find_core(name)
-    return cores
+            makers[name] = entry.load()
+    return makers
+
+
+def _owners(flag: str, group: str) -> list[str]:
+    makers = _installed(group)
+    return [name for name in makers if flag in map(_flag, option_names(makers[name]))]
 
 
 def _split(words: Sequence[str]) -> Iterator[tuple[str, str | None]]:
@@ -106,24 +123,43 @@ def read_policies(
     """
     parts = list(_split(words))
     specs = [word for word, value in parts if value is None] or list(default)
-    if len(set(specs)) < len(specs):
-        raise OptionError(f"{max(specs, key=specs.count)} is listed twice: list each policy once")
-    flags = {flag: value for flag, value in parts if value is not None}
+    _check_specs(specs)
+    flags = _each_once([(flag, value) for flag, value in parts if value is not None])
     core = _text("--core", flags.pop("--core")) if "--core" in flags else None
-    env_names = [field.name for field in _ENV_FIELDS]
-    names = env_names + [name for spec in specs for name in _takes(spec, find)]
+    takes = {spec: _takes(spec, find) for spec in specs}
     if core:
-        names += ["core_agents", *_takes(core, find_core)]
-    given = _read_flags(flags, names)
+        takes[core] = ["core_agents", *_takes(core, find_core)]
+    given = _read_flags(flags, takes)
 
-    options = {name: value for name, value in given.items() if name in env_names}
+    options = {name: value for name, value in given.items() if name in _ENV_NAMES}
     Config(**options)
     policies: dict[str, Policy] = {spec: _make(spec, given, find, make_policy) for spec in specs}
     if core:
         made, agents = _make(core, given, find_core, make_core), given.get("core_agents")
-        agents = agents if agents is None or is_list(agents) else [agents]
         policies = {spec: Steered(policy, made, agents) for spec, policy in policies.items()}
     return policies, options
+
+
+def _check_specs(specs: list[str]) -> None:
+    for before, spec in zip([None, *specs], specs, strict=False):
+        if specs.count(spec) > 1:
+            raise OptionError(f"{spec} is listed twice: list each policy once")
+        if _OPTION_START.match(f",{spec}") and not os.path.exists(spec):
+            option, policy = spec.partition("=")[0], (before or "gosc").rstrip(",")
+            raise OptionError(
+                f"{option}= sets an option: join it to its policy with a comma and no space, as "
+                f"in {policy},{option}=VALUE"
+            )
+
+
+def _each_once(pairs: list[tuple[str, str]]) -> dict[str, str]:
+    for flag, count in Counter(flag for flag, _ in pairs).items():
+        if count > 1:
+            raise OptionError(
+                f"{flag} is given twice: a flag holds for every policy, so give it once, or set "
+                "an option for one policy alone, as in periodic,interval=2"
+            )
+    return dict(pairs)
 
 
 def _takes(spec: str, finder: Callable[[str], Any]) -> list[str]:
@@ -139,12 +175,20 @@ def _make(
     )
 
 
-def _read_flags(flags: dict[str, str], names: Sequence[str]) -> dict[str, Any]:
-    known = {_flag(name): name for name in names}
+def _read_flags(flags: dict[str, str], takes: dict[str, list[str]]) -> dict[str, Any]:
+    """`takes` has the option names of each policy and of the core."""
+    known = {_flag(name): name for names in (_ENV_NAMES, *takes.values()) for name in names}
     for flag in flags:
         if flag not in known:
             raise _unknown_flag(flag, known)
-    return {known[flag]: parse_value(_text(flag, value)) for flag, value in flags.items()}
+        name = known[flag]
+        for spec, names in takes.items():
+            if name in _ENV_NAMES and name in names and name not in _read_spec(spec)[1]:
+                raise OptionError(
+                    f"{flag} is ambiguous, as the environment and {spec} both have it: write "
+                    f"{spec},{name}=VALUE for the latter, and the flag is the environment's"
+                )
+    return {known[f]: parse_option(known[f], _text(f, value)) for f, value in flags.items()}
 
 
 def _text(flag: str, value: str) -> str:
@@ -156,9 +200,10 @@ def _text(flag: str, value: str) -> str:
 def _unknown_flag(flag: str, known: Iterable[str]) -> OptionError:
     if flag == "--core-agents":
         return OptionError("--core-agents lists the agents that a core steers: add --core NAME")
-    for name, maker in _installed_cores().items():
-        if flag in map(_flag, option_names(maker)):
-            return OptionError(f"{flag} is an option of a core: add --core {name}")
+    if owners := _owners(flag, registry.GROUP):
+        return OptionError(f"no listed policy has {flag}: it is an option of {', '.join(owners)}")
+    if owners := _owners(flag, cores.GROUP):
+        return OptionError(f"{flag} is an option of a core: add --core {owners[0]}")
     parameters = click.get_current_context().command.params
     own = [name for parameter in parameters for name in parameter.opts if name[0] == "-"]
     return unknown("option for these policies:", flag, [*known, "--core", *own])
