@@ -12,7 +12,7 @@ class FairWeather(Policy):
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         actions.keep = view.novelty > 0.05
-        actions.confirm_rates = view.conventional_rate[..., None]
+        actions.confirm_rates = view.conventional_rate
         actions.intent_rate = view.best_rate
         actions.evidence_rate = view.best_rate * ((view.snr_db > 3) | (view.queue_length > 8))
 

@@ -1,7 +1,7 @@
 """gosc-env: what should agents say, when, and how reliably, over a real radio?
 
-The names in `__all__`, `gosc_env.messages` and `gosc_policies` are the public surface. They
-load on first use, so importing the package is quick.
+The names in `__all__`, here and in the subpackages below, are the public surface. They load on
+first use, so importing the package is quick.
 """
 
 import importlib
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
+_SUBPACKAGES = ("adapters", "messages", "studies", "viz")
 _HOMES = {
     "api.actions": ("Action", "Actions"),
     "api.agent_view": ("AgentView",),
@@ -71,6 +72,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return importlib.import_module(f"{__name__}.{name}")
     for home, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"{__name__}.{home}"), name)
@@ -78,7 +81,7 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, *_SUBPACKAGES, "__version__"]
 
 
 pettingzoo.register("parallel", "gosc_env/gosc-v0", "gosc_env:parallel_env")

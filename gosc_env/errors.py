@@ -22,7 +22,7 @@ class ResetNeeded(GoscError, RuntimeError):
 
 
 class PolicyError(GoscError, RuntimeError):
-    """A policy raised, or gave an illegal action. The original error is its `__cause__`."""
+    """A policy raised, or gave an illegal action. Its `__cause__` stays in its own process."""
 
     def __init__(self, message: str, seed: int | None = None, slot: int | None = None) -> None:
         super().__init__(message)

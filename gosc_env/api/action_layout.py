@@ -12,7 +12,7 @@ from gosc_env.config import Config
 from gosc_env.errors import ActionError, unknown
 from gosc_env.jit import Array, kernel
 from gosc_env.radio.shared import BID_LEVELS
-from gosc_env.radio.state import CONFIRM_HEADS
+from gosc_env.radio.state import CONFIRM_HEADS, Report
 
 LONGEST_NAMED_EVIDENCE = 32
 _TARGET_HEADS = 2
@@ -23,6 +23,7 @@ class ActionLayout:
 
     def __init__(self, config: Config) -> None:
         self._rates = (None, *config.rates)
+        self._grid_size = config.grid_size
         self._continuous = config.action == "continuous"
         steers, bids = config.control == "full", config.shared_budget is not None
         coordinates = 1 + config.grid_size * steers
@@ -53,16 +54,13 @@ class ActionLayout:
         return np.asarray(self.export(actions)[0, 0])
 
     def decode(self, element: Any, agent: int = 0) -> Action:
-        """What an element of the action space means. A coordinate left to the planner is -1.
-
-        An error blames `agent`.
-        """
+        """What an element of the action space means. An error blames `agent`."""
         actions = Actions((1, agent + 1))
         self.load([[*self.export(actions)[0, :agent], element]], actions)
         x, y, keep, length, report, *rates, bid = actions.heads[0, agent].tolist()
         *confirms, intent, evidence, stream = (self._rates[rate] for rate in rates)
         return Action(
-            target=(x - 1, y - 1) if x or y else None,
+            target=(x - 1 if x else None, y - 1 if y else None) if x or y else None,
             keep=bool(keep),
             evidence_length=length,
             report=REPORTS[report],
@@ -77,9 +75,10 @@ class ActionLayout:
         """Every head of `action`, for `check` to judge."""
         if not isinstance(action, Action):
             raise ActionError(f"expected a gosc_env.Action, not {action!r}")
-        if action.report not in REPORTS:
+        report = REPORTS[action.report] if isinstance(action.report, Report) else action.report
+        if report not in REPORTS:
             raise ActionError(str(unknown("report", action.report, REPORTS)))
-        target: Any = (-1, -1) if action.target is None else action.target
+        target: Any = (None, None) if action.target is None else action.target
         if not (is_list(target) and len(target) == _TARGET_HEADS):
             raise ActionError(f"target must be a cell (x, y) or None, not {target!r}")
         for name in ("evidence_length", "bid"):
@@ -91,13 +90,22 @@ class ActionLayout:
         confirms += [None] * (CONFIRM_HEADS - len(confirms))
         rates = (*confirms, action.intent_rate, action.evidence_rate, action.stream_rate)
         return [
-            *(_whole("target", coordinate) + 1 for coordinate in target),
+            *map(self._target_head, target),
             bool(action.keep),
             action.evidence_length,
-            REPORTS.index(action.report),
+            REPORTS.index(report),
             *map(self._rate_number, rates),
             action.bid,
         ]
+
+    def _target_head(self, coordinate: int | None) -> int:
+        if coordinate is None:
+            return 0
+        if not 0 <= _whole("target", coordinate) < self._grid_size:
+            raise ActionError(
+                f"a target's x and y go from 0 to {self._grid_size - 1}, not {coordinate}"
+            )
+        return coordinate + 1
 
     def _rate_number(self, rate: float | None) -> int:
         try:

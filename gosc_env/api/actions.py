@@ -9,7 +9,6 @@ import numpy as np
 from gosc_env.errors import ActionError, unknown
 from gosc_env.jit import Array
 from gosc_env.radio.state import ACTION, CONFIRM_HEADS, Report
-from gosc_env.world.cells import Point
 
 REPORTS = tuple(report.name.lower() for report in Report)
 _FIELDS: tuple[str, ...] = ACTION.names or ()
@@ -38,13 +37,13 @@ HEADS = tuple(
 class Action:
     """One agent's action. Rates are in bits per channel use, and None sends nothing."""
 
-    target: Point | None = None
-    """Where to fly. None takes the planner's proposal."""
+    target: tuple[int | None, int | None] | None = None
+    """Where to fly. None, for the cell or a coordinate, takes the planner's proposal."""
     keep: bool = False
     """Put this slot's record in the evidence queue."""
     evidence_length: int = 0
     """Records in the evidence packet, oldest first. 0 is as many as fit."""
-    report: str = "none"
+    report: str | Report = "none"
     """What to add to the stream: none, intent, bundle, semantic, raw or text."""
     confirm_rates: float | Sequence[float | None] | None = None
     """A rate for each of the four oldest pending confirmations, or one for all four."""
@@ -59,8 +58,9 @@ class Actions:
     """The heads of a batch, by name, each shaped (missions, agents). All start at zero.
 
     Assign arrays or numbers: `actions.keep = view.novelty > 0.1`. A rate head holds a rate's
-    number: 0 is silent, and `n` is `config.rates[n - 1]`. `confirm_rates` has a last axis of 4.
-    `report` takes a `Report`. A target head holds the coordinate plus 1, or 0 for the proposal.
+    number: 0 is silent, and `n` is `config.rates[n - 1]`. `confirm_rates` has a last axis of 4,
+    and a rate for each agent sets all four. `report` takes a `Report`. A target head holds the
+    coordinate plus 1, or 0 for the proposal.
     """
 
     __slots__ = ("heads", "records")
@@ -87,6 +87,8 @@ class Actions:
         values = np.asarray(value)
         if values.dtype.kind not in "biu":
             raise ActionError(f"{name} takes integers (for a rate, its number), not {values.dtype}")
+        if name == "confirm_rates" and values.shape == self.records.shape:
+            values = values[..., None]
         getattr(self, name)[...] = values
 
     def targets(self, proposal: Array) -> Array:

@@ -88,7 +88,7 @@ def _table(rollout: Rollout) -> "pd.DataFrame":
     table = pd.DataFrame(rollout.metrics)
     if rollout.extras:
         extras = pd.DataFrame.from_dict(rollout.extras, orient="index")
-        table = table.join(extras, rsuffix="_of_policy")
+        table = table.join(extras.rename(columns={name: f"{name}_of_policy" for name in table}))
     return table[rollout.finished].reset_index(drop=True)
 
 

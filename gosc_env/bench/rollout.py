@@ -1,7 +1,10 @@
 """Plays a list of seeds in batches, replacing each mission as soon as it ends."""
 
+import sysconfig
 import threading
+import traceback
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
@@ -98,7 +101,7 @@ class Rollout:
     def _blame(self, error: Exception, simulator: Simulator, view: BatchView) -> PolicyError:
         row = self._culprit(simulator, view)
         seed, slot = int(simulator.missions.seed[row]), int(simulator.missions.slot[row])
-        cause = f"{type(error).__name__}: {error}"
+        cause = f"{type(error).__name__}: {error}{_users_line(error)}"
         message = f"{type(self.policy).__name__} failed at seed {seed}, slot {slot} ({cause})"
         return PolicyError(message, seed, slot)
 
@@ -117,3 +120,13 @@ class Rollout:
             except Exception:
                 return int(row)
         return int(live[0])
+
+
+def _users_line(error: Exception) -> str:
+    """The innermost place in the traceback that is neither ours nor an installed library's."""
+    libraries = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+    for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
+        file, package = frame.f_code.co_filename, frame.f_globals.get("__name__", "").split(".")[0]
+        if package not in ("gosc_env", "gosc_policies") and not file.startswith(libraries):
+            return f"; {Path(file).name}, line {line}"
+    return ""

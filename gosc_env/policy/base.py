@@ -1,14 +1,14 @@
 """The base of every policy."""
 
 import uuid
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, Literal
 
 from gosc_env.api.actions import Actions
 from gosc_env.api.batch_view import BatchView
 from gosc_env.api.parallel import GoscEnv
 from gosc_env.config import Config
-from gosc_env.errors import OptionError, ResetNeeded
+from gosc_env.errors import ActionError, OptionError, ResetNeeded
 
 Parallelism = Literal["threads", "processes", "none"]
 _LEAST_PARALLEL_FIRST: tuple[Parallelism, ...] = ("none", "processes", "threads")
@@ -46,6 +46,8 @@ class Policy(Component):
 
     def actions(self, env: Any) -> Any:
         """What to pass to `env.step`: a dict for PettingZoo, an array for the vector env."""
+        if not hasattr(env, "unwrapped"):
+            raise OptionError(f"actions takes the environment itself, not a {type(env).__name__}")
         env = env.unwrapped
         view = env.view
         single = isinstance(env, GoscEnv)
@@ -64,7 +66,9 @@ class Policy(Component):
 def decide(policy: Policy, view: BatchView) -> Actions:
     """The policy's checked actions for this slot."""
     actions = Actions(view.shape)
-    policy.communicate(view, actions)
+    communicate: Callable[[BatchView, Actions], object] = policy.communicate
+    if (returned := communicate(view, actions)) is not None and returned is not actions:
+        raise ActionError("communicate must set the heads of `actions`, not return an action")
     view.action_layout.check(actions)
     return actions
 

@@ -10,8 +10,9 @@ import numpy as np
 from gosc_env.api.actions import Action, Actions
 from gosc_env.api.agent_view import AgentView
 from gosc_env.api.batch_view import BatchView
+from gosc_env.checks import refuse
 from gosc_env.config import Config
-from gosc_env.errors import ActionError
+from gosc_env.errors import ActionError, OptionError
 from gosc_env.jit import Array
 from gosc_env.policy.base import Component, Policy
 
@@ -62,17 +63,26 @@ class FunctionPolicy(Policy):
     def __init__(
         self, function: Callable[[Array], Any], batched: bool = False, **options: Any
     ) -> None:
+        if not callable(function):
+            raise refuse("function", "callable", function)
         config = Config.from_options(**options)
         self.function, self.batched = function, batched
         self.options = {name: getattr(config, name) for name in options}
 
     def needs(self, config: Config) -> dict[str, Any]:
+        unless_given = Config(task=config.task) if self.options else config
+        for name, value in self.options.items():
+            given = getattr(config, name)
+            if given not in (value, getattr(unless_given, name)):
+                raise OptionError(f"the function was made for {name}={value!r}, not {given!r}")
         return self.options
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         acting = view.acting
         seen = view.observations[acting]
         elements = self.function(seen) if self.batched else [self.function(one) for one in seen]
+        if isinstance(elements, list) and isinstance(elements[0], Action):
+            raise ActionError("a function returns env.encode(Action(...)); or subclass AgentPolicy")
         layout = view.action_layout
         wanted = (len(seen), len(layout.names))
         if np.shape(elements) != wanted:

@@ -38,6 +38,12 @@ class Team(Policy):
                 f"the team has {len(self.members)} members but n_agents={config.n_agents}: "
                 "give one policy for each agent"
             )
+        ideal = {part.needs(config).get("channel") == "ideal" for part in self._distinct()}
+        if len(ideal) > 1 and config.channel != "ideal":
+            raise OptionError(
+                "a member needs channel='ideal', which would be free for the whole team: "
+                "pass channel='ideal' if you mean that"
+            )
         return joint_needs(self._distinct(), config)
 
     def metrics(self, view: BatchView, mission: int) -> dict[str, float]:

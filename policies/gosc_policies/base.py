@@ -1,9 +1,11 @@
 """What the shipped policies share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from gosc_env import Policy
 from gosc_env.checks import check_options
+from gosc_env.errors import unknown
 from gosc_env.policy.base import Parallelism
 
 
@@ -13,6 +15,16 @@ class Shipped(Policy):
 
     def __post_init__(self) -> None:
         check_options(self)
+        vars(self)["_made"] = True
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """A later change to an option is checked like the first value, and then takes effect."""
+        if "_made" not in vars(self) or name.startswith("_"):
+            super().__setattr__(name, value)
+        elif name in self.__dataclass_fields__:
+            vars(self).update(vars(replace(self, **{name: value})))
+        else:
+            raise unknown(f"option of {type(self).__name__}:", name, self.__dataclass_fields__)
 
     @property
     def parallelism(self) -> Parallelism:

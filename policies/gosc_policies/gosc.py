@@ -70,11 +70,6 @@ class GOSC(Shipped):
             value = _DEGRADED[self.degrade](value, **spread)
         self._value = value
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        super().__setattr__(name, value)
-        if name in self.__dataclass_fields__ and hasattr(self, "_value"):
-            self.__post_init__()  # a changed option takes effect, and is checked
-
     @property
     def value_function(self) -> Value:
         """The `Value` that the options describe."""

@@ -10,7 +10,7 @@ from gosc_policies.base import Shipped
 
 
 class Genie(Shipped):
-    """Every record, intent and confirmation arrives at once, for free. A reference, no bound."""
+    """Every record, intent and confirmation reaches the edge at once, for free."""
 
     def needs(self, config: Config) -> dict[str, Any]:
         return {

@@ -66,7 +66,8 @@ def test_a_users_policies_py_and_its_failure(tmp_path):
     specs = ["policies:Mine,note=[bold]", "policies:Mine,crash_at=3"]
     run = subprocess.run([*command, *specs], cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 1
-    assert run.stderr == "gosc: Mine failed at seed 0, slot 3 (AssertionError: two lines)\n"
+    cause = "(AssertionError: two lines; policies.py, line 9)"
+    assert run.stderr == f"gosc: Mine failed at seed 0, slot 3 {cause}\n"
     assert pd.read_csv(tmp_path / "a.csv")["policy"].tolist() == [specs[0]] * 2
 
 

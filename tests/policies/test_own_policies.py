@@ -127,3 +127,18 @@ def test_the_two_views_agree():
             tuple(cell) for j, cell in enumerate(batch.known_positions[me]) if j != view.index
         ]
         assert view.on_rescue <= (view.proposal in [task.cell for task in view.tasks])
+
+
+def test_a_batched_policy_must_not_return_its_action():
+    class Returns(Policy):
+        def communicate(self, view, actions):
+            return Action(keep=True)
+
+    with pytest.raises(gosc_env.PolicyError, match="not return"):
+        evaluate(Returns(), [0])
+
+
+def test_a_rate_for_each_agent_sets_all_its_confirmation_heads():
+    actions = gosc_env.Actions((1, 4))
+    actions.confirm_rates = np.array([[1, 2, 3, 4]])
+    assert actions.confirm_rates[0].tolist() == [[rate] * 4 for rate in (1, 2, 3, 4)]

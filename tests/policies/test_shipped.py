@@ -76,6 +76,7 @@ def test_a_changed_option_takes_effect():
     )
     with pytest.raises(gosc_env.OptionError, match="price"):
         policy.price = -1
+    assert policy.price == 1e-5
 
 
 def test_the_exact_scheduler_is_exact():
