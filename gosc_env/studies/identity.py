@@ -177,6 +177,8 @@ class _Walk:
         for code in _nested(function.__code__):
             constants = [c for c in code.co_consts if not isinstance(c, types.CodeType)]
             parts += [code.co_code, *code.co_names, self.of(constants), *self._imports(code)]
+            beside = os.path.dirname(code.co_filename)
+            parts += [_file(os.path.join(beside, c)) for c in constants if isinstance(c, str)]
             parts.append(self.of(self._used(code.co_names, function.__globals__, set())))
         return parts
 

@@ -93,15 +93,17 @@ def show(figure: Any, style: str = "", interval: str = "") -> str:
     value, low, high = as_estimate(figure)
     if not math.isfinite(value):
         return "n/a"
-    style = style or _suiting(value)
     if not (interval and math.isfinite(low) and math.isfinite(high)):
-        return f"{value:{style}}"
+        return (
+            f"{value:{style or _suiting(value, count=value == round(value) and math.isnan(low))}}"
+        )
+    style = style or _suiting(value)
     if interval == "±":
         return f"{value:{style}} ± {(high - low) / 2:{style}}"
     return f"{value:{style}} [{low:{style}}, {high:{style}}]"
 
 
-def _suiting(value: float) -> str:
-    if isinstance(value, int) or abs(value) >= 300:
+def _suiting(value: float, count: bool = False) -> str:
+    if count or abs(value) >= 300:
         return ",.0f"
-    return ".1f" if abs(value) >= 10 else ".2f" if abs(value) >= 0.1 or not value else ".2g"
+    return ".1f" if abs(value) >= 10 else ".2f" if abs(value) >= 1 or not value else ".3f"

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import signal
 import threading
 import time
@@ -11,6 +12,7 @@ from typing import Any
 
 import cloudpickle
 
+from gosc_env.checks import refuse
 from gosc_env.errors import missing_extra
 from gosc_env.studies import identity
 from gosc_env.studies.errors import WorkerError
@@ -130,6 +132,8 @@ class Cluster(_Elsewhere):
 
     def __init__(self, address: str, note: Note) -> None:
         super().__init__()
+        if not (isinstance(address, str) and re.fullmatch(r"(\w+://)?[^/\s]+:\d{1,5}", address)):
+            raise refuse("scheduler", "an address such as tcp://127.0.0.1:8786", address)
         try:
             from distributed import Client
         except ImportError as error:
