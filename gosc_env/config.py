@@ -150,6 +150,8 @@ class Config:
     def from_options(cls, **options: Any) -> "Config":
         """Like the constructor, but an unknown option gets a suggestion."""
         names = [field.name for field in dataclasses.fields(cls)]
+        if "seed" in options:
+            raise OptionError("seed is no option: pass it to reset, or seeds=[...] to evaluate")
         for name in options:
             if name not in names:
                 raise unknown("option", name, names)

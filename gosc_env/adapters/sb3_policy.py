@@ -60,7 +60,7 @@ class SB3Policy(Policy):
 
     def needs(self, config: Config) -> dict[str, Any]:
         seen, chosen = self.network.observation_space, self.network.action_space
-        needs = {
+        needs: dict[str, Any] = {
             "observation": "maps" if len(seen.shape or ()) > 1 else "features",
             "action": "continuous" if isinstance(chosen, spaces.Box) else "discrete",
             "control": "full" if np.prod(chosen.shape) >= len(HEADS) - 1 else "comm",

@@ -7,7 +7,7 @@ from gosc_env.api.actions import Action, Actions
 from gosc_env.api.batch_view import BatchView
 from gosc_env.api.masks import action_masks
 from gosc_env.config import Config
-from gosc_env.errors import ResetNeeded
+from gosc_env.errors import OptionError, ResetNeeded
 from gosc_env.jit import Array
 from gosc_env.sim.simulator import Simulator
 
@@ -55,6 +55,14 @@ class SimulatorEnv:
     def _require_reset(self) -> None:
         if not self._simulator.starts[0]:
             raise ResetNeeded("no mission has started: call reset() first")
+
+    def _check_reset_options(self, options: dict[str, Any] | None) -> None:
+        """Others pass, as PettingZoo's tests require, but these would be ignored unnoticed."""
+        for name in options or ():
+            if name in vars(self.config):
+                raise OptionError(f"reset cannot change {name}: make a new environment with it")
+            if name == "reset_mask":
+                raise OptionError("reset takes no reset_mask: a mission that ends restarts itself")
 
     def _unseeded(self) -> Array:
         """Seeds for a `reset` without one. Entropy is drawn late, so that clones differ."""

@@ -26,7 +26,7 @@ Infos = dict[str, dict[str, Any]]
 class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
     """A team of drones on a fading uplink. One step is one slot."""
 
-    metadata = {
+    metadata: dict[str, Any] = {
         "name": "gosc_v0",
         "render_modes": ["rgb_array", "human", "ansi"],
         "render_fps": 10,
@@ -72,6 +72,7 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Array], Infos]:
         """Start the mission of `seed`, or one that follows from the last. `options` is unused."""
+        self._check_reset_options(options)
         seeds = self._unseeded() if seed is None else SEED("seed", seed)
         if self._next_config is not self.config:
             self._build(self._next_config, 1)

@@ -15,6 +15,7 @@ from gosc_env.api.shaping import potentials, shaped_rewards
 from gosc_env.api.threads import count_workers, run_workers
 from gosc_env.checks import SEED, Integer, ListOf, is_list
 from gosc_env.config import Config
+from gosc_env.errors import OptionError
 from gosc_env.jit import Array
 from gosc_env.sim import memory
 from gosc_env.sim.metrics import COLUMNS, METRICS
@@ -33,6 +34,8 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):
     metadata = {"autoreset_mode": AutoresetMode.SAME_STEP, "render_modes": []}
 
     def __init__(self, config: Config, n_missions: int, workers: int | None = None) -> None:
+        if config.render_mode is not None:
+            raise OptionError("a vector environment has no render_mode: use parallel_env to watch")
         self.num_envs = Integer(1, 10**12)("n_missions", n_missions)
         observed = 4 * config.n_agents * math.prod(ObservationLayout(config).shape)
         memory.require(self.num_envs, memory.mission_bytes(config) + _LIVE_OBSERVATIONS * observed)
@@ -59,6 +62,7 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):
         self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         """Start missions `seed`, `seed + 1`, …, or those listed. `options` is unused."""
+        self._check_reset_options(options)
         if seed is None:
             seeds = self._unseeded()
         elif is_list(seed):

@@ -7,6 +7,7 @@ import os
 import sys
 from collections.abc import Callable
 from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
 from typing import Any
 
 from gosc_env.checks import refuse
@@ -24,20 +25,39 @@ def installed(group: str = GROUP) -> dict[str, EntryPoint]:
 
 
 def load_object(reference: str) -> Any:
-    """The object that `module:name` refers to. The working directory is searched too."""
+    """The object that `module:name` or `path/to/file.py:name` refers to.
+
+    The working directory is searched too.
+    """
     module_name, _, name = reference.rpartition(":")
-    if os.getcwd() not in sys.path and "" not in sys.path:
-        sys.path.insert(0, os.getcwd())
+    folder, dotted = _locate(module_name)
+    if folder not in map(os.path.abspath, sys.path):
+        sys.path.insert(0, folder)
     try:
-        module = importlib.import_module(module_name.removesuffix(".py").replace("/", "."))
+        module = importlib.import_module(dotted)
     except Exception as error:
         raise OptionError(
             f"cannot import {module_name!r} for {reference!r} ({type(error).__name__}: {error}): "
-            "write module:Name, for a module that is installed or below the working directory"
+            "write module:Name for an installed module, or path/to/file.py:Name"
         ) from error
+    if os.path.isfile(module_name) and not _is_from(module, module_name):
+        raise OptionError(f"another module is already called {dotted!r}: rename {module_name}")
     if not hasattr(module, name):
         raise unknown(f"name in {module_name}:", name, [n for n in vars(module) if n[0] != "_"])
     return getattr(module, name)
+
+
+def _locate(module_name: str) -> tuple[str, str]:
+    """The folder to import from, and the module's dotted name there."""
+    path = Path(module_name.removesuffix(".py")).expanduser()
+    if all(part.isidentifier() for part in path.parts):
+        return os.getcwd(), ".".join(path.parts)
+    return os.path.abspath(path.parent), path.name
+
+
+def _is_from(module: Any, path: str) -> bool:
+    source = getattr(module, "__file__", None) or ""
+    return not path.endswith(".py") or os.path.realpath(source) == os.path.realpath(path)
 
 
 def find(name: Name, what: str = "policy", group: str = GROUP) -> Any:
@@ -52,14 +72,17 @@ def find(name: Name, what: str = "policy", group: str = GROUP) -> Any:
     if ":" in name:
         return load_object(name)
     if name not in installed(group):
-        raise unknown(what, name, sorted(installed(group)))
+        error = unknown(what, name, sorted(installed(group)))
+        if str(error).endswith("?") and "." not in name:
+            raise error
+        raise OptionError(f"{error} (for your own, write module:Class or file.py:Class)")
     return installed(group)[name].load()
 
 
 def _is_path(name: object) -> bool:
     if not isinstance(name, str):
         return isinstance(name, os.PathLike)
-    if name in installed():
+    if name in installed() or name.endswith(".py"):
         return False
     has_folder = ":" not in name and os.path.dirname(name) != ""
     return has_folder or name.lower().endswith(".npz") or os.path.exists(name)
@@ -84,6 +107,8 @@ def construct(name: str, maker: Any, options: dict[str, Any]) -> Any:
     takes_any = is_class and inspect.getfullargspec(maker).varkw is not None
     for option in options:
         if option not in option_names(maker) and not takes_any:
+            if not option_names(maker):
+                raise OptionError(f"{name} takes no options: drop {option}")
             raise unknown(f"option of {name}:", option, option_names(maker))
     try:
         return maker(**options) if is_class else maker

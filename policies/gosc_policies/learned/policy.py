@@ -47,11 +47,6 @@ class Learned(Shipped):
         else:
             self._networks = dict.fromkeys(_SHIPPED, Weights.load(Path(self.weights).expanduser()))
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name == "weights" and hasattr(self, "_networks"):
-            self._networks = Learned(value)._networks
-        super().__setattr__(name, value)
-
     def fingerprint(self) -> str:
         """A hash of the weights. It does not depend on the file's name."""
         return "".join(network.fingerprint()[:16] for network in self._networks.values())

@@ -18,6 +18,7 @@ from gosc_env import Config, OptionError, __version__
 from gosc_env.bench.csv_files import write_csv
 from gosc_env.bench.progress import progress_bar
 from gosc_env.jit import Array
+from gosc_policies.learned.inputs import input_names
 from gosc_policies.learned.settings import Settings
 from gosc_policies.learned.weights import (
     FILE_NAME,
@@ -132,6 +133,7 @@ def _recipe(settings: Settings, config: Config) -> dict[str, Any]:
     """What must stay the same for a run to resume, as JSON would give it back."""
     recipe = {"trainer": type(settings).__name__, **vars(settings), **vars(config)}
     del recipe["steps"]
+    recipe["n_inputs"] = len(input_names(config.observation))
     return json.loads(json.dumps(recipe, default=_label))
 
 

@@ -75,7 +75,7 @@ class Weights:
 
     def save(self, path: Path) -> None:
         header = {name: value for name, value in vars(self).items() if name != "layers"}
-        arrays = {}
+        arrays: dict[str, Array] = {}
         for depth, (matrix, bias) in enumerate(self.layers):
             arrays |= {f"matrix_{depth}": matrix, f"bias_{depth}": bias}
         write_archive(path, FORMAT, header, arrays)
