@@ -1,5 +1,6 @@
 """Intervals over seeds. Comparisons are paired: entry i of both samples is the same mission."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -59,16 +60,17 @@ def _bootstrap(
     samples: tuple[Any, ...], statistic: Callable[..., Any], confidence: float, width: int
 ) -> tuple[float, float]:
     """`width` is the number of values that one resample takes in memory."""
-    interval = stats.bootstrap(
-        samples,
-        statistic,
-        paired=True,
-        n_resamples=RESAMPLES,
-        batch=max(1, _VALUES_AT_ONCE // width),
-        confidence_level=confidence,
-        method="percentile",
-        rng=np.random.default_rng(0),
-    ).confidence_interval
+    with warnings.catch_warnings(action="ignore", category=stats.DegenerateDataWarning):
+        interval = stats.bootstrap(
+            samples,
+            statistic,
+            paired=True,
+            n_resamples=RESAMPLES,
+            batch=max(1, _VALUES_AT_ONCE // width),
+            confidence_level=confidence,
+            method="percentile",
+            rng=np.random.default_rng(0),
+        ).confidence_interval
     return float(interval.low), float(interval.high)
 
 
@@ -108,11 +110,11 @@ def matched_difference(
         return Estimate(value, np.nan, np.nan)
 
     def statistic(picks: Any, axis: int = -1) -> Any:
-        ours, theirs = (
-            _read_off(*(np.asarray(part, float).T[picks].mean(-2) for part in sweep), uses)
-            for sweep in (first, second)
-        )
-        return ours - theirs
+        def resampled(sweep: Sweep) -> Any:
+            cost, loss = (np.asarray(part, float).T[picks].mean(-2) for part in sweep)
+            return _read_off(cost, loss, uses)
+
+        return resampled(first) - resampled(second)
 
     width = count * max(len(first.uses), len(second.uses))
     return Estimate(value, *_bootstrap((np.arange(count),), statistic, confidence, width))

@@ -14,13 +14,19 @@ from matplotlib.lines import Line2D
 from gosc_env.studies.selection import OUTCOMES
 from gosc_env.studies.tables import Row, Table
 
-# Okabe and Ito's palette for colour-blind readers, without its yellow.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# Okabe and Ito's palette for colour-blind readers, with grey in place of its yellow.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _MARKERS = "osD^vPX<>p*h"
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _IDEAL = {"color": "#555555", "linestyle": (0, (6, 3)), "marker": "", "linewidth": 1}
-_TARGET = {"color": "black", "linestyle": ":", "marker": "", "linewidth": 1}
-_RING = {"marker": "o", "markersize": 11, "color": "black", "fillstyle": "none", "linestyle": ""}
+_TARGET: Any = {"color": "black", "linestyle": ":", "marker": "", "linewidth": 1}
+_RING: Any = {
+    "marker": "o",
+    "markersize": 11,
+    "color": "black",
+    "fillstyle": "none",
+    "linestyle": "",
+}
 _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -30,6 +36,8 @@ _STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
+    "axes.xmargin": 0.07,
+    "axes.ymargin": 0.07,
     "grid.color": "#e6e6e6",
     "lines.markersize": 4.5,
     "lines.linewidth": 1.3,
@@ -38,6 +46,13 @@ _WIDTH = 7.2  # inches: the text of a two-column page
 _MOST_PANELS, _MOST_LINES, _LONGEST_LABEL = 36, 80, 44
 _USES = "uplink channel uses"
 _OUTCOME = {"search": "completion time (slots)", "rescue": "survivors saved (%)"}
+_AXES = {
+    "snr_db": "reference SNR (dB)",
+    "n_agents": "agents",
+    "budget": "channel uses per agent and slot",
+    "downlink_loss": "chance of missing a broadcast",
+    "downlink_delay": "broadcast delay (slots)",
+}
 
 Styles = dict[str, dict[str, Any]]
 
@@ -92,7 +107,7 @@ def _family(row: Row) -> str:
 
 
 def _series(row: Row) -> str:
-    return f"{row['family']} {row['point']}".strip()
+    return row["family"] if row["alone"] else f"{row['family']} {row['point']}"
 
 
 def _short(label: str) -> str:
@@ -133,8 +148,8 @@ def _logarithmic(axes: Any, which: str, values: list[float]) -> None:
         axes.set(**{f"{which}scale": "log"})
         reach = max(values) / min(values)
         steps = (1,) if reach > 150 else (1, 3) if reach > 20 else (1, 2, 5)
-        locator = ticker.LogLocator(subs=steps) if reach > 4 else ticker.MaxNLocator(4)
-        axis.set_major_locator(locator)
+        even = ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
+        axis.set_major_locator(ticker.LogLocator(subs=steps) if reach > 6 else even)
         axis.set_minor_formatter(ticker.NullFormatter())
     axis.set_major_formatter(lambda x, _: f"{x / 1000:g}k" if x >= 1000 else f"{x:g}")
 
@@ -189,7 +204,8 @@ def _sweep(figure: Figure, rows: list[Row]) -> None:
                 y, low, high = zip(*(row[key] for row in line), strict=True)
                 axes.plot(x, y, **styles[label])
                 axes.fill_between(x, low, high, color=styles[label]["color"], alpha=0.13, lw=0)
-            axes.set(xlabel=cell.swept, title=_short(base) if len(bases) > 1 else "")
+            axes.set_xlabel(_AXES.get(cell.swept, cell.swept))
+            axes.set_title(_short(base) if len(bases) > 1 else "")
         left.set_ylabel(_OUTCOME[cell.task])
         right.set_ylabel(_USES)
         _logarithmic(right, "y", _values(sending, "channel_uses"))

@@ -17,7 +17,7 @@ _CONFIDENCE = 0.95
 
 def comparison(results: Results) -> Table:
     rows = [
-        results.row(cell) | _paired(results, cell, families)
+        results.row(cell) | _paired(results, cell, families) | {"alone": len(cells) == 1}
         for families in results.settings.values()
         for cells in families.values()
         for cell in cells

@@ -4,6 +4,7 @@ import re
 
 from gosc_env.studies.tables import Table
 
+_ROWS_ON_A_PAGE = 50
 _MARKDOWN = re.compile(r"[\\`*<>|&~$#]|(?<![^\W_])_|_(?![^\W_])|(?<=\])[(\[:]")
 _LATEX = str.maketrans(
     {sign: f"\\{sign}" for sign in "&%$#_{}"}
@@ -44,19 +45,21 @@ def markdown(table: Table) -> str:
 
 
 def latex(table: Table, study: str) -> str:
-    """A float for a document that loads booktabs and adjustbox."""
+    """A float that shrinks to the page's width, or for many rows a table over several pages."""
     header, *body = (
         " & ".join(map(latex_text, line)) + r" \\" for line in [table.header, *table.cells()]
     )
-    alignment = "".join("l" if column.style is None else "r" for column in table.columns)
-    lines = [
-        r"% Needs \usepackage{booktabs,adjustbox}",
-        r"\begin{table*}",
-        r"\centering",
-        rf"\caption{{{latex_text(f'{study}. {table.caption}')}}}",
-        r"\begin{adjustbox}{max width=\textwidth, max totalheight=0.85\textheight}",
-        rf"\begin{{tabular}}{{@{{}}{alignment}@{{}}}}",
-        *(r"\toprule", header, r"\midrule", *body, r"\bottomrule"),
-        *(r"\end{tabular}", r"\end{adjustbox}", r"\end{table*}", ""),
-    ]
-    return "\n".join(lines)
+    columns = "{@{}" + "".join("l" if c.style is None else "r" for c in table.columns) + "@{}}"
+    caption = rf"\caption{{{latex_text(f'{study}. {table.caption}')}}}"
+    head = [r"\toprule", header, r"\midrule"]
+    if len(body) > _ROWS_ON_A_PAGE:
+        start = [r"{\tiny\setlength{\tabcolsep}{2pt}", rf"\begin{{longtable}}{columns}"]
+        start += [rf"{caption} \\", *head, r"\endfirsthead", *head, r"\endhead"]
+        end = [r"\end{longtable}}"]
+    else:
+        start = [r"\begin{table*}", r"\centering\small", caption]
+        start += [r"\resizebox{\ifdim\width>\textwidth\textwidth\else\width\fi}{!}{%"]
+        start += [rf"\begin{{tabular}}{columns}", *head]
+        end = [r"\end{tabular}}", r"\end{table*}"]
+    needs = r"% Needs \usepackage{booktabs,graphicx,longtable}"
+    return "\n".join([needs, *start, *body, r"\bottomrule", *end, ""])

@@ -32,10 +32,7 @@ def compute(formula: str, missions: "pd.DataFrame") -> Estimate | int | float | 
     sums = [re.findall(r"(-?) ?(\w+)", part) for part in formula.removeprefix(_TOTAL).split("/")]
     if any(name not in missions for terms in sums for _, name in terms):
         return None
-    top, *bottom = (
-        sum(missions[name].astype(float) * (-1 if minus else 1) for minus, name in terms)
-        for terms in sums
-    )
+    top, *bottom = (_add(terms, missions) for terms in sums)
     if formula.startswith(_TOTAL):
         total = float(top.sum())
         return int(total) if total.is_integer() else total
@@ -43,3 +40,7 @@ def compute(formula: str, missions: "pd.DataFrame") -> Estimate | int | float | 
     if not known.any():
         return None
     return statistics.ratio(top[known], bottom[0][known]) if bottom else statistics.mean(top[known])
+
+
+def _add(terms: list[tuple[str, str]], missions: "pd.DataFrame") -> Any:
+    return sum(missions[name].astype(float) * (-1 if minus else 1) for minus, name in terms)

@@ -35,28 +35,25 @@ def claims(results: Results, tables: list[Table]) -> Table:
     rows = [row for claim in listed for row in _beside(claim, tables)]
     columns = [SETTING, FAMILY, _QUANTITY, Column("ours", "ours", "", "[]", "marks")]
     caption = (
-        "Two figures agree if their 95% intervals overlap; one published without an interval gets "
-        f"the width of ours, plus its rounding. {CREDIT}"
+        "Two figures agree if they differ by less than their combined 95% margins and rounding. "
+        f"One published without a margin is given ours. {CREDIT}"
     )
     columns += [Column("published", "published", ""), _AGREES]
     return Table("published", "Beside the paper", caption, columns, rows)
 
 
 def _beside(claim: dict[str, str], tables: list[Table]) -> Iterator[Row]:
-    table = next(table for table in tables if table.name == claim["table"])
-    key, at = claim["quantity"], float(claim["at_uses"] or 0)
+    table, key = next(table for table in tables if table.name == claim["table"]), claim["quantity"]
     for row in table.rows:
-        place = row["setting"], row["family"], row.get("at_uses", 0), row.get("quantity", key)
-        if place == (claim["setting"], claim["family"], at, key):
+        place = row["setting"], row["family"], row.get("quantity", key)
+        if place == (claim["setting"], claim["family"], key):
             ours = row.get("value", row.get(key, row.get(more(key))))
-            heading = next((c.heading for c in table.columns if c.key == key), key)
-            marks = row.get("marks", "") if key.endswith("ratio") else ""
             yield {
                 "setting": row["setting"],
                 "family": row["family"],
-                "quantity": heading + (f" at {at:,.0f} uses" if at else ""),
+                "quantity": next((c.heading for c in table.columns if c.key == key), key),
                 "ours": math.nan if ours is None else ours,
-                "marks": marks,
+                "marks": row.get("marks", "") if key.endswith("ratio") else "",
                 "published": _quoted(claim),
                 "agrees": agrees(ours, claim["value"], claim["low"], claim["high"]),
             }
@@ -70,12 +67,12 @@ def _quoted(claim: dict[str, str]) -> str:
 def agrees(ours: Any, value: str, low: str = "", high: str = "") -> bool:
     """The published figure is given as it was printed, which tells its rounding."""
     centre, our_low, our_high = as_estimate(ours)
-    if not (math.isfinite(our_low) and math.isfinite(our_high)):
-        our_low = our_high = centre
-    if low:
-        return our_low <= float(high) and float(low) <= our_high
-    reach = (our_high - our_low) / 2 + 0.5 * 10 ** -len(value.partition(".")[2])
-    return our_low <= float(value) + reach and float(value) - reach <= our_high
+    margin = (our_high - our_low) / 2 if math.isfinite(our_high - our_low) else 0
+    if not value:
+        return float(low) - margin <= centre <= float(high) + margin
+    theirs = (float(high) - float(low)) / 2 if low else margin
+    rounding = 0.5 * 10 ** -len(value.partition(".")[2])
+    return abs(centre - float(value)) <= math.hypot(margin, theirs) + rounding
 
 
 @functools.cache

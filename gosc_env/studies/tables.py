@@ -104,6 +104,6 @@ def show(figure: Any, style: str = "", interval: str = "") -> str:
 
 
 def _suiting(value: float, count: bool = False) -> str:
-    if count or abs(value) >= 300:
+    if count or abs(value) >= 1000:
         return ",.0f"
     return ".1f" if abs(value) >= 10 else ".2f" if abs(value) >= 1 or not value else ".3f"

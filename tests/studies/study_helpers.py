@@ -46,6 +46,12 @@ class Gated(Chatty):
         return super().act(view)
 
 
+class Impatient(Chatty):
+    def act(self, view):
+        assert view.slot < 12
+        return super().act(view)
+
+
 class SearchOnly(Chatty):
     def needs(self, config):
         return {"task": "search"}

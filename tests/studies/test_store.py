@@ -66,6 +66,13 @@ def test_a_failing_policy_is_located_and_finished_missions_are_kept(tmp_path, mo
     pd.testing.assert_frame_equal(read_missions(tmp_path, "mine")[direct.columns], direct)
 
 
+def test_missions_that_ended_in_the_failing_batch_are_kept_too(tmp_path):
+    with pytest.raises(PolicyError, match="slot 12 "):
+        play(tmp_path, write_study(tmp_path, 'policy = "study_helpers:Impatient"', seeds=20))
+    short = evaluate(Gated(), range(20), **SMALL).query("slots <= 12")["seed"].tolist()
+    assert short and read_missions(tmp_path, "mine")["seed"].tolist() == short
+
+
 def test_a_core_that_cannot_be_parallel_gets_whole_batches_in_this_process(tmp_path):
     core = f'{PERIODIC}\ncore = {{ name = "study_helpers:Batching", agents = [1] }}'
     play(tmp_path, write_study(tmp_path, core, seeds=9), workers=2)

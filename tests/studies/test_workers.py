@@ -3,6 +3,7 @@
 import contextlib
 import os
 import signal
+import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -124,6 +125,15 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_rows(tmp_path, study, expe
 def test_bad_places_to_run_are_refused(tmp_path, study, capsys, flags, words):
     assert words in refusal(capsys, "run", study, "--out", tmp_path / "out", *flags)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_scheduler_that_does_not_answer_is_named(tmp_path, study, capsys, monkeypatch):
+    monkeypatch.setattr("gosc_env.studies.workers._CONNECT_SECONDS", 0.2)
+    with socket.socket() as silent:
+        silent.bind((LOOPBACK, 0))
+        address = f"tcp://{LOOPBACK}:{silent.getsockname()[1]}"
+        line = refusal(capsys, "run", study, "--out", tmp_path, "--scheduler", address)
+    assert f"cannot reach a Dask scheduler at {address}" in line
 
 
 def test_without_dask_the_extra_is_named(tmp_path, study, capsys, monkeypatch):
