@@ -1,8 +1,9 @@
 """Writes CSV files that are safe to open in a spreadsheet, and never half written."""
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from gosc_env.atomic import replacing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,14 +23,5 @@ def write_csv(table: "pd.DataFrame", path: Path) -> None:
     safe = table.copy()
     for name, column in texts.items():
         safe[name] = column
-    safe = safe.rename(columns=as_text)
-    if path.exists() and not path.is_file():  # a pipe or a device
-        safe.to_csv(path, index=False)
-        return
-    path = path.resolve()
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
-        safe.to_csv(draft, index=False)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as draft:
+        safe.rename(columns=as_text).to_csv(draft, index=False)

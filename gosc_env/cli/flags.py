@@ -20,8 +20,8 @@ from gosc_env.policy.cores import Steered, find_core, make_core
 from gosc_env.policy.registry import find, installed, make_policy, option_names
 
 _WORDS = {"none": None, "true": True, "false": False}
-_ENV_FIELDS = [field for field in dataclasses.fields(Config) if field.name != "render_mode"]
-_ENV_NAMES = [field.name for field in _ENV_FIELDS]
+ENV_FIELDS = [field for field in dataclasses.fields(Config) if field.name != "render_mode"]
+_ENV_NAMES = [field.name for field in ENV_FIELDS]
 _LIST_DEPTHS = {"rates": 1, "core_agents": 1, "survivors": 2}
 _OPTION_START = re.compile(r",\s*(?=[A-Za-z_][\w-]*=)")
 _CORE_FLAGS = [
@@ -77,7 +77,7 @@ class PoliciesCommand(click.Command):
                 with formatter.section(f"Options of --core {name}"):
                     formatter.write_dl(rows)
         with formatter.section("Environment options"):
-            formatter.write_dl([(_flag(field.name), describe(field)) for field in _ENV_FIELDS])
+            formatter.write_dl([(_flag(field.name), describe(field)) for field in ENV_FIELDS])
 
 
 def describe(field: dataclasses.Field[Any]) -> str:
@@ -108,10 +108,15 @@ def _split(words: Sequence[str]) -> Iterator[tuple[str, str | None]]:
         yield flag.replace("_", "-"), value if equals else next(rest, "")
 
 
-def _read_spec(spec: str) -> tuple[str, dict[str, Any]]:
+def read_spec(spec: str) -> tuple[str, dict[str, Any]]:
     name, *settings = _OPTION_START.split(spec)
-    pairs = (setting.partition("=") for setting in settings)
-    return name, {key.replace("-", "_"): parse_value(value) for key, _, value in pairs}
+    options = {}
+    for setting in settings:
+        key, _, text = setting.partition("=")
+        if (key := key.replace("-", "_")) in options:
+            raise OptionError(f"{spec} sets {key} twice: list the policy once for each value")
+        options[key] = parse_value(text)
+    return name, options
 
 
 def read_policies(
@@ -163,13 +168,13 @@ def _each_once(pairs: list[tuple[str, str]]) -> dict[str, str]:
 
 
 def _takes(spec: str, finder: Callable[[str], Any]) -> list[str]:
-    return option_names(finder(_read_spec(spec)[0]))
+    return option_names(finder(read_spec(spec)[0]))
 
 
 def _make(
     spec: str, given: dict[str, Any], finder: Callable[[str], Any], maker: Callable[..., Any]
 ) -> Any:
-    name, its_own = _read_spec(spec)
+    name, its_own = read_spec(spec)
     return maker(
         name, **{key: given[key] for key in _takes(spec, finder) if key in given} | its_own
     )
@@ -183,7 +188,7 @@ def _read_flags(flags: dict[str, str], takes: dict[str, list[str]]) -> dict[str,
             raise _unknown_flag(flag, known)
         name = known[flag]
         for spec, names in takes.items():
-            if name in _ENV_NAMES and name in names and name not in _read_spec(spec)[1]:
+            if name in _ENV_NAMES and name in names and name not in read_spec(spec)[1]:
                 raise OptionError(
                     f"{flag} is ambiguous, as the environment and {spec} both have it: write "
                     f"{spec},{name}=VALUE for the latter, and the flag is the environment's"

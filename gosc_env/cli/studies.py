@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from gosc_env.cli.flags import _read_spec
+from gosc_env.cli.flags import read_spec
 from gosc_env.cli.terminal import print_table
 from gosc_env.studies.reports import PAGE, Section, write_report
 from gosc_env.studies.runner import play_studies
@@ -69,7 +69,7 @@ def run_and_report(
 def _with_policies(study: Study, specs: Sequence[str]) -> Study:
     """A study of nothing but probes has no table to add a policy to."""
     for spec in specs if any(not entry.probe for entry in study.entries) else ():
-        name, options = _read_spec(spec)
+        name, options = read_spec(spec)
         study = study.with_policy(name, options=options)
     return study
 

@@ -64,7 +64,7 @@ def command(
 
     replay = watch(policies, seed, **options)
     if out and slot is not None:
-        with files.replacing(out) as file:
+        with files.whole_file(out) as file:
             replay.frame(slot).save(file, "PNG")
     elif out:
         replay.save(out, fps, every)
@@ -88,6 +88,6 @@ def _save_logs(logs: "dict[str, pd.DataFrame]", plot: Path | None, csv: Path | N
         write_csv(pd.concat(logs, names=["policy"]).reset_index(level=0), csv)
     if plot:
         figure = timeline(logs)
-        with files.replacing(plot) as file:
+        with files.whole_file(plot) as file:
             figure.savefig(file, format=plot.suffix[1:].lower())
         plt.close(figure)

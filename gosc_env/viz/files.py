@@ -9,6 +9,7 @@ from typing import IO, Any
 import numpy as np
 from PIL import Image, ImageColor
 
+from gosc_env import atomic
 from gosc_env.checks import refuse
 from gosc_env.errors import OptionError
 from gosc_env.render import colours
@@ -30,16 +31,10 @@ def check_path(name: str, path: Any, suffixes: Sequence[str]) -> Path:
 
 
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
+def whole_file(path: Path) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` only once it is whole."""
-    path = path.resolve()
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
-        with draft.open("w+b") as file:
-            yield file
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with atomic.replacing(path) as draft, draft.open("w+b") as file:
+        yield file
 
 
 def write_animation(

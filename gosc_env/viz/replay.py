@@ -84,7 +84,7 @@ class Replay:
         frame (.png)."""
         fps, path = FPS("fps", fps), files.check_path("path", path, files.PICTURES)
         suffix, moments = path.suffix.lower(), self._moments(EVERY("every", every))
-        with files.replacing(path) as file:
+        with files.whole_file(path) as file:
             if suffix == ".png":
                 self.frame().save(file, "PNG")
             else:

@@ -88,6 +88,7 @@ def test_policies_lists_options(capsys):
         ("compare --snr-db nan", "snr_db must be a number"),
         ("compare --seeds 0", "--seeds"),
         ("compare raw raw", "twice"),
+        ("compare gosc,price=1,price=2", "sets price twice"),
         ("compare --csv missing/a.csv", "not a folder"),
         ("compare json:nothing", "nothing"),
     ],
