@@ -10,13 +10,11 @@ from typing import Any
 
 import click
 
-from gosc_env.cli.flags import describe, parse_value, read_policies
-from gosc_env.config import Config
+from gosc_env.cli.flags import ENV_FIELDS, describe, parse_option, read_policies
 from gosc_env.errors import unknown
 
 _TRAINERS = {"ppo": "gosc_policies.learned:PPO", "evolution": "gosc_policies.learned:Evolution"}
 _TRAIN = "gosc_policies.learned:train"
-_ENV_FIELDS = [field for field in dataclasses.fields(Config) if field.name != "render_mode"]
 _OWN_DEFAULTS = {"control": "comm", "shaping_discount": "PPO's --discount"}
 
 
@@ -40,7 +38,7 @@ class _Trainers(click.Group):
                     show_default=True,
                     help="Cores to use.",
                 ),
-                *map(_option, (*dataclasses.fields(trainer), *_ENV_FIELDS)),
+                *map(_option, (*dataclasses.fields(trainer), *ENV_FIELDS)),
             ],
             help=inspect.getdoc(trainer),
         )
@@ -58,10 +56,10 @@ def _option(field: dataclasses.Field[Any]) -> click.Option:
 
 
 def _train(trainer: Any, folder: Path, workers: int, **flags: str | None) -> None:
-    given = {name: parse_value(text) for name, text in flags.items() if text is not None}
+    given = {name: parse_option(name, text) for name, text in flags.items() if text is not None}
     if given.get("imitate") is not None:
         (given["imitate"],) = read_policies([str(flags["imitate"])], ())[0].values()
-    options = {field.name: given.pop(field.name) for field in _ENV_FIELDS if field.name in given}
+    options = {field.name: given.pop(field.name) for field in ENV_FIELDS if field.name in given}
     pkgutil.resolve_name(_TRAIN)(
         trainer(**given), folder, workers=workers, progress=True, **options
     )

@@ -139,6 +139,21 @@ def test_a_folder_is_never_overwritten(tmp_path):
     assert (folder / "weights.npz").read_bytes() == before
 
 
+class Chatty(gosc_env.Policy):
+    def __init__(self, rate):
+        self.rate = rate
+
+    def communicate(self, view, actions):
+        actions.intent_rate = self.rate
+
+
+def test_a_run_resumes_only_with_the_same_teacher(tmp_path):
+    for steps in (64, 128):
+        train(tiny_ppo(steps=steps, imitate=Chatty(1)), tmp_path, **SHORT)
+    with pytest.raises(OptionError, match=r"imitate='Chatty\(rate=1\)', not 'Chatty\(rate=2\)'"):
+        train(tiny_ppo(imitate=Chatty(2)), tmp_path, **SHORT)
+
+
 def test_the_command_trains_and_names_the_next_one(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     flags = "--steps 64 --missions 4 --horizon 16 --hidden 4,4 --imitate gosc,price=1e-4"

@@ -36,7 +36,7 @@ def test_the_shipped_weights_are_small_and_need_no_torch():
     assert len(files) == 2 and all(file.stat().st_size < 1e6 for file in files)
     script = (
         "import sys, gosc_env; sys.modules['torch'] = None\n"
-        f"for name in ('learned', {str(ACTOR)!r}): gosc_env.evaluate(name, [0])\n"
+        f"for name in ('learned', {str(ACTOR)!r}): gosc_env.evaluate(name, [0], task='rescue')\n"
         "from gosc_env.cli import main; main(['train', 'ppo', 'never-made'])"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
@@ -57,7 +57,7 @@ def test_version_1_plays_the_same_in_any_batch_and_any_action_space(path):
 
 
 def test_compare_takes_a_path(capsys):
-    main(["compare", "periodic", str(VALUE.parent), str(ACTOR), "--seeds", "3"])
+    main(["compare", "periodic", str(VALUE.parent), str(ACTOR), "--seeds", "3", "--task", "rescue"])
     assert capsys.readouterr().out.count(str(ACTOR)) == 2
 
 
@@ -89,11 +89,16 @@ def test_another_observation_layout_is_refused(tmp_path):
     weights = Weights.load(VALUE)
     dataclasses.replace(weights, inputs=("wind", *weights.inputs[1:])).save(tmp_path / "w.npz")
     with pytest.raises(OptionError, match="another observation layout, which had 'wind'"):
-        evaluate(tmp_path / "w.npz", [0])
+        evaluate(tmp_path / "w.npz", [0], **SHORT)
     env = gosc_env.parallel_env(observation="maps")
     env.reset(seed=0)
     with pytest.raises(OptionError, match="needs observation='features'"):
         Learned().actions(env)
+
+
+def test_another_task_is_played_with_a_warning():
+    with pytest.warns(UserWarning, match="trained for task='rescue' but plays task='search'"):
+        evaluate(VALUE, [0], max_cycles=5)
 
 
 def rewritten(path, header=(), **arrays):

@@ -1,6 +1,7 @@
 """`Learned`: trained weights as a policy, run with NumPy."""
 
 import os
+import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -56,6 +57,11 @@ class Learned(Shipped):
         for problem in (_input_problem(network), _action_problem(network, config)):
             if problem:
                 raise OptionError(f"{self.weights or 'learned'} {problem}")
+        if (task := network.training.get("task", config.task)) != config.task:
+            warnings.warn(
+                f"{self.weights} was trained for task={task!r} but plays task={config.task!r}",
+                stacklevel=1,
+            )
         needs = {"observation": network.observation}
         if "target_x" in network.outputs:
             needs["control"] = "full"

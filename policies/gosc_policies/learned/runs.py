@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import io
 import json
 import re
 import sys
@@ -14,19 +13,14 @@ from typing import Any
 import filelock
 import numpy as np
 
-from gosc_env import Config, OptionError, __version__
+from gosc_env import Config, OptionError, Policy, __version__
+from gosc_env.atomic import replacing
 from gosc_env.bench.csv_files import write_csv
 from gosc_env.bench.progress import progress_bar
 from gosc_env.jit import Array
 from gosc_policies.learned.inputs import input_names
 from gosc_policies.learned.settings import Settings
-from gosc_policies.learned.weights import (
-    FILE_NAME,
-    Weights,
-    read_archive,
-    replace_file,
-    write_archive,
-)
+from gosc_policies.learned.weights import FILE_NAME, Weights, read_archive, write_archive
 
 FORMAT = "gosc-env checkpoint"
 MEASURES = ("objective", "slots", "saved_fraction", "channel_uses")
@@ -137,9 +131,14 @@ def _recipe(settings: Settings, config: Config) -> dict[str, Any]:
     return json.loads(json.dumps(recipe, default=_label))
 
 
-def _label(policy: Any) -> str:
-    """Its repr, less the addresses that differ from one process to the next."""
-    return re.sub(r" at 0x\w+", "", repr(policy))
+def _label(teacher: Any) -> str:
+    """Its name and options, less the addresses that differ from one process to the next."""
+    if not isinstance(teacher, Policy):
+        return re.sub(r" at 0x\w+", "", repr(teacher))
+    if hasattr(teacher, "fingerprint"):
+        return f"{type(teacher).__name__}({teacher.fingerprint()})"
+    public = (f"{name}={_label(value)}" for name, value in vars(teacher).items() if name[0] != "_")
+    return f"{type(teacher).__name__}({', '.join(public)})"
 
 
 def _write_table(curve: list[dict[str, float]], folder: Path) -> None:
@@ -158,6 +157,5 @@ def _write_curve(curve: list[dict[str, float]], folder: Path) -> None:
         axes.plot([row["steps"] for row in rows], [row[name] for row in rows], marker=".")
         axes.set_ylabel(name)
     figure.supxlabel("steps")
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png")
-    replace_file(folder / "curve.png", picture.getvalue())
+    with replacing(folder / "curve.png") as draft:
+        figure.savefig(draft)

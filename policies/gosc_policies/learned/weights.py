@@ -4,9 +4,7 @@ Nothing in the file is unpickled, so loading it runs no code.
 """
 
 import hashlib
-import io
 import json
-import os
 import zipfile
 import zlib
 from dataclasses import dataclass, field
@@ -16,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from gosc_env import OptionError
+from gosc_env.atomic import replacing
 from gosc_env.jit import Array
 from gosc_policies.given_values import VERDICT
 
@@ -37,7 +36,7 @@ class Weights:
     outputs: dict[str, int]  # each one's width, in order
     layers: tuple[tuple[Array, Array], ...]  # a matrix shaped (inputs, outputs), and a bias
     rates: tuple[float, ...] = ()  # what an actor's rate numbers mean
-    training: dict[str, Any] = field(default_factory=dict)  # for the record only
+    training: dict[str, Any] = field(default_factory=dict)  # the options that it was trained with
 
     def __post_init__(self) -> None:
         if self.kind not in ("actor", "value") or self.observation not in ("features", "maps"):
@@ -106,19 +105,8 @@ class Weights:
 
 def write_archive(path: Path, name: str, header: dict[str, Any], arrays: dict[str, Any]) -> None:
     text = json.dumps({"format": name, "version": VERSION, **header})
-    content = io.BytesIO()
-    np.savez_compressed(content, header=np.frombuffer(text.encode(), np.uint8), **arrays)
-    replace_file(path, content.getvalue())
-
-
-def replace_file(path: Path, content: bytes) -> None:
-    """A reader, or a crash, finds the old file or the new one and never a part."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
-        draft.write_bytes(content)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as draft, draft.open("wb") as file:
+        np.savez_compressed(file, header=np.frombuffer(text.encode(), np.uint8), **arrays)
 
 
 def read_archive(path: Path, name: str) -> tuple[dict[str, Any], dict[str, Array]]:
