@@ -6,7 +6,8 @@ from typing import Any
 import click
 
 from gosc_env.cli.studies import run_and_report, running_options
-from gosc_env.studies.files import load_study
+from gosc_env.errors import OptionError
+from gosc_env.studies.files import load_study, shipped_studies
 
 
 @click.command("run")
@@ -19,4 +20,9 @@ def command(files: tuple[Path, ...], **running: Any) -> None:
 
     For one to start from: gosc reproduce main --show > mine.toml
     """
+    for file in files:
+        if str(file).lower() in shipped_studies() and not file.is_file():
+            raise OptionError(
+                f"{file} is no file: for the shipped study, use gosc reproduce {file}"
+            )
     run_and_report([load_study(file) for file in dict.fromkeys(files)], **running)

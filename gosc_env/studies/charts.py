@@ -147,7 +147,7 @@ def _logarithmic(axes: Any, which: str, values: list[float]) -> None:
     if values and min(values) > 0:
         axes.set(**{f"{which}scale": "log"})
         reach = max(values) / min(values)
-        steps = (1,) if reach > 150 else (1, 3) if reach > 20 else (1, 2, 5)
+        steps = (1,) if reach > 150 else (1, 3) if reach > 11 else (1, 2, 5)
         even = ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
         axis.set_major_locator(ticker.LogLocator(subs=steps) if reach > 6 else even)
         axis.set_minor_formatter(ticker.NullFormatter())

@@ -1,6 +1,7 @@
 """Reads TOML as editors save it, and its keys as people type them."""
 
 import codecs
+import sys
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
@@ -27,7 +28,7 @@ def read_document(path: Path) -> dict[str, Any]:
     if len(data) > _MOST_BYTES:
         raise OptionError(f"over {_MOST_BYTES:,} bytes is too long for a study: name a .toml file")
     try:
-        text = _decode(data).lstrip("\ufeff").rstrip("\x1a")
+        text = _decode(data, path).lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except UnicodeError as error:
         raise OptionError("it is not text in a known encoding: save it as UTF-8") from error
@@ -37,7 +38,7 @@ def read_document(path: Path) -> dict[str, Any]:
         ) from error
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, path: Path) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -46,7 +47,9 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        return data.decode("cp1252")
+        advice = "if its labels look wrong, save it as UTF-8"
+        print(f"{path} is not UTF-8, and is read as Windows-1252: {advice}.", file=sys.stderr)
+        return data.decode("cp1252", errors="replace")
 
 
 def _fold(name: str) -> str:

@@ -2,9 +2,10 @@
 
 import dataclasses
 import inspect
+import itertools
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -57,7 +58,9 @@ def load_study(source: str | os.PathLike[str]) -> Study:
     shipped = path.parent == SHIPPED
     name = path.stem.partition("-")[2] if shipped else re.sub(r"[^\w-]+", "_", path.stem.lower())
     with located(str(source)):
-        study = _study(as_table("a study", _versioned(read_document(path)), _KEYS, True), name)
+        document = _versioned(read_document(path))
+        _refuse_misplaced(document, _KEYS, Config, "environment")
+        study = _study(as_table("a study", document, _KEYS, closed=True), name)
     return dataclasses.replace(study, source=str(source), shipped=shipped)
 
 
@@ -99,7 +102,26 @@ def _study(document: dict[str, Any], name: str) -> Study:
     for setting in study.each_setting():
         with located(f"setting {setting.label!r}"):
             Config.from_options(**setting.options)
+    _require_true_labels(study, _environment(document.get("environment", {})))
     return study
+
+
+def _require_true_labels(study: Study, shared: Options) -> None:
+    """An entry may not leave the task or setting whose name its rows bear."""
+    for setting, entry in itertools.product(study.each_setting(), study.entries):
+        own = {name for name, value in setting.options.items() if shared.get(name) != value}
+        for name in entry.environment.keys() & {"task", setting.swept, *own}:
+            if entry.plays_in(setting.base):
+                raise OptionError(
+                    f"the environment of policy {entry.family!r} overrules {name} of setting "
+                    f"{setting.label!r}: give it a setting of its own under [settings]"
+                )
+
+
+def _refuse_misplaced(table: Any, keys: Iterable[str], maker: Any, place: str) -> None:
+    options = set(registry.option_names(maker)) - set(keys)
+    for name in options & as_table("it", table, options).keys():
+        raise OptionError(f"{name} is an option: write {place}.{name} = ...")
 
 
 def _optional(table: dict[str, Any], key: str, check: Callable[[str, Any], Any]) -> Any:
@@ -156,7 +178,7 @@ def _entries(value: Any, settings: list[str]) -> tuple[Entry, ...]:
     entries: list[Entry] = []
     for number, table in enumerate(value, 1):
         with located(f"[[policies]] number {number}"):
-            entry = _entry(as_table("it", table, _ENTRY_KEYS, closed=True), settings)
+            entry = _entry(as_table("it", table, _ENTRY_KEYS), settings)
         family = spelling(entry.family, (earlier.family for earlier in entries))
         entries.append(dataclasses.replace(entry, family=family))
     families = [entry.family for entry in entries if not entry.probe]
@@ -171,8 +193,12 @@ def _entry(table: dict[str, Any], settings: list[str]) -> Entry:
         raise OptionError('it needs a policy, such as policy = "gosc" or policy = "module:Class"')
     name = spelling(as_text("policy", table["policy"]), registry.installed())
     maker = registry.find(name)
+    _refuse_misplaced(table, _ENTRY_KEYS, maker, "options")
+    _refuse_misplaced(table, _ENTRY_KEYS, Config, "environment")
+    as_table("it", table, _ENTRY_KEYS, closed=True)
     with located("options"):
         options = _options(table.get("options", {}), maker)
+        _refuse_lists(options, maker)
     with located("grid"):
         grid = _grid(table.get("grid", {}), maker)
     for twice in options.keys() & grid.keys():
@@ -193,6 +219,12 @@ def _entry(table: dict[str, Any], settings: list[str]) -> Entry:
         versus=_optional(table, "versus", as_text),
         probe=_optional(table, "probe", as_text),
     )
+
+
+def _refuse_lists(options: Options, maker: Any) -> None:
+    for name, value in options.items():
+        if isinstance(value, list) and not _accepts(maker, name, value):
+            raise OptionError(f"{name} takes one value: to try several, write grid.{name} = [...]")
 
 
 def _core(value: Any) -> CoreEntry:
@@ -228,10 +260,15 @@ def _value(maker: Any, name: str, value: Any) -> Any:
         return value
     if value.lower() == "none":
         return None
+    return value if _accepts(maker, name, value) else value.strip().lower()
+
+
+def _accepts(maker: Any, name: str, value: Any) -> bool:
+    """True also if the option declares no check."""
     field = getattr(maker, "__dataclass_fields__", {}).get(name)
-    if field and "check" in field.metadata:
-        try:
+    try:
+        if field and "check" in field.metadata:
             field.metadata["check"](name, value)
-        except OptionError:
-            return value.strip().lower()
-    return value
+    except OptionError:
+        return False
+    return True

@@ -50,7 +50,8 @@ def latex(table: Table, study: str) -> str:
         " & ".join(map(latex_text, line)) + r" \\" for line in [table.header, *table.cells()]
     )
     columns = "{@{}" + "".join("l" if c.style is None else "r" for c in table.columns) + "@{}}"
-    caption = rf"\caption{{{latex_text(f'{study}. {table.caption}')}}}"
+    heading = study if study.endswith((".", "?", "!")) else f"{study}."
+    caption = rf"\caption{{{latex_text(f'{heading} {table.caption}')}}}"
     head = [r"\toprule", header, r"\midrule"]
     if len(body) > _ROWS_ON_A_PAGE:
         start = [r"{\tiny\setlength{\tabcolsep}{2pt}", rf"\begin{{longtable}}{columns}"]

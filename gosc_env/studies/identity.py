@@ -4,6 +4,7 @@ A user's policy is followed through its attributes, its code, the globals and mo
 uses, and the files that it names. Libraries count by name and version.
 """
 
+import contextlib
 import dataclasses
 import dis
 import functools
@@ -27,7 +28,7 @@ from gosc_env.errors import OptionError
 from gosc_env.policy.base import Component
 
 _PACKAGE = Path(__file__).resolve().parents[1]
-_ENGINE = ("world/*", "radio/*", "sim/*", "api/*_view", "api/action*", "api/features", "api/maps")
+_ENGINE = ("jit/*", "world/*", "radio/*", "sim/*", "api/*", "policy/*", "bench/rollout")
 _OURS = ("gosc_env", "gosc_policies")
 _LIBRARIES = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
 _INCIDENTAL = {"_key", "_abc_impl", "__dict__", "__weakref__", "__doc__", "__firstlineno__"}
@@ -88,6 +89,28 @@ def _file(path: Any) -> str:
     except (OSError, TypeError):
         pass
     return ""
+
+
+def _import_own(name: str, members: Iterable[str], package: str | None) -> list[types.ModuleType]:
+    """The module, and those of `members` that are modules. Libraries are not imported."""
+    found = []
+    with contextlib.suppress(Exception):  # the policy meets the same error if it gets that far
+        name = importlib.util.resolve_name(name, package)
+        spec = importlib.util.find_spec(_top(name))
+        library = not spec or (spec.origin or "").startswith(_LIBRARIES)
+        if _top(name) in (*_OURS, *sys.stdlib_module_names) or (
+            library and not _within(name, package)
+        ):
+            return []
+        found.append(importlib.import_module(name))
+        for member in members:
+            with contextlib.suppress(ImportError):
+                found.append(importlib.import_module(f"{name}.{member}"))
+    return found
+
+
+def _within(name: str, package: str | None) -> bool:
+    return _top(name) == _top(package)
 
 
 def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
@@ -176,7 +199,12 @@ class _Walk:
         ]
         for code in _nested(function.__code__):
             constants = [c for c in code.co_consts if not isinstance(c, types.CodeType)]
-            parts += [code.co_code, *code.co_names, self.of(constants), *self._imports(code)]
+            parts += [
+                code.co_code,
+                *code.co_names,
+                self.of(constants),
+            ]
+            parts += self._imports(code, function.__globals__.get("__package__"))
             beside = os.path.dirname(code.co_filename)
             parts += [_file(os.path.join(beside, c)) for c in constants if isinstance(c, str)]
             parts.append(self.of(self._used(code.co_names, function.__globals__, set())))
@@ -190,16 +218,14 @@ class _Walk:
                 values += self._used(names, vars(module), met | {module.__name__})
         return values
 
-    def _imports(self, code: types.CodeType) -> Iterator[str]:
-        """The source of the user's modules that a function imports when it runs."""
-        for step in dis.get_instructions(code):
-            if step.opname == "IMPORT_NAME" and _top(step.argval) not in ("", *_OURS):
-                try:
-                    origin = getattr(importlib.util.find_spec(step.argval), "origin", None)
-                except (ImportError, ValueError):
-                    continue
-                if origin and not origin.startswith(_LIBRARIES):
-                    yield _file(origin)
+    def _imports(self, code: types.CodeType, package: str | None) -> Iterator[str]:
+        """The user's modules that a function imports when it runs, and what it uses of them."""
+        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+        for level, names, step in zip(steps, steps[1:], steps[2:], strict=False):
+            if step.opname == "IMPORT_NAME":
+                name = "." * level.argval + step.argval
+                for module in _import_own(name, names.argval or (), package):
+                    yield self.of([module, self._used(code.co_names, vars(module), set())])
 
     def _state(self, thing: Any) -> Any:
         kind = type(thing)

@@ -149,9 +149,20 @@ def _variants(entry: Entry, study: Study) -> Iterator["_Variant"]:
             for name, value in variant.given.items()
             if name in varied or any(other.options.get(name) != value for other in kin)
         }
+        differing |= {
+            name: value
+            for name, value in _surroundings(entry).items()
+            if any(_surroundings(other).get(name) != value for other in kin)
+        }
         words = [name_of(entry.policy)] * mixed + [describe(_storable(differing))]
         variant.label = " ".join(words).strip()
         yield variant
+
+
+def _surroundings(entry: Entry) -> Options:
+    core = entry.core
+    steering = {"core": core.name, "agents": core.agents, **core.options} if core else {}
+    return entry.environment | steering
 
 
 class _Variant:

@@ -9,6 +9,7 @@ from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from gosc_env.atomic import replacing
 from gosc_env.bench.csv_files import write_csv
 from gosc_env.studies import comparisons, formats, published
 from gosc_env.studies.errors import StoreError
@@ -31,6 +32,7 @@ class Section:
     plan: Plan
     tables: dict[str, Table]
     versions: list[str]
+    fallbacks: int
     charts: "list[Chart]" = field(default_factory=list)
 
     @property
@@ -40,13 +42,19 @@ class Section:
     @property
     def notes(self) -> list[str]:
         unfinished = "This study is unfinished: run its command again to resume it."
-        return [*self.plan.notes, *[unfinished] * (not self.tables)]
+        fell_back = (
+            f"In {self.fallbacks:,} missions the planner stood in for a language model that "
+            "failed. Their rows are stored: to ask the model again, run into another folder."
+        )
+        return [
+            *self.plan.notes,
+            *[fell_back] * bool(self.fallbacks),
+            *[unfinished] * (not self.tables),
+        ]
 
-    @property
-    def agreement(self) -> str:
-        tables = [self.tables[name] for name in ("published", "means") if name in self.tables]
-        verdicts = [row["agrees"] for table in tables for row in table.rows]
-        return f"{sum(verdicts)} of {len(verdicts)}" if verdicts else ""
+    def agreement(self, name: str) -> str:
+        rows = self.tables[name].rows if name in self.tables else []
+        return f"{sum(row['agrees'] for row in rows)} of {len(rows)}" if rows else ""
 
 
 def read_sections(folder: str | os.PathLike[str]) -> list[Section]:
@@ -56,7 +64,8 @@ def read_sections(folder: str | os.PathLike[str]) -> list[Section]:
             results = Results(plan, store)
             tables = _tables(results) if results.finished() else []
             versions = sorted({store.point(cell.key)[-1] for cell in plan.cells})
-            sections.append(Section(plan, {t.name: t for t in tables if t.rows}, versions))
+            named = {table.name: table for table in tables if table.rows}
+            sections.append(Section(plan, named, versions, results.fallbacks()))
         return sections
 
 
@@ -115,12 +124,8 @@ def _write_section(section: Section, folder: Path) -> None:
 
 
 def _write(path: Path, content: bytes) -> None:
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
+    with replacing(path) as draft:
         draft.write_bytes(content)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _markdown(sections: list[Section]) -> Iterator[str]:

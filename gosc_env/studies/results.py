@@ -32,6 +32,17 @@ class Results:
         frozen = select(plan, store) if plan.analysis == "protocol" else ()
         return not any(len(store.missing(s.cell.key, plan.fresh_seeds)) for s in frozen)
 
+    def fallbacks(self) -> int:
+        """Missions in which a language model's answer was replaced by the planner's."""
+        plan = self.plan
+        phases = [plan.seeds, *[plan.fresh_seeds] * (plan.analysis == "protocol")]
+        return sum(
+            bool(extras.get("llm_fallbacks"))
+            for key in {cell.key for cell in plan.cells}
+            for seeds in phases
+            for extras in self.store.extras(key, seeds)
+        )
+
     def missions(self, cell: Cell, seeds: range | None = None) -> "pd.DataFrame":
         return self.store.missions(cell.key, seeds or self.plan.seeds)
 

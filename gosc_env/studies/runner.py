@@ -15,6 +15,7 @@ from gosc_env.errors import OptionError, PolicyError
 from gosc_env.jit import Array
 from gosc_env.studies.jobs import Job
 from gosc_env.studies.plan import Note, Plan, Point, make_plan
+from gosc_env.studies.results import Results
 from gosc_env.studies.selection import select
 from gosc_env.studies.store import Store, open_store
 from gosc_env.studies.study import Study
@@ -53,14 +54,19 @@ def play_studies(
     else:
         crew = Processes(cores) if cores > 1 else Workers()
     with contextlib.closing(crew), open_store(out, write=True) as store:
-        if stale := store.add_plans(plans, list(points.values())):
+        if stale := store.add_points(list(points.values())):
             note(f"The code or weights behind {', '.join(stale)} changed: old rows are not reused.")
+        # A finished study stays the one that is reported until its successor is finished too.
+        whole = {p.name for p in store.plans() if p.name in names and Results(p, store).finished()}
+        store.add_plans(plan for plan in plans if plan.name not in whole)
         run = _Run(store, points, crew, workers is None and scheduler is None, progress)
         wanted = ((cell.key, plan.seeds) for plan in plans for cell in plan.cells)
         played = run.play("missions", wanted)
         protocols = [plan for plan in plans if plan.analysis == "protocol"]
         frozen = [(s.cell.key, plan.fresh_seeds) for plan in protocols for s in select(plan, store)]
-        return played + run.play("frozen points on fresh seeds", frozen)
+        played += run.play("frozen points on fresh seeds", frozen)
+        store.add_plans(plans)
+        return played
 
 
 def _require_guests_play(studies: Sequence[Study], plans: Sequence[Plan]) -> None:

@@ -58,7 +58,7 @@ class Store:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._sql = connection
 
-    def add_plans(self, plans: Iterable[Plan], points: Sequence[Point]) -> list[str]:
+    def add_points(self, points: Sequence[Point]) -> list[str]:
         """Returns the names of the policies whose stored rows are stale."""
         stored = self._sql.execute("SELECT key, policy, policy_options, environment FROM points")
         known = {key: tuple(rest) for key, *rest in stored}
@@ -80,12 +80,15 @@ class Store:
                 "INSERT INTO points VALUES (NULL, ?, ?, ?, ?, ?)",
                 [(key, *described, __version__) for key, described in new.items()],
             )
+        return sorted({row[0] for key, row in new.items() if row in earlier and key not in probes})
+
+    def add_plans(self, plans: Iterable[Plan]) -> None:
+        with self._sql:
             self._sql.executemany(
                 "INSERT INTO studies VALUES (?, ?) "
                 "ON CONFLICT (name) DO UPDATE SET plan = excluded.plan",
                 [(plan.name, plan.to_json()) for plan in plans],
             )
-        return sorted({row[0] for key, row in new.items() if row in earlier and key not in probes})
 
     def add_missions(self, key: str, rows: Sequence[dict[str, Any]]) -> None:
         def values(row: dict[str, Any]) -> tuple[Any, ...]:
@@ -132,6 +135,10 @@ class Store:
         if any(row[-1] for row in rows):
             table = table.join(pd.DataFrame([json.loads(row[-1] or "{}") for row in rows]))
         return table
+
+    def extras(self, key: str, seeds: range) -> list[dict[str, float]]:
+        rows = self._sql.execute(f"SELECT extras {_WITHIN}", (key, seeds.start, seeds.stop))
+        return [json.loads(text) for (text,) in rows if text]
 
     def probe(self, key: str) -> dict[str, Any] | None:
         row = self._sql.execute(

@@ -100,7 +100,9 @@ class Study(Design):
         if any(entry.family == family and not entry.guest for entry in self.entries):
             family = f"{family} (added)"
         added = Entry(family, policy, options or {}, guest=True)
-        return dataclasses.replace(self, entries=(*self.entries, added))
+        own = list(dict.fromkeys(e.family for e in self.entries if not (e.guest or e.probe)))
+        baseline = self.baseline or (own[-1] if own else None)
+        return dataclasses.replace(self, entries=(*self.entries, added), baseline=baseline)
 
     def each_setting(self) -> Iterator[Setting]:
         """Swept options vary one at a time."""

@@ -97,7 +97,7 @@ def show(figure: Any, style: str = "", interval: str = "") -> str:
         return (
             f"{value:{style or _suiting(value, count=value == round(value) and math.isnan(low))}}"
         )
-    style = style or _suiting(value)
+    style = style or _suiting(max(abs(value), 1 if high - low >= 0.1 else 0))
     if interval == "±":
         return f"{value:{style}} ± {(high - low) / 2:{style}}"
     return f"{value:{style}} [{low:{style}}, {high:{style}}]"

@@ -52,6 +52,11 @@ class Impatient(Chatty):
         return super().act(view)
 
 
+class FallingBack(Chatty):
+    def metrics(self, view, mission):
+        return {"llm_fallbacks": 2}
+
+
 class SearchOnly(Chatty):
     def needs(self, config):
         return {"task": "search"}

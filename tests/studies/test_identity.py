@@ -30,12 +30,16 @@ class Mine(AgentPolicy):
 
     def act(self, view):
         import own_late
-        late = float(Path("lazy.txt").read_text()) * own_late.GAIN
+        from own_package import tune
+        late = float(Path("lazy.txt").read_text()) * own_late.GAIN * tune.gain()
         keep = view.novelty > LIMIT * own_helper.scale() * late * self.weights
         return Action(keep=bool(keep), confirm_rates=1.0)  # a remark
 """,
     "own_helper.py": "def scale():\n    return 2\n",
     "own_late.py": "GAIN = 3\n",
+    "own_package/__init__.py": "",
+    "own_package/tune.py": "def gain():\n    from .deep import DEPTH\n    return 6 * DEPTH\n",
+    "own_package/deep.py": "DEPTH = 8\n",
     "eager.txt": "4",
     "lazy.txt": "5",
 }
@@ -47,13 +51,14 @@ def edit(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    (tmp_path / "own_package").mkdir()
     for name, text in FILES.items():
         (tmp_path / name).write_text(text)
 
     def change(name="lazy.txt", old="", new=""):
         assert old in FILES[name]
         (tmp_path / name).write_text(FILES[name].replace(old, new))
-        for module in ("own_policy", "own_helper", "own_late"):
+        for module in [name for name in sys.modules if name.startswith("own_")]:
             sys.modules.pop(module, None)
 
     yield change
@@ -68,6 +73,8 @@ def edit(tmp_path, monkeypatch):
         (("own_policy.py", "0.1", "0.2"), False),
         (("own_helper.py", "2", "7"), False),
         (("own_late.py", "3", "7"), False),
+        (("own_package/tune.py", "6", "7"), False),
+        (("own_package/deep.py", "8", "7"), False),
         (("eager.txt", "4", "7"), False),
         (("lazy.txt", "5", "7"), False),
     ],

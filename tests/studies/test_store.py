@@ -73,6 +73,21 @@ def test_missions_that_ended_in_the_failing_batch_are_kept_too(tmp_path):
     assert short and read_missions(tmp_path, "mine")["seed"].tolist() == short
 
 
+def test_a_failed_rerun_leaves_the_finished_study_to_be_reported(tmp_path):
+    study = load_study(write_study(tmp_path, PERIODIC))
+    play_studies([study], tmp_path, 1)
+    with pytest.raises(PolicyError):
+        play_studies([study.with_policy("study_helpers:Impatient")], tmp_path, 1)
+    assert len(read_sections(tmp_path)[0].tables["comparison"].rows) == 1
+    play_studies([study.with_policy("raw")], tmp_path, 1)
+    assert len(read_sections(tmp_path)[0].tables["comparison"].rows) == 2
+
+
+def test_rows_in_which_the_planner_stood_in_for_a_model_get_a_note(tmp_path):
+    play(tmp_path, write_study(tmp_path, 'policy = "study_helpers:FallingBack"', PERIODIC))
+    assert "In 4 missions the planner stood in" in read_sections(tmp_path)[0].notes[0]
+
+
 def test_a_core_that_cannot_be_parallel_gets_whole_batches_in_this_process(tmp_path):
     core = f'{PERIODIC}\ncore = {{ name = "study_helpers:Batching", agents = [1] }}'
     play(tmp_path, write_study(tmp_path, core, seeds=9), workers=2)

@@ -61,6 +61,13 @@ def test_names_may_be_in_any_letter_case(tmp_path):
         ("columns.x = \"__import__('os')\"", GOSC, ["columns.x", "a / b"]),
         ('analysis = "protocol"\nbaseline = "gsoc"', GOSC, ["baseline", "did you mean 'gosc'"]),
         ("", 'policy = "gsoc"', ["number 1", "did you mean 'gosc'"]),
+        ('task = "rescue"', GOSC, ["environment.task ="]),
+        ("", f"{GOSC}\nprice = 1", ["options.price ="]),
+        ("", f"{GOSC}\nfamly = 1", ["did you mean 'family'"]),
+        ("", f"{GOSC}\noptions.price = [1, 2]", ["grid.price ="]),
+        ("", f'{GOSC}\nenvironment.task = "rescue"', ["overrules task"]),
+        ("sweep.snr_db = [0, 5]", f"{GOSC}\nenvironment.snr_db = 9", ["overrules snr_db"]),
+        ("settings.a.budget = 50", f"{GOSC}\nenvironment.budget = 9", ["overrules budget"]),
         ("", 'family = "x"', ["needs a policy"]),
         ("", f"{GOSC}\ngrid.prize = [1]", ["grid", "did you mean 'price'"]),
         ("", f"{GOSC}\ngrid.price = 1", ["price must be a list"]),
@@ -123,3 +130,19 @@ def test_the_list_and_the_manual_name_every_study(capsys):
 def test_the_llm_study_needs_its_model_and_the_model_its_study(capsys):
     assert "--model" in refusal(capsys, "reproduce", "llm")
     assert "gosc reproduce llm" in refusal(capsys, "reproduce", "main", "--model", "x")
+
+
+def test_run_points_to_reproduce_for_a_shipped_study(capsys):
+    assert "gosc reproduce main" in refusal(capsys, "run", "main")
+
+
+def test_entries_that_differ_only_in_environment_or_core_get_their_own_labels(tmp_path):
+    core = 'core.name = "study_helpers:Batching"'
+    path = write_study(tmp_path, GOSC, f'{GOSC}\nenvironment.stream = "fresh"', f"{GOSC}\n{core}")
+    labels = [cell.label for cell in make_plan(load_study(path))[0].cells]
+    assert labels == ["", "stream=fresh", "core=study_helpers:Batching"]
+
+
+def test_an_added_policy_never_becomes_the_baseline(tmp_path):
+    path = write_study(tmp_path, GOSC, 'policy = "raw"', head='analysis = "protocol"')
+    assert load_study(path).with_policy("semantic").with_policy("random").baseline == "raw"
