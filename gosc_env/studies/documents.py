@@ -3,6 +3,7 @@
 import codecs
 import sys
 import tomllib
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -77,7 +78,8 @@ def as_text(name: str, value: Any) -> str:
 
 
 def as_label(name: str, value: Any) -> str:
-    if not (label := as_text(name, value)).isprintable():
+    label = as_text(name, value)
+    if any(unicodedata.category(sign) in ("Cc", "Cs") for sign in label):
         raise refuse(name, "text without control characters", value)
     return label
 
