@@ -24,7 +24,7 @@ ACTOR, VALUE = FIXTURES / "ppo_v1/weights.npz", FIXTURES / "evolution_v1/weights
 
 @pytest.mark.parametrize(
     ("task", "rival", "count"),
-    [("rescue", Suppressing(4, 0.2), 300), ("search", GOSC(price=3e-6), 600)],
+    [("rescue", Suppressing(2, 1.0), 300), ("search", GOSC(price=3e-6), 600)],
 )
 def test_the_shipped_weights_win(task, rival, count):
     ours, theirs = (evaluate(p, range(count), task=task)["objective"] for p in ("learned", rival))
