@@ -17,6 +17,10 @@ class ActionError(GoscError, ValueError):
     """An action is outside the action space. The mission is unchanged."""
 
 
+class MessageError(GoscError, ValueError):
+    """A message cannot be put into bits, or bits are no message."""
+
+
 class ResetNeeded(GoscError, RuntimeError):
     """No mission is running."""
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from gosc_env.config import Config
+from gosc_env.errors import MessageError
 from gosc_env.radio.messages import (
     COUNT_BITS,
     MOVE_BITS,
@@ -31,12 +32,12 @@ _Field = tuple[int, int]  # a value and its width
 class _Reader:
     def __init__(self, bits: str) -> None:
         if set(bits) - {"0", "1"}:
-            raise ValueError('bits must be a string of "0" and "1"')
+            raise MessageError('bits must be a string of "0" and "1"')
         self.bits, self.left = bits, len(bits)
 
     def take(self, width: int) -> int:
         if width > self.left:
-            raise ValueError("the message is cut short")
+            raise MessageError("the message is cut short")
         first, self.left = len(self.bits) - self.left, self.left - width
         return int("0" + self.bits[first : first + width], 2)
 
@@ -54,7 +55,9 @@ class Codec:
         bits = []
         for value, width in self._fields(message):
             if not 0 <= value < 1 << width:
-                raise ValueError(f"{value} does not fit the {width} bits that it has in {message}")
+                raise MessageError(
+                    f"{value} does not fit the {width} bits that it has in {message}"
+                )
             bits.append(f"{value:0{width}b}" if width else "")
         return "".join(bits)
 
@@ -62,14 +65,16 @@ class Codec:
         reader = _Reader(bits)
         kind = reader.take(TYPE_BITS)
         if kind >= len(_TYPES):
-            raise ValueError(f"there is no message type {kind}")
+            raise MessageError(f"there is no message type {kind}")
         sender = reader.take(self._widths.header_bits - TYPE_BITS)
         message = self._read(_TYPES[kind], sender, reader)
         if reader.left:
-            raise ValueError(f"{reader.left} bits follow the end of the message")
+            raise MessageError(f"{reader.left} bits follow the end of the message")
         return message
 
     def _fields(self, message: Message) -> Iterator[_Field]:
+        if type(message) not in _TYPES:
+            raise MessageError(f"expected one of the types in gosc_env.messages, not {message!r}")
         yield _TYPES.index(type(message)), TYPE_BITS
         yield message.sender, self._widths.header_bits - TYPE_BITS
         match message:
@@ -86,7 +91,7 @@ class Codec:
                 yield from (self._offset(record.position, cell) for cell in record.detections)
             case RawScan(_, position, scores):
                 if len(scores) != self._side**2:
-                    raise ValueError(f"a raw scan has {self._side**2} scores, not {len(scores)}")
+                    raise MessageError(f"a raw scan has {self._side**2} scores, not {len(scores)}")
                 yield self._cell(position)
                 yield from ((score, SCORE_BITS) for score in scores)
             case Text(_, text):
@@ -113,7 +118,7 @@ class Codec:
     def _record_fields(self, records: Sequence[Record]) -> Iterator[_Field]:
         """An anchor, two counts, a move or jump to each later record, then the detections."""
         if not records or records[0].gap != 1:
-            raise ValueError("evidence needs a first record, and that has no gap to carry")
+            raise MessageError("evidence needs a first record, and that has no gap to carry")
         yield self._cell(records[0].position)
         yield len(records), COUNT_BITS
         yield sum(len(record.detections) for record in records), COUNT_BITS
@@ -135,6 +140,8 @@ class Codec:
     def _read_records(self, reader: _Reader) -> tuple[Record, ...]:
         track = [(self._read_cell(reader), 1)]
         count, n_detections = reader.take(COUNT_BITS), reader.take(COUNT_BITS)
+        if count == 0:
+            raise MessageError("evidence counts no record")
         for _ in range(count - 1):
             move, (x, y) = reader.take(MOVE_BITS), track[-1][0]
             if move < _JUMP:
@@ -145,24 +152,26 @@ class Codec:
         for _ in range(n_detections):
             index = reader.take((count - 1).bit_length())
             if index >= count:
-                raise ValueError(f"a detection names record {index} of {count}")
+                raise MessageError(f"a detection names record {index} of {count}")
             seen[index].append(self._read_offset(track[index][0], reader))
         return tuple(
             Record(at, tuple(cells), gap) for (at, gap), cells in zip(track, seen, strict=True)
         )
 
     def _cell(self, cell: Point) -> _Field:
-        if not 0 <= min(cell) <= max(cell) < self._size:
-            raise ValueError(f"cell {cell} is off the {self._size}×{self._size} grid")
+        if len(cell) != 2 or not 0 <= min(cell) <= max(cell) < self._size:
+            raise MessageError(f"cell {cell} is off the {self._size}×{self._size} grid")
         return cell[0] * self._size + cell[1], self._widths.cell_bits
 
     def _read_cell(self, reader: _Reader) -> Point:
-        return divmod(reader.take(self._widths.cell_bits), self._size)
+        cell = divmod(reader.take(self._widths.cell_bits), self._size)
+        self._cell(cell)  # the field has room for more numbers than the grid has cells
+        return cell
 
     def _offset(self, position: Point, cell: Point) -> _Field:
         dx, dy = cell[0] - position[0], cell[1] - position[1]
         if max(abs(dx), abs(dy)) > self._radius:
-            raise ValueError(f"cell {cell} is outside the footprint at {position}")
+            raise MessageError(f"cell {cell} is outside the footprint at {position}")
         return (dx + self._radius) * self._side + dy + self._radius, self._widths.offset_bits
 
     def _read_offset(self, position: Point, reader: _Reader) -> Point:

@@ -2,6 +2,7 @@
 
 import re
 
+from gosc_env.errors import MessageError
 from gosc_env.radio.messages import Confirm, Point, Record, Status, Text
 
 STATUS = (
@@ -12,7 +13,9 @@ NOTHING = "no sign of any survivor in the cells below me"
 SIGHTINGS = "signs of a possible survivor at "
 SIGHTING = "({}, {})"
 SEPARATOR = " and "
-CONFIRMATION = "This is drone {}. I have confirmed a survivor at cell ({}, {}). Please tell everyone."
+CONFIRMATION = (
+    "This is drone {}. I have confirmed a survivor at cell ({}, {}). Please tell everyone."
+)
 
 
 def write_status(status: Status, slot: int) -> Text:
@@ -36,4 +39,4 @@ def read(message: Text) -> Confirm | tuple[Status, int]:
         status = Status(message.sender, Record(cells[0], tuple(cells[1:-1])), cells[-1])
         if message == write_status(status, int(slot[1])):
             return status, int(slot[1])
-    raise ValueError(f"neither a status report nor a confirmation: {message.text!r}")
+    raise MessageError(f"neither a status report nor a confirmation: {message.text!r}")

@@ -103,6 +103,8 @@ def test_the_counts_and_the_gap_bound_a_prefix():
     ("message", "cause"),
     [
         (Confirm(0, (32, 0)), "off the 32×32 grid"),
+        (Confirm(0, (1, 2, 3)), "grid"),
+        ("hello", "one of the types"),
         (Intent(32, (0, 0)), "does not fit"),
         (Evidence(0, ()), "first record"),
         (Status(0, Record((4, 4), ((9, 9),)), (0, 0)), "outside the footprint"),
@@ -121,3 +123,10 @@ def test_impossible_messages_are_refused(message, cause):
 def test_damaged_bits_are_refused(bits, cause):
     with pytest.raises(ValueError, match=cause):
         Codec().decode(bits)
+
+
+def test_bits_that_name_nothing_real_are_refused():
+    with pytest.raises(ValueError, match="off the 20×20 grid"):
+        Codec(grid_size=20).decode("0" * 8 + "1" * 9)
+    with pytest.raises(ValueError, match="no record"):
+        Codec().decode("010" + "0" * 31)
