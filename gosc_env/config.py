@@ -115,6 +115,11 @@ class Config:
         Maybe(Number(0, 1e6)),
         "Reward lost per uplink channel use. None: 1e-3 in search, 5e-5 in rescue.",
     )
+    reward: str = option(
+        "team",
+        Choice("team", "local"),
+        "All agents share the objective's reward, or each gets a dense one that is easy to learn.",
+    )
     shaping: float = option(
         0.0, Number(0, 1e6), "Weight of potential-based reward shaping. `objective` ignores it."
     )
@@ -122,15 +127,19 @@ class Config:
         1.0, Number(0, 1), "The learner's discount, under which shaping changes no optimum."
     )
     control: str = option(
-        "full", Choice("full", "comm"), "The action includes the target, or the planner steers."
+        "full",
+        Choice("full", "comm", "move"),
+        "The action includes the target, the planner steers, or the action includes one move.",
     )
     observation: str = option(
-        "features", Choice("features", "maps"), "A flat vector, or channels-last maps."
+        "features",
+        Choice("features", "maps", "nearby"),
+        "A flat vector, channels-last maps, or the vector plus the belief around the agent.",
     )
     action: str = option(
         "discrete",
-        Choice("discrete", "continuous"),
-        "`MultiDiscrete`, or a `Box(-1, 1)` binned onto the same heads.",
+        Choice("discrete", "continuous", "compact"),
+        "`MultiDiscrete`, a `Box(-1, 1)` binned onto the same heads, or one small `Discrete`.",
     )
     render_mode: str | None = option(
         None, Maybe(Choice("rgb_array", "human", "ansi")), "What `render` produces."

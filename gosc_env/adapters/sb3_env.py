@@ -36,7 +36,7 @@ class SB3VecEnv(VecEnv):
         return _by_agent(observations)
 
     def step_async(self, actions: Array) -> None:
-        actions, wanted = np.asarray(actions), (self.num_envs, len(self.missions.action_names))
+        actions, wanted = np.asarray(actions), (self.num_envs, *(self.action_space.shape or ()))
         if actions.shape != wanted:
             raise ActionError(f"actions must be shaped {wanted}, not {actions.shape}")
         self._actions = actions.reshape(self.missions.num_envs, self._team, -1)

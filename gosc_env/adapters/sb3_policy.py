@@ -10,22 +10,23 @@ from gymnasium import spaces
 from scipy.special import ndtri
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.distributions import (
+    CategoricalDistribution,
     DiagGaussianDistribution,
     MultiCategoricalDistribution,
 )
 from stable_baselines3.common.vec_env import VecNormalize
 
 from gosc_env.api.action_layout import ActionLayout
-from gosc_env.api.actions import HEADS, Actions
+from gosc_env.api.actions import Actions
 from gosc_env.api.batch_view import BatchView
-from gosc_env.api.observations import ObservationLayout
+from gosc_env.api.observations import NAMES, ObservationLayout
 from gosc_env.checks import refuse
 from gosc_env.config import Config
 from gosc_env.errors import OptionError
 from gosc_env.jit import Array
-from gosc_env.policy.base import Policy
+from gosc_env.policy.base import Policy, act_on
 
-_SAMPLED = (MultiCategoricalDistribution, DiagGaussianDistribution)
+_SAMPLED = (CategoricalDistribution, MultiCategoricalDistribution, DiagGaussianDistribution)
 
 
 class SB3Policy(Policy):
@@ -60,11 +61,19 @@ class SB3Policy(Policy):
 
     def needs(self, config: Config) -> dict[str, Any]:
         seen, chosen = self.network.observation_space, self.network.action_space
-        needs: dict[str, Any] = {
-            "observation": "maps" if len(seen.shape or ()) > 1 else "features",
-            "action": "continuous" if isinstance(chosen, spaces.Box) else "discrete",
-            "control": "full" if np.prod(chosen.shape) >= len(HEADS) - 1 else "comm",
-        }
+        kinds = {spaces.Box: "continuous", spaces.Discrete: "compact"}
+        needs: dict[str, Any] = {"action": kinds.get(type(chosen), "discrete")}
+        config = dataclasses.replace(config, **needs)
+        controls = [config.control, "full", "comm", "move"]
+        fits = (
+            c
+            for c in controls
+            if ActionLayout(dataclasses.replace(config, control=c)).space() == chosen
+        )
+        needs["control"] = next(fits, config.control)
+        needs["observation"] = next(
+            (kind for kind, names in NAMES.items() if len(names) == seen.shape[-1]), "features"
+        )
         config = dataclasses.replace(config, **needs)
         if seen.shape != (shape := ObservationLayout(config).shape):
             raise OptionError(
@@ -79,13 +88,12 @@ class SB3Policy(Policy):
         return needs
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
-        acting, layout = view.acting, view.action_layout
-        seen, elements = self._normalized(view.observations[acting]), layout.export(actions)
+        acting, heads = view.acting, len(view.action_layout.names)
+        seen = self._normalized(view.observations[acting])
         if self.deterministic:
-            elements[acting] = self.network.predict(seen, deterministic=True)[0]
+            act_on(view, actions, self.network.predict(seen, deterministic=True)[0])
         else:
-            elements[acting] = self._sample(seen, view.uniform(len(layout.names))[acting])
-        layout.load(elements, actions)
+            act_on(view, actions, self._sample(seen, view.uniform(heads)[acting]))
 
     def _normalized(self, observations: Array) -> Any:
         return self.normalizer.normalize_obs(observations) if self.normalizer else observations
@@ -98,5 +106,6 @@ class SB3Policy(Policy):
         if isinstance(self.network.action_space, spaces.Box):
             mean, spread = heads.mean.cpu().numpy(), heads.stddev.cpu().numpy()
             return np.clip(mean + spread * ndtri(draws), -1, 1)
+        heads = heads if isinstance(heads, list) else [heads]
         totals = (head.probs.cpu().numpy().cumsum(-1)[:, :-1] for head in heads)
         return np.stack([(total < draws[:, [n]]).sum(-1) for n, total in enumerate(totals)], -1)

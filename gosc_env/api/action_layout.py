@@ -1,31 +1,34 @@
-"""The action space for some options, and the only door through which actions enter."""
+"""The action space for some options, and the only door through which actions enter.
 
-import numbers
+An *element* of the space is read as *choices*, one integer for each of the space's `names`.
+Choices are then applied to the *heads* of `Actions`, which are the same under all options.
+"""
+
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from gosc_env.api.actions import HEADS, REPORTS, Action, Actions
-from gosc_env.checks import is_list
+from gosc_env.api import compact, moves
+from gosc_env.api.actions import HEADS, REPORTS, Action, Actions, action_of, heads_of
 from gosc_env.config import Config
-from gosc_env.errors import ActionError, unknown
+from gosc_env.errors import ActionError
 from gosc_env.jit import Array, kernel
 from gosc_env.radio.shared import BID_LEVELS
-from gosc_env.radio.state import CONFIRM_HEADS, Report
+from gosc_env.radio.state import Agent
 
 LONGEST_NAMED_EVIDENCE = 32
-_TARGET_HEADS = 2
+_TARGETS = slice(0, 2)
 
 
 class ActionLayout:
-    """`names` and `sizes` describe the heads that the action space has."""
+    """`names` and `sizes` describe the choices that the action space has."""
 
     def __init__(self, config: Config) -> None:
-        self._rates = (None, *config.rates)
-        self._grid_size = config.grid_size
-        self._continuous = config.action == "continuous"
-        steers, bids = config.control == "full", config.shared_budget is not None
+        self._config = config
+        self._continuous, self._compact = config.action == "continuous", config.action == "compact"
+        steers, bids = config.control != "comm", config.shared_budget is not None
+        self._moves = config.control == "move" or (steers and self._compact)
         coordinates = 1 + config.grid_size * steers
         sizes = {
             "target_x": coordinates,
@@ -35,149 +38,169 @@ class ActionLayout:
             "report": len(REPORTS),
             "bid": BID_LEVELS if bids else 1,
         }
-        self._all_sizes = np.array([sizes.get(head, len(self._rates)) for head in HEADS])
-        self._used = slice(0 if steers else _TARGET_HEADS, None if bids else -1)
-        self.names = HEADS[self._used]
-        self.sizes = self._all_sizes[self._used]
+        self._head_sizes = np.array([sizes.get(head, 1 + len(config.rates)) for head in HEADS])
+        # The heads that are choices as they stand.
+        self._plain = slice(0 if config.control == "full" else _TARGETS.stop, None if bids else -1)
+        choices = {"move": len(moves.MOVES)} if self._moves else {}
+        if self._compact:
+            choices = {"choice": compact.MESSAGE_SETS * choices.get("move", 1)}
+        else:
+            choices |= zip(HEADS[self._plain], self._head_sizes[self._plain], strict=True)
+        self.names, self.sizes = tuple(choices), np.array(list(choices.values()))
+        self.shape = () if self._compact else (len(self.names),)
 
     def space(self, *batch: int) -> spaces.Space[Any]:
-        shape = (*batch, len(self.sizes))
+        shape = (*batch, *self.shape)
         if self._continuous:
             return spaces.Box(-1, 1, shape, np.float32)
+        if not shape:
+            return spaces.Discrete(self.sizes.item())
         return spaces.MultiDiscrete(np.broadcast_to(self.sizes, shape))
 
     def encode(self, action: Action) -> Array:
         """The element of the action space that means `action`."""
         actions = Actions((1, 1))
-        actions.heads[0, 0] = self.heads_of(action)
-        self.check(actions)
-        return np.asarray(self.export(actions)[0, 0])
+        actions.heads[0, 0] = heads_of(action, self._config)
+        self._check_heads(actions)
+        if action.move is not None and not self._moves:
+            raise ActionError("a move needs control='move'")
+        if action.target is not None and self._moves:
+            raise ActionError("this action space steers by moves: give move, not target")
+        if self._compact and (action.evidence_length or actions.report.any() or action.stream_rate):
+            raise ActionError("action='compact' holds no evidence_length, report or stream_rate")
+        move = np.array([[moves.MOVES.index(action.move or "planner")]])
+        return self.elements(self._choices(actions, move))[0, 0]
 
-    def decode(self, element: Any, agent: int = 0) -> Action:
-        """What an element of the action space means. An error blames `agent`."""
-        actions = Actions((1, agent + 1))
-        self.load([[*self.export(actions)[0, :agent], element]], actions)
-        x, y, keep, length, report, *rates, bid = actions.heads[0, agent].tolist()
-        *confirms, intent, evidence, stream = (self._rates[rate] for rate in rates)
-        return Action(
-            target=(x - 1 if x else None, y - 1 if y else None) if x or y else None,
-            keep=bool(keep),
-            evidence_length=length,
-            report=REPORTS[report],
-            confirm_rates=tuple(confirms) if any(confirms) else None,
-            intent_rate=intent,
-            evidence_rate=evidence,
-            stream_rate=stream,
-            bid=bid,
-        )
+    def decode(self, element: Any, agents: Agent, agent: int) -> Action:
+        """What an element means for `agent`. A compact one depends on the state of `agents`."""
+        choices = self.read([element], np.array([agent]))
+        move, actions = self._move_of(choices).item(), Actions((1, agent + 1))
+        if not self._compact:
+            actions.heads[0, agent, self._plain] = choices[0, self._moves :]
+        else:
+            self.apply(choices, agents, actions, np.array([agent]))
+            actions.heads[..., _TARGETS] = 0
+        return action_of(actions.heads[0, agent], self._config, moves.MOVES[move] if move else None)
 
-    def heads_of(self, action: Action) -> list[int]:
-        """Every head of `action`, for `check` to judge."""
-        if not isinstance(action, Action):
-            raise ActionError(f"expected a gosc_env.Action, not {action!r}")
-        report = REPORTS[action.report] if isinstance(action.report, Report) else action.report
-        if report not in REPORTS:
-            raise ActionError(str(unknown("report", action.report, REPORTS)))
-        target: Any = (None, None) if action.target is None else action.target
-        if not (is_list(target) and len(target) == _TARGET_HEADS):
-            raise ActionError(f"target must be a cell (x, y) or None, not {target!r}")
-        for name in ("evidence_length", "bid"):
-            _whole(name, getattr(action, name))
-        given: Any = action.confirm_rates
-        confirms = list(given) if is_list(given) else [given] * CONFIRM_HEADS
-        if len(confirms) > CONFIRM_HEADS:
-            raise ActionError(f"confirm_rates takes at most {CONFIRM_HEADS} rates, not {given!r}")
-        confirms += [None] * (CONFIRM_HEADS - len(confirms))
-        rates = (*confirms, action.intent_rate, action.evidence_rate, action.stream_rate)
-        return [
-            *map(self._target_head, target),
-            bool(action.keep),
-            action.evidence_length,
-            REPORTS.index(report),
-            *map(self._rate_number, rates),
-            action.bid,
-        ]
-
-    def _target_head(self, coordinate: int | None) -> int:
-        if coordinate is None:
-            return 0
-        if not 0 <= _whole("target", coordinate) < self._grid_size:
-            raise ActionError(
-                f"a target's x and y go from 0 to {self._grid_size - 1}, not {coordinate}"
-            )
-        return coordinate + 1
-
-    def _rate_number(self, rate: float | None) -> int:
-        try:
-            return self._rates.index(rate)
-        except ValueError:
-            raise ActionError(f"there is no rate {rate!r}: choose from {self._rates}") from None
-
-    def export(self, actions: Actions) -> Array:
-        """A batch as elements of the action space."""
-        heads = actions.heads[..., self._used]
-        if self._continuous:
-            return ((2 * heads + 1) / self.sizes - 1).astype(np.float32)
-        return heads.copy()
-
-    def load(self, elements: Any, actions: Actions) -> None:
-        """Check a batch of elements of the action space and write it into `actions`."""
-        heads = actions.heads[..., self._used]
+    def read(self, elements: Any, agents: Array) -> Array:
+        """Checks an element for each of these agent numbers, and gives their choices."""
         try:
             values = np.asarray(elements)
         except (ValueError, TypeError, RuntimeError):
             values = np.empty((), object)
-        if values.shape != heads.shape or values.dtype.kind not in "biuf":
-            got = (
-                f"shape {values.shape}" if values.dtype.kind in "biuf" else "ragged or non-numeric"
-            )
+        numeric, wanted = values.dtype.kind in "biuf", (*agents.shape, *self.shape)
+        if not numeric or values.shape not in (wanted, (*agents.shape, len(self.names))):
+            one = "one integer" if self._compact else f"{len(self.names)} numbers"
+            got = f"shape {values.shape}" if numeric else "ragged or non-numeric"
             raise ActionError(
-                f"an action is {len(self.sizes)} numbers, so (missions, agents, heads) must be "
-                f"{heads.shape}, not {got}; env.encode(Action(...)) builds one"
+                f"an action is {one} under control={self._config.control!r} and action="
+                f"{self._config.action!r}, so these must be shaped {wanted}, not {got}; "
+                "env.encode(Action(...)) builds one"
             )
+        given = values = values.reshape(*agents.shape, len(self.names))
         if self._continuous:
-            self._require(abs(values) <= 1, values, "a number from -1 to 1")
-            values = np.minimum((values + 1.0) / 2 * self.sizes, self.sizes - 1)
+            self._require(np.isfinite(values), given, agents, "a finite number")
+            values = np.minimum((values.clip(-1.0, 1.0) + 1) / 2 * self.sizes, self.sizes - 1)
         elif values.dtype.kind == "f":
-            whole = (abs(values) < 1e9) & (values == np.floor(values))
-            self._require(whole, values, "an integer")
-        heads[...] = values
-        self.check(actions)
+            whole = (abs(values) < np.float64(1e9)) & (values == np.floor(values))
+            self._require(whole, given, agents, "an integer")
+        choices = np.ascontiguousarray(values, np.int64)
+        if _first_outside(choices.reshape(-1, len(self.sizes)), self.sizes) >= 0:
+            self._require((choices >= 0) & (choices < self.sizes), given, agents)
+        return choices
 
-    def _require(self, good: Array, values: Array, wanted: str) -> None:
-        if not good.all():
-            mission, agent, head = np.argwhere(~good)[0]
-            raise self._refuse(self.names[head], wanted, values[mission, agent, head], agent)
+    def apply(
+        self, choices: Array, agents: Agent, actions: Actions, places: Array | None = None
+    ) -> None:
+        """Write checked choices into `actions`: everybody's, or those at some flat `places`."""
+        where = slice(None) if places is None else places
+        heads, choices = actions.heads.reshape(-1, len(HEADS)), choices.reshape(-1, len(self.names))
+        if self._moves:
+            move, positions = self._move_of(choices), agents.position.ravel()[where]
+            heads[where, _TARGETS] = moves.targets_of(move, positions, self._config.grid_size)
+        if self._compact:
+            rows, sets = np.arange(len(heads))[where], choices[:, 0] % compact.MESSAGE_SETS
+            compact.choose_rates(agents, rows, sets, actions.records.ravel())
+        else:
+            heads[where, self._plain] = choices[:, self._moves :]
 
-    def check(self, actions: Actions) -> None:
-        first = _first_outside(actions.heads, self._all_sizes)
+    def choices_of(self, actions: Actions, agents: Agent) -> Array:
+        """The choices that give a batch of checked actions."""
+        move = self._moves_to(actions, agents) if self._moves else np.zeros((), np.int64)
+        choices = self._choices(actions, move)
+        if self._compact:
+            again = Actions(actions.records.shape)
+            self.apply(choices, agents, again)
+            if (again.heads != actions.heads).any():
+                raise ActionError(
+                    "action='compact' chooses the rates itself, and cannot hold this policy's "
+                    "actions: make the environment with action='discrete', or use evaluate"
+                )
+        return choices
+
+    def elements(self, choices: Array) -> Array:
+        """Choices as elements of the action space."""
+        if self._continuous:
+            return ((2 * choices + 1) / self.sizes - 1).astype(np.float32)
+        return choices[..., 0] if self._compact else choices
+
+    def check(self, actions: Actions, agents: Agent) -> None:
+        """Refuses heads that these options do not allow."""
+        self._check_heads(actions)
+        if self._config.control == "move":
+            self._moves_to(actions, agents)
+
+    def _choices(self, actions: Actions, move: Array) -> Array:
+        if self._compact:
+            return (compact.MESSAGE_SETS * move + compact.message_sets(actions.records))[..., None]
+        plain = actions.heads[..., self._plain]
+        return np.concatenate([move[..., None], plain], -1) if self._moves else plain.copy()
+
+    def _move_of(self, choices: Array) -> Array:
+        return (
+            choices[:, 0] // compact.MESSAGE_SETS if self._compact else choices[:, 0] * self._moves
+        )
+
+    def _moves_to(self, actions: Actions, agents: Agent) -> Array:
+        found = moves.moves_of(actions.heads[..., _TARGETS], agents.position)
+        for _, agent in np.argwhere(found == moves.NO_MOVE):
+            raise ActionError(
+                f"agent_{agent} set a target that is more than one move away, which needs "
+                "control='full' and an action that is not compact"
+            )
+        return found
+
+    def _check_heads(self, actions: Actions) -> None:
+        first = _first_outside(actions.heads.reshape(-1, len(HEADS)), self._head_sizes)
         if first < 0:
             return
         _, agent, head = np.unravel_index(first, actions.heads.shape)
-        name, size = HEADS[head], self._all_sizes[head]
+        name, size = HEADS[head], self._head_sizes[head]
         if size == 1:
             needed = "a shared_budget" if name == "bid" else "control='full'"
             raise ActionError(f"agent_{agent} set {name}, which needs {needed}")
-        note = " (the coordinate plus 1)" if head < _TARGET_HEADS else ""
-        raise self._refuse(name, f"from 0 to {size - 1}{note}", actions.heads.flat[first], agent)
+        raise _refuse(name, agent, _range(name, size), actions.heads.flat[first])
 
-    @staticmethod
-    def _refuse(head: str, wanted: str, value: Any, agent: Any) -> ActionError:
-        return ActionError(f"{head} of agent_{agent} must be {wanted}, not {value}")
+    def _require(self, good: Array, values: Array, agents: Array, wanted: str = "") -> None:
+        if not good.all():
+            *place, head = first = tuple(np.argwhere(~good)[0])
+            name = self.names[head]
+            wanted = wanted or _range(name, self.sizes[head])
+            raise _refuse(name, agents[tuple(place)], wanted, values[first])
 
 
-def _whole(name: str, value: Any) -> int:
-    if not isinstance(value, int | numbers.Integral) or abs(int(value)) > 1e9:
-        raise ActionError(f"{name} takes small integers, not {value!r}")
-    return int(value)
+def _range(name: str, size: int) -> str:
+    return f"from 0 to {size - 1}" + " (the coordinate plus 1)" * name.startswith("target")
+
+
+def _refuse(name: str, agent: Any, wanted: str, value: Any) -> ActionError:
+    return ActionError(f"{name} of agent_{agent} must be {wanted}, not {value}")
 
 
 @kernel
-def _first_outside(heads: Array, sizes: Array) -> int:
-    missions, agents, count = heads.shape
-    for mission in range(missions):
-        for agent in range(agents):
-            for head in range(count):
-                if not 0 <= heads[mission, agent, head] < sizes[head]:
-                    return int((mission * agents + agent) * count + head)
+def _first_outside(values: Array, sizes: Array) -> int:
+    for row in range(len(values)):
+        for column in range(len(sizes)):
+            if not 0 <= values[row, column] < sizes[column]:
+                return row * len(sizes) + column
     return -1

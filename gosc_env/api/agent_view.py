@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gosc_env.api import maps
+from gosc_env.api.observations import ObservationLayout
 from gosc_env.checks import Integer
 from gosc_env.config import Config
 from gosc_env.errors import ActionError
@@ -212,6 +213,11 @@ class AgentView:
         scratch = self._simulator.scratch[0]
         maps.fill_own_mass(self._compiled, scratch)
         return np.array(scratch.mass[:, : self.config.grid_size], float)
+
+    @functools.cached_property
+    def observation(self) -> Array:
+        """What the environment would return as this agent's observation."""
+        return ObservationLayout(self.config).of(self._compiled, self._simulator.scratch[0])
 
     @functools.cached_property
     def rng(self) -> np.random.Generator:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gosc_env.api.action_layout import ActionLayout
 from gosc_env.api.agent_view import AgentView
@@ -32,6 +33,24 @@ def _numbers(field: str, meaning: str) -> Any:
 
 def _cells(field: str, meaning: str) -> Any:
     return property(lambda view: _read_only(to_points(getattr(view.compiled, field))), doc=meaning)
+
+
+class Memory:
+    """What `BatchView.memory` keeps: each agent's array, and a copy from when its slot began."""
+
+    def __init__(self, shape: tuple[int, int], initial: Array) -> None:
+        self._initial = initial.copy()
+        self._now, self._before = np.zeros((2, *shape, *initial.shape), initial.dtype)
+        self._start, self._slot = np.full((2, *shape), -1)  # when each agent last asked
+
+    def recall(self, starts: Array, slots: Array, asking: Array) -> Array:
+        later = asking & (slots != self._slot)
+        self._before[later] = self._now[later]
+        self._before[asking & (starts != self._start)] = self._initial
+        self._now[asking] = self._before[asking]
+        np.copyto(self._start, starts, where=asking)
+        np.copyto(self._slot, slots, where=asking)
+        return self._now
 
 
 class BatchView:
@@ -148,6 +167,15 @@ class BatchView:
         if key not in self._kept:
             self._kept[key] = make()
         return self._kept[key]
+
+    def memory(self, key: Hashable, initial: ArrayLike) -> Array:
+        """An array for each agent that lasts from slot to slot, such as a network's hidden state.
+
+        It is shaped (missions, agents, *initial.shape) and starts each mission as `initial`: write
+        into it. Asked again in the same slot, it goes back to what it held as that slot began.
+        """
+        kept = self.keep((Memory, key), lambda: Memory(self.shape, np.asarray(initial)))
+        return kept.recall(self._simulator.starts[:, None], self.slot, self.acting)
 
     def _known(self, cells: Array) -> Array:
         return _read_only(to_points(cells[:, self._simulator.snapshot_of]))

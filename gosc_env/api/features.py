@@ -82,13 +82,23 @@ _FEATURES = np.dtype(
 _PACKED_RECORDS = 16
 
 
+def of_rows(agents: Agent, rows: Array, shape: tuple[int, ...], scratch: Scratch) -> Array:
+    """A new array for a batch of that (missions, agents) `shape`, with `rows` filled."""
+    out = np.zeros((*shape, len(NAMES)), np.float32)
+    fill_features(agents, rows, out, scratch)
+    return out
+
+
 @kernel
 def fill_features(agents: Agent, rows: Array, out: Array, scratch: Scratch) -> None:
-    """`out` is (missions, agents, features)."""
+    """`out` is (missions, agents, features), and its first features are those of `NAMES`."""
     team = out.shape[1]
     for row in rows:
         for index in range(team):
-            me, features = agents[row * team + index], out[row, index].view(_FEATURES)[0]
+            me, features = (
+                agents[row * team + index],
+                out[row, index, : len(NAMES)].view(_FEATURES)[0],
+            )
             _situation(me, features)
             _evidence(me, features)
             _confirmations(me, features)

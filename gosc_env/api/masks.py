@@ -2,21 +2,48 @@
 
 import numpy as np
 
+from gosc_env.api import compact, moves
+from gosc_env.api.action_layout import ActionLayout
 from gosc_env.api.batch_view import BatchView
 from gosc_env.jit import Array
 from gosc_env.radio.state import CONFIRM_HEADS
 
 
-def action_masks(view: BatchView) -> Array:
-    """Masks rates for packets that cannot have content, and lengths beyond the queue."""
-    n_rates, pending = len(view.config.rates), view.n_pending
-    highest = {f"confirm_rates[{i}]": n_rates * (pending > i) for i in range(CONFIRM_HEADS)}
-    highest["evidence_length"] = view.queue_length + 1
-    if view.config.control == "comm":
-        highest["intent_rate"] = n_rates * (view.proposal != view.announced_target).any(-1)
-    layout = view.action_layout
-    masks = [
-        np.arange(size) <= np.broadcast_to(highest.get(name, size), view.shape)[..., None]
-        for name, size in zip(layout.names, layout.sizes, strict=True)
-    ]
-    return np.concatenate(masks, axis=-1)
+def action_masks(
+    view: BatchView, names: tuple[str, ...] | None = None, layout: ActionLayout | None = None
+) -> Array:
+    """Masks moves off the grid, packets that cannot have content, and lengths beyond the queue.
+
+    The masks of some `names` (default: all) of a `layout` (default: the view's) stand side by side.
+    """
+    layout = layout or view.action_layout
+    sizes = dict(zip(layout.names, layout.sizes, strict=True))
+    masks = [_mask(view, name, sizes[name]) for name in names or layout.names]
+    return np.concatenate([np.broadcast_to(m, (*view.shape, m.shape[-1])) for m in masks], axis=-1)
+
+
+def _mask(view: BatchView, name: str, size: int) -> Array:
+    choices = np.arange(size)
+    if name == "move":
+        return moves.on_grid(view.compiled.position, view.config.grid_size)
+    if name == "choice":
+        has_records = (view.queue_length > 0)[..., None] | (choices & compact.KEEP > 0)
+        return np.asarray(
+            _mask(view, "move", len(moves.MOVES))[..., choices // compact.MESSAGE_SETS]
+            & (_may_announce(view) | (choices & compact.INTENT == 0))
+            & (has_records | (choices & compact.EVIDENCE == 0))
+        )
+    if name == "intent_rate":
+        return _may_announce(view) | (choices == 0)
+    if name == "evidence_length":
+        return choices <= view.queue_length[..., None] + 1
+    for head in range(CONFIRM_HEADS):
+        if name == f"confirm_rates[{head}]":
+            return (view.n_pending > head)[..., None] | (choices == 0)
+    return np.ones(size, bool)
+
+
+def _may_announce(view: BatchView) -> Array:
+    """An agent that steers can always have a new target."""
+    changed = view.compiled.proposal != view.compiled.announced
+    return np.asarray(changed[..., None] | (view.config.control != "comm"))

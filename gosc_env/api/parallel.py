@@ -11,8 +11,7 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from gosc_env.api.base import SimulatorEnv
-from gosc_env.api.observations import global_state
-from gosc_env.api.shaping import potentials, shaped_rewards
+from gosc_env.api.critics import global_state, state_space
 from gosc_env.checks import SEED
 from gosc_env.config import Config
 from gosc_env.errors import ActionError, ResetNeeded, unknown
@@ -45,7 +44,7 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         self.action_spaces = {
             agent: self._view.action_layout.space() for agent in self.possible_agents
         }
-        self.state_space = self._view.observation_layout.state_space()
+        self.state_space = state_space(config)
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         return self.observation_spaces[self._known(agent)]
@@ -77,6 +76,7 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         if self._next_config is not self.config:
             self._build(self._next_config, 1)
         self._simulator.start(self._simulator.rows, seeds)
+        self._outcomes.clear(self._simulator.rows)
         self.agents = list(self.possible_agents)
         return self._observe(), {agent: {} for agent in self.agents}
 
@@ -84,11 +84,10 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         self, actions: Mapping[str, Any]
     ) -> tuple[dict[str, Array], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
         agents, simulator = self.possible_agents, self._simulator
-        self._view.action_layout.load([self._in_order(actions)], self._actions)
-        before = potentials(simulator) if self.config.shaping else None
+        self._load([self._in_order(actions)])
+        self._outcomes.begin()
         simulator.step(simulator.rows, self._actions.records)
         missions = simulator.missions
-        reward = missions.reward if before is None else shaped_rewards(simulator, before)
         terminated = truncated = False
         infos: Infos = {agent: {} for agent in agents}
         if not missions.running.item():
@@ -100,7 +99,7 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
             }
         return (
             self._observe(),
-            dict.fromkeys(agents, reward.item()),
+            dict(zip(agents, self._outcomes.rewards()[0].tolist(), strict=True)),
             dict.fromkeys(agents, terminated),
             dict.fromkeys(agents, truncated),
             infos,
@@ -116,6 +115,11 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         self._require_reset()
         row = self._simulator.metrics(self._simulator.rows)[0]
         return {name: float(row[name]) for name in COLUMNS if name != "seed"}
+
+    def step_parts(self) -> dict[str, Array]:
+        """Each agent's traffic and reward terms in the latest step, as arrays shaped (agents,)."""
+        self._require_reset()
+        return {name: values[0] for name, values in self._outcomes.parts().items()}
 
     def packets(self) -> list[Transmission]:
         """What went on the air in the latest step."""
@@ -174,7 +178,7 @@ class _TurnByTurn(parallel_to_aec_wrapper):
     def step(self, action: Any) -> None:
         if self.env.agents:
             index = self.possible_agents.index(self.agent_selection)
-            self.unwrapped.view.action_layout.decode(action, index)
+            self.unwrapped.decode(action, index)
         super().step(action)
 
 

@@ -10,12 +10,12 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from gosc_env.api.base import SimulatorEnv
-from gosc_env.api.observations import ObservationLayout, global_state
-from gosc_env.api.shaping import potentials, shaped_rewards
+from gosc_env.api.critics import global_state, progress, state_space
+from gosc_env.api.observations import ObservationLayout
 from gosc_env.api.threads import count_workers, run_workers
-from gosc_env.checks import SEED, Integer, ListOf, is_list
+from gosc_env.checks import SEED, Choice, Integer, ListOf, is_list, refuse
 from gosc_env.config import Config
-from gosc_env.errors import OptionError
+from gosc_env.errors import OptionError, ResetNeeded
 from gosc_env.jit import Array
 from gosc_env.sim import memory
 from gosc_env.sim.metrics import COLUMNS, METRICS
@@ -27,13 +27,23 @@ _LIVE_OBSERVATIONS = 3  # the caller's last batch, the new one, and the final on
 class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):
     """Observations, actions, rewards and flags are shaped (missions, agents, ...).
 
-    A mission that ends is replaced in the same step. The infos of such a step have `final_obs`
-    and `final_info["metrics"]`, valid in the rows that `_final_obs` and `_final_info` mark.
+    By default a mission that ends is replaced in the same step. The infos of such a step have
+    `final_obs` and `final_info["metrics"]`, valid in the rows that `_final_obs` and `_final_info`
+    mark. Under the other autoreset modes that step returns the mission's last observation, and its
+    infos have `metrics`, valid in the rows that `_metrics` marks.
     """
 
     metadata = {"autoreset_mode": AutoresetMode.SAME_STEP, "render_modes": []}
 
-    def __init__(self, config: Config, n_missions: int, workers: int | None = None) -> None:
+    def __init__(
+        self,
+        config: Config,
+        n_missions: int,
+        workers: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.SAME_STEP,
+    ) -> None:
+        self._mode = _autoreset_mode(autoreset_mode)
+        self.metadata = {**self.metadata, "autoreset_mode": self._mode}
         if config.render_mode is not None:
             raise OptionError("a vector environment has no render_mode: use parallel_env to watch")
         self.num_envs = Integer(1, 10**12)("n_missions", n_missions)
@@ -44,7 +54,7 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):
         self._chunks = np.array_split(self._simulator.rows, -(-self.num_envs // _CHUNK))
         self.single_observation_space = self._view.observation_layout.space(config.n_agents)
         self.single_action_space = self._view.action_layout.space(config.n_agents)
-        self.single_state_space = self._view.observation_layout.state_space()
+        self.single_state_space = state_space(config)
         self.action_space = self._view.action_layout.space(*self._view.shape)
 
     @functools.cached_property
@@ -61,24 +71,32 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):
     def reset(
         self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        """Start missions `seed`, `seed + 1`, …, or those listed. `options` is unused."""
+        """Start missions `seed`, `seed + 1`, …, or those listed.
+
+        With `options={"reset_mask": mask}`, only the rows of that mask start anew.
+        """
         self._check_reset_options(options)
+        rows = self._rows_to_reset((options or {}).get("reset_mask"))
         if seed is None:
             seeds = self._unseeded()
         elif is_list(seed):
             seeds = np.array(ListOf(SEED, self.num_envs, self.num_envs)("seed", seed))
         else:
             seeds = Integer(0, SEED.high - self.num_envs)("seed", seed) + self._simulator.rows
-        self._simulator.start(self._simulator.rows, seeds)
+        self._simulator.start(rows, seeds[rows])
+        self._outcomes.clear(rows)
         return self._view.observations, {}
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         self._require_reset()
-        self._view.action_layout.load(actions, self._actions)
         simulator, layout = self._simulator, self._view.observation_layout
+        missions, idle = simulator.missions, np.flatnonzero(~simulator.missions.running)
+        if len(idle) and self._mode == AutoresetMode.DISABLED:
+            raise ResetNeeded(
+                f"the mission in row {idle[0]} is over: call reset(options={{'reset_mask': ended}})"
+            )
+        self._load(actions)
         observations = layout.blank(self.num_envs)
-        before = potentials(simulator) if self.config.shaping else None
-
         chunks = iter(self._chunks)  # shared, so that a thread that falls behind holds nobody up
 
         def advance(worker: int) -> None:
@@ -86,15 +104,19 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):
                 simulator.step(rows, self._actions.records, worker)
                 layout.fill(simulator, rows, observations, worker)
 
+        self._outcomes.begin()
         run_workers(advance, len(simulator.scratch))
-        missions = simulator.missions
+        rewards = self._outcomes.rewards()
+        if len(idle):
+            rewards[idle] = 0
+            self._outcomes.clear(idle)
+            self._start_next(idle, observations)
         ended = ~missions.running
-        reward = missions.reward if before is None else shaped_rewards(simulator, before)
-        rewards, terminations, truncations = (
-            np.repeat(values[:, None], self.config.n_agents, axis=1)
-            for values in (reward, missions.completed, ended & ~missions.completed)
+        terminations, truncations = (
+            np.repeat(flags[:, None], self.config.n_agents, axis=1)
+            for flags in (missions.completed, ended & ~missions.completed)
         )
-        infos = self._replace(ended, observations) if ended.any() else {}
+        infos = self._conclude(ended, observations) if ended.any() else {}
         return observations, rewards, terminations, truncations, infos
 
     def state(self) -> Array:
@@ -102,26 +124,63 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):
         self._require_reset()
         return global_state(self._simulator)
 
-    def _replace(self, ended: Array, observations: Array) -> dict[str, Any]:
-        """Start the next missions in the rows that ended. Returns the infos of the old ones."""
-        simulator, rows = self._simulator, np.flatnonzero(ended)
+    def progress(self) -> Array:
+        """For a critic: how much work each mission has left, shaped (missions, 5)."""
+        self._require_reset()
+        return progress(self._simulator)
+
+    def step_parts(self) -> dict[str, Array]:
+        """Each agent's traffic and reward terms in the latest step, shaped (missions, agents).
+
+        For a mission that ended in that step they are its last, like the rewards.
+        """
+        self._require_reset()
+        return self._outcomes.parts()
+
+    def _rows_to_reset(self, mask: Any) -> Array:
+        if mask is None:
+            return self._simulator.rows
+        self._require_reset()
+        if np.shape(mask) != (self.num_envs,) or np.asarray(mask).dtype != bool:
+            raise refuse("reset_mask", f"{self.num_envs} booleans, one for each mission", mask)
+        return np.flatnonzero(mask)
+
+    def _start_next(self, rows: Array, observations: Array) -> None:
+        self._simulator.start(rows, self._simulator.next_seeds(rows))
+        self._view.observation_layout.fill(self._simulator, rows, observations)
+
+    def _conclude(self, ended: Array, observations: Array) -> dict[str, Any]:
+        """The infos of the missions that ended. In the default mode, the next ones start."""
+        rows, metrics = np.flatnonzero(ended), np.zeros(self.num_envs, METRICS)
+        metrics[rows] = self._simulator.metrics(rows)
+        columns = {name: metrics[name] for name in COLUMNS} | {f"_{n}": ended for n in COLUMNS}
+        infos = {"metrics": columns, "_metrics": ended}
+        if self._mode != AutoresetMode.SAME_STEP:
+            return infos
         final = np.full(self.num_envs, None)
         for row in rows:
             final[row] = observations[row].copy()
-        metrics = np.zeros(self.num_envs, METRICS)
-        metrics[rows] = simulator.metrics(rows)
-        simulator.start(rows, simulator.next_seeds(rows))
-        self._view.observation_layout.fill(simulator, rows, observations)
-        columns = {name: metrics[name] for name in COLUMNS}
-        columns |= {f"_{name}": ended for name in COLUMNS}
-        return {
-            "final_obs": final,
-            "_final_obs": ended,
-            "final_info": {"metrics": columns, "_metrics": ended},
-            "_final_info": ended,
-        }
+        self._start_next(rows, observations)
+        return {"final_obs": final, "_final_obs": ended, "final_info": infos, "_final_info": ended}
 
 
-def vector_env(n_missions: int, *, workers: int | None = None, **options: Any) -> GoscVectorEnv:
-    """`n_missions` at once, on `workers` threads (default: all cores)."""
-    return GoscVectorEnv(Config.from_options(**options), n_missions, workers)
+def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
+    modes = {each.name.lower(): each for each in AutoresetMode}
+    if mode in (*modes.values(), *(each.value for each in AutoresetMode)):
+        return AutoresetMode(mode)
+    return modes[Choice(*modes)("autoreset_mode", mode)]
+
+
+def vector_env(
+    n_missions: int,
+    *,
+    workers: int | None = None,
+    autoreset_mode: AutoresetMode | str = "same_step",
+    **options: Any,
+) -> GoscVectorEnv:
+    """`n_missions` at once, on `workers` threads (default: all cores).
+
+    A mission that ends is replaced in the "same_step", in the "next_step", or, with "disabled",
+    by a `reset` with a mask.
+    """
+    return GoscVectorEnv(Config.from_options(**options), n_missions, workers, autoreset_mode)

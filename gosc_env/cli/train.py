@@ -15,7 +15,11 @@ from gosc_env.errors import unknown
 
 _TRAINERS = {"ppo": "gosc_policies.learned:PPO", "evolution": "gosc_policies.learned:Evolution"}
 _TRAIN = "gosc_policies.learned:train"
-_OWN_DEFAULTS = {"control": "comm", "shaping_discount": "PPO's --discount"}
+_OWN_DEFAULTS = {
+    "control": "comm",
+    "reward": "local for PPO",
+    "shaping_discount": "PPO's --discount",
+}
 
 
 class _Trainers(click.Group):
@@ -67,7 +71,7 @@ def _train(trainer: Any, folder: Path, workers: int, **flags: str | None) -> Non
     same = "".join(
         f" --{name.replace('_', '-')} {shlex.quote(str(flags[name]))}"
         for name in options
-        if not name.startswith("shaping")
+        if not name.startswith(("shaping", "reward", "control", "action", "observation"))
     )
     click.echo(f"Weights and learning curve are in {folder}. Next:")
     click.echo(f"  gosc compare gosc periodic {path}{same}")

@@ -4,6 +4,8 @@ import uuid
 from collections.abc import Callable, Iterable
 from typing import Any, Literal
 
+import numpy as np
+
 from gosc_env.api.actions import Actions
 from gosc_env.api.batch_view import BatchView
 from gosc_env.api.parallel import GoscEnv
@@ -59,7 +61,8 @@ class Policy(Component):
                     f"{type(self).__name__} needs {name}={value!r}, but the environment has "
                     f"{name}={getattr(view.config, name)!r}: pass that option when you make it"
                 )
-        elements = view.action_layout.export(decide(self, view))
+        layout = view.action_layout
+        elements = layout.elements(layout.choices_of(decide(self, view), view.compiled))
         return dict(zip(env.possible_agents, elements[0], strict=True)) if single else elements
 
 
@@ -69,8 +72,14 @@ def decide(policy: Policy, view: BatchView) -> Actions:
     communicate: Callable[[BatchView, Actions], object] = policy.communicate
     if (returned := communicate(view, actions)) is not None and returned is not actions:
         raise ActionError("communicate must set the heads of `actions`, not return an action")
-    view.action_layout.check(actions)
+    view.action_layout.check(actions, view.compiled)
     return actions
+
+
+def act_on(view: BatchView, actions: Actions, elements: Any) -> None:
+    """Write an element of the action space for each acting agent, in the order of `view.acting`."""
+    layout, places = view.action_layout, np.flatnonzero(view.acting)
+    layout.apply(layout.read(elements, places % view.shape[1]), view.compiled, actions, places)
 
 
 def configure(policy: Policy, **options: Any) -> Config:

@@ -1,20 +1,23 @@
 """Policies in plain Python: a class for one agent, or a function of observations."""
 
+import contextlib
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gosc_env.api.actions import Action, Actions
+from gosc_env.api import moves
+from gosc_env.api.actions import Action, Actions, heads_of
 from gosc_env.api.agent_view import AgentView
 from gosc_env.api.batch_view import BatchView
 from gosc_env.checks import refuse
 from gosc_env.config import Config
 from gosc_env.errors import ActionError, OptionError
 from gosc_env.jit import Array
-from gosc_env.policy.base import Component, Policy
+from gosc_env.policy.base import Component, Policy, act_on
 
 Own = TypeVar("Own", bound=Component)
 
@@ -43,7 +46,10 @@ class AgentPolicy(Policy):
         for place, agent in view.acting_agents():
             agent.target = tuple(targets[place[0]][place[1]])
             action = own_copy(self, agent).act(agent)
-            actions.heads[place] = view.action_layout.heads_of(action)
+            actions.heads[place] = heads_of(action, view.config)
+            if action.move is not None:
+                move, size = np.array(moves.MOVES.index(action.move)), view.config.grid_size
+                told[place] = tuple(moves.targets_of(move, view.compiled.position[place], size))
             if action.target is None:
                 actions.target_x[place], actions.target_y[place] = told[place]
 
@@ -52,21 +58,30 @@ class AgentPolicy(Policy):
 class FunctionPolicy(Policy):
     """A function from an observation to an element of the action space, such as a network.
 
-    With `batched=True` it gets (n, ...) observations and returns (n, heads). Further keywords
-    are the environment options that it was made for, such as `control="comm"`.
+    With `batched=True` it gets (n, ...) observations and returns n actions. With an `initial_state`
+    it is called as `function(observation, state)` and returns `(action, next_state)`: each agent
+    has a state of its own, which starts anew in each mission. Further keywords are the environment
+    options that it was made for, such as `control="comm"`.
     """
 
-    function: Callable[[Array], Any]
+    function: Callable[..., Any]
     batched: bool
+    initial_state: Array | None
     options: dict[str, Any]
 
     def __init__(
-        self, function: Callable[[Array], Any], batched: bool = False, **options: Any
+        self,
+        function: Callable[..., Any],
+        batched: bool = False,
+        *,
+        initial_state: ArrayLike | None = None,
+        **options: Any,
     ) -> None:
         if not callable(function):
             raise refuse("function", "callable", function)
         config = Config.from_options(**options)
         self.function, self.batched = function, batched
+        self.initial_state = None if initial_state is None else _as_state(initial_state)
         self.options = {name: getattr(config, name) for name in options}
 
     def needs(self, config: Config) -> dict[str, Any]:
@@ -80,16 +95,38 @@ class FunctionPolicy(Policy):
     def communicate(self, view: BatchView, actions: Actions) -> None:
         acting = view.acting
         seen = view.observations[acting]
-        elements = self.function(seen) if self.batched else [self.function(one) for one in seen]
+        if self.initial_state is None:
+            elements = self.function(seen) if self.batched else [self.function(one) for one in seen]
+        else:
+            states = view.memory(self._identity, self.initial_state)
+            elements, states[acting] = self._recur(seen, states[acting])
         if isinstance(elements, list) and isinstance(elements[0], Action):
             raise ActionError("a function returns env.encode(Action(...)); or subclass AgentPolicy")
-        layout = view.action_layout
-        wanted = (len(seen), len(layout.names))
-        if np.shape(elements) != wanted:
+        act_on(view, actions, elements)
+
+    def _recur(self, seen: Array, states: Array) -> tuple[Any, Array]:
+        pairs = (
+            [self.function(seen, states)] if self.batched else [*map(self.function, seen, states)]
+        )
+        if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in pairs):
+            raise ActionError("with an initial_state, the function returns (action, next_state)")
+        elements, following = pairs[0] if self.batched else map(list, zip(*pairs, strict=True))
+        following = _as_state(following)
+        if following.shape != states.shape:
             raise ActionError(
-                f"for {len(seen)} observations the function must give actions shaped {wanted}, not "
-                f"{np.shape(elements)}: check its control= and shared_budget= options"
+                f"the next states of {len(states)} agents must be shaped {states.shape}, like "
+                f"their initial_state, not {following.shape}"
             )
-        batch = layout.export(actions).astype(float)
-        batch[acting] = elements
-        layout.load(batch, actions)
+        if not np.can_cast(following.dtype, states.dtype, "same_kind"):
+            raise ActionError(
+                f"the next state is {following.dtype}, which the initial_state's {states.dtype} "
+                f"cannot hold: make that {following.dtype} too"
+            )
+        return elements, following
+
+
+def _as_state(state: Any) -> Array:
+    with contextlib.suppress(ValueError, TypeError, RuntimeError):
+        if (values := np.asarray(state)).dtype.kind in "biufc":
+            return values
+    raise refuse("a state", "a number or one array of numbers, without gradients", state)

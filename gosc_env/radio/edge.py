@@ -13,6 +13,7 @@ from gosc_env.world.state import HIT, MISS, Knowledge
 def deliver_record(mission: Mission, sender: Agent, slot: int) -> None:
     add_record(sender.queued, sender, slot, -1)
     learn_record(mission.edge, sender, slot)
+    sender.traffic.delivered_records += 1
     _log(mission, News.RECORD, sender.index, slot)
 
 
@@ -30,6 +31,7 @@ def deliver_intention(mission: Mission, sender: Agent, target: int, slot: int) -
     if slot > sender.announced_slot:
         sender.announced, sender.announced_slot = target, slot
         mission.edge.intentions[sender.index] = target
+        sender.traffic.delivered_intents += 1
         _log(mission, News.INTENTION, sender.index, target)
 
 
@@ -39,6 +41,7 @@ def deliver_confirmation(mission: Mission, sender: Agent, cell: int) -> None:
         if finding.cell == cell:
             finding.pending = False
             break
+    sender.traffic.delivered_confirmations += 1
     _declare(mission, cell)
 
 
@@ -74,7 +77,8 @@ def _log(mission: Mission, kind: News, sender: int, content: int) -> None:
 
 
 @kernel
-def relay(mission: Mission, bits: int) -> None:
+def relay(mission: Mission, sender: Agent, bits: int) -> None:
     """Account for a whole message that the edge has decoded and will broadcast."""
+    sender.traffic.delivered_bits += bits
     mission.delivered_bits += bits
     mission.relayed_bits += bits

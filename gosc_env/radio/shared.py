@@ -34,7 +34,9 @@ def allocate(mission: Mission, actions: Array) -> None:
     for index in range(rules.n_agents):
         me = mission.agents[index]
         if me.request:
-            mission.request_uses += _BUFFER_REPORT_BITS if rules.fair else _BID_REQUEST_BITS
+            uses = _BUFFER_REPORT_BITS if rules.fair else _BID_REQUEST_BITS
+            me.traffic.channel_uses += uses
+            mission.request_uses += uses
         if me.grant:
             mission.grant_bits += _GRANT_BITS
         if me.grant < me.request:

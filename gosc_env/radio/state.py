@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from gosc_env.jit import array, link, record, scalar
+from gosc_env.jit import Struct, array, link, record, scalar
 from gosc_env.world.cells import NO_CELL
 from gosc_env.world.state import Drone, Tally, World, WorldRules
 
@@ -88,6 +88,29 @@ class Rules(WorldRules):
     channel_price = scalar(float)
 
 
+TRAFFIC = {
+    "channel_uses": "Uplink channel uses that the agent took, its request included.",
+    "transmissions": "Packets that it sent.",
+    "lost_packets": "Those of them that were not decoded.",
+    "delivered_bits": "Bits of its messages that reached the edge whole.",
+    "delivered_records": "Its records that reached the edge.",
+    "delivered_intents": "Announcements of its target that reached the edge.",
+    "delivered_confirmations": "Its confirmations that reached the edge.",
+}
+
+
+class Traffic(Struct):
+    """What one agent sent and delivered in the latest slot. `TRAFFIC` describes the fields."""
+
+    channel_uses = scalar()
+    transmissions = scalar()
+    lost_packets = scalar()
+    delivered_bits = scalar()
+    delivered_records = scalar()
+    delivered_intents = scalar()
+    delivered_confirmations = scalar()
+
+
 class Agent(Drone):
     """A drone with its radio."""
 
@@ -126,6 +149,7 @@ class Agent(Drone):
     n_unsent = scalar()  # packets that it asked for in vain
     request = scalar()  # channel uses
     grant = scalar()
+    traffic = link(Traffic)
 
 
 class Mission(World):
@@ -141,7 +165,6 @@ class Mission(World):
     network_price = scalar(float)
     running = scalar(np.bool_)
     completed = scalar(np.bool_)
-    reward = scalar(float)
     # Uplink accounts.
     data_uses = scalar()
     overhead_uses = scalar()

@@ -80,7 +80,7 @@ def deliver_block(mission: Mission, me: Agent, bits: int) -> None:
                 me.started_cell, me.started_bits, me.started_sent = finding.cell, size, sent + bits
                 return
             bits -= size - sent
-            relay(mission, size)
+            relay(mission, me, size)
             deliver_confirmation(mission, me, finding.cell)
     me.backlog -= bits
     while bits:
@@ -95,7 +95,7 @@ def deliver_block(mission: Mission, me: Agent, bits: int) -> None:
 
 @kernel
 def _deliver_report(mission: Mission, me: Agent, report: Any) -> None:
-    relay(mission, report.bits)
+    relay(mission, me, report.bits)
     if carries_record(report.kind):
         deliver_record(mission, me, report.slot)
     for slot in me.queue[report.first : report.stop]:

@@ -80,17 +80,20 @@ def transmit(mission: Mission, me: Agent) -> None:
     mission.unsent_packets += me.n_unsent
     for index in range(me.n_packets):
         packet = me.packets[index]
-        _charge(mission, packet)
+        _charge(mission, me, packet)
         packet.decoded = is_decoded(mission, me, index)
         if packet.decoded:
             _deliver(mission, me, packet)
         else:
+            me.traffic.lost_packets += 1
             mission.lost_packets += 1
 
 
 @kernel
-def _charge(mission: Mission, packet: Any) -> None:
+def _charge(mission: Mission, me: Agent, packet: Any) -> None:
     rules = mission.rules
+    me.traffic.channel_uses += packet.uses
+    me.traffic.transmissions += 1
     data_uses = channel_uses(rules, packet.bits - rules.overhead_bits, packet.rate)
     mission.data_uses += data_uses
     mission.overhead_uses += packet.uses - data_uses
@@ -104,7 +107,7 @@ def _deliver(mission: Mission, me: Agent, packet: Any) -> None:
     if packet.kind == Packet.STREAM:
         stream.deliver_block(mission, me, packet.bits)
         return
-    edge.relay(mission, packet.bits)
+    edge.relay(mission, me, packet.bits)
     if packet.kind == Packet.CONFIRM:
         edge.deliver_confirmation(mission, me, packet.content)
     elif packet.kind == Packet.INTENT:

@@ -10,6 +10,8 @@ from gosc_env.config import Config
 from gosc_env.errors import OptionError
 from gosc_env.radio.rules import array_sizes
 from gosc_env.radio.state import Agent, Mission
+from gosc_env.sim.rewards import Ledger
+from gosc_env.world.coverage import Coverage
 from gosc_env.world.state import Board, Knowledge, Tally
 
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
@@ -25,6 +27,8 @@ def mission_bytes(config: Config) -> int:
     rows = {
         Mission: 1,
         Board: 1,
+        Ledger: 1,
+        Coverage: 2 * (config.reward == "local"),
         Tally: 2 * config.n_agents,
         Agent: config.n_agents,
         Knowledge: knowledge_copies(config),

@@ -5,9 +5,10 @@ import numpy as np
 from gosc_env.config import Config
 from gosc_env.jit import Array, kernel
 from gosc_env.radio.rules import array_sizes, from_db, make_rules
-from gosc_env.radio.state import Agent, Mission
-from gosc_env.sim import memory
+from gosc_env.radio.state import Agent, Mission, Traffic
+from gosc_env.sim import memory, rewards
 from gosc_env.sim.metrics import METRICS, measure
+from gosc_env.sim.rewards import Ledger
 from gosc_env.sim.slot import close_slot, launch, open_slot
 from gosc_env.world.draws import Stream, stream_key
 from gosc_env.world.state import Board, Knowledge, Scratch, Tally
@@ -40,9 +41,9 @@ class Simulator:
             "common", self.knowledge, self.rows[:, None] * copies + self.snapshot_of
         )
         self.agents.connect("board", boards, self.rows[:, None])
-        for tally in ("private", "queued"):
-            each = np.arange(n_missions * team).reshape(n_missions, team)
-            self.agents.connect(tally, Tally((n_missions, team), sizes), each)
+        each = np.arange(n_missions * team).reshape(n_missions, team)
+        for name, kind in (("private", Tally), ("queued", Tally), ("traffic", Traffic)):
+            self.agents.connect(name, kind((n_missions, team), sizes), each)
         self.agents.index = np.arange(team)
         self.agents.budget = config.shared_budget or config.budget
         self.agents.snr_gain = from_db(config.snr_offset_db)
@@ -52,16 +53,17 @@ class Simulator:
         self.missions.connect("agents", self.agents, self.rows * team)
         self.missions.connect("edge", self.knowledge, self.rows * copies)
         self.missions.connect("board", boards, self.rows)
+        self.ledgers = rewards.make_ledgers(config, n_missions, sizes)
 
     def start(self, rows: Array, seeds: Array | int, worker: int = 0) -> None:
         """Begin new missions in `rows`, up to the first decision."""
         self.missions.seed[rows] = seeds
         self.starts[rows] += 1
-        _start(self.missions, rows, self.scratch[worker])
+        _start(self.missions, self.ledgers, rows, self.scratch[worker])
 
     def step(self, rows: Array, actions: Array, worker: int = 0) -> None:
         """Play one slot of the running missions in `rows`. `actions` holds every row's."""
-        _step(self.missions, rows, actions, self.scratch[worker])
+        _step(self.missions, self.ledgers, rows, actions, self.scratch[worker])
 
     def metrics(self, rows: Array) -> Array:
         out = np.zeros(len(rows), METRICS)
@@ -76,17 +78,21 @@ class Simulator:
 
 
 @kernel
-def _start(missions: Mission, rows: Array, scratch: Scratch) -> None:
+def _start(missions: Mission, ledgers: Ledger, rows: Array, scratch: Scratch) -> None:
     for row in rows:
         launch(missions[row])
+        rewards.open_ledger(missions[row], ledgers[row])
         open_slot(missions[row], scratch)
 
 
 @kernel
-def _step(missions: Mission, rows: Array, actions: Array, scratch: Scratch) -> None:
+def _step(
+    missions: Mission, ledgers: Ledger, rows: Array, actions: Array, scratch: Scratch
+) -> None:
     for row in rows:
         if missions[row].running:
             close_slot(missions[row], actions[row], scratch)
+            rewards.pay(missions[row], ledgers[row])
             open_slot(missions[row], scratch)
 
 

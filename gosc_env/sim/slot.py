@@ -83,9 +83,8 @@ def chosen_target(me: Agent, action: Any) -> int:
 
 @kernel
 def close_slot(mission: Mission, actions: Array, scratch: Scratch) -> None:
-    """Uplink, fusion, broadcast, motion and rescue; then the reward."""
+    """Uplink, fusion, broadcast, motion and rescue."""
     rules = mission.rules
-    uses_before, lost_before = uplink_uses(mission), mission.n_lost
     for index in range(rules.n_agents):
         _aim(mission.agents[index], chosen_target(mission.agents[index], actions[index]), scratch)
     _communicate(mission, actions)
@@ -101,10 +100,6 @@ def close_slot(mission: Mission, actions: Array, scratch: Scratch) -> None:
     mission.slot += 1
     mission.running = not mission.completed and mission.slot < rules.max_cycles
 
-    given_up = mission.n_lost if mission.running else rules.n_survivors - mission.n_saved
-    task_cost = given_up - lost_before if rules.rescue else 1
-    mission.reward = -task_cost - rules.channel_price * (uplink_uses(mission) - uses_before)
-
 
 @kernel
 def _aim(me: Agent, target: int, scratch: Scratch) -> None:
@@ -118,6 +113,7 @@ def _communicate(mission: Mission, actions: Array) -> None:
     first_news = mission.n_news
     for index in range(mission.rules.n_agents):
         me = mission.agents[index]
+        clear(me.traffic)
         uplink.queue_messages(mission, me, actions[index])
         me.grant = me.request = uplink.plan_packets(me, actions[index], me.budget)
     if mission.rules.shared:

@@ -28,6 +28,7 @@ def world_sizes(config: Config) -> dict[str, int]:
         "runs": padded(n) // LANES,
         "x": n,
         "y": padded(n),
+        "corners": n + 1,
         "x_framed": n + frame,
         "x_offsets": 2 * n - 1,
         "offsets_and_none": 2 * n - 1 + padded(n),

@@ -125,4 +125,5 @@ class Scratch(Struct):
     )  # with rows of zeros for footprints to overhang
     mass = array(np.float32, "x", "y")
     score = array(np.float32, "x", "y")
+    sums = array(float, "corners", "corners")  # of a map over [:x, :y]
     tasks = array(TASK, "cells")

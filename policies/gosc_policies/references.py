@@ -6,6 +6,7 @@ import numpy as np
 
 from gosc_env import Actions, BatchView, Config
 from gosc_env.api.actions import HEADS
+from gosc_env.api.compact import MESSAGE_SETS, choose_rates
 from gosc_policies.base import Shipped
 
 
@@ -30,7 +31,10 @@ class Random(Shipped):
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         layout, draws = view.action_layout, view.uniform(len(HEADS))
+        if view.config.action == "compact":
+            sets = (draws[..., 0] * MESSAGE_SETS).astype(np.int64).ravel()
+            choose_rates(view.compiled, np.arange(len(sets)), sets, actions.records.ravel())
         for name, size in zip(layout.names, layout.sizes, strict=True):
-            if not name.startswith("target"):
+            if name in HEADS and not name.startswith("target"):
                 head = HEADS.index(name)
                 actions.heads[..., head] = (draws[..., head] * size).astype(np.int64)

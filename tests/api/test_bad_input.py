@@ -118,8 +118,8 @@ def test_other_bad_steps():
         env.step({"agent_0": GOOD})
     with pytest.raises(ActionError, match="dict"):
         env.step([GOOD] * 6)
-    with pytest.raises(ActionError, match="from -1 to 1"):
-        envs.step(np.full((2, 6, 12), 1.1))
+    with pytest.raises(ActionError, match="a finite number"):
+        envs.step(np.full((2, 6, 12), np.nan))
     actions = everyone(env)
     env.step(actions)
     with pytest.raises(ResetNeeded, match="over"):

@@ -1,6 +1,5 @@
 """Options that a learner's habits bring along, and that would otherwise do nothing."""
 
-import numpy as np
 import pytest
 
 from gosc_env import OptionError, parallel_env, vector_env
@@ -12,7 +11,7 @@ from gosc_env import OptionError, parallel_env, vector_env
         (lambda: parallel_env(seed=0), "pass it to reset"),
         (lambda: parallel_env().reset(options={"task": "rescue"}), "cannot change task"),
         (lambda: vector_env(2).reset(options={"snr_db": 0}), "cannot change snr_db"),
-        (lambda: vector_env(2).reset(options={"reset_mask": np.ones(2, bool)}), "no reset_mask"),
+        (lambda: vector_env(2, autoreset_mode="next"), "same_step|next_step"),
         (lambda: vector_env(2, render_mode="human"), "use parallel_env"),
     ],
 )

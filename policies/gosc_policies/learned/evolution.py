@@ -63,6 +63,8 @@ def train(run: Run, settings: Evolution, workers: int) -> None:
     with run.open():
         matrix = run.state["matrix"] if run.state else first_matrix(run.config.task)
         axes = run.state["axes"] if run.state else search_axes(run.config, matrix, run.random())
+        if run.state:
+            run.rebuild(as_weights(matrix))
         while run.remaining:
             random = run.random()
             noise = random.standard_normal((settings.pairs, len(axes)))

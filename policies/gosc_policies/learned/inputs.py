@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gosc_env.api import features, maps
+from gosc_env.api import maps
+from gosc_env.api.observations import NAMES
 from gosc_env.jit import Array
 
 BLOCKS = 4  # along each side of a pooled map
@@ -10,15 +11,15 @@ BLOCKS = 4  # along each side of a pooled map
 
 def input_names(observation: str) -> tuple[str, ...]:
     """The labels of what `flatten` gives, for a value of the option `observation`."""
-    if observation == "features":
-        return features.NAMES
+    if observation != "maps":
+        return NAMES[observation]
     blocks = np.ndindex(BLOCKS, BLOCKS)
     return (*(f"{name}[{x},{y}]" for x, y in blocks for name in maps.LAYERS), *maps.PLANES)
 
 
 def flatten(observations: Array, observation: str) -> Array:
-    """Features as they are. Of maps, each layer's root mean square by block, then the planes."""
-    if observation == "features":
+    """Flat ones as they are. Of maps, each layer's root mean square by block, then the planes."""
+    if observation != "maps":
         return observations
     *batch, size, _, _ = observations.shape
     starts = np.arange(BLOCKS) * size // BLOCKS

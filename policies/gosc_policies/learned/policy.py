@@ -4,13 +4,14 @@ import os
 import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from gosc_env import Actions, BatchView, Config, OptionError
 from gosc_env.api.action_layout import ActionLayout
 from gosc_env.api.actions import HEADS
+from gosc_env.api.compact import MESSAGE_SETS
 from gosc_env.api.masks import action_masks
 from gosc_env.checks import Maybe, option, refuse
 from gosc_env.jit import Array
@@ -20,7 +21,8 @@ from gosc_policies.gosc import workspace
 from gosc_policies.learned.inputs import flatten, input_names
 from gosc_policies.learned.weights import Weights
 
-_SHIPPED = {task: Path(__file__).with_name(f"{task}.npz") for task in ("search", "rescue")}
+_SHIPPED = Path(__file__).with_name("shipped")
+_TASKS = ("search", "rescue")
 
 
 class _PathCheck:
@@ -35,48 +37,66 @@ class _PathCheck:
 
 @dataclass
 class Learned(Shipped):
-    """A trained communicator: the shipped weights for the task, or your own."""
+    """GOSC's scheduler with a tuned linear filter and value; or any weights that you trained."""
 
     weights: str | os.PathLike[str] | None = option(
         None, Maybe(_PathCheck()), "A file or folder that `gosc train` wrote. None: the shipped."
     )
+    _family: ClassVar[str] = "learned"  # its shipped files are FAMILY-TASK.npz
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.weights is None:
-            self._networks = {task: Weights.load(path) for task, path in _SHIPPED.items()}
+            files = {task: _SHIPPED / f"{self._family}-{task}.npz" for task in _TASKS}
+            self._networks = {task: Weights.load(path) for task, path in files.items()}
         else:
-            self._networks = dict.fromkeys(_SHIPPED, Weights.load(Path(self.weights).expanduser()))
+            self._networks = dict.fromkeys(_TASKS, Weights.load(Path(self.weights).expanduser()))
 
     def fingerprint(self) -> str:
         """A hash of the weights. It does not depend on the file's name."""
         return "".join(network.fingerprint()[:16] for network in self._networks.values())
 
     def needs(self, config: Config) -> dict[str, Any]:
-        network = self._networks[config.task]
-        for problem in (_input_problem(network), _action_problem(network, config)):
-            if problem:
-                raise OptionError(f"{self.weights or 'learned'} {problem}")
+        network = self._network(config)
+        needs: dict[str, Any] = {"observation": network.observation}
+        if (control := _layout_options(network)["control"]) != "comm":
+            needs["control"] = control
+        if network.kind == "value" and config.shared_budget is not None:
+            needs["allocation"] = "price"
+        problem = _input_problem(network) or _action_problem(network, replace(config, **needs))
+        if problem:
+            raise OptionError(f"{self.weights or self._family} {problem}")
         if (task := network.training.get("task", config.task)) != config.task:
             warnings.warn(
                 f"{self.weights} was trained for task={task!r} but plays task={config.task!r}",
                 stacklevel=1,
             )
-        needs = {"observation": network.observation}
-        if "target_x" in network.outputs:
-            needs["control"] = "full"
-        if network.kind == "value" and config.shared_budget is not None:
-            needs["allocation"] = "price"
         return needs
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
-        network = self._networks[view.config.task]
+        network = self._network(view.config)
         columns = view.keep(network.inputs, lambda: _columns(network))
-        outputs = network(flatten(view.observations, network.observation).take(columns, axis=-1))
+        inputs = flatten(view.observations, network.observation).take(columns, axis=-1)
+        if network.memory:
+            states = view.memory(self._identity, np.zeros(network.memory, np.float32))
+            outputs = network(inputs, following := states.copy())
+            states[view.acting] = following[view.acting]
+        else:
+            outputs = network(inputs)
         if network.kind == "value":
             follow_verdicts(view, actions, outputs)
         else:
-            _sample_heads(view, actions, outputs, network.outputs)
+            _choose(view, actions, outputs, network)
+
+    def _network(self, config: Config) -> Weights:
+        return self._networks[config.task]
+
+
+@dataclass
+class Mappo(Learned):
+    """A network that `gosc train ppo` taught what to send, and at which rates."""
+
+    _family: ClassVar[str] = "mappo"
 
 
 def follow_verdicts(view: BatchView, actions: Actions, verdicts: Array) -> None:
@@ -86,16 +106,34 @@ def follow_verdicts(view: BatchView, actions: Actions, verdicts: Array) -> None:
     schedule_verdicts(view.compiled, acting, flat, *workspace(view), records, price)
 
 
-def _sample_heads(view: BatchView, actions: Actions, logits: Array, heads: dict[str, int]) -> None:
-    """As in training: each head from its softmax over the choices that the masks leave."""
-    layout, draws = view.action_layout, view.uniform(len(HEADS))
-    masks = np.split(action_masks(view), np.cumsum(layout.sizes)[:-1], axis=-1)
-    parts = np.split(logits, np.cumsum(list(heads.values()))[:-1], axis=-1)
-    for name, part in zip(heads, parts, strict=True):
-        allowed = np.where(masks[layout.names.index(name)], part, -np.inf)
-        odds = np.exp(allowed - allowed.max(-1, keepdims=True)).cumsum(-1)
-        head = HEADS.index(name)
-        actions.heads[..., head] = (odds < draws[..., head, None] * odds[..., -1:]).sum(-1)
+def _choose(view: BatchView, actions: Actions, logits: Array, network: Weights) -> None:
+    """Each head's likeliest choice among those that the masks leave, or a draw from its softmax."""
+    layout = view.keep(tuple(network.outputs.items()), lambda: _layout(network, view.config))
+    names, choices = tuple(network.outputs), np.zeros((*view.shape, len(layout.names)), np.int64)
+    allowed = np.where(action_masks(view, names, layout), logits, -np.inf)
+    parts = np.split(allowed, np.cumsum(list(network.outputs.values()))[:-1], axis=-1)
+    draws = view.uniform(len(HEADS) + 1) if network.play == "sampled" else None
+    for name, part in zip(names, parts, strict=True):
+        if draws is None:
+            choice = part.argmax(-1)
+        else:
+            odds = np.exp(part - part.max(-1, keepdims=True)).cumsum(-1)
+            draw = draws[..., HEADS.index(name) if name in HEADS else -1, None]
+            choice = (odds < draw * odds[..., -1:]).sum(-1)
+        choices[..., layout.names.index(name)] = choice
+    layout.apply(choices, view.compiled, actions)
+
+
+def _layout_options(network: Weights) -> dict[str, Any]:
+    """The `control` and `action` whose choices an actor makes."""
+    heads = network.outputs
+    moves = "move" in heads or heads.get("choice", 0) > MESSAGE_SETS
+    control = "move" if moves else "full" if "target_x" in heads else "comm"
+    return {"control": control, "action": "compact" if "choice" in heads else "discrete"}
+
+
+def _layout(network: Weights, config: Config) -> ActionLayout:
+    return ActionLayout(replace(config, **_layout_options(network)))
 
 
 def _columns(network: Weights) -> Array:
@@ -112,16 +150,15 @@ def _input_problem(network: Weights) -> str | None:
 def _action_problem(network: Weights, config: Config) -> str | None:
     if network.kind == "value":
         return None
-    heads = network.outputs
-    layout = ActionLayout(replace(config, control="full" if "target_x" in heads else "comm"))
+    heads, layout = network.outputs, _layout(network, config)
     here = dict(zip(layout.names, layout.sizes.tolist(), strict=True))
-    if network.rates != config.rates:
+    if network.rates != config.rates and "choice" not in heads:
         fix = f"use rates={network.rates}"
     elif ("bid" in heads) != ("bid" in here):
         fix = "set a shared_budget" if "bid" in heads else "drop shared_budget"
     elif heads.get("target_x") != here.get("target_x"):
         fix = f"use grid_size={heads['target_x'] - 1}"
-    elif heads != here:
+    elif not heads.items() <= here.items():
         fix = "use the gosc-env that trained it"
     else:
         return None

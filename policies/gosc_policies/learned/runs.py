@@ -18,14 +18,15 @@ from gosc_env.atomic import replacing
 from gosc_env.bench.csv_files import write_csv
 from gosc_env.bench.progress import progress_bar
 from gosc_env.jit import Array
+from gosc_policies.learned.checkpoints import Checkpoint
 from gosc_policies.learned.inputs import input_names
 from gosc_policies.learned.settings import Settings
-from gosc_policies.learned.weights import FILE_NAME, Weights, read_archive, write_archive
+from gosc_policies.learned.weights import FILE_NAME, Weights
 
-FORMAT = "gosc-env checkpoint"
 MEASURES = ("objective", "slots", "saved_fraction", "channel_uses")
 _FIRST_SEED = 2**40
 _SECONDS_BETWEEN_SAVES = 15
+_POINTS_ON_A_CURVE = 50
 
 
 def mission_seeds(random: np.random.Generator, count: int) -> Array:
@@ -36,11 +37,18 @@ def mission_seeds(random: np.random.Generator, count: int) -> Array:
 class Run:
     """A trainer reads `steps` and `state` to resume, and calls `record` after every update."""
 
-    def __init__(self, folder: Path, settings: Settings, config: Config, progress: bool) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        settings: Settings,
+        config: Config,
+        defaults: dict[str, Any],
+        progress: bool,
+    ) -> None:
         self.folder, self.settings, self.config = folder, settings, config
         self.curve: list[dict[str, float]] = []
         self.state: dict[str, Array] = {}
-        self._recipe = _recipe(settings, config)
+        self._recipe, self._defaults = _recipe(settings, config), defaults
         self._progress = progress
         self._unsaved: Weights | None = None
         self._saved_at, self._clock = time.monotonic(), time.process_time()
@@ -91,31 +99,36 @@ class Run:
         if time.monotonic() - self._saved_at > _SECONDS_BETWEEN_SAVES:
             self._save()
 
+    def rebuild(self, weights: Weights) -> None:
+        """Write what follows from a checkpoint, of whose `state` the trainer made `weights`."""
+        training = {**self._recipe, "steps": self.steps, "gosc_env": __version__}
+        dataclasses.replace(weights, training=training).save(self.folder / FILE_NAME)
+        _write_table(self.curve, self.folder)
+
     def _resume(self) -> None:
-        path = self.folder / "checkpoint.npz"
-        if not path.exists():
+        for draft in self.folder.glob(".*.draft.*"):  # of a run that was killed while it saved
+            draft.unlink()
+        if (checkpoint := Checkpoint.load(self.folder)) is None:
             for name in (FILE_NAME, "curve.csv", "curve.png"):
                 if (self.folder / name).exists():
                     raise OptionError(f"{self.folder} has {name} but no checkpoint: use another")
             return
-        header, state = read_archive(path, FORMAT)
-        for name, was in header["recipe"].items():
+        # An option that is newer than the checkpoint had the effect of its default.
+        usual = _as_json(vars(Config(task=self.config.task)))
+        for name, was in (checkpoint.recipe | usual | checkpoint.recipe).items():
             if self._recipe.get(name) != was:
                 raise OptionError(
                     f"{self.folder} was trained with {name}={was!r}, not "
                     f"{self._recipe.get(name)!r}: repeat its options to resume, or use a new folder"
                 )
-        self.curve, self.state = header["curve"], state
+        self.curve, self.state = checkpoint.curve, checkpoint.state
 
     def _save(self) -> None:
-        """The checkpoint goes last, so it is never ahead of the weights."""
+        """The checkpoint goes first, since all the rest can be made again from it."""
         if self._unsaved is None:
             return
-        training = {**self._recipe, "steps": self.steps, "gosc_env": __version__}
-        dataclasses.replace(self._unsaved, training=training).save(self.folder / FILE_NAME)
-        _write_table(self.curve, self.folder)
-        header = {"recipe": self._recipe, "curve": self.curve}
-        write_archive(self.folder / "checkpoint.npz", FORMAT, header, self.state)
+        Checkpoint(self._recipe, self._defaults, self.curve, self.state).save(self.folder)
+        self.rebuild(self._unsaved)
         self._unsaved, self._saved_at = None, time.monotonic()
         if self._progress:
             last = self.curve[-1]
@@ -126,9 +139,13 @@ class Run:
 def _recipe(settings: Settings, config: Config) -> dict[str, Any]:
     """What must stay the same for a run to resume, as JSON would give it back."""
     recipe = {"trainer": type(settings).__name__, **vars(settings), **vars(config)}
-    del recipe["steps"]
+    del recipe["steps"], recipe["_given"]
     recipe["n_inputs"] = len(input_names(config.observation))
-    return json.loads(json.dumps(recipe, default=_label))
+    return _as_json(recipe)
+
+
+def _as_json(options: dict[str, Any]) -> dict[str, Any]:
+    return json.loads(json.dumps(options, default=_label))
 
 
 def _label(teacher: Any) -> str:
@@ -153,8 +170,14 @@ def _write_curve(curve: list[dict[str, float]], folder: Path) -> None:
 
     figure = Figure(figsize=(8, 5), layout="constrained")
     rows = [row for row in curve if row["missions"]]
+    parts = np.array_split(np.arange(len(rows)), min(len(rows), _POINTS_ON_A_CURVE)) if rows else []
+    groups = [[rows[index] for index in part] for part in parts]
     for axes, name in zip(figure.subplots(2, 2, sharex=True).flat, MEASURES, strict=True):
-        axes.plot([row["steps"] for row in rows], [row[name] for row in rows], marker=".")
+        means = [
+            np.average([row[name] for row in group], weights=[row["missions"] for row in group])
+            for group in groups
+        ]
+        axes.plot([group[-1]["steps"] for group in groups], means, marker=".")
         axes.set_ylabel(name)
     figure.supxlabel("steps")
     with replacing(folder / "curve.png") as draft:

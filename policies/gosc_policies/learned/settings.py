@@ -1,7 +1,7 @@
 """The options of the trainers. They are apart from them so that `--help` needs no PyTorch."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from gosc_env import OptionError, Policy
 from gosc_env.checks import (
@@ -46,37 +46,63 @@ class Settings:
     steps: int = option(1, *_STEPS)
     seed: int = option(0, *_SEED)
 
+    def __new__(cls, **given: Any) -> Self:
+        """Notes which options were given: a run that resumes has its own defaults for the rest."""
+        settings = super().__new__(cls)
+        vars(settings)["_given"] = tuple(given)
+        return settings
+
     def __post_init__(self) -> None:
         check_options(self)
+
+
+def given_options(settings: Settings) -> dict[str, Any]:
+    return {name: getattr(settings, name) for name in vars(settings)["_given"]}
 
 
 @dataclass(frozen=True, kw_only=True)
 class PPO(Settings):
     """MAPPO or IPPO: one actor network for all agents, from scratch or from imitation."""
 
-    steps: int = option(500_000, *_STEPS)
+    steps: int = option(2_000_000, *_STEPS)
     critic: str = option(
         "central",
         Choice("central", "local"),
-        "It sees `state()` (MAPPO), or one agent's observation (IPPO).",
+        "It also sees the team's true progress (MAPPO), or only one agent's observation (IPPO).",
     )
     hidden: tuple[int, ...] = option((64, 64), _Widths(), "Widths of the hidden layers.")
-    missions: int = option(64, Integer(1, 10**6), "Played side by side.")
-    horizon: int = option(64, Integer(1, 10_000), "Slots of each between updates.")
-    epochs: int = option(2, Integer(1, 100), "Passes over a batch.")
-    minibatches: int = option(8, Integer(1, 10_000), "Gradient steps in a pass.")
-    learning_rate: float = option(2e-3, Number(0, 1), "Adam's. It falls linearly to 0.")
-    discount: float = option(0.99, Number(0, 1), "Of future rewards (γ).")
-    gae_lambda: float = option(0.8, Number(0, 1), "Of generalised advantage estimation (λ).")
+    activation: str = option("relu", Choice("relu", "tanh"), "The function between the layers.")
+    memory: int = option(0, Integer(0, 4096), "Width of a GRU in the actor, or 0 for none.")
+    heads: str = option(
+        None,
+        Maybe(Choice("packets", "all")),
+        "Learn the heads of single packets, or also those of the stream. None: all to imitate.",
+    )
+    play: str = option(
+        "likeliest",
+        Choice("likeliest", "sampled"),
+        "The trained policy takes its likeliest choices, or draws them as in training.",
+    )
+    missions: int = option(64, Integer(1, 10**6), "Missions played side by side.")
+    horizon: int = option(32, Integer(1, 10_000), "Slots of each between updates.")
+    epochs: int = option(1, Integer(1, 100), "Passes over a batch.")
+    minibatches: int = option(6, Integer(1, 10_000), "Gradient steps in a pass.")
+    learning_rate: float = option(3e-3, Number(0, 1), "Adam's. It falls linearly to 0.")
+    discount: float = option(0.9, Number(0, 1), "The discount of future rewards (γ).")
+    gae_lambda: float = option(0.7, Number(0, 1), "The λ of generalised advantage estimation.")
     clip: float = option(0.2, Number(0, 10), "How far an update may move a probability ratio.")
-    entropy: float = option(0.002, Number(0, 10), "Weight of the entropy bonus.")
+    entropy: float = option(0.02, Number(0, 10), "Weight of the entropy bonus. It falls to 0 too.")
     imitate: Any = option(None, Maybe(_Teacher()), "A policy to imitate first, as a warm start.")
     imitation_steps: int = option(100_000, Integer(1, 10**12), "How many of the steps do that.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.heads is None:
+            object.__setattr__(self, "heads", "packets" if self.imitate is None else "all")
         if self.minibatches > self.missions * self.horizon:
             raise OptionError("minibatches must not exceed missions × horizon: use fewer")
+        if self.memory and self.minibatches > self.missions:
+            raise OptionError("with memory, minibatches must not exceed missions: use fewer")
 
 
 @dataclass(frozen=True, kw_only=True)

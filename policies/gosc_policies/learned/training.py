@@ -1,15 +1,17 @@
 """`train`: from settings and environment options to a folder of weights."""
 
+import dataclasses
 import os
 from pathlib import Path
 from typing import Any
 
-from gosc_env import Config
+from gosc_env import Config, OptionError
 from gosc_env.api.threads import count_workers
 from gosc_env.checks import refuse
+from gosc_policies.learned.checkpoints import Checkpoint
 from gosc_policies.learned.policy import Learned
 from gosc_policies.learned.runs import Run
-from gosc_policies.learned.settings import PPO, Evolution
+from gosc_policies.learned.settings import PPO, Evolution, given_options
 
 
 def train(
@@ -22,16 +24,23 @@ def train(
 ) -> Learned:
     """Train under the environment `options`, or resume from the checkpoint in `folder`.
 
-    The planner steers unless you pass `control="full"`. `workers=None` takes all cores.
+    The planner steers unless you pass another `control`, and PPO gets the local reward unless you
+    pass `reward="team"`. `workers=None` takes all cores.
     """
     if not isinstance(trainer, PPO | Evolution):
         raise refuse("trainer", "PPO(...) or Evolution(...)", trainer)
     if not isinstance(folder, str | os.PathLike):
         raise refuse("folder", "a path", folder)
-    options = {"control": "comm", **options}
+    folder = Path(folder).expanduser()
+    defaults = _defaults(trainer, Checkpoint.load(folder))
+    own = {field.name for field in dataclasses.fields(trainer)}
+    trainer = type(trainer)(**{n: defaults[n] for n in own} | given_options(trainer))
+    options = {name: value for name, value in defaults.items() if name not in own} | options
     if isinstance(trainer, PPO):
         options = {"shaping_discount": trainer.discount, **options}
-    run = Run(Path(folder).expanduser(), trainer, Config.from_options(**options), progress)
+    elif options.get("reward", "team") != "team":
+        raise OptionError("evolution strategies tune the objective itself: drop reward")
+    run = Run(folder, trainer, Config.from_options(**options), defaults, progress)
     if isinstance(trainer, PPO):
         from gosc_policies.learned import ppo
 
@@ -41,3 +50,12 @@ def train(
 
         evolution.train(run, trainer, count_workers(workers))
     return Learned(run.folder)
+
+
+def _defaults(trainer: PPO | Evolution, checkpoint: Checkpoint | None) -> dict[str, Any]:
+    """For the trainer's and the environment's options. A folder keeps those that it began with."""
+    defaults = {field.name: field.default for field in dataclasses.fields(trainer)}
+    defaults |= {"control": "comm"} | ({"reward": "local"} if isinstance(trainer, PPO) else {})
+    if checkpoint and checkpoint.recipe.get("trainer") == type(trainer).__name__:
+        defaults |= checkpoint.defaults
+    return defaults

@@ -4,6 +4,7 @@ Nothing in the file is unpickled, so loading it runs no code.
 """
 
 import hashlib
+import itertools
 import json
 import zipfile
 import zlib
@@ -14,69 +15,103 @@ from typing import Any
 import numpy as np
 
 from gosc_env import OptionError
+from gosc_env.api.observations import NAMES
 from gosc_env.atomic import replacing
 from gosc_env.jit import Array
 from gosc_policies.given_values import VERDICT
 
-FORMAT, VERSION = "gosc-env weights", 1
+FORMAT, VERSION = "gosc-env weights", 2
 FILE_NAME = "weights.npz"  # in the folder of a training run
 _UNREADABLE = (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error)
+_PREFIXES = {"layers": "", "gru": "gru_"}  # of the arrays' names in the file
+_ACTIVATIONS = {"tanh": np.tanh, "relu": lambda values: np.maximum(values, 0)}
+
+Layer = tuple[Array, Array]  # a matrix shaped (inputs, outputs), and a bias
 
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """Dense layers with tanh between them, and the names of what goes in and comes out.
+    """Dense layers, and the names of what goes in and comes out.
 
     An "actor" gives the logits of action heads. A "value" gives a verdict for GOSC's scheduler.
+    With a `gru`, the first layer reads the inputs and then the GRU's state.
     """
 
     kind: str
     observation: str  # the environment option
     inputs: tuple[str, ...]
     outputs: dict[str, int]  # each one's width, in order
-    layers: tuple[tuple[Array, Array], ...]  # a matrix shaped (inputs, outputs), and a bias
+    layers: tuple[Layer, ...]
     rates: tuple[float, ...] = ()  # what an actor's rate numbers mean
     training: dict[str, Any] = field(default_factory=dict)  # the options that it was trained with
+    activation: str = "tanh"  # between the layers
+    play: str = "sampled"  # an actor draws its choices, or takes the "likeliest"
+    gru: tuple[
+        Layer, ...
+    ] = ()  # to the reset, update and new gates: from the inputs, and the state
 
     def __post_init__(self) -> None:
-        if self.kind not in ("actor", "value") or self.observation not in ("features", "maps"):
+        if self.kind not in ("actor", "value") or self.observation not in NAMES:
             raise ValueError(f"there is no {self.kind!r} network on {self.observation!r}")
         verdict = [(name, 1) for name in VERDICT]
         if self.kind == "value" and list(self.outputs.items()) != verdict:
             raise ValueError(f"a value network must give {', '.join(VERDICT)}")
-        width = len(self.inputs)
-        for matrix, bias in self.layers:
-            if bias.ndim != 1 or matrix.shape != (width, len(bias)):
+        if self.activation not in _ACTIVATIONS or self.play not in ("sampled", "likeliest"):
+            raise ValueError(f"there is no {self.activation!r} network that plays {self.play!r}")
+        ins = [len(self.inputs) + self.memory, *(len(bias) for _, bias in self.layers)]
+        shapes = list(itertools.pairwise(ins))
+        if self.gru:
+            shapes += [(len(self.inputs), 3 * self.memory), (self.memory, 3 * self.memory)]
+        for (matrix, bias), shape in zip((*self.layers, *self.gru), shapes, strict=True):
+            if matrix.shape != shape or bias.shape != shape[1:]:
                 raise ValueError("the layers do not fit together")
             if not (np.isfinite(matrix).all() and np.isfinite(bias).all()):
                 raise ValueError("some weights are NaN or infinite")
-            width = len(bias)
-        if not self.layers or width != sum(self.outputs.values()):
+        if not self.layers or ins[-1] != sum(self.outputs.values()):
             raise ValueError("the last layer does not fit the outputs")
 
-    def __call__(self, values: Array) -> Array:
-        """The outputs for inputs shaped (missions, agents, inputs).
+    @property
+    def memory(self) -> int:
+        """The width of the GRU's state."""
+        return len(self.gru[-1][0]) if self.gru else 0
+
+    def __call__(self, values: Array, state: Array | None = None) -> Array:
+        """The outputs for inputs shaped (missions, agents, inputs). A GRU updates `state`.
 
         Each mission is a product of its own, so its result does not depend on the batch.
         """
+        if state is not None:
+            state[...] = self._remember(values, state)
+            values = np.concatenate([values, state], axis=-1)
         for depth, (matrix, bias) in enumerate(self.layers):
-            values = (np.tanh(values) if depth else values) @ matrix + bias
+            values = (_ACTIVATIONS[self.activation](values) if depth else values) @ matrix + bias
         return values
+
+    def _remember(self, values: Array, state: Array) -> Array:
+        """One step of the GRU (Cho et al., 2014), with the gates in PyTorch's order."""
+        seen, kept = (
+            np.split(part @ matrix + bias, 3, axis=-1)
+            for part, (matrix, bias) in zip((values, state), self.gru, strict=True)
+        )
+        reset, update = ((1 + np.tanh((seen[gate] + kept[gate]) / 2)) / 2 for gate in (0, 1))
+        return (1 - update) * np.tanh(seen[2] + reset * kept[2]) + update * state
 
     def fingerprint(self) -> str:
         """A hash of everything that affects its actions."""
         layout = [self.kind, self.observation, self.inputs, self.outputs, self.rates]
+        layout += sorted({self.activation, self.play} - {Weights.activation, Weights.play})
         digest = hashlib.sha256(json.dumps(layout).encode())
-        for layer in self.layers:
+        for layer in (*self.layers, *self.gru):
             for values in layer:
                 digest.update(f"{values.shape}".encode() + values.astype("<f4").tobytes())
         return digest.hexdigest()
 
     def save(self, path: Path) -> None:
-        header = {name: value for name, value in vars(self).items() if name != "layers"}
+        header = {name: value for name, value in vars(self).items() if name not in _PREFIXES}
         arrays: dict[str, Array] = {}
-        for depth, (matrix, bias) in enumerate(self.layers):
-            arrays |= {f"matrix_{depth}": matrix, f"bias_{depth}": bias}
+        for part, prefix in _PREFIXES.items():
+            for depth, (matrix, bias) in enumerate(getattr(self, part)):
+                arrays |= {f"{prefix}matrix_{depth}": matrix, f"{prefix}bias_{depth}": bias}
         write_archive(path, FORMAT, header, arrays)
 
     @classmethod
@@ -85,22 +120,26 @@ class Weights:
         path = path / FILE_NAME if path.is_dir() else path
         header, arrays = read_archive(path, FORMAT)
         try:
-            layers = tuple(
-                (arrays[f"matrix_{n}"].astype(np.float32), arrays[f"bias_{n}"].astype(np.float32))
-                for n in range(len(arrays) // 2)
-            )
             return cls(
                 header["kind"],
                 header["observation"],
                 tuple(map(str, header["inputs"])),
                 dict(header["outputs"]),
-                layers,
-                tuple(map(float, header["rates"])),
-                dict(header["training"]),
+                rates=tuple(map(float, header["rates"])),
+                training=dict(header["training"]),
+                activation=header.get("activation", cls.activation),  # version 1 has neither
+                play=header.get("play", cls.play),
+                **{part: _layers(arrays, prefix) for part, prefix in _PREFIXES.items()},
             )
         except _UNREADABLE as error:
             cause = f"{error} is missing" if isinstance(error, KeyError) else error
             raise OptionError(f"{path} is damaged ({cause}): copy or train it again") from error
+
+
+def _layers(arrays: dict[str, Array], prefix: str) -> tuple[Layer, ...]:
+    depths = range(sum(name.startswith(f"{prefix}matrix_") for name in arrays))
+    floats = {name: values.astype(np.float32) for name, values in arrays.items()}
+    return tuple((floats[f"{prefix}matrix_{n}"], floats[f"{prefix}bias_{n}"]) for n in depths)
 
 
 def write_archive(path: Path, name: str, header: dict[str, Any], arrays: dict[str, Any]) -> None:
@@ -124,8 +163,8 @@ def read_archive(path: Path, name: str) -> tuple[dict[str, Any], dict[str, Array
         ) from error
     if found != name:
         raise OptionError(f"{path} is a {found} file, not a {name} file: give its folder")
-    if version != VERSION:
+    if version not in range(1, VERSION + 1):
         raise OptionError(
-            f"{path} has format version {version}, but this gosc-env reads {VERSION}: upgrade it"
+            f"{path} has format version {version}, newer than this gosc-env reads: upgrade it"
         )
     return header, arrays

@@ -1,0 +1,68 @@
+"""The compact action: an agent says which messages to send, and their rates are chosen for it.
+
+A choice is 8 × the move + the sum of the `KEEP`, `INTENT` and `EVIDENCE` that it includes.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from gosc_env.jit import Array, kernel
+from gosc_env.radio.channel import capacity, channel_uses
+from gosc_env.radio.lengths import cell_message_bits, longest_prefix
+from gosc_env.radio.state import CONFIRM_HEADS, SILENT, Agent
+from gosc_env.sim.slot import chosen_target
+from gosc_env.world.state import NEVER
+
+KEEP, INTENT, EVIDENCE = 1, 2, 4
+MESSAGE_SETS = 8
+_CONFIRMATION_BID, _CLAIM_BID, _INTENT_BID, _EVIDENCE_BID = 255, 192, 128, 64
+
+
+def message_sets(actions: Array) -> Array:
+    """The message set that each of these action records asks for."""
+    intent, evidence = (actions[f"{name}_rate"] != SILENT for name in ("intent", "evidence"))
+    return np.asarray(KEEP * actions["keep"] + INTENT * intent + EVIDENCE * evidence)
+
+
+@kernel
+def choose_rates(agents: Agent, places: Array, sets: Array, actions: Array) -> None:
+    """Write the message heads of the agents at `places`, whose targets are set already."""
+    for turn in range(len(places)):
+        _send(agents[places[turn]], sets[turn], actions[places[turn]])
+
+
+@kernel
+def _send(me: Agent, messages: int, action: Any) -> None:
+    """Confirmations and rescue claims go at the conventional rate, the rest at the best one."""
+    short, left, bid = cell_message_bits(me.rules), me.budget, 0
+    action.keep = messages & KEEP != 0
+    action.evidence_length = action.report = action.stream_rate = 0
+    action.intent_rate = action.evidence_rate = SILENT
+    pending = 0
+    for finding in me.findings[: me.n_findings]:
+        pending += finding.pending
+    for head in range(CONFIRM_HEADS):
+        action.confirm_rates[head] = SILENT
+        if head < pending:
+            action.confirm_rates[head], left = _fit(me, me.conventional_rate, short, left)
+            bid = _CONFIRMATION_BID
+    target = chosen_target(me, action)
+    if messages & INTENT and target != me.announced:
+        claim = target == me.proposal and me.proposal_slack >= 0
+        wanted = me.conventional_rate if claim else me.best_rate
+        action.intent_rate, left = _fit(me, wanted, short, left)
+        bid = max(bid, _CLAIM_BID if claim else _INTENT_BID)
+    if messages & EVIDENCE and me.queue_stop - me.queue_first + action.keep:
+        action.evidence_rate, _ = _fit(me, me.best_rate, longest_prefix(me, 1, NEVER)[1], left)
+        bid = max(bid, _EVIDENCE_BID)
+    action.bid = bid * me.rules.shared
+
+
+@kernel
+def _fit(me: Agent, wanted: int, bits: int, left: int) -> tuple[int, int]:
+    """The lowest rate from `wanted` up that fits `bits` in `left` uses, and the uses then left."""
+    for rate in range(wanted, len(me.rules.rates)):
+        if bits <= capacity(me.rules, left, rate):
+            return rate, left - channel_uses(me.rules, bits, rate)
+    return SILENT, left

@@ -1,0 +1,237 @@
+"""Each agent's reward for a slot, as a sum of named terms.
+
+The team reward is the objective's. The local reward is a training aid: it pays an agent at once
+for what its own messages and moves are likely to be worth, and may use hidden state to judge that.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from gosc_env.config import Config
+from gosc_env.jit import Array, Struct, array, clear, kernel, link, scalar
+from gosc_env.radio.state import Agent, Mission, News
+from gosc_env.sim.slot import uplink_uses
+from gosc_env.world import coverage
+from gosc_env.world.cells import NO_CELL, distance, xy
+from gosc_env.world.coverage import Coverage
+from gosc_env.world.state import NEVER
+
+TEAM_TERMS = {
+    "task": "-1 for a slot of search, or for each survivor who was not saved.",
+    "radio": "Minus `channel_price` × the uplink channel uses: the team's, or the agent's own.",
+}
+LOCAL_TERMS = {
+    "evidence": "For the share of the edge's unsearched map that its delivered records took away.",
+    "false_alarms": "Against false detections in those records, which draw teammates in vain.",
+    "intent": "Against the distance from its target to the one that it last announced.",
+    "pending": "Against a confirmation that the edge still lacks.",
+    "claim": "Rescue: against a task that it has taken and not announced.",
+    "radio": TEAM_TERMS["radio"],
+}
+STEERING_TERMS = {
+    "search": "For the share of the team's unsearched map that its next look takes away.",
+    "sighting": "For each survivor under it whom nobody has confirmed.",
+    "duty": "Rescue: against leaving the task that the planner gives it.",
+}
+TERMS = np.dtype([(name, float) for name in TEAM_TERMS | LOCAL_TERMS | STEERING_TERMS])
+
+# What one unit of each term is worth at the default sizes, in slots. The weights were tuned against
+# the objective, on training seeds.
+WEIGHTS = {
+    "search": {"evidence": 7.7, "false_alarms": 60.0, "intent": 0.018},
+    "rescue": {"evidence": 9.3, "false_alarms": 100.0, "intent": 0.017},
+}
+BOTH_TASKS = {"pending": 0.2, "claim": 0.08, "search": 20.0, "sighting": 0.1, "duty": 0.3}
+_SURVIVORS_PER_SLOT = 0.05  # what a slot is worth in rescue, as in the default channel prices
+_USUAL_SWEEP = 32**2 / (6 * 5)  # slots in which the default team can fly over the default grid
+_USUAL_TEAM, _USUAL_SURVIVORS = 6, 8
+_FAR_OFF = 8  # moves from which an announced target is no better than none
+_COLLISION = 4  # how many times worse an unannounced claim is once a teammate takes the task too
+
+
+class Tariff(Struct):
+    """What a unit of each term pays. One row for all."""
+
+    local = scalar(np.bool_)
+    steering = scalar(np.bool_)
+    weights = array(TERMS, "one")
+
+
+class Ledger(Struct):
+    """One mission's rewards. Those of its last slot outlast the start of the next mission."""
+
+    tariff = link(Tariff)
+    terms = array(TERMS, "agents")
+    rewards = array(float, "agents")
+    paid_uses = scalar()
+    paid_losses = scalar()
+    paid_news = scalar()
+    at_edge = link(Coverage)  # by the records that the edge has
+    by_team = link(Coverage)  # by all records
+
+
+def terms_of(config: Config) -> dict[str, str]:
+    """The terms that the reward has under these options."""
+    if config.reward == "team":
+        return TEAM_TERMS
+    return LOCAL_TERMS | (STEERING_TERMS if config.control != "comm" else {})
+
+
+def make_ledgers(config: Config, n_missions: int, sizes: dict[str, int]) -> Ledger:
+    ledgers, tariff = Ledger((n_missions,), sizes), Tariff((), {"one": 1})
+    tariff.local, tariff.steering = config.reward == "local", "search" in terms_of(config)
+    for name, weight in _weights(config).items():
+        tariff.weights[name] = weight
+    ledgers.connect("tariff", tariff)
+    for name, wanted in (("at_edge", tariff.local), ("by_team", tariff.steering)):
+        rows = np.arange(n_missions) * wanted
+        ledgers.connect(name, Coverage((rows.max() + 1,), sizes), rows)
+    return ledgers
+
+
+def _weights(config: Config) -> dict[str, float]:
+    """A share of the map is worth the time that it takes to sweep, and one agent a K-th of it."""
+    weights = WEIGHTS[config.task] | BOTH_TASKS
+    sweep = config.grid_size**2 / (config.n_agents * (2 * config.sensing_radius + 1))
+    for name in ("evidence", "false_alarms", "search"):
+        weights[name] *= sweep / _USUAL_SWEEP
+    weights["intent"] *= _USUAL_TEAM / config.n_agents
+    for name in ("evidence", "false_alarms", "intent"):
+        weights[name] *= config.n_agents > 1  # or else nobody listens
+    unit = _SURVIVORS_PER_SLOT if config.task == "rescue" else 1
+    return {name: weight * unit for name, weight in weights.items()}
+
+
+@kernel
+def open_ledger(mission: Mission, ledger: Ledger) -> None:
+    clear(ledger)
+    if ledger.tariff.local:
+        coverage.begin(mission.rules, ledger.at_edge)
+    if ledger.tariff.steering:
+        coverage.begin(mission.rules, ledger.by_team)
+
+
+@kernel
+def pay(mission: Mission, ledger: Ledger) -> None:
+    """Work out the rewards of the slot that has just closed."""
+    if ledger.tariff.local:
+        _pay_each(mission, ledger)
+    else:
+        _pay_team(mission, ledger)
+
+
+@kernel
+def _pay_team(mission: Mission, ledger: Ledger) -> None:
+    rules = mission.rules
+    losses = mission.n_lost if mission.running else rules.n_survivors - mission.n_saved
+    task = ledger.paid_losses - losses if rules.rescue else -1
+    radio = rules.channel_price * (ledger.paid_uses - uplink_uses(mission))
+    ledger.paid_losses, ledger.paid_uses = losses, uplink_uses(mission)
+    for index in range(rules.n_agents):
+        ledger.terms[index].task, ledger.terms[index].radio = task, radio
+        ledger.rewards[index] = task + radio
+
+
+@kernel
+def _pay_each(mission: Mission, ledger: Ledger) -> None:
+    """In rescue, searching is worth as much as there are survivors left to find."""
+    rules, weights = mission.rules, ledger.tariff.weights[0]
+    stake = unfound(mission) / _USUAL_SURVIVORS if rules.rescue else 1.0
+    _pay_for_records(mission, ledger, stake)
+    if ledger.tariff.steering:
+        _pay_for_steering(mission, ledger, stake)
+    for index in range(rules.n_agents):
+        me, terms = mission.agents[index], ledger.terms[index]
+        terms.intent = -weights.intent * stake * _intent_error(me)
+        terms.pending = -weights.pending * _withholds_a_finding(mission, me)
+        terms.claim = -weights.claim * _claim_error(mission, me)
+        terms.radio = -rules.channel_price * me.traffic.channel_uses
+        ledger.rewards[index] = _sum(ledger.terms[index : index + 1].view(np.float64))
+
+
+@kernel
+def _pay_for_records(mission: Mission, ledger: Ledger, stake: float) -> None:
+    weights, at_edge = ledger.tariff.weights[0], ledger.at_edge
+    for terms in ledger.terms:
+        terms.evidence = terms.false_alarms = 0
+    for news in mission.news[ledger.paid_news : mission.n_news]:
+        if news.kind == News.RECORD:
+            author, terms = mission.agents[news.sender], ledger.terms[news.sender]
+            misled = coverage.share_of_false_alarms(mission, at_edge, author, news.content)
+            searched = coverage.look(mission.rules, at_edge, author.path[news.content])
+            terms.false_alarms -= weights.false_alarms * stake * misled
+            terms.evidence += weights.evidence * stake * searched
+    ledger.paid_news = mission.n_news
+
+
+@kernel
+def _pay_for_steering(mission: Mission, ledger: Ledger, stake: float) -> None:
+    rules, weights = mission.rules, ledger.tariff.weights[0]
+    for turn in range(rules.n_agents):
+        index = (mission.slot + turn) % rules.n_agents  # whoever is first gains from an overlap
+        me, terms = mission.agents[index], ledger.terms[index]
+        terms.search = weights.search * stake * coverage.look(rules, ledger.by_team, me.position)
+        terms.sighting = weights.sighting * _sightings(mission, me)
+        terms.duty = -weights.duty * _shirks(me)
+
+
+@kernel
+def unfound(mission: Mission) -> int:
+    count = 0
+    for survivor in mission.survivors:
+        count += _is_unfound(survivor)
+    return count
+
+
+@kernel
+def _is_unfound(survivor: Any) -> bool:
+    return bool(min(survivor.confirmed_at, survivor.declared_at, survivor.lost_at) == NEVER)
+
+
+@kernel
+def _intent_error(me: Agent) -> float:
+    return 1.0 if me.announced == NO_CELL else min(distance(me.target, me.announced) / _FAR_OFF, 1)
+
+
+@kernel
+def _withholds_a_finding(mission: Mission, me: Agent) -> bool:
+    for finding in me.findings[: me.n_findings]:
+        if finding.pending and mission.edge.undeclared[xy(finding.cell)]:
+            return True
+    return False
+
+
+@kernel
+def _claim_error(mission: Mission, me: Agent) -> int:
+    if not me.rescuing or me.target == me.announced:
+        return 0
+    for other in range(mission.rules.n_agents):
+        if other != me.index and mission.agents[other].target == me.target:
+            return _COLLISION
+    return 1
+
+
+@kernel
+def _sightings(mission: Mission, me: Agent) -> int:
+    (x, y), count = xy(me.position), 0
+    for survivor in mission.survivors:
+        at_x, at_y = xy(survivor.cell)
+        beneath = max(abs(at_x - x), abs(at_y - y)) <= mission.rules.sensing_radius
+        count += beneath and _is_unfound(survivor)
+    return count
+
+
+@kernel
+def _shirks(me: Agent) -> bool:
+    """It has a task, and has neither taken one nor come closer to it."""
+    closer = distance(me.position, me.proposal) < distance(me.path[me.slot], me.proposal)
+    return bool(me.proposal_slack >= 0 and not me.rescuing and not closer)
+
+
+@kernel
+def _sum(values: Array) -> float:
+    total = 0.0
+    for value in values:
+        total += value
+    return total

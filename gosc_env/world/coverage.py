@@ -1,0 +1,65 @@
+"""How much of each cell is still unsearched, whatever the looks at it have shown."""
+
+import numpy as np
+
+from gosc_env.jit import Struct, array, kernel, lanes, scalar
+from gosc_env.jit.lanes import LANES, load, store
+from gosc_env.world.sensing import corner, footprint, looks, runs_of
+from gosc_env.world.state import Drone, World, WorldRules
+
+_TAKEN_BY_A_LOOK = 0.8  # of what is left of a cell
+_LEAST_LEFT = 1e-20  # clear of float32's underflow
+_RECOUNT_BELOW = 0.01  # of the total when it was last counted, which bounds its rounding error
+
+
+class Coverage(Struct):
+    left = array(np.float32, "x", "y")
+    total = scalar(float)
+    counted = scalar(float)
+
+
+@kernel
+def begin(rules: WorldRules, coverage: Coverage) -> None:
+    for y in range(0, rules.grid_size, LANES):
+        for x in range(rules.grid_size):
+            store(coverage.left, (x, y), load(rules.inside, (y,)))
+    _recount(rules, coverage)
+
+
+@kernel
+def look(rules: WorldRules, coverage: Coverage, cell: int) -> float:
+    """Take a look from `cell`. Returns the share of all that was left that it took away."""
+    (xs, ys), taken, before = footprint(rules, cell), lanes.splat(0.0), coverage.total
+    for y in runs_of(ys):
+        seen, _ = looks(0, ys.start, ys, y)
+        for x in xs:
+            left = load(coverage.left, (x, y))
+            part = lanes.maximum(left - _LEAST_LEFT, 0.0) * seen * _TAKEN_BY_A_LOOK
+            store(coverage.left, (x, y), left - part)
+            taken += part
+    coverage.total -= lanes.total(taken)
+    if coverage.total < _RECOUNT_BELOW * coverage.counted:
+        _recount(rules, coverage)
+    return lanes.total(taken) / before
+
+
+@kernel
+def share_of_false_alarms(world: World, coverage: Coverage, author: Drone, slot: int) -> float:
+    """The share of all that is left that lies in the empty cells where a record has detections."""
+    (left, top), misled = corner(world.rules, author.path[slot]), 0.0
+    for dx, row in enumerate(author.detections[slot]):
+        y = top
+        while row:
+            if row & 1 and world.occupant[left + dx, y] < 0:
+                misled += coverage.left[left + dx, y]
+            row, y = row >> 1, y + 1
+    return misled / coverage.total
+
+
+@kernel
+def _recount(rules: WorldRules, coverage: Coverage) -> None:
+    total = lanes.splat(0.0)
+    for y in range(0, rules.grid_size, LANES):
+        for x in range(rules.grid_size):
+            total += load(coverage.left, (x, y))
+    coverage.total = coverage.counted = lanes.total(total)

@@ -1,0 +1,75 @@
+"""The checkpoint of a training run, and how an older one is brought up to date."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gosc_env import OptionError
+from gosc_env.api.critics import PROGRESS
+from gosc_env.jit import Array
+from gosc_policies.learned.weights import read_archive, write_archive
+
+FORMAT, FILE_NAME = "gosc-env checkpoint", "checkpoint.npz"
+
+# What the PPO of version 1 did without being asked, and then the defaults that differ from today's.
+_VERSION_1_PPO = {"activation": "tanh", "memory": 0, "heads": "all", "play": "sampled"}
+_VERSION_1_DEFAULTS = {
+    "steps": 500_000,
+    "horizon": 64,
+    "epochs": 2,
+    "minibatches": 8,
+    "learning_rate": 2e-3,
+    "discount": 0.99,
+    "gae_lambda": 0.8,
+    "entropy": 0.002,
+    "missions": 64,
+    "hidden": (64, 64),
+}
+_VERSION_1_VALUE_SCALES = {"search": 30.0, "rescue": 1.0}
+_SETTLED = 1e30  # samples behind a mean that no further ones can move
+
+
+@dataclass
+class Checkpoint:
+    recipe: dict[str, Any]  # what must stay the same for the run to resume
+    defaults: dict[str, Any]  # for the trainer's and the environment's options, when the run began
+    curve: list[dict[str, float]]
+    state: dict[str, Array]
+
+    def save(self, folder: Path) -> None:
+        header = {name: value for name, value in vars(self).items() if name != "state"}
+        write_archive(folder / FILE_NAME, FORMAT, header, self.state)
+
+    @classmethod
+    def load(cls, folder: Path) -> "Checkpoint | None":
+        if not (path := folder / FILE_NAME).exists():
+            return None
+        header, state = read_archive(path, FORMAT)
+        try:
+            if header["version"] == 1:
+                return _from_version_1(header["recipe"], header["curve"], state)
+            return cls(dict(header["recipe"]), dict(header["defaults"]), header["curve"], state)
+        except (KeyError, TypeError, ValueError) as error:
+            raise OptionError(f"{path} is damaged ({error!r}): use a new folder") from error
+
+
+def _from_version_1(
+    recipe: dict[str, Any], curve: list[Any], state: dict[str, Array]
+) -> Checkpoint:
+    """Its networks go on as they were: unstandardised, and at first blind to the progress."""
+    if recipe["trainer"] != "PPO":
+        return Checkpoint(recipe, {}, curve, state)
+    if recipe["critic"] == "central":
+        for name in ("critic.0.weight", "critic.0.weight.exp_avg", "critic.0.weight.exp_avg_sq"):
+            state[name] = np.pad(state[name], [(0, 0), (0, len(PROGRESS))])
+    for name, width, spread in (
+        ("inputs", state["actor.0.weight"].shape[1], 1.0),
+        ("clues", state["critic.0.weight"].shape[1], 1.0),
+        ("returns", 1, _VERSION_1_VALUE_SCALES[recipe["task"]]),
+    ):
+        state[f"{name}.mean"], state[f"{name}.count"] = np.zeros(width), np.array(_SETTLED)
+        state[f"{name}.variance"] = np.full(width, spread**2)
+    defaults = _VERSION_1_PPO | _VERSION_1_DEFAULTS | {"reward": "team"}
+    return Checkpoint(recipe | _VERSION_1_PPO, defaults, curve, state)
