@@ -25,6 +25,7 @@ LOCAL_TERMS = {
     "evidence": "For the share of the edge's unsearched map that its delivered records took away.",
     "false_alarms": "Against false detections in those records, which draw teammates in vain.",
     "intent": "Against the distance from its target to the one that it last announced.",
+    "position": "Against its distance from where the teammates that outrank it think it is.",
     "pending": "Against a confirmation that the edge still lacks.",
     "claim": "Rescue: against a task that it has taken and not announced.",
     "radio": TEAM_TERMS["radio"],
@@ -39,14 +40,14 @@ TERMS = np.dtype([(name, float) for name in TEAM_TERMS | LOCAL_TERMS | STEERING_
 # What one unit of each term is worth at the default sizes, in slots. The weights were tuned against
 # the objective, on training seeds.
 WEIGHTS = {
-    "search": {"evidence": 7.7, "false_alarms": 60.0, "intent": 0.018},
-    "rescue": {"evidence": 9.3, "false_alarms": 100.0, "intent": 0.017},
+    "search": {"evidence": 8.5, "false_alarms": 130.0, "intent": 0.018, "position": 0.012},
+    "rescue": {"evidence": 9.3, "false_alarms": 150.0, "intent": 0.016, "position": 0.025},
 }
 BOTH_TASKS = {"pending": 0.2, "claim": 0.08, "search": 20.0, "sighting": 0.1, "duty": 0.3}
 _SURVIVORS_PER_SLOT = 0.05  # what a slot is worth in rescue, as in the default channel prices
 _USUAL_SWEEP = 32**2 / (6 * 5)  # slots in which the default team can fly over the default grid
 _USUAL_TEAM, _USUAL_SURVIVORS = 6, 8
-_FAR_OFF = 8  # moves from which an announced target is no better than none
+_FAR_OFF = 8  # moves from which a known cell is no better than none
 _COLLISION = 4  # how many times worse an unannounced claim is once a teammate takes the task too
 
 
@@ -96,8 +97,9 @@ def _weights(config: Config) -> dict[str, float]:
     sweep = config.grid_size**2 / (config.n_agents * (2 * config.sensing_radius + 1))
     for name in ("evidence", "false_alarms", "search"):
         weights[name] *= sweep / _USUAL_SWEEP
-    weights["intent"] *= _USUAL_TEAM / config.n_agents
-    for name in ("evidence", "false_alarms", "intent"):
+    for name in ("intent", "position"):
+        weights[name] *= _USUAL_TEAM / config.n_agents
+    for name in WEIGHTS[config.task]:
         weights[name] *= config.n_agents > 1  # or else nobody listens
     unit = _SURVIVORS_PER_SLOT if config.task == "rescue" else 1
     return {name: weight * unit for name, weight in weights.items()}
@@ -143,7 +145,9 @@ def _pay_each(mission: Mission, ledger: Ledger) -> None:
         _pay_for_steering(mission, ledger, stake)
     for index in range(rules.n_agents):
         me, terms = mission.agents[index], ledger.terms[index]
-        terms.intent = -weights.intent * stake * _intent_error(me)
+        heeding, known = index / max(rules.n_agents - 1, 1), mission.edge.positions[index]
+        terms.intent = -weights.intent * stake * _error(me.announced, me.target)
+        terms.position = -weights.position * stake * heeding * _error(known, me.position)
         terms.pending = -weights.pending * _withholds_a_finding(mission, me)
         terms.claim = -weights.claim * _claim_error(mission, me)
         terms.radio = -rules.channel_price * me.traffic.channel_uses
@@ -190,8 +194,8 @@ def _is_unfound(survivor: Any) -> bool:
 
 
 @kernel
-def _intent_error(me: Agent) -> float:
-    return 1.0 if me.announced == NO_CELL else min(distance(me.target, me.announced) / _FAR_OFF, 1)
+def _error(known: int, true: int) -> float:
+    return 1.0 if known == NO_CELL else min(distance(known, true) / _FAR_OFF, 1.0)
 
 
 @kernel

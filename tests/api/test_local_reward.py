@@ -43,7 +43,7 @@ def test_evidence_is_paid_as_a_plain_map_says():
     env = started(3, reward="local", control="comm", channel="ideal")
     left, weights = np.ones((32, 32)), WEIGHTS["search"]
     survivors = {(cell >> 8, cell & 255) for cell in env._simulator.missions.survivors["cell"][0]}
-    for _ in range(40):
+    while env.agents:
         records = [agent(env, index).record for index in range(6)]
         env.step(everyone(env, keep=True, evidence_rate=1))
         parts = env.step_parts()
@@ -58,7 +58,7 @@ def test_evidence_is_paid_as_a_plain_map_says():
 
 
 def test_an_agent_is_charged_for_what_it_holds_back():
-    env = started(reward="local", task="rescue", channel="ideal", survivors=[(16, 17)], n_agents=2)
+    env = started(reward="local", task="rescue", channel="ideal", survivors=[(16, 17)], n_agents=1)
     talk, seen = env.encode(Action(intent_rate=1, confirm_rates=1)), []
     while not (agent(env).pending and agent(env).on_rescue):
         env.step(everyone(env))

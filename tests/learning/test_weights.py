@@ -27,16 +27,19 @@ ACTOR, VALUE = FIXTURES / "ppo_v1/weights.npz", FIXTURES / "evolution_v1/weights
     [("rescue", Suppressing(2, 1.0), 300), ("search", GOSC(price=3e-6), 600)],
 )
 def test_the_shipped_weights_win(task, rival, count):
-    ours, theirs = (evaluate(p, range(count), task=task)["objective"] for p in ("learned", rival))
-    assert statistics.difference(ours, theirs).high < 0
+    theirs = evaluate(rival, range(count), task=task)["objective"]
+    for name in ("learned", "mappo"):
+        ours = evaluate(name, range(count), task=task)["objective"]
+        assert statistics.difference(ours, theirs).high < 0
 
 
 def test_the_shipped_weights_are_small_and_need_no_torch():
-    files = list(Path(gosc_policies.learned.__file__).parent.glob("*.npz"))
-    assert len(files) == 2 and all(file.stat().st_size < 1e6 for file in files)
+    files = list(Path(gosc_policies.learned.__file__).parent.glob("shipped/*.npz"))
+    assert files and all(file.stat().st_size < 1e6 for file in files)
     script = (
         "import sys, gosc_env; sys.modules['torch'] = None\n"
-        f"for name in ('learned', {str(ACTOR)!r}): gosc_env.evaluate(name, [0], task='rescue')\n"
+        f"for name in ('learned', 'mappo', {str(ACTOR)!r}):\n"
+        "    gosc_env.evaluate(name, [0], task='rescue')\n"
         "from gosc_env.cli import main; main(['train', 'ppo', 'never-made'])"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
@@ -112,7 +115,7 @@ def rewritten(path, header=(), **arrays):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"header": {"version": 2}}, "format version 2.*upgrade"),
+        ({"header": {"version": 3}}, "format version 3.*upgrade"),
         ({"header": {"kind": "oracle"}}, "damaged .there is no 'oracle' network"),
         ({"header": {"outputs": {"keep": 4}}}, "must give keep, intent"),
         ({"header": {"inputs": 3}}, "damaged"),

@@ -70,10 +70,10 @@ class Player:
                 outcomes[-1][0][row] += self.settings.discount * worth
 
         played = [torch.stack(part) for part in zip(*slots, strict=True)]
-        rewards, ends = map(torch.stack, zip(*outcomes, strict=True))
+        earned, ends = map(torch.stack, zip(*outcomes, strict=True))
         values = model.values(torch.cat([played[1], torch.from_numpy(arena.look().clues)[None]]))
-        gains = advantages(rewards, values, ends, self.settings)
-        return Batch(*played, gains, gains + values[:-1])  # type: ignore[call-arg]
+        gains = advantages(earned, values, ends, self.settings)
+        return Batch._make([*played, gains, gains + values[:-1]])
 
 
 def advantages(rewards: Tensor, values: Tensor, ended: Tensor, settings: PPO) -> Tensor:

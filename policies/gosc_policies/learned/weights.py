@@ -81,7 +81,7 @@ class Weights:
         Each mission is a product of its own, so its result does not depend on the batch.
         """
         if state is not None:
-            state[...] = self._remember(values, state)
+            np.copyto(state, self._remember(values, state))
             values = np.concatenate([values, state], axis=-1)
         for depth, (matrix, bias) in enumerate(self.layers):
             values = (_ACTIVATIONS[self.activation](values) if depth else values) @ matrix + bias
