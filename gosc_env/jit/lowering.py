@@ -4,6 +4,7 @@ A row is a pointer to words: for each field its address, then its shape.
 """
 
 import functools
+import hashlib
 import operator
 from typing import Any
 
@@ -42,9 +43,13 @@ def width(struct: Any) -> int:
 
 
 class RowType(types.Type):
+    """Numba and the disk cache tell types apart by name, so the name ends in the layout's hash."""
+
     def __init__(self, struct: Any) -> None:
         self.struct = struct
-        super().__init__(f"{struct.__module__}.{struct.__qualname__}")
+        linked = [field.target._numba_type_ for field in struct.fields.values() if field.target]
+        layout = hashlib.sha256(repr((struct.constant, struct.fields, linked)).encode())
+        super().__init__(f"{struct.__module__}.{struct.__qualname__}_{layout.hexdigest()[:12]}")
 
     def field_type(self, name: str) -> Any:
         field = self.struct.fields[name]

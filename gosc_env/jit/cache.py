@@ -1,0 +1,125 @@
+"""Keeps compiled kernels on disk. Whatever goes wrong here costs time and nothing else.
+
+Numba's own cache numbers its files through an index, which two processes can write at once.
+This one has no index, and so needs no lock: an entry is one file that is named after what it
+was compiled from, appears in one step, and starts with a checksum.
+"""
+
+import contextlib
+import functools
+import hashlib
+import itertools
+import os
+import pickle
+import secrets
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+from numba.core import bytecode, caching, compiler, serialize, sigutils
+
+from gosc_env.atomic import replacing
+from gosc_env.jit.digests import Digests, platform_digest
+
+_UNUSED_SECONDS = 30 * 24 * 3600
+_NAME_DIGITS = 16
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+_DIGESTS = Digests()
+_said: set[str] = set()
+
+
+class KernelCache(caching.NullCache):
+    """The entries of one kernel, behind the two methods that Numba's dispatcher calls."""
+
+    def __init__(self, kernel: Any) -> None:
+        self._kernel = kernel
+
+    def load_overload(self, signature: Any, target: Any) -> Any:
+        target.refresh()
+        with contextlib.suppress(Exception):
+            payload = _read(self._path(signature, _DIGESTS))
+            return compiler.CompileResult._rebuild(target, *pickle.loads(payload))
+        if str(self._kernel.py_func.__module__).startswith(("gosc_env", "gosc_policies")):
+            _say_once("compiling kernels (first use only, under a minute)")
+        _number_symbols_afresh()
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if compiled.library.has_dynamic_globals:  # addresses that hold in this process alone
+            return
+        with contextlib.suppress(Exception):
+            path = self._path(signature, _DIGESTS)
+            if path == self._path(signature, Digests()):  # or a constant changed since first use
+                _prune(path.parents[1])
+                _write(path, serialize.dumps(compiled._reduce()))
+
+    def _path(self, signature: Any, digests: Digests) -> Path:
+        root = os.environ.get("GOSC_CACHE_DIR") or platformdirs.user_cache_dir("gosc-env")
+        folder = platform_digest(self._kernel.targetctx)[:_NAME_DIGITS]
+        arguments, _ = sigutils.normalize_signature(signature)
+        digest = digests.of(self._kernel, tuple(arguments))[:_NAME_DIGITS]
+        return (
+            Path(root).expanduser() / "kernels" / folder / f"{self._kernel.__name__}-{digest}.nbc"
+        )
+
+
+def _number_symbols_afresh() -> None:
+    """Numba tells functions of one name apart by a count that starts at 1 in every process.
+
+    Two versions of a kernel, saved by two processes and loaded by a third, could then have one
+    symbol, and the callers of both would run the first.
+    """
+    bytecode.FunctionIdentity._unique_ids = itertools.count(secrets.randbits(60))
+
+
+def _checksum(path: Path, payload: bytes) -> bytes:
+    """It covers the name too, so that one entry cannot pass for another."""
+    return hashlib.sha256(f"{path.parent.name}/{path.name}".encode() + payload).digest()
+
+
+def _read(path: Path) -> bytes:
+    content = path.read_bytes()
+    payload = content[_CHECKSUM_BYTES:]
+    if content[:_CHECKSUM_BYTES] != _checksum(path, payload):
+        raise ValueError(f"{path} is damaged")
+    with contextlib.suppress(OSError):
+        os.utime(path)  # still in use, so `_prune` leaves it
+    return payload
+
+
+def _write(path: Path, payload: bytes) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as draft:
+            draft.write_bytes(_checksum(path, payload) + payload)
+    except OSError as error:
+        _say_once(
+            f"cannot keep compiled kernels in {path.parents[1]} ({error.strerror}), so the next "
+            "run will be slow to start too: set GOSC_CACHE_DIR to a folder that can be written"
+        )
+
+
+@functools.cache  # once in a process
+def _prune(kernels: Path) -> None:
+    """Delete the entries that nobody has used for a month, and the folders that this empties."""
+    with contextlib.suppress(OSError):
+        for entry in list(kernels.glob(f"{'[0-9a-f]' * _NAME_DIGITS}/**/*.nb[ci]")):
+            with contextlib.suppress(OSError):
+                _delete_if_unused(entry, kernels)
+
+
+def _delete_if_unused(entry: Path, kernels: Path) -> None:
+    status = entry.stat()
+    if time.time() - max(status.st_mtime, status.st_atime) > _UNUSED_SECONDS:
+        entry.unlink()
+        for folder in entry.relative_to(kernels).parents[:-1]:
+            (kernels / folder).rmdir()  # raises unless it is empty
+
+
+def _say_once(message: str) -> None:
+    if message not in _said:
+        _said.add(message)
+        with contextlib.suppress(OSError, ValueError):  # the log may be on the same full disk
+            print(f"gosc-env: {message}", file=sys.stderr)
