@@ -11,11 +11,12 @@ _MOST_WORKERS = 1024
 
 
 def count_workers(workers: int | None) -> int:
-    """The number asked for, or the cores that this process may use."""
+    """The number asked for, or the cores that this process may use, within any CPU quota."""
     if workers is not None:
         return Integer(1, _MOST_WORKERS)("workers", workers)
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
+    import joblib  # slow to import
+
+    return min(joblib.cpu_count(), _MOST_WORKERS)
 
 
 @functools.cache
