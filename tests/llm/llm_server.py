@@ -21,8 +21,8 @@ def label(letter):
     return completion(json.dumps({"label": letter}))
 
 
-def failure(status, message="trouble"):
-    return status, {"error": {"message": message}}
+def failure(status, message="trouble", **fields):
+    return status, {"error": {"message": message, **fields}}
 
 
 def greedy(prompt):
@@ -41,7 +41,9 @@ class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
         self.server.requests.append({"path": self.path, "headers": self.headers, **body})
-        response = self.server.respond(body["messages"][-1]["content"])
+        response = self.server.object_to(body) or self.server.respond(
+            body["messages"][-1]["content"]
+        )
         if response is HANG:
             self.server.closing.wait()
         if response in (HANG, DROP):
@@ -68,6 +70,9 @@ class Server(ThreadingHTTPServer):
         self.requests, self.closing = [], threading.Event()
         self.url = f"http://127.0.0.1:{self.server_port}/v1"
 
+    def object_to(self, body):
+        """Replace it to refuse requests that a model would."""
+
     @property
     def prompts(self):
         return [request["messages"][-1]["content"] for request in self.requests]
@@ -83,8 +88,11 @@ class Server(ThreadingHTTPServer):
 
 
 @contextlib.contextmanager
-def serving(cache_dir, respond=greedy):
+def serving(cache_dir, respond=greedy, tls=None):
     with Server(respond, cache_dir) as server:
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
+            server.url = server.url.replace("http", "https")
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         try:
             yield server

@@ -105,7 +105,20 @@ Cache(Path({str(tmp_path)!r}), {{}}).write({{Question(f"{{n:9000}}", ()): "A" fo
 def test_version_1_opens(tmp_path):
     shutil.copy(Path(__file__).with_name("answers_v1.sqlite"), tmp_path / "answers.sqlite")
     core = make_core("llm", model="hf:example", cache_dir=tmp_path)
-    assert core._open_cache().read([QUESTION]) == {QUESTION: "B"}
+    with pytest.warns(UserWarning, match="0.1.0 stored, and that may differ"):
+        assert core._open_cache().read([QUESTION]) == {QUESTION: "B"}
+
+
+def test_a_servers_answers_keep_the_key_of_version_1(tmp_path):
+    system = 'Reply in JSON, as {"label": "<letter>"}.'
+    Cache(tmp_path, {"model": "openai:m", "max_tokens": 64, "system": system}).write(
+        {QUESTION: "B"}
+    )
+    for extra, found in [(None, {QUESTION: "B"}), ({}, {QUESTION: "B"}), ({"seed": 1}, {})]:
+        core = make_core(
+            "llm", model="openai:m", cache="only", cache_dir=tmp_path, extra_body=extra
+        )
+        assert core._open_cache().read([QUESTION]) == found
 
 
 @pytest.mark.parametrize(

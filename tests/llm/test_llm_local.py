@@ -2,6 +2,7 @@
 
 import string
 import sys
+import warnings
 
 import pytest
 import tokenizers
@@ -13,11 +14,19 @@ import gosc_policies.llm
 from gosc_env import PolicyError, Steered, evaluate, make_core
 from gosc_policies.llm import LLMError, huggingface
 from gosc_policies.llm.backend import Question
+from gosc_policies.llm.cache import Cache
 
 FLAN = "google/flan-t5-small"
 LABELS = tuple("ABCDE")
 QUESTIONS = [Question("Pick " + "one of them, " * n, LABELS) for n in (1, 6, 3)]
 CHAT = "[user]{{ messages[0].content }}{% if add_generation_prompt %}[model]{% endif %}"
+TURNS = (
+    "{%% for m in messages %%}{%% if m.role == 'user' %%}[user]{{ m.content }}"
+    "{%% else %%}%s{{ m.content | trim }}[END]{%% endif %%}{%% endfor %%}"
+    "{%% if add_generation_prompt %%}%s{%% endif %%}"
+)
+PLAIN, THINKING = TURNS % ("[model]", "[model]"), TURNS % ("[model]", "[model]<think>")
+DATED = "{{ date_string if date_string is defined else strftime_now('%d %b %Y') }}" + PLAIN
 SIZES = {"vocab_size": 128, "hidden_size": 16, "num_hidden_layers": 1, "num_attention_heads": 2}
 
 
@@ -80,7 +89,16 @@ def test_flan_t5_answers_questions_and_its_scores_are_those_of_generation():
 
 @pytest.mark.parametrize(
     ("config", "template", "text"),
-    [(gpt2, None, "{}\nAnswer: "), (llama, CHAT, "[user]{}[model]")],
+    [
+        (gpt2, None, "{}\nAnswer: "),
+        (llama, CHAT, "[user]{}[model]"),
+        (llama, PLAIN, "[user]{}[model]"),
+        (llama, THINKING, "[user]{}[model]"),
+        (llama, TURNS % (" ", ""), "[user]{} "),
+        (llama, TURNS % ("[model][final]", "[model]"), "[user]{}[model][final]"),
+        (llama, DATED, "26 Jul 2024[user]{}[model]"),
+        (llama, '{{ strftime_now("%Y-%m-%d") }}' + PLAIN, "2024-07-26[user]{}[model]"),
+    ],
 )
 def test_a_causal_batch_scores_as_each_prompt_does_alone(tmp_path, config, template, text):
     model = save_causal(tmp_path, config(), template)
@@ -97,6 +115,37 @@ def test_a_causal_model_in_a_folder_steers_a_team_in_bfloat16(tmp_path):
     assert huggingface.load(str(tmp_path / "model"), None, "bfloat16", None).network.dtype == (
         torch.bfloat16
     )
+
+
+def stored_by_the_first_release(folder, **options):
+    """Reads a cache that has an answer under the key of 0.1.0."""
+    model = f"hf:{folder / 'model'}"
+    Cache(folder, {"model": model, "dtype": "float32", "revision": None}).write({QUESTIONS[0]: "C"})
+    return make_core("llm", model=model, cache_dir=folder, **options)._open_cache().read(QUESTIONS)
+
+
+@pytest.mark.parametrize(
+    ("template", "stands"), [(None, True), (PLAIN, True), (THINKING, False), (DATED, False)]
+)
+def test_an_answer_of_the_first_release_stands_if_it_was_scored_alike(tmp_path, template, stands):
+    save_causal(tmp_path / "model", llama(), template)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "replaying")
+        assert stored_by_the_first_release(tmp_path) == ({QUESTIONS[0]: "C"} if stands else {})
+
+
+def test_a_replay_follows_the_first_release_and_says_so_until_it_is_asked_again(tmp_path):
+    save_causal(tmp_path / "model", llama(), THINKING)
+    with pytest.warns(UserWarning, match="0.1.0 stored, and that were scored differently"):
+        assert stored_by_the_first_release(tmp_path, cache="only") == {QUESTIONS[0]: "C"}
+    core = make_core("llm", model=f"hf:{tmp_path / 'model'}", cache_dir=tmp_path)
+    core._open_cache().write({QUESTIONS[0]: "D"})
+    assert stored_by_the_first_release(tmp_path, cache="only") == {QUESTIONS[0]: "D"}
+
+
+def test_a_template_that_raises(tmp_path):
+    with pytest.raises(LLMError, match="chat template of .* fails .*no chats"):
+        save_causal(tmp_path, llama(), "{{ raise_exception('no chats') }}").answer(QUESTIONS)
 
 
 def test_a_prompt_that_is_too_long(tmp_path):

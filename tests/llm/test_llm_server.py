@@ -93,6 +93,18 @@ LASTING = [
     (failure(403), "rejected the API key"),
     (failure(404, "model not found"), "has no model 'tiny'"),
     (failure(400, "no response_format"), "rejected the request .*no response_format"),
+    (failure(429, code="insufficient_quota"), "has no credit left .429"),
+    (failure(429, type="insufficient_quota", code=None), "has no credit left"),
+    (failure(402), "has no credit left"),
+    (failure(503, code="model_not_found"), "has no model 'tiny'"),
+    (failure(500, type="exceed_context_size_error", code=500), "request too long"),
+    (failure(501), "rejected the request"),
+    (failure(200, code=401), "rejected the API key"),
+    (failure(200, code="insufficient_quota"), "has no credit left"),
+    (failure(400, "too large", param="max_tokens", code="invalid_value"), "rejected.*too large"),
+    ((200, "<html>Welcome</html>"), "sent no chat answer"),
+    (completion("", "length", reasoning="Let me see"), "cut off at max_tokens=64 while it reason"),
+    (completion("<think>Let me", "length"), "while it reasoned"),
 ]
 BAD_ANSWERS = [
     (completion(""), "empty answer"),
@@ -106,7 +118,8 @@ BAD_ANSWERS = [
     (completion('["A"]'), "invalid answer"),
     (label("F"), "invalid answer"),
     (label(["A"]), "invalid answer"),
-    ((200, "<html>Welcome</html>"), "sent no chat answer"),
+    (failure(400, code="content_filter"), "refused to answer"),
+    (failure(200, "overloaded", code=502), "failed in 1 attempt .502 'overloaded'"),
     ((200, {"choices": [{"message": None}]}), "sent no chat answer"),
 ]
 
@@ -128,6 +141,12 @@ def test_the_fallback_is_counted_and_not_cached(server):
     assert row.llm_agreements == 0
     row = server.ask_once(fallback="planner")
     assert (row.llm_calls, row.llm_fallbacks) == (1, 0)
+
+
+@pytest.mark.parametrize("response", [response for response, _ in BAD_ANSWERS])
+def test_the_fallback_covers_a_bad_answer(server, response):
+    server.respond = script(response)
+    assert server.ask_once(fallback="planner").llm_fallbacks == 1
 
 
 @pytest.mark.parametrize(("response", "said"), LASTING)

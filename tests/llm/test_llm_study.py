@@ -17,7 +17,9 @@ columns = { calls = "total llm_calls" }
 
 [[policies]]
 policy = "gosc"
-core = { name = "llm", agents = [0], options = { model = "tiny", base_url = "URL" } }
+core.name = "llm"
+core.agents = [0]
+core.options = { model = "tiny", base_url = "URL", extra_body = { think = false } }
 """
 
 
@@ -57,6 +59,7 @@ def test_a_study_stops_at_a_failure_resumes_and_never_holds_the_key(tmp_path, mo
         server.requests.clear()
         server.respond = greedy
         main(words)
+    assert all(request["think"] is False for request in server.requests)
     assert 1 <= len(asked & set(server.prompts)) <= 3
     assert KEY not in stopped + "".join(capsys.readouterr())
     files = [path for path in tmp_path.rglob("*") if path.is_file()]

@@ -5,9 +5,9 @@ import hashlib
 import json
 import os
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import platformdirs
 
@@ -27,6 +27,14 @@ def default_folder() -> Path:
     return Path(os.environ.get(FOLDER_VARIABLE) or platformdirs.user_data_path("gosc-env") / "llm")
 
 
+class Earlier(NamedTuple):
+    """The settings under which an earlier release stored a model's answers."""
+
+    settings: Mapping[str, Any]
+    usable: Callable[[], bool]
+    """Called only when such an answer is found, since it may be slow."""
+
+
 class Cache:
     """The answers of one model under one set of `settings`.
 
@@ -34,14 +42,23 @@ class Cache:
     the object may be pickled, forked and shared by threads.
     """
 
-    def __init__(self, folder: Path, settings: Mapping[str, Any]) -> None:
+    def __init__(
+        self, folder: Path, settings: Mapping[str, Any], earlier: Earlier | None = None
+    ) -> None:
         self.path = folder / _FILE
         self._settings = json.dumps(settings, sort_keys=True)
+        self._earlier = earlier
 
     def read(self, questions: Iterable[Question]) -> dict[Question, str]:
         """The labels of those questions that have one."""
+        questions = list(questions)
         with self._open() as database:
-            return self._select(database, questions)
+            found = self._select(database, questions)
+        if self._earlier and (rest := [q for q in questions if q not in found]):
+            older = Cache(self.path.parent, self._earlier.settings).read(rest)
+            if older and self._earlier.usable():
+                found |= older
+        return found
 
     def write(self, labels: Mapping[Question, str]) -> dict[Question, str]:
         """Returns the labels that now stand. If another run wrote one first, that is the one

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gosc_env.errors import missing_extra
+from gosc_policies.llm import chat
 from gosc_policies.llm.backend import LLMError, Question, Reply
 
 try:
@@ -37,6 +38,22 @@ def load(name: str, revision: str | None, dtype: str, device: str | None) -> "Lo
             f"cannot load hf:{name} on {device} ({type(error).__name__}: {cause}): give the hub "
             "name or the folder of a causal or sequence-to-sequence model, and a device that exists"
         ) from error
+
+
+@functools.cache
+def scored_alike_by_first_release(name: str, revision: str | None) -> bool | None:
+    """Whether 0.1.0 gave this model the tokens that we do. None if it is not on this machine.
+
+    It scored a label right after the generation prompt, under that day's date.
+    """
+    on_disk: dict[str, Any] = {"revision": revision, "local_files_only": True}
+    try:
+        if transformers.AutoConfig.from_pretrained(name, **on_disk).is_encoder_decoder:
+            return True
+        tokenizer: Any = transformers.AutoTokenizer.from_pretrained(name, **on_disk)
+        return not tokenizer.chat_template or chat.answers_follow_generation_prompt(tokenizer)
+    except Exception:
+        return None
 
 
 @dataclass
@@ -81,16 +98,16 @@ class LocalModel:
         if self.network.config.is_encoder_decoder:
             start = self.network.generation_config.decoder_start_token_id
             return [[start, *ids] for ids in tokenizer(text_target=list(question.labels)).input_ids]
-        text = question.prompt + _LEAD_IN
-        if chat := bool(tokenizer.chat_template):
-            text = tokenizer.apply_chat_template(
-                [{"role": "user", "content": question.prompt}],
-                tokenize=False,
-                add_generation_prompt=True,
-                enable_thinking=False,
-            )
-        texts = [text + label for label in question.labels]
-        return tokenizer(texts, add_special_tokens=not chat).input_ids
+        if not tokenizer.chat_template:
+            return tokenizer([question.prompt + _LEAD_IN + x for x in question.labels]).input_ids
+        try:
+            text = chat.lead_in(tokenizer, question.prompt)
+        except Exception as error:
+            raise LLMError(
+                f"the chat template of hf:{self.name} fails on a question and its answer "
+                f"({type(error).__name__}: {error}): use another model"
+            ) from error
+        return tokenizer([text + x for x in question.labels], add_special_tokens=False).input_ids
 
     def _seq2seq_logits(self, prompts: list[str], stems: Sequence[Tokens]) -> torch.Tensor:
         ids, mask = self._pad(self.tokenizer(prompts).input_ids, left=False)

@@ -1,22 +1,32 @@
 """The options of the LLM core, and the back end and the cache that they stand for."""
 
+import json
 import os
 import re
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
 from gosc_env.checks import Choice, Integer, Maybe, Number, check_options, option, refuse
-from gosc_env.errors import OptionError
+from gosc_env.errors import MissingExtra, OptionError
 from gosc_policies.llm.backend import Backend
-from gosc_policies.llm.cache import FOLDER_VARIABLE, Cache, default_folder
+from gosc_policies.llm.cache import FOLDER_VARIABLE, Cache, Earlier, default_folder
 from gosc_policies.llm.prompt import JSON_REQUEST
 
 _LOCAL, _SERVED = "hf:", "openai:"
 _MODELS = "hf:NAME for a local model, such as hf:Qwen/Qwen2.5-3B-Instruct, or openai:NAME"
 _ONLY_LOCAL = ("dtype", "device", "revision")
-_ONLY_SERVED = ("base_url", "api_key_env", "timeout", "retries", "max_tokens")
+_ONLY_SERVED = ("base_url", "api_key_env", "timeout", "retries", "max_tokens", "extra_body")
+_SCORING = {"scored": "where the template puts an answer"}
+_OWN_FIELDS = {
+    "model": "set the model option",
+    "max_tokens": "set the max_tokens option",
+    "max_completion_tokens": "set the max_tokens option, which is sent under the name that works",
+    "messages": "drop it, as the core writes the prompt",
+    "stream": "drop it, as the core reads whole answers",
+}
 
 
 class _Text:
@@ -64,6 +74,24 @@ class _Variable:
         return "the name of an environment variable, in capitals"
 
 
+class _Fields:
+    """Fields of a request, as a dict or as JSON text. An empty one is None."""
+
+    def __call__(self, name: str, value: Any) -> dict[str, Any] | None:
+        try:
+            given = json.loads(value) if isinstance(value, str) else value
+            fields = json.loads(json.dumps({**given}, allow_nan=False))
+        except (ValueError, TypeError):
+            raise refuse(name, self, value) from None
+        for field, fix in _OWN_FIELDS.items():
+            if field in fields:
+                raise OptionError(f"{name} may not hold {field}: {fix}")
+        return fields or None
+
+    def __str__(self) -> str:
+        return 'a JSON object, such as {"reasoning_effort": "low"}'
+
+
 @dataclass
 class Options:
     model: str = option(None, _Text(), f"{_MODELS} for one on a server.")
@@ -84,6 +112,9 @@ class Options:
     cache: str = option("use", Choice("use", "only"), "Only: replay, and fail on a new prompt.")
     fallback: str | None = option(
         None, Maybe(Choice("planner")), "Who chooses when the model fails. None: the run stops."
+    )
+    extra_body: dict[str, Any] | None = option(
+        None, Maybe(_Fields()), "Fields to add to each request to a server."
     )
 
     def __post_init__(self) -> None:
@@ -115,11 +146,39 @@ class Options:
     def _settings(self) -> dict[str, Any]:
         """All that shapes an answer, besides the prompt."""
         if self._local:
-            return {"model": self.model, "dtype": self.dtype, "revision": self.revision}
-        return {"model": self.model, "max_tokens": self.max_tokens, "system": JSON_REQUEST}
+            return self._weights() | _SCORING
+        usual = {"model": self.model, "max_tokens": self.max_tokens, "system": JSON_REQUEST}
+        return usual | ({"extra_body": self.extra_body} if self.extra_body else {})
+
+    def _weights(self) -> dict[str, Any]:
+        return {"model": self.model, "dtype": self.dtype, "revision": self.revision}
 
     def _open_cache(self) -> Cache:
-        return Cache(Path(self.cache_dir or default_folder()).expanduser(), self._settings())
+        earlier = Earlier(self._weights(), self._follows_first_release) if self._local else None
+        folder = Path(self.cache_dir or default_folder()).expanduser()
+        return Cache(folder, self._settings(), earlier)
+
+    def _follows_first_release(self) -> bool:
+        """Whether to follow answers that 0.1.0 stored, which some chat templates made wrong.
+
+        They stand unless the model is here to show that, and to be asked again.
+        """
+        try:
+            from gosc_policies.llm.huggingface import scored_alike_by_first_release
+
+            alike = scored_alike_by_first_release(os.path.expanduser(self._name), self.revision)
+        except MissingExtra:
+            alike = None
+        if alike is False and self.cache != "only":
+            return False
+        if not alike:
+            warnings.warn(
+                f"replaying answers of {self.model} that gosc-env 0.1.0 stored, and that "
+                f"{'may differ' if alike is None else 'were scored differently'} from today's: to "
+                "renew them, run without cache='only' on a machine that has the model",
+                stacklevel=1,
+            )
+        return True
 
     def _open_backend(self) -> Backend:
         """Imported only now, so that a replay needs neither the model nor its extra."""
@@ -132,4 +191,5 @@ class Options:
 
         key = server.read_key(self.api_key_env)
         client = server.connect(self.base_url, key, self.timeout, self.retries)
-        return server.ServedModel(client, self._name, self.max_tokens, self.api_key_env)
+        extra = self.extra_body or {}
+        return server.ServedModel(client, self._name, self.max_tokens, extra, self.api_key_env)

@@ -2,53 +2,45 @@
 
 import functools
 import json
-import os
-from collections.abc import Sequence
+import ssl
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from multiprocessing.pool import ThreadPool
 from typing import Any
 
 from gosc_env.errors import missing_extra
-from gosc_policies.llm.backend import LLMError, Question, Reply
-from gosc_policies.llm.prompt import JSON_REQUEST
+from gosc_policies.llm import request
+from gosc_policies.llm.backend import Question, Reply
+from gosc_policies.llm.complaints import Complaint
+from gosc_policies.llm.request import Concession
 
 try:
     import openai
 except ImportError as error:
     raise missing_extra("a language model on a server", "openai") from error
 
-_NO_KEY = "no-key-given"  # the client insists on one
+from gosc_policies.llm.connection import connect, read_key
+
+__all__ = ["ServedModel", "connect", "read_key"]
+
 _QUOTED_CHARACTERS = 200
+_FEWEST_TOKENS_TO_REASON = 256
 _NEEDS_SCHEMA = "use a server and a model that follow a JSON schema"
 
 
 class _BadAnswer(Exception):
     """The server answered, but with no label."""
 
-
-def read_key(variable: str) -> str:
-    key = os.environ.get(variable, "").strip()
-    if not (key.isascii() and key.isprintable()):
-        raise LLMError(f"the key in {variable} has characters that no key has: set it again")
-    return key or _NO_KEY
+    def __init__(self, problem: str, lasting: bool = False) -> None:
+        super().__init__(problem)
+        self.lasting = lasting
 
 
-@functools.lru_cache(maxsize=8)  # keeps connections open from slot to slot
-def connect(base_url: str, key: str, timeout: float, retries: int) -> openai.OpenAI:
-    return openai.OpenAI(base_url=base_url, api_key=key, timeout=timeout, max_retries=retries)
-
-
-def _schema(labels: Sequence[str]) -> Any:
-    schema = {
-        "type": "object",
-        "properties": {"label": {"type": "string", "enum": list(labels)}},
-        "required": ["label"],
-        "additionalProperties": False,
-    }
-    return {
-        "type": "json_schema",
-        "json_schema": {"name": "target", "strict": True, "schema": schema},
-    }
+@functools.lru_cache(maxsize=64)
+def _concessions(client: openai.OpenAI, model: str) -> set[Concession]:
+    """What a model has asked for so far, so that it need not ask again in each slot."""
+    return set()
 
 
 @dataclass
@@ -58,6 +50,7 @@ class ServedModel:
     client: openai.OpenAI
     name: str
     max_tokens: int
+    extra_body: Mapping[str, Any]
     key_variable: str
 
     def answer(self, questions: Sequence[Question]) -> list[Reply]:
@@ -66,46 +59,64 @@ class ServedModel:
             return pool.map(self._ask, questions)
 
     def _ask(self, question: Question) -> Reply:
+        made = frozenset(_concessions(self.client, self.name))
+        body = self._compose(question, made)
         try:
             response = self.client.chat.completions.with_raw_response.create(
-                model=self.name,
-                messages=[
-                    {"role": "system", "content": JSON_REQUEST},
-                    {"role": "user", "content": question.prompt},
-                ],
-                response_format=_schema(question.labels),
-                temperature=0,
-                max_tokens=self.max_tokens,
+                model=self.name, messages=body.pop("messages"), extra_body=body
             )
+        except openai.APIStatusError as error:
+            complaint = Complaint.read(error.status_code, error.response.text)
+            if self._concede(question, made, request.asked_for(complaint)):
+                return self._ask(question)
+            return self._refused(complaint, _attempts(error))
         except openai.APIError as error:
-            attempts = int(error.request.headers.get("x-stainless-retry-count", 0)) + 1
-            problem, lasting = self._explain(error, attempts)
-            return Reply(None, f"{self.client.base_url} {problem}", attempts, lasting)
-        try:
-            return Reply(self._label(response.text, question), failures=response.retries_taken)
-        except _BadAnswer as error:
-            return Reply(None, f"{self.name} {error}", response.retries_taken + 1)
+            return self._unanswered(error)
+        return self._read(response.text, question, response.retries_taken)
 
-    def _explain(self, error: openai.APIError, attempts: int) -> tuple[str, bool]:
-        """The problem, and whether it will last."""
-        tries = f"in {attempts} attempt{'s' * (attempts > 1)}"
-        if isinstance(error, openai.APITimeoutError):
-            return f"timed out {tries}: raise timeout, or lower batch_size", False
-        if not isinstance(error, openai.APIStatusError):
-            return f"could not be reached {tries}: check base_url, and that the server runs", False
-        status = error.status_code
-        if status in (401, 403):
-            return f"rejected the API key ({status}): put a valid one in {self.key_variable}", True
-        detail = error.body.get("message", error.body) if isinstance(error.body, dict) else None
-        said = f"({status} {self._quote(detail or error.body or '')})"
-        if status == 404:
-            fix = "check the name, and that base_url has the server's prefix, usually /v1"
-            return f"has no model {self.name!r} {said}: {fix}", True
-        if status == 429:
-            return f"was over its rate limit {tries} {said}: lower batch_size, or wait", False
-        if status >= 500 or status in (408, 409):
-            return f"failed {tries} {said}: see the server's log, or raise retries", False
-        return f"rejected the request {said}: check the model's name, and {_NEEDS_SCHEMA}", True
+    def _compose(self, question: Question, made: frozenset[Concession]) -> dict[str, Any]:
+        return request.compose(question, self.max_tokens, self.extra_body, made)
+
+    def _concede(
+        self, question: Question, made: frozenset[Concession], asked: set[Concession]
+    ) -> bool:
+        """Whether there is another request to try. What the user set is never conceded."""
+        if self._compose(question, made | asked) == self._compose(question, made):
+            return False
+        _concessions(self.client, self.name).update(asked)
+        if Concession.OWN_TEMPERATURE in asked and "temperature" not in self.extra_body:
+            warnings.warn(
+                f"{self.name} refuses temperature 0, so it samples its answers: only the "
+                "response cache makes a rerun exact",
+                stacklevel=1,
+            )
+        return True
+
+    def _refused(self, complaint: Complaint, attempts: int) -> Reply:
+        cause, fix, lasting, quotable = complaint.diagnose()
+        words = {"model": self.name, "key": self.key_variable, "tries": _tries(attempts)}
+        quoted = f" {self._quote(complaint.message)}" if quotable else ""
+        problem = f"{cause.format(**words)} ({complaint.status}{quoted}): {fix.format(**words)}"
+        return Reply(None, f"{self.client.base_url} {problem}", attempts, lasting)
+
+    def _unanswered(self, error: openai.APIError) -> Reply:
+        attempts, untrusted = _attempts(error), _is_untrusted(error)
+        tries = _tries(attempts)
+        if untrusted:
+            problem = "has a certificate that is not trusted: name its issuer in SSL_CERT_FILE"
+        elif isinstance(error, openai.APITimeoutError):
+            problem = f"timed out {tries}: raise timeout, or lower batch_size"
+        else:
+            problem = f"could not be reached {tries}: check base_url, and that the server runs"
+        return Reply(None, f"{self.client.base_url} {problem}", attempts, lasting=untrusted)
+
+    def _read(self, body: str, question: Question, retries: int) -> Reply:
+        if _field(body, "error"):
+            return self._refused(Complaint.read(200, body), retries + 1)
+        try:
+            return Reply(self._label(body, question), failures=retries)
+        except _BadAnswer as error:
+            return Reply(None, f"{self.name} {error}", retries + 1, error.lasting)
 
     def _label(self, body: str, question: Question) -> str:
         try:
@@ -113,14 +124,15 @@ class ServedModel:
             text, refusal = (choice["message"].get(part) for part in ("content", "refusal"))
             ending = choice.get("finish_reason")
         except (ValueError, LookupError, TypeError, AttributeError):
-            raise _BadAnswer(f"sent no chat answer ({self._quote(body)}): check base_url") from None
+            problem = f"sent no chat answer ({self._quote(body)}): check base_url"
+            raise _BadAnswer(problem, lasting=body.lstrip().startswith("<")) from None  # a web page
         if refusal or ending == "content_filter":
             raise _BadAnswer(f"refused to answer ({self._quote(refusal or ending)}): use another")
-        label = _parse(text)
+        label = _field(str(text).rpartition("</think>")[2], "label")
         if label in question.labels:
             return str(label)
         if ending == "length":
-            raise _BadAnswer(f"was cut off at max_tokens={self.max_tokens}: raise that")
+            raise self._cut_off(body, choice["message"])
         if not str(text or "").strip():
             raise _BadAnswer(f"gave an empty answer: {_NEEDS_SCHEMA}")
         raise _BadAnswer(
@@ -128,13 +140,43 @@ class ServedModel:
             f"{', '.join(question.labels)} in JSON: {_NEEDS_SCHEMA}"
         )
 
+    def _cut_off(self, body: str, message: Mapping[str, Any]) -> _BadAnswer:
+        problem = f"was cut off at max_tokens={self.max_tokens}"
+        reasoned = (
+            _field(body, "usage", "completion_tokens_details", "reasoning_tokens")
+            or message.get("reasoning")
+            or message.get("reasoning_content")
+            or "<think>" in str(message.get("content"))
+        )
+        if not reasoned:
+            return _BadAnswer(f"{problem}: raise that")
+        return _BadAnswer(
+            f"{problem} while it reasoned: raise that to some thousands, or have it reason less "
+            "through extra_body",
+            lasting=self.max_tokens < _FEWEST_TOKENS_TO_REASON,
+        )
+
     def _quote(self, said: object) -> str:
         """The server's words, short, without control characters, and without the key."""
         return repr(str(said).replace(self.client.api_key, "[key]")[:_QUOTED_CHARACTERS])
 
 
-def _parse(text: Any) -> Any:
+def _attempts(error: openai.APIError) -> int:
+    return int(error.request.headers.get("x-stainless-retry-count", 0)) + 1
+
+
+def _tries(attempts: int) -> str:
+    return f"in {attempts} attempt{'s' * (attempts > 1)}"
+
+
+def _is_untrusted(error: BaseException) -> bool:
+    cause = error.__cause__ or error.__context__
+    return isinstance(error, ssl.SSLCertVerificationError) or bool(cause and _is_untrusted(cause))
+
+
+def _field(text: str, *path: str) -> Any:
+    """What lies at `path` in a JSON text, or None."""
     try:
-        return json.loads(text)["label"]
+        return functools.reduce(lambda part, name: part[name], path, json.loads(text))
     except (ValueError, LookupError, TypeError):
         return None
