@@ -84,5 +84,6 @@ def __dir__() -> list[str]:
     return [*__all__, *_SUBPACKAGES, "__version__"]
 
 
-pettingzoo.register("parallel", "gosc_env/gosc-v0", "gosc_env:parallel_env")
-pettingzoo.register("aec", "gosc_env/gosc-v0", "gosc_env:env")
+if hasattr(pettingzoo, "register"):  # PettingZoo 1.26 has no registry
+    pettingzoo.register("parallel", "gosc_env/gosc-v0", "gosc_env:parallel_env")
+    pettingzoo.register("aec", "gosc_env/gosc-v0", "gosc_env:env")

@@ -3,6 +3,8 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from skipping import Skipping
+
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile(
     "seeded",
@@ -13,6 +15,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="Fail each test that would skip.")
+
+
+def pytest_configure(config):
+    config.pluginmanager.register(Skipping(allowed=not config.getoption("--no-skips")))
 
 
 @pytest.fixture(autouse=True, scope="session")
