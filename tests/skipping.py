@@ -29,7 +29,7 @@ class Skipping:
     def __init__(self, allowed):
         self.allowed = allowed
         # What a failure says, and what that shows to be missing.
-        self.signs = {f"No module named '{name}": name for name in absent_modules("test-all")}
+        self.signs = {f"No module named '{name}'": name for name in absent_modules("test-all")}
         for extra in EXTRAS:
             if absent := next(absent_modules(extra), None):
                 self.signs[f'needs the "{extra}" extra'] = absent

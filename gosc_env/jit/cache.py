@@ -31,7 +31,7 @@ _said: set[str] = set()
 
 
 class KernelCache(caching.NullCache):
-    """The entries of one kernel, behind the two methods that Numba's dispatcher calls."""
+    """The entries of one kernel, behind the methods that Numba's dispatcher calls."""
 
     def __init__(self, kernel: Any) -> None:
         self._kernel = kernel
@@ -54,6 +54,10 @@ class KernelCache(caching.NullCache):
             if path == self._path(signature, Digests()):  # or a constant changed since first use
                 _prune(path.parents[1])
                 _write(path, serialize.dumps(compiled._reduce()))
+
+    def flush(self) -> None:
+        """For `recompile`, which reads the kernel's constants anew."""
+        _DIGESTS.forget(self._kernel)
 
     def _path(self, signature: Any, digests: Digests) -> Path:
         root = os.environ.get("GOSC_CACHE_DIR") or platformdirs.user_cache_dir("gosc-env")

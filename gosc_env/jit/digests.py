@@ -12,7 +12,7 @@ import functools
 import hashlib
 import sys
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType, EllipsisType, ModuleType
 from typing import Any
 
 import llvmlite
@@ -56,6 +56,9 @@ class Digests:
     def of(self, kernel: Any, arguments: tuple[Any, ...]) -> str:
         return _hash(self._kernel(kernel), self._value(arguments))
 
+    def forget(self, kernel: Any) -> None:
+        self._kernels.pop(kernel, None)
+
     def _kernel(self, kernel: Any) -> str:
         if kernel not in self._kernels:
             function = kernel.py_func
@@ -76,7 +79,9 @@ class Digests:
                 return self._value(type(value)), value.name
             case np.ndarray() | np.generic():
                 return repr(value.dtype), value.shape, _hash(value.tobytes())
-            case None | int() | float() | complex() | str() | bytes() | np.dtype():
+            case None | int() | float() | complex() | str() | bytes():
+                return value
+            case slice() | EllipsisType() | np.dtype():
                 return value
             case tuple():
                 return self._value(type(value)), [self._value(item) for item in value]

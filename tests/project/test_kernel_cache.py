@@ -109,6 +109,8 @@ def test_code_compiled_after_a_constant_changed_is_not_kept_under_the_old_value(
     changed.py_func.__globals__["N"] = 2
     changed(1.0)
     assert call(define("x + N", N=1), 1.0) == (2.0, False)
+    changed.recompile()
+    assert changed(1) == 3
 
 
 def flip_a_bit(content):
