@@ -89,7 +89,8 @@ class Rules(WorldRules):
 
 
 TRAFFIC = {
-    "channel_uses": "Uplink channel uses that the agent took, its request included.",
+    "kept_records": "1 if the agent put this slot's record in its queue or in a report.",
+    "channel_uses": "Uplink channel uses that it took, its request included.",
     "transmissions": "Packets that it sent.",
     "lost_packets": "Those of them that were not decoded.",
     "delivered_bits": "Bits of its messages that reached the edge whole.",
@@ -102,6 +103,7 @@ TRAFFIC = {
 class Traffic(Struct):
     """What one agent sent and delivered in the latest slot. `TRAFFIC` describes the fields."""
 
+    kept_records = scalar()
     channel_uses = scalar()
     transmissions = scalar()
     lost_packets = scalar()

@@ -17,6 +17,7 @@ def queue_messages(mission: Mission, me: Agent, action: Any) -> None:
     if reported or action.keep:
         add_record(me.queued, me, me.slot, 1)
         me.queue_stop += not reported
+        me.traffic.kept_records = 1
     me.wordy = action.report == Report.TEXT
     if action.report != Report.NONE:
         stream.add_report(mission, me, action.report)

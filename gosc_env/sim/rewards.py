@@ -23,7 +23,7 @@ TEAM_TERMS = {
 }
 LOCAL_TERMS = {
     "evidence": "For the share of the edge's unsearched map that its delivered records took away.",
-    "false_alarms": "Against false detections in those records, which draw teammates in vain.",
+    "false_alarms": "Against false detections in a record that it keeps, which mislead teammates.",
     "intent": "Against the distance from its target to the one that it last announced.",
     "position": "Against its distance from where the teammates that outrank it think it is.",
     "pending": "Against a confirmation that the edge still lacks.",
@@ -40,8 +40,8 @@ TERMS = np.dtype([(name, float) for name in TEAM_TERMS | LOCAL_TERMS | STEERING_
 # What one unit of each term is worth at the default sizes, in slots. The weights were tuned against
 # the objective, on training seeds.
 WEIGHTS = {
-    "search": {"evidence": 8.5, "false_alarms": 130.0, "intent": 0.018, "position": 0.012},
-    "rescue": {"evidence": 9.3, "false_alarms": 150.0, "intent": 0.016, "position": 0.025},
+    "search": {"evidence": 8.5, "false_alarms": 50.0, "intent": 0.018, "position": 0.012},
+    "rescue": {"evidence": 9.3, "false_alarms": 50.0, "intent": 0.016, "position": 0.025},
 }
 BOTH_TASKS = {"pending": 0.2, "claim": 0.08, "search": 20.0, "sighting": 0.1, "duty": 0.3}
 _SURVIVORS_PER_SLOT = 0.05  # what a slot is worth in rescue, as in the default channel prices
@@ -156,15 +156,19 @@ def _pay_each(mission: Mission, ledger: Ledger) -> None:
 
 @kernel
 def _pay_for_records(mission: Mission, ledger: Ledger, stake: float) -> None:
+    """False alarms are charged when a record is kept. Were they charged on delivery, a learner
+    that still keeps records at random would learn to send none."""
     weights, at_edge = ledger.tariff.weights[0], ledger.at_edge
-    for terms in ledger.terms:
+    for index in range(mission.rules.n_agents):
+        me, terms = mission.agents[index], ledger.terms[index]
         terms.evidence = terms.false_alarms = 0
+        if me.traffic.kept_records:
+            misled = coverage.share_of_false_alarms(mission, at_edge, me, me.slot)
+            terms.false_alarms = -weights.false_alarms * stake * misled
     for news in mission.news[ledger.paid_news : mission.n_news]:
         if news.kind == News.RECORD:
             author, terms = mission.agents[news.sender], ledger.terms[news.sender]
-            misled = coverage.share_of_false_alarms(mission, at_edge, author, news.content)
             searched = coverage.look(mission.rules, at_edge, author.path[news.content])
-            terms.false_alarms -= weights.false_alarms * stake * misled
             terms.evidence += weights.evidence * stake * searched
     ledger.paid_news = mission.n_news
 

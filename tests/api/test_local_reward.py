@@ -47,14 +47,14 @@ def test_evidence_is_paid_as_a_plain_map_says():
         records = [agent(env, index).record for index in range(6)]
         env.step(everyone(env, keep=True, evidence_rate=1))
         parts = env.step_parts()
+        misled = [sum(left[c] for c in r.detections if c not in survivors) for r in records]
+        penalties = -weights["false_alarms"] * np.array(misled) / left.sum()
+        assert parts["reward_false_alarms"] == pytest.approx(penalties, rel=1e-3)
         for index, record in enumerate(records):
             (x, y), before = record.position, left.sum()
-            misled = sum(left[cell] for cell in record.detections if cell not in survivors)
             left[max(x - 2, 0) : x + 3, max(y - 2, 0) : y + 3] *= 0.2
             searched = weights["evidence"] * (1 - left.sum() / before)
             assert parts["reward_evidence"][index] == pytest.approx(searched, rel=1e-3, abs=1e-9)
-            penalty = -weights["false_alarms"] * misled / before
-            assert parts["reward_false_alarms"][index] == pytest.approx(penalty, rel=1e-3)
 
 
 def test_an_agent_is_charged_for_what_it_holds_back():

@@ -136,7 +136,8 @@ def test_maps_are_pooled_under_their_names():
 @trainers
 def test_an_interrupted_run_resumes(name, tmp_path, monkeypatch):
     """PPO restarts its missions on resuming, so only evolution ends on the very same weights."""
-    settings, record = TRAINERS[name](steps=250), Run.record
+    slow = {"learning_rate": 2e-3} if name == "ppo" else {}
+    settings, record = TRAINERS[name](steps=250, **slow), Run.record
 
     def interrupt(run, *update):
         record(run, *update)

@@ -64,7 +64,7 @@ def given_options(settings: Settings) -> dict[str, Any]:
 class PPO(Settings):
     """MAPPO or IPPO: one actor network for all agents, from scratch or from imitation."""
 
-    steps: int = option(2_000_000, *_STEPS)
+    steps: int = option(1_000_000, *_STEPS)
     critic: str = option(
         "central",
         Choice("central", "local"),
