@@ -11,7 +11,7 @@ from gosc_env.bench import statistics
 from gosc_env.bench.csv_files import write_csv
 from gosc_env.bench.evaluate import MOST_MISSIONS, evaluate
 from gosc_env.cli.flags import PoliciesCommand, read_policies
-from gosc_env.cli.terminal import print_table
+from gosc_env.cli.terminal import echo, print_table
 from gosc_env.config import Config
 from gosc_env.errors import OptionError, PolicyError
 from gosc_env.policy.base import Policy, configure
@@ -85,7 +85,8 @@ def command(
 def _save(results: "dict[str, pd.DataFrame]", path: Path) -> None:
     import pandas as pd
 
-    write_csv(pd.concat(results, names=["policy"]).reset_index(level=0), path)
+    rows = pd.concat(results, names=["policy"]).rename(columns={"policy": "policy_of_policy"})
+    write_csv(rows.reset_index(level=0), path)
 
 
 def _print(results: "dict[str, pd.DataFrame]", config: Config, seeds: range) -> None:
@@ -125,13 +126,13 @@ def _print(results: "dict[str, pd.DataFrame]", config: Config, seeds: range) -> 
                 for label, table in others
             ),
         )
-    click.echo(
+    echo(
         f"Objective, lower is better: {_TASK_COST[config.task]} "
         f"+ {config.channel_price:g} × channel uses."
     )
     for label, table in results.items():
         if unfinished := int((~table["completed"]).sum()):
-            click.echo(f"{label}: {unfinished} of {len(table)} missions hit the time limit.")
+            echo(f"{label}: {unfinished} of {len(table)} missions hit the time limit.")
 
 
 def _print_overruled(configs: dict[str, Config], options: dict[str, Any]) -> None:
@@ -139,7 +140,7 @@ def _print_overruled(configs: dict[str, Config], options: dict[str, Any]) -> Non
     for label, config in configs.items():
         for name in options:
             if (used := getattr(config, name)) != (wanted := getattr(typed, name)):
-                click.echo(f"{label} needs {name}={used!r}, and played with that, not {wanted!r}.")
+                echo(f"{label} needs {name}={used!r}, and played with that, not {wanted!r}.")
 
 
 def _print_own_columns(results: "dict[str, pd.DataFrame]", policies: dict[str, Policy]) -> None:
@@ -147,10 +148,10 @@ def _print_own_columns(results: "dict[str, pd.DataFrame]", policies: dict[str, P
     first = next(iter(policies.values()))
     if isinstance(first, Steered):
         agents = "agents " + ", ".join(map(str, first.agents)) if first.agents else "every agent"
-        click.echo(f"{type(first.core).__name__} steers {agents}.")
+        echo(f"{type(first.core).__name__} steers {agents}.")
     own = [table.drop(columns=list(METRICS.names or ())) for table in results.values()]
-    if columns := dict.fromkeys(name for table in own for name in table.select_dtypes("number")):
-        click.echo()
+    if columns := dict.fromkeys(name for table in own for name in table):
+        echo()
         print_table(
             "Their own figures: totals of counts, and means of the rest",
             ["figure", *results],
@@ -161,6 +162,11 @@ def _print_own_columns(results: "dict[str, pd.DataFrame]", policies: dict[str, P
 def _summary(sample: "pd.Series[float] | None") -> str:
     if sample is None:
         return "n/a"
+    if sample.dtype.kind not in "biuf":
+        counts = sample.dropna().map(str).value_counts()
+        return ", ".join(
+            [*(f"{text} ({n:,})" for text, n in counts[:3].items()), *["…"] * (len(counts) > 3)]
+        )
     return f"{sample.sum():,}" if sample.dtype.kind in "iu" else f"mean {sample.mean():,.4g}"
 
 

@@ -12,12 +12,14 @@ from typing import Any
 import click
 
 from gosc_env.checks import is_list
+from gosc_env.cli.terminal import echo
 from gosc_env.config import Config
 from gosc_env.errors import OptionError, unknown
 from gosc_env.policy import cores, registry
 from gosc_env.policy.base import Policy
 from gosc_env.policy.cores import Steered, find_core, make_core
 from gosc_env.policy.registry import find, installed, make_policy, option_names
+from gosc_env.policy.typed import check_of, from_text, takes_text
 
 _WORDS = {"none": None, "true": True, "false": False}
 ENV_FIELDS = [field for field in dataclasses.fields(Config) if field.name != "render_mode"]
@@ -37,6 +39,8 @@ def parse_value(text: str) -> Any:
     """A number, None, a boolean or a list (`1,2`) if it reads as one, and otherwise the text."""
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
+    if "#" in text and text[0] not in "'\"[({":  # Python would drop the rest as a comment
+        return text
     try:
         return ast.literal_eval(text)
     except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
@@ -48,6 +52,14 @@ def parse_option(name: str, text: str) -> Any:
     value = parse_value(text)
     depth = 0 if not is_list(value) else 2 if any(map(is_list, value)) else 1
     return [value] if value is not None and depth == _LIST_DEPTHS.get(name, 0) - 1 else value
+
+
+def _value_for(maker: Any, name: str, text: str) -> Any:
+    """Like `parse_option`, but going by the kind of value that this policy's option takes."""
+    value = parse_option(name, text) if check_of(maker, name) else parse_value(text)
+    if isinstance(value, str):
+        return from_text(maker, name, value)
+    return text if takes_text(maker, name, text) else value
 
 
 def _flag(name: str) -> str:
@@ -108,15 +120,25 @@ def _split(words: Sequence[str]) -> Iterator[tuple[str, str | None]]:
         yield flag.replace("_", "-"), value if equals else next(rest, "")
 
 
-def read_spec(spec: str) -> tuple[str, dict[str, Any]]:
+def _split_spec(spec: str) -> tuple[str, dict[str, str]]:
     name, *settings = _OPTION_START.split(spec)
-    options = {}
+    texts = {}
     for setting in settings:
         key, _, text = setting.partition("=")
-        if (key := key.replace("-", "_")) in options:
+        if (key := key.replace("-", "_")) in texts:
             raise OptionError(f"{spec} sets {key} twice: list the policy once for each value")
-        options[key] = parse_value(text)
-    return name, options
+        texts[key] = text
+    return name, texts
+
+
+def read_spec(
+    spec: str, finder: Callable[[str], Any], flags: dict[str, str] | None = None
+) -> tuple[str, dict[str, Any]]:
+    """The name and options in `name,option=value`, over those of the `flags` that it takes."""
+    name, texts = _split_spec(spec)
+    maker = finder(name)
+    shared = {key: text for key, text in (flags or {}).items() if key in option_names(maker)}
+    return name, {key: _value_for(maker, key, text) for key, text in (shared | texts).items()}
 
 
 def read_policies(
@@ -136,11 +158,12 @@ def read_policies(
         takes[core] = ["core_agents", *_takes(core, find_core)]
     given = _read_flags(flags, takes)
 
-    options = {name: value for name, value in given.items() if name in _ENV_NAMES}
+    options = {name: parse_option(name, text) for name, text in given.items() if name in _ENV_NAMES}
     Config(**options)
     policies: dict[str, Policy] = {spec: _make(spec, given, find, make_policy) for spec in specs}
     if core:
-        made, agents = _make(core, given, find_core, make_core), given.get("core_agents")
+        made = _make(core, given, find_core, make_core)
+        agents = parse_option("core_agents", given.get("core_agents", "none"))
         policies = {spec: Steered(policy, made, agents) for spec, policy in policies.items()}
     return policies, options
 
@@ -168,32 +191,34 @@ def _each_once(pairs: list[tuple[str, str]]) -> dict[str, str]:
 
 
 def _takes(spec: str, finder: Callable[[str], Any]) -> list[str]:
-    return option_names(finder(read_spec(spec)[0]))
+    return option_names(finder(_split_spec(spec)[0]))
 
 
 def _make(
-    spec: str, given: dict[str, Any], finder: Callable[[str], Any], maker: Callable[..., Any]
+    spec: str, given: dict[str, str], finder: Callable[[str], Any], maker: Callable[..., Any]
 ) -> Any:
-    name, its_own = read_spec(spec)
-    return maker(
-        name, **{key: given[key] for key in _takes(spec, finder) if key in given} | its_own
-    )
+    name, options = read_spec(spec, finder, given)
+    return maker(name, **options)
 
 
-def _read_flags(flags: dict[str, str], takes: dict[str, list[str]]) -> dict[str, Any]:
-    """`takes` has the option names of each policy and of the core."""
+def _read_flags(flags: dict[str, str], takes: dict[str, list[str]]) -> dict[str, str]:
+    """The text of each option. `takes` has the option names of each policy and of the core."""
     known = {_flag(name): name for names in (_ENV_NAMES, *takes.values()) for name in names}
     for flag in flags:
         if flag not in known:
             raise _unknown_flag(flag, known)
         name = known[flag]
-        for spec, names in takes.items():
-            if name in _ENV_NAMES and name in names and name not in read_spec(spec)[1]:
-                raise OptionError(
-                    f"{flag} is ambiguous, as the environment and {spec} both have it: write "
-                    f"{spec},{name}=VALUE for the latter, and the flag is the environment's"
-                )
-    return {known[f]: parse_option(known[f], _text(f, value)) for f, value in flags.items()}
+        takers = [
+            spec for spec in takes if name in takes[spec] and name not in _split_spec(spec)[1]
+        ]
+        if name in _ENV_NAMES and takers:
+            raise OptionError(
+                f"{flag} is ambiguous, as the environment and {takers[0]} both have it: write "
+                f"{takers[0]},{name}=VALUE for the latter, and the flag is the environment's"
+            )
+        if name not in _ENV_NAMES and not takers:
+            echo(f"{flag} has no effect: every policy that takes it sets its own.", err=True)
+    return {known[flag]: _text(flag, value) for flag, value in flags.items()}
 
 
 def _text(flag: str, value: str) -> str:

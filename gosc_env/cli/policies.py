@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from gosc_env.cli.flags import describe
+from gosc_env.cli.terminal import echo
 from gosc_env.policy.registry import installed, option_names
 
 
@@ -18,12 +19,12 @@ def command() -> None:
         try:
             maker = entry.load()
         except Exception as error:  # another package's fault must not hide the rest
-            click.echo(f"{name}: cannot load {entry.value} ({error})")
+            echo(f"{name}: cannot load {entry.value} ({error})")
             continue
         summary = (inspect.getdoc(maker) or entry.value).splitlines()[0]
-        click.echo(f"{click.style(name, bold=True)}: {summary}")
+        echo(f"{click.style(name, bold=True)}: {summary}")
         for line in _options(maker):
-            click.echo(textwrap.fill(line, 100, initial_indent=" " * 4, subsequent_indent=" " * 8))
+            echo(textwrap.fill(line, 100, initial_indent=" " * 4, subsequent_indent=" " * 8))
 
 
 def _options(maker: Any) -> list[str]:

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from gosc_env.cli.studies import print_sections
+from gosc_env.cli.terminal import echo
 from gosc_env.studies.reports import PAGE, write_report
 
 
@@ -13,4 +14,4 @@ from gosc_env.studies.reports import PAGE, write_report
 def command(folder: Path) -> None:
     """Rebuild a folder's tables, figures and page, without simulating."""
     print_sections(write_report(folder))
-    click.echo(f"Tables and figures: {folder / PAGE}")
+    echo(f"Tables and figures: {folder / PAGE}")

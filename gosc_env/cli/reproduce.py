@@ -8,6 +8,7 @@ import click
 
 from gosc_env.cli.flags import parse_value
 from gosc_env.cli.studies import run_and_report, running_options
+from gosc_env.cli.terminal import echo
 from gosc_env.errors import OptionError
 from gosc_env.policy.cores import find_core
 from gosc_env.studies.files import load_study, shipped_path, shipped_studies
@@ -37,12 +38,12 @@ def command(names: tuple[str, ...], listing: bool, show: bool, **running: Any) -
     if show:
         if len(names) != 1:
             raise OptionError("--show prints one study: name it, as in gosc reproduce main --show")
-        click.echo(shipped_path(names[0]).read_text("utf-8"), nl=False)
+        click.echo(shipped_path(names[0]).read_bytes(), nl=False)
         return
     wanted = names or [name for name in shipped_studies() if listing or name != _LLM]
     studies = [load_study(path) for path in dict.fromkeys(map(shipped_path, wanted))]
     if listing:
-        click.echo("\n".join(f"{study.name:18}{study.title}" for study in studies))
+        echo("\n".join(f"{study.name:18}{study.title}" for study in studies))
         return
     has_llm = any(study.name == _LLM for study in studies)
     if has_llm and "model" not in llm:

@@ -8,7 +8,8 @@ from typing import Any
 import click
 
 from gosc_env.cli.flags import read_spec
-from gosc_env.cli.terminal import print_table
+from gosc_env.cli.terminal import echo, print_table
+from gosc_env.policy.registry import find
 from gosc_env.studies.reports import PAGE, Section, write_report
 from gosc_env.studies.runner import play_studies
 from gosc_env.studies.study import Study
@@ -35,7 +36,11 @@ _OPTIONS = (
         help="Evaluation seeds, and as many fresh ones.  [default: the study's]",
     ),
     click.option("--workers", type=click.IntRange(1), help="Local cores to use.  [default: all]"),
-    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."),
+    click.option(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Run on a Dask cluster instead: its address, or its scheduler file.",
+    ),
 )
 
 
@@ -59,34 +64,33 @@ def run_and_report(
     try:
         played = play_studies(studies, out, workers, scheduler, progress=True)
     except KeyboardInterrupt:
-        click.echo("\nStopped. Finished missions are kept: the same command resumes.", err=True)
+        echo("\nStopped. Finished missions are kept: the same command resumes.", err=True)
         raise
     names = {study.name for study in studies}
     print_sections(section for section in write_report(out) if section.plan.name in names)
-    click.echo(f"Played {played:,} missions. Tables and figures: {out / PAGE}")
+    echo(f"Played {played:,} missions. Tables and figures: {out / PAGE}")
 
 
 def _with_policies(study: Study, specs: Sequence[str]) -> Study:
-    """A study of nothing but probes has no table to add a policy to."""
-    for spec in specs if any(not entry.probe for entry in study.entries) else ():
-        name, options = read_spec(spec)
+    if specs and all(entry.probe for entry in study.entries):
+        echo(f"{study.name} has nothing but probes, so --policy adds nothing to it.", err=True)
+        return study
+    for spec in specs:
+        name, options = read_spec(spec, find)
         study = study.with_policy(name, options=options)
     return study
 
 
 def print_sections(sections: Iterable[Section]) -> None:
     for section in sections:
-        click.secho(f"{section.plan.name}: {section.plan.title}\n", bold=True, underline=True)
+        echo(click.style(f"{section.plan.name}: {section.plan.title}\n", bold=True, underline=True))
         for note in section.notes:
-            click.echo(f"{note}\n")
+            echo(f"{note}\n")
         for table in section.tables.values():
             if not table.detail:
                 _print(table)
 
 
 def _print(table: Table) -> None:
-    lines, labels = [table.header, *table.cells()], max(table.labels, 1)
-    widths = [max(len(line[index]) for line in lines) for index in range(labels)]
-    header, *rows = (["  ".join(map(str.ljust, line, widths)), *line[labels:]] for line in lines)
-    print_table(table.title, header, rows)
-    click.echo(f"{textwrap.fill(table.caption, 100)}\n")
+    print_table(table.title, table.header, table.cells(), max(table.labels, 1))
+    echo(f"{textwrap.fill(table.caption, 100)}\n")

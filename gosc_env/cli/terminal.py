@@ -1,23 +1,68 @@
-"""Prints tables. Cells are plain text, never markup, and are not cut to fit the window."""
+"""Prints on any terminal. Cells are plain text, never markup, and are not cut to fit the window."""
 
+import codecs
+import io
+import sys
+import unicodedata
 from collections.abc import Iterable, Sequence
 
+import click
 from rich import box
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
 _ANY_WIDTH = 10_000
+_SPELL_OUT = "gosc_env.spell_out"
+_PLAIN = {"±": "+/-", "×": "x", "†": "*", "‡": "**", "≤": "<=", "≥": ">=", "→": "->", "…": "..."}
+_PLAIN |= dict.fromkeys("−–—", "-") | dict.fromkeys("‘’", "'") | dict.fromkeys("“”", '"')
 
 
-def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """The first column is a label, and the others are figures."""
+def _spelt(sign: str) -> str:
+    """In ASCII: Δ is Delta, and a sign without such a spelling is its escape."""
+    *kind, name = unicodedata.name(sign, "?").replace("LAMDA", "LAMBDA").split()
+    if kind[:1] == ["GREEK"] and kind[2:] in (["LETTER"], ["LETTER", "FINAL"]):
+        return name.title() if sign.isupper() else name.lower()
+    return _PLAIN.get(sign) or sign.encode("ascii", "backslashreplace").decode()
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    return "".join(map(_spelt, error.object[error.start : error.end])), error.end
+
+
+codecs.register_error(_SPELL_OUT, _spell_out)
+
+
+def spell_out_what_cannot_print() -> None:
+    """From now on, a sign that the encoding of stdout or stderr lacks is no error."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and not stream.encoding.lower().startswith("utf"):
+            stream.reconfigure(errors=_SPELL_OUT)
+
+
+def echo(message: object = "", err: bool = False) -> None:
+    """Like `click.echo`, which would send UTF-8 to an ASCII terminal."""
+    click.echo(_printable(str(message), err), file=sys.stderr if err else sys.stdout)
+
+
+def _printable(text: str, err: bool = False) -> str:
+    encoding = getattr(sys.stderr if err else sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, _SPELL_OUT).decode(encoding)
+
+
+def print_table(
+    title: str, header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1
+) -> None:
+    """The first columns are labels, and the others are figures."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for index, name in enumerate(header):
-        table.add_column(Text(name), justify="right" if index else "left", no_wrap=True)
+        side: JustifyMethod = "left" if index < labels else "right"
+        table.add_column(Text(_printable(name)), justify=side, no_wrap=True)
     for row in rows:
-        table.add_row(*map(Text, row))
+        table.add_row(*(Text(_printable(cell)) for cell in row))
     console = Console(width=_ANY_WIDTH)
-    console.print(Text(title, style="bold"))
+    console.print(Text(_printable(title), style="bold"))
     console.print(table)
     console.print()

@@ -8,6 +8,7 @@ import click
 from gosc_env.bench.csv_files import write_csv
 from gosc_env.checks import Integer
 from gosc_env.cli.flags import PoliciesCommand, read_policies
+from gosc_env.cli.terminal import echo
 from gosc_env.config import Config
 from gosc_env.errors import OptionError
 from gosc_env.viz import files, timeline, watch
@@ -76,8 +77,8 @@ def command(
     saved = [str(path) for path in (out, plot, csv) if path]
     if not saved:
         replay.show(fps, every)
-    click.echo(replay)
-    click.echo(f"Saved {', '.join(saved)}." if saved else "--out mission.gif saves an animation.")
+    echo(replay)
+    echo(f"Saved {', '.join(saved)}." if saved else "--out mission.gif saves an animation.")
 
 
 def _save_logs(logs: "dict[str, pd.DataFrame]", plot: Path | None, csv: Path | None) -> None:

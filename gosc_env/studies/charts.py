@@ -2,7 +2,6 @@
 
 import io
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -10,7 +9,9 @@ import matplotlib as mpl
 from matplotlib import ticker
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from rich.cells import cell_len
 
+from gosc_env.studies.lettering import fonts_for, lettered
 from gosc_env.studies.selection import OUTCOMES
 from gosc_env.studies.tables import Row, Table
 
@@ -43,7 +44,7 @@ _STYLE: Any = {
     "lines.linewidth": 1.3,
 }
 _WIDTH = 7.2  # inches: the text of a two-column page
-_MOST_PANELS, _MOST_LINES, _LONGEST_LABEL = 36, 80, 44
+_MOST_PANELS, _MOST_LINES = 36, 80
 _USES = "uplink channel uses"
 _OUTCOME = {"search": "completion time (slots)", "rescue": "survivors saved (%)"}
 _AXES = {
@@ -85,8 +86,8 @@ def draw_charts(tables: dict[str, Table]) -> Iterator[Chart]:
 
 
 def _chart(name: str, caption: str, draw: Callable[..., None], *data: Any) -> Chart:
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    labels = (row.get(key, "") for row in data[0] for key in ("setting", "family", "point"))
+    with mpl.rc_context(_STYLE | {"font.family": fonts_for("".join(labels))}):
         figure, png, pdf = Figure(layout="constrained"), io.BytesIO(), io.BytesIO()
         draw(figure, *data)
         figure.savefig(png, format="png", dpi=170)
@@ -110,10 +111,6 @@ def _series(row: Row) -> str:
     return row["family"] if row["alone"] else f"{row['family']} {row['point']}"
 
 
-def _short(label: str) -> str:
-    return label if len(label) <= _LONGEST_LABEL else f"{label[: _LONGEST_LABEL - 1]}…"
-
-
 def _styles(rows: list[Row], name: Callable[[Row], str]) -> Styles:
     groups = _grouped(rows, name)
     real = [label for label, part in groups.items() if not all(row["cell"].ideal for row in part)]
@@ -128,17 +125,20 @@ def _styles(rows: list[Row], name: Callable[[Row], str]) -> Styles:
     return styles | {label: _IDEAL for label in groups if label not in styles}
 
 
-def _legend(figure: Figure, styles: Styles, height: float) -> None:
+def _legend(figure: Figure, styles: Styles, height: float, **marks: dict[str, Any]) -> None:
     """Also sizes the figure: `height` is that of the plots."""
-    labels = [_short(label) for label in styles]
-    across = max(1, min(len(labels), 5, 105 // (max(map(len, labels)) + 9)))
-    handles = [Line2D([], [], **style) for style in styles.values()]
+    labels = [lettered(label) for label in [*styles, *marks]]
+    lines = [label.split("\n") for label in labels]
+    widest = max(cell_len(line) for label in lines for line in label)
+    across = max(1, min(len(labels), 5, 105 // (widest + 9)))
+    handles = [Line2D([], [], **style) for style in [*styles.values(), *marks.values()]]
     legend = figure.legend(
         handles, ["-"] * len(labels), loc="outside lower center", ncols=across, frameon=False
     )
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)  # a legend hides labels that start with an underscore
-    figure.set_size_inches(_WIDTH, height + 0.1 + 0.2 * math.ceil(len(labels) / across))
+    down = math.ceil(len(labels) / across) * max(map(len, lines))
+    figure.set_size_inches(_WIDTH, height + 0.1 + 0.2 * down)
 
 
 def _logarithmic(axes: Any, which: str, values: list[float]) -> None:
@@ -171,13 +171,12 @@ def _frontiers(figure: Figure, rows: list[Row], frozen: list[Row]) -> None:
             axes.axhline(chosen[0]["target"], **_TARGET)
             chosen = [row for row in chosen if row["eligible"] and not row["cell"].ideal]
             axes.plot(_values(chosen, "channel_uses"), _values(chosen, "outcome"), **_RING)
-        title = _short(setting)
-        axes.set_title(title if len(title) * across < 90 else "\n".join(title.rsplit(", ", 1)))
+        axes.set_title(lettered(setting, 90 // across))
         axes.set_ylabel(OUTCOMES[part[0]["cell"].task].heading)
         _logarithmic(axes, "x", _values([r for r in part if not r["cell"].ideal], "channel_uses"))
         axes.set_xlabel(_USES if index >= len(settings) - across else "")
     extra = {"target": _TARGET, "frozen point": _RING} if frozen else {}
-    _legend(figure, styles | extra, down * (3.2, 2.6, 2.4, 1.7)[across - 1] + 0.2)
+    _legend(figure, styles, down * (3.2, 2.6, 2.4, 1.7)[across - 1] + 0.2, **extra)
 
 
 def _frontier(axes: Any, points: list[Row], style: dict[str, Any]) -> None:
@@ -205,7 +204,7 @@ def _sweep(figure: Figure, rows: list[Row]) -> None:
                 axes.plot(x, y, **styles[label])
                 axes.fill_between(x, low, high, color=styles[label]["color"], alpha=0.13, lw=0)
             axes.set_xlabel(_AXES.get(cell.swept, cell.swept))
-            axes.set_title(_short(base) if len(bases) > 1 else "")
+            axes.set_title(lettered(base) if len(bases) > 1 else "")
         left.set_ylabel(_OUTCOME[cell.task])
         right.set_ylabel(_USES)
         _logarithmic(right, "y", _values(sending, "channel_uses"))
@@ -229,7 +228,7 @@ def _lanes(panels: list[Any], rows: list[Row]) -> Iterator[tuple[float, Row]]:
     for axes in panels:
         axes.set(ylim=(y - 0.8, -0.8), yticks=[])
         axes.grid(False, axis="y")
-    panels[0].set_yticks(middles, [_short(setting) for setting in settings])
+    panels[0].set_yticks(middles, [lettered(setting) for setting in settings])
 
 
 def _ratios(figure: Figure, rows: list[Row]) -> None:
@@ -264,7 +263,10 @@ def _dots(figure: Figure, rows: list[Row]) -> None:
 
 def _height(rows: list[Row]) -> float:
     shown = rows[:_MOST_LINES]
-    return 0.8 + 0.13 * len(shown) + 0.1 * len({row["setting"] for row in shown})
+    settings = _grouped(shown, lambda row: lettered(row["setting"]))
+    return 0.8 + sum(
+        0.1 + 0.13 * max(len(part), name.count("\n")) for name, part in settings.items()
+    )
 
 
 def _unlined(styles: Styles) -> Styles:

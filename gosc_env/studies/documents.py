@@ -1,7 +1,7 @@
 """Reads TOML as editors save it, and its keys as people type them."""
 
 import codecs
-import sys
+import re
 import tomllib
 import unicodedata
 from collections.abc import Iterable
@@ -10,6 +10,7 @@ from typing import Any
 
 from gosc_env.checks import refuse
 from gosc_env.errors import OptionError, unknown
+from gosc_env.studies.errors import warn
 
 _MOST_BYTES = 4_000_000
 _MARKS = (
@@ -17,6 +18,34 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_UNMEANT_ESCAPE = re.compile(r"""[^#']*?(?<!")"[^"]*?(?<!\\)(\\[tnrf])[A-Za-z]""")
+_BACKSLASH = "To keep a backslash, put the text in 'single quotes'"
+# Each is looked for in TOML's message and, below that, in the line with its texts emptied.
+_SLIPS = (
+    (r"^(Unescaped|Invalid hex|Escaped char)", f"a backslash starts an escape. {_BACKSLASH}"),
+    (
+        r"^Cannot (overwrite|declare|mutate|redefine)|^Duplicate",
+        "give each key and [table] once, and start each policy with [[policies]]",
+    ),
+    (r"\n.*[“”‘’„]", 'put text in straight "quotes"'),
+    (r"""\n([^"]|"")*"[^"]*$(?<!"")|\n.*'""", "close the quotes"),
+    (r"\n.*,\s*}", "drop the comma before }"),
+    (r"\n.*{[^}]*$", "keep { ... } on one line, or write it as a [table]"),
+    (r"\n.*[=\[,]\s*(None|none|null|nil)\b", 'write "none", in quotes'),
+    (r"\n.*[=\[,]\s*(True|False|TRUE|FALSE)\b", "write true and false in lower case"),
+    (r"\n.*[=\[,]\s*(range)?\(", "write out a list in [brackets]"),
+    (
+        r"\n.*((?<![\w\"])\.\d|\d\.(?![\w\"]))",
+        "write a digit on both sides of the point, as in 0.5",
+    ),
+    (r"\n[^\[{]*=\s*-?\d+\s*,\s*-?\d", "write a decimal point, or a list in [brackets]"),
+    (r"\n.*=.*[−–]", "write the minus sign as a plain -"),
+    (r"\n[^=]*:|\n.*{[^=]*:", "write = between a key and its value, not a colon"),
+    (r"\n.*=\s*$", "give a value after ="),
+    (r"\n.*=[\s\[]*(?!true|false)[^\W\d]", 'put text in straight "quotes"'),
+    (r"^Unclosed", "put commas between the items, and close the bracket"),
+    (r"\n\s*\[?[^=\[]*(\w +\w|[^\0-~])[^=]*[=\]]", 'put a name with spaces or accents in "quotes"'),
 )
 
 
@@ -30,13 +59,26 @@ def read_document(path: Path) -> dict[str, Any]:
         raise OptionError(f"over {_MOST_BYTES:,} bytes is too long for a study: name a .toml file")
     try:
         text = _decode(data, path).lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except UnicodeError as error:
         raise OptionError("it is not text in a known encoding: save it as UTF-8") from error
+    lines = re.split(r"\r\n|\r|\n", text)
+    try:
+        document = tomllib.loads("\n".join(lines))
     except (ValueError, RecursionError) as error:
-        raise OptionError(
-            f'it is not valid TOML ({error}): write key = value, with text in straight "quotes"'
-        ) from error
+        raise OptionError(f"it is not valid TOML ({error}): {_advice(error, lines)}") from error
+    for number, line in enumerate(lines, 1):
+        if escape := _UNMEANT_ESCAPE.match(line):
+            warn(f"{path}, line {number}: TOML reads {escape[1]} as a blank. {_BACKSLASH}.")
+    return document
+
+
+def _advice(error: Exception, lines: list[str]) -> str:
+    """For the line that TOML stopped at."""
+    place = re.search(r"at line (\d+)", str(error))
+    line = lines[int(place[1]) - 1] if place else next(filter(str.strip, reversed(lines)), "")
+    bare = re.sub(r"""("[^"]*"|'[^']*')|#.*""", lambda text: '""' if text[1] else "", line)
+    slips = (advice for slip, advice in _SLIPS if re.search(slip, f"{error}\n{bare}"))
+    return next(slips, "write key = value, one to a line")
 
 
 def _decode(data: bytes, path: Path) -> str:
@@ -49,7 +91,7 @@ def _decode(data: bytes, path: Path) -> str:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         advice = "if its labels look wrong, save it as UTF-8"
-        print(f"{path} is not UTF-8, and is read as Windows-1252: {advice}.", file=sys.stderr)
+        warn(f"{path} is not UTF-8, and is read as Windows-1252: {advice}.")
         return data.decode("cp1252", errors="replace")
 
 
@@ -72,15 +114,17 @@ def choose(what: str, name: Any, known: Iterable[str]) -> str:
 
 
 def as_text(name: str, value: Any) -> str:
-    if not (isinstance(value, str) and value.strip()):
+    if not isinstance(value, str):
         raise refuse(name, 'text in "quotes"', value)
+    if not value.strip():
+        raise OptionError(f"{name} is empty: write something between the quotes, or drop it")
     return " ".join(value.split())
 
 
 def as_label(name: str, value: Any) -> str:
     label = as_text(name, value)
     if any(unicodedata.category(sign) in ("Cc", "Cs") for sign in label):
-        raise refuse(name, "text without control characters", value)
+        raise OptionError(f"{name} has a control character, in {value!r}. {_BACKSLASH}")
     return label
 
 
@@ -98,6 +142,23 @@ def as_table(
             raise OptionError(f"{spelt} is given twice: keep one")
         table[spelt] = item
     return table
+
+
+def as_labelled(name: str, value: Any) -> dict[str, Any]:
+    """A table whose keys are labels."""
+    table: dict[str, Any] = {}
+    for key, item in as_table(name, value).items():
+        if (label := as_label(f"a name in {name}", key)) in table:
+            raise OptionError(f"{label} is given twice in {name}: rename one")
+        table[label] = item
+    return table
+
+
+def as_whole(value: Any) -> Any:
+    """1e3 and "100" as the integers that they are. Anything else is left for a check to refuse."""
+    if isinstance(value, str) and re.fullmatch(r"\s*[0-9]{1,20}\s*", value):
+        return int(value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def as_list(name: str, value: Any) -> list[Any]:

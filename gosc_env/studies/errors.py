@@ -1,6 +1,7 @@
 """What goes wrong with studies."""
 
 import contextlib
+import sys
 from collections.abc import Iterator
 
 from gosc_env.errors import GoscError, OptionError
@@ -12,6 +13,10 @@ class StoreError(GoscError, RuntimeError):
 
 class WorkerError(GoscError, RuntimeError):
     """A worker process or a cluster failed. The finished missions are kept."""
+
+
+def warn(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager

@@ -10,15 +10,19 @@ from pathlib import Path
 from typing import Any
 
 from gosc_env.bench.evaluate import MOST_MISSIONS
-from gosc_env.checks import Integer, ListOf, Maybe, Number
+from gosc_env.checks import Integer, ListOf, Maybe, Number, refuse
 from gosc_env.config import Config
 from gosc_env.errors import OptionError
 from gosc_env.policy import cores, registry
+from gosc_env.policy.identity import watched
+from gosc_env.policy.typed import check_of, from_text, takes_text
 from gosc_env.studies.documents import (
     as_label,
+    as_labelled,
     as_list,
     as_table,
     as_text,
+    as_whole,
     choose,
     read_document,
     spelling,
@@ -60,7 +64,7 @@ def load_study(source: str | os.PathLike[str]) -> Study:
     with located(str(source)):
         document = _versioned(read_document(path))
         _refuse_misplaced(document, _KEYS, Config, "environment")
-        study = _study(as_table("a study", document, _KEYS, closed=True), name)
+        study = watched(_study, as_table("a study", document, _KEYS, closed=True), name)
     return dataclasses.replace(study, source=str(source), shipped=shipped)
 
 
@@ -78,16 +82,19 @@ def _study(document: dict[str, Any], name: str) -> Study:
         if key in document and analysis != needed:
             raise OptionError(f'{key} needs analysis = "{needed}": set that, or drop {key}')
     settings = _settings(document)
-    entries = _entries(document.get("policies"), list(settings))
+    notes: list[str] = []
+    entries = _entries(document.get("policies"), list(settings), notes)
     families = [entry.family for entry in entries if not entry.probe]
     with located("seeds"):
         seeds, fresh_seeds = _seeds(document.get("seeds", {}))
+    if analysis != "protocol" and _names_fresh_seeds(document.get("seeds")):
+        notes.append('The fresh seeds are not played: only analysis = "protocol" has them.')
     with located("sweep"):
         sweep = _grid(document.get("sweep", {}), Config)
     study = Study(
         name=name,
-        title=as_label("title", document.get("title", name)),
-        description=_optional(document, "description", as_label) or "",
+        title=_prose(document, "title") or name,
+        description=_prose(document, "description"),
         analysis=analysis,
         seeds=seeds,
         fresh_seeds=fresh_seeds,
@@ -98,6 +105,7 @@ def _study(document: dict[str, Any], name: str) -> Study:
         settings=settings,
         sweep=sweep,
         entries=entries,
+        notes=tuple(notes),
     )
     for setting in study.each_setting():
         with located(f"setting {setting.label!r}"):
@@ -128,11 +136,21 @@ def _optional(table: dict[str, Any], key: str, check: Callable[[str, Any], Any])
     return check(key, table[key]) if key in table else None
 
 
+def _prose(table: dict[str, Any], key: str) -> str:
+    value = table.get(key, "")
+    return "" if isinstance(value, str) and not value.strip() else as_label(key, value)
+
+
+def _names_fresh_seeds(seeds: Any) -> bool:
+    return isinstance(seeds, dict) and any("fresh" in key.lower() for key in seeds)
+
+
 def _seeds(value: Any) -> tuple[range, range]:
     keys = ("count", "first", "fresh_count", "fresh_first")
-    if isinstance(value, int):
-        value = {"count": value}
-    table = as_table("seeds", value, keys, closed=True)
+    if isinstance(value, list):
+        raise refuse("it", "a count, or { first = 0, count = 100 }", value)
+    value = value if isinstance(value, dict) else {"count": value}
+    table = {key: as_whole(n) for key, n in as_table("seeds", value, keys, closed=True).items()}
     first, count = _FIRST("first", table.get("first", 0)), _COUNT("count", table.get("count", 100))
     usual = Design.fresh_seeds.start
     fresh = _FIRST("fresh_first", table.get("fresh_first", max(usual, first + count)))
@@ -149,8 +167,8 @@ def _targets(value: Any) -> dict[str, float]:
 
 def _columns(value: Any) -> dict[str, str]:
     return {
-        as_label("a column's heading", heading): as_formula(f"columns.{heading}", formula)
-        for heading, formula in as_table("columns", value).items()
+        heading: as_formula(f"columns.{heading}", formula)
+        for heading, formula in as_labelled("columns", value).items()
     }
 
 
@@ -158,9 +176,9 @@ def _settings(document: dict[str, Any]) -> dict[str, Options]:
     with located("environment"):
         shared = _environment(document.get("environment", {}))
     settings = {}
-    for label, options in as_table("settings", document.get("settings", {})).items():
+    for label, options in as_labelled("settings", document.get("settings", {})).items():
         with located(f"settings.{label}"):
-            settings[as_label("a setting's name", label)] = shared | _environment(options)
+            settings[label] = shared | _environment(options)
     return settings or {shared.get("task", "search"): shared}
 
 
@@ -172,7 +190,9 @@ def _environment(value: Any) -> Options:
     return options
 
 
-def _entries(value: Any, settings: list[str]) -> tuple[Entry, ...]:
+def _entries(value: Any, settings: list[str], notes: list[str]) -> tuple[Entry, ...]:
+    if isinstance(value, dict):
+        raise OptionError("[policies] needs double brackets: write [[policies]] above each policy")
     if not (isinstance(value, list) and value):
         raise OptionError('it needs policies: add [[policies]], and under it policy = "gosc"')
     entries: list[Entry] = []
@@ -180,6 +200,8 @@ def _entries(value: Any, settings: list[str]) -> tuple[Entry, ...]:
         with located(f"[[policies]] number {number}"):
             entry = _entry(as_table("it", table, _ENTRY_KEYS), settings)
         family = spelling(entry.family, (earlier.family for earlier in entries))
+        if family != entry.family:
+            notes.append(f"{entry.family!r} is read as the family {family!r}, and merged with it.")
         entries.append(dataclasses.replace(entry, family=family))
     families = [entry.family for entry in entries if not entry.probe]
     return tuple(
@@ -193,6 +215,11 @@ def _entry(table: dict[str, Any], settings: list[str]) -> Entry:
         raise OptionError('it needs a policy, such as policy = "gosc" or policy = "module:Class"')
     name = spelling(as_text("policy", table["policy"]), registry.installed())
     maker = registry.find(name)
+    for key in as_table("it", table, _KEYS).keys() & {*_KEYS} - {
+        *_ENTRY_KEYS,
+        *registry.option_names(maker),
+    }:
+        raise OptionError(f"{key} is a key of the study: move it above the first [table]")
     _refuse_misplaced(table, _ENTRY_KEYS, maker, "options")
     _refuse_misplaced(table, _ENTRY_KEYS, Config, "environment")
     as_table("it", table, _ENTRY_KEYS, closed=True)
@@ -207,7 +234,8 @@ def _entry(table: dict[str, Any], settings: list[str]) -> Entry:
         environment = _environment(table.get("environment", {}))
     with located("core"):
         core = _core(table["core"]) if "core" in table else None
-    listed = _optional(table, "settings", as_list) or ()
+    alone = isinstance(table.get("settings"), str)
+    listed = [table["settings"]] if alone else _optional(table, "settings", as_list) or ()
     return Entry(
         family=as_label("family", table.get("family", name)),
         policy=name,
@@ -257,18 +285,19 @@ def _grid(value: Any, maker: Any) -> dict[str, list[Any]]:
 def _value(maker: Any, name: str, value: Any) -> Any:
     """TOML has no None, so "none" stands for it. A choice may be in any letter case."""
     if not isinstance(value, str):
+        return value if _accepts(maker, name, value) else as_whole(value)
+    if takes_text(maker, name, value):
         return value
-    if value.lower() == "none":
+    if value.strip().lower() == "none":
         return None
-    return value if _accepts(maker, name, value) else value.strip().lower()
+    return from_text(maker, name, value) if _accepts(maker, name, value) else value.strip().lower()
 
 
 def _accepts(maker: Any, name: str, value: Any) -> bool:
     """True also if the option declares no check."""
-    field = getattr(maker, "__dataclass_fields__", {}).get(name)
     try:
-        if field and "check" in field.metadata:
-            field.metadata["check"](name, value)
+        if check := check_of(maker, name):
+            check(name, value)
     except OptionError:
         return False
     return True

@@ -2,39 +2,24 @@
 
 import re
 
+from gosc_env.studies.latex_text import latex_text
 from gosc_env.studies.tables import Table
 
 _ROWS_ON_A_PAGE = 50
 _MARKDOWN = re.compile(r"[\\`*<>|&~$#]|(?<![^\W_])_|_(?![^\W_])|(?<=\])[(\[:]")
-_LATEX = str.maketrans(
-    {sign: f"\\{sign}" for sign in "&%$#_{}"}
-    | {sign: f"{{{sign}}}" for sign in "[]*`"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        '"': "''",
-        "±": r"$\pm$",
-        "×": r"$\times$",
-        "Δ": r"$\Delta$",
-        "σ": r"$\sigma$",
-        "η": r"$\eta$",
-        "†": r"$^\dagger$",
-        "‡": r"$^\ddagger$",
-    }
-)
+_LIST_START = re.compile(r"^(\d+(?=[.)](?: |$))|(?=[-+][- ]))")
+_PACKAGES = r"% Needs \usepackage{booktabs,graphicx,longtable}"
+_FOR_SIGNS = r"\usepackage[T1]{fontenc}\usepackage{amsmath,amssymb}"
+_BEYOND_PLAIN_LATEX = re.compile("[^ -~±×Δ†‡]")
 
 
 def markdown_text(text: str) -> str:
     return _MARKDOWN.sub(lambda sign: f"\\{sign[0]}", " ".join(text.split()))
 
 
-def latex_text(text: str) -> str:
-    escaped = " ".join(text.split()).translate(_LATEX)
-    return re.sub(r"(?<![\w-])-(?=\d)", "$-$", escaped).replace("--", "-{}-")
+def markdown_paragraph(text: str) -> str:
+    """One that starts like an item of a list stays a paragraph."""
+    return _LIST_START.sub(r"\1\\", markdown_text(text))
 
 
 def markdown(table: Table) -> str:
@@ -62,5 +47,6 @@ def latex(table: Table, study: str) -> str:
         start += [r"\resizebox{\ifdim\width>\textwidth\textwidth\else\width\fi}{!}{%"]
         start += [rf"\begin{{tabular}}{columns}", *head]
         end = [r"\end{tabular}}", r"\end{table*}"]
-    needs = r"% Needs \usepackage{booktabs,graphicx,longtable}"
+    texts = [study, table.caption, *table.header, *(c for line in table.cells() for c in line)]
+    needs = _PACKAGES + _FOR_SIGNS * any(map(_BEYOND_PLAIN_LATEX.search, texts))
     return "\n".join([needs, *start, *body, r"\bottomrule", *end, ""])

@@ -13,8 +13,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TOTAL = "total "
-_SUM = r"(\w+|\( ?\w+( ?[+-] ?\w+)* ?\))"
-_FORMULA = re.compile(rf"{_TOTAL}{_SUM}|{_SUM}( ?/ ?{_SUM})?", re.IGNORECASE)
+_TERMS = r"\w+( ?[+-] ?\w+)*"
+_SUM = rf"(\w+|\( ?{_TERMS} ?\))"
+_FORMULA = re.compile(rf"{_TOTAL}{_SUM}|{_TERMS}|{_SUM}( ?/ ?{_SUM})?", re.IGNORECASE)
+_NAME = re.compile(rf"\b(?!^{_TOTAL}(?![/+-]))\w+")
 
 
 def as_formula(name: str, value: Any) -> str:
@@ -24,16 +26,25 @@ def as_formula(name: str, value: Any) -> str:
 
 
 def respell(formula: str, spell: Callable[[str], str]) -> str:
-    return re.sub(rf"\b(?!{_TOTAL})\w+", lambda name: spell(name[0]), formula)
+    return _NAME.sub(lambda name: spell(name[0]), formula)
+
+
+def metrics_in(formula: str) -> list[str]:
+    return _NAME.findall(formula)
+
+
+def holds_numbers(column: "pd.Series[Any]") -> bool:
+    return column.dtype.kind in "biuf" or all(isinstance(v, int | float) for v in column.dropna())
 
 
 def compute(formula: str, missions: "pd.DataFrame") -> Estimate | int | float | None:
-    """None if these missions lack one of its metrics."""
-    sums = [re.findall(r"(-?) ?(\w+)", part) for part in formula.removeprefix(_TOTAL).split("/")]
-    if any(name not in missions for terms in sums for _, name in terms):
+    """None if these missions lack one of its metrics, or it is not a number."""
+    if not all(name in missions and holds_numbers(missions[name]) for name in metrics_in(formula)):
         return None
+    body = re.sub(rf"^{_TOTAL}(?![/+-])", "", formula)
+    sums = [re.findall(r"(-?) ?(\w+)", part) for part in body.split("/")]
     top, *bottom = (_add(terms, missions) for terms in sums)
-    if formula.startswith(_TOTAL):
+    if body != formula:
         total = float(top.sum())
         return int(total) if total.is_integer() else total
     known = top.notna() & (bottom[0].notna() if bottom else True)

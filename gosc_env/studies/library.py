@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 from gosc_env.bench.evaluate import MOST_MISSIONS
 from gosc_env.checks import SEED, Number, is_list, refuse
 from gosc_env.config import Config
+from gosc_env.errors import OptionError
 from gosc_env.studies.documents import as_label, choose
+from gosc_env.studies.errors import warn
 from gosc_env.studies.files import load_study
 from gosc_env.studies.reports import Section, read_sections, write_report
 from gosc_env.studies.runner import play_studies
@@ -34,12 +36,20 @@ def run_study(
     """Play what the folder `out` lacks of a study, write its report, and return its tables."""
     study = study if isinstance(study, Study) else load_study(study)
     play_studies([study], out, workers, scheduler, progress)
-    return report(out)[study.name]
+    return _frames(_announced(write_report(out), study.name))
 
 
 def report(out: Folder) -> "dict[str, dict[str, pd.DataFrame]]":
     """Rebuild the report in a results folder. Returns the tables of each study, by name."""
     return {section.plan.name: _frames(section) for section in write_report(out)}
+
+
+def _announced(sections: list[Section], name: str) -> Section:
+    """That study's section. Its notes go to stderr, as the tables do not carry them."""
+    section = next(section for section in sections if section.plan.name == name)
+    for note in section.notes:
+        warn(f"{name}: {note}")
+    return section
 
 
 def _frames(section: Section) -> "dict[str, pd.DataFrame]":
@@ -62,7 +72,11 @@ def read_missions(out: Folder, study: str) -> "pd.DataFrame":
             about |= {"policy": policy, "policy_options": json.dumps(options)}
             about |= {"environment": json.dumps(environment), "version": version}
             for phase, seeds in phases.items():
-                tables.append(store.missions(cell.key, seeds).assign(**about, phase=phase))
+                rows = store.missions(cell.key, seeds)
+                rows = rows.rename(
+                    columns={name: f"{name}_of_policy" for name in [*about, "phase"]}
+                )
+                tables.append(rows.assign(**about, phase=phase))
     return pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
 
 
@@ -87,12 +101,17 @@ def run_protocol(
     """
     if not (isinstance(families, Mapping) and families):
         raise refuse("families", 'a dict such as {"mine": [policy, ...]}', families)
-    task, entries = Config.from_options(**options).task, []
+    task = Config.from_options(**options).task
+    entries: list[Entry] = []
     for family, members in families.items():
         policies = members if is_list(members) else [members]
         if not len(policies):
             raise refuse(f"family {family!r}", "a list with at least one policy", members)
-        entries += [Entry(as_label("a family's name", family), policy) for policy in policies]
+        label = as_label("a family's name", family)
+        if any(entry.family == label for entry in entries):
+            raise OptionError(f"two families are named {label!r}: rename one")
+        entries += [Entry(label, policy) for policy in policies]
+    labels = dict.fromkeys(entry.family for entry in entries)
     factors = {} if target is None else {task: Number(1e-3, 1e3)("target", target)}
     study = Study(
         name="protocol",
@@ -101,7 +120,7 @@ def run_protocol(
         analysis="protocol",
         seeds=_checked("seeds", seeds),
         fresh_seeds=_checked("fresh_seeds", fresh_seeds),
-        baseline=None if baseline is None else choose("baseline", baseline, families),
+        baseline=None if baseline is None else choose("baseline", baseline, labels),
         targets=Design(name="").targets | factors,
         settings={task: options},
         entries=tuple(entries),
@@ -109,7 +128,7 @@ def run_protocol(
     with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as folder:
         play_studies([study], folder, workers, scheduler, progress)
         sections = (read_sections if out is None else write_report)(folder)
-    tables = next(section.tables for section in sections if section.plan.name == study.name)
+    tables = _announced(sections, study.name).tables
     frame = tables["validation"].frame()
     frame.insert(2, "point", [row["point"] for row in tables["validation"].rows])
     return frame

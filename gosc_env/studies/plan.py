@@ -1,10 +1,10 @@
 """Expands a study into the points to play. A plan is all that a report needs, besides the rows."""
 
 import dataclasses
+import inspect
 import itertools
 import json
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,31 +13,39 @@ from gosc_env.config import Config
 from gosc_env.errors import OptionError
 from gosc_env.policy.base import Component, Policy, configure
 from gosc_env.policy.cores import Steered, make_core
+from gosc_env.policy.identity import Identity, digest, engine, identify, watched
 from gosc_env.policy.registry import as_policy, load_object, make_policy, option_names
 from gosc_env.sim.metrics import COLUMNS
-from gosc_env.studies import identity
 from gosc_env.studies.documents import choose, spelling
 from gosc_env.studies.errors import located
 from gosc_env.studies.formulas import respell
+from gosc_env.studies.labels import storable, told_apart
+from gosc_env.studies.oversights import oversights
 from gosc_env.studies.study import GENIE, Design, Entry, Options, Setting, Study, describe, name_of
 
 Note = Callable[[str], None]
 _INTERFACE = {"control", "observation", "action", "allocation"}
 _DEFAULTS = vars(Config())
 _RADIO = {"channel", "coding_gap_db", "shared_budget"}
-_SECRET = re.compile(r"key$|token$|secret|password", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Point:
-    """A policy in an environment. Equal keys mean equal results."""
+    """A policy in an environment. Equal keys mean equal results, while its data files last."""
 
     key: str
     name: str
     options: Options
     policy: Policy
     config: Config
-    probe: Callable[..., Any] | None = None
+    probe: Callable[..., Any] | None
+    identity: Identity
+    place: str  # stays the same when the policy is edited
+
+    @property
+    def described(self) -> tuple[str, str, str]:
+        """Its policy, options and environment, as the store holds them."""
+        return self.name, json.dumps(self.options), json.dumps(environment_of(self.config))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +68,6 @@ class Cell:
 @dataclass(frozen=True, kw_only=True)
 class Plan(Design):
     cells: tuple[Cell, ...]
-    notes: tuple[str, ...] = ()
 
     def to_json(self) -> str:
         return json.dumps(dataclasses.asdict(self), default=lambda seeds: [seeds.start, seeds.stop])
@@ -72,6 +79,10 @@ class Plan(Design):
         lists = {name: tuple(saved[name]) for name in ("matched_uses", "notes")}
         cells = tuple(Cell(**cell) for cell in saved["cells"])
         return cls(**saved | ranges | lists | {"cells": cells})
+
+    def rekeyed(self, points: Mapping[str, Point]) -> "Plan":
+        cells = (dataclasses.replace(cell, key=points[cell.key].key) for cell in self.cells)
+        return dataclasses.replace(self, cells=tuple(cells))
 
     def by_setting(self, role: str = "policy") -> dict[str, dict[str, list[Cell]]]:
         """The cells of each family in each setting."""
@@ -93,7 +104,8 @@ def make_plan(study: Study) -> tuple[Plan, dict[str, Point]]:
         cells, points, notes = _expand(study)
         design = {field.name: getattr(study, field.name) for field in dataclasses.fields(Design)}
         design["columns"] = _checked_columns(study.columns, points)
-    return Plan(**design, cells=tuple(cells), notes=tuple(notes)), points
+        design["notes"] = tuple(dict.fromkeys([*study.notes, *oversights(study), *notes]))
+    return Plan(**design, cells=tuple(_numbered(cells, points))), points
 
 
 def _expand(study: Study) -> tuple[list[Cell], dict[str, Point], list[str]]:
@@ -117,8 +129,24 @@ def _expand(study: Study) -> tuple[list[Cell], dict[str, Point], list[str]]:
         points[point.key] = point
         role = "target" if entry is genie else "probe" if entry.probe else "policy"
         cell = _cell(variant, setting, point, role)
-        cells.setdefault((setting.label, entry.family, role, point.key), cell)
-    return list(cells.values()), points, list(dict.fromkeys(notes))
+        first = cells.setdefault((setting.label, entry.family, role, point.key), cell)
+        if first is not cell:
+            twice = f"{entry.family} {cell.label}".strip()
+            notes.append(f"{twice} repeats an earlier point of its family, and has no row.")
+    return list(cells.values()), points, notes
+
+
+def _numbered(cells: list[Cell], points: dict[str, Point]) -> list[Cell]:
+    """No two points of a family bear the same label."""
+
+    def group(cell: Cell) -> tuple[Any, ...]:
+        return cell.setting, cell.family, cell.role, id(points[cell.key].probe)
+
+    groups: dict[Any, list[Cell]] = {}
+    for cell in cells:
+        groups.setdefault(group(cell), []).append(cell)
+    labels = {key: told_apart(cell.label for cell in part) for key, part in groups.items()}
+    return [dataclasses.replace(c, label=next(labels[group(c)])) for c in cells]
 
 
 def _cell(variant: "_Variant", setting: Setting, point: Point, role: str) -> Cell:
@@ -143,7 +171,7 @@ def _variants(entry: Entry, study: Study) -> Iterator["_Variant"]:
     for values in itertools.product(*entry.grid.values()):
         varied = dict(zip(entry.grid, values, strict=True))
         with located(f"policy {entry.family!r}"):
-            variant = _Variant(entry, entry.options | varied)
+            variant = watched(_Variant, entry, entry.options | varied)
         differing = {
             name: value
             for name, value in variant.given.items()
@@ -154,7 +182,7 @@ def _variants(entry: Entry, study: Study) -> Iterator["_Variant"]:
             for name, value in _surroundings(entry).items()
             if any(_surroundings(other).get(name) != value for other in kin)
         }
-        words = [name_of(entry.policy)] * mixed + [describe(_storable(differing))]
+        words = [name_of(entry.policy)] * mixed + [describe(storable(differing))]
         variant.label = " ".join(words).strip()
         yield variant
 
@@ -174,29 +202,44 @@ class _Variant:
         if given and not named:
             raise OptionError("options go with a policy's name: give an object its own")
         self.policy = make_policy(entry.policy, **given) if named else as_policy(entry.policy)
+        asked = [_with_defaults(self.policy, given)]
         self.options = full_options(self.policy, given)
         self.given = given if named else self.options
         if core := entry.core:
             made = make_core(core.name, **core.options)
+            asked.append(_with_defaults(made, core.options))
             self.policy = Steered(self.policy, made, core.agents)
             steering = {"name": core.name, "agents": core.agents}
             self.options |= {"core": steering | full_options(made, core.options)}
         self.probe = load_object(entry.probe) if entry.probe else None
         if entry.probe and not callable(self.probe):
             raise OptionError(f"probe {entry.probe!r} is no function: write module:function")
-        self.fingerprint = identity.fingerprint([self.policy, self.probe])
+        self.identity = identify(self.policy, self.probe, asked)
+        steered = core and [core.name, core.agents, storable(core.options)]
+        self.place = json.dumps([name_of(entry.policy), storable(self.given), steered, entry.probe])
 
     def point(self, setting: Setting, seeds: range) -> Point:
         options = setting.options | self.entry.environment
         config = configure(self.policy, **options)
         _require_same_setting(Config.from_options(**options), config)
-        key = identity.digest(
-            identity.engine(),
-            self.fingerprint,
-            json.dumps(_changed(environment_of(config)), sort_keys=True),
-            repr(seeds) if self.probe else "",
+        where = json.dumps(_changed(environment_of(config)), sort_keys=True)
+        where += repr(seeds) if self.probe else ""
+        return Point(
+            key=digest(engine(), self.identity.key, where),
+            name=name_of(self.entry.policy),
+            options=self.options,
+            policy=self.policy,
+            config=config,
+            probe=self.probe,
+            identity=self.identity,
+            place=digest(self.place, where),
         )
-        return Point(key, name_of(self.entry.policy), self.options, self.policy, config, self.probe)
+
+
+def _with_defaults(part: Component, given: Options) -> list[tuple[str, Any]]:
+    """So that an option spelt out at its default is the same point as one left out."""
+    parameters = inspect.signature(type(part)).parameters.values()
+    return sorted(({p.name: p.default for p in parameters} | given).items())
 
 
 def environment_of(config: Config) -> Options:
@@ -217,18 +260,7 @@ def _require_same_setting(wanted: Config, config: Config) -> None:
 
 def full_options(part: Component, given: Options) -> Options:
     names = option_names(type(part))
-    return _storable(given | {name: getattr(part, name) for name in names if hasattr(part, name)})
-
-
-def _storable(value: Any) -> Any:
-    """As JSON can hold it, without credentials. Other objects are kept by their name."""
-    if isinstance(value, dict):
-        return {str(k): _storable(item) for k, item in value.items() if not _SECRET.search(str(k))}
-    if isinstance(value, list | tuple):
-        return [_storable(item) for item in value]
-    if isinstance(value, str):
-        return re.sub(r"://[^/]*@", "://", value).partition("?")[0] if "://" in value else value
-    return value if value is None or isinstance(value, bool | int | float) else name_of(value)
+    return storable(given | {name: getattr(part, name) for name in names if hasattr(part, name)})
 
 
 def _checked_columns(columns: dict[str, str], points: dict[str, Point]) -> dict[str, str]:

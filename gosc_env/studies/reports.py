@@ -33,6 +33,7 @@ class Section:
     tables: dict[str, Table]
     versions: list[str]
     fallbacks: int
+    gaps: list[str]  # why columns are empty
     charts: "list[Chart]" = field(default_factory=list)
 
     @property
@@ -48,6 +49,7 @@ class Section:
         )
         return [
             *self.plan.notes,
+            *self.gaps,
             *[fell_back] * bool(self.fallbacks),
             *[unfinished] * (not self.tables),
         ]
@@ -65,7 +67,8 @@ def read_sections(folder: str | os.PathLike[str]) -> list[Section]:
             tables = _tables(results) if results.finished() else []
             versions = sorted({store.point(cell.key)[-1] for cell in plan.cells})
             named = {table.name: table for table in tables if table.rows}
-            sections.append(Section(plan, named, versions, results.fallbacks()))
+            gaps = list(results.gaps()) if tables else []
+            sections.append(Section(plan, named, versions, results.fallbacks(), gaps))
         return sections
 
 
@@ -133,7 +136,7 @@ def _markdown(sections: list[Section]) -> Iterator[str]:
     for section in sections:
         yield f"## {formats.markdown_text(section.plan.title)}\n"
         for paragraph in filter(None, [section.plan.description, *section.notes]):
-            yield f"{formats.markdown_text(paragraph)}\n"
+            yield f"{formats.markdown_paragraph(paragraph)}\n"
         for table in section.tables.values():
             if not table.detail:
                 yield f"### {table.title}\n\n{formats.markdown(table)}"

@@ -1,9 +1,12 @@
 """A study's stored missions, as the analyses read them."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from gosc_env.bench import statistics
-from gosc_env.studies.formulas import compute
+from gosc_env.errors import unknown
+from gosc_env.sim.metrics import COLUMNS
+from gosc_env.studies.formulas import compute, holds_numbers, metrics_in
 from gosc_env.studies.plan import Cell, Plan
 from gosc_env.studies.selection import OUTCOMES, select
 from gosc_env.studies.store import Store
@@ -42,6 +45,25 @@ class Results:
             for seeds in phases
             for extras in self.store.extras(key, seeds)
         )
+
+    def gaps(self) -> Iterator[str]:
+        """Why a column of the study's own has no figure, where it should have one."""
+        used = {heading: metrics_in(formula) for heading, formula in self.plan.columns.items()}
+        if all(name in COLUMNS for names in used.values() for name in names):
+            return
+        reported, texts = dict.fromkeys(COLUMNS), set()
+        for cell in (cell for cell in self.plan.cells if cell.role == "policy"):
+            missions = self.missions(cell)
+            reported |= dict.fromkeys(missions)
+            texts |= {name for name in missions if not holds_numbers(missions[name])}
+        for heading, name in [(key, name) for key, names in used.items() for name in names]:
+            if name not in reported:
+                yield f"Column {heading!r} is left out: {unknown('metric', name, reported)}"
+            elif name in texts:
+                yield (
+                    f"Column {heading!r} has no figure where the metric {name!r} is not a number: "
+                    "report a number, or see its values with read_missions."
+                )
 
     def missions(self, cell: Cell, seeds: range | None = None) -> "pd.DataFrame":
         return self.store.missions(cell.key, seeds or self.plan.seeds)

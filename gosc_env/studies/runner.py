@@ -13,9 +13,11 @@ from gosc_env.api.threads import count_workers
 from gosc_env.bench.progress import progress_bar
 from gosc_env.errors import OptionError, PolicyError
 from gosc_env.jit import Array
+from gosc_env.studies.errors import warn
 from gosc_env.studies.jobs import Job
 from gosc_env.studies.plan import Note, Plan, Point, make_plan
 from gosc_env.studies.results import Results
+from gosc_env.studies.reuse import settle
 from gosc_env.studies.selection import select
 from gosc_env.studies.store import Store, open_store
 from gosc_env.studies.study import Study
@@ -27,17 +29,13 @@ _WORTH_PROCESSES = 200
 _LOG_SECONDS = 60
 
 
-def _note(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
-
-
 def play_studies(
     studies: Sequence[Study],
     out: str | os.PathLike[str],
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
-    note: Note = _note,
+    note: Note = warn,
 ) -> int:
     """Checks everything first. Returns the number of missions played."""
     names = [study.name for study in studies]
@@ -54,8 +52,9 @@ def play_studies(
     else:
         crew = Processes(cores) if cores > 1 else Workers()
     with contextlib.closing(crew), open_store(out, write=True) as store:
-        if stale := store.add_points(list(points.values())):
-            note(f"The code or weights behind {', '.join(stale)} changed: old rows are not reused.")
+        settled = settle(points.values(), store, note)
+        plans = [plan.rekeyed(settled) for plan in plans]
+        points = {point.key: point for point in settled.values()}
         # A finished study stays the one that is reported until its successor is finished too.
         whole = {p.name for p in store.plans() if p.name in names and Results(p, store).finished()}
         store.add_plans(plan for plan in plans if plan.name not in whole)
@@ -72,7 +71,12 @@ def play_studies(
 def _require_guests_play(studies: Sequence[Study], plans: Sequence[Plan]) -> None:
     guests = {entry.family for study in studies for entry in study.entries if entry.guest}
     for family in sorted(guests - {cell.family for plan in plans for cell in plan.cells}):
-        reason = next(note for plan in plans for note in plan.notes if family in note)
+        reason = next(
+            note
+            for plan in plans
+            for note in plan.notes
+            if note.startswith(f"Left out: {family} in")
+        )
         raise OptionError(f"{family} fits no setting of these studies. {reason}")
 
 
@@ -93,6 +97,7 @@ class _Run:
         failure = None
         with _progress(label, total, self.progress) as advance:
             for job, done in crew.results(self._jobs(missing, total, crew.size), advance):
+                self.store.add_files(job.point, {**job.point.identity.opened(), **done.files})
                 self.store.add_missions(job.point.key, done.rows)
                 if done.figures is not None:
                     self.store.add_probe(job.point.key, done.figures)
@@ -140,6 +145,6 @@ def _progress(label: str, total: int, shown: bool) -> Iterator[Advance]:
             if logged and done and time.monotonic() > said + _LOG_SECONDS:
                 said = time.monotonic()
                 left = datetime.timedelta(seconds=round((said - started) * (total - done) / done))
-                _note(f"{label}: {done:,} of {total:,}, about {left} left")
+                warn(f"{label}: {done:,} of {total:,}, about {left} left")
 
         yield advance

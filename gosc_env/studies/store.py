@@ -7,9 +7,9 @@ import contextlib
 import json
 import os
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import filelock
 import numpy as np
@@ -17,6 +17,7 @@ import numpy as np
 from gosc_env import __version__
 from gosc_env.checks import Choice
 from gosc_env.jit import Array
+from gosc_env.policy.identity import Files, engine
 from gosc_env.sim.metrics import COLUMNS, METRICS
 from gosc_env.studies.errors import StoreError
 from gosc_env.studies.plan import Plan, Point, environment_of
@@ -43,6 +44,13 @@ CREATE TABLE probes (point INTEGER PRIMARY KEY REFERENCES points, figures TEXT);
 CREATE TABLE studies (name TEXT PRIMARY KEY, plan TEXT);
 COMMIT;
 """
+# Only a run needs this table, and adds it to a store that lacks it.
+_ORIGINS = """
+CREATE TABLE IF NOT EXISTS origins (
+    point INTEGER PRIMARY KEY REFERENCES points, planned TEXT, place TEXT, engine TEXT, record TEXT
+)
+"""
+_PLAYED = "(EXISTS (SELECT 1 FROM missions WHERE point = id) OR id IN (SELECT point FROM probes))"
 _ID = "(SELECT id FROM points WHERE key = ?)"
 _WITHIN = f"FROM missions WHERE point = {_ID} AND seed >= ? AND seed < ? ORDER BY seed"
 _FIXES = {
@@ -54,33 +62,59 @@ _FIXES = {
 }
 
 
+class Origin(NamedTuple):
+    """What the rows under `key` were played with."""
+
+    key: str
+    planned: str
+    place: str
+    engine: str
+    played: bool
+    record: dict[str, Any]
+
+
 class Store:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._sql = connection
 
-    def add_points(self, points: Sequence[Point]) -> list[str]:
-        """Returns the names of the policies whose stored rows are stale."""
-        stored = self._sql.execute("SELECT key, policy, policy_options, environment FROM points")
-        known = {key: tuple(rest) for key, *rest in stored}
-        new = {
-            p.key: (p.name, json.dumps(p.options), json.dumps(environment_of(p.config)))
-            for p in points
-            if p.key not in known
-        }
-        for point in points:
-            if point.key in known:
-                _require_same_defaults(json.loads(known[point.key][-1]), point)
-        probes = {p.key for p in points if p.probe}
-        played = self._sql.execute(
-            "SELECT key FROM points WHERE id IN (SELECT point FROM missions)"
-        )
-        earlier = {known[key] for (key,) in played}
+    def add_points(self, points: Mapping[str, Point]) -> None:
+        """They are given by the keys under which they were planned."""
+        known = dict(self._sql.execute("SELECT key, environment FROM points"))
         with self._sql:
-            self._sql.executemany(
-                "INSERT INTO points VALUES (NULL, ?, ?, ?, ?, ?)",
-                [(key, *described, __version__) for key, described in new.items()],
+            for planned, point in points.items():
+                if point.key in known:
+                    _require_same_defaults(json.loads(known[point.key]), point)
+                    continue
+                row = point.key, *point.described, __version__
+                self._sql.execute("INSERT INTO points VALUES (NULL, ?, ?, ?, ?, ?)", row)
+                record = json.dumps(point.identity.record(opened={}))
+                origin = point.key, planned, point.place, engine(), record
+                self._sql.execute(f"INSERT INTO origins VALUES ({_ID}, ?, ?, ?, ?)", origin)
+
+    def add_files(self, point: Point, opened: Files) -> None:
+        """Call it before adding the rows that were played with these files."""
+        where = f"WHERE point = {_ID}"
+        (text,) = self._sql.execute(f"SELECT record FROM origins {where}", (point.key,)).fetchone()
+        if (record := json.dumps(point.identity.record(json.loads(text), opened))) != text:
+            with self._sql:
+                self._sql.execute(f"UPDATE origins SET record = ? {where}", (record, point.key))
+
+    def origins(self) -> list[Origin]:
+        """The newest first."""
+        rows = self._sql.execute(
+            f"SELECT key, planned, place, engine, {_PLAYED}, record "
+            "FROM origins JOIN points ON point = id ORDER BY id DESC"
+        )
+        return [Origin._make([*row, json.loads(record)]) for *row, record in rows]
+
+    def without_origin(self) -> set[tuple[str, str, str]]:
+        """The played points that a release without `origins` stored, as `Point.described`."""
+        return set(
+            self._sql.execute(
+                "SELECT policy, policy_options, environment FROM points "
+                f"WHERE id NOT IN (SELECT point FROM origins) AND {_PLAYED}"
             )
-        return sorted({row[0] for key, row in new.items() if row in earlier and key not in probes})
+        )
 
     def add_plans(self, plans: Iterable[Plan]) -> None:
         with self._sql:
@@ -177,6 +211,8 @@ def open_store(folder: str | os.PathLike[str], write: bool = False) -> Iterator[
                 if not write:
                     raise StoreError(f"{path} is empty: run a study with --out {folder}")
                 connection.executescript(_SCHEMA)
+            if write:
+                connection.execute(_ORIGINS)
             yield Store(connection)
     except sqlite3.Error as error:
         code = getattr(error, "sqlite_errorname", "")

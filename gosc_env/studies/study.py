@@ -69,6 +69,7 @@ class Design:
     matched_uses: tuple[float, ...] = ()
     columns: dict[str, str] = field(default_factory=dict)
     shipped: bool = False  # so the paper's figures for it apply
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.analysis == "protocol":

@@ -1,26 +1,32 @@
 """Where jobs run: in this process, in a pool of local ones, or on a Dask cluster."""
 
 import contextlib
+import json
+import math
 import os
 import re
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
 from gosc_env.checks import refuse
 from gosc_env.errors import missing_extra
-from gosc_env.studies import identity
+from gosc_env.policy import identity
 from gosc_env.studies.errors import WorkerError
 from gosc_env.studies.jobs import Done, Job, work, work_elsewhere
 from gosc_env.studies.plan import Note, Point
 
 Advance = Callable[[int], None]
 _CONNECT_SECONDS = 10
+_FILE_SECONDS = 60  # for a scheduler that is starting to write its file
+_REJOIN_SECONDS = 60  # for a cluster that has lost every worker to get one back
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -50,6 +56,9 @@ class _Elsewhere(Workers):
     def _dump(self, point: Point) -> bytes:
         return cloudpickle.dumps(point)
 
+    def _look_round(self) -> None:
+        """Called about once a second while jobs are out."""
+
     def _travels(self, point: Point) -> bool:
         if point.key not in self._packed:
             self._packed[point.key] = None
@@ -64,6 +73,7 @@ class _Elsewhere(Workers):
         running: dict[Future[Done], Job] = {}
         while waiting or running:
             with _blaming_workers():
+                self._look_round()
                 while waiting and len(running) < 2 * self.size:
                     job = waiting.pop()
                     packed = self._packed[job.point.key]
@@ -84,6 +94,8 @@ class _Elsewhere(Workers):
 def _blaming_workers() -> Iterator[None]:
     try:
         yield
+    except WorkerError:
+        raise
     except (Exception, CancelledError) as error:
         cause = f"{type(error).__name__}: {error}".splitlines()[0]
         raise WorkerError(
@@ -130,14 +142,13 @@ def _follow(parent: int) -> None:
 class Cluster(_Elsewhere):
     """Dask plays a dead worker's jobs again. Only this process writes to the store."""
 
-    def __init__(self, address: str, note: Note) -> None:
+    def __init__(self, scheduler: str | os.PathLike[str], note: Note) -> None:
         super().__init__()
-        if not (isinstance(address, str) and re.fullmatch(r"(\w+://)?[^/\s]+:\d{1,5}", address)):
-            raise refuse("scheduler", "an address such as tcp://127.0.0.1:8786", address)
         try:
             from distributed import Client
         except ImportError as error:
             raise missing_extra("--scheduler", "dask") from error
+        address = _address(scheduler, note)
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
@@ -146,17 +157,30 @@ class Cluster(_Elsewhere):
                 "and give the address that it prints"
             ) from error
         self._executor = self._client.get_executor(pure=False)
-        if not self._client.nthreads():
+        self._note, self._address = note, address
+        self._looked_at = -math.inf
+        self._staffed = False
+        self._give_up_at = math.inf
+        self._look_round()
+        if not self._staffed:
             note(f"{address} has no workers yet: waiting for some to join.")
 
-    def results(self, jobs: Sequence[Job], advance: Advance) -> Iterator[tuple[Job, Done]]:
-        counted = -float("inf")
-        for result in super().results(jobs, advance):
-            yield result
-            if time.monotonic() > counted + 5:  # workers come and go
-                with _blaming_workers():
-                    self.size = 2 * max(1, sum(self._client.nthreads().values()))
-                counted = time.monotonic()
+    def _look_round(self) -> None:
+        """Workers come and go."""
+        if (now := time.monotonic()) < self._looked_at + 1:
+            return
+        threads = sum(self._client.nthreads().values())
+        if threads:
+            self._give_up_at = math.inf
+        elif self._staffed:
+            self._note(f"{self._address} has lost every worker: waiting {_REJOIN_SECONDS} s.")
+            self._give_up_at = now + _REJOIN_SECONDS
+        elif now > self._give_up_at:
+            raise WorkerError(
+                f"every worker of {self._address} is gone. Finished missions are kept: see the "
+                "workers' logs, start them again, and run the same command"
+            )
+        self.size, self._staffed, self._looked_at = 2 * max(1, threads), threads > 0, now
 
     def _submit(self, *arguments: Any) -> "Future[Done]":
         return self._executor.submit(work_elsewhere, *arguments)
@@ -164,15 +188,36 @@ class Cluster(_Elsewhere):
     def _dump(self, point: Point) -> bytes:
         """The user's own code travels with the job, so the workers need no copy of it."""
         registered = cloudpickle.list_registry_pickle_by_value()
-        modules = identity.own_modules([point.policy, point.probe])
         with contextlib.ExitStack() as stack:
-            for module in modules:
-                if module.__name__ not in registered:
-                    cloudpickle.register_pickle_by_value(module)
-                    stack.callback(cloudpickle.unregister_pickle_by_value, module)
+            for name in {*point.identity.modules} & sys.modules.keys() - registered:
+                cloudpickle.register_pickle_by_value(sys.modules[name])
+                stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
             return cloudpickle.dumps(point)
 
     def close(self) -> None:
         with contextlib.suppress(Exception):  # the scheduler may be gone
             self._executor.shutdown(wait=False)
         self._client.close()
+
+
+def _address(scheduler: Any, note: Note) -> str:
+    """As it was given, or from the file that `dask scheduler --scheduler-file` writes."""
+    if isinstance(scheduler, str) and re.fullmatch(r"(\w+://)?[^/\s]+:\d{1,5}", scheduler):
+        return scheduler
+    path = Path(scheduler if isinstance(scheduler, str | os.PathLike) else "").expanduser()
+    if not (path.suffix == ".json" or path.is_file()):
+        wanted = "an address such as tcp://127.0.0.1:8786, or a scheduler file (.json)"
+        raise refuse("scheduler", wanted, scheduler)
+    if not path.exists():
+        note(f"{path} does not exist yet: waiting {_FILE_SECONDS} s for the scheduler to write it.")
+    limit = time.monotonic() + _FILE_SECONDS
+    while True:
+        try:
+            return str(json.loads(path.read_bytes())["address"])
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            if time.monotonic() > limit or isinstance(error, KeyError | TypeError):
+                raise WorkerError(
+                    f"{path} gives no scheduler's address ({type(error).__name__}: {error}): "
+                    f"start `dask scheduler --scheduler-file {path}`"
+                ) from error
+        time.sleep(0.2)

@@ -14,7 +14,8 @@ from gosc_env import evaluate
 from gosc_env.bench.statistics import Estimate
 from gosc_env.cli import main
 from gosc_env.studies import StoreError, load_study, published, report, run_study, shipped_studies
-from gosc_env.studies.formats import latex_text, markdown_text
+from gosc_env.studies.formats import markdown_text
+from gosc_env.studies.latex_text import latex_text
 from gosc_env.studies.plan import make_plan
 from gosc_env.studies.reports import read_sections
 from gosc_env.studies.runner import play_studies

@@ -1,13 +1,16 @@
 """Real processes and a real loopback cluster, killed at a known moment."""
 
 import contextlib
+import json
 import os
 import signal
 import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
@@ -15,10 +18,14 @@ from distributed import LocalCluster
 from study_helpers import HERE, query, refusal, wait_for, write_study
 
 from gosc_env.studies import WorkerError, load_study, read_missions
+from gosc_env.studies.jobs import Job
+from gosc_env.studies.plan import make_plan
 from gosc_env.studies.runner import play_studies
+from gosc_env.studies.workers import Cluster
 
 SEEDS = 150
 LOOPBACK = "127.0.0.1"
+PACKAGES = os.pathsep.join(str(HERE.parents[1] / folder) for folder in ("", "policies"))
 
 
 @pytest.fixture(scope="module")
@@ -51,6 +58,17 @@ def running(folder, *words, **variables):
             process.kill()
 
 
+def loopback_cluster(**workers):
+    return LocalCluster(
+        host=LOOPBACK,
+        protocol="tcp://",
+        dashboard_address=f"{LOOPBACK}:0",
+        worker_dashboard_address=f"{LOOPBACK}:0",
+        scheduler_kwargs={"dashboard": False},
+        **workers,
+    )
+
+
 def waiting(folder):
     return [int(path.name.removeprefix("waiting-")) for path in folder.glob("waiting-*")]
 
@@ -67,7 +85,7 @@ def test_a_stopped_run_leaves_no_workers_and_resumes_to_the_same_rows(
     tmp_path, study, expected, how
 ):
     words = "gosc_env", "run", study, "--workers", 2, "--out", tmp_path
-    with running(tmp_path, *words, PYTHONPATH=str(HERE)) as run:
+    with running(tmp_path, *words, PYTHONPATH=os.pathsep.join([str(HERE), PACKAGES])) as run:
         wait_for(lambda: len(waiting(tmp_path)) == 2 and query(tmp_path, "SELECT * FROM missions"))
         if how == "killed":
             run.kill()
@@ -93,17 +111,13 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_rows(tmp_path, study, expe
     """The workers cannot import the policy: its code has to travel."""
     with contextlib.ExitStack() as stack:
         thread = stack.enter_context(ThreadPoolExecutor(1))
-        cluster = LocalCluster(
-            n_workers=0,
-            host=LOOPBACK,
-            protocol="tcp://",
-            dashboard_address=f"{LOOPBACK}:0",
-            scheduler_kwargs={"dashboard": False},
-        )
+        cluster = loopback_cluster(n_workers=0)
         address = stack.enter_context(cluster).scheduler_address
         words = ["distributed.cli.dask_worker", address, "--host", LOOPBACK, "--nthreads", 1]
         words += ["--no-nanny", "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
-        workers = [stack.enter_context(running(tmp_path, *words, PYTHONPATH="")) for _ in "ab"]
+        workers = [
+            stack.enter_context(running(tmp_path, *words, PYTHONPATH=PACKAGES)) for _ in "ab"
+        ]
         run = thread.submit(play_studies, [load_study(study)], tmp_path, scheduler=address)
         wait_for(lambda: waiting(tmp_path) or run.done())
         assert not run.done(), run.exception()
@@ -113,6 +127,44 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_rows(tmp_path, study, expe
         assert run.result() == len(expected)
     pd.testing.assert_frame_equal(read_missions(tmp_path, "mine"), expected)
     assert query(tmp_path, "SELECT count(*) FROM missions") == [(2 * SEEDS,)]
+
+
+def meet(policy, seeds, **options):
+    """A probe that ends only when four have started."""
+    Path(os.environ["STUDY_GATE"], f"waiting-{policy.interval}").touch()
+    wait_for(lambda: len(waiting(Path(os.environ["STUDY_GATE"]))) == 4)
+    return {"met": 1}
+
+
+def test_a_cluster_named_by_its_file_is_busy_from_the_start(tmp_path, monkeypatch):
+    monkeypatch.setenv("STUDY_GATE", str(tmp_path))
+    entry = 'policy = "periodic"\nprobe = "test_workers:meet"\ngrid.interval = [1, 2, 3, 4]'
+    study, file = load_study(write_study(tmp_path, entry)), tmp_path / "scheduler.json"
+    with loopback_cluster(n_workers=1, threads_per_worker=4, processes=False) as cluster:
+
+        def start_late(note):
+            file.write_text(json.dumps({"address": cluster.scheduler_address}))
+
+        play_studies([study], tmp_path, scheduler=str(file), note=start_late)
+    assert query(tmp_path, "SELECT count(*) FROM probes") == [(4,)]
+
+
+def test_a_run_ends_when_every_worker_is_gone(tmp_path, study, monkeypatch):
+    monkeypatch.setattr("gosc_env.studies.workers._REJOIN_SECONDS", 0)
+    with loopback_cluster(n_workers=1, threads_per_worker=1, processes=False) as cluster:
+        crew = Cluster(cluster.scheduler_address, (notes := []).append)
+        cluster.scale(0)
+        wait_for(lambda: not cluster.scheduler.workers)
+        point = next(iter(make_plan(load_study(study))[1].values()))
+        with contextlib.closing(crew), pytest.raises(WorkerError, match="every worker .* is gone"):
+            list(crew.results([Job(point, np.arange(2))], print))
+    assert "lost every worker" in notes[0]
+
+
+def test_a_scheduler_file_that_never_comes_is_named(tmp_path, study, capsys, monkeypatch):
+    monkeypatch.setattr("gosc_env.studies.workers._FILE_SECONDS", 0)
+    line = refusal(capsys, "run", study, "--scheduler", tmp_path / "a.json")
+    assert "a.json gives no scheduler's address" in line
 
 
 @pytest.mark.parametrize(
