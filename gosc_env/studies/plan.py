@@ -42,11 +42,6 @@ class Point:
     identity: Identity
     place: str  # stays the same when the policy is edited
 
-    @property
-    def described(self) -> tuple[str, str, str]:
-        """Its policy, options and environment, as the store holds them."""
-        return self.name, json.dumps(self.options), json.dumps(environment_of(self.config))
-
 
 @dataclass(frozen=True, kw_only=True)
 class Cell:

@@ -22,7 +22,7 @@ def settle(points: Iterable[Point], store: Store, note: Note) -> dict[str, Point
     for point in points:
         key = _reusable(point, origins.get(point.key, []))
         played = [origin for origin in origins.get(point.place, []) if origin.played]
-        if reason := None if key else _reason(point, played, point.described in unexplained):
+        if reason := None if key else _reason(point, played, point.name in unexplained):
             reasons.setdefault(reason, {})[point.name] = None
         fresh = digest(point.key, uuid.uuid4().hex) if point.key in origins else point.key
         settled[point.key] = dataclasses.replace(point, key=key or fresh)

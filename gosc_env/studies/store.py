@@ -85,7 +85,10 @@ class Store:
                 if point.key in known:
                     _require_same_defaults(json.loads(known[point.key]), point)
                     continue
-                row = point.key, *point.described, __version__
+                options, environment = map(
+                    json.dumps, (point.options, environment_of(point.config))
+                )
+                row = point.key, point.name, options, environment, __version__
                 self._sql.execute("INSERT INTO points VALUES (NULL, ?, ?, ?, ?, ?)", row)
                 record = json.dumps(point.identity.record(opened={}))
                 origin = point.key, planned, point.place, engine(), record
@@ -107,14 +110,10 @@ class Store:
         )
         return [Origin._make([*row, json.loads(record)]) for *row, record in rows]
 
-    def without_origin(self) -> set[tuple[str, str, str]]:
-        """The played points that a release without `origins` stored, as `Point.described`."""
-        return set(
-            self._sql.execute(
-                "SELECT policy, policy_options, environment FROM points "
-                f"WHERE id NOT IN (SELECT point FROM origins) AND {_PLAYED}"
-            )
-        )
+    def without_origin(self) -> set[str]:
+        """The policies with rows from a release that kept no `origins`."""
+        where = f"WHERE id NOT IN (SELECT point FROM origins) AND {_PLAYED}"
+        return {name for (name,) in self._sql.execute(f"SELECT policy FROM points {where}")}
 
     def add_plans(self, plans: Iterable[Plan]) -> None:
         with self._sql:
