@@ -10,10 +10,13 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import gosc_env
-from gosc_env.api import features, maps
+from gosc_env.api import critics, features, maps
 from gosc_env.api.actions import MEANINGS
 from gosc_env.policy.registry import installed
+from gosc_env.radio.state import TRAFFIC
+from gosc_env.sim import rewards
 from gosc_env.sim.metrics import COLUMNS
+from gosc_policies.learned import PPO
 
 PAGES = sorted(Path(__file__).parent.glob("*.md"))
 _BLOCK = re.compile(r"(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -63,7 +66,7 @@ def policies() -> str:
 
 
 def generate(name: str) -> str:
-    if name.startswith("options of "):
+    if name.removeprefix("options of ") in installed():
         return options(installed()[name.removeprefix("options of ")].load())
     return {
         "options": lambda: options(gosc_env.Config),
@@ -72,6 +75,11 @@ def generate(name: str) -> str:
         "teammate features": lambda: table(["Feature", "Meaning"], features.TEAMMATE.items()),
         "layers": lambda: table(["Channel", "Meaning"], maps.LAYERS.items()),
         "columns": lambda: table(["Column", "Meaning"], ((n, m) for n, (_, m) in COLUMNS.items())),
+        "local terms": lambda: table(["Term", "Meaning"], rewards.LOCAL_TERMS.items()),
+        "steering terms": lambda: table(["Term", "Meaning"], rewards.STEERING_TERMS.items()),
+        "traffic": lambda: table(["Part", "Meaning"], TRAFFIC.items()),
+        "progress": lambda: table(["Column", "Meaning"], critics.PROGRESS.items()),
+        "options of PPO": lambda: options(PPO),
         "policies": policies,
         "AgentView": lambda: members(gosc_env.AgentView),
         "BatchView": lambda: members(gosc_env.BatchView),

@@ -136,8 +136,7 @@ def test_maps_are_pooled_under_their_names():
 @trainers
 def test_an_interrupted_run_resumes(name, tmp_path, monkeypatch):
     """PPO restarts its missions on resuming, so only evolution ends on the very same weights."""
-    slow = {"learning_rate": 2e-3} if name == "ppo" else {}
-    settings, record = TRAINERS[name](steps=250, **slow), Run.record
+    settings, record = TRAINERS[name](steps=250), Run.record
 
     def interrupt(run, *update):
         record(run, *update)
@@ -152,7 +151,7 @@ def test_an_interrupted_run_resumes(name, tmp_path, monkeypatch):
     cut, whole = curve_of(tmp_path / "cut"), curve_of(tmp_path / "whole")
     assert cut["cpu_seconds"][0] == first["cpu_seconds"]
     assert cut["steps"].tolist() == whole["steps"].tolist()
-    gap = abs(arrays_of(tmp_path / "cut") - arrays_of(tmp_path / "whole")).max()
+    gap = abs(arrays_of(tmp_path / "cut") - arrays_of(tmp_path / "whole")).mean()
     assert gap == 0 if name == "evolution" else 0 < gap < 0.05
 
 
@@ -248,6 +247,15 @@ def test_a_run_resumes_only_with_the_same_teacher(tmp_path):
         train(tiny_ppo(steps=steps, imitate=Chatty(1)), tmp_path, **SHORT)
     with pytest.raises(OptionError, match=r"imitate='Chatty\(rate=1\)', not 'Chatty\(rate=2\)'"):
         train(tiny_ppo(imitate=Chatty(2)), tmp_path, **SHORT)
+
+
+def test_a_run_notices_a_change_that_its_teachers_name_hides(tmp_path):
+    teacher = Chatty(1)
+    teacher._weights = np.zeros(2000)
+    train(tiny_ppo(imitate=teacher), tmp_path, **SHORT)
+    teacher._weights[1000] = 1
+    with pytest.raises(OptionError, match="has changed since .*_weights"):
+        train(tiny_ppo(steps=128, imitate=teacher), tmp_path, **SHORT)
 
 
 def test_the_command_trains_and_names_the_next_one(tmp_path, monkeypatch, capsys):

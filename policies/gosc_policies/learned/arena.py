@@ -11,6 +11,7 @@ from gosc_env.api.masks import action_masks
 from gosc_env.api.vector import GoscVectorEnv
 from gosc_env.jit import Array
 from gosc_env.policy.base import decide
+from gosc_env.policy.identity import watched
 from gosc_policies.learned.inputs import flatten, input_names
 from gosc_policies.learned.runs import MEASURES
 from gosc_policies.learned.settings import PPO
@@ -59,7 +60,8 @@ class Arena:
     def ask(self, teacher: Policy) -> Array:
         """Its choices, with each masked one replaced by the nearest below it that is not."""
         view, sizes = self.env.view, list(self.heads.values())
-        choices = self.layout.choices_of(decide(teacher, view), view.compiled)[..., self._columns]
+        actions = watched(decide, teacher, view)
+        choices = self.layout.choices_of(actions, view.compiled)[..., self._columns]
         for head, mask in enumerate(np.split(self.look().masks, np.cumsum(sizes)[:-1], -1)):
             options = np.arange(mask.shape[-1])
             choices[..., head] = (options * mask * (options <= choices[..., [head]])).max(-1)

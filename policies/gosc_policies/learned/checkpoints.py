@@ -37,6 +37,7 @@ class Checkpoint:
     defaults: dict[str, Any]  # for the trainer's and the environment's options, when the run began
     curve: list[dict[str, float]]
     state: dict[str, Array]
+    teacher: dict[str, Any] | None = None  # the identity of the policy to imitate, by version
 
     def save(self, folder: Path) -> None:
         header = {name: value for name, value in vars(self).items() if name != "state"}
@@ -50,7 +51,8 @@ class Checkpoint:
         try:
             if header["version"] == 1:
                 return _from_version_1(header["recipe"], header["curve"], state)
-            return cls(dict(header["recipe"]), dict(header["defaults"]), header["curve"], state)
+            recipe, defaults = dict(header["recipe"]), dict(header["defaults"])
+            return cls(recipe, defaults, header["curve"], state, header["teacher"])
         except (KeyError, TypeError, ValueError) as error:
             raise OptionError(f"{path} is damaged ({error!r}): use a new folder") from error
 

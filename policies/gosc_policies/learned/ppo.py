@@ -12,7 +12,6 @@ import numpy as np
 from gosc_env import OptionError, Policy
 from gosc_env.errors import missing_extra
 from gosc_env.jit import Array
-from gosc_env.policy.registry import as_policy
 from gosc_policies.learned.arena import Arena
 from gosc_policies.learned.runs import Run, mission_seeds
 from gosc_policies.learned.settings import PPO
@@ -110,7 +109,7 @@ def minibatches(batch: Batch, settings: PPO) -> Iterator[Batch]:
 
 
 def train(run: Run, settings: PPO, workers: int) -> None:
-    teacher = None if settings.imitate is None else as_policy(settings.imitate)
+    teacher = run.teacher
     for name, value in teacher.needs(run.config).items() if teacher else ():
         if getattr(run.config, name) != value:
             raise OptionError(f"the policy to imitate needs {name}={value!r}: train with that")

@@ -6,6 +6,7 @@ import json
 import re
 import sys
 import time
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,8 @@ from gosc_env.atomic import replacing
 from gosc_env.bench.csv_files import write_csv
 from gosc_env.bench.progress import progress_bar
 from gosc_env.jit import Array
+from gosc_env.policy.identity import Identity, identify
+from gosc_env.policy.registry import as_policy
 from gosc_policies.learned.checkpoints import Checkpoint
 from gosc_policies.learned.inputs import input_names
 from gosc_policies.learned.settings import Settings
@@ -49,6 +52,10 @@ class Run:
         self.curve: list[dict[str, float]] = []
         self.state: dict[str, Array] = {}
         self._recipe, self._defaults = _recipe(settings, config), defaults
+        imitate = getattr(settings, "imitate", None)
+        self.teacher = None if imitate is None else as_policy(imitate)
+        self._identity = identify(self.teacher) if self.teacher else None
+        self._known_teacher: Any = None
         self._progress = progress
         self._unsaved: Weights | None = None
         self._saved_at, self._clock = time.monotonic(), time.process_time()
@@ -121,13 +128,27 @@ class Run:
                     f"{self.folder} was trained with {name}={was!r}, not "
                     f"{self._recipe.get(name)!r}: repeat its options to resume, or use a new folder"
                 )
+        self._known_teacher = (checkpoint.teacher or {}).get(__version__)
         self.curve, self.state = checkpoint.curve, checkpoint.state
+        if self._identity and self._known_teacher:
+            self._check_teacher(self._identity)
+
+    def _check_teacher(self, identity: Identity) -> None:
+        """Across releases only its name and options are compared, as our own code changes too."""
+        if identity.doubt:
+            warnings.warn(f"the policy to imitate may have changed: {identity.doubt}", stacklevel=1)
+        elif changes := identity.changes(self._known_teacher):
+            raise OptionError(
+                f"{self.folder} began by imitating a policy that has changed since "
+                f"({', '.join(changes)}): restore it to resume, or use a new folder"
+            )
 
     def _save(self) -> None:
         """The checkpoint goes first, since all the rest can be made again from it."""
         if self._unsaved is None:
             return
-        Checkpoint(self._recipe, self._defaults, self.curve, self.state).save(self.folder)
+        teacher = self._identity and {__version__: self._identity.record(self._known_teacher)}
+        Checkpoint(self._recipe, self._defaults, self.curve, self.state, teacher).save(self.folder)
         self.rebuild(self._unsaved)
         self._unsaved, self._saved_at = None, time.monotonic()
         if self._progress:
@@ -149,12 +170,13 @@ def _as_json(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _label(teacher: Any) -> str:
-    """Its name and options, less the addresses that differ from one process to the next."""
+    """Its name and options as version 1 wrote them, without addresses in memory."""
     if not isinstance(teacher, Policy):
         return re.sub(r" at 0x\w+", "", repr(teacher))
     if hasattr(teacher, "fingerprint"):
         return f"{type(teacher).__name__}({teacher.fingerprint()})"
-    public = (f"{name}={_label(value)}" for name, value in vars(teacher).items() if name[0] != "_")
+    options = {name: value for name, value in vars(teacher).items() if name != "initial_state"}
+    public = (f"{name}={_label(value)}" for name, value in options.items() if name[0] != "_")
     return f"{type(teacher).__name__}({', '.join(public)})"
 
 
