@@ -23,9 +23,14 @@ def refuse(name: str, wanted: object, value: Any) -> OptionError:
 
 
 def is_list(value: Any) -> bool:
-    if isinstance(value, np.ndarray):
-        return value.ndim > 0
+    if hasattr(value, "ndim"):
+        return bool(value.ndim > 0)
     return isinstance(value, Sequence) and not isinstance(value, str | bytes)
+
+
+def plain(value: Any) -> Any:
+    """A scalar of NumPy or PyTorch, whatever its dtype, as Python's own. Others stay."""
+    return value.item() if getattr(value, "ndim", None) == 0 else value
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,7 @@ class Integer:
     high: int
 
     def __call__(self, name: str, value: Any) -> int:
+        value = plain(value)
         whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
         if not (whole and self.low <= int(value) <= self.high):
             raise refuse(name, self, value)
@@ -49,7 +55,8 @@ class Number:
     high: float
 
     def __call__(self, name: str, value: Any) -> float:
-        real = isinstance(value, int | float | np.integer | np.floating)
+        value = plain(value)
+        real = isinstance(value, int | float | np.floating)
         if isinstance(value, bool) or not (real and self.low <= value <= self.high):
             raise refuse(name, self, value)
         return float(value)

@@ -2,11 +2,12 @@
 
 import dataclasses
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from typing import Any
 
 from gosc_env.checks import Choice, Integer, ListOf, Maybe, Number, PerAgent, check_options, option
 from gosc_env.errors import OptionError, unknown
+from gosc_env.given import Origin, RemembersGiven
 
 CLUSTER_RADIUS = 3
 _DEFAULT_BUDGET = 100
@@ -15,8 +16,11 @@ _DEFAULT_CHANNEL_PRICE = {"search": 1e-3, "rescue": 5e-5}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Config:
-    """Validated options. Defaults are those of the paper's parameter table."""
+class Config(RemembersGiven):
+    """Validated options. Defaults are those of the paper's parameter table.
+
+    A default that depends on other options follows them through `replace`, unless it was `given`.
+    """
 
     task: str = option(
         "search",
@@ -145,26 +149,33 @@ class Config:
         None, Maybe(Choice("rgb_array", "human", "ansi")), "What `render` produces."
     )
 
-    def __post_init__(self) -> None:
+    _origin: InitVar[Any] = Origin()
+
+    def __post_init__(self, _origin: Any) -> None:
         check_options(self)
-        if self.n_survivors is None:
-            listed = len(self.survivors) if self.survivors else _DEFAULT_SURVIVORS
-            object.__setattr__(self, "n_survivors", listed)
-        if self.channel_price is None:
-            object.__setattr__(self, "channel_price", _DEFAULT_CHANNEL_PRICE[self.task])
+        self._fill_in(
+            n_survivors=len(self.survivors) if self.survivors else _DEFAULT_SURVIVORS,
+            channel_price=_DEFAULT_CHANNEL_PRICE[self.task],
+        )
         for problem in (*self._world_conflicts(), *self._radio_conflicts()):
             raise OptionError(problem)
 
     @classmethod
     def from_options(cls, **options: Any) -> "Config":
         """Like the constructor, but an unknown option gets a suggestion."""
-        names = [field.name for field in dataclasses.fields(cls)]
         if "seed" in options:
             raise OptionError("seed is no option: pass it to reset, or seeds=[...] to evaluate")
         for name in options:
-            if name not in names:
-                raise unknown("option", name, names)
+            if name not in OPTIONS:
+                raise unknown("option", name, OPTIONS)
         return cls(**options)
+
+    def replace(self, **changes: Any) -> "Config":
+        """The given options with these changes, and the defaults that follow from them.
+
+        `dataclasses.replace` does the same, but cannot see a change to the value that is there.
+        """
+        return self.from_options(**self.given | changes)
 
     @property
     def perfect_downlink(self) -> bool:
@@ -210,3 +221,6 @@ class Config:
             yield "shared_budget contradicts channel='ideal', which has no budget: drop one"
         elif self.budget != _DEFAULT_BUDGET:
             yield "budget and shared_budget both set an agent's cap: drop one"
+
+
+OPTIONS = tuple(field.name for field in dataclasses.fields(Config))

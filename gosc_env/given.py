@@ -1,0 +1,51 @@
+"""Lets a frozen dataclass of options tell those that were given from those that it filled in."""
+
+import functools
+from typing import Any, Self
+
+
+class Origin:
+    """The default of an `InitVar`, through which `dataclasses.replace` hands on the original."""
+
+    def __get__(self, instance: object, owner: type | None = None) -> Any:
+        return instance
+
+
+class RemembersGiven:
+    """The subclass declares `_origin: InitVar[Any] = Origin()`.
+
+    The names are held in a slot, so equality, hashing, `vars` and `asdict` see the options alone.
+    """
+
+    __slots__ = ("_given",)
+    _given: frozenset[str]
+
+    def __new__(cls, *, _origin: "RemembersGiven | None" = None, **options: Any) -> Self:
+        if _origin is not None:
+            # `dataclasses.replace` passes every option, and the unchanged ones as the same objects.
+            filled = vars(_origin).keys() - _origin.given.keys()
+            carried = {name for name in filled if options.get(name) is getattr(_origin, name)}
+            options = {name: value for name, value in options.items() if name not in carried}
+        made = super().__new__(cls)
+        object.__setattr__(made, "_given", frozenset(options))
+        return made
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The options that were passed, even if at their default, in their checked form."""
+        return {name: value for name, value in vars(self).items() if name in self._given}
+
+    def _fill_in(self, **defaults: Any) -> None:
+        """Set those of these options that were not given, or were given as None."""
+        for name, default in defaults.items():
+            if name not in self._given or getattr(self, name) is None:
+                object.__setattr__(self, name, default)
+                object.__setattr__(self, "_given", self._given - {name})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return functools.partial(type(self), **self.given), ()
+
+    def __setstate__(self, options: dict[str, Any]) -> None:
+        """A pickle that holds only the values counts them all as given."""
+        object.__setattr__(self, "_given", frozenset(options))
+        type(self).__init__(self, **options)
