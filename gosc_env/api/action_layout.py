@@ -18,6 +18,7 @@ from gosc_env.radio.shared import BID_LEVELS
 from gosc_env.radio.state import Agent
 
 LONGEST_NAMED_EVIDENCE = 32
+MEANING = "gosc_meaning_v1"  # an attribute of a space, which libraries save with their models
 _TARGETS = slice(0, 2)
 
 
@@ -49,13 +50,23 @@ class ActionLayout:
         self.names, self.sizes = tuple(choices), np.array(list(choices.values()))
         self.shape = () if self._compact else (len(self.names),)
 
+    @property
+    def meaning(self) -> dict[str, Any]:
+        """What the choices stand for. Equal spaces can differ in it, so each space carries it."""
+        choices = dict(zip(self.names, self.sizes.tolist(), strict=True))
+        return {"choices": choices, "rates": None if self._compact else self._config.rates}
+
     def space(self, *batch: int) -> spaces.Space[Any]:
         shape = (*batch, *self.shape)
+        space: spaces.Space[Any]
         if self._continuous:
-            return spaces.Box(-1, 1, shape, np.float32)
-        if not shape:
-            return spaces.Discrete(self.sizes.item())
-        return spaces.MultiDiscrete(np.broadcast_to(self.sizes, shape))
+            space = spaces.Box(-1, 1, shape, np.float32)
+        elif shape:
+            space = spaces.MultiDiscrete(np.broadcast_to(self.sizes, shape))
+        else:
+            space = spaces.Discrete(self.sizes.item())
+        setattr(space, MEANING, self.meaning)
+        return space
 
     def encode(self, action: Action) -> Array:
         """The element of the action space that means `action`."""
@@ -124,14 +135,14 @@ class ActionLayout:
         else:
             heads[where, self._plain] = choices[:, self._moves :]
 
-    def choices_of(self, actions: Actions, agents: Agent) -> Array:
-        """The choices that give a batch of checked actions."""
+    def choices_of(self, actions: Actions, agents: Agent, acting: Any = True) -> Array:
+        """The choices that give a batch of checked actions, for the agents of a mask at least."""
         move = self._moves_to(actions, agents) if self._moves else np.zeros((), np.int64)
         choices = self._choices(actions, move)
         if self._compact:
             again = Actions(actions.records.shape)
             self.apply(choices, agents, again)
-            if (again.heads != actions.heads).any():
+            if ((again.heads != actions.heads).any(-1) & acting).any():
                 raise ActionError(
                     "action='compact' chooses the rates itself, and cannot hold this policy's "
                     "actions: make the environment with action='discrete', or use evaluate"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gosc_env.api.moves import MOVES
-from gosc_env.checks import is_list
+from gosc_env.checks import is_list, plain
 from gosc_env.config import Config
 from gosc_env.errors import ActionError, unknown
 from gosc_env.jit import Array
@@ -155,9 +155,9 @@ def action_of(heads: Array, config: Config, move: str | None = None) -> Action:
 def _target_head(coordinate: int | None, grid_size: int) -> int:
     if coordinate is None:
         return 0
-    if not 0 <= _whole("target", coordinate) < grid_size:
+    if not 0 <= (coordinate := _whole("target", coordinate)) < grid_size:
         raise ActionError(f"a target's x and y go from 0 to {grid_size - 1}, not {coordinate}")
-    return int(coordinate) + 1
+    return coordinate + 1
 
 
 def _rate_number(rate: float | None, config: Config) -> int:
@@ -169,6 +169,7 @@ def _rate_number(rate: float | None, config: Config) -> int:
 
 
 def _whole(name: str, value: Any) -> int:
+    value = plain(value)
     if not isinstance(value, int | numbers.Integral) or abs(int(value)) > 1e9:
         raise ActionError(f"{name} takes small integers, not {value!r}")
     return int(value)

@@ -10,10 +10,11 @@ from gosc_env.api import maps
 from gosc_env.api.observations import ObservationLayout
 from gosc_env.checks import Integer
 from gosc_env.config import Config
-from gosc_env.errors import ActionError
+from gosc_env.errors import ActionError, PolicyError
 from gosc_env.jit import Array
 from gosc_env.radio import channel
 from gosc_env.radio.messages import Record
+from gosc_env.radio.state import Agent
 from gosc_env.sim.simulator import Simulator
 from gosc_env.world.cells import NO_CELL, Point, to_point
 from gosc_env.world.state import NEVER
@@ -43,14 +44,14 @@ class AgentView:
     """One agent in one slot: no survivor cells, no fading draw, no teammate's private evidence.
 
     Cells are (x, y), maps are indexed [x, y], and rates are in bits per channel use. A view is
-    good for its slot only.
+    good for its slot only: after that, what it has not yet read raises an error.
     """
 
     def __init__(
         self, simulator: Simulator, mission: int, index: int, memory: dict[Any, Any]
     ) -> None:
-        self._simulator, self._agents = simulator, simulator.agents
-        self._me = mission, index
+        self._source, self._me = simulator, (mission, index)
+        self._made_at = self._now()
         self._common = mission, simulator.snapshot_of[index]
         self.config: Config = simulator.config
         self.index = index
@@ -63,6 +64,22 @@ class AgentView:
         """The planner's target for this slot."""
         self.target: Point = self.proposal
         """Where the agent will fly: the proposal, unless a core chose otherwise."""
+
+    def _now(self) -> tuple[int, int]:
+        return self._source.starts.item(self._me[0]), self._source.agents.slot.item(self._me)
+
+    @property
+    def _simulator(self) -> Simulator:
+        if self._now() != self._made_at:
+            raise PolicyError(
+                f"this AgentView is of slot {self.slot}, which is over: keep the values that you "
+                "need, such as view.belief, and not the view"
+            )
+        return self._source
+
+    @property
+    def _agents(self) -> Agent:
+        return self._simulator.agents
 
     def _get(self, field: str) -> Any:
         return getattr(self._agents, field).item(self._me)
@@ -108,8 +125,8 @@ class AgentView:
     def records(self, slots: list[int]) -> tuple[Record, ...]:
         """The agent's records of the given slots."""
         records, radius = [], self.config.sensing_radius
+        slots = [Integer(0, self.slot)("a record's slot", slot) for slot in slots]
         for last, slot in zip([None, *slots], slots, strict=False):
-            Integer(0, self.slot)("a record's slot", slot)
             x, y = to_point(self._agents.path[self._me][slot])
             rows = self._agents.detections[self._me][slot].tolist()
             offsets = [

@@ -1,7 +1,8 @@
 """What the PettingZoo and the vector environment have in common."""
 
-import secrets
-from typing import Any
+import copy
+from collections.abc import Callable
+from typing import Any, Self
 
 import numpy as np
 
@@ -9,19 +10,37 @@ from gosc_env.api.actions import Action, Actions
 from gosc_env.api.batch_view import BatchView
 from gosc_env.api.masks import action_masks
 from gosc_env.api.outcomes import Outcomes
+from gosc_env.api.seeding import Seeding
 from gosc_env.checks import Integer
-from gosc_env.config import Config
+from gosc_env.config import OPTIONS, Config
 from gosc_env.errors import OptionError, ResetNeeded
 from gosc_env.jit import Array
 from gosc_env.sim.simulator import Simulator
 
+_FIXED = frozenset({"config", *OPTIONS})
 
-class SimulatorEnv:
+
+class FixedOptions:
+    """Refuses an assignment to an option, which would be read back and have no effect."""
+
+    _settable: tuple[str, ...] = ()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in _FIXED and name not in self._settable:
+            raise OptionError(f"{name} cannot be changed here: make a new environment with it")
+        super().__setattr__(name, value)
+
+
+class SimulatorEnv(FixedOptions):
     config: Config
+
+    def __init__(self, config: Config, n_missions: int, workers: int = 1) -> None:
+        self._seeding = Seeding()
+        self._build(config, n_missions, workers)
 
     def _build(self, config: Config, n_missions: int, workers: int = 1) -> None:
         self._simulator = Simulator(config, n_missions, workers)
-        self.config = config
+        vars(self)["config"] = config
         self._view = BatchView(self._simulator)
         self._actions = Actions(self._view.shape)
         self._outcomes = Outcomes(self._simulator)
@@ -32,6 +51,20 @@ class SimulatorEnv:
         """What the agents know now. Policies act on it."""
         self._require_reset()
         return self._view
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """For wrappers; `reset` seeds it. If you set one, unseeded missions are drawn from it."""
+        return self._seeding.generator
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._seeding.adopt(generator)
+
+    @property
+    def np_random_seed(self) -> int:
+        """The seed of `np_random`, or -1 for a generator that you set."""
+        return self._seeding.seed
 
     @property
     def observation_names(self) -> tuple[str, ...]:
@@ -63,10 +96,25 @@ class SimulatorEnv:
         """
         return action_masks(self.view)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._seeding.unpickled = True
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """Unlike a pickle, a deep copy always goes on to the same missions as its original."""
+        twin = memo[id(self)] = object.__new__(type(self))
+        vars(twin).update(copy.deepcopy(self.__getstate__(), memo))  # type: ignore[call-overload]
+        return twin
+
+    def _as_step_takes(self, elements_for: Callable[[BatchView], Array]) -> Any:
+        """The elements, shaped (missions, agents, ...), that a policy chooses, in `step`'s form."""
+        return elements_for(self.view)
+
     def _load(self, elements: Any) -> None:
         """Check every agent's element of the action space, and make it the next action."""
         layout = self._view.action_layout
         layout.apply(layout.read(elements, self._agent_numbers), self._view.compiled, self._actions)
+        self._seeding.unpickled = False
 
     def _require_reset(self) -> None:
         if not self._simulator.starts[0]:
@@ -75,12 +123,5 @@ class SimulatorEnv:
     def _check_reset_options(self, options: dict[str, Any] | None) -> None:
         """Others pass, as PettingZoo's tests require, but these would be ignored unnoticed."""
         for name in options or ():
-            if name in vars(self.config):
+            if name in OPTIONS:
                 raise OptionError(f"reset cannot change {name}: make a new environment with it")
-
-    def _unseeded(self) -> Array:
-        """Seeds for a `reset` without one. Entropy is drawn late, so that clones differ."""
-        simulator = self._simulator
-        if not simulator.starts[0]:
-            simulator.missions.seed[...] = [secrets.randbits(63) for _ in simulator.rows]
-        return simulator.next_seeds(simulator.rows)

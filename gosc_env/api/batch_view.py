@@ -155,7 +155,7 @@ class BatchView:
     def only(self, members: Array) -> "BatchView":
         """This view with just the agents of a mask acting."""
         part = copy.copy(self)
-        part._members = self._members & members
+        part._members = self._members & np.asarray(members, bool)
         return part
 
     def keep(self, key: Hashable, make: Callable[[], Kept]) -> Kept:

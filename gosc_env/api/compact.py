@@ -52,10 +52,12 @@ def _send(me: Agent, messages: int, action: Any) -> None:
         claim = target == me.proposal and me.proposal_slack >= 0
         wanted = me.conventional_rate if claim else me.best_rate
         action.intent_rate, left = _fit(me, wanted, short, left)
-        bid = max(bid, _CLAIM_BID if claim else _INTENT_BID)
+        if action.intent_rate != SILENT:
+            bid = max(bid, _CLAIM_BID if claim else _INTENT_BID)
     if messages & EVIDENCE and me.queue_stop - me.queue_first + action.keep:
         action.evidence_rate, _ = _fit(me, me.best_rate, longest_prefix(me, 1, NEVER)[1], left)
-        bid = max(bid, _EVIDENCE_BID)
+        if action.evidence_rate != SILENT:
+            bid = max(bid, _EVIDENCE_BID)
     action.bid = bid * me.rules.shared
 
 

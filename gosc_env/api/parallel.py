@@ -1,16 +1,16 @@
 """The PettingZoo environments: a batch of one mission."""
 
-import dataclasses
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 from gymnasium import spaces
 from pettingzoo import AECEnv, ParallelEnv
-from pettingzoo.utils.conversions import parallel_to_aec_wrapper
-from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
+from gosc_env.api.aec import turn_by_turn
 from gosc_env.api.base import SimulatorEnv
+from gosc_env.api.batch_view import BatchView
 from gosc_env.api.critics import global_state, state_space
 from gosc_env.checks import SEED
 from gosc_env.config import Config
@@ -31,11 +31,12 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         "render_fps": 10,
         "is_parallelizable": True,
     }
+    _settable = ("max_cycles", "render_mode")
 
     def __init__(self, config: Config) -> None:
-        self._build(config, 1)
+        super().__init__(config, 1)
         self._next_config = config
-        self.render_mode = config.render_mode
+        self._render_mode = config.render_mode
         self._renderer: Any = None
         self.possible_agents = [f"agent_{index}" for index in range(config.n_agents)]
         self.agents: list[str] = []
@@ -59,7 +60,17 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
 
     @max_cycles.setter
     def max_cycles(self, slots: int) -> None:
-        self._next_config = dataclasses.replace(self.config, max_cycles=slots)
+        self._next_config = self.config.replace(max_cycles=slots)
+
+    @property
+    def render_mode(self) -> str | None:
+        """What `render` produces. A new value holds at once."""
+        return self._render_mode
+
+    @render_mode.setter
+    def render_mode(self, mode: str | None) -> None:
+        self._render_mode = self.config.replace(render_mode=mode).render_mode
+        self.close()
 
     @property
     def mission_seed(self) -> int:
@@ -72,7 +83,8 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
     ) -> tuple[dict[str, Array], Infos]:
         """Start the mission of `seed`, or one that follows from the last. `options` is unused."""
         self._check_reset_options(options)
-        seeds = self._unseeded() if seed is None else SEED("seed", seed)
+        given = None if seed is None else np.array([SEED("seed", seed)])
+        seeds = self._seeding.for_reset(self._simulator, given)
         if self._next_config is not self.config:
             self._build(self._next_config, 1)
         self._simulator.start(self._simulator.rows, seeds)
@@ -151,10 +163,17 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
             self.render()
         return dict(zip(self.possible_agents, self._view.observations[0], strict=False))
 
-    def _in_order(self, actions: Mapping[str, Any]) -> list[Any]:
+    def _as_step_takes(self, elements_for: Callable[[BatchView], Array]) -> dict[str, Any]:
+        self._require_running()
+        return dict(zip(self.possible_agents, elements_for(self._view)[0], strict=True))
+
+    def _require_running(self) -> None:
         if not self.agents:
             self._require_reset()
             raise ResetNeeded("the mission is over: call reset() to start another")
+
+    def _in_order(self, actions: Mapping[str, Any]) -> list[Any]:
+        self._require_running()
         if not isinstance(actions, dict | Mapping):
             raise ActionError(
                 f"step takes a dict from agent to action, not {type(actions).__name__}"
@@ -172,16 +191,6 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         return agent
 
 
-class _TurnByTurn(parallel_to_aec_wrapper):
-    """Refuses a bad action on the agent's own turn, not at the end of the cycle."""
-
-    def step(self, action: Any) -> None:
-        if self.env.agents:
-            index = self.possible_agents.index(self.agent_selection)
-            self.unwrapped.decode(action, index)
-        super().step(action)
-
-
 def parallel_env(**options: Any) -> GoscEnv:
     """The PettingZoo `ParallelEnv`. The options are the fields of `Config`."""
     return GoscEnv(Config.from_options(**options))
@@ -189,4 +198,4 @@ def parallel_env(**options: Any) -> GoscEnv:
 
 def env(**options: Any) -> AECEnv[str, Array, Any]:
     """The same environment under PettingZoo's agent-by-agent API."""
-    return OrderEnforcingWrapper(_TurnByTurn(parallel_env(**options)))
+    return turn_by_turn(parallel_env(**options))

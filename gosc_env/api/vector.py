@@ -50,7 +50,7 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):
         observed = 4 * config.n_agents * math.prod(ObservationLayout(config).shape)
         memory.require(self.num_envs, memory.mission_bytes(config) + _LIVE_OBSERVATIONS * observed)
         workers = max(1, min(count_workers(workers), self.num_envs // _CHUNK))
-        self._build(config, self.num_envs, workers)
+        super().__init__(config, self.num_envs, workers)
         self._chunks = np.array_split(self._simulator.rows, -(-self.num_envs // _CHUNK))
         self.single_observation_space = self._view.observation_layout.space(config.n_agents)
         self.single_action_space = self._view.action_layout.space(config.n_agents)
@@ -77,12 +77,9 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):
         """
         self._check_reset_options(options)
         rows = self._rows_to_reset((options or {}).get("reset_mask"))
-        if seed is None:
-            seeds = self._unseeded()
-        elif is_list(seed):
-            seeds = np.array(ListOf(SEED, self.num_envs, self.num_envs)("seed", seed))
-        else:
-            seeds = Integer(0, SEED.high - self.num_envs)("seed", seed) + self._simulator.rows
+        seeds = self._seeding.for_reset(
+            self._simulator, self._given_seeds(seed), whole=len(rows) == self.num_envs
+        )
         self._simulator.start(rows, seeds[rows])
         self._outcomes.clear(rows)
         return self._view.observations, {}
@@ -136,6 +133,13 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):
         """
         self._require_reset()
         return self._outcomes.parts()
+
+    def _given_seeds(self, seed: int | Sequence[int] | None) -> Array | None:
+        if seed is None:
+            return None
+        if is_list(seed):
+            return np.array(ListOf(SEED, self.num_envs, self.num_envs)("seed", seed))
+        return Integer(0, SEED.high - self.num_envs)("seed", seed) + self._simulator.rows
 
     def _rows_to_reset(self, mask: Any) -> Array:
         if mask is None:

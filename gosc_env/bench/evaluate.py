@@ -35,9 +35,10 @@ def evaluate(
 ) -> "pd.DataFrame":
     """Play one mission for each seed under the environment `options`, and return a row for each.
 
-    The options that the policy needs overrule those given. Rows do not depend on `workers`
-    (default: all cores). `progress` shows a bar, under the label that it gives. If the policy
-    raises, the `PolicyError` has the `seed`, the `slot` and the `finished` rows.
+    The policy adds the options that it needs, and refuses any that contradict them; only the genie
+    replaces the radio, with a warning. Rows do not depend on `workers` (default: all cores).
+    `progress` shows a bar, under the label that it gives. If the policy raises, the `PolicyError`
+    has the `seed`, the `slot` and the `finished` rows.
     """
     policy = as_policy(policy)
     config, seed_array = configure(policy, **options), check_seeds(seeds)

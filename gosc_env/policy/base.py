@@ -1,6 +1,7 @@
 """The base of every policy."""
 
 import uuid
+import warnings
 from collections.abc import Callable, Iterable
 from typing import Any, Literal
 
@@ -8,12 +9,17 @@ import numpy as np
 
 from gosc_env.api.actions import Actions
 from gosc_env.api.batch_view import BatchView
-from gosc_env.api.parallel import GoscEnv
+from gosc_env.checks import is_list
 from gosc_env.config import Config
-from gosc_env.errors import ActionError, OptionError, ResetNeeded
+from gosc_env.errors import ActionError, OptionError
+from gosc_env.jit import Array
 
 Parallelism = Literal["threads", "processes", "none"]
 _LEAST_PARALLEL_FIRST: tuple[Parallelism, ...] = ("none", "processes", "threads")
+
+
+class OptionOverruled(UserWarning):
+    """A policy played under another option than the one given, because that is what it is."""
 
 
 class Component:
@@ -28,6 +34,14 @@ class Component:
     def needs(self, config: Config) -> dict[str, Any]:
         """The environment options that it must have, given the others."""
         return {}
+
+    @property
+    def overrules(self) -> frozenset[str]:
+        """Those of its needs that define it, as the ideal channel defines the genie.
+
+        They replace a given option, with a warning. Any other need that contradicts one is refused.
+        """
+        return frozenset()
 
     def metrics(self, view: BatchView, mission: int) -> dict[str, float]:
         """Further columns for the row of `evaluate`, when the mission in that row has ended."""
@@ -48,22 +62,19 @@ class Policy(Component):
 
     def actions(self, env: Any) -> Any:
         """What to pass to `env.step`: a dict for PettingZoo, an array for the vector env."""
-        if not hasattr(env, "unwrapped"):
+        unwrapped = getattr(env, "unwrapped", None)
+        if not hasattr(type(unwrapped), "_as_step_takes"):
             raise OptionError(f"actions takes the environment itself, not a {type(env).__name__}")
-        env = env.unwrapped
-        view = env.view
-        single = isinstance(env, GoscEnv)
-        if single and not env.agents:
-            raise ResetNeeded("the mission is over: call reset() to start another")
-        for name, value in self.needs(view.config).items():
-            if getattr(view.config, name) != value:
-                raise OptionError(
-                    f"{type(self).__name__} needs {name}={value!r}, but the environment has "
-                    f"{name}={getattr(view.config, name)!r}: pass that option when you make it"
-                )
+        return unwrapped._as_step_takes(self._elements)  # type: ignore[union-attr]
+
+    def _elements(self, view: BatchView) -> Array:
+        for name, value in _unmet_needs(self, view.config).items():
+            raise OptionError(
+                f"{type(self).__name__} needs {name}={value!r}, but the environment has "
+                f"{name}={getattr(view.config, name)!r}: pass that option when you make it"
+            )
         layout = view.action_layout
-        elements = layout.elements(layout.choices_of(decide(self, view), view.compiled))
-        return dict(zip(env.possible_agents, elements[0], strict=True)) if single else elements
+        return layout.elements(layout.choices_of(decide(self, view), view.compiled, view.acting))
 
 
 def decide(policy: Policy, view: BatchView) -> Actions:
@@ -83,9 +94,31 @@ def act_on(view: BatchView, actions: Actions, elements: Any) -> None:
 
 
 def configure(policy: Policy, **options: Any) -> Config:
-    """The options, overruled by those that the policy needs."""
-    wanted = Config.from_options(**options)
-    return Config.from_options(**{**options, **policy.needs(wanted)})
+    """The options, completed by those that the policy needs."""
+    config, who = Config.from_options(**options), type(policy).__name__
+    replaced: dict[str, Any] = {}
+    while unmet := _unmet_needs(policy, config):  # one need may lead to another
+        for name in (name for name in unmet if name in config.given):
+            if name not in policy.overrules or name in replaced:
+                raise OptionError(
+                    f"{who} needs {name}={unmet[name]!r}, not {config.given[name]!r}: "
+                    f"leave {name} out, or play another policy"
+                )
+            replaced[name] = config.given[name]
+        config = config.replace(**unmet)
+    if replaced:
+        changes = (f"{n}={getattr(config, n)!r}, not {was!r}" for n, was in replaced.items())
+        message = f"{who} by its nature plays with {'; '.join(changes)}"
+        warnings.warn(message, OptionOverruled, stacklevel=3)
+    return config
+
+
+def _unmet_needs(policy: Policy, config: Config) -> dict[str, Any]:
+    needs = policy.needs(config)
+    if not any(map(is_list, needs.values())) and needs.items() <= vars(config).items():
+        return {}  # the usual case, which `actions` meets in every slot
+    needed = vars(config.replace(**needs))
+    return {name: needed[name] for name in needs if needed[name] != getattr(config, name)}
 
 
 def least_parallel(parts: Iterable[Component]) -> Parallelism:

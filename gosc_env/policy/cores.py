@@ -13,10 +13,10 @@ from gosc_env.api.batch_view import BatchView
 from gosc_env.checks import Integer, ListOf, Maybe, is_list, refuse
 from gosc_env.config import Config
 from gosc_env.errors import OptionError
-from gosc_env.policy.base import Component, Parallelism, Policy, least_parallel
+from gosc_env.policy.base import Component, Policy
+from gosc_env.policy.copies import Copied, own_copy
 from gosc_env.policy.registry import as_policy, construct, find
-from gosc_env.policy.simple import own_copy
-from gosc_env.policy.team import joint_needs
+from gosc_env.policy.team import Composite, joint_needs
 from gosc_env.world.cells import Point
 
 GROUP = "gosc_env.cores"
@@ -32,7 +32,7 @@ def on_behalf_of(view: AgentView) -> Iterator[None]:
         raise
 
 
-class Core(Component):
+class Core(Copied):
     """Subclasses implement `target`, or `targets` to serve many agents in one go."""
 
     def target(self, view: AgentView) -> Point | None:
@@ -64,7 +64,7 @@ def make_core(name: str, /, **options: Any) -> Core:
 
 
 @dataclass
-class Steered(Policy):
+class Steered(Composite):
     """A policy in which `core` picks the targets of `agents` (default: all).
 
     The communicator is told those targets and works as ever. Rescue duties come first: the core
@@ -82,8 +82,8 @@ class Steered(Policy):
         self.agents = Maybe(ListOf(Integer(0, 63), 1, 64))("agents", self.agents)
 
     @property
-    def parallelism(self) -> Parallelism:
-        return least_parallel([self.communicator, self.core])
+    def _parts(self) -> Sequence[Component]:
+        return self.communicator, self.core
 
     def needs(self, config: Config) -> dict[str, Any]:
         if self.agents and max(self.agents) >= config.n_agents:
@@ -91,10 +91,7 @@ class Steered(Policy):
                 f"agents lists {max(self.agents)} but n_agents={config.n_agents}: "
                 f"use 0 to {config.n_agents - 1}"
             )
-        return joint_needs([self.communicator, self.core], config, control="full")
-
-    def metrics(self, view: BatchView, mission: int) -> dict[str, float]:
-        return self.communicator.metrics(view, mission) | self.core.metrics(view, mission)
+        return joint_needs(self._parts, config, control="full")
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         team = np.arange(view.config.n_agents)

@@ -1,10 +1,9 @@
 """Policies in plain Python: a class for one agent, or a function of observations."""
 
 import contextlib
-import copy
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,26 +14,18 @@ from gosc_env.api.agent_view import AgentView
 from gosc_env.api.batch_view import BatchView
 from gosc_env.checks import refuse
 from gosc_env.config import Config
-from gosc_env.errors import ActionError, OptionError
+from gosc_env.errors import ActionError
 from gosc_env.jit import Array
-from gosc_env.policy.base import Component, Policy, act_on
-
-Own = TypeVar("Own", bound=Component)
-
-
-def own_copy(original: Own, view: AgentView) -> Own:
-    """The agent's copy of an object for this mission, so that state on `self` is its own."""
-    key = original._identity
-    if key not in view.memory:
-        view.memory[key] = copy.deepcopy(original)
-    return view.memory[key]
+from gosc_env.policy.base import Policy, act_on
+from gosc_env.policy.copies import Copied, own_copy
 
 
-class AgentPolicy(Policy):
+class AgentPolicy(Copied, Policy):
     """A policy for one agent. Subclasses implement `act`.
 
     Each agent of each mission acts through a deep copy, so `self` is a safe place for memory.
-    Put anything large and shared, such as a network, in a class attribute.
+    Put anything large and shared, such as a network, in a class attribute. `metrics` is asked of
+    each copy, and the row of `evaluate` gets their mean.
     """
 
     def act(self, view: AgentView) -> Action:
@@ -79,21 +70,16 @@ class FunctionPolicy(Policy):
     ) -> None:
         if not callable(function):
             raise refuse("function", "callable", function)
-        config = Config.from_options(**options)
         self.function, self.batched = function, batched
         self.initial_state = None if initial_state is None else _as_state(initial_state)
-        self.options = {name: getattr(config, name) for name in options}
+        self.options = Config.from_options(**options).given
 
     def needs(self, config: Config) -> dict[str, Any]:
-        unless_given = Config(task=config.task) if self.options else config
-        for name, value in self.options.items():
-            given = getattr(config, name)
-            if given not in (value, getattr(unless_given, name)):
-                raise OptionError(f"the function was made for {name}={value!r}, not {given!r}")
         return self.options
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
-        acting = view.acting
+        if not (acting := view.acting).any():
+            return
         seen = view.observations[acting]
         if self.initial_state is None:
             elements = self.function(seen) if self.batched else [self.function(one) for one in seen]
@@ -117,12 +103,18 @@ class FunctionPolicy(Policy):
                 f"the next states of {len(states)} agents must be shaped {states.shape}, like "
                 f"their initial_state, not {following.shape}"
             )
-        if not np.can_cast(following.dtype, states.dtype, "same_kind"):
+        if not _fits(following, states.dtype):
             raise ActionError(
                 f"the next state is {following.dtype}, which the initial_state's {states.dtype} "
                 f"cannot hold: make that {following.dtype} too"
             )
         return elements, following
+
+
+def _fits(values: Array, dtype: np.dtype[Any]) -> bool:
+    if values.dtype.kind in "iu" and dtype.kind in "iu":
+        return np.array_equal(values.astype(dtype), values)
+    return np.can_cast(values.dtype, dtype, "same_kind")
 
 
 def _as_state(state: Any) -> Array:

@@ -1,23 +1,55 @@
 """A team whose agents use different policies."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from gosc_env.api.actions import Actions
 from gosc_env.api.batch_view import BatchView
-from gosc_env.checks import is_list, refuse
+from gosc_env.checks import is_list, plain, refuse
 from gosc_env.config import Config
 from gosc_env.errors import OptionError
 from gosc_env.policy.base import Component, Parallelism, Policy, least_parallel
 from gosc_env.policy.registry import as_policy
 
+Part = TypeVar("Part", bound=Component)
+
+
+class Composite(Policy):
+    """A policy that is made of other policies and cores."""
+
+    @property
+    def _parts(self) -> Sequence[Component]:
+        raise NotImplementedError
+
+    @property
+    def parallelism(self) -> Parallelism:
+        return least_parallel(self._parts)
+
+    @property
+    def overrules(self) -> frozenset[str]:
+        return frozenset().union(*(part.overrules for part in self._parts))
+
+    def metrics(self, view: BatchView, mission: int) -> dict[str, float]:
+        """The sums over its parts. One that serves in several places counts once."""
+        totals: dict[str, float] = {}
+        for part in _distinct(self._reporters()):
+            for name, value in (part.metrics(view, mission) or {}).items():
+                totals[name] = totals[name] + plain(value) if name in totals else plain(value)
+        return totals
+
+    def _reporters(self) -> Iterator[Component]:
+        for part in self._parts:
+            if isinstance(part, Composite) and type(part).metrics is Composite.metrics:
+                yield from part._reporters()
+            else:
+                yield part
+
 
 @dataclass
-class Team(Policy):
+class Team(Composite):
     """Agent k follows `members[k]`: a policy, its name, or a function of observations."""
 
     members: Sequence[Policy]
@@ -29,8 +61,8 @@ class Team(Policy):
         self.members = tuple(made[id(member)] for member in self.members)
 
     @property
-    def parallelism(self) -> Parallelism:
-        return least_parallel(self.members)
+    def _parts(self) -> Sequence[Policy]:
+        return _distinct(self.members)
 
     def needs(self, config: Config) -> dict[str, Any]:
         if len(self.members) != config.n_agents:
@@ -38,30 +70,25 @@ class Team(Policy):
                 f"the team has {len(self.members)} members but n_agents={config.n_agents}: "
                 "give one policy for each agent"
             )
-        ideal = {part.needs(config).get("channel") == "ideal" for part in self._distinct()}
+        ideal = {part.needs(config).get("channel") == "ideal" for part in self._parts}
         if len(ideal) > 1 and config.channel != "ideal":
             raise OptionError(
                 "a member needs channel='ideal', which would be free for the whole team: "
                 "pass channel='ideal' if you mean that"
             )
-        return joint_needs(self._distinct(), config)
-
-    def metrics(self, view: BatchView, mission: int) -> dict[str, float]:
-        totals: Counter[str] = Counter()
-        for member in self._distinct():
-            totals.update(member.metrics(view, mission))
-        return dict(totals)
+        return joint_needs(self._parts, config)
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
-        for policy in self._distinct():
+        for policy in self._parts:
             follows = np.array([member is policy for member in self.members])
             own = Actions(view.shape)
             own.target_x, own.target_y = actions.target_x, actions.target_y
             policy.communicate(view.only(follows), own)
             actions.heads[:, follows] = own.heads[:, follows]
 
-    def _distinct(self) -> list[Policy]:
-        return list({id(member): member for member in self.members}.values())
+
+def _distinct(parts: Iterable[Part]) -> list[Part]:
+    return list({id(part): part for part in parts}.values())
 
 
 def joint_needs(parts: Sequence[Component], config: Config, **needs: Any) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from gosc_env import Policy
+from gosc_env import Config, Policy
 from gosc_env.checks import check_options
 from gosc_env.errors import unknown
 from gosc_env.policy.base import Parallelism
@@ -29,3 +29,9 @@ class Shipped(Policy):
     @property
     def parallelism(self) -> Parallelism:
         return "threads"
+
+
+def usual_allocation(config: Config, allocation: str) -> dict[str, Any]:
+    """The need of a policy that was designed for one `allocation`, but can play under either."""
+    chosen = config.shared_budget is None or "allocation" in config.given
+    return {} if chosen else {"allocation": allocation}

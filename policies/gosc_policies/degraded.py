@@ -24,6 +24,7 @@ _INTENT, _EVIDENCE = 0, 1
 
 @dataclass
 class Degraded(Value):
+    additive = True
     value: Any = option("tom", VALUE, "The value to spoil: a name, a `Value` or a function.")
 
     def __post_init__(self) -> None:

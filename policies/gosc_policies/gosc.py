@@ -1,5 +1,7 @@
 """GOSC: send a message when its value exceeds the price of delivering it."""
 
+import copy
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -10,10 +12,11 @@ from gosc_env import Actions, BatchView, Config, OptionError
 from gosc_env.checks import Choice, Maybe, Number, option, refuse
 from gosc_env.policy.base import Parallelism
 from gosc_policies import degraded
-from gosc_policies.base import Shipped
+from gosc_policies.base import Shipped, usual_allocation
 from gosc_policies.candidates import Candidates, find_candidates
 from gosc_policies.named_values import VALUE, as_value
 from gosc_policies.scheduler import GROUPS, Schedule, Solver, schedule
+from gosc_policies.theory_of_mind import TheoryOfMind
 from gosc_policies.values import CompiledValue, Value
 
 if TYPE_CHECKING:
@@ -35,7 +38,9 @@ class GOSC(Shipped):
     threshold: float | None = option(
         0.02, Maybe(Number(0, 1e6)), "Belief shift that a record needs to be kept (ε)."
     )
-    temperature: float = option(0.1, Number(1e-3, 1e3), "Of the model of a teammate (ϑ).")
+    temperature: float = option(
+        TheoryOfMind.temperature, Number(1e-3, 1e3), "Of the model of a teammate (ϑ)."
+    )
     confirm_value: float | None = option(
         None,
         Maybe(Number(0, 1e9)),
@@ -58,17 +63,38 @@ class GOSC(Shipped):
         super().__post_init__()
         if self.sigma is not None and self.degrade != "log_normal":
             raise OptionError(f"sigma needs degrade='log_normal', not degrade={self.degrade!r}")
-        mind: dict[str, Any] = {
-            "temperature": self.temperature,
-            "joint": self.scheduler == "set_valued",
-        }
-        if self.confirm_value is not None:
-            mind["claim_value"] = self.confirm_value
-        value = as_value(self.value, **mind)
+        value = self._with_mind_options(as_value(self.value))
         if self.degrade:
             spread = {} if self.sigma is None else {"sigma": self.sigma}
             value = _DEGRADED[self.degrade](value, **spread)
         self._value = value
+        if self.scheduler == "set_valued" and value.additive:
+            warnings.warn(
+                f"{type(value).__name__} values each message alone, so scheduler='set_valued' "
+                "only solves the knapsack exactly, as scheduler='exact' does",
+                stacklevel=3,
+            )
+
+    def _with_mind_options(self, value: Value) -> Value:
+        """`value`, with these options passed to its theory of mind, however that is wrapped."""
+        if isinstance(value, degraded.Degraded):
+            return _changed(value, value=self._with_mind_options(value.value))
+        tempered = self.temperature != TheoryOfMind.temperature
+        if not isinstance(value, TheoryOfMind):
+            if tempered:
+                raise OptionError(
+                    f"temperature needs value='tom' or 'oracle': {type(value).__name__} has no "
+                    "model of a teammate, so drop it"
+                )
+            return value
+        changes: dict[str, Any] = {"joint": value.joint or self.scheduler == "set_valued"}
+        if tempered:
+            if value.temperature not in (TheoryOfMind.temperature, self.temperature):
+                raise OptionError("GOSC and its value each have a temperature: drop one")
+            changes["temperature"] = self.temperature
+        if self.confirm_value is not None and value.claim_value == TheoryOfMind.claim_value:
+            changes["claim_value"] = self.confirm_value
+        return _changed(value, **changes)
 
     @property
     def value_function(self) -> Value:
@@ -80,8 +106,7 @@ class GOSC(Shipped):
         return self._value.parallelism
 
     def needs(self, config: Config) -> dict[str, Any]:
-        shared = {} if config.shared_budget is None else {"allocation": "price"}
-        return shared | self._value.needs(config)
+        return usual_allocation(config, "price") | self._value.needs(config)
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         candidates, schedules = workspace(view)
@@ -116,6 +141,15 @@ def require_gosc(policy: Any) -> GOSC:
     if not isinstance(policy, GOSC):
         raise refuse("policy", "a GOSC", policy)
     return policy
+
+
+def _changed(original: Value, **changes: Any) -> Value:
+    """A copy if anything changes, because other policies may share the original."""
+    if all(getattr(original, name) is value for name, value in changes.items()):
+        return original
+    changed = copy.copy(original)
+    vars(changed).update(changes)
+    return changed
 
 
 def _require_finite(value: Value, candidates: Candidates) -> None:

@@ -27,11 +27,11 @@ class _ValueCheck:
 VALUE = _ValueCheck()
 
 
-def as_value(value: Any, **mind: Any) -> Value:
-    """A `Value` from what `VALUE` accepts. `mind` configures the theory-of-mind values."""
+def as_value(value: Any) -> Value:
+    """A `Value` from what `VALUE` accepts."""
     if isinstance(value, str):
         if value in ("tom", "oracle"):
-            return TheoryOfMind(privileged=value == "oracle", **mind)
+            return TheoryOfMind(privileged=value == "oracle")
         value = _SIMPLE.get(value) or load_object(value)
     if inspect.isclass(value):
         value = construct(value.__name__, value, {})

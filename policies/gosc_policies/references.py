@@ -9,17 +9,18 @@ from gosc_env.api.actions import HEADS
 from gosc_env.api.compact import MESSAGE_SETS, choose_rates
 from gosc_policies.base import Shipped
 
+_NO_RADIO = {"channel": "ideal", "coding_gap_db": 0, "shared_budget": None, "allocation": "price"}
+
 
 class Genie(Shipped):
     """Every record, intent and confirmation reaches the edge at once, for free."""
 
+    @property
+    def overrules(self) -> frozenset[str]:
+        return frozenset(_NO_RADIO)
+
     def needs(self, config: Config) -> dict[str, Any]:
-        return {
-            "channel": "ideal",
-            "coding_gap_db": 0,
-            "shared_budget": None,
-            "allocation": "price",
-        }
+        return dict(_NO_RADIO)
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         actions.keep = True

@@ -7,7 +7,7 @@ import numpy as np
 
 from gosc_env import Actions, BatchView, Config, Report
 from gosc_env.checks import Integer, Maybe, Number, option
-from gosc_policies.base import Shipped
+from gosc_policies.base import Shipped, usual_allocation
 
 _INTERVAL = Integer(1, 10_000), "Slots between bundles (k)."
 _THRESHOLD = Maybe(Number(0, 1e6)), "Belief shift that a record needs to be kept; None keeps all."
@@ -15,7 +15,7 @@ _THRESHOLD = Maybe(Number(0, 1e6)), "Belief shift that a record needs to be kept
 
 class _Streamed(Shipped):
     def needs(self, config: Config) -> dict[str, Any]:
-        return {} if config.shared_budget is None else {"allocation": "fair"}
+        return usual_allocation(config, "fair")
 
 
 @dataclass

@@ -24,6 +24,9 @@ from gosc_policies.candidates import Candidates
 class Value(Component):
     """A value function over a batch. Subclasses implement `assess`. Negative values count as 0."""
 
+    additive: ClassVar[bool] = False
+    """True if it is known never to set `candidates.synergy`."""
+
     @property
     def confirm_value(self) -> float:
         """The fixed value of a confirmation."""
@@ -43,6 +46,7 @@ class CompiledValue(Value):
 class _TaskBlind(CompiledValue):
     """Values in bits or slots, which a confirmation has to outweigh."""
 
+    additive = True
     fill: ClassVar[Callable[[Agent, Candidates, int], None]]
 
     @property
@@ -90,6 +94,8 @@ class Age(_TaskBlind):
 class Divergence(CompiledValue):
     """How far evidence moves the common belief, and how far the intention has moved."""
 
+    additive = True
+
     def assess(self, view: BatchView, candidates: Candidates) -> None:
         prefix = view.keep(Divergence, lambda: Tally((), view.sizes))
         _fill_divergence(view.compiled, candidates, math.prod(view.shape), prefix)
@@ -132,6 +138,7 @@ class Candidate:
 class FunctionValue(Value):
     """Calls `function(view, candidate)` for the intent and for each distinct evidence prefix."""
 
+    additive = True
     function: Callable[[AgentView, Candidate], float]
 
     def assess(self, view: BatchView, candidates: Candidates) -> None:

@@ -58,7 +58,7 @@ def test_errors_name_the_cause(options, message):
         (lambda: make_policy("nowhere:Policy"), "cannot import 'nowhere'"),
         (
             lambda: evaluate(gosc_env.FunctionPolicy(abs, n_agents=3), n_agents=5),
-            "made for n_agents=3",
+            "needs n_agents=3",
         ),
         (lambda: evaluate(Team(["raw", "genie"] * 3)), "free for the whole team"),
         (lambda: setattr(make_policy("periodic"), "intervall", 2), "did you mean 'interval'"),

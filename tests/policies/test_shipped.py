@@ -55,7 +55,8 @@ def test_suppressing_reports_each_change_of_target_once():
 def test_the_genie_leaves_nothing_private():
     for view, _ in decisions(Genie()):
         assert not view.queue and view.announced_target == view.previous_target
-    assert gosc_env.evaluate("genie", range(3), shared_budget=50)["total_uses"].sum() == 0
+    with pytest.warns(UserWarning, match="shared_budget=None, not 50"):
+        assert gosc_env.evaluate("genie", range(3), shared_budget=50)["total_uses"].sum() == 0
 
 
 def test_the_conventional_ablation_never_goes_below_the_conventional_rate():
