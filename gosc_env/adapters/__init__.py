@@ -1,1 +1,1 @@
-"""Bridges to other libraries. Each module needs the extra of its name."""
+"""Bridges to other libraries. `sb3` needs the extra of its name."""

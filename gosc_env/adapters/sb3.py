@@ -8,6 +8,7 @@ except ImportError as error:
     raise missing_extra("The Stable-Baselines3 adapter", "sb3") from error
 
 from gosc_env.adapters.sb3_env import SB3VecEnv
+from gosc_env.adapters.sb3_maps import GridCNN
 from gosc_env.adapters.sb3_policy import SB3Policy
 
-__all__ = ["SB3Policy", "SB3VecEnv"]
+__all__ = ["GridCNN", "SB3Policy", "SB3VecEnv"]

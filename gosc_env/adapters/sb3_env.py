@@ -1,83 +1,169 @@
 """The vector environment as Stable-Baselines3 expects it."""
 
+import difflib
+import time
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium import Wrapper
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
+from gosc_env.adapters.rows import AgentRows, by_agent
+from gosc_env.adapters.sb3_maps import channels_first_space, in_layout_of
 from gosc_env.api.action_layout import ActionLayout
 from gosc_env.api.observations import ObservationLayout
 from gosc_env.api.vector import vector_env
-from gosc_env.errors import ActionError
+from gosc_env.checks import SEED, Integer, Maybe
+from gosc_env.config import OPTIONS
+from gosc_env.errors import OptionError
 from gosc_env.jit import Array
 from gosc_env.sim.metrics import COLUMNS
 
+_CHANGING_METHODS = ("reset", "step", "close")
+_TYPO = 0.85  # a name this like an option's is taken for a misspelling of it
 
-class SB3VecEnv(VecEnv):
+
+class SB3VecEnv(AgentRows, VecEnv):
     """Each agent of each mission is one of SB3's environments, so all share one network.
 
-    It takes the arguments of `vector_env`. When a mission ends, its agents' infos have
-    `terminal_observation`, `TimeLimit.truncated` and `metrics`.
+    It takes the arguments of `vector_env`. Maps come channels first, as SB3's convolutions take
+    them, unless `channels_first` is False. When a mission ends, its agents' infos have
+    `terminal_observation`, `TimeLimit.truncated` and `metrics`. One of them has the `episode` that
+    SB3's statistics count, so each mission counts once.
     """
 
-    def __init__(self, n_missions: int, *, workers: int | None = None, **options: Any) -> None:
-        self.missions = vector_env(n_missions, workers=workers, **options)
-        config = self.missions.config
-        self._team = config.n_agents
+    _settable = ("render_mode",)  # VecEnv copies it from the missions
+
+    def __init__(
+        self,
+        n_missions: int,
+        *,
+        workers: int | None = None,
+        channels_first: bool = True,
+        **options: Any,
+    ) -> None:
+        if "autoreset_mode" in options:
+            raise OptionError(
+                "SB3 replaces a mission in the step that ends it: drop autoreset_mode"
+            )
+        AgentRows.__init__(self, vector_env(n_missions, workers=workers, **options))
         self._actions: Array = np.empty(0)
-        spaces = ObservationLayout(config).space(), ActionLayout(config).space()
-        super().__init__(n_missions * self._team, *spaces)
+        self._labels: set[str] = set()  # the attributes that `set_attr` has made
+        self._returns = np.zeros(self.missions.num_envs)
+        self._ended = np.zeros(self.missions.num_envs, np.int64)  # missions since the reset
+        self._began = time.time()
+        seen = ObservationLayout(self.config).space()
+        if channels_first and self.config.observation == "maps":
+            seen = channels_first_space(seen)
+        VecEnv.__init__(self, self.num_envs, seen, ActionLayout(self.config).space())
+
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        return super().seed(Maybe(SEED)("seed", seed))
 
     def reset(self) -> Array:
         observations, _ = self.missions.reset(seed=self._seeds[0])
         self._reset_seeds()
-        self._reset_options()
-        return _by_agent(observations)
+        self._returns[...] = self._ended[...] = 0
+        return in_layout_of(self.observation_space, by_agent(observations))
 
     def step_async(self, actions: Array) -> None:
-        actions, wanted = np.asarray(actions), (self.num_envs, *(self.action_space.shape or ()))
-        if actions.shape != wanted:
-            raise ActionError(f"actions must be shaped {wanted}, not {actions.shape}")
-        self._actions = actions.reshape(self.missions.num_envs, self._team, -1)
+        self._actions = self._by_mission(actions)
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, batch = self.missions.step(self._actions)
+        self._returns += rewards.mean(axis=1)
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        for row in np.flatnonzero(batch.get("_final_obs", ())):
-            metrics = {name: batch["final_info"]["metrics"][name][row].item() for name in COLUMNS}
-            for agent, observation in enumerate(batch["final_obs"][row]):
-                infos[row * self._team + agent] = {
-                    "terminal_observation": observation,
-                    "TimeLimit.truncated": bool(truncated[row, agent]),
-                    "metrics": metrics,
-                }
-        done = _by_agent(terminated | truncated)
-        return _by_agent(observations), _by_agent(rewards).astype(np.float32), done, infos
+        for row in np.flatnonzero(batch.get("_final_obs", ())).tolist():
+            first = row * self._team
+            infos[first : first + self._team] = self._conclude(row, batch, bool(truncated[row, 0]))
+        observations = in_layout_of(self.observation_space, by_agent(observations))
+        done = by_agent(terminated | truncated)
+        return observations, by_agent(rewards).astype(np.float32), done, infos
 
     def close(self) -> None:
         self.missions.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self.missions, attr_name) for _ in self._get_indices(indices)]
+        """An option, one agent's space, or a member of the vector environment."""
+        if attr_name in ("observation_space", "action_space"):
+            value = getattr(self, attr_name)
+        else:
+            value = getattr(self.config if attr_name in OPTIONS else self.missions, attr_name)
+        return [value for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        """The missions are one object, so this sets it for all."""
+        """Sets `np_random`, or an attribute of your own, for all rows. Options are refused."""
+        own = attr_name in self._labels or attr_name == "np_random"
+        if not own and (
+            attr_name in dir(self.missions)
+            or difflib.get_close_matches(attr_name, OPTIONS, cutoff=_TYPO)
+        ):
+            raise OptionError(
+                f"set_attr cannot change {attr_name}: make a new SB3VecEnv with the options that "
+                "you want, and pass it to model.set_env"
+            )
+        self._require_all_rows("set_attr", indices)
         setattr(self.missions, attr_name, value)
+        self._labels.add(attr_name)
+
+    def set_options(self, options: list[dict[str, Any]] | dict[str, Any] | None = None) -> None:
+        """A reset takes no options, so any that are given are refused."""
+        for each in [options] if isinstance(options, dict) else options or ():
+            for name in each or ():
+                raise OptionError(f"reset cannot change {name}: make a new SB3VecEnv with it")
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **keywords: Any
     ) -> list[Any]:
-        """Calls the vector environment once. Each agent gets its own part of `action_masks`."""
+        """Calls the vector environment once. Rows get their own `action_masks` and `step_parts`."""
+        rows = self._get_indices(indices)
+        if method_name in _CHANGING_METHODS:
+            self._require_all_rows(method_name, rows)
         result = getattr(self.missions, method_name)(*args, **keywords)
-        parts = _by_agent(result) if method_name == "action_masks" else [result] * self.num_envs
-        return [parts[index] for index in self._get_indices(indices)]
+        if method_name == "reset":
+            self._returns[...] = self._ended[...] = 0
+        if method_name == "action_masks":
+            return list(by_agent(result)[rows])
+        if method_name == "step_parts":
+            return [{name: part.item(row) for name, part in result.items()} for row in rows]
+        return [result for _ in rows]
 
     def env_is_wrapped(
         self, wrapper_class: type[Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
     ) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        """It is its own `Monitor`, which has `evaluate_policy` count the `episode` infos."""
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
+    def _get_indices(self, indices: VecEnvIndices) -> list[int]:
+        rows = range(self.num_envs)
+        if indices is None:
+            return list(rows)
+        check = Integer(-len(rows), len(rows) - 1)
+        listed: Any = indices if np.iterable(indices) else [indices]
+        return [rows[check("an index", index)] for index in listed]
 
-def _by_agent(values: Array) -> Array:
-    return values.reshape(-1, *values.shape[2:])
+    def _require_all_rows(self, what: str, indices: Iterable[int] | int | None) -> None:
+        if len(set(self._get_indices(indices))) < self.num_envs:
+            raise OptionError(f"the missions are one object, so {what} acts on all: drop indices")
+
+    def _conclude(self, row: int, batch: dict[str, Any], truncated: bool) -> list[dict[str, Any]]:
+        """The last infos of a mission's agents.
+
+        `evaluate_policy` wants an equal number of episodes from each row, and any remainder from
+        the last rows. So the agents take turns to report the mission, from the last one down.
+        """
+        metrics = {name: batch["final_info"]["metrics"][name][row].item() for name in COLUMNS}
+        infos = [
+            {"terminal_observation": seen, "TimeLimit.truncated": truncated, "metrics": metrics}
+            for seen in in_layout_of(self.observation_space, batch["final_obs"][row])
+        ]
+        self._ended[row] += 1
+        infos[-self._ended[row] % self._team]["episode"] = {
+            "r": self._returns[row].item(),
+            "l": int(batch["final_info"]["metrics"]["slots"][row]),
+            "t": time.time() - self._began,
+        }
+        self._returns[row] = 0
+        return infos

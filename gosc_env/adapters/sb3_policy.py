@@ -1,7 +1,8 @@
 """A Stable-Baselines3 model as a policy."""
 
-import dataclasses
 import hashlib
+import inspect
+import warnings
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,14 @@ from stable_baselines3.common.distributions import (
     DiagGaussianDistribution,
     MultiCategoricalDistribution,
 )
+from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
-from gosc_env.api.action_layout import ActionLayout
+from gosc_env.adapters.sb3_maps import in_layout_of
+from gosc_env.adapters.sb3_spaces import action_needs, observation_needs
 from gosc_env.api.actions import Actions
 from gosc_env.api.batch_view import BatchView
-from gosc_env.api.observations import NAMES, ObservationLayout
+from gosc_env.api.masks import action_masks
 from gosc_env.checks import refuse
 from gosc_env.config import Config
 from gosc_env.errors import OptionError
@@ -35,6 +38,9 @@ class SB3Policy(Policy):
     PPO and A2C are sampled with the mission's own random numbers, so a seed replays; other
     models, and all with `deterministic`, take their likeliest action. `normalizer` is the
     `VecNormalize` that the model was trained under, if it is no longer attached to it.
+
+    RecurrentPPO keeps a state for each agent through a mission. MaskablePPO plays under the action
+    masks, unless `use_masking` is False, as it may have been in `learn`.
     """
 
     def __init__(
@@ -42,17 +48,24 @@ class SB3Policy(Policy):
         model: BaseAlgorithm,
         deterministic: bool = False,
         normalizer: VecNormalize | None = None,
+        *,
+        use_masking: bool = True,
     ) -> None:
         if not isinstance(model, BaseAlgorithm):
             raise refuse("model", "a Stable-Baselines3 model, such as PPO.load(path)", model)
         self.network: Any = model.policy
         self.normalizer = normalizer or model.get_vec_normalize_env()
-        kind = type(getattr(self.network, "action_dist", None))
-        self.deterministic = deterministic or kind not in _SAMPLED
+        if self.normalizer is None:
+            _require_raw_observations(model)
+        maskable = "action_masks" in inspect.signature(self.network.predict).parameters
+        self.masked = maskable and use_masking
+        sampled = maskable or type(getattr(self.network, "action_dist", None)) in _SAMPLED
+        self.deterministic = deterministic or not sampled
 
     def fingerprint(self) -> str:
         """A hash of the network as it is now."""
         digest = hashlib.sha256(f"{self.deterministic} {self.network}".encode())
+        digest.update(b"masked" * self.masked)
         for tensor in self.network.state_dict().values():
             digest.update(tensor.cpu().numpy().tobytes())
         probes = np.stack([self.network.observation_space.low, self.network.observation_space.high])
@@ -61,51 +74,69 @@ class SB3Policy(Policy):
 
     def needs(self, config: Config) -> dict[str, Any]:
         seen, chosen = self.network.observation_space, self.network.action_space
-        kinds = {spaces.Box: "continuous", spaces.Discrete: "compact"}
-        needs: dict[str, Any] = {"action": kinds.get(type(chosen), "discrete")}
-        config = dataclasses.replace(config, **needs)
-        controls = [config.control, "full", "comm", "move"]
-        fits = (
-            c
-            for c in controls
-            if ActionLayout(dataclasses.replace(config, control=c)).space() == chosen
-        )
-        needs["control"] = next(fits, config.control)
-        needs["observation"] = next(
-            (kind for kind, names in NAMES.items() if len(names) == seen.shape[-1]), "features"
-        )
-        config = dataclasses.replace(config, **needs)
-        if seen.shape != (shape := ObservationLayout(config).shape):
-            raise OptionError(
-                f"the model was trained on observations shaped {seen.shape}, not {shape}: use the "
-                "grid_size of its training, and no wrapper that reshapes them"
-            )
-        if chosen != (space := ActionLayout(config).space()):
-            raise OptionError(
-                f"the model was trained for the actions {chosen}, not {space}: use the "
-                "grid_size, rates and shared_budget of its training"
-            )
-        return needs
+        return observation_needs(seen, config) | action_needs(chosen, config)
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
-        acting, heads = view.acting, len(view.action_layout.names)
-        seen = self._normalized(view.observations[acting])
-        if self.deterministic:
-            act_on(view, actions, self.network.predict(seen, deterministic=True)[0])
+        if not (acting := view.acting).any():
+            return
+        seen = in_layout_of(self.network.observation_space, view.observations[acting])
+        seen = self._normalized(seen)
+        masks = {"action_masks": action_masks(view)[acting]} if self.masked else {}
+        draws = view.uniform(len(view.action_layout.names))[acting]
+        if hasattr(self.network, "lstm_hidden_state_shape"):
+            layers, _, width = self.network.lstm_hidden_state_shape
+            states = view.memory(self._identity, np.zeros((2, layers, width), np.float32))
+            # The LSTM takes its hidden and cell states shaped (layers, agents, width).
+            state = np.ascontiguousarray(np.moveaxis(states[acting], 0, 2))
+            elements, following = self._recur(seen, state, draws)
+            states[acting] = np.moveaxis(following, 2, 0)
         else:
-            act_on(view, actions, self._sample(seen, view.uniform(heads)[acting]))
+            elements = self._react(seen, masks, draws)
+        act_on(view, actions, elements)
 
     def _normalized(self, observations: Array) -> Any:
         return self.normalizer.normalize_obs(observations) if self.normalizer else observations
 
     @torch.no_grad()
-    def _sample(self, observations: Array, draws: Array) -> Array:
+    def _react(self, seen: Array, masks: dict[str, Array], draws: Array) -> Array:
+        if self.deterministic:
+            return self.network.predict(seen, deterministic=True, **masks)[0]
+        return self._sample(self.network.get_distribution(self._tensor(seen), **masks), draws)
+
+    @torch.no_grad()
+    def _recur(self, seen: Array, state: Array, draws: Array) -> tuple[Array, Array]:
+        if self.deterministic:
+            elements, following = self.network.predict(seen, tuple(state), deterministic=True)
+            return elements, np.stack(following)
+        device = self.network.device
+        lstm, starts = torch.as_tensor(state, device=device), torch.zeros(len(seen), device=device)
+        heads, following = self.network.get_distribution(self._tensor(seen), tuple(lstm), starts)
+        return self._sample(heads, draws), torch.stack(following).cpu().numpy()
+
+    def _tensor(self, observations: Array) -> torch.Tensor:
         self.network.set_training_mode(False)
-        tensor, _ = self.network.obs_to_tensor(observations)
-        heads = self.network.get_distribution(tensor).distribution
+        return self.network.obs_to_tensor(observations)[0]
+
+    def _sample(self, distribution: Any, draws: Array) -> Array:
+        heads = getattr(distribution, "distributions", None) or distribution.distribution
         if isinstance(self.network.action_space, spaces.Box):
             mean, spread = heads.mean.cpu().numpy(), heads.stddev.cpu().numpy()
             return np.clip(mean + spread * ndtri(draws), -1, 1)
         heads = heads if isinstance(heads, list) else [heads]
-        totals = (head.probs.cpu().numpy().cumsum(-1)[:, :-1] for head in heads)
-        return np.stack([(total < draws[:, [n]]).sum(-1) for n, total in enumerate(totals)], -1)
+        totals = (head.probs.cpu().numpy().cumsum(-1) for head in heads)
+        return np.stack(
+            [(total < draws[:, [n]] * total[:, -1:]).sum(-1) for n, total in enumerate(totals)], -1
+        )
+
+
+def _require_raw_observations(model: BaseAlgorithm) -> None:
+    """A saved model has no `VecNormalize`, but its last observations show whether it had one."""
+    if model._last_original_obs is None or not isinstance(model.observation_space, spaces.Box):
+        return
+    fix = "pass normalizer=VecNormalize.load(path, env)"
+    last, space = model._last_obs, model.observation_space
+    if last is not None:
+        if ((last < space.low) | (last > space.high)).any():
+            raise OptionError(f"the model was trained on normalised observations: {fix}")
+    elif isinstance(model, OnPolicyAlgorithm):  # loading with an environment forgot them
+        warnings.warn(f"the model was trained under VecNormalize: {fix}", stacklevel=3)

@@ -4,7 +4,7 @@ import pytest
 import torch
 from learning_helpers import SHORT
 from stable_baselines3 import PPO, SAC
-from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import VecNormalize
 
 import gosc_env
 from gosc_env import OptionError, evaluate
@@ -58,7 +58,7 @@ def test_only_truncation_bootstraps(truncated):
     ],
 )
 def test_a_model_is_evaluated_in_one_step_and_replays(options):
-    policy = SB3Policy(trained(VecMonitor(SB3VecEnv(1, **SHORT, **options))))
+    policy = SB3Policy(trained(SB3VecEnv(1, **SHORT, **options)))
     world = {name: options[name] for name in options.keys() & {"grid_size", "shared_budget"}}
     rows = evaluate(policy, range(3), **SHORT, **world)
     assert rows["transmissions"].min() > 0

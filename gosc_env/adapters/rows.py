@@ -1,0 +1,54 @@
+"""What the adapters share: the vector environment with one row for each agent."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gosc_env.api.action_layout import ActionLayout
+from gosc_env.api.base import FixedOptions
+from gosc_env.api.batch_view import BatchView
+from gosc_env.api.vector import GoscVectorEnv
+from gosc_env.config import Config
+from gosc_env.errors import ActionError
+from gosc_env.jit import Array
+
+
+class AgentRows(FixedOptions):
+    """Row `m * n_agents + k` is agent k of mission m. `missions` is the vector environment."""
+
+    def __init__(self, missions: GoscVectorEnv) -> None:
+        self.missions = missions
+        self._team = missions.config.n_agents
+        self._action_shape = ActionLayout(missions.config).shape
+        self.num_envs = missions.num_envs * self._team
+
+    @property
+    def config(self) -> Config:
+        return self.missions.config
+
+    def action_masks(self) -> Array:
+        """(rows, choices): False for a choice that can have no effect in this slot."""
+        return by_agent(self.missions.action_masks())
+
+    def step_parts(self) -> dict[str, Array]:
+        """Each row's traffic and reward terms in the latest step."""
+        return {name: by_agent(values) for name, values in self.missions.step_parts().items()}
+
+    def _by_mission(self, actions: Any) -> Array:
+        wanted = (self.num_envs, *self._action_shape)
+        try:
+            values = np.asarray(actions)
+        except ValueError:
+            raise ActionError(f"actions must be shaped {wanted}, not ragged") from None
+        if values.shape != wanted:
+            raise ActionError(f"actions must be shaped {wanted}, not {values.shape}")
+        return values.reshape(self.missions.num_envs, self._team, *self._action_shape)
+
+    def _as_step_takes(self, elements_for: Callable[[BatchView], Array]) -> Array:
+        return by_agent(elements_for(self.missions.view))
+
+
+def by_agent(values: Array) -> Array:
+    """(missions, agents, ...) as (rows, ...)."""
+    return values.reshape(-1, *values.shape[2:])

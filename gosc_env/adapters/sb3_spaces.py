@@ -1,0 +1,63 @@
+"""Finds the options under which a model's spaces are the environment's, or says why none are."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from gosc_env.adapters.sb3_maps import channels_first_space, has_channels_first
+from gosc_env.api.action_layout import MEANING, ActionLayout
+from gosc_env.api.observations import NAMES, ObservationLayout
+from gosc_env.config import Config
+from gosc_env.errors import OptionError
+
+
+def observation_needs(trained: spaces.Space[Any], config: Config) -> dict[str, Any]:
+    """Bounds count too: a wrapper that rescales observations changes nothing else."""
+    for kind in dict.fromkeys((config.observation, *NAMES)):
+        here = ObservationLayout(config.replace(observation=kind)).space()
+        if kind == "maps" and has_channels_first(trained):
+            here = channels_first_space(here)
+        if isinstance(trained, spaces.Box) and trained.shape == here.shape:
+            if np.array_equal(trained.low, here.low) and np.array_equal(trained.high, here.high):
+                return {"observation": kind}
+            raise OptionError(
+                "the model was trained on observations with other bounds than the environment's: "
+                "train without the wrapper that rescales them, or repeat it in a FunctionPolicy"
+            )
+    raise OptionError(
+        f"the model was trained on observations shaped {trained.shape}, which this environment "
+        "does not have: use the grid_size of its training, and no wrapper that reshapes them"
+    )
+
+
+def action_needs(trained: spaces.Space[Any], config: Config) -> dict[str, Any]:
+    """A `Box` tells only its number of heads, and no space tells the rates, so `MEANING` decides.
+
+    A space without it is older than moves, or was rebuilt by a wrapper. It is read as steering by
+    moves only if `control` says so.
+    """
+    kinds = {spaces.Box: "continuous", spaces.Discrete: "compact"}
+    action, meaning = kinds.get(type(trained), "discrete"), getattr(trained, MEANING, None)
+    controls = ("full", "comm", "move") if meaning else ("full", "comm")
+    for control in dict.fromkeys((config.control, *controls)):
+        layout = ActionLayout(config.replace(action=action, control=control))
+        if layout.space() == trained and meaning in (None, layout.meaning):
+            return {"action": action, "control": control}
+    if meaning:
+        raise OptionError(f"the model was trained for other actions: {_fix(meaning, config)}")
+    raise OptionError(
+        f"the model was trained for the actions {trained}, which this environment does not have: "
+        "use the control, grid_size, rates and shared_budget of its training"
+    )
+
+
+def _fix(meaning: dict[str, Any], config: Config) -> str:
+    choices, rates = meaning["choices"], meaning["rates"]
+    if rates is not None and rates != config.rates:
+        return f"use rates={rates}"
+    if rates is not None and ("bid" in choices) != (config.shared_budget is not None):
+        return "set a shared_budget" if "bid" in choices else "drop shared_budget"
+    if choices.get("target_x", config.grid_size + 1) != config.grid_size + 1:
+        return f"use grid_size={choices['target_x'] - 1}"
+    return "train it with one row for each agent, and no wrapper that changes its actions"
