@@ -2,6 +2,7 @@
 
 import difflib
 import time
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -28,8 +29,8 @@ _TYPO = 0.85  # a name this like an option's is taken for a misspelling of it
 class SB3VecEnv(AgentRows, VecEnv):
     """Each agent of each mission is one of SB3's environments, so all share one network.
 
-    It takes the arguments of `vector_env`. Maps come channels first, as SB3's convolutions take
-    them, unless `channels_first` is False. When a mission ends, its agents' infos have
+    It takes the arguments of `vector_env`. With `channels_first`, maps come as SB3's convolutions
+    take them. When a mission ends, its agents' infos have
     `terminal_observation`, `TimeLimit.truncated` and `metrics`. One of them has the `episode` that
     SB3's statistics count, so each mission counts once.
     """
@@ -41,7 +42,7 @@ class SB3VecEnv(AgentRows, VecEnv):
         n_missions: int,
         *,
         workers: int | None = None,
-        channels_first: bool = True,
+        channels_first: bool | None = None,
         **options: Any,
     ) -> None:
         if "autoreset_mode" in options:
@@ -55,6 +56,12 @@ class SB3VecEnv(AgentRows, VecEnv):
         self._ended = np.zeros(self.missions.num_envs, np.int64)  # missions since the reset
         self._began = time.time()
         seen = ObservationLayout(self.config).space()
+        if channels_first is None and self.config.observation == "maps":
+            warnings.warn(
+                "these maps are channels last, so CnnPolicy would take their x axis for the "
+                "channels: pass channels_first=True for it, or False to keep this order",
+                stacklevel=2,
+            )
         if channels_first and self.config.observation == "maps":
             seen = channels_first_space(seen)
         VecEnv.__init__(self, self.num_envs, seen, ActionLayout(self.config).space())

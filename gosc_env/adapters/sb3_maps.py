@@ -40,7 +40,7 @@ class GridCNN(BaseFeaturesExtractor):
 
     def __init__(self, observation_space: spaces.Box, features_dim: int = 128) -> None:
         if not has_channels_first(observation_space):
-            raise OptionError("GridCNN needs SB3VecEnv(observation='maps'), with channels first")
+            raise OptionError("GridCNN needs SB3VecEnv(observation='maps', channels_first=True)")
         super().__init__(observation_space, features_dim)
         channels, side, _ = observation_space.shape
         layers: list[nn.Module] = [nn.Conv2d(channels, _FILTERS, 3, padding=1), nn.ReLU()]

@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,7 @@ from gosc_env.cli.flags import PoliciesCommand, read_policies
 from gosc_env.cli.terminal import echo, print_table
 from gosc_env.config import Config
 from gosc_env.errors import OptionError, PolicyError
-from gosc_env.policy.base import Policy, configure
+from gosc_env.policy.base import OptionOverruled, Policy, configure
 from gosc_env.policy.cores import Steered
 from gosc_env.sim.metrics import METRICS
 
@@ -63,6 +64,7 @@ def command(
 ) -> None:
     """Play policies on the same missions, and compare each with the first."""
     policies, options = read_policies(words, _DEFAULT)
+    warnings.simplefilter("ignore", OptionOverruled)  # it is said under the tables
     configs = {label: configure(policy, **options) for label, policy in policies.items()}
     if csv and not (csv.exists() or (csv.parent.is_dir() and os.access(csv.parent, os.W_OK))):
         raise OptionError(f"--csv {csv}: {csv.parent} is not a folder that you can write to")

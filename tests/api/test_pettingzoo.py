@@ -39,6 +39,7 @@ def test_seeds_state_and_max_cycles(task):
     checks.max_cycles_test(Module)
 
 
+@pytest.mark.skipif(not hasattr(pettingzoo, "make"), reason="this PettingZoo has no registry")
 def test_make():
     assert (
         pettingzoo.make("parallel", "gosc_env/gosc-v0", task="rescue", max_cycles=9).max_cycles == 9

@@ -84,7 +84,9 @@ def test_dqn_plays_the_compact_action(control):
 
 
 def test_a_cnn_convolves_over_the_grid(tmp_path):
-    env = SB3VecEnv(1, observation="maps", **TINY)
+    with pytest.warns(UserWarning, match="channels_first=True"):
+        assert SB3VecEnv(1, observation="maps", **TINY).observation_space.shape[-1] == 45
+    env = SB3VecEnv(1, observation="maps", channels_first=True, **TINY)
     model = PPO("CnnPolicy", env, policy_kwargs={"features_extractor_class": GridCNN}, **SMALL)
     opinionated(model.learn(1)).save(tmp_path / "model")
     assert model.policy.features_extractor.cnn[0].in_channels == len(env.missions.observation_names)

@@ -147,7 +147,8 @@ class Run:
         """The checkpoint goes first, since all the rest can be made again from it."""
         if self._unsaved is None:
             return
-        teacher = self._identity and {__version__: self._identity.record(self._known_teacher)}
+        identity = self._identity
+        teacher = {__version__: identity.record(self._known_teacher)} if identity else None
         Checkpoint(self._recipe, self._defaults, self.curve, self.state, teacher).save(self.folder)
         self.rebuild(self._unsaved)
         self._unsaved, self._saved_at = None, time.monotonic()

@@ -98,7 +98,7 @@ class Weights:
 
     def fingerprint(self) -> str:
         """A hash of everything that affects its actions."""
-        layout = [self.kind, self.observation, self.inputs, self.outputs, self.rates]
+        layout: list[Any] = [self.kind, self.observation, self.inputs, self.outputs, self.rates]
         layout += sorted({self.activation, self.play} - {Weights.activation, Weights.play})
         digest = hashlib.sha256(json.dumps(layout).encode())
         for layer in (*self.layers, *self.gru):
