@@ -10,9 +10,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import gosc_env
-from gosc_env.api import critics, features, maps
-from gosc_env.api.actions import MEANINGS
-from gosc_env.policy.registry import installed
+from gosc_env.api.actions.heads import MEANINGS
+from gosc_env.api.observations import critics, features, maps
+from gosc_env.control.registry import installed
 from gosc_env.radio.state import TRAFFIC
 from gosc_env.sim import rewards
 from gosc_env.sim.metrics import COLUMNS

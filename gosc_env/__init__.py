@@ -10,40 +10,27 @@ from typing import TYPE_CHECKING, Any
 import pettingzoo
 
 if TYPE_CHECKING:
-    from gosc_env.api.actions import Action, Actions
+    from gosc_env.api.actions.heads import Action, Actions
     from gosc_env.api.agent_view import AgentView
     from gosc_env.api.batch_view import BatchView
     from gosc_env.api.parallel import env, parallel_env
     from gosc_env.api.vector import vector_env
-    from gosc_env.bench.evaluate import evaluate
     from gosc_env.config import Config
+    from gosc_env.control.cores import Core, Steered, make_core
+    from gosc_env.control.policy import Policy
+    from gosc_env.control.registry import make_policy
+    from gosc_env.control.simple import AgentPolicy, FunctionPolicy
+    from gosc_env.control.team import Team
     from gosc_env.errors import ActionError, GoscError, OptionError, PolicyError, ResetNeeded
-    from gosc_env.policy.base import Policy
-    from gosc_env.policy.cores import Core, Steered, make_core
-    from gosc_env.policy.registry import make_policy
-    from gosc_env.policy.simple import AgentPolicy, FunctionPolicy
-    from gosc_env.policy.team import Team
+    from gosc_env.evaluation.evaluate import evaluate
     from gosc_env.radio.state import Report
 
 __version__ = "0.1.0"
 
 _SUBPACKAGES = ("adapters", "messages", "studies", "viz")
-_HOMES = {
-    "api.actions": ("Action", "Actions"),
-    "api.agent_view": ("AgentView",),
-    "api.batch_view": ("BatchView",),
-    "api.parallel": ("env", "parallel_env"),
-    "api.vector": ("vector_env",),
-    "bench.evaluate": ("evaluate",),
-    "config": ("Config",),
-    "errors": ("ActionError", "GoscError", "OptionError", "PolicyError", "ResetNeeded"),
-    "policy.base": ("Policy",),
-    "policy.cores": ("Core", "Steered", "make_core"),
-    "policy.registry": ("make_policy",),
-    "policy.simple": ("AgentPolicy", "FunctionPolicy"),
-    "policy.team": ("Team",),
-    "radio.state": ("Report",),
-}
+# Where the names are defined, the lightest module first.
+_HOMES = """errors config radio.state api.actions.heads api.batch_view api.parallel api.vector
+    control.simple control.team control.cores control.registry evaluation.evaluate"""
 __all__ = [
     "Action",
     "ActionError",
@@ -74,9 +61,9 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name in _SUBPACKAGES:
         return importlib.import_module(f"{__name__}.{name}")
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+    for home in _HOMES.split() if name in __all__ else ():
+        if hasattr(module := importlib.import_module(f"{__name__}.{home}"), name):
+            return getattr(module, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

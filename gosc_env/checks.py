@@ -3,7 +3,7 @@
 import dataclasses
 import numbers
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -78,6 +78,23 @@ class Choice:
 
     def __str__(self) -> str:
         return " or ".join(self.names)
+
+
+@dataclass(frozen=True)
+class Accepts:
+    """Whatever passes `test`, described as `wanted`."""
+
+    wanted: str
+    test: Callable[[Any], object]
+    convert: Callable[[Any], Any] = lambda value: value
+
+    def __call__(self, name: str, value: Any) -> Any:
+        if not self.test(value):
+            raise refuse(name, self, value)
+        return self.convert(value)
+
+    def __str__(self) -> str:
+        return self.wanted
 
 
 @dataclass(frozen=True)

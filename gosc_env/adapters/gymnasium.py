@@ -9,8 +9,8 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from gosc_env.adapters.rows import AgentRows, by_agent
-from gosc_env.api.action_layout import ActionLayout
-from gosc_env.api.observations import ObservationLayout
+from gosc_env.api.actions.layout import ActionLayout
+from gosc_env.api.observations.layout import ObservationLayout
 from gosc_env.api.vector import vector_env
 from gosc_env.checks import refuse
 from gosc_env.jit import Array

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gosc_env.api.action_layout import ActionLayout
+from gosc_env.api.actions.layout import ActionLayout
 from gosc_env.api.base import FixedOptions
 from gosc_env.api.batch_view import BatchView
 from gosc_env.api.vector import GoscVectorEnv

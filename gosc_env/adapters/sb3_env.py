@@ -13,8 +13,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from gosc_env.adapters.rows import AgentRows, by_agent
 from gosc_env.adapters.sb3_maps import channels_first_space, in_layout_of
-from gosc_env.api.action_layout import ActionLayout
-from gosc_env.api.observations import ObservationLayout
+from gosc_env.api.actions.layout import ActionLayout
+from gosc_env.api.observations.layout import ObservationLayout
 from gosc_env.api.vector import vector_env
 from gosc_env.checks import SEED, Integer, Maybe
 from gosc_env.config import OPTIONS

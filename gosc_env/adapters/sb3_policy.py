@@ -20,14 +20,14 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from gosc_env.adapters.sb3_maps import in_layout_of
 from gosc_env.adapters.sb3_spaces import action_needs, observation_needs
-from gosc_env.api.actions import Actions
+from gosc_env.api.actions.heads import Actions
 from gosc_env.api.batch_view import BatchView
 from gosc_env.api.masks import action_masks
 from gosc_env.checks import refuse
 from gosc_env.config import Config
+from gosc_env.control.policy import Policy, act_on
 from gosc_env.errors import OptionError
 from gosc_env.jit import Array
-from gosc_env.policy.base import Policy, act_on
 
 _SAMPLED = (CategoricalDistribution, MultiCategoricalDistribution, DiagGaussianDistribution)
 

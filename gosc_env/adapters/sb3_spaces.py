@@ -6,8 +6,8 @@ import numpy as np
 from gymnasium import spaces
 
 from gosc_env.adapters.sb3_maps import channels_first_space, has_channels_first
-from gosc_env.api.action_layout import MEANING, ActionLayout
-from gosc_env.api.observations import NAMES, ObservationLayout
+from gosc_env.api.actions.layout import MEANING, ActionLayout
+from gosc_env.api.observations.layout import NAMES, ObservationLayout
 from gosc_env.config import Config
 from gosc_env.errors import OptionError
 

@@ -2,12 +2,13 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gosc_env.api import maps
-from gosc_env.api.observations import ObservationLayout
+from gosc_env.api.observations import maps
+from gosc_env.api.observations.layout import ObservationLayout
 from gosc_env.checks import Integer
 from gosc_env.config import Config
 from gosc_env.errors import ActionError, PolicyError
@@ -40,6 +41,10 @@ def _maybe_point(cell: int) -> Point | None:
     return None if cell == NO_CELL else to_point(cell)
 
 
+def _member(field: str, convert: Callable[[Any], Any], meaning: str) -> Any:
+    return property(lambda view: convert(view._get(field)), doc=meaning)
+
+
 class AgentView:
     """One agent in one slot: no survivor cells, no fading draw, no teammate's private evidence.
 
@@ -65,6 +70,13 @@ class AgentView:
         self.target: Point = self.proposal
         """Where the agent will fly: the proposal, unless a core chose otherwise."""
 
+    previous_target = _member("target", _maybe_point, "The target of the previous slot.")
+    announced_target = _member("announced", _maybe_point, "The last target that was acknowledged.")
+    novelty = _member("novelty", float, "How many expected survivors `record` moves the belief by.")
+    backlog = _member("backlog", int, "Unsent bits of the reports in its stream.")
+    budget = _member("budget", int, "Channel uses that it may take in this slot.")
+    network_price = _member("network_price", float, "The shared uplink's price of a channel use.")
+
     def _now(self) -> tuple[int, int]:
         return self._source.starts.item(self._me[0]), self._source.agents.slot.item(self._me)
 
@@ -89,16 +101,6 @@ class AgentView:
         return self._agents[self._me[0] * self.config.n_agents + self.index]
 
     @property
-    def previous_target(self) -> Point | None:
-        """The target of the previous slot."""
-        return _maybe_point(self._get("target"))
-
-    @property
-    def announced_target(self) -> Point | None:
-        """The last target that the edge acknowledged."""
-        return _maybe_point(self._get("announced"))
-
-    @property
     def on_rescue(self) -> bool:
         """Whether the proposal is a rescue task."""
         return bool(self._get("proposal_slack") >= 0)
@@ -107,11 +109,6 @@ class AgentView:
     def record(self) -> Record:
         """This slot's record."""
         return self.records([self.slot])[0]
-
-    @property
-    def novelty(self) -> float:
-        """How far that record moves the team's belief after the queued ones, in survivors."""
-        return float(self._get("novelty"))
 
     @property
     def queue(self) -> list[int]:
@@ -143,16 +140,6 @@ class AgentView:
         return [to_point(cell) for cell in findings["cell"][findings["pending"] > 0]]
 
     @property
-    def backlog(self) -> int:
-        """Unsent bits of the reports in its stream."""
-        return int(self._get("backlog"))
-
-    @property
-    def budget(self) -> int:
-        """Channel uses that it may take in this slot."""
-        return int(self._get("budget"))
-
-    @property
     def snr_db(self) -> float:
         """Its mean SNR."""
         return 10 * math.log10(self._get("snr"))
@@ -173,11 +160,6 @@ class AgentView:
             raise ActionError(f"there is no rate {rate!r}: choose from {self.config.rates}")
         uses = self.budget if uses is None else Integer(1, 100_000)("uses", uses)
         return channel.success_probability(self._compiled, self.config.rates.index(rate) + 1, uses)
-
-    @property
-    def network_price(self) -> float:
-        """The shared uplink's price of a channel use."""
-        return float(self._get("network_price"))
 
     @property
     def teammates(self) -> list[Teammate]:

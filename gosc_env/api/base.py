@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from gosc_env.api.actions import Action, Actions
+from gosc_env.api.actions.heads import Action, Actions
 from gosc_env.api.batch_view import BatchView
 from gosc_env.api.masks import action_masks
 from gosc_env.api.outcomes import Outcomes

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gosc_env.api.action_layout import ActionLayout
+from gosc_env.api.actions.layout import ActionLayout
 from gosc_env.api.agent_view import AgentView
-from gosc_env.api.observations import ObservationLayout
+from gosc_env.api.observations.layout import ObservationLayout
 from gosc_env.config import Config
 from gosc_env.jit import Array, kernel
 from gosc_env.radio.state import Agent

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gosc_env.api import compact, moves
-from gosc_env.api.action_layout import ActionLayout
+from gosc_env.api.actions import compact, moves
+from gosc_env.api.actions.layout import ActionLayout
 from gosc_env.api.batch_view import BatchView
 from gosc_env.jit import Array
 from gosc_env.radio.state import CONFIRM_HEADS

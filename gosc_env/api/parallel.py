@@ -11,7 +11,7 @@ from pettingzoo import AECEnv, ParallelEnv
 from gosc_env.api.aec import turn_by_turn
 from gosc_env.api.base import SimulatorEnv
 from gosc_env.api.batch_view import BatchView
-from gosc_env.api.critics import global_state, state_space
+from gosc_env.api.observations.critics import global_state, state_space
 from gosc_env.checks import SEED
 from gosc_env.config import Config
 from gosc_env.errors import ActionError, ResetNeeded, unknown

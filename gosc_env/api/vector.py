@@ -10,8 +10,8 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from gosc_env.api.base import SimulatorEnv
-from gosc_env.api.critics import global_state, progress, state_space
-from gosc_env.api.observations import ObservationLayout
+from gosc_env.api.observations.critics import global_state, progress, state_space
+from gosc_env.api.observations.layout import ObservationLayout
 from gosc_env.api.threads import count_workers, run_workers
 from gosc_env.checks import SEED, Choice, Integer, ListOf, is_list, refuse
 from gosc_env.config import Config

@@ -1,26 +1,24 @@
 """`gosc compare`."""
 
-import math
 import os
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from gosc_env.bench import statistics
-from gosc_env.bench.csv_files import write_csv
-from gosc_env.bench.evaluate import MOST_MISSIONS, evaluate
 from gosc_env.cli.flags import PoliciesCommand, read_policies
 from gosc_env.cli.terminal import echo, print_table
 from gosc_env.config import Config
+from gosc_env.control.cores import Steered
+from gosc_env.control.policy import OptionOverruled, Policy, configure
 from gosc_env.errors import OptionError, PolicyError
-from gosc_env.policy.base import OptionOverruled, Policy, configure
-from gosc_env.policy.cores import Steered
+from gosc_env.evaluation import statistics
+from gosc_env.evaluation.csv_files import write_csv
+from gosc_env.evaluation.evaluate import MOST_MISSIONS, evaluate
+from gosc_env.evaluation.tables import FAMILY, OUTCOMES, Column, Table
+from gosc_env.frames import DataFrame, Series
 from gosc_env.sim.metrics import METRICS
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _DEFAULT = (
     "gosc",
@@ -33,11 +31,6 @@ _DEFAULT = (
     "random",
     "genie",
 )
-# Heading, column, scale and decimals of the task's outcome, then the decimals of its objective.
-_OUTCOMES = {
-    "search": ("slots", "slots", 1, 1, 1),
-    "rescue": ("saved %", "saved_fraction", 100, 1, 2),
-}
 _TASK_COST = {"search": "slots", "rescue": "survivors not saved"}
 
 
@@ -69,7 +62,7 @@ def command(
     if csv and not (csv.exists() or (csv.parent.is_dir() and os.access(csv.parent, os.W_OK))):
         raise OptionError(f"--csv {csv}: {csv.parent} is not a folder that you can write to")
     missions = range(first_seed, first_seed + seeds)
-    results: dict[str, pd.DataFrame] = {}
+    results: dict[str, DataFrame] = {}
     try:
         for label, policy in policies.items():
             results[label] = evaluate(policy, missions, workers=workers, progress=label, **options)
@@ -84,50 +77,41 @@ def command(
             _save(results, csv)
 
 
-def _save(results: "dict[str, pd.DataFrame]", path: Path) -> None:
+def _save(results: dict[str, DataFrame], path: Path) -> None:
     import pandas as pd
 
     rows = pd.concat(results, names=["policy"]).rename(columns={"policy": "policy_of_policy"})
     write_csv(rows.reset_index(level=0), path)
 
 
-def _print(results: "dict[str, pd.DataFrame]", config: Config, seeds: range) -> None:
-    heading, column, scale, decimals, objective_decimals = _OUTCOMES[config.task]
-    print_table(
-        f"{config.task}, seeds {seeds[0]} to {seeds[-1]}: means ± 95% intervals",
-        ["policy", heading, "channel uses", "with downlink", "objective"],
-        (
-            [
-                label,
-                _mean(table[column] * scale, decimals),
-                _mean(table["channel_uses"], 0),
-                _mean(table["total_uses"], 0),
-                _mean(table["objective"], objective_decimals),
-            ]
-            for label, table in results.items()
-        ),
-    )
-    (reference, base), *others = results.items()
+def _print(results: dict[str, DataFrame], config: Config, seeds: range) -> None:
+    outcome, style = OUTCOMES[config.task], ".2f" if config.task == "rescue" else ".1f"
+    tables = {k: t.assign(outcome=t[outcome.column] * outcome.scale) for k, t in results.items()}
+    columns = [
+        Column("outcome", outcome.heading, ",.1f", "±"),
+        Column("channel_uses", "channel uses", ",.0f", "±"),
+        Column("total_uses", "with downlink", ",.0f", "±"),
+        Column("objective", "objective", f",{style}", "±"),
+    ]
+    rows = [
+        {"family": label} | {column.key: statistics.mean(table[column.key]) for column in columns}
+        for label, table in tables.items()
+    ]
+    title = f"{config.task}, seeds {seeds[0]} to {seeds[-1]}: means ± 95% intervals"
+    print_table(Table("means", title, "", [FAMILY, *columns], rows))
+    (reference, base), *others = tables.items()
+    paired = {
+        Column("outcome", f"Δ {outcome.heading}", "+.1f", "[]"): statistics.difference,
+        Column("objective", "Δ objective", f"+{style}", "[]"): statistics.difference,
+        Column("channel_uses", "× channel uses", ".2f", "[]"): statistics.ratio,
+    }
+    rows = [
+        {"family": label} | {c.key: pair(table[c.key], base[c.key]) for c, pair in paired.items()}
+        for label, table in others
+    ]
     if others:
-        print_table(
-            f"Paired with {reference}: differences and ratio [95% bootstrap intervals]",
-            ["policy", f"Δ {heading}", "Δ objective", "× channel uses"],
-            (
-                [
-                    label,
-                    _range(
-                        statistics.difference(table[column] * scale, base[column] * scale),
-                        f"+.{decimals}f",
-                    ),
-                    _range(
-                        statistics.difference(table["objective"], base["objective"]),
-                        f"+.{objective_decimals}f",
-                    ),
-                    _range(statistics.ratio(table["channel_uses"], base["channel_uses"]), ".2f"),
-                ]
-                for label, table in others
-            ),
-        )
+        title = f"Paired with {reference}: differences and ratio [95% bootstrap intervals]"
+        print_table(Table("paired", title, "", [FAMILY, *paired], rows))
     echo(
         f"Objective, lower is better: {_TASK_COST[config.task]} "
         f"+ {config.channel_price:g} × channel uses."
@@ -145,7 +129,7 @@ def _print_overruled(configs: dict[str, Config], options: dict[str, Any]) -> Non
                 echo(f"{label} needs {name}={used!r}, and played with that, not {wanted!r}.")
 
 
-def _print_own_columns(results: "dict[str, pd.DataFrame]", policies: dict[str, Policy]) -> None:
+def _print_own_columns(results: dict[str, DataFrame], policies: dict[str, Policy]) -> None:
     """What the policies and their cores report, such as a language model's calls."""
     first = next(iter(policies.values()))
     if isinstance(first, Steered):
@@ -154,14 +138,16 @@ def _print_own_columns(results: "dict[str, pd.DataFrame]", policies: dict[str, P
     own = [table.drop(columns=list(METRICS.names or ())) for table in results.values()]
     if columns := dict.fromkeys(name for table in own for name in table):
         echo()
-        print_table(
-            "Their own figures: totals of counts, and means of the rest",
-            ["figure", *results],
-            ([str(name), *(_summary(table.get(name)) for table in own)] for name in columns),
-        )
+        labels = [Column("", "figure"), *(Column(label, label, "") for label in results)]
+        rows = [
+            {"": str(name)} | {k: _summary(t.get(name)) for k, t in zip(results, own, strict=True)}
+            for name in columns
+        ]
+        title = "Their own figures: totals of counts, and means of the rest"
+        print_table(Table("own", title, "", labels, rows))
 
 
-def _summary(sample: "pd.Series[float] | None") -> str:
+def _summary(sample: Series | None) -> str:
     if sample is None:
         return "n/a"
     if sample.dtype.kind not in "biuf":
@@ -170,17 +156,3 @@ def _summary(sample: "pd.Series[float] | None") -> str:
             [*(f"{text} ({n:,})" for text, n in counts[:3].items()), *["…"] * (len(counts) > 3)]
         )
     return f"{sample.sum():,}" if sample.dtype.kind in "iu" else f"mean {sample.mean():,.4g}"
-
-
-def _mean(sample: "pd.Series[float]", decimals: int) -> str:
-    value, _, high = statistics.mean(sample)
-    return f"{value:,.{decimals}f}" + (
-        "" if math.isnan(high) else f" ± {high - value:,.{decimals}f}"
-    )
-
-
-def _range(estimate: statistics.Estimate, style: str) -> str:
-    value, low, high = estimate
-    if not math.isfinite(value):
-        return "n/a"
-    return f"{value:{style}}" + (f" [{low:{style}}, {high:{style}}]" if math.isfinite(high) else "")

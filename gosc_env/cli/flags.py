@@ -14,12 +14,12 @@ import click
 from gosc_env.checks import is_list
 from gosc_env.cli.terminal import echo
 from gosc_env.config import Config
+from gosc_env.control import cores, registry
+from gosc_env.control.cores import Steered, find_core, make_core
+from gosc_env.control.policy import Policy
+from gosc_env.control.registry import find, installed, make_policy, option_names
+from gosc_env.control.typed import check_of, from_text, takes_text
 from gosc_env.errors import OptionError, unknown
-from gosc_env.policy import cores, registry
-from gosc_env.policy.base import Policy
-from gosc_env.policy.cores import Steered, find_core, make_core
-from gosc_env.policy.registry import find, installed, make_policy, option_names
-from gosc_env.policy.typed import check_of, from_text, takes_text
 
 _WORDS = {"none": None, "true": True, "false": False}
 ENV_FIELDS = [field for field in dataclasses.fields(Config) if field.name != "render_mode"]

@@ -6,7 +6,7 @@ import click
 
 from gosc_env.cli.studies import print_sections
 from gosc_env.cli.terminal import echo
-from gosc_env.studies.reports import PAGE, write_report
+from gosc_env.studies.reporting.reports import PAGE, write_report
 
 
 @click.command("report")

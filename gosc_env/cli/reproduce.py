@@ -9,10 +9,10 @@ import click
 from gosc_env.cli.flags import parse_value
 from gosc_env.cli.studies import run_and_report, running_options
 from gosc_env.cli.terminal import echo
+from gosc_env.control.cores import find_core
 from gosc_env.errors import OptionError
-from gosc_env.policy.cores import find_core
-from gosc_env.studies.files import load_study, shipped_path, shipped_studies
-from gosc_env.studies.study import Study
+from gosc_env.studies.definition.files import load_study, shipped_path, shipped_studies
+from gosc_env.studies.definition.study import Study
 
 _LLM = "llm"  # the study that needs a model, and its core
 _LLM_FIELDS = dataclasses.fields(find_core(_LLM))

@@ -7,7 +7,7 @@ import click
 
 from gosc_env.cli.studies import run_and_report, running_options
 from gosc_env.errors import OptionError
-from gosc_env.studies.files import load_study, shipped_studies
+from gosc_env.studies.definition.files import load_study, shipped_studies
 
 
 @click.command("run")

@@ -1,6 +1,5 @@
 """What `gosc run`, `gosc reproduce` and `gosc report` share."""
 
-import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,11 +8,10 @@ import click
 
 from gosc_env.cli.flags import read_spec
 from gosc_env.cli.terminal import echo, print_table
-from gosc_env.policy.registry import find
-from gosc_env.studies.reports import PAGE, Section, write_report
+from gosc_env.control.registry import find
+from gosc_env.studies.definition.study import Study
+from gosc_env.studies.reporting.reports import PAGE, Section, write_report
 from gosc_env.studies.runner import play_studies
-from gosc_env.studies.study import Study
-from gosc_env.studies.tables import Table
 
 _OPTIONS = (
     click.option(
@@ -88,9 +86,4 @@ def print_sections(sections: Iterable[Section]) -> None:
             echo(f"{note}\n")
         for table in section.tables.values():
             if not table.detail:
-                _print(table)
-
-
-def _print(table: Table) -> None:
-    print_table(table.title, table.header, table.cells(), max(table.labels, 1))
-    echo(f"{textwrap.fill(table.caption, 100)}\n")
+                print_table(table)

@@ -3,14 +3,16 @@
 import codecs
 import io
 import sys
+import textwrap
 import unicodedata
-from collections.abc import Iterable, Sequence
 
 import click
+import rich.table
 from rich import box
 from rich.console import Console, JustifyMethod
-from rich.table import Table
 from rich.text import Text
+
+from gosc_env.evaluation.tables import Table
 
 _ANY_WIDTH = 10_000
 _SPELL_OUT = "gosc_env.spell_out"
@@ -52,17 +54,17 @@ def _printable(text: str, err: bool = False) -> str:
     return text.encode(encoding, _SPELL_OUT).decode(encoding)
 
 
-def print_table(
-    title: str, header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1
-) -> None:
+def print_table(table: Table) -> None:
     """The first columns are labels, and the others are figures."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for index, name in enumerate(header):
-        side: JustifyMethod = "left" if index < labels else "right"
-        table.add_column(Text(_printable(name)), justify=side, no_wrap=True)
-    for row in rows:
-        table.add_row(*(Text(_printable(cell)) for cell in row))
+    grid = rich.table.Table(
+        box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True
+    )
+    for index, name in enumerate(table.header):
+        side: JustifyMethod = "left" if index < max(table.labels, 1) else "right"
+        grid.add_column(Text(_printable(name)), justify=side, no_wrap=True)
+    for row in table.cells():
+        grid.add_row(*(Text(_printable(cell)) for cell in row))
     console = Console(width=_ANY_WIDTH)
-    console.print(Text(_printable(title), style="bold"))
-    console.print(table)
-    console.print()
+    console.print(Text(_printable(table.title), style="bold"))
+    console.print(grid)
+    echo(f"\n{textwrap.fill(table.caption, 100)}\n" if table.caption else "")

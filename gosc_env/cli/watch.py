@@ -1,21 +1,18 @@
 """`gosc watch`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
-from gosc_env.bench.csv_files import write_csv
 from gosc_env.checks import Integer
 from gosc_env.cli.flags import PoliciesCommand, read_policies
 from gosc_env.cli.terminal import echo
 from gosc_env.config import Config
 from gosc_env.errors import OptionError
+from gosc_env.evaluation.csv_files import write_csv
+from gosc_env.frames import DataFrame
 from gosc_env.viz import files, timeline, watch
 from gosc_env.viz.replay import DEFAULT_FPS, EVERY, FPS
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _DEFAULT = ("gosc", "semantic")
 _PLOTS = (".png", ".svg", ".pdf")
@@ -81,7 +78,7 @@ def command(
     echo(f"Saved {', '.join(saved)}." if saved else "--out mission.gif saves an animation.")
 
 
-def _save_logs(logs: "dict[str, pd.DataFrame]", plot: Path | None, csv: Path | None) -> None:
+def _save_logs(logs: dict[str, DataFrame], plot: Path | None, csv: Path | None) -> None:
     import matplotlib.pyplot as plt
     import pandas as pd
 

@@ -5,6 +5,7 @@ A map's rows are too short for a compiler to vectorise well by itself, so kernel
 onto whatever vector unit the CPU has. Rows are padded to a multiple of `LANES`.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -17,6 +18,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from numpy.polynomial import Chebyshev, Polynomial
 
 LANES = 16
+LOG2_E = math.log2(math.e)  # for `exp2`: eˣ = 2^(x·LOG2_E)
 Lanes = Any
 
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)

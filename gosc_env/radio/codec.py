@@ -15,13 +15,13 @@ from gosc_env.radio.messages import (
     Evidence,
     Intent,
     Message,
-    Point,
     RawScan,
     Record,
     Status,
     Text,
     Widths,
 )
+from gosc_env.world.cells import Point
 
 _TYPES = (Confirm, Intent, Evidence, Bundle, Status, RawScan, Text)
 _MOVES = ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1))

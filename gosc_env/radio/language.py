@@ -3,7 +3,8 @@
 import re
 
 from gosc_env.errors import MessageError
-from gosc_env.radio.messages import Confirm, Point, Record, Status, Text
+from gosc_env.radio.messages import Confirm, Record, Status, Text
+from gosc_env.world.cells import Point
 
 STATUS = (
     "This is drone {} with my status for time slot {}. I am now above cell ({}, {}). "

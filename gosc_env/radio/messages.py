@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from gosc_env.config import Config
-
-Point = tuple[int, int]
+from gosc_env.world.cells import Point
 
 TYPE_BITS = 3
 MOVE_BITS = 3

@@ -5,22 +5,20 @@ import json
 import os
 import tempfile
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from gosc_env.bench.evaluate import MOST_MISSIONS
 from gosc_env.checks import SEED, Number, is_list, refuse
 from gosc_env.config import Config
 from gosc_env.errors import OptionError
-from gosc_env.studies.documents import as_label, choose
+from gosc_env.evaluation.evaluate import MOST_MISSIONS
+from gosc_env.frames import DataFrame
+from gosc_env.studies.definition.documents import as_label, choose
+from gosc_env.studies.definition.files import load_study
+from gosc_env.studies.definition.study import Design, Entry, Study
 from gosc_env.studies.errors import warn
-from gosc_env.studies.files import load_study
-from gosc_env.studies.reports import Section, read_sections, write_report
+from gosc_env.studies.reporting.reports import Section, read_sections, write_report
 from gosc_env.studies.runner import play_studies
-from gosc_env.studies.store import open_store
-from gosc_env.studies.study import Design, Entry, Study
-
-if TYPE_CHECKING:
-    import pandas as pd
+from gosc_env.studies.running.store import open_store
 
 Folder = str | os.PathLike[str]
 
@@ -32,14 +30,14 @@ def run_study(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
-) -> "dict[str, pd.DataFrame]":
+) -> dict[str, DataFrame]:
     """Play what the folder `out` lacks of a study, write its report, and return its tables."""
     study = study if isinstance(study, Study) else load_study(study)
     play_studies([study], out, workers, scheduler, progress)
     return _frames(_announced(write_report(out), study.name))
 
 
-def report(out: Folder) -> "dict[str, dict[str, pd.DataFrame]]":
+def report(out: Folder) -> dict[str, dict[str, DataFrame]]:
     """Rebuild the report in a results folder. Returns the tables of each study, by name."""
     return {section.plan.name: _frames(section) for section in write_report(out)}
 
@@ -52,11 +50,11 @@ def _announced(sections: list[Section], name: str) -> Section:
     return section
 
 
-def _frames(section: Section) -> "dict[str, pd.DataFrame]":
+def _frames(section: Section) -> dict[str, DataFrame]:
     return {name: table.frame() for name, table in section.tables.items()}
 
 
-def read_missions(out: Folder, study: str) -> "pd.DataFrame":
+def read_missions(out: Folder, study: str) -> DataFrame:
     """The stored missions of a study: the columns of `evaluate`, and where each row belongs."""
     import pandas as pd
 
@@ -92,7 +90,7 @@ def run_protocol(
     scheduler: str | None = None,
     progress: bool = False,
     **options: Any,
-) -> "pd.DataFrame":
+) -> DataFrame:
     """Freeze each family's cheapest policy that meets the target, and validate it on fresh seeds.
 
     A family is a list of policies. The target is `target` times the genie's mean outcome (default:

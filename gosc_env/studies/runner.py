@@ -10,18 +10,18 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from gosc_env.api.threads import count_workers
-from gosc_env.bench.progress import progress_bar
 from gosc_env.errors import OptionError, PolicyError
+from gosc_env.evaluation.progress import progress_bar
 from gosc_env.jit import Array
+from gosc_env.studies.analysis.results import Results
+from gosc_env.studies.analysis.selection import select
+from gosc_env.studies.definition.study import Study
 from gosc_env.studies.errors import warn
-from gosc_env.studies.jobs import Job
-from gosc_env.studies.plan import Note, Plan, Point, make_plan
-from gosc_env.studies.results import Results
-from gosc_env.studies.reuse import settle
-from gosc_env.studies.selection import select
-from gosc_env.studies.store import Store, open_store
-from gosc_env.studies.study import Study
-from gosc_env.studies.workers import Advance, Cluster, Processes, Workers
+from gosc_env.studies.running.jobs import Job
+from gosc_env.studies.running.plan import Note, Plan, Point, make_plan
+from gosc_env.studies.running.reuse import settle
+from gosc_env.studies.running.store import Store, open_store
+from gosc_env.studies.running.workers import Advance, Cluster, Processes, Workers
 
 # Missions in a job: the most that an interruption can cost a worker.
 _JOB_SIZES = {"threads": 250, "processes": 25, "none": 48}

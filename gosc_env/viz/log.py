@@ -1,21 +1,19 @@
 """The packet log: a row for each packet, and for each message that a policy held back."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from gosc_env.bench.evaluate import check_seeds
+from gosc_env.control.policy import Policy, configure
+from gosc_env.control.registry import as_policy
 from gosc_env.errors import PolicyError
-from gosc_env.policy.base import Policy, configure
-from gosc_env.policy.registry import as_policy
+from gosc_env.evaluation.evaluate import check_seeds
+from gosc_env.frames import DataFrame, Series
 from gosc_env.render.captions import KINDS
 from gosc_env.sim.packets import Transmission, transmissions
 from gosc_env.sim.simulator import Simulator
 from gosc_env.viz.playing import play
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _KEYS = ["seed", "slot", "agent", "kind"]
 _TYPES = {
@@ -35,7 +33,7 @@ _TYPES = {
 
 def packet_log(
     policy: Policy | str | Callable[..., Any], seeds: int | Iterable[int] = 0, **options: Any
-) -> "pd.DataFrame":
+) -> DataFrame:
     """A row for each packet of the missions of `seeds` (one seed, or several).
 
     `outcome` is "decoded" or "lost". A policy that has `explain(seeds, **options)`, as GOSC does,
@@ -56,7 +54,7 @@ def packet_log(
 
 def make_log(
     policy: Policy, packets: dict[int, list[Transmission]], options: dict[str, Any]
-) -> "pd.DataFrame":
+) -> DataFrame:
     """The log of the packets that were sent, by seed."""
     import pandas as pd
 
@@ -74,12 +72,12 @@ def _row(seed: int, packet: Transmission) -> Sequence[Any]:
     return (*where, outcome, *what)
 
 
-def _in_order_of_service(column: "pd.Series[Any]") -> "pd.Series[Any]":
+def _in_order_of_service(column: Series) -> Series:
     order = {kind: place for place, kind in enumerate(KINDS)}
     return column.map(order) if column.name == "kind" else column
 
 
-def _checked(reasons: Any, policy: Policy) -> "pd.DataFrame":
+def _checked(reasons: Any, policy: Policy) -> DataFrame:
     import pandas as pd
 
     needed = [*_KEYS, "sent"]
@@ -91,7 +89,7 @@ def _checked(reasons: Any, policy: Policy) -> "pd.DataFrame":
     return reasons.astype({key: _TYPES[key] for key in _KEYS} | {"sent": bool})
 
 
-def _with_reasons(log: "pd.DataFrame", reasons: "pd.DataFrame") -> "pd.DataFrame":
+def _with_reasons(log: DataFrame, reasons: DataFrame) -> DataFrame:
     """Pairs each packet with its message. Several of one kind in a slot pair up in order."""
     sent = reasons["sent"]
     turn = reasons.groupby([*_KEYS, "sent"]).cumcount().where(sent, -1)

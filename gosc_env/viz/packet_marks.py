@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gosc_env.frames import DataFrame
 from gosc_env.render import colours
 from gosc_env.render.captions import KINDS
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -26,11 +26,11 @@ _HELD, _NO_ROOM = list(_LOOKS)[:2]
 _MANY_ROWS = 1500
 
 
-def explains(log: "pd.DataFrame") -> bool:
+def explains(log: DataFrame) -> bool:
     return {"value", "delivery_price"} <= set(log.columns) and bool(log["value"].notna().any())
 
 
-def _looks(log: "pd.DataFrame") -> Any:
+def _looks(log: DataFrame) -> Any:
     worthwhile = explains(log) and log["value"] > log["delivery_price"]
     return np.where(log["outcome"] == "held", np.where(worthwhile, _NO_ROOM, _HELD), log["outcome"])
 
@@ -42,7 +42,7 @@ def _style(kind: str, look: str, scale: float = 1) -> dict[str, Any]:
     return {**shape, "mfc": face, "mec": edge, "ls": "none"}
 
 
-def draw_marks(ax: "Axes", log: "pd.DataFrame", heights: Any) -> None:
+def draw_marks(ax: "Axes", log: DataFrame, heights: Any) -> None:
     scale = 1.0 if len(log) < _MANY_ROWS else 0.6
     looks, log = _looks(log), log.assign(height=heights)
     for look in _LOOKS:
@@ -50,7 +50,7 @@ def draw_marks(ax: "Axes", log: "pd.DataFrame", heights: Any) -> None:
             ax.plot(rows["slot"], rows["height"], **_style(str(kind), look, scale))
 
 
-def add_legend(figure: "Figure", logs: "list[pd.DataFrame]") -> None:
+def add_legend(figure: "Figure", logs: list[DataFrame]) -> None:
     """Of the kinds and outcomes that the logs have."""
     from matplotlib.lines import Line2D
 

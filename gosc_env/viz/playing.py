@@ -4,11 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gosc_env.api.actions import Actions
 from gosc_env.api.batch_view import BatchView
-from gosc_env.bench.rollout import Rollout
 from gosc_env.config import Config
-from gosc_env.policy.base import Policy
+from gosc_env.control.policy import Policy
+from gosc_env.evaluation.rollout import Rollout
 from gosc_env.sim.simulator import Simulator
 
 
@@ -16,7 +15,7 @@ def play(policy: Policy, config: Config, seed: int, look: Callable[[Simulator], 
     """`look` sees the start, and then the outcome of each slot."""
     latest: list[Simulator] = []
 
-    def before_step(simulator: Simulator, view: BatchView, actions: Actions) -> None:
+    def before_step(simulator: Simulator, view: BatchView) -> None:
         latest[:] = [simulator]
         look(simulator)
 

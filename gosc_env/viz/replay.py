@@ -5,14 +5,15 @@ import io
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from PIL import Image
 
 from gosc_env.checks import SEED, Integer, Number, is_list, refuse
 from gosc_env.config import Config
-from gosc_env.policy.base import Policy, configure
-from gosc_env.policy.registry import as_policy
+from gosc_env.control.policy import Policy, configure
+from gosc_env.control.registry import as_policy
+from gosc_env.frames import DataFrame
 from gosc_env.render import captions
 from gosc_env.render.frame import draw_frame
 from gosc_env.render.scene import Scene, capture
@@ -23,9 +24,6 @@ from gosc_env.viz import files
 from gosc_env.viz.log import make_log
 from gosc_env.viz.playing import play
 from gosc_env.viz.terminal import play_in_terminal
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MOST_POLICIES = 12
 FPS = Number(0.1, 50)
@@ -107,7 +105,7 @@ class Replay:
         finally:
             window.close()
 
-    def logs(self) -> "dict[str, pd.DataFrame]":
+    def logs(self) -> dict[str, DataFrame]:
         """Each policy's `packet_log` of this mission."""
         return {
             label: make_log(take.policy, {self._seed: take.packets}, self._options)

@@ -8,11 +8,11 @@ import numpy as np
 
 from gosc_env.checks import refuse
 from gosc_env.errors import OptionError
+from gosc_env.frames import DataFrame
 from gosc_env.render import colours
 from gosc_env.viz.packet_marks import add_legend, draw_marks, explains
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -22,7 +22,7 @@ _NUDGES = {"intent": -0.22, "evidence": 0.22}  # in slots, so that each mark has
 _DECADES_BELOW_PRICE = 3
 
 
-def timeline(log: "pd.DataFrame | Mapping[str, pd.DataFrame]") -> "Figure":
+def timeline(log: DataFrame | Mapping[str, DataFrame]) -> "Figure":
     """Plot one mission's `packet_log`, or a dict of logs by title side by side.
 
     Filter the rows first to look closer: `timeline(log[log.agent == 2])`.
@@ -36,7 +36,7 @@ def timeline(log: "pd.DataFrame | Mapping[str, pd.DataFrame]") -> "Figure":
     explained = [table for table in tables if explains(table)]
     # One drone's prices are legible, but a team's overlap: there, value is shown over price.
     relative = len(agents) > 1 and all((table["delivery_price"] > 0).all() for table in explained)
-    panels: list[tuple[Callable[[Axes, pd.DataFrame], None], float]] = [
+    panels: list[tuple[Callable[[Axes, DataFrame], None], float]] = [
         (functools.partial(_draw_lanes, agents), min(0.5 + 0.35 * len(agents), 7.0)),
         *([(functools.partial(_draw_reasons, relative), 2.6)] if explained else []),
         (_draw_rates, 1.6),
@@ -68,7 +68,7 @@ def timeline(log: "pd.DataFrame | Mapping[str, pd.DataFrame]") -> "Figure":
     return figure
 
 
-def _checked(log: Any) -> "pd.DataFrame":
+def _checked(log: Any) -> DataFrame:
     import pandas as pd
 
     if not (isinstance(log, pd.DataFrame) and set(log.columns) >= _COLUMNS):
@@ -81,7 +81,7 @@ def _checked(log: Any) -> "pd.DataFrame":
     return log
 
 
-def _draw_lanes(agents: list[int], ax: "Axes", log: "pd.DataFrame") -> None:
+def _draw_lanes(agents: list[int], ax: "Axes", log: DataFrame) -> None:
     for agent in agents[::2]:
         ax.axhspan(agent - 0.5, agent + 0.5, color=colours.SHADE, linewidth=0)
     draw_marks(ax, log, log["agent"] + [_LANE_OFFSETS.get(kind, 0.0) for kind in log["kind"]])
@@ -89,12 +89,12 @@ def _draw_lanes(agents: list[int], ax: "Axes", log: "pd.DataFrame") -> None:
     ax.set(ylabel="drone", yticks=ticks, ylim=(agents[-1] + 0.5, agents[0] - 0.5))
 
 
-def _values_and_prices(log: "pd.DataFrame", relative: bool) -> tuple[Any, Any]:
+def _values_and_prices(log: DataFrame, relative: bool) -> tuple[Any, Any]:
     unit = log["delivery_price"] if relative else 1
     return log["value"] / unit, log["delivery_price"] / unit
 
 
-def _draw_reasons(relative: bool, ax: "Axes", log: "pd.DataFrame") -> None:
+def _draw_reasons(relative: bool, ax: "Axes", log: DataFrame) -> None:
     ax.set_ylabel("value ÷ price of delivery" if relative else "value")
     if not explains(log):
         note = "this policy gives no reasons"
@@ -112,7 +112,7 @@ def _draw_reasons(relative: bool, ax: "Axes", log: "pd.DataFrame") -> None:
     ax.legend(loc="lower left", bbox_to_anchor=(0, 0.97), frameon=False, borderaxespad=0)
 
 
-def _scale_values(ax: "Axes", logs: "list[pd.DataFrame]", relative: bool) -> None:
+def _scale_values(ax: "Axes", logs: list[DataFrame], relative: bool) -> None:
     """Logarithmic, but linear near 0, as many messages are worth nothing."""
     values, prices = np.hstack([_values_and_prices(log, relative) for log in logs])
     positive = [of[np.isfinite(of) & (of > 0)] for of in (prices, values)]
@@ -123,13 +123,13 @@ def _scale_values(ax: "Axes", logs: "list[pd.DataFrame]", relative: bool) -> Non
     ax.minorticks_off()
 
 
-def _draw_rates(ax: "Axes", log: "pd.DataFrame") -> None:
+def _draw_rates(ax: "Axes", log: DataFrame) -> None:
     sent = log[log["outcome"] != "held"]
     draw_marks(ax, sent, sent["rate"])
     ax.set_ylabel("rate (bits per\nchannel use)")
 
 
-def _scale_rates(ax: "Axes", logs: "list[pd.DataFrame]") -> None:
+def _scale_rates(ax: "Axes", logs: list[DataFrame]) -> None:
     rates = {rate for log in logs for rate in log["rate"][log["outcome"] != "held"]} or {1.0}
     ax.set_ylim(min(rates) / 1.4, max(rates) * 1.4)
     ax.set_yscale("log", base=2)
@@ -146,7 +146,7 @@ def _spaced(rates: list[float]) -> list[float]:
     return kept
 
 
-def _draw_uses(ax: "Axes", log: "pd.DataFrame") -> None:
+def _draw_uses(ax: "Axes", log: DataFrame) -> None:
     lost = log["uses"] * (log["outcome"] == "lost")
     for uses, colour, line, name in (
         (log["uses"], colours.DECODED, "-", "in all"),

@@ -6,13 +6,12 @@ The log-odds of a cell are  prior + hits·ln(p_d/p_fa) + misses·ln((1-p_d)/(1-p
 import math
 
 from gosc_env.jit import Array, inlined, kernel, lanes
-from gosc_env.jit.lanes import LANES, Lanes, load, store
+from gosc_env.jit.lanes import LANES, LOG2_E, Lanes, load, store
 from gosc_env.world.cells import xy
 from gosc_env.world.sensing import corner, footprint, looks, runs_of
 from gosc_env.world.state import HIT, MISS, Drone, Knowledge, Scratch, Tally, WorldRules
 
 _SUREST = 86.0  # maps saturate at odds of 2⁸⁶ (a posterior of 1e-26), clear of float32's underflow
-_LOG2_E = math.log2(math.e)
 _USUAL_RADIUS = 2
 
 
@@ -38,8 +37,8 @@ def _posteriors(
     """For the run at (x, y), given further misses and hits. Declared cells and padding are 0."""
     misses += load(common.counts, (MISS, x, y))
     hits += load(common.counts, (HIT, x, y))
-    odds = lanes.multiply_add(misses, rules.miss_weight * _LOG2_E, rules.prior * _LOG2_E)
-    odds = lanes.multiply_add(hits, rules.hit_weight * _LOG2_E, odds)
+    odds = lanes.multiply_add(misses, rules.miss_weight * LOG2_E, rules.prior * LOG2_E)
+    odds = lanes.multiply_add(hits, rules.hit_weight * LOG2_E, odds)
     against = lanes.exp2(lanes.maximum(lanes.minimum(0 - odds, _SUREST), -_SUREST))
     return load(common.undeclared, (x, y)) * load(rules.inside, (y,)) / (1 + against)
 

@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from gosc_env import Config, Policy
-from gosc_env.checks import check_options
-from gosc_env.errors import unknown
-from gosc_env.policy.base import Parallelism
+from gosc_env.toolkit.options import check_options, unknown
+from gosc_env.toolkit.policies import Parallelism
 
 
 @dataclass

@@ -1,19 +1,15 @@
 """The analyses of GOSC as a study reports them: named figures, with 95% intervals over seeds."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from gosc_env import Config
-from gosc_env.bench import statistics
-from gosc_env.bench.statistics import Estimate
-from gosc_env.radio.messages import Widths
+from gosc_env.toolkit.policies import DataFrame, Estimate, statistics
+from gosc_env.toolkit.radio import Widths
 from gosc_policies import analysis
-from gosc_policies.gosc import GOSC
-
-if TYPE_CHECKING:
-    import pandas as pd
+from gosc_policies.gosc.policy import GOSC
 
 Figures = dict[str, Estimate | int]
 _BLOCKS = 5
@@ -88,7 +84,7 @@ def counterfactual(policy: GOSC, seeds: Sequence[int], **options: Any) -> Figure
     return figures
 
 
-def _average(log: "pd.DataFrame", values: Any, among: Any = True) -> Estimate:
+def _average(log: DataFrame, values: Any, among: Any = True) -> Estimate:
     """Over the chosen rows. Whole missions are resampled, since their rows are not independent."""
     if not len(log):
         return Estimate(np.nan, np.nan, np.nan)

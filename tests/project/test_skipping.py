@@ -41,12 +41,13 @@ def test_installed_extra():
     [([], "2 failed, 4 skipped", True), (["--no-skips"], "5 failed, 1 error", False)],
 )
 def test_skips(tmp_path, flags, summary, named):
-    (tmp_path / "tests").mkdir()
-    for name in ("conftest.py", "skipping.py"):
-        shutil.copy(Path(__file__).parents[1] / name, tmp_path / "tests")
+    (tmp_path / "tests/support").mkdir(parents=True)
+    for name in ("conftest.py", "support/skipping.py"):
+        shutil.copy(Path(__file__).parents[1] / name, tmp_path / "tests" / name)
     for name, text in FILES.items():
         (tmp_path / name).write_text(text)
-    command = [sys.executable, "-m", "pytest", "-rs", "--continue-on-collection-errors", *flags]
+    command = [sys.executable, "-m", "pytest", "-rs", "-o", "pythonpath=tests/support"]
+    command += ["--continue-on-collection-errors", *flags]
     said = subprocess.run([*command, "tests"], cwd=tmp_path, capture_output=True, text=True).stdout
     assert summary in said
     assert ('needs absent_package: pip install ".[test-all]"' in said) == named

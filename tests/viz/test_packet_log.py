@@ -3,11 +3,11 @@ import io
 import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
-from viz_helpers import SMALL
 
 import gosc_env
 from gosc_env import viz
 from gosc_policies import GOSC
+from viz_helpers import SMALL
 
 
 @pytest.fixture(autouse=True)

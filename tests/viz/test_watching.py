@@ -2,13 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
-from viz_helpers import SMALL, X11_ONLY, played
 
 import gosc_env
 from gosc_env import viz
 from gosc_env.cli import main
 from gosc_env.viz import replay as replay_module
 from gosc_policies import Periodic
+from viz_helpers import SMALL, X11_ONLY, played
 
 FIELD = np.s_[66:, :448]  # of the first panel, below its title and bar
 

@@ -5,13 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gosc_env import Config, Policy
-from gosc_env.api.action_layout import ActionLayout
-from gosc_env.api.critics import PROGRESS
-from gosc_env.api.masks import action_masks
-from gosc_env.api.vector import GoscVectorEnv
-from gosc_env.jit import Array
-from gosc_env.policy.base import decide
-from gosc_env.policy.identity import watched
+from gosc_env.toolkit.kernels import Array
+from gosc_env.toolkit.policies import decide
+from gosc_env.toolkit.privileged import PROGRESS, GoscVectorEnv
+from gosc_env.toolkit.runs import watched
+from gosc_env.toolkit.spaces import ActionLayout, action_masks
 from gosc_policies.learned.inputs import flatten, input_names
 from gosc_policies.learned.runs import MEASURES
 from gosc_policies.learned.settings import PPO

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from gosc_env import OptionError
-from gosc_env.api.critics import PROGRESS
-from gosc_env.jit import Array
+from gosc_env.toolkit.kernels import Array
+from gosc_env.toolkit.privileged import PROGRESS
 from gosc_policies.learned.weights import read_archive, write_archive
 
 FORMAT, FILE_NAME = "gosc-env checkpoint", "checkpoint.npz"

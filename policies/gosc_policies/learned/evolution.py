@@ -6,19 +6,18 @@ against the perturbations, weighted by the differences in `objective` (Salimans 
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from gosc_env import Actions, BatchView, Config, OptionError
-from gosc_env.api.features import NAMES
-from gosc_env.api.threads import run_workers
-from gosc_env.jit import Array
-from gosc_env.sim.metrics import METRICS
-from gosc_env.sim.simulator import Simulator
-from gosc_policies.given_values import VERDICT
+from gosc_env import Actions, BatchView, Config, OptionError, Policy
+from gosc_env.toolkit.kernels import Array
+from gosc_env.toolkit.privileged import Rollout, places_in_seeds
+from gosc_env.toolkit.spaces import NAMES
 from gosc_policies.learned.policy import follow_verdicts
 from gosc_policies.learned.runs import MEASURES, Run, mission_seeds
 from gosc_policies.learned.settings import Evolution
+from gosc_policies.learned.verdicts import VERDICT
 from gosc_policies.learned.weights import Weights
 
 # What each output may depend on. Missions are noisy, so every further weight costs accuracy.
@@ -35,9 +34,11 @@ _READS = {
 # The feature that is positive when an output matters, for those that often do not.
 _MATTERS = {"intent": "intent_changed", "confirm": "pending"}
 INPUTS = tuple(
-    name for name in NAMES if name in " ".join([*_READS.values(), *_MATTERS.values()]).split()
+    name
+    for name in NAMES["features"]
+    if name in " ".join([*_READS.values(), *_MATTERS.values()]).split()
 )
-_COLUMNS = np.array([NAMES.index(name) for name in INPUTS])
+_COLUMNS = np.array([NAMES["features"].index(name) for name in INPUTS])
 
 # The start: keep records that shift the belief with few detections, and give messages flat values.
 _FIRST_WEIGHTS = {
@@ -51,7 +52,6 @@ _FIRST_VALUES = {"search": (0.05, 0.1, 0.5), "rescue": (1e-3, 1.5e-3, 0.025)}
 
 _SURVEYED_MISSIONS = 64
 _SMALLEST_SPREAD = 1e-3  # a feature that varies less is constant under these options
-_BATCH = 96
 
 
 def train(run: Run, settings: Evolution, workers: int) -> None:
@@ -70,7 +70,8 @@ def train(run: Run, settings: Evolution, workers: int) -> None:
             noise = random.standard_normal((settings.pairs, len(axes)))
             shifts = settings.sigma * np.tensordot(noise, axes, 1)
             seeds = np.tile(mission_seeds(random, settings.pairs), 2)
-            missions = play(run.config, matrix + np.concatenate([shifts, -shifts]), seeds, workers)
+            population = _Population(matrix + np.concatenate([shifts, -shifts]))
+            missions = Rollout(population, run.config, seeds).run(workers)
             step = settings.learning_rate * run.remaining * slope(noise, missions["objective"])
             matrix = matrix - np.tensordot(step, axes, 1)
             ended = np.stack([missions[name] for name in MEASURES], axis=1)
@@ -96,7 +97,9 @@ def search_axes(config: Config, matrix: Array, random: np.random.Generator) -> A
     """Changes of the matrix that each add 1, or one standardised feature, to one output."""
     batches: list[Array] = []
     matrices = np.tile(matrix, (_SURVEYED_MISSIONS, 1, 1))
-    play(config, matrices, mission_seeds(random, len(matrices)), 1, batches.append)
+    Rollout(
+        _Population(matrices, batches.append), config, mission_seeds(random, len(matrices))
+    ).run()
     seen, axes = np.concatenate(batches).astype(float), []
     for column, output in enumerate(VERDICT):
         sample = seen[seen[:, INPUTS.index(_MATTERS[output])] > 0] if output in _MATTERS else seen
@@ -114,35 +117,16 @@ def as_weights(matrix: Array) -> Weights:
     return Weights("value", "features", INPUTS, dict.fromkeys(VERDICT, 1), (layer,))
 
 
-def play(
-    config: Config,
-    matrices: Array,
-    seeds: Array,
-    workers: int,
-    watch: Callable[[Array], None] | None = None,
-) -> Array:
-    """The metrics of a mission for each matrix and seed. `watch` gets every slot's inputs."""
-    metrics, matrices = np.zeros(len(seeds), METRICS), matrices.astype(np.float32)
-    shares = np.array_split(np.arange(len(seeds)), min(workers, len(seeds)))
+@dataclass
+class _Population(Policy):
+    """A matrix for each seed of a rollout. `watch` gets every slot's inputs."""
 
-    def play_share(worker: int) -> None:
-        places, waiting = np.split(shares[worker], [_BATCH])  # of each row's mission, and the rest
-        simulator = Simulator(config, len(places))
-        view, running = BatchView(simulator), simulator.missions.running
-        observations = view.observation_layout.blank(len(places))
-        simulator.start(simulator.rows, seeds[places])
-        while len(live := np.flatnonzero(running)):
-            inputs = view.observation_layout.fill(simulator, live, observations).take(_COLUMNS, -1)
-            if watch:
-                watch(inputs[live].reshape(-1, len(INPUTS)))
-            actions, own = Actions(view.shape), matrices[places]
-            follow_verdicts(view, actions, inputs @ own[:, :-1] + own[:, -1:])
-            simulator.step(live, actions.records)
-            if len(ended := live[~running[live]]):
-                metrics[places[ended]] = simulator.metrics(ended)
-                rows = ended[: len(waiting)]
-                places[rows], waiting = np.split(waiting, [len(rows)])
-                simulator.start(rows, seeds[places[rows]])
+    matrices: Array
+    watch: Callable[[Array], None] | None = None
 
-    run_workers(play_share, len(shares))
-    return metrics
+    def communicate(self, view: BatchView, actions: Actions) -> None:
+        inputs = view.observations.take(_COLUMNS, -1)
+        own = self.matrices[places_in_seeds(view)].astype(np.float32)
+        if self.watch:
+            self.watch(inputs[view.acting])
+        follow_verdicts(view, actions, inputs @ own[:, :-1] + own[:, -1:])

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from gosc_env.api import maps
-from gosc_env.api.observations import NAMES
-from gosc_env.jit import Array
+from gosc_env.toolkit.kernels import Array
+from gosc_env.toolkit.spaces import LAYERS, NAMES, PLANES
 
 BLOCKS = 4  # along each side of a pooled map
 
@@ -14,7 +13,7 @@ def input_names(observation: str) -> tuple[str, ...]:
     if observation != "maps":
         return NAMES[observation]
     blocks = np.ndindex(BLOCKS, BLOCKS)
-    return (*(f"{name}[{x},{y}]" for x, y in blocks for name in maps.LAYERS), *maps.PLANES)
+    return (*(f"{name}[{x},{y}]" for x, y in blocks for name in LAYERS), *PLANES)
 
 
 def flatten(observations: Array, observation: str) -> Array:
@@ -24,8 +23,8 @@ def flatten(observations: Array, observation: str) -> Array:
     *batch, size, _, _ = observations.shape
     starts = np.arange(BLOCKS) * size // BLOCKS
     sides = np.diff(starts, append=size).astype(np.float32)
-    sums = np.square(observations[..., : len(maps.LAYERS)])
+    sums = np.square(observations[..., : len(LAYERS)])
     for axis in (-3, -2):
         sums = np.add.reduceat(sums, starts, axis)
     pooled = np.sqrt(sums / np.outer(sides, sides)[..., None]).reshape(*batch, -1)
-    return np.concatenate([pooled, observations[..., 0, 0, len(maps.LAYERS) :]], axis=-1)
+    return np.concatenate([pooled, observations[..., 0, 0, len(LAYERS) :]], axis=-1)

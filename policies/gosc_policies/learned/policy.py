@@ -9,30 +9,18 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gosc_env import Actions, BatchView, Config, OptionError
-from gosc_env.api.action_layout import ActionLayout
-from gosc_env.api.actions import HEADS
-from gosc_env.api.compact import MESSAGE_SETS
-from gosc_env.api.masks import action_masks
-from gosc_env.checks import Maybe, option, refuse
-from gosc_env.jit import Array
+from gosc_env.toolkit.kernels import Array
+from gosc_env.toolkit.options import Accepts, Maybe, option
+from gosc_env.toolkit.spaces import HEADS, MESSAGE_SETS, ActionLayout, action_masks
 from gosc_policies.base import Shipped
-from gosc_policies.given_values import schedule_verdicts
-from gosc_policies.gosc import workspace
+from gosc_policies.gosc.scheduler import workspace
 from gosc_policies.learned.inputs import flatten, input_names
+from gosc_policies.learned.verdicts import schedule_verdicts
 from gosc_policies.learned.weights import Weights
 
 _SHIPPED = Path(__file__).with_name("shipped")
 _TASKS = ("search", "rescue")
-
-
-class _PathCheck:
-    def __call__(self, name: str, value: Any) -> str:
-        if not isinstance(value, str | os.PathLike):
-            raise refuse(name, self, value)
-        return str(value)
-
-    def __str__(self) -> str:
-        return "a path"
+_PATH = Accepts("a path", lambda value: isinstance(value, str | os.PathLike), str)
 
 
 @dataclass
@@ -40,7 +28,7 @@ class Learned(Shipped):
     """GOSC's scheduler with a tuned linear filter and value; or any weights that you trained."""
 
     weights: str | os.PathLike[str] | None = option(
-        None, Maybe(_PathCheck()), "A file or folder that `gosc train` wrote. None: the shipped."
+        None, Maybe(_PATH), "A file or folder that `gosc train` wrote. None: the shipped."
     )
     _family: ClassVar[str] = "learned"  # its shipped files are FAMILY-TASK.npz
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gosc_env import OptionError, Policy
-from gosc_env.errors import missing_extra
-from gosc_env.jit import Array
+from gosc_env.toolkit.kernels import Array
+from gosc_env.toolkit.options import missing_extra
 from gosc_policies.learned.arena import Arena
 from gosc_policies.learned.runs import Run, mission_seeds
 from gosc_policies.learned.settings import PPO

@@ -15,12 +15,9 @@ import filelock
 import numpy as np
 
 from gosc_env import Config, OptionError, Policy, __version__
-from gosc_env.atomic import replacing
-from gosc_env.bench.csv_files import write_csv
-from gosc_env.bench.progress import progress_bar
-from gosc_env.jit import Array
-from gosc_env.policy.identity import Identity, identify
-from gosc_env.policy.registry import as_policy
+from gosc_env.toolkit.kernels import Array
+from gosc_env.toolkit.policies import as_policy
+from gosc_env.toolkit.runs import Identity, identify, progress_bar, replacing, write_csv
 from gosc_policies.learned.checkpoints import Checkpoint
 from gosc_policies.learned.inputs import input_names
 from gosc_policies.learned.settings import Settings

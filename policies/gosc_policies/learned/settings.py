@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from gosc_env import OptionError, Policy
-from gosc_env.checks import (
+from gosc_env.toolkit.options import (
     SEED,
+    Accepts,
     Choice,
     Integer,
     ListOf,
@@ -14,31 +15,12 @@ from gosc_env.checks import (
     check_options,
     is_list,
     option,
-    refuse,
 )
 
 _STEPS = Integer(1, 10**12), "Slots to train on, over all missions. A batch is never cut short."
 _SEED = SEED, "Of the trainer. Its missions have seeds from 2⁴⁰ up, which are left to training."
-
-
-class _Widths:
-    check = ListOf(Integer(1, 4096), 0, 8)
-
-    def __call__(self, name: str, value: Any) -> tuple[int, ...]:
-        return self.check(name, value if is_list(value) else [value])
-
-    def __str__(self) -> str:
-        return str(self.check)
-
-
-class _Teacher:
-    def __call__(self, name: str, value: Any) -> Any:
-        if not (isinstance(value, str | Policy) or callable(value)):
-            raise refuse(name, self, value)
-        return value
-
-    def __str__(self) -> str:
-        return "a policy or its name"
+_WIDTHS = ListOf(Integer(1, 4096), 0, 8)
+_TEACHER = Accepts("a policy or its name", lambda p: isinstance(p, str | Policy) or callable(p))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,7 +52,7 @@ class PPO(Settings):
         Choice("central", "local"),
         "It also sees the team's true progress (MAPPO), or only one agent's observation (IPPO).",
     )
-    hidden: tuple[int, ...] = option((64, 64), _Widths(), "Widths of the hidden layers.")
+    hidden: tuple[int, ...] = option((64, 64), _WIDTHS, "Widths of the hidden layers.")
     activation: str = option("relu", Choice("relu", "tanh"), "The function between the layers.")
     memory: int = option(0, Integer(0, 4096), "Width of a GRU in the actor, or 0 for none.")
     heads: str = option(
@@ -92,10 +74,12 @@ class PPO(Settings):
     gae_lambda: float = option(0.7, Number(0, 1), "The λ of generalised advantage estimation.")
     clip: float = option(0.2, Number(0, 10), "How far an update may move a probability ratio.")
     entropy: float = option(0.02, Number(0, 10), "Weight of the entropy bonus. It falls to 0 too.")
-    imitate: Any = option(None, Maybe(_Teacher()), "A policy to imitate first, as a warm start.")
+    imitate: Any = option(None, Maybe(_TEACHER), "A policy to imitate first, as a warm start.")
     imitation_steps: int = option(100_000, Integer(1, 10**12), "How many of the steps do that.")
 
     def __post_init__(self) -> None:
+        if not is_list(self.hidden):
+            object.__setattr__(self, "hidden", [self.hidden])
         super().__post_init__()
         if self.heads is None:
             object.__setattr__(self, "heads", "packets" if self.imitate is None else "all")

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from gosc_env import Config, OptionError
-from gosc_env.api.threads import count_workers
-from gosc_env.checks import refuse
+from gosc_env.toolkit.options import refuse
+from gosc_env.toolkit.runs import count_workers
 from gosc_policies.learned.checkpoints import Checkpoint
 from gosc_policies.learned.policy import Learned
 from gosc_policies.learned.runs import Run

@@ -15,16 +15,16 @@ from typing import Any
 import numpy as np
 
 from gosc_env import OptionError
-from gosc_env.api.observations import NAMES
-from gosc_env.atomic import replacing
-from gosc_env.jit import Array
-from gosc_policies.given_values import VERDICT
+from gosc_env.toolkit.kernels import Array
+from gosc_env.toolkit.runs import replacing
+from gosc_env.toolkit.spaces import NAMES
+from gosc_policies.learned.verdicts import VERDICT
 
 FORMAT, VERSION = "gosc-env weights", 2
 FILE_NAME = "weights.npz"  # in the folder of a training run
 _UNREADABLE = (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error)
 _PREFIXES = {"layers": "", "gru": "gru_"}  # of the arrays' names in the file
-_ACTIVATIONS = {"tanh": np.tanh, "relu": lambda values: np.maximum(values, 0)}
+_ACTIVATIONS: dict[str, Any] = {"tanh": np.tanh, "relu": lambda values: np.maximum(values, 0)}
 
 Layer = tuple[Array, Array]  # a matrix shaped (inputs, outputs), and a bias
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from gosc_env.errors import GoscError
+from gosc_env import GoscError
 
 
 class LLMError(GoscError, RuntimeError):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gosc_env import AgentView
-from gosc_env.world.cells import Point
+from gosc_env.toolkit.knowledge import Point
 
 
 class Candidate(NamedTuple):

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gosc_env import AgentView, BatchView, Core
-from gosc_env.policy.base import Parallelism
-from gosc_env.policy.cores import on_behalf_of
-from gosc_env.world.cells import Point
+from gosc_env.toolkit.knowledge import Point
+from gosc_env.toolkit.policies import Parallelism, on_behalf_of
 from gosc_policies.llm.backend import LLMError, Question, Reply
 from gosc_policies.llm.candidates import Candidate, find_candidates
 from gosc_policies.llm.options import Options

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from gosc_env.errors import missing_extra
+from gosc_env.toolkit.options import missing_extra
 from gosc_policies.llm import chat
 from gosc_policies.llm.backend import LLMError, Question, Reply
 

@@ -9,8 +9,18 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from gosc_env.checks import Choice, Integer, Maybe, Number, check_options, option, refuse
-from gosc_env.errors import MissingExtra, OptionError
+from gosc_env import OptionError
+from gosc_env.toolkit.options import (
+    Accepts,
+    Choice,
+    Integer,
+    Maybe,
+    MissingExtra,
+    Number,
+    check_options,
+    option,
+    refuse,
+)
 from gosc_policies.llm.backend import Backend
 from gosc_policies.llm.cache import FOLDER_VARIABLE, Cache, Earlier, default_folder
 from gosc_policies.llm.prompt import JSON_REQUEST
@@ -29,15 +39,12 @@ _OWN_FIELDS = {
 }
 
 
-class _Text:
-    def __call__(self, name: str, value: Any) -> str:
-        typed_digits = type(value) is int  # as the command line reads a folder named 2025
-        if not ((typed_digits or isinstance(value, str | os.PathLike)) and str(value).strip()):
-            raise refuse(name, self, value)
-        return str(value)
+def _is_text(value: Any) -> object:
+    typed_digits = type(value) is int  # as the command line reads a folder named 2025
+    return (typed_digits or isinstance(value, str | os.PathLike)) and str(value).strip()
 
-    def __str__(self) -> str:
-        return "text"
+
+_TEXT = Accepts("text", _is_text, str)
 
 
 class _Address:
@@ -94,7 +101,7 @@ class _Fields:
 
 @dataclass
 class Options:
-    model: str = option(None, _Text(), f"{_MODELS} for one on a server.")
+    model: str = option(None, _TEXT, f"{_MODELS} for one on a server.")
     base_url: str | None = option(None, Maybe(_Address()), "Of an OpenAI-compatible server.")
     api_key_env: str = option("OPENAI_API_KEY", _Variable(), "Holds the server's key, if any.")
     timeout: float = option(60.0, Number(0.01, 3600), "Seconds to wait for a silent server.")
@@ -103,11 +110,11 @@ class Options:
     dtype: str = option(
         "float32", Choice("float32", "bfloat16", "float16"), "A local model's number format."
     )
-    device: str | None = option(None, Maybe(_Text()), "Its device. None: cuda if any, else cpu.")
-    revision: str | None = option(None, Maybe(_Text()), "Its branch, tag or commit on the hub.")
+    device: str | None = option(None, Maybe(_TEXT), "Its device. None: cuda if any, else cpu.")
+    revision: str | None = option(None, Maybe(_TEXT), "Its branch, tag or commit on the hub.")
     batch_size: int = option(8, Integer(1, 1024), "Prompts in a batch, or concurrent requests.")
     cache_dir: str | None = option(
-        None, Maybe(_Text()), f"Of the answers. None: ${FOLDER_VARIABLE}, or the user's data."
+        None, Maybe(_TEXT), f"Of the answers. None: ${FOLDER_VARIABLE}, or the user's data."
     )
     cache: str = option("use", Choice("use", "only"), "Only: replay, and fail on a new prompt.")
     fallback: str | None = option(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from gosc_env.world.cells import Point
+from gosc_env.toolkit.knowledge import Point
 from gosc_policies.llm.backend import Question
 from gosc_policies.llm.candidates import Candidate
 

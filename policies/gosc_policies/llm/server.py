@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from multiprocessing.pool import ThreadPool
 from typing import Any
 
-from gosc_env.errors import missing_extra
+from gosc_env.toolkit.options import missing_extra
 from gosc_policies.llm import request
 from gosc_policies.llm.backend import Question, Reply
 from gosc_policies.llm.complaints import Complaint

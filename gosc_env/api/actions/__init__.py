@@ -1,0 +1,1 @@
+"""Actions by name, and the spaces that map onto their heads."""

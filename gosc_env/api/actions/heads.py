@@ -1,0 +1,175 @@
+"""An action by name: `Action` for one agent, `Actions` for a batch."""
+
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gosc_env.api.actions.moves import MOVES
+from gosc_env.checks import is_list, plain
+from gosc_env.config import Config
+from gosc_env.errors import ActionError, unknown
+from gosc_env.jit import Array
+from gosc_env.radio.state import ACTION, CONFIRM_HEADS, Report
+
+REPORTS = tuple(report.name.lower() for report in Report)
+_FIELDS: tuple[str, ...] = ACTION.names or ()
+MEANINGS = {
+    "move": f'{", ".join(MOVES)}. In place of the target, with `control="move"`.',
+    "target_x": 'The coordinate plus 1, or 0 for the planner\'s. Only with `control="full"`.',
+    "target_y": "The same for y.",
+    "keep": "1 puts this slot's record in the evidence queue.",
+    "evidence_length": "Records in the evidence packet; 0 is as many as fit.",
+    "report": f"What to add to the stream: {', '.join(REPORTS)}.",
+    "confirm_rates": "Rate of that pending confirmation, the oldest first.",
+    "intent_rate": "Rate of a packet that announces the target.",
+    "evidence_rate": "Rate of a packet with the oldest queued records.",
+    "stream_rate": "Rate of this slot's block of the stream.",
+    "bid": "The request's value density, 1e-8 to 1e6 on a log scale. Only with a `shared_budget`.",
+}
+HEADS = tuple(
+    head
+    for name in _FIELDS
+    for head in (
+        [f"confirm_rates[{i}]" for i in range(CONFIRM_HEADS)] if name == "confirm_rates" else [name]
+    )
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Action:
+    """One agent's action. Rates are in bits per channel use, and None sends nothing."""
+
+    target: tuple[int | None, int | None] | None = None
+    """Where to fly. None, for the cell or a coordinate, takes the planner's proposal."""
+    move: str | None = None
+    """In place of a target: "planner", "hover", or one cell along "+x", "-x", "+y" or "-y"."""
+    keep: bool = False
+    """Put this slot's record in the evidence queue."""
+    evidence_length: int = 0
+    """Records in the evidence packet, oldest first. 0 is as many as fit."""
+    report: str | Report = "none"
+    """What to add to the stream: none, intent, bundle, semantic, raw or text."""
+    confirm_rates: float | Sequence[float | None] | None = None
+    """A rate for each of the four oldest pending confirmations, or one for all four."""
+    intent_rate: float | None = None
+    evidence_rate: float | None = None
+    stream_rate: float | None = None
+    bid: int = 0
+    """On a shared uplink, the request's priority from 0 to 255."""
+
+
+class Actions:
+    """The heads of a batch, by name, each shaped (missions, agents). All start at zero.
+
+    Assign arrays or numbers: `actions.keep = view.novelty > 0.1`. A rate head holds a rate's
+    number: 0 is silent, and `n` is `config.rates[n - 1]`. `confirm_rates` has a last axis of 4,
+    and a rate for each agent sets all four. `report` takes a `Report`. A target head holds the
+    coordinate plus 1, or 0 for the proposal.
+    """
+
+    __slots__ = ("heads", "records")
+    heads: Array  # (missions, agents, heads)
+    records: Array  # the same memory, with named fields, for kernels
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.__setstate__(np.zeros((*shape, len(HEADS)), np.int64))
+
+    def __getstate__(self) -> Array:
+        return self.heads
+
+    def __setstate__(self, heads: Array) -> None:
+        heads = np.require(heads, requirements=["C", "W", "A"])
+        object.__setattr__(self, "heads", heads)
+        object.__setattr__(self, "records", heads.view(ACTION).reshape(heads.shape[:-1]))
+
+    def __getattr__(self, name: str) -> Array:
+        if name not in _FIELDS:
+            raise AttributeError(str(unknown("action head", name, _FIELDS)))
+        return np.asarray(self.records[name])
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        values = np.asarray(value)
+        if values.dtype.kind not in "biu":
+            raise ActionError(f"{name} takes integers (for a rate, its number), not {values.dtype}")
+        if name == "confirm_rates" and values.shape == self.records.shape:
+            values = values[..., None]
+        getattr(self, name)[...] = values
+
+    def targets(self, proposal: Array) -> Array:
+        """The (x, y) that each agent will fly to, given `view.proposal`."""
+        chosen = np.stack([self.target_x, self.target_y], axis=-1)
+        return np.where(chosen > 0, chosen - 1, proposal)
+
+
+def heads_of(action: Action, config: Config) -> list[int]:
+    """Every head of `action`, for the action layout to judge. A move is left to the caller."""
+    if not isinstance(action, Action):
+        raise ActionError(f"expected a gosc_env.Action, not {action!r}")
+    report = REPORTS[action.report] if isinstance(action.report, Report) else action.report
+    if report not in REPORTS:
+        raise ActionError(str(unknown("report", action.report, REPORTS)))
+    if action.move is not None and action.move not in MOVES:
+        raise ActionError(f"there is no move {action.move!r}: choose from {', '.join(MOVES)}")
+    if action.move is not None and action.target is not None:
+        raise ActionError("move and target both say where to fly: give one")
+    target: Any = (None, None) if action.target is None else action.target
+    if not (is_list(target) and len(target) == 2):
+        raise ActionError(f"target must be a cell (x, y) or None, not {target!r}")
+    given: Any = action.confirm_rates
+    confirms = list(given) if is_list(given) else [given] * CONFIRM_HEADS
+    if len(confirms) > CONFIRM_HEADS:
+        raise ActionError(f"confirm_rates takes at most {CONFIRM_HEADS} rates, not {given!r}")
+    confirms += [None] * (CONFIRM_HEADS - len(confirms))
+    rates = (*confirms, action.intent_rate, action.evidence_rate, action.stream_rate)
+    return [
+        *(_target_head(coordinate, config.grid_size) for coordinate in target),
+        bool(action.keep),
+        _whole("evidence_length", action.evidence_length),
+        REPORTS.index(report),
+        *(_rate_number(rate, config) for rate in rates),
+        _whole("bid", action.bid),
+    ]
+
+
+def action_of(heads: Array, config: Config, move: str | None = None) -> Action:
+    """The inverse of `heads_of`."""
+    x, y, keep, length, report, *rates, bid = heads.tolist()
+    *confirms, intent, evidence, stream = ((None, *config.rates)[rate] for rate in rates)
+    return Action(
+        target=(x - 1 if x else None, y - 1 if y else None) if x or y else None,
+        move=move,
+        keep=bool(keep),
+        evidence_length=length,
+        report=REPORTS[report],
+        confirm_rates=tuple(confirms) if any(confirms) else None,
+        intent_rate=intent,
+        evidence_rate=evidence,
+        stream_rate=stream,
+        bid=bid,
+    )
+
+
+def _target_head(coordinate: int | None, grid_size: int) -> int:
+    if coordinate is None:
+        return 0
+    if not 0 <= (coordinate := _whole("target", coordinate)) < grid_size:
+        raise ActionError(f"a target's x and y go from 0 to {grid_size - 1}, not {coordinate}")
+    return coordinate + 1
+
+
+def _rate_number(rate: float | None, config: Config) -> int:
+    rates = (None, *config.rates)
+    try:
+        return rates.index(rate)
+    except ValueError:
+        raise ActionError(f"there is no rate {rate!r}: choose from {rates}") from None
+
+
+def _whole(name: str, value: Any) -> int:
+    value = plain(value)
+    if not isinstance(value, int | numbers.Integral) or abs(int(value)) > 1e9:
+        raise ActionError(f"{name} takes small integers, not {value!r}")
+    return int(value)

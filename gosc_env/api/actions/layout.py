@@ -1,0 +1,217 @@
+"""The action space for some options, and the only door through which actions enter.
+
+An *element* of the space is read as *choices*, one integer for each of the space's `names`.
+Choices are then applied to the *heads* of `Actions`, which are the same under all options.
+"""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from gosc_env.api.actions import compact, moves
+from gosc_env.api.actions.heads import HEADS, REPORTS, Action, Actions, action_of, heads_of
+from gosc_env.config import Config
+from gosc_env.errors import ActionError
+from gosc_env.jit import Array, kernel
+from gosc_env.radio.shared import BID_LEVELS
+from gosc_env.radio.state import Agent
+
+LONGEST_NAMED_EVIDENCE = 32
+MEANING = "gosc_meaning_v1"  # an attribute of a space, which libraries save with their models
+_TARGETS = slice(0, 2)
+
+
+class ActionLayout:
+    """`names` and `sizes` describe the choices that the action space has."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._continuous, self._compact = config.action == "continuous", config.action == "compact"
+        steers, bids = config.control != "comm", config.shared_budget is not None
+        self._moves = config.control == "move" or (steers and self._compact)
+        coordinates = 1 + config.grid_size * steers
+        sizes = {
+            "target_x": coordinates,
+            "target_y": coordinates,
+            "keep": 2,
+            "evidence_length": 1 + LONGEST_NAMED_EVIDENCE,
+            "report": len(REPORTS),
+            "bid": BID_LEVELS if bids else 1,
+        }
+        self._head_sizes = np.array([sizes.get(head, 1 + len(config.rates)) for head in HEADS])
+        # The heads that are choices as they stand.
+        self._plain = slice(0 if config.control == "full" else _TARGETS.stop, None if bids else -1)
+        choices = {"move": len(moves.MOVES)} if self._moves else {}
+        if self._compact:
+            choices = {"choice": compact.MESSAGE_SETS * choices.get("move", 1)}
+        else:
+            choices |= zip(HEADS[self._plain], self._head_sizes[self._plain], strict=True)
+        self.names, self.sizes = tuple(choices), np.array(list(choices.values()))
+        self.shape = () if self._compact else (len(self.names),)
+
+    @property
+    def meaning(self) -> dict[str, Any]:
+        """What the choices stand for. Equal spaces can differ in it, so each space carries it."""
+        choices = dict(zip(self.names, self.sizes.tolist(), strict=True))
+        return {"choices": choices, "rates": None if self._compact else self._config.rates}
+
+    def space(self, *batch: int) -> spaces.Space[Any]:
+        shape = (*batch, *self.shape)
+        space: spaces.Space[Any]
+        if self._continuous:
+            space = spaces.Box(-1, 1, shape, np.float32)
+        elif shape:
+            space = spaces.MultiDiscrete(np.broadcast_to(self.sizes, shape))
+        else:
+            space = spaces.Discrete(self.sizes.item())
+        setattr(space, MEANING, self.meaning)
+        return space
+
+    def encode(self, action: Action) -> Array:
+        """The element of the action space that means `action`."""
+        actions = Actions((1, 1))
+        actions.heads[0, 0] = heads_of(action, self._config)
+        self._check_heads(actions)
+        if action.move is not None and not self._moves:
+            raise ActionError("a move needs control='move'")
+        if action.target is not None and self._moves:
+            raise ActionError("this action space steers by moves: give move, not target")
+        if self._compact and (action.evidence_length or actions.report.any() or action.stream_rate):
+            raise ActionError("action='compact' holds no evidence_length, report or stream_rate")
+        move = np.array([[moves.MOVES.index(action.move or "planner")]])
+        return self.elements(self._choices(actions, move))[0, 0]
+
+    def decode(self, element: Any, agents: Agent, agent: int) -> Action:
+        """What an element means for `agent`. A compact one depends on the state of `agents`."""
+        choices = self.read([element], np.array([agent]))
+        move, actions = self._move_of(choices).item(), Actions((1, agent + 1))
+        if not self._compact:
+            actions.heads[0, agent, self._plain] = choices[0, self._moves :]
+        else:
+            self.apply(choices, agents, actions, np.array([agent]))
+            actions.heads[..., _TARGETS] = 0
+        return action_of(actions.heads[0, agent], self._config, moves.MOVES[move] if move else None)
+
+    def read(self, elements: Any, agents: Array) -> Array:
+        """Checks an element for each of these agent numbers, and gives their choices."""
+        try:
+            values = np.asarray(elements)
+        except (ValueError, TypeError, RuntimeError):
+            values = np.empty((), object)
+        numeric, wanted = values.dtype.kind in "biuf", (*agents.shape, *self.shape)
+        if not numeric or values.shape not in (wanted, (*agents.shape, len(self.names))):
+            one = "one integer" if self._compact else f"{len(self.names)} numbers"
+            got = f"shape {values.shape}" if numeric else "ragged or non-numeric"
+            raise ActionError(
+                f"an action is {one} under control={self._config.control!r} and action="
+                f"{self._config.action!r}, so these must be shaped {wanted}, not {got}; "
+                "env.encode(Action(...)) builds one"
+            )
+        given = values = values.reshape(*agents.shape, len(self.names))
+        if self._continuous:
+            self._require(np.isfinite(values), given, agents, "a finite number")
+            values = np.minimum((values.clip(-1.0, 1.0) + 1) / 2 * self.sizes, self.sizes - 1)
+        elif values.dtype.kind == "f":
+            whole = (abs(values) < np.float64(1e9)) & (values == np.floor(values))
+            self._require(whole, given, agents, "an integer")
+        choices = np.ascontiguousarray(values, np.int64)
+        if _first_outside(choices.reshape(-1, len(self.sizes)), self.sizes) >= 0:
+            self._require((choices >= 0) & (choices < self.sizes), given, agents)
+        return choices
+
+    def apply(
+        self, choices: Array, agents: Agent, actions: Actions, places: Array | None = None
+    ) -> None:
+        """Write checked choices into `actions`: everybody's, or those at some flat `places`."""
+        where = slice(None) if places is None else places
+        heads, choices = actions.heads.reshape(-1, len(HEADS)), choices.reshape(-1, len(self.names))
+        if self._moves:
+            move, positions = self._move_of(choices), agents.position.ravel()[where]
+            heads[where, _TARGETS] = moves.targets_of(move, positions, self._config.grid_size)
+        if self._compact:
+            rows, sets = np.arange(len(heads))[where], choices[:, 0] % compact.MESSAGE_SETS
+            compact.choose_rates(agents, rows, sets, actions.records.ravel())
+        else:
+            heads[where, self._plain] = choices[:, self._moves :]
+
+    def choices_of(self, actions: Actions, agents: Agent, acting: Any = True) -> Array:
+        """The choices that give a batch of checked actions, for the agents of a mask at least."""
+        move = self._moves_to(actions, agents) if self._moves else np.zeros((), np.int64)
+        choices = self._choices(actions, move)
+        if self._compact:
+            again = Actions(actions.records.shape)
+            self.apply(choices, agents, again)
+            if ((again.heads != actions.heads).any(-1) & acting).any():
+                raise ActionError(
+                    "action='compact' chooses the rates itself, and cannot hold this policy's "
+                    "actions: make the environment with action='discrete', or use evaluate"
+                )
+        return choices
+
+    def elements(self, choices: Array) -> Array:
+        """Choices as elements of the action space."""
+        if self._continuous:
+            return ((2 * choices + 1) / self.sizes - 1).astype(np.float32)
+        return choices[..., 0] if self._compact else choices
+
+    def check(self, actions: Actions, agents: Agent) -> None:
+        """Refuses heads that these options do not allow."""
+        self._check_heads(actions)
+        if self._config.control == "move":
+            self._moves_to(actions, agents)
+
+    def _choices(self, actions: Actions, move: Array) -> Array:
+        if self._compact:
+            return (compact.MESSAGE_SETS * move + compact.message_sets(actions.records))[..., None]
+        plain = actions.heads[..., self._plain]
+        return np.concatenate([move[..., None], plain], -1) if self._moves else plain.copy()
+
+    def _move_of(self, choices: Array) -> Array:
+        return (
+            choices[:, 0] // compact.MESSAGE_SETS if self._compact else choices[:, 0] * self._moves
+        )
+
+    def _moves_to(self, actions: Actions, agents: Agent) -> Array:
+        found = moves.moves_of(actions.heads[..., _TARGETS], agents.position)
+        for _, agent in np.argwhere(found == moves.NO_MOVE):
+            raise ActionError(
+                f"agent_{agent} set a target that is more than one move away, which needs "
+                "control='full' and an action that is not compact"
+            )
+        return found
+
+    def _check_heads(self, actions: Actions) -> None:
+        first = _first_outside(actions.heads.reshape(-1, len(HEADS)), self._head_sizes)
+        if first < 0:
+            return
+        _, agent, head = np.unravel_index(first, actions.heads.shape)
+        name, size = HEADS[head], self._head_sizes[head]
+        if size == 1:
+            needed = "a shared_budget" if name == "bid" else "control='full'"
+            raise ActionError(f"agent_{agent} set {name}, which needs {needed}")
+        raise _refuse(name, agent, _range(name, size), actions.heads.flat[first])
+
+    def _require(self, good: Array, values: Array, agents: Array, wanted: str = "") -> None:
+        if not good.all():
+            *place, head = first = tuple(np.argwhere(~good)[0])
+            name = self.names[head]
+            wanted = wanted or _range(name, self.sizes[head])
+            raise _refuse(name, agents[tuple(place)], wanted, values[first])
+
+
+def _range(name: str, size: int) -> str:
+    return f"from 0 to {size - 1}" + " (the coordinate plus 1)" * name.startswith("target")
+
+
+def _refuse(name: str, agent: Any, wanted: str, value: Any) -> ActionError:
+    return ActionError(f"{name} of agent_{agent} must be {wanted}, not {value}")
+
+
+@kernel
+def _first_outside(values: Array, sizes: Array) -> int:
+    for row in range(len(values)):
+        for column in range(len(sizes)):
+            if not 0 <= values[row, column] < sizes[column]:
+                return row * len(sizes) + column
+    return -1

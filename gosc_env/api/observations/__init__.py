@@ -1,0 +1,1 @@
+"""What agents observe, and what a critic may."""

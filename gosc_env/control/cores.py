@@ -1,0 +1,120 @@
+"""Cognitive cores: the part of a policy that picks the target, in place of the planner."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gosc_env.api.actions.heads import Actions
+from gosc_env.api.agent_view import AgentView
+from gosc_env.api.batch_view import BatchView
+from gosc_env.checks import Integer, ListOf, Maybe, is_list, refuse
+from gosc_env.config import Config
+from gosc_env.control.copies import Copied, own_copy
+from gosc_env.control.policy import Component, Policy
+from gosc_env.control.registry import as_policy, construct, find
+from gosc_env.control.team import Composite, joint_needs
+from gosc_env.errors import OptionError
+from gosc_env.world.cells import Point
+
+GROUP = "gosc_env.cores"
+
+
+@contextlib.contextmanager
+def on_behalf_of(view: AgentView) -> Iterator[None]:
+    """Has `evaluate` blame an error in this block on that agent's seed and slot."""
+    try:
+        yield
+    except Exception:
+        view.memory[on_behalf_of] = True
+        raise
+
+
+class Core(Copied):
+    """Subclasses implement `target`, or `targets` to serve many agents in one go."""
+
+    def target(self, view: AgentView) -> Point | None:
+        """Where this agent flies, or None for the planner's proposal.
+
+        Each agent of each mission has its own deep copy of the core.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define target(view)")
+
+    def targets(self, views: Sequence[AgentView]) -> Sequence[Point | None]:
+        """One target for each view. They may be of different missions: use `view.memory`."""
+        targets = []
+        for view in views:
+            with on_behalf_of(view):
+                targets.append(own_copy(self, view).target(view))
+        return targets
+
+
+def find_core(name: str) -> Any:
+    return find(name, "core", GROUP)
+
+
+def make_core(name: str, /, **options: Any) -> Core:
+    """The core that is installed as `name`, or that `module:Class` names, with its options."""
+    core = construct(name, find_core(name), options)
+    if not isinstance(core, Core):
+        raise refuse(f"the core {name}", "a subclass of gosc_env.Core", core)
+    return core
+
+
+@dataclass
+class Steered(Composite):
+    """A policy in which `core` picks the targets of `agents` (default: all).
+
+    The communicator is told those targets and works as ever. Rescue duties come first: the core
+    is not asked while the planner proposes a rescue task.
+    """
+
+    communicator: Policy
+    core: Core
+    agents: Sequence[int] | None = None
+
+    def __post_init__(self) -> None:
+        self.communicator = as_policy(self.communicator)
+        if not isinstance(self.core, Core):
+            raise refuse("core", "an instance of a gosc_env.Core subclass", self.core)
+        self.agents = Maybe(ListOf(Integer(0, 63), 1, 64))("agents", self.agents)
+
+    @property
+    def _parts(self) -> Sequence[Component]:
+        return self.communicator, self.core
+
+    def needs(self, config: Config) -> dict[str, Any]:
+        if self.agents and max(self.agents) >= config.n_agents:
+            raise OptionError(
+                f"agents lists {max(self.agents)} but n_agents={config.n_agents}: "
+                f"use 0 to {config.n_agents - 1}"
+            )
+        return joint_needs(self._parts, config, control="full")
+
+    def communicate(self, view: BatchView, actions: Actions) -> None:
+        team = np.arange(view.config.n_agents)
+        steered = view.only(np.isin(team, self.agents or team))
+        targets = self._ask(steered)
+        cell = Maybe(ListOf(Integer(0, view.config.grid_size - 1), 2, 2))
+        for place, _ in steered.acting_agents():
+            if point := cell("a core's target", targets.get(place)):
+                actions.target_x[place], actions.target_y[place] = point[0] + 1, point[1] + 1
+        x, y = actions.target_x.copy(), actions.target_y.copy()
+        self.communicator.communicate(view, actions)
+        np.copyto(actions.target_x, x, where=steered.acting)
+        np.copyto(actions.target_y, y, where=steered.acting)
+
+    def _ask(self, steered: BatchView) -> dict[tuple[int, int], Point | None]:
+        asked = {place: agent for place, agent in steered.acting_agents() if not agent.on_rescue}
+        try:
+            targets = self.core.targets(list(asked.values())) if asked else []
+        except Exception:
+            for _, agent in steered.acting_agents():
+                if agent.memory.pop(on_behalf_of, False):
+                    break  # which leaves `visiting` at its mission
+            raise
+        if not (is_list(targets) and len(targets) == len(asked)):
+            raise refuse("a core's targets", f"a list of {len(asked)}, one for each view", targets)
+        return dict(zip(asked, targets, strict=True))

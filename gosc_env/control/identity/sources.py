@@ -1,0 +1,143 @@
+"""Source files: the simulator's, and those of the user's that a policy loads."""
+
+import ast
+import contextlib
+import dis
+import functools
+import importlib.machinery
+import importlib.util
+import os
+import sys
+import types
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from gosc_env import __version__
+from gosc_env.control.identity.files import OURS, digest, file_digest, is_installed
+
+_PACKAGE = Path(__file__).resolve().parents[2]
+_ENGINE = ("jit/*", "world/*", "radio/*", "sim/*", "api/**/*", "control/*", "evaluation/rollout")
+_BINDINGS = ("_cython_", "pybind11_")  # modules without a file that compiled libraries make
+
+
+@functools.cache
+def engine() -> str:
+    """The package's version and the simulator's source, which an editable install may change."""
+    sources = (path for part in _ENGINE for path in sorted(_PACKAGE.glob(f"{part}.py")))
+    return digest(__version__, *(path.read_bytes() for path in sources))
+
+
+def top(module: str) -> str:
+    return module.partition(".")[0]
+
+
+@functools.cache
+def library_version(module: str) -> str:
+    """For a shipped policy, the source of their package."""
+    if top(module) != OURS[-1]:
+        return str(getattr(sys.modules.get(top(module)), "__version__", ""))
+    return digest(*map(Path.read_bytes, sorted(Path(locate(top(module))).parent.rglob("*.py"))))
+
+
+def locate(module: str) -> str:
+    """The module's file, or "" if it has none. Nothing is imported."""
+    if module in sys.modules:
+        return getattr(sys.modules[module], "__dict__", {}).get("__file__") or ""
+    spec = _spec(module)
+    return (spec.origin or "") if spec and spec.has_location else ""
+
+
+def _spec(module: str) -> importlib.machinery.ModuleSpec | None:
+    with contextlib.suppress(ImportError, ValueError, KeyError, AttributeError):
+        if "." not in module:
+            return importlib.util.find_spec(module)
+        parent = _spec(module.rpartition(".")[0])
+        if parent and (folders := list(parent.submodule_search_locations or ())):
+            return importlib.machinery.PathFinder.find_spec(module.rpartition(".")[2], folders)
+    return None
+
+
+def is_library(module: str) -> bool:
+    """Whether it is ours, Python's or installed. A notebook's code, which has no file, is not."""
+    if top(module) in OURS:
+        return True
+    if path := locate(module) or locate(top(module)):
+        return is_installed(path) and module != "__main__"
+    return top(module) in sys.stdlib_module_names or module.startswith(_BINDINGS)
+
+
+def nested(code: types.CodeType) -> Iterator[types.CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from nested(constant)
+
+
+@functools.lru_cache(4096)
+def _import_statements(code: types.CodeType) -> list[tuple[str, tuple[str, ...]]]:
+    found = []
+    for part in nested(code):
+        steps = [step for step in dis.get_instructions(part) if step.opname != "EXTENDED_ARG"]
+        for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
+            if step.opname == "IMPORT_NAME":
+                found.append(("." * level.argval + step.argval, members.argval or ()))
+    return found
+
+
+@functools.lru_cache(4096)
+def globals_used(code: types.CodeType) -> frozenset[str] | None:
+    """None if it looks them up by names that are built as it runs."""
+    steps = (step for part in nested(code) for step in dis.get_instructions(part))
+    names = frozenset(s.argval for s in steps if s.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
+    own_module = "__name__" in names and "modules" in code.co_names
+    return None if own_module or names & {"globals", "eval", "exec"} else names
+
+
+def own_imports(code: types.CodeType, package: str) -> Iterator[str]:
+    """The user's modules that the import statements anywhere in this code would load."""
+    for written, members in _import_statements(code):
+        if written.startswith(".") and not package:
+            continue
+        with contextlib.suppress(ImportError):
+            name = importlib.util.resolve_name(written, package)
+            if not is_library(name) or (top(name) == top(package) and top(name) not in OURS):
+                yield from filter(locate, [name, *(f"{name}.{member}" for member in members)])
+
+
+def with_imports(modules: Mapping[str, str]) -> dict[str, str]:
+    """The files of these modules, of their packages, and of all the user's that they import."""
+    found: dict[str, str] = {}
+    waiting = list(modules.items())
+    while waiting:
+        name, path = waiting.pop()
+        if name in found or not os.path.isfile(path):
+            continue
+        found[name], parent = path, name.rpartition(".")[0]
+        package = name if Path(path).stem == "__init__" else parent
+        parsed = _parsed(path, file_digest(path))
+        others = [*[parent] * bool(parent), *(own_imports(parsed[1], package) if parsed else ())]
+        waiting += [(other, locate(other)) for other in others]
+    return found
+
+
+def source_digest(path: str) -> str:
+    """Comments and layout do not count."""
+    parsed = _parsed(path, whole := file_digest(path))
+    return parsed[0] if parsed else whole
+
+
+@functools.lru_cache(4096)
+def _parsed(path: str, version: str) -> tuple[str, types.CodeType] | None:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(Path(path).read_bytes())
+            return digest(ast.dump(tree)), compile(tree, path, "exec")
+    except (SyntaxError, ValueError, OSError, RecursionError):  # such as a compiled extension
+        return None
+
+
+def file_name(module: str, path: str) -> str:
+    """As the user knows it, wherever their project lies."""
+    depth = module.count(".") + 1 + (Path(path).stem == "__init__")
+    return "/".join(Path(path).parts[-depth:])

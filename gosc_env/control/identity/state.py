@@ -1,0 +1,223 @@
+"""Digests of objects as they are in memory, taken apart as `pickle` would.
+
+What cannot be taken apart is never taken as unchanged: it becomes a doubt.
+"""
+
+import contextlib
+import copyreg
+import csv
+import dataclasses
+import importlib
+import inspect
+import io
+import operator
+import os
+import random
+import sys
+import threading
+import types
+import weakref
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from gosc_env.control.identity import sources
+from gosc_env.control.identity.files import OURS, digest
+from gosc_env.control.policy import Component
+
+_STATELESS = (type(threading.Lock()), type(threading.RLock()), type(csv.writer(io.StringIO())))
+_SHARED_GENERATORS = (vars(random)["_inst"], vars(np.random.mtrand)["_rand"])
+_BOOKKEEPING = {"_key", "_abc_impl"}
+
+
+class Survey:
+    """Takes digests, and gathers on the way what else an identity is made of."""
+
+    def __init__(self) -> None:
+        self.sources: dict[str, str] = {}  # the file of each of the user's modules
+        self.code_files: set[str] = set()
+        self.texts: set[str] = set()  # any of which may name a file
+        self.parts: dict[str, set[str]] = {}  # to tell what has changed
+        self.doubts: list[str] = []
+        self._place = "it"
+        self._packages: set[str] = set()  # installed, but the home of a policy
+        self._seen: dict[int, tuple[Any, str]] = {}
+
+    def of(self, thing: Any) -> str:
+        if thing is None or thing is ... or type(thing) in (bool, int, float, complex):
+            return repr(thing)
+        if id(thing) not in self._seen:
+            self._seen[id(thing)] = thing, "cycle"
+            try:
+                self._seen[id(thing)] = thing, digest(type(thing).__name__, *self._pieces(thing))
+            except Exception as error:
+                cause = f"{type(error).__name__}: {error}".splitlines()[0]
+                self.doubts.append(f"{self._place} cannot be read ({cause})")
+                return self._seen.pop(id(thing))[1]
+        return self._seen[id(thing)][1]
+
+    def _pieces(self, thing: Any) -> Sequence[str | bytes]:
+        kind = type(thing)
+        if kind is str:
+            self.texts.add(thing)
+            return [thing]
+        if kind in (bytes, bytearray, memoryview):
+            return [bytes(thing)]
+        if kind in (list, tuple):
+            return [self.of(item) for item in thing]
+        if kind in (set, frozenset):
+            return [*sorted(self.of(item) for item in sorted(thing, key=repr))]
+        if kind in (dict, types.MappingProxyType):
+            return [self.of(item) for pair in list(thing.items()) for item in pair]
+        if kind is types.CodeType:
+            return [thing.co_code, *thing.co_names, self.of(thing.co_consts)]
+        if inspect.ismodule(thing):
+            return [self._module(thing)]
+        if inspect.isclass(thing):
+            return [thing.__qualname__, self._class(thing)]
+        if inspect.isfunction(thing):
+            return [thing.__qualname__, *self._function(thing)]
+        return self._instance(thing)
+
+    def _members(self, owner: str, members: Mapping[str, Any]) -> str:
+        """Each under its own name, which is how a change or a doubt is reported."""
+        outer, found = self._place, []
+        for name, value in sorted(members.items()):
+            dunder = name.startswith("__") and name not in ("__doc__", "__file__", "__wrapped__")
+            if name in _BOOKKEEPING or (dunder and not inspect.isroutine(value)):
+                continue
+            self._place = f"{owner}.{name}"
+            found += [name, self.of(value)]
+            if not (inspect.isroutine(value) or inspect.isclass(value) or inspect.ismodule(value)):
+                self.parts.setdefault(self._place, set()).add(found[-1])
+            self._place = outer
+        return digest(*found)
+
+    def _is_own(self, module: str, path: str | None = None) -> bool:
+        if sources.is_library(module) and sources.top(module) not in self._packages:
+            return False
+        self.sources[module] = path or self.sources.get(module) or sources.locate(module)
+        return True
+
+    def _library(self, module: str) -> str:
+        version = sources.library_version(module)
+        if version and sources.top(module) != OURS[0]:
+            self.parts.setdefault(f"the package {sources.top(module)}", set()).add(version)
+        return digest(module, version)
+
+    def _module(self, module: types.ModuleType) -> str:
+        if not self._is_own(module.__name__, vars(module).get("__file__")):
+            return self._library(module.__name__)
+        members = {name: value for name, value in vars(module).items() if name != "__file__"}
+        return self._members(module.__name__, members)
+
+    def _class(self, kind: type) -> str:
+        if issubclass(kind, Component) and sources.top(kind.__module__) not in OURS:
+            self._packages |= {sources.top(kind.__module__)} - sys.stdlib_module_names
+        if not self._is_own(kind.__module__):
+            return self._library(kind.__module__)
+        return digest(self.of(kind.__bases__), self._members(kind.__name__, vars(kind)))
+
+    def _function(self, function: types.FunctionType) -> list[str]:
+        """Its code as it was loaded counts too: a notebook has no file, and a file may be newer."""
+        code, space = function.__code__, function.__globals__
+        module = space.get("__name__") or "__main__"
+        cells = [cell.cell_contents for cell in function.__closure__ or () if _is_filled(cell)]
+        held = [cells, function.__defaults__, function.__kwdefaults__, vars(function)]
+        if not self._is_own(module, space.get("__file__")):
+            made_for_the_user = "<locals>" in code.co_qualname
+            return [self._library(module), self.of(held if made_for_the_user else None)]
+        self.code_files.add(code.co_filename)
+        constants = (value for part in sources.nested(code) for value in part.co_consts)
+        folder, names = os.path.dirname(code.co_filename), sources.globals_used(code)
+        self.texts.update(os.path.join(folder, text) for text in constants if isinstance(text, str))
+        used = {name: value for name, value in space.items() if names is None or name in names}
+        late = list(_imported(code, space.get("__package__") or ""))
+        return [self.of([code, held, late]), self._members(module, used)]
+
+    def _instance(self, thing: Any) -> list[str]:
+        """A `fingerprint()` vouches for what cannot be read of its own class, not of a subclass.
+
+        Ours stand for the weights and connections of our classes, but not for the user's layers.
+        """
+        kind, doubts = type(thing), len(self.doubts)
+        if not callable(getattr(kind, "fingerprint", None)):
+            return self._state(thing)
+        signed = self._members(kind.__name__, {"fingerprint()": str(thing.fingerprint())})
+        if sources.top(kind.__module__) in OURS and "fingerprint" in vars(kind):
+            declared = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
+            options = {f.name: getattr(thing, f.name) for f in declared if "check" in f.metadata}
+            networks = [v for v in vars(thing).values() if isinstance(v, _torch("nn.Module"))]
+            layers = [type(layer) for network in networks for layer in network.modules()]
+            return [signed, self.of([kind, layers]), self._members(kind.__name__, options)]
+        state = self._state(thing)
+        if "fingerprint" in vars(kind):
+            del self.doubts[doubts:]
+        return [signed, *state]
+
+    def _state(self, thing: Any) -> list[str]:
+        kind = type(thing)
+        its_class = self.of(kind)
+        if not (isinstance(thing, Component) or self._is_own(kind.__module__)):
+            return [its_class, self.of(self._contents(thing))]
+        # The user's own __getstate__ is passed over, as it may leave the weights out.
+        base: Any = next(base for base in kind.__mro__ if not self._is_own(base.__module__))
+        attributes = self._members(kind.__name__, _attributes(base.__getstate__(thing)))
+        contents = None if isinstance(thing, Component) else self._contents(thing)
+        return [its_class, attributes, self.of(contents)]
+
+    def _contents(self, thing: Any) -> Any:
+        if isinstance(thing, _STATELESS) or any(thing is shared for shared in _SHARED_GENERATORS):
+            return None
+        if isinstance(thing, os.PathLike):
+            return os.fspath(thing)
+        if isinstance(thing, io.IOBase) and not isinstance(thing, io.StringIO | io.BytesIO):
+            return _path_if_read(thing)
+        if isinstance(thing, _torch("Tensor")):
+            values = thing.detach().cpu().to_dense()  # its pickle holds an address
+            return thing.dtype, (values.double() if values.is_floating_point() else values).numpy()
+        if isinstance(thing, np.lib.npyio.NpzFile):
+            return dict(thing)
+        if isinstance(thing, property):
+            return thing.fget, thing.fset
+        if isinstance(thing, weakref.ref):
+            return thing()
+        if isinstance(thing, types.MethodType | staticmethod | classmethod):
+            return thing.__func__, getattr(thing, "__self__", None)
+        if sources.top(type(thing).__module__) == "numba" and hasattr(thing, "py_func"):
+            return thing.py_func
+        reducer = copyreg.dispatch_table.get(type(thing))
+        reduced = reducer(thing) if reducer else thing.__reduce_ex__(4)
+        if isinstance(reduced, str):  # known by name, such as a cached or a compiled function
+            self._is_own(getattr(thing, "__module__", None) or "builtins")
+            return reduced, getattr(thing, "__wrapped__", None)
+        return [*reduced[:3], *(list(items or ()) for items in reduced[3:5])]
+
+
+def _torch(name: str) -> Any:
+    """That class of PyTorch's, or no class if nobody has imported it."""
+    return operator.attrgetter(name)(sys.modules["torch"]) if sys.modules.get("torch") else ()
+
+
+def _attributes(state: Any) -> dict[str, Any]:
+    """With __slots__, the default state is a pair of dicts."""
+    parts = state if isinstance(state, tuple) else (state,)
+    if all(part is None or isinstance(part, dict) for part in parts):
+        return {str(name): value for part in parts for name, value in (part or {}).items()}
+    return {"state": state}
+
+
+def _path_if_read(file: Any) -> Any:
+    return file.name if "r" in str(getattr(file, "mode", "")) else None
+
+
+def _imported(code: types.CodeType, package: str) -> Iterator[types.ModuleType]:
+    """The user's modules that a function imports when it runs."""
+    for name in sources.own_imports(code, package):
+        with contextlib.suppress(Exception):  # the policy meets the same error if it gets that far
+            yield importlib.import_module(name)
+
+
+def _is_filled(cell: types.CellType) -> bool:
+    return cell != types.CellType()

@@ -1,0 +1,125 @@
+"""The base of every policy."""
+
+import uuid
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any, Literal
+
+import numpy as np
+
+from gosc_env.api.actions.heads import Actions
+from gosc_env.api.batch_view import BatchView
+from gosc_env.checks import is_list
+from gosc_env.config import Config
+from gosc_env.errors import ActionError, OptionError
+from gosc_env.jit import Array
+
+Parallelism = Literal["threads", "processes", "none"]
+_LEAST_PARALLEL_FIRST: tuple[Parallelism, ...] = ("none", "processes", "threads")
+
+
+class OptionOverruled(UserWarning):
+    """A policy played under another option than the one given, because that is what it is."""
+
+
+class Component:
+    """What policies and cores share: they say how they can run, and may report figures."""
+
+    @property
+    def parallelism(self) -> Parallelism:
+        """How `evaluate` may use more cores. "threads" suits code that keeps no state on itself
+        and spends its time in NumPy or compiled code."""
+        return "processes"
+
+    def needs(self, config: Config) -> dict[str, Any]:
+        """The environment options that it must have, given the others."""
+        return {}
+
+    @property
+    def overrules(self) -> frozenset[str]:
+        """Those of its needs that define it, as the ideal channel defines the genie.
+
+        They replace a given option, with a warning. Any other need that contradicts one is refused.
+        """
+        return frozenset()
+
+    def metrics(self, view: BatchView, mission: int) -> dict[str, float]:
+        """Further columns for the row of `evaluate`, when the mission in that row has ended."""
+        return {}
+
+    @property
+    def _identity(self) -> str:
+        """The key of what this object stores with a batch. Unlike `id`, it survives pickling."""
+        return vars(self).get("_key") or vars(self).setdefault("_key", uuid.uuid4().hex)
+
+
+class Policy(Component):
+    """A policy over a whole batch. Subclasses implement `communicate`."""
+
+    def communicate(self, view: BatchView, actions: Actions) -> None:
+        """Set the heads of `actions`. They are zero, but for any targets that a core chose."""
+        raise NotImplementedError(f"{type(self).__name__} must define communicate(view, actions)")
+
+    def actions(self, env: Any) -> Any:
+        """What to pass to `env.step`: a dict for PettingZoo, an array for the vector env."""
+        unwrapped = getattr(env, "unwrapped", None)
+        if not hasattr(type(unwrapped), "_as_step_takes"):
+            raise OptionError(f"actions takes the environment itself, not a {type(env).__name__}")
+        return unwrapped._as_step_takes(self._elements)  # type: ignore[union-attr]
+
+    def _elements(self, view: BatchView) -> Array:
+        for name, value in _unmet_needs(self, view.config).items():
+            raise OptionError(
+                f"{type(self).__name__} needs {name}={value!r}, but the environment has "
+                f"{name}={getattr(view.config, name)!r}: pass that option when you make it"
+            )
+        layout = view.action_layout
+        return layout.elements(layout.choices_of(decide(self, view), view.compiled, view.acting))
+
+
+def decide(policy: Policy, view: BatchView) -> Actions:
+    """The policy's checked actions for this slot."""
+    actions = Actions(view.shape)
+    communicate: Callable[[BatchView, Actions], object] = policy.communicate
+    if (returned := communicate(view, actions)) is not None and returned is not actions:
+        raise ActionError("communicate must set the heads of `actions`, not return an action")
+    view.action_layout.check(actions, view.compiled)
+    return actions
+
+
+def act_on(view: BatchView, actions: Actions, elements: Any) -> None:
+    """Write an element of the action space for each acting agent, in the order of `view.acting`."""
+    layout, places = view.action_layout, np.flatnonzero(view.acting)
+    layout.apply(layout.read(elements, places % view.shape[1]), view.compiled, actions, places)
+
+
+def configure(policy: Policy, **options: Any) -> Config:
+    """The options, completed by those that the policy needs."""
+    config, who = Config.from_options(**options), type(policy).__name__
+    replaced: dict[str, Any] = {}
+    while unmet := _unmet_needs(policy, config):  # one need may lead to another
+        for name in (name for name in unmet if name in config.given):
+            if name not in policy.overrules or name in replaced:
+                raise OptionError(
+                    f"{who} needs {name}={unmet[name]!r}, not {config.given[name]!r}: "
+                    f"leave {name} out, or play another policy"
+                )
+            replaced[name] = config.given[name]
+        config = config.replace(**unmet)
+    if replaced:
+        changes = (f"{n}={getattr(config, n)!r}, not {was!r}" for n, was in replaced.items())
+        message = f"{who} by its nature plays with {'; '.join(changes)}"
+        warnings.warn(message, OptionOverruled, stacklevel=3)
+    return config
+
+
+def _unmet_needs(policy: Policy, config: Config) -> dict[str, Any]:
+    needs = policy.needs(config)
+    if not any(map(is_list, needs.values())) and needs.items() <= vars(config).items():
+        return {}  # the usual case, which `actions` meets in every slot
+    needed = vars(config.replace(**needs))
+    return {name: needed[name] for name in needs if needed[name] != getattr(config, name)}
+
+
+def least_parallel(parts: Iterable[Component]) -> Parallelism:
+    return min((part.parallelism for part in parts), key=_LEAST_PARALLEL_FIRST.index)

@@ -1,0 +1,131 @@
+"""Finds policies by name, through the entry-point group, as `module:Class`, or by a path."""
+
+import functools
+import importlib
+import inspect
+import os
+import sys
+from collections.abc import Callable
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any
+
+from gosc_env.checks import refuse
+from gosc_env.control.policy import Policy
+from gosc_env.control.simple import FunctionPolicy
+from gosc_env.errors import GoscError, OptionError, unknown
+
+GROUP = "gosc_env.policies"
+Name = str | os.PathLike[str]
+
+
+@functools.cache
+def installed(group: str = GROUP) -> dict[str, EntryPoint]:
+    return {entry.name: entry for entry in entry_points(group=group)}
+
+
+def load_object(reference: str) -> Any:
+    """The object that `module:name` or `path/to/file.py:name` refers to.
+
+    The working directory is searched too.
+    """
+    module_name, _, name = reference.rpartition(":")
+    folder, dotted = _locate(module_name)
+    if folder not in map(os.path.abspath, sys.path):
+        sys.path.insert(0, folder)
+    try:
+        module = importlib.import_module(dotted)
+    except Exception as error:
+        raise OptionError(
+            f"cannot import {module_name!r} for {reference!r} ({type(error).__name__}: {error}): "
+            "write module:Name for an installed module, or path/to/file.py:Name"
+        ) from error
+    if os.path.isfile(module_name) and not _is_from(module, module_name):
+        raise OptionError(f"another module is already called {dotted!r}: rename {module_name}")
+    if not hasattr(module, name):
+        raise unknown(f"name in {module_name}:", name, [n for n in vars(module) if n[0] != "_"])
+    return getattr(module, name)
+
+
+def _locate(module_name: str) -> tuple[str, str]:
+    """The folder to import from, and the module's dotted name there."""
+    path = Path(module_name.removesuffix(".py")).expanduser()
+    if all(part.isidentifier() for part in path.parts):
+        return os.getcwd(), ".".join(path.parts)
+    return os.path.abspath(path.parent), path.name
+
+
+def _is_from(module: Any, path: str) -> bool:
+    source = getattr(module, "__file__", None) or ""
+    return not path.endswith(".py") or os.path.realpath(source) == os.path.realpath(path)
+
+
+def find(name: Name, what: str = "policy", group: str = GROUP) -> Any:
+    """The class or object that is installed in an entry-point group as `name`, or `module:Name`.
+
+    For the path of trained weights it is the `learned` policy that plays them.
+    """
+    if group == GROUP and _is_path(name):
+        return find("learned")(name)
+    if not isinstance(name, str):
+        raise refuse(f"the name of a {what}", "a string", name)
+    if ":" in name:
+        return load_object(name)
+    if name not in installed(group):
+        error = unknown(what, name, sorted(installed(group)))
+        if str(error).endswith("?") and "." not in name:
+            raise error
+        raise OptionError(f"{error} (for your own, write module:Class or file.py:Class)")
+    return installed(group)[name].load()
+
+
+def _is_path(name: object) -> bool:
+    if not isinstance(name, str):
+        return isinstance(name, os.PathLike)
+    if name in installed() or name.endswith(".py"):
+        return False
+    has_folder = ":" not in name and os.path.dirname(name) != ""
+    return has_folder or name.lower().endswith(".npz") or os.path.exists(name)
+
+
+def option_names(maker: Any) -> list[str]:
+    """The keyword options of a policy class. An instance or a function has none."""
+    if not inspect.isclass(maker):
+        return []
+    parameters = inspect.signature(maker).parameters.values()
+    return [p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+
+
+def make_policy(name: Name, /, **options: Any) -> Policy:
+    """The policy for an installed name, `module:Class` or the path of weights, with its options."""
+    return as_policy(construct(str(name), find(name), options))
+
+
+def construct(name: str, maker: Any, options: dict[str, Any]) -> Any:
+    """An instance of `maker` if that is a class, and otherwise `maker` itself."""
+    is_class = inspect.isclass(maker)
+    takes_any = is_class and inspect.getfullargspec(maker).varkw is not None
+    for option in options:
+        if option not in option_names(maker) and not takes_any:
+            if not option_names(maker):
+                raise OptionError(f"{name} takes no options: drop {option}")
+            raise unknown(f"option of {name}:", option, option_names(maker))
+    try:
+        return maker(**options) if is_class else maker
+    except GoscError:
+        raise
+    except Exception as error:
+        raise OptionError(f"cannot make {name} ({type(error).__name__}: {error})") from error
+
+
+def as_policy(policy: Policy | Name | Callable[..., Any]) -> Policy:
+    """A policy from any of the forms that `evaluate` takes."""
+    if isinstance(policy, Policy):
+        return policy
+    if isinstance(policy, str | os.PathLike):
+        return make_policy(policy)
+    if inspect.isclass(policy):
+        return as_policy(construct(policy.__name__, policy, {}))
+    if callable(policy):
+        return FunctionPolicy(policy)
+    raise refuse("policy", "a Policy, an AgentPolicy, a name or a function of observations", policy)

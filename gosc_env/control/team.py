@@ -1,0 +1,105 @@
+"""A team whose agents use different policies."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gosc_env.api.actions.heads import Actions
+from gosc_env.api.batch_view import BatchView
+from gosc_env.checks import is_list, plain, refuse
+from gosc_env.config import Config
+from gosc_env.control.policy import Component, Parallelism, Policy, least_parallel
+from gosc_env.control.registry import as_policy
+from gosc_env.errors import OptionError
+
+Part = TypeVar("Part", bound=Component)
+
+
+class Composite(Policy):
+    """A policy that is made of other policies and cores."""
+
+    @property
+    def _parts(self) -> Sequence[Component]:
+        raise NotImplementedError
+
+    @property
+    def parallelism(self) -> Parallelism:
+        return least_parallel(self._parts)
+
+    @property
+    def overrules(self) -> frozenset[str]:
+        return frozenset().union(*(part.overrules for part in self._parts))
+
+    def metrics(self, view: BatchView, mission: int) -> dict[str, float]:
+        """The sums over its parts. One that serves in several places counts once."""
+        totals: dict[str, float] = {}
+        for part in _distinct(self._reporters()):
+            for name, value in (part.metrics(view, mission) or {}).items():
+                totals[name] = totals[name] + plain(value) if name in totals else plain(value)
+        return totals
+
+    def _reporters(self) -> Iterator[Component]:
+        for part in self._parts:
+            if isinstance(part, Composite) and type(part).metrics is Composite.metrics:
+                yield from part._reporters()
+            else:
+                yield part
+
+
+@dataclass
+class Team(Composite):
+    """Agent k follows `members[k]`: a policy, its name, or a function of observations."""
+
+    members: Sequence[Policy]
+
+    def __post_init__(self) -> None:
+        if not (is_list(self.members) and len(self.members)):
+            raise refuse("members", "a list with a policy for each agent", self.members)
+        made = {id(member): as_policy(member) for member in self.members}
+        self.members = tuple(made[id(member)] for member in self.members)
+
+    @property
+    def _parts(self) -> Sequence[Policy]:
+        return _distinct(self.members)
+
+    def needs(self, config: Config) -> dict[str, Any]:
+        if len(self.members) != config.n_agents:
+            raise OptionError(
+                f"the team has {len(self.members)} members but n_agents={config.n_agents}: "
+                "give one policy for each agent"
+            )
+        ideal = {part.needs(config).get("channel") == "ideal" for part in self._parts}
+        if len(ideal) > 1 and config.channel != "ideal":
+            raise OptionError(
+                "a member needs channel='ideal', which would be free for the whole team: "
+                "pass channel='ideal' if you mean that"
+            )
+        return joint_needs(self._parts, config)
+
+    def communicate(self, view: BatchView, actions: Actions) -> None:
+        for policy in self._parts:
+            follows = np.array([member is policy for member in self.members])
+            own = Actions(view.shape)
+            own.target_x, own.target_y = actions.target_x, actions.target_y
+            policy.communicate(view.only(follows), own)
+            actions.heads[:, follows] = own.heads[:, follows]
+
+
+def _distinct(parts: Iterable[Part]) -> list[Part]:
+    return list({id(part): part for part in parts}.values())
+
+
+def joint_needs(parts: Sequence[Component], config: Config, **needs: Any) -> dict[str, Any]:
+    """What all the parts need, on top of `needs`."""
+    askers = dict.fromkeys(needs, "steering by a core")
+    for part in parts:
+        for name, value in part.needs(config).items():
+            if needs.setdefault(name, value) != value:
+                raise OptionError(
+                    f"{type(part).__name__} needs {name}={value!r} but {askers[name]} needs "
+                    f"{name}={needs[name]!r}: they cannot play in one mission"
+                )
+            askers.setdefault(name, type(part).__name__)
+    return needs

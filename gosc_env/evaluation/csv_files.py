@@ -1,0 +1,22 @@
+"""Writes CSV files that are safe to open in a spreadsheet, and never half written."""
+
+from pathlib import Path
+from typing import Any
+
+from gosc_env.atomic import replacing
+from gosc_env.frames import DataFrame
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def as_text(cell: Any) -> Any:
+    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+
+
+def write_csv(table: DataFrame, path: Path) -> None:
+    safe = table.copy()
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        safe[name] = table[name].map(as_text)
+    with replacing(path) as draft:
+        safe.rename(columns=as_text).to_csv(draft, index=False)

@@ -1,0 +1,121 @@
+"""`evaluate`: a policy on many seeds, a row for each."""
+
+import itertools
+from collections import deque
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from gosc_env.api.threads import count_workers
+from gosc_env.checks import SEED, refuse
+from gosc_env.config import Config
+from gosc_env.control.policy import Policy, configure
+from gosc_env.control.registry import as_policy
+from gosc_env.errors import PolicyError
+from gosc_env.evaluation.processes import packed, process_pool
+from gosc_env.evaluation.progress import progress_bar
+from gosc_env.evaluation.rollout import Rollout
+from gosc_env.frames import DataFrame
+from gosc_env.jit import Array
+
+MOST_MISSIONS = 50_000_000
+_WORTH_PROCESSES = 500  # missions of a plain-Python policy that repay starting them
+_CHUNK = 50
+
+
+def evaluate(
+    policy: Policy | str | Callable[..., Any],
+    seeds: Iterable[int] = range(100),
+    *,
+    workers: int | None = None,
+    progress: bool | str = False,
+    **options: Any,
+) -> DataFrame:
+    """Play one mission for each seed under the environment `options`, and return a row for each.
+
+    The policy adds the options that it needs, and refuses any that contradict them; only the genie
+    replaces the radio, with a warning. Rows do not depend on `workers` (default: all cores).
+    `progress` shows a bar, under the label that it gives. If the policy raises, the `PolicyError`
+    has the `seed`, the `slot` and the `finished` rows.
+    """
+    policy = as_policy(policy)
+    config, seed_array = configure(policy, **options), check_seeds(seeds)
+    cores = count_workers(workers)
+    label = progress if isinstance(progress, str) else type(policy).__name__
+    with progress_bar(label, len(seed_array), shown=bool(progress)) as advance:
+        worthwhile = workers is not None or len(seed_array) >= _WORTH_PROCESSES
+        many = cores > 1 and len(seed_array) > 1
+        if policy.parallelism == "processes" and many and worthwhile and packed(policy):
+            return _in_processes(policy, config, seed_array, cores, advance)
+        threads = cores if policy.parallelism == "threads" else 1
+        return play(policy, config, seed_array, threads, advance)
+
+
+def check_seeds(seeds: Iterable[int]) -> Array:
+    wanted = f"1 to {MOST_MISSIONS:,} integers, such as range(100)"
+    if isinstance(seeds, str | bytes) or not np.iterable(seeds):
+        raise refuse("seeds", wanted, seeds)
+    if isinstance(seeds, range) and seeds[MOST_MISSIONS:]:
+        raise refuse("seeds", wanted, seeds)
+    checked = (SEED("a seed", seed) for seed in itertools.islice(seeds, MOST_MISSIONS + 1))
+    values = np.fromiter(checked, np.int64)
+    if not 1 <= len(values) <= MOST_MISSIONS:
+        raise refuse("seeds", wanted, seeds)
+    return values
+
+
+def play(
+    policy: Policy,
+    config: Config,
+    seeds: Array,
+    threads: int = 1,
+    advance: Callable[[int], None] | None = None,
+) -> DataFrame:
+    """`evaluate` in this process, for arguments that are checked already."""
+    rollout = Rollout(policy, config, seeds, advance=advance)
+    try:
+        rollout.run(threads)
+    except PolicyError as error:
+        error.finished = _table(rollout)
+        raise
+    return _table(rollout)
+
+
+def _table(rollout: Rollout) -> DataFrame:
+    import pandas as pd
+
+    table = pd.DataFrame(rollout.metrics)
+    if rollout.extras:
+        extras = pd.DataFrame.from_dict(rollout.extras, orient="index")
+        table = table.join(extras.rename(columns={name: f"{name}_of_policy" for name in table}))
+    return table[rollout.finished].reset_index(drop=True)
+
+
+def _play_chunk(policy: Policy, config: Config, seeds: Array) -> DataFrame | PolicyError:
+    try:
+        return play(policy, config, seeds)
+    except PolicyError as error:
+        return error
+
+
+def _in_processes(
+    policy: Policy, config: Config, seeds: Array, cores: int, advance: Callable[[int], None]
+) -> DataFrame:
+    import pandas as pd
+
+    chunks = np.array_split(seeds, min(max(cores, len(seeds) // _CHUNK), len(seeds)))
+    tables, failure = [], None
+    with process_pool(cores) as pool:
+        jobs = (pool.submit(_play_chunk, policy, config, chunk) for chunk in chunks)
+        started = deque(itertools.islice(jobs, 2 * cores))
+        while started:
+            if isinstance(result := started.popleft().result(), PolicyError):
+                failure, result = failure or result, result.finished
+            started.extend(itertools.islice(jobs, not failure))
+            tables.append(result)
+            advance(len(result))
+    if failure:
+        failure.finished = pd.concat(tables, ignore_index=True)
+        raise failure
+    return pd.concat(tables, ignore_index=True)

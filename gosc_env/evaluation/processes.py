@@ -1,0 +1,46 @@
+"""The pool of local processes, for `evaluate` and for studies."""
+
+import contextlib
+import os
+import signal
+import threading
+import time
+from typing import Any
+
+import cloudpickle
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+@contextlib.contextmanager
+def process_pool(size: int) -> Any:
+    """An executor of fresh processes. They start with its first job, and are killed at the end."""
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(size, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def packed(thing: object) -> bytes | None:
+    """Its pickle. What has none cannot travel, and is played in this process."""
+    with contextlib.suppress(Exception):
+        return cloudpickle.dumps(thing)
+    return None
+
+
+def _follow(parent: int) -> None:
+    """Leaves Ctrl-C to the parent, and ends this worker if the parent is killed."""
+    import psutil
+
+    def watch() -> None:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,1 @@
+"""From stored missions to tables of figures."""

@@ -1,0 +1,166 @@
+"""The tables of `analysis = "compare"` and `"frontier"`, and of probes."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from gosc_env.evaluation import statistics
+from gosc_env.evaluation.statistics import Estimate, Sweep
+from gosc_env.evaluation.tables import FAMILY, OUTCOMES, POINT, SETTING, USES, Column, Row, Table
+from gosc_env.studies.analysis.results import Results, outcomes, span
+from gosc_env.studies.running.plan import Cell
+
+_CONFIDENCE = 0.95
+
+
+def comparison(results: Results) -> Table:
+    rows = [
+        results.row(cell) | _paired(results, cell, families) | {"alone": len(cells) == 1}
+        for families in results.settings.values()
+        for cells in families.values()
+        for cell in cells
+    ]
+    references = {row["versus"] for row in rows if "versus" in row}
+    reference = next(iter(references)) if len(references) == 1 else "the policy that it is versus"
+    columns = [
+        *(SETTING, FAMILY, POINT),
+        *[Column("versus", "versus")] * (len(references) > 1),
+        Column("outcome", results.heading, ".1f", "±"),
+        Column("difference", f"Δ {results.heading}", "+.1f", "[]"),
+        USES,
+        Column("ratio", "× channel uses", ".2f", "[]"),
+        *results.more_columns,
+    ]
+    caption = f"Means per mission on seeds {span(results.plan.seeds)}, with 95% intervals."
+    if references:
+        caption += f" Δ is a row minus, and × a row over, {reference}, paired by seed."
+    return Table("comparison", "Comparison", caption, columns, rows)
+
+
+def _paired(results: Results, cell: Cell, families: dict[str, list[Cell]]) -> Row:
+    """With the reference family's point of the same options, or else its first."""
+    candidates = families.get(cell.versus or next(iter(families)), [cell])
+    other = next((c for c in candidates if c.label == cell.label), candidates[0])
+    if other.family == cell.family:
+        other = candidates[0] if len(families) == 1 else cell
+    if other is cell or other.task != cell.task:
+        return {}
+    ours, theirs = results.missions(cell), results.missions(other)
+    plain = other.label == cell.label or len(candidates) == 1
+    named = other.family if plain else f"{other.family} {other.label}"
+    ratio = statistics.ratio(ours["channel_uses"], theirs["channel_uses"])
+    return {
+        "versus": named,
+        "difference": statistics.difference(outcomes(cell, ours), outcomes(other, theirs)),
+        "ratio": None if cell.ideal or other.ideal else ratio,
+    }
+
+
+def points(results: Results) -> Table:
+    """Every point, and whether it lies on its family's frontier."""
+    rows = []
+    for families in results.settings.values():
+        for cells in families.values():
+            family = [results.row(cell) for cell in cells]
+            sign = -OUTCOMES[cells[0].task].better
+            best = statistics.frontier(
+                [row["channel_uses"].value for row in family],
+                [sign * row["outcome"].value for row in family],
+            )
+            rows += [row | {"on_frontier": index in best} for index, row in enumerate(family)]
+    columns = [
+        *(SETTING, FAMILY, POINT),
+        Column("outcome", results.heading, ".1f", "±"),
+        USES,
+        Column("total_uses", "with downlink", ",.0f"),
+        *results.more_columns,
+        Column("on_frontier", "on frontier"),
+    ]
+    caption = f"Means per mission on seeds {span(results.plan.seeds)}, with 95% intervals."
+    return Table("points", "Every point", caption, columns, rows, detail=True)
+
+
+def frontiers(every: Table) -> Table:
+    rows = [row for row in every.rows if row["on_frontier"]]
+    caption = f"The points that no other of their family beats on both counts. {every.caption}"
+    return Table("frontiers", "Frontiers", caption, every.columns[:-1], rows)
+
+
+def matched(results: Results) -> Table:
+    """Each family against its reference, at equal channel uses."""
+    pairs = list(_matches(results))
+    count = sum(other is not None for _, _, other in pairs)
+    strict = statistics.bonferroni(_CONFIDENCE, count)
+    for row, sweep, other in pairs:
+        if other is not None:
+            for key, confidence in (("difference", _CONFIDENCE), ("corrected", strict)):
+                estimate = statistics.matched_difference(sweep, other, row["at_uses"], confidence)
+                row[key] = _signed(estimate, row["sign"])
+            row["significant"] = row["corrected"].low > 0 or row["corrected"].high < 0
+    columns = [
+        *(SETTING, FAMILY),
+        Column("at_uses", "channel uses", ",.0f"),
+        Column("outcome", results.heading, ".1f"),
+        Column("difference", f"Δ {results.heading}", "+.1f", "[]"),
+        Column("corrected", "with Bonferroni", "+.1f", "[]"),
+        Column("significant", "significant"),
+    ]
+    caption = (
+        f"Outcomes read off each frontier on seeds {span(results.plan.seeds)}; n/a lies beyond it. "
+        "Δ is a row minus its reference (the first policy, unless the study names another), with a "
+        f"95% paired interval. The correction covers all {count} comparisons."
+    )
+    return Table("matched", "At matched channel uses", caption, columns, [p[0] for p in pairs])
+
+
+def _matches(results: Results) -> Iterator[tuple[Row, Sweep, Sweep | None]]:
+    for setting, families in results.settings.items():
+        sweeps = {family: _sweep(results, cells) for family, cells in families.items()}
+        for uses in results.plan.matched_uses:
+            losses = {family: statistics.loss_at(sweep, uses) for family, sweep in sweeps.items()}
+            for family, (cell, *_) in families.items():
+                sign, other = -OUTCOMES[cell.task].better, cell.versus or next(iter(families))
+                row = {"setting": setting, "family": family, "at_uses": uses, "sign": sign}
+                row["outcome"] = sign * losses[family]
+                both = other != family and math.isfinite(losses[family] + losses.get(other, np.nan))
+                yield row, sweeps[family], sweeps[other] if both else None
+
+
+def _sweep(results: Results, cells: list[Cell]) -> Sweep:
+    tables, sign = [results.missions(cell) for cell in cells], -OUTCOMES[cells[0].task].better
+    return Sweep(
+        np.array([table["channel_uses"] for table in tables]),
+        np.array([sign * outcomes(cells[0], table) for table in tables]),
+    )
+
+
+def _signed(estimate: Estimate, sign: int) -> Estimate:
+    value, low, high = estimate
+    return estimate if sign > 0 else Estimate(-value, -high, -low)
+
+
+def probes(results: Results) -> Table:
+    rows = [
+        {"setting": cell.setting, "family": cell.family, "point": cell.label}
+        | {"quantity": quantity, "value": Estimate(*figure)}
+        for cell in results.plan.cells
+        if cell.role == "probe"
+        for quantity, figure in (results.store.probe(cell.key) or {}).items()
+    ]
+    rows += _across_settings(rows)
+    columns = [SETTING, FAMILY, POINT, Column("quantity", "quantity")]
+    caption = f"Measured within the missions of seeds {span(results.plan.seeds)}; 95% intervals."
+    columns.append(Column("value", "value", "", "[]"))
+    return Table("probes", "Inside the policy", caption, columns, rows)
+
+
+def _across_settings(rows: list[Row]) -> Iterator[Row]:
+    """Settings share their seeds, so their intervals are averaged, which errs on the wide side."""
+    groups: dict[tuple[str, str], list[Row]] = {}
+    for row in rows:
+        groups.setdefault((row["family"], row["quantity"]), []).append(row)
+    for (family, quantity), group in groups.items():
+        if len({row["setting"] for row in group}) == len(group) > 2:
+            value = Estimate(*np.mean([row["value"] for row in group], axis=0).tolist())
+            yield {"setting": "mean of all", "family": family, "quantity": quantity, "value": value}

@@ -1,0 +1,94 @@
+"""A study's stored missions, as the analyses read them."""
+
+from collections.abc import Iterator
+
+from gosc_env.errors import unknown
+from gosc_env.evaluation import statistics
+from gosc_env.evaluation.tables import OUTCOMES, Column, Row
+from gosc_env.frames import DataFrame, Series
+from gosc_env.sim.metrics import COLUMNS
+from gosc_env.studies.analysis.selection import select
+from gosc_env.studies.definition.formulas import compute, holds_numbers, metrics_in
+from gosc_env.studies.running.plan import Cell, Plan
+from gosc_env.studies.running.store import Store
+
+
+class Results:
+    def __init__(self, plan: Plan, store: Store) -> None:
+        self.plan, self.store = plan, store
+        self.settings = plan.by_setting()
+        tasks = dict.fromkeys(cell.task for cell in plan.cells)
+        self.heading = " or ".join(OUTCOMES[task].heading for task in tasks)
+        self.more_columns = [Column(more(name), name, "") for name in plan.columns]
+
+    def finished(self) -> bool:
+        store, plan = self.store, self.plan
+        for cell in plan.cells:
+            if cell.role == "probe":
+                if store.probe(cell.key) is None:
+                    return False
+            elif len(store.missing(cell.key, plan.seeds)):
+                return False
+        frozen = select(plan, store) if plan.analysis == "protocol" else ()
+        return not any(len(store.missing(s.cell.key, plan.fresh_seeds)) for s in frozen)
+
+    def fallbacks(self) -> int:
+        """Missions in which a language model's answer was replaced by the planner's."""
+        plan = self.plan
+        phases = [plan.seeds, *[plan.fresh_seeds] * (plan.analysis == "protocol")]
+        return sum(
+            bool(extras.get("llm_fallbacks"))
+            for key in {cell.key for cell in plan.cells}
+            for seeds in phases
+            for extras in self.store.extras(key, seeds)
+        )
+
+    def gaps(self) -> Iterator[str]:
+        """Why a column of the study's own has no figure, where it should have one."""
+        used = {heading: metrics_in(formula) for heading, formula in self.plan.columns.items()}
+        if all(name in COLUMNS for names in used.values() for name in names):
+            return
+        reported, texts = dict.fromkeys(COLUMNS), set()
+        for cell in (cell for cell in self.plan.cells if cell.role == "policy"):
+            missions = self.missions(cell)
+            reported |= dict.fromkeys(missions)
+            texts |= {name for name in missions if not holds_numbers(missions[name])}
+        for heading, name in [(key, name) for key, names in used.items() for name in names]:
+            if name not in reported:
+                yield f"Column {heading!r} is left out: {unknown('metric', name, reported)}"
+            elif name in texts:
+                yield (
+                    f"Column {heading!r} has no figure where the metric {name!r} is not a number: "
+                    "report a number, or see its values with read_missions."
+                )
+
+    def missions(self, cell: Cell, seeds: range | None = None) -> DataFrame:
+        return self.store.missions(cell.key, seeds or self.plan.seeds)
+
+    def row(self, cell: Cell, seeds: range | None = None) -> Row:
+        """The cell's names and means."""
+        missions = self.missions(cell, seeds)
+        return {
+            "cell": cell,
+            "setting": cell.setting,
+            "family": cell.family,
+            "point": cell.label,
+            "outcome": statistics.mean(outcomes(cell, missions)),
+            "channel_uses": statistics.mean(missions["channel_uses"]),
+            "total_uses": statistics.mean(missions["total_uses"]),
+        } | {more(name): compute(f, missions) for name, f in self.plan.columns.items()}
+
+
+def outcomes(cell: Cell, missions: DataFrame) -> Series:
+    """Slots, or the percentage saved."""
+    outcome = OUTCOMES[cell.task]
+    return missions[outcome.column] * outcome.scale
+
+
+def span(seeds: range) -> str:
+    return f"{seeds[0]} to {seeds[-1]}"
+
+
+def more(heading: str) -> str:
+    """The key of a study's own column, which never clashes with a built-in one."""
+    return f"column: {heading}"

@@ -1,0 +1,303 @@
+"""Study files, format 1. Everything that can be checked without a policy is checked here."""
+
+import dataclasses
+import inspect
+import itertools
+import os
+import re
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from gosc_env.checks import Integer, ListOf, Maybe, Number, refuse
+from gosc_env.config import Config
+from gosc_env.control import cores, registry
+from gosc_env.control.identity import watched
+from gosc_env.control.typed import check_of, from_text, takes_text
+from gosc_env.errors import OptionError
+from gosc_env.evaluation.evaluate import MOST_MISSIONS
+from gosc_env.studies.definition.documents import (
+    as_label,
+    as_labelled,
+    as_list,
+    as_table,
+    as_text,
+    as_whole,
+    choose,
+    read_document,
+    spelling,
+)
+from gosc_env.studies.definition.formulas import as_formula
+from gosc_env.studies.definition.study import CoreEntry, Design, Entry, Options, Study
+from gosc_env.studies.errors import located
+
+FORMAT = 1
+SHIPPED = Path(__file__).parent / "shipped"
+_KEYS = (
+    *("format", "title", "description", "analysis", "baseline", "targets", "matched_uses"),
+    *("columns", "seeds", "environment", "settings", "sweep", "policies"),
+)
+_ENTRY_KEYS = (
+    *("policy", "family", "options", "grid", "settings"),
+    *("environment", "core", "versus", "probe"),
+)
+_ONLY_FOR = {"baseline": "protocol", "targets": "protocol", "matched_uses": "frontier"}
+_FIRST, _COUNT = Integer(0, 2**62), Integer(1, 2**61)
+
+
+def shipped_studies() -> list[str]:
+    """The names of the studies in the package, in the order of the paper."""
+    return [path.stem.partition("-")[2] for path in sorted(SHIPPED.glob("*.toml"))]
+
+
+def shipped_path(name: str) -> Path:
+    return next(SHIPPED.glob(f"*-{choose('study', name, shipped_studies())}.toml"))
+
+
+def load_study(source: str | os.PathLike[str]) -> Study:
+    """The study in a TOML file, or the shipped one of that name."""
+    path = Path(source)
+    if isinstance(source, str) and re.fullmatch(r"[\w-]+", source) and not path.is_file():
+        path = shipped_path(source)
+    shipped = path.parent == SHIPPED
+    name = path.stem.partition("-")[2] if shipped else re.sub(r"[^\w-]+", "_", path.stem.lower())
+    with located(str(source)):
+        document = _versioned(read_document(path))
+        _refuse_misplaced(document, _KEYS, Config, "environment")
+        study = watched(_study, as_table("a study", document, _KEYS, closed=True), name)
+    return dataclasses.replace(study, source=str(source), shipped=shipped)
+
+
+def _versioned(document: dict[str, Any]) -> dict[str, Any]:
+    version = as_table("a study", document, ["format"]).get("format", FORMAT)
+    if Integer(1, 10**9)("format", version) > FORMAT:
+        raise OptionError(f"format {version} is newer than {FORMAT}: upgrade gosc-env")
+    return document
+
+
+def _study(document: dict[str, Any], name: str) -> Study:
+    kinds = ("compare", "frontier", "protocol")
+    analysis = choose("analysis", document.get("analysis", "compare"), kinds)
+    for key, needed in _ONLY_FOR.items():
+        if key in document and analysis != needed:
+            raise OptionError(f'{key} needs analysis = "{needed}": set that, or drop {key}')
+    settings = _settings(document)
+    notes: list[str] = []
+    entries = _entries(document.get("policies"), list(settings), notes)
+    families = [entry.family for entry in entries if not entry.probe]
+    with located("seeds"):
+        seeds, fresh_seeds = _seeds(document.get("seeds", {}))
+    if analysis != "protocol" and _names_fresh_seeds(document.get("seeds")):
+        notes.append('The fresh seeds are not played: only analysis = "protocol" has them.')
+    with located("sweep"):
+        sweep = _grid(document.get("sweep", {}), Config)
+    study = Study(
+        name=name,
+        title=_prose(document, "title") or name,
+        description=_prose(document, "description"),
+        analysis=analysis,
+        seeds=seeds,
+        fresh_seeds=fresh_seeds,
+        baseline=_optional(document, "baseline", lambda key, value: choose(key, value, families)),
+        targets=_targets(document.get("targets", {})),
+        matched_uses=_optional(document, "matched_uses", ListOf(Number(1, 1e15), 1, 100)) or (),
+        columns=_columns(document.get("columns", {})),
+        settings=settings,
+        sweep=sweep,
+        entries=entries,
+        notes=tuple(notes),
+    )
+    for setting in study.each_setting():
+        with located(f"setting {setting.label!r}"):
+            Config.from_options(**setting.options)
+    _require_true_labels(study, _environment(document.get("environment", {})))
+    return study
+
+
+def _require_true_labels(study: Study, shared: Options) -> None:
+    """An entry may not leave the task or setting whose name its rows bear."""
+    for setting, entry in itertools.product(study.each_setting(), study.entries):
+        own = {name for name, value in setting.options.items() if shared.get(name) != value}
+        for name in entry.environment.keys() & {"task", setting.swept, *own}:
+            if entry.plays_in(setting.base):
+                raise OptionError(
+                    f"the environment of policy {entry.family!r} overrules {name} of setting "
+                    f"{setting.label!r}: give it a setting of its own under [settings]"
+                )
+
+
+def _refuse_misplaced(table: Any, keys: Iterable[str], maker: Any, place: str) -> None:
+    options = set(registry.option_names(maker)) - set(keys)
+    for name in options & as_table("it", table, options).keys():
+        raise OptionError(f"{name} is an option: write {place}.{name} = ...")
+
+
+def _optional(table: dict[str, Any], key: str, check: Callable[[str, Any], Any]) -> Any:
+    return check(key, table[key]) if key in table else None
+
+
+def _prose(table: dict[str, Any], key: str) -> str:
+    value = table.get(key, "")
+    return "" if isinstance(value, str) and not value.strip() else as_label(key, value)
+
+
+def _names_fresh_seeds(seeds: Any) -> bool:
+    return isinstance(seeds, dict) and any("fresh" in key.lower() for key in seeds)
+
+
+def _seeds(value: Any) -> tuple[range, range]:
+    keys = ("count", "first", "fresh_count", "fresh_first")
+    if isinstance(value, list):
+        raise refuse("it", "a count, or { first = 0, count = 100 }", value)
+    value = value if isinstance(value, dict) else {"count": value}
+    table = {key: as_whole(n) for key, n in as_table("seeds", value, keys, closed=True).items()}
+    first, count = _FIRST("first", table.get("first", 0)), _COUNT("count", table.get("count", 100))
+    usual = Design.fresh_seeds.start
+    fresh = _FIRST("fresh_first", table.get("fresh_first", max(usual, first + count)))
+    fresh_count = _COUNT("fresh_count", table.get("fresh_count", min(count, MOST_MISSIONS)))
+    return range(first, first + count), range(fresh, fresh + fresh_count)
+
+
+def _targets(value: Any) -> dict[str, float]:
+    usual = Design(name="").targets
+    with located("targets"):
+        table = as_table("targets", value, usual, closed=True)
+        return usual | {task: Number(1e-3, 1e3)(task, factor) for task, factor in table.items()}
+
+
+def _columns(value: Any) -> dict[str, str]:
+    return {
+        heading: as_formula(f"columns.{heading}", formula)
+        for heading, formula in as_labelled("columns", value).items()
+    }
+
+
+def _settings(document: dict[str, Any]) -> dict[str, Options]:
+    with located("environment"):
+        shared = _environment(document.get("environment", {}))
+    settings = {}
+    for label, options in as_labelled("settings", document.get("settings", {})).items():
+        with located(f"settings.{label}"):
+            settings[label] = shared | _environment(options)
+    return settings or {shared.get("task", "search"): shared}
+
+
+def _environment(value: Any) -> Options:
+    options = _options(value, Config)
+    for field in dataclasses.fields(Config):
+        if field.name in options:
+            field.metadata["check"](field.name, options[field.name])
+    return options
+
+
+def _entries(value: Any, settings: list[str], notes: list[str]) -> tuple[Entry, ...]:
+    if isinstance(value, dict):
+        raise OptionError("[policies] needs double brackets: write [[policies]] above each policy")
+    if not (isinstance(value, list) and value):
+        raise OptionError('it needs policies: add [[policies]], and under it policy = "gosc"')
+    entries: list[Entry] = []
+    for number, table in enumerate(value, 1):
+        with located(f"[[policies]] number {number}"):
+            entry = _entry(as_table("it", table, _ENTRY_KEYS), settings)
+        family = spelling(entry.family, (earlier.family for earlier in entries))
+        if family != entry.family:
+            notes.append(f"{entry.family!r} is read as the family {family!r}, and merged with it.")
+        entries.append(dataclasses.replace(entry, family=family))
+    families = [entry.family for entry in entries if not entry.probe]
+    return tuple(
+        dataclasses.replace(entry, versus=entry.versus and choose("versus", entry.versus, families))
+        for entry in entries
+    )
+
+
+def _entry(table: dict[str, Any], settings: list[str]) -> Entry:
+    if "policy" not in table:
+        raise OptionError('it needs a policy, such as policy = "gosc" or policy = "module:Class"')
+    name = spelling(as_text("policy", table["policy"]), registry.installed())
+    maker = registry.find(name)
+    for key in as_table("it", table, _KEYS).keys() & {*_KEYS} - {
+        *_ENTRY_KEYS,
+        *registry.option_names(maker),
+    }:
+        raise OptionError(f"{key} is a key of the study: move it above the first [table]")
+    _refuse_misplaced(table, _ENTRY_KEYS, maker, "options")
+    _refuse_misplaced(table, _ENTRY_KEYS, Config, "environment")
+    as_table("it", table, _ENTRY_KEYS, closed=True)
+    with located("options"):
+        options = _options(table.get("options", {}), maker)
+        _refuse_lists(options, maker)
+    with located("grid"):
+        grid = _grid(table.get("grid", {}), maker)
+    for twice in options.keys() & grid.keys():
+        raise OptionError(f"{twice} is in both options and grid: keep one")
+    with located("environment"):
+        environment = _environment(table.get("environment", {}))
+    with located("core"):
+        core = _core(table["core"]) if "core" in table else None
+    alone = isinstance(table.get("settings"), str)
+    listed = [table["settings"]] if alone else _optional(table, "settings", as_list) or ()
+    return Entry(
+        family=as_label("family", table.get("family", name)),
+        policy=name,
+        options=options,
+        grid=grid,
+        settings=tuple(choose("setting", label, settings) for label in listed),
+        environment=environment,
+        core=core,
+        versus=_optional(table, "versus", as_text),
+        probe=_optional(table, "probe", as_text),
+    )
+
+
+def _refuse_lists(options: Options, maker: Any) -> None:
+    for name, value in options.items():
+        if isinstance(value, list) and not _accepts(maker, name, value):
+            raise OptionError(f"{name} takes one value: to try several, write grid.{name} = [...]")
+
+
+def _core(value: Any) -> CoreEntry:
+    table = as_table("core", value, ("name", "options", "agents"), closed=True)
+    name = spelling(as_text("name", table.get("name")), registry.installed(cores.GROUP))
+    agents = Maybe(ListOf(Integer(0, 63), 1, 64))("agents", table.get("agents"))
+    return CoreEntry(name, _options(table.get("options", {}), cores.find_core(name)), agents)
+
+
+def _keyed(value: Any, maker: Any) -> Options:
+    takes_any = inspect.isclass(maker) and inspect.getfullargspec(maker).varkw is not None
+    return as_table("it", value, registry.option_names(maker), closed=not takes_any)
+
+
+def _options(value: Any, maker: Any) -> Options:
+    return {name: _value(maker, name, item) for name, item in _keyed(value, maker).items()}
+
+
+def _grid(value: Any, maker: Any) -> dict[str, list[Any]]:
+    grid = {
+        name: [_value(maker, name, item) for item in as_list(name, items)]
+        for name, items in _keyed(value, maker).items()
+    }
+    for name, items in grid.items():
+        if len(set(map(repr, items))) < len(items):
+            raise OptionError(f"{name} lists a value twice: list each once")
+    return grid
+
+
+def _value(maker: Any, name: str, value: Any) -> Any:
+    """TOML has no None, so "none" stands for it. A choice may be in any letter case."""
+    if not isinstance(value, str):
+        return value if _accepts(maker, name, value) else as_whole(value)
+    if takes_text(maker, name, value):
+        return value
+    if value.strip().lower() == "none":
+        return None
+    return from_text(maker, name, value) if _accepts(maker, name, value) else value.strip().lower()
+
+
+def _accepts(maker: Any, name: str, value: Any) -> bool:
+    """True also if the option declares no check."""
+    try:
+        if check := check_of(maker, name):
+            check(name, value)
+    except OptionError:
+        return False
+    return True

@@ -1,0 +1,48 @@
+"""Options as a report and the store show them."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from gosc_env.studies.definition.study import name_of
+
+_SECRET = re.compile(r"(api|access|auth|private|hf|^)[_-]?(key|token)$|secret|password", re.I)
+_PERHAPS_SECRET = re.compile(r"(key|token)$", re.I)
+_WORD = re.compile(r"[A-Za-z_ <>/|.]{0,20}")
+_HIDDEN = "(hidden)"
+
+
+def storable(value: Any, name: str = "") -> Any:
+    """As JSON can hold it, without credentials. Other objects are kept by their name."""
+    if isinstance(value, dict):
+        return {str(key): storable(item, str(key)) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [storable(item, name) for item in value]
+    if isinstance(value, os.PathLike):
+        value = os.fspath(value)
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, str):
+        if _is_secret(name, value):
+            return _HIDDEN
+        return re.sub(r"://[^/]*@", "://", value).partition("?")[0] if "://" in value else value
+    return value if value is None or isinstance(value, bool | int | float) else name_of(value)
+
+
+def _is_secret(name: str, value: str) -> bool:
+    """A plain word under a name such as `sort_key` is none."""
+    return bool(
+        _SECRET.search(name) or (_PERHAPS_SECRET.search(name) and not _WORD.fullmatch(value))
+    )
+
+
+def told_apart(labels: Iterable[str]) -> Iterator[str]:
+    """Labels that read the same are numbered."""
+    counts, met = Counter(labels := list(labels)), Counter[str]()
+    for label in labels:
+        met[label] += 1
+        yield f"{label} #{met[label]}".strip() if counts[label] > 1 else label

@@ -1,0 +1,146 @@
+"""A study as its file describes it: settings × policy families × option grids × seeds."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from gosc_env.checks import Integer
+from gosc_env.errors import OptionError
+from gosc_env.evaluation.evaluate import MOST_MISSIONS
+
+Options = dict[str, Any]
+GENIE = "genie"
+
+
+@dataclass(frozen=True)
+class CoreEntry:
+    name: str
+    options: Options = field(default_factory=dict)
+    agents: tuple[int, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A policy with a grid of options. Entries with the same `family` are tuned as one."""
+
+    family: str
+    policy: Any  # a name, or from Python a policy
+    options: Options = field(default_factory=dict)
+    grid: dict[str, list[Any]] = field(default_factory=dict)
+    settings: tuple[str, ...] = ()  # where it plays; none means everywhere
+    environment: Options = field(default_factory=dict)
+    core: CoreEntry | None = None
+    versus: str | None = None
+    probe: str | None = None
+    guest: bool = False  # added to somebody else's study, so it may sit out settings
+
+    @property
+    def size(self) -> int:
+        return math.prod(map(len, self.grid.values()))
+
+    def plays_in(self, setting: str) -> bool:
+        return not self.settings or setting in self.settings
+
+
+class Setting(NamedTuple):
+    """An environment: the one that the file calls `base`, with `swept` set to `value`."""
+
+    label: str
+    options: Options
+    base: str
+    swept: str | None = None
+    value: Any = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """How a study's missions are drawn and analysed."""
+
+    name: str
+    title: str = ""
+    description: str = ""
+    analysis: str = "compare"
+    seeds: range = range(100)
+    fresh_seeds: range = range(3000, 3100)
+    baseline: str | None = None
+    targets: dict[str, float] = field(default_factory=lambda: {"search": 1.25, "rescue": 0.9})
+    matched_uses: tuple[float, ...] = ()
+    columns: dict[str, str] = field(default_factory=dict)
+    shipped: bool = False  # so the paper's figures for it apply
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.analysis == "protocol":
+            require_disjoint(self.seeds, self.fresh_seeds)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study(Design):
+    """Get one from `load_study`."""
+
+    source: str = "study"
+    settings: dict[str, Options]
+    sweep: dict[str, list[Any]] = field(default_factory=dict)
+    entries: tuple[Entry, ...]
+
+    def scaled(self, count: int) -> "Study":
+        """With `count` seeds of each kind. Fresh seeds move up if the others would reach them."""
+        Integer(1, MOST_MISSIONS)("seeds", count)
+        seeds, start = range(self.seeds.start, self.seeds.start + count), self.fresh_seeds.start
+        if start < seeds.stop and seeds.start < start + count:
+            start = seeds.stop
+        return dataclasses.replace(self, seeds=seeds, fresh_seeds=range(start, start + count))
+
+    def with_policy(
+        self, policy: Any, family: str | None = None, options: Options | None = None
+    ) -> "Study":
+        """With one more policy. Those added to the same `family` are tuned as one."""
+        family = family or name_of(policy)
+        if any(entry.family == family and not entry.guest for entry in self.entries):
+            family = f"{family} (added)"
+        added = Entry(family, policy, options or {}, guest=True)
+        own = list(dict.fromkeys(e.family for e in self.entries if not (e.guest or e.probe)))
+        baseline = self.baseline or (own[-1] if own else None)
+        return dataclasses.replace(self, entries=(*self.entries, added), baseline=baseline)
+
+    def each_setting(self) -> Iterator[Setting]:
+        """Swept options vary one at a time."""
+        for base, options in self.settings.items():
+            if not self.sweep:
+                yield Setting(base, options, base)
+            for name, values in self.sweep.items():
+                for value in values:
+                    label = f"{base}, {describe({name: value})}"
+                    yield Setting(label, options | {name: value}, base, name, value)
+
+    def count_missions(self) -> int:
+        """At most: missions that several points share are played once."""
+        count, protocol = 0, self.analysis == "protocol"
+        for base in self.settings:
+            entries = [entry for entry in self.entries if entry.plays_in(base)]
+            count += (sum(entry.size for entry in entries) + protocol) * len(self.seeds)
+            count += protocol * len({entry.family for entry in entries}) * len(self.fresh_seeds)
+        return count * max(1, sum(map(len, self.sweep.values())))
+
+
+def require_disjoint(seeds: range, fresh: range) -> None:
+    first, last = max(seeds[0], fresh[0]), min(seeds[-1], fresh[-1])
+    if first <= last:
+        raise OptionError(
+            f"the evaluation and fresh seeds overlap ({first} to {last}), so the validation would "
+            f"be biased: start the fresh ones at {seeds[-1] + 1} or later"
+        )
+
+
+def name_of(policy: Any) -> str:
+    return policy if isinstance(policy, str) else getattr(policy, "__name__", type(policy).__name__)
+
+
+def describe(options: Options) -> str:
+    shown = {
+        name: f"{value:.10g}" if isinstance(value, float) else value
+        for name, value in options.items()
+    }
+    return ", ".join(f"{name}={value}" for name, value in shown.items())

@@ -1,0 +1,1 @@
+"""From tables to files, charts and the page."""

@@ -1,0 +1,155 @@
+"""Turns a results folder into tables, figures and a page. Nothing is simulated."""
+
+import base64
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from importlib import resources
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gosc_env.atomic import replacing
+from gosc_env.evaluation.csv_files import write_csv
+from gosc_env.evaluation.tables import Table
+from gosc_env.studies.analysis import comparisons, published
+from gosc_env.studies.analysis.results import Results
+from gosc_env.studies.analysis.validation import validation_tables
+from gosc_env.studies.errors import StoreError
+from gosc_env.studies.reporting import formats
+from gosc_env.studies.running.plan import Plan
+from gosc_env.studies.running.store import open_store
+
+if TYPE_CHECKING:
+    from gosc_env.studies.reporting.charts import Chart
+
+PAGE = "report.html"
+
+
+@dataclass
+class Section:
+    """One study. It has no tables until all its missions are played."""
+
+    plan: Plan
+    tables: dict[str, Table]
+    versions: list[str]
+    fallbacks: int
+    gaps: list[str]  # why columns are empty
+    charts: "list[Chart]" = field(default_factory=list)
+
+    @property
+    def slug(self) -> str:
+        return re.sub(r"[^\w-]", "_", self.plan.name)
+
+    @property
+    def notes(self) -> list[str]:
+        unfinished = "This study is unfinished: run its command again to resume it."
+        fell_back = (
+            f"In {self.fallbacks:,} missions the planner stood in for a language model that "
+            "failed. Their rows are stored: to ask the model again, run into another folder."
+        )
+        return [
+            *self.plan.notes,
+            *self.gaps,
+            *[fell_back] * bool(self.fallbacks),
+            *[unfinished] * (not self.tables),
+        ]
+
+    def agreement(self, name: str) -> str:
+        rows = self.tables[name].rows if name in self.tables else []
+        return f"{sum(row['agrees'] for row in rows)} of {len(rows)}" if rows else ""
+
+
+def read_sections(folder: str | os.PathLike[str]) -> list[Section]:
+    with open_store(folder) as store:
+        sections = []
+        for plan in store.plans():
+            results = Results(plan, store)
+            tables = _tables(results) if results.finished() else []
+            versions = sorted({store.point(cell.key)[-1] for cell in plan.cells})
+            named = {table.name: table for table in tables if table.rows}
+            gaps = list(results.gaps()) if tables else []
+            sections.append(Section(plan, named, versions, results.fallbacks(), gaps))
+        return sections
+
+
+def _tables(results: Results) -> list[Table]:
+    plan = results.plan
+    if plan.analysis == "compare":
+        tables = [comparisons.comparison(results)]
+    elif plan.analysis == "protocol":
+        tables = [*validation_tables(results), comparisons.points(results)]
+    else:
+        points = comparisons.points(results)
+        first = comparisons.matched(results) if plan.matched_uses else comparisons.frontiers(points)
+        tables = [first, points]
+    tables.append(comparisons.probes(results))
+    tables += [published.claims(results, tables), published.means(results)]
+    return sorted(tables, key=lambda table: table.detail)
+
+
+def write_report(folder: str | os.PathLike[str]) -> list[Section]:
+    from gosc_env.studies.reporting.charts import draw_charts
+
+    root, sections = Path(folder), read_sections(folder)
+    try:
+        for section in sections:
+            section.charts = list(draw_charts(section.tables))
+            _write_section(section, root / "studies" / section.slug)
+        _write(root / "report.md", "\n".join(_markdown(sections)).encode())
+        _write(root / PAGE, _page(sections).encode())
+    except OSError as error:
+        raise StoreError(
+            f"cannot write the report in {root} ({error.strerror}): the missions are kept, so "
+            f"make room or allow writing, and run `gosc report {root}`"
+        ) from error
+    return sections
+
+
+def _write_section(section: Section, folder: Path) -> None:
+    """Files that an earlier report wrote, and this one does not, are removed."""
+    folder.mkdir(parents=True, exist_ok=True)
+    files: dict[str, bytes] = {}
+    for name, table in section.tables.items():
+        write_csv(table.frame(), folder / f"{name}.csv")
+        files[f"{name}.md"] = formats.markdown(table).encode()
+        files[f"{name}.tex"] = formats.latex(table, section.plan.title).encode()
+    for chart in section.charts:
+        files |= {f"{chart.name}.png": chart.png, f"{chart.name}.pdf": chart.pdf}
+    for name, content in files.items():
+        _write(folder / name, content)
+    current = {*files, *(f"{name}.csv" for name in section.tables)}
+    listing = folder / ".files"
+    earlier = listing.read_text("utf-8").split() if listing.is_file() else []
+    for path in folder.iterdir():
+        if path.name in earlier and path.name not in current:
+            path.unlink()
+    _write(listing, "\n".join(sorted(current)).encode())
+
+
+def _write(path: Path, content: bytes) -> None:
+    with replacing(path) as draft:
+        draft.write_bytes(content)
+
+
+def _markdown(sections: list[Section]) -> Iterator[str]:
+    yield "# gosc-env results\n"
+    for section in sections:
+        yield f"## {formats.markdown_text(section.plan.title)}\n"
+        for paragraph in filter(None, [section.plan.description, *section.notes]):
+            yield f"{formats.markdown_paragraph(paragraph)}\n"
+        for table in section.tables.values():
+            if not table.detail:
+                yield f"### {table.title}\n\n{formats.markdown(table)}"
+        for chart in section.charts:
+            yield f"![{chart.name}](studies/{section.slug}/{chart.name}.png)\n\n{chart.caption}\n"
+
+
+def _page(sections: list[Section]) -> str:
+    import jinja2
+
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    template = resources.files(__package__).joinpath("page.html").read_text("utf-8")
+    versions = sorted({version for section in sections for version in section.versions})
+    return environment.from_string(template).render(sections=sections, versions=versions)

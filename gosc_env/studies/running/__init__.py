@@ -1,0 +1,1 @@
+"""From a study to stored missions: the plan, the jobs, the workers and the store."""

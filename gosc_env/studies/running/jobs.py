@@ -1,0 +1,93 @@
+"""A piece of work, as it is done in any process."""
+
+import json
+import math
+import pickle
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from gosc_env.control import identity
+from gosc_env.errors import GoscError, PolicyError
+from gosc_env.evaluation.evaluate import play
+from gosc_env.jit import Array
+from gosc_env.studies.errors import WorkerError
+from gosc_env.studies.running.plan import Point, environment_of
+
+
+@dataclass(frozen=True)
+class Job:
+    point: Point
+    seeds: Array
+
+
+class Done(NamedTuple):
+    """After an `error`, `rows` has the missions that ended before it."""
+
+    rows: list[dict[str, Any]]
+    figures: dict[str, Any] | None = None
+    error: GoscError | None = None
+    files: identity.Files = {}  # that the policy opened
+
+
+def work(point: Point, seeds: Array, advance: Callable[[int], None] | None = None) -> Done:
+    done = identity.watched(_play, point, seeds, advance)
+    return done._replace(files=point.identity.opened())
+
+
+def _play(point: Point, seeds: Array, advance: Callable[[int], None] | None) -> Done:
+    try:
+        if point.probe:
+            options = environment_of(point.config)
+            found = point.probe(point.policy, seeds.tolist(), **options)
+            return Done([], {str(name): _estimate(figure) for name, figure in found.items()})
+        return Done(_rows(play(point.policy, point.config, seeds, advance=advance)))
+    except PolicyError as error:
+        rows = [] if point.probe or error.finished is None else _rows(error.finished)
+        error.finished = None
+        return Done(rows, error=error)
+    except Exception as error:
+        what = f"the probe of {point.name}" if point.probe else point.name
+        failure = PolicyError(
+            f"{what} failed among seeds {seeds[0]} to {seeds[-1]} ({type(error).__name__}: {error})"
+        )
+        failure.__cause__ = error
+        return Done([], error=failure)
+
+
+def work_elsewhere(packed_point: bytes, seeds: Array, engine: str) -> Done:
+    if identity.engine() != engine:
+        advice = "install the same gosc-env everywhere, and do not edit it during a run"
+        return Done([], error=WorkerError(f"a worker has another simulator: {advice}"))
+    try:
+        point = identity.watched(pickle.loads, packed_point)
+    except Exception as error:
+        advice = "install what the policy imports on every worker"
+        return Done([], error=WorkerError(f"a worker cannot load a policy ({error}): {advice}"))
+    return work(point, seeds)
+
+
+def _rows(table: Any) -> list[dict[str, Any]]:
+    """A metric that a mission did not report is left out, whatever its batch reported."""
+    return [
+        {str(name): _plain(value) for name, value in row.items() if not _is_absent(value)}
+        for row in table.to_dict("records")
+    ]
+
+
+def _is_absent(value: Any) -> bool:
+    return isinstance(value, float) and math.isnan(value)
+
+
+def _plain(value: Any) -> Any:
+    """As JSON can hold it: arrays and tensors as numbers, and other objects as text."""
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    return json.loads(
+        json.dumps(value, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
+    )
+
+
+def _estimate(figure: Any) -> list[float]:
+    value, low, high = figure if isinstance(figure, tuple | list) else (figure, "nan", "nan")
+    return [float(value), float(low), float(high)]

@@ -1,0 +1,279 @@
+"""Expands a study into the points to play. A plan is all that a report needs, besides the rows."""
+
+import dataclasses
+import inspect
+import itertools
+import json
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from gosc_env.config import Config
+from gosc_env.control.cores import Steered, make_core
+from gosc_env.control.identity import Identity, digest, engine, identify, watched
+from gosc_env.control.policy import Component, Policy, configure
+from gosc_env.control.registry import as_policy, load_object, make_policy, option_names
+from gosc_env.errors import OptionError
+from gosc_env.evaluation.evaluate import MOST_MISSIONS
+from gosc_env.sim.metrics import COLUMNS
+from gosc_env.studies.definition.documents import choose, spelling
+from gosc_env.studies.definition.formulas import respell
+from gosc_env.studies.definition.labels import storable, told_apart
+from gosc_env.studies.definition.oversights import oversights
+from gosc_env.studies.definition.study import (
+    GENIE,
+    Design,
+    Entry,
+    Options,
+    Setting,
+    Study,
+    describe,
+    name_of,
+)
+from gosc_env.studies.errors import located
+
+Note = Callable[[str], None]
+_INTERFACE = {"control", "observation", "action", "allocation"}
+_DEFAULTS = vars(Config())
+_RADIO = {"channel", "coding_gap_db", "shared_budget"}
+
+
+@dataclass(frozen=True)
+class Point:
+    """A policy in an environment. Equal keys mean equal results, while its data files last."""
+
+    key: str
+    name: str
+    options: Options
+    policy: Policy
+    config: Config
+    probe: Callable[..., Any] | None
+    identity: Identity
+    place: str  # stays the same when the policy is edited
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cell:
+    """A point's place in a study."""
+
+    key: str
+    family: str
+    label: str
+    role: str  # "policy", "probe", or "target" for the genie that the protocol adds
+    versus: str | None
+    ideal: bool
+    task: str
+    setting: str
+    base: str
+    swept: str | None
+    value: Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan(Design):
+    cells: tuple[Cell, ...]
+
+    def to_json(self) -> str:
+        return json.dumps(dataclasses.asdict(self), default=lambda seeds: [seeds.start, seeds.stop])
+
+    @classmethod
+    def from_json(cls, text: str) -> "Plan":
+        saved = json.loads(text)
+        ranges = {name: range(*saved[name]) for name in ("seeds", "fresh_seeds")}
+        lists = {name: tuple(saved[name]) for name in ("matched_uses", "notes")}
+        cells = tuple(Cell(**cell) for cell in saved["cells"])
+        return cls(**saved | ranges | lists | {"cells": cells})
+
+    def rekeyed(self, points: Mapping[str, Point]) -> "Plan":
+        cells = (dataclasses.replace(cell, key=points[cell.key].key) for cell in self.cells)
+        return dataclasses.replace(self, cells=tuple(cells))
+
+    def by_setting(self, role: str = "policy") -> dict[str, dict[str, list[Cell]]]:
+        """The cells of each family in each setting."""
+        settings: dict[str, dict[str, list[Cell]]] = {}
+        for cell in self.cells:
+            if cell.role == role:
+                settings.setdefault(cell.setting, {}).setdefault(cell.family, []).append(cell)
+        return settings
+
+
+def make_plan(study: Study) -> tuple[Plan, dict[str, Point]]:
+    """Makes every policy and checks it against its settings. Nothing is played."""
+    with located(study.source):
+        if (count := study.count_missions()) > MOST_MISSIONS:
+            raise OptionError(
+                f"it has {count:,} missions, and the limit is {MOST_MISSIONS:,}: "
+                "use fewer seeds, settings or grid values"
+            )
+        cells, points, notes = _expand(study)
+        design = {field.name: getattr(study, field.name) for field in dataclasses.fields(Design)}
+        design["columns"] = _checked_columns(study.columns, points)
+        design["notes"] = tuple(dict.fromkeys([*study.notes, *oversights(study), *notes]))
+    return Plan(**design, cells=tuple(_numbered(cells, points))), points
+
+
+def _expand(study: Study) -> tuple[list[Cell], dict[str, Point], list[str]]:
+    genie = Entry(GENIE, GENIE)
+    entries = [*study.entries, *([genie] if study.analysis == "protocol" else [])]
+    variants = [variant for entry in entries for variant in _variants(entry, study)]
+    cells: dict[tuple[str, ...], Cell] = {}
+    points, notes = {}, []
+    for setting, variant in itertools.product(study.each_setting(), variants):
+        entry = variant.entry
+        if not entry.plays_in(setting.base):
+            continue
+        try:
+            with located(f"{entry.family} in setting {setting.label!r}"):
+                point = variant.point(setting, study.seeds)
+        except OptionError as error:
+            if not entry.guest:
+                raise
+            notes.append(f"Left out: {error}.")
+            continue
+        points[point.key] = point
+        role = "target" if entry is genie else "probe" if entry.probe else "policy"
+        cell = _cell(variant, setting, point, role)
+        first = cells.setdefault((setting.label, entry.family, role, point.key), cell)
+        if first is not cell:
+            twice = f"{entry.family} {cell.label}".strip()
+            notes.append(f"{twice} repeats an earlier point of its family, and has no row.")
+    return list(cells.values()), points, notes
+
+
+def _numbered(cells: list[Cell], points: dict[str, Point]) -> list[Cell]:
+    """No two points of a family bear the same label."""
+
+    def group(cell: Cell) -> tuple[Any, ...]:
+        return cell.setting, cell.family, cell.role, id(points[cell.key].probe)
+
+    groups: dict[Any, list[Cell]] = {}
+    for cell in cells:
+        groups.setdefault(group(cell), []).append(cell)
+    labels = {key: told_apart(cell.label for cell in part) for key, part in groups.items()}
+    return [dataclasses.replace(c, label=next(labels[group(c)])) for c in cells]
+
+
+def _cell(variant: "_Variant", setting: Setting, point: Point, role: str) -> Cell:
+    return Cell(
+        key=point.key,
+        family=variant.entry.family,
+        label=variant.label,
+        role=role,
+        versus=variant.entry.versus,
+        ideal=point.config.channel == "ideal",
+        task=point.config.task,
+        setting=setting.label,
+        base=setting.base,
+        swept=setting.swept,
+        value=setting.value,
+    )
+
+
+def _variants(entry: Entry, study: Study) -> Iterator["_Variant"]:
+    kin = [other for other in study.entries if other.family == entry.family and not other.probe]
+    mixed = len({name_of(other.policy) for other in kin}) > 1
+    for values in itertools.product(*entry.grid.values()):
+        varied = dict(zip(entry.grid, values, strict=True))
+        with located(f"policy {entry.family!r}"):
+            variant = watched(_Variant, entry, entry.options | varied)
+        differing = {
+            name: value
+            for name, value in variant.given.items()
+            if name in varied or any(other.options.get(name) != value for other in kin)
+        }
+        differing |= {
+            name: value
+            for name, value in _surroundings(entry).items()
+            if any(_surroundings(other).get(name) != value for other in kin)
+        }
+        words = [name_of(entry.policy)] * mixed + [describe(storable(differing))]
+        variant.label = " ".join(words).strip()
+        yield variant
+
+
+def _surroundings(entry: Entry) -> Options:
+    core = entry.core
+    steering = {"core": core.name, "agents": core.agents, **core.options} if core else {}
+    return entry.environment | steering
+
+
+class _Variant:
+    """One policy of an entry's grid."""
+
+    def __init__(self, entry: Entry, given: Options) -> None:
+        self.entry, self.label = entry, ""
+        named = isinstance(entry.policy, str)
+        if given and not named:
+            raise OptionError("options go with a policy's name: give an object its own")
+        self.policy = make_policy(entry.policy, **given) if named else as_policy(entry.policy)
+        asked = [_with_defaults(self.policy, given)]
+        self.options = full_options(self.policy, given)
+        self.given = given if named else self.options
+        if core := entry.core:
+            made = make_core(core.name, **core.options)
+            asked.append(_with_defaults(made, core.options))
+            self.policy = Steered(self.policy, made, core.agents)
+            steering = {"name": core.name, "agents": core.agents}
+            self.options |= {"core": steering | full_options(made, core.options)}
+        self.probe = load_object(entry.probe) if entry.probe else None
+        if entry.probe and not callable(self.probe):
+            raise OptionError(f"probe {entry.probe!r} is no function: write module:function")
+        self.identity = identify(self.policy, self.probe, asked)
+        steered = core and [core.name, core.agents, storable(core.options)]
+        self.place = json.dumps([name_of(entry.policy), storable(self.given), steered, entry.probe])
+
+    def point(self, setting: Setting, seeds: range) -> Point:
+        options = setting.options | self.entry.environment
+        config = configure(self.policy, **options)
+        _require_same_setting(Config.from_options(**options), config)
+        where = json.dumps(_changed(environment_of(config)), sort_keys=True)
+        where += repr(seeds) if self.probe else ""
+        return Point(
+            key=digest(engine(), self.identity.key, where),
+            name=name_of(self.entry.policy),
+            options=self.options,
+            policy=self.policy,
+            config=config,
+            probe=self.probe,
+            identity=self.identity,
+            place=digest(self.place, where),
+        )
+
+
+def _with_defaults(part: Component, given: Options) -> list[tuple[str, Any]]:
+    """So that an option spelt out at its default is the same point as one left out."""
+    parameters = inspect.signature(type(part)).parameters.values()
+    return sorted(({p.name: p.default for p in parameters} | given).items())
+
+
+def environment_of(config: Config) -> Options:
+    return {name: value for name, value in vars(config).items() if name != "render_mode"}
+
+
+def _changed(environment: Options) -> Options:
+    return {name: value for name, value in environment.items() if value != _DEFAULTS.get(name)}
+
+
+def _require_same_setting(wanted: Config, config: Config) -> None:
+    """A policy may pick its interface, or be the genie, but not move to another world."""
+    free = _INTERFACE | (_RADIO if config.channel == "ideal" else set())
+    for name, value in environment_of(wanted).items():
+        if name not in free and getattr(config, name) != value:
+            raise OptionError(f"it needs {name}={getattr(config, name)!r}, not {value!r}")
+
+
+def full_options(part: Component, given: Options) -> Options:
+    names = option_names(type(part))
+    return storable(given | {name: getattr(part, name) for name in names if hasattr(part, name)})
+
+
+def _checked_columns(columns: dict[str, str], points: dict[str, Point]) -> dict[str, str]:
+    """Any name may be one of a policy's own metrics, but only if a policy has such."""
+    extras = any(type(p.policy).metrics is not Component.metrics for p in points.values())
+    checked = {}
+    for heading, formula in columns.items():
+        with located(f"columns.{heading}"):
+            checked[heading] = respell(
+                formula, lambda n: spelling(n, COLUMNS) if extras else choose("metric", n, COLUMNS)
+            )
+    return checked

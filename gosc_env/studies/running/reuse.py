@@ -1,0 +1,53 @@
+"""Decides which stored rows a run may reuse, and says why it does not reuse the others."""
+
+import dataclasses
+import uuid
+from collections.abc import Iterable
+
+from gosc_env.control.identity import digest, engine
+from gosc_env.studies.running.plan import Note, Point
+from gosc_env.studies.running.store import Origin, Store
+
+_MOST_NAMED = 5
+
+
+def settle(points: Iterable[Point], store: Store, note: Note) -> dict[str, Point]:
+    """For each planned key, the point under the key of the rows that are its own."""
+    origins: dict[str, list[Origin]] = {}
+    for origin in store.origins():
+        origins.setdefault(origin.planned, []).append(origin)
+        origins.setdefault(origin.place, []).append(origin)
+    settled, unexplained = {}, store.without_origin()
+    reasons: dict[str, dict[str, None]] = {}
+    for point in points:
+        key = _reusable(point, origins.get(point.key, []))
+        played = [origin for origin in origins.get(point.place, []) if origin.played]
+        if reason := None if key else _reason(point, played, point.name in unexplained):
+            reasons.setdefault(reason, {})[point.name] = None
+        fresh = digest(point.key, uuid.uuid4().hex) if point.key in origins else point.key
+        settled[point.key] = dataclasses.replace(point, key=key or fresh)
+    store.add_points(settled)
+    for reason, names in reasons.items():
+        note(f"{', '.join(names)}: {reason}.")
+    return settled
+
+
+def _reusable(point: Point, candidates: list[Origin]) -> str | None:
+    return next((c.key for c in candidates if not point.identity.changes(c.record)), None)
+
+
+def _reason(point: Point, played: list[Origin], from_older_release: bool) -> str | None:
+    if doubt := point.identity.doubt:
+        return (
+            f"every run plays it again, because {doubt}. To resume, give the class that holds "
+            "this a fingerprint() method, returning a string that changes whenever this does"
+        )
+    if played:
+        names = min((_changes(point, origin) for origin in played), key=len)
+        more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+        return f"{', '.join(names[:_MOST_NAMED])}{more} changed, so its old rows are not reused"
+    return "gosc-env changed, so its old rows are not reused" if from_older_release else None
+
+
+def _changes(point: Point, origin: Origin) -> list[str]:
+    return ["gosc-env"] * (origin.engine != engine()) + point.identity.changes(origin.record)

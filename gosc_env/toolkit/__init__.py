@@ -1,0 +1,1 @@
+"""The doors through which the shipped policies and trainers reach the internals."""

@@ -1,0 +1,8 @@
+"""What a message costs, and its chance of arriving. The fading itself is hidden."""
+
+from gosc_env.radio.channel import capacity, channel_uses, success_probability
+from gosc_env.radio.lengths import cell_message_bits, longest_prefix
+from gosc_env.radio.messages import Widths
+from gosc_env.radio.shared import bid_for
+from gosc_env.radio.state import CONFIRM_HEADS, SILENT
+from gosc_env.sim.slot import chosen_target

@@ -1,0 +1,75 @@
+"""What one message changes, found by copying a running mission and withholding it there."""
+
+import copy
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from gosc_env import BatchView
+from gosc_env.toolkit.options import Integer
+from gosc_env.toolkit.policies import DataFrame, configure, decide
+from gosc_env.toolkit.privileged import Simulator, check_seeds, transmissions
+from gosc_policies.gosc.policy import GOSC, require_gosc
+from gosc_policies.gosc.scheduler import workspace
+
+
+def counterfactuals(
+    policy: GOSC, seeds: Iterable[int], every: int = 5, **options: Any
+) -> DataFrame:
+    """What if one message had not been sent? A row for each sampled message. Privileged.
+
+    Every `every` slots, one intent or evidence packet that is about to be decoded is withheld in
+    a copy of the mission, which then plays on with the same noise and fading (and may send it
+    later). `changed_target` says that a teammate's next proposal differs, and `changed_share` for
+    what share of them; `slots_saved` and `objective_saved` are the copy's result minus the real.
+    """
+    import pandas as pd
+
+    Integer(1, 10_000)("every", every)
+    config, rows = configure(require_gosc(policy), **options), []
+    simulator = Simulator(config, 1)
+    view = BatchView(simulator)
+    for seed in check_seeds(seeds).tolist():
+        simulator.start(simulator.rows, seed)
+        branches = list(_branches(policy, simulator, view, every))
+        real = simulator.metrics(simulator.rows)[0]
+        for message, other in branches:
+            saved = {f"{name}_saved": other[name] - real[name] for name in ("slots", "objective")}
+            rows.append({"seed": seed, **message, **saved})
+    names = (
+        "seed slot agent kind value bits changed_target changed_share slots_saved objective_saved"
+    )
+    return pd.DataFrame(rows, columns=names.split())
+
+
+def _branches(
+    policy: GOSC, simulator: Simulator, view: BatchView, every: int
+) -> Iterator[tuple[dict[str, Any], Any]]:
+    """Plays a mission; yields each sampled message, with the metrics of the mission without it."""
+    while simulator.missions.running[0]:
+        actions, slot = decide(policy, view), int(simulator.missions.slot[0])
+        before = copy.deepcopy((simulator, view)) if slot % every == 0 else None
+        simulator.step(simulator.rows, actions.records)
+        sent = [p for p in transmissions(simulator, 0) if p.decoded and p.kind != "confirm"]
+        if before is None or not sent:
+            continue
+        packet = sent[int(view.uniform(1)[0, 0, 0] * len(sent))]
+        (twin, twin_view), (found, _), me = before, workspace(view), (0, packet.agent)
+        rates = getattr(actions, f"{packet.kind}_rate")
+        value = (
+            found.intent_value[me]
+            if packet.kind == "intent"
+            else found.evidence_value[me][rates[me]]
+        )
+        rates[me] = 0
+        twin.step(twin.rows, actions.records)
+        differs = np.delete(twin.agents.proposal[0] != simulator.agents.proposal[0], packet.agent)
+        share = differs.sum() / max(len(differs), 1)
+        while twin.missions.running[0]:
+            twin.step(twin.rows, decide(policy, twin_view).records)
+        message = {name: getattr(packet, name) for name in ("slot", "agent", "kind", "bits")}
+        yield (
+            message | {"value": value, "changed_target": differs.any(), "changed_share": share},
+            twin.metrics(twin.rows)[0],
+        )

@@ -1,0 +1,1 @@
+"""The policies that GOSC and learners are compared with."""

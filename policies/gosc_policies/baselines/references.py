@@ -1,0 +1,40 @@
+"""The two ends of the scale: ideal communication, and noise."""
+
+from typing import Any
+
+import numpy as np
+
+from gosc_env import Actions, BatchView, Config
+from gosc_env.toolkit.spaces import HEADS, MESSAGE_SETS, choose_rates
+from gosc_policies.base import Shipped
+
+_NO_RADIO = {"channel": "ideal", "coding_gap_db": 0, "shared_budget": None, "allocation": "price"}
+
+
+class Genie(Shipped):
+    """Every record, intent and confirmation reaches the edge at once, for free."""
+
+    @property
+    def overrules(self) -> frozenset[str]:
+        return frozenset(_NO_RADIO)
+
+    def needs(self, config: Config) -> dict[str, Any]:
+        return dict(_NO_RADIO)
+
+    def communicate(self, view: BatchView, actions: Actions) -> None:
+        actions.keep = True
+        actions.intent_rate = actions.evidence_rate = actions.stream_rate = view.best_rate
+
+
+class Random(Shipped):
+    """Uniformly random messages and rates. The planner steers."""
+
+    def communicate(self, view: BatchView, actions: Actions) -> None:
+        layout, draws = view.action_layout, view.uniform(len(HEADS))
+        if view.config.action == "compact":
+            sets = (draws[..., 0] * MESSAGE_SETS).astype(np.int64).ravel()
+            choose_rates(view.compiled, np.arange(len(sets)), sets, actions.records.ravel())
+        for name, size in zip(layout.names, layout.sizes, strict=True):
+            if name in HEADS and not name.startswith("target"):
+                head = HEADS.index(name)
+                actions.heads[..., head] = (draws[..., head] * size).astype(np.int64)

@@ -1,0 +1,1 @@
+"""GOSC: filter the records, value each candidate message, and schedule under one price."""

@@ -1,0 +1,142 @@
+"""Wrappers that spoil a value function, to ask how accurate a value has to be.
+
+They act on intents and evidence; confirmations keep their value.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gosc_env import BatchView, Config
+from gosc_env.toolkit.kernels import Array, Struct, array, below, derive, kernel, normal
+from gosc_env.toolkit.knowledge import Agent
+from gosc_env.toolkit.options import Number, check_options, option
+from gosc_env.toolkit.policies import Parallelism
+from gosc_policies.gosc.candidates import Candidates
+from gosc_policies.gosc.named_values import VALUE, as_value
+from gosc_policies.gosc.values import Value
+
+_INTENT, _EVIDENCE = 0, 1
+
+
+@dataclass
+class Degraded(Value):
+    additive = True
+    value: Any = option("tom", VALUE, "The value to spoil: a name, a `Value` or a function.")
+
+    def __post_init__(self) -> None:
+        check_options(self)
+        self.value = as_value(self.value)
+
+    @property
+    def confirm_value(self) -> float:
+        return float(self.value.confirm_value)
+
+    @property
+    def parallelism(self) -> Parallelism:
+        return self.value.parallelism
+
+    def needs(self, config: Config) -> dict[str, Any]:
+        return dict(self.value.needs(config))
+
+    def assess(self, view: BatchView, candidates: Candidates) -> None:
+        self.assess_exactly(view, candidates)
+        self.spoil(view, candidates)
+
+    def assess_exactly(self, view: BatchView, candidates: Candidates) -> None:
+        self.value.assess(view, candidates)
+        for values in (candidates.intent_value, candidates.evidence_value):
+            np.maximum(values, 0, out=values)
+        candidates.synergy = 0  # the errors are those of single messages
+
+    def spoil(self, view: BatchView, candidates: Candidates) -> None:
+        raise NotImplementedError
+
+
+@dataclass
+class LogNormal(Degraded):
+    """Multiplies each message's value by exp(σ·z), with a new standard normal z every slot."""
+
+    sigma: float = option(1.0, Number(0, 20), "The error's standard deviation, in log units.")
+
+    def spoil(self, view: BatchView, candidates: Candidates) -> None:
+        _add_errors(view.compiled, candidates, math.prod(view.shape), self.sigma)
+
+
+@kernel
+def _add_errors(agents: Agent, candidates: Candidates, count: int, sigma: float) -> None:
+    for index in range(count):
+        found, luck = candidates[index], agents[index].luck
+        found.intent_value *= math.exp(sigma * normal(derive(luck, _INTENT)))
+        error = math.exp(sigma * normal(derive(luck, _EVIDENCE)))
+        for rate in range(len(found.evidence_value)):
+            found.evidence_value[rate] *= error
+
+
+@dataclass
+class OrderOfMagnitude(Degraded):
+    """Rounds each value to the nearest power of ten."""
+
+    def spoil(self, view: BatchView, candidates: Candidates) -> None:
+        for values in (candidates.intent_value, candidates.evidence_value):
+            positive = values > 0
+            values[positive] = 10 ** np.round(np.log10(values[positive]))
+
+
+class _History(Struct):
+    """A mission's true values so far, by message type."""
+
+    values = array(float, "types", "agent_slots")
+    count_before = array(np.int64, "types", "slots")
+
+
+@dataclass
+class ContentIndependent(Degraded):
+    """Gives a message the true value of a random earlier one of its type in the mission.
+
+    That keeps the values' distribution and none of their information. Evidence counts with its
+    best prefix, and the drawn value is spread over its prefixes in proportion to their bits.
+    """
+
+    def spoil(self, view: BatchView, candidates: Candidates) -> None:
+        missions, team = view.shape
+        sizes = {**view.sizes, "types": 2, "agent_slots": team * view.sizes["slots"]}
+        history = view.keep(self._identity, lambda: _History((missions,), sizes))
+        _redraw(view.compiled, candidates, view.acting, history)
+
+
+@kernel
+def _redraw(agents: Agent, candidates: Candidates, acting: Array, histories: _History) -> None:
+    missions, team = acting.shape
+    for mission in range(missions):
+        history, slot = histories[mission], agents[mission * team].slot
+        if not acting[mission].any():
+            continue
+        for kind in (_INTENT, _EVIDENCE):
+            history.count_before[kind, slot + 1] = history.count_before[kind, slot]
+        for index in range(mission * team, (mission + 1) * team):
+            me, found = agents[index], candidates[index]
+            if found.has_intent:
+                found.intent_value = _swap(me, history, _INTENT, found.intent_value)
+            if found.has_evidence:
+                best = largest = 0.0
+                for rate in range(len(found.evidence_bits)):
+                    if found.evidence_length[rate]:
+                        best, largest = (
+                            max(best, found.evidence_value[rate]),
+                            found.evidence_bits[rate],
+                        )
+                drawn = _swap(me, history, _EVIDENCE, best)
+                for rate in range(len(found.evidence_bits)):
+                    found.evidence_value[rate] = drawn * found.evidence_bits[rate] / largest
+
+
+@kernel
+def _swap(me: Agent, history: _History, kind: int, value: float) -> float:
+    """Note a true value, and return one from an earlier slot, if there is any."""
+    earlier = history.count_before[kind, me.slot]
+    history.values[kind, history.count_before[kind, me.slot + 1]] = value
+    history.count_before[kind, me.slot + 1] += 1
+    return float(history.values[kind, below(me.luck, kind, earlier)]) if earlier else value

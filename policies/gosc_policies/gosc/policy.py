@@ -1,0 +1,145 @@
+"""GOSC: send a message when its value exceeds the price of delivering it."""
+
+import copy
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gosc_env import Actions, BatchView, Config, OptionError
+from gosc_env.toolkit.options import Choice, Maybe, Number, option, refuse
+from gosc_env.toolkit.policies import DataFrame, Parallelism, log_decisions
+from gosc_policies.base import Shipped, usual_allocation
+from gosc_policies.gosc import degraded
+from gosc_policies.gosc.candidates import Candidates, find_candidates
+from gosc_policies.gosc.named_values import VALUE, as_value
+from gosc_policies.gosc.reasons import reasons
+from gosc_policies.gosc.scheduler import Solver, schedule, workspace
+from gosc_policies.gosc.theory_of_mind import TheoryOfMind
+from gosc_policies.gosc.values import CompiledValue, Value
+
+_DEGRADED = {
+    "log_normal": degraded.LogNormal,
+    "order_of_magnitude": degraded.OrderOfMagnitude,
+    "content_independent": degraded.ContentIndependent,
+}
+
+
+@dataclass
+class GOSC(Shipped):
+    """Filters records, values each message, and picks messages and rates under one price."""
+
+    price: float = option(1e-5, Number(0, 1e9), "Of a channel use, in units of value (η).")
+    value: Any = option("tom", VALUE, "What a message is worth.")
+    threshold: float | None = option(
+        0.02, Maybe(Number(0, 1e6)), "Belief shift that a record needs to be kept (ε)."
+    )
+    temperature: float = option(
+        TheoryOfMind.temperature, Number(1e-3, 1e3), "Of the model of a teammate (ϑ)."
+    )
+    confirm_value: float | None = option(
+        None,
+        Maybe(Number(0, 1e9)),
+        "Of a confirmation or contested claim. None: 5, or 1e6 for throughput and age.",
+    )
+    rate_rule: str = option(
+        "value",
+        Choice("value", "conventional"),
+        "Choose the rate by value, or take that of conventional link adaptation.",
+    )
+    scheduler: str = option(
+        "lagrangian",
+        Choice(*(solver.name.lower() for solver in Solver)),
+        "The paper's, the exact knapsack, or that with intent and evidence valued jointly.",
+    )
+    degrade: str | None = option(None, Maybe(Choice(*_DEGRADED)), "Spoil the value on purpose.")
+    sigma: float | None = option(None, Maybe(Number(0, 20)), "Of the log_normal error. None: 1.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.sigma is not None and self.degrade != "log_normal":
+            raise OptionError(f"sigma needs degrade='log_normal', not degrade={self.degrade!r}")
+        value = self._with_mind_options(as_value(self.value))
+        if self.degrade:
+            spread = {} if self.sigma is None else {"sigma": self.sigma}
+            value = _DEGRADED[self.degrade](value, **spread)
+        self._value = value
+        if self.scheduler == "set_valued" and value.additive:
+            warnings.warn(
+                f"{type(value).__name__} values each message alone, so scheduler='set_valued' "
+                "only solves the knapsack exactly, as scheduler='exact' does",
+                stacklevel=3,
+            )
+
+    def _with_mind_options(self, value: Value) -> Value:
+        """`value`, with these options passed to its theory of mind, however that is wrapped."""
+        if isinstance(value, degraded.Degraded):
+            return _changed(value, value=self._with_mind_options(value.value))
+        tempered = self.temperature != TheoryOfMind.temperature
+        if not isinstance(value, TheoryOfMind):
+            if tempered:
+                raise OptionError(
+                    f"temperature needs value='tom' or 'oracle': {type(value).__name__} has no "
+                    "model of a teammate, so drop it"
+                )
+            return value
+        changes: dict[str, Any] = {"joint": value.joint or self.scheduler == "set_valued"}
+        if tempered:
+            if value.temperature not in (TheoryOfMind.temperature, self.temperature):
+                raise OptionError("GOSC and its value each have a temperature: drop one")
+            changes["temperature"] = self.temperature
+        if self.confirm_value is not None and value.claim_value == TheoryOfMind.claim_value:
+            changes["claim_value"] = self.confirm_value
+        return _changed(value, **changes)
+
+    @property
+    def value_function(self) -> Value:
+        """The `Value` that the options describe."""
+        return self._value
+
+    @property
+    def parallelism(self) -> Parallelism:
+        return self._value.parallelism
+
+    def needs(self, config: Config) -> dict[str, Any]:
+        return usual_allocation(config, "price") | self._value.needs(config)
+
+    def communicate(self, view: BatchView, actions: Actions) -> None:
+        candidates, schedules = workspace(view)
+        records, fixed = actions.records.reshape(-1), self.rate_rule == "conventional"
+        acting = view.acting.flatten()
+        find_candidates(view.compiled, acting, records, candidates, self.threshold or 0.0, fixed)
+        self._value.assess(view, candidates)
+        if not isinstance(self._value, CompiledValue):
+            _require_finite(self._value, candidates)
+        confirm = self._value.confirm_value if self.confirm_value is None else self.confirm_value
+        solver = Solver[self.scheduler.upper()].value
+        schedule(view.compiled, candidates, schedules, records, self.price, float(confirm), solver)
+
+    def explain(self, seeds: Iterable[int], **options: Any) -> DataFrame:
+        """Why each message was sent or held back: see `analysis.message_log`."""
+        return log_decisions(self, seeds, options, reasons)
+
+
+def require_gosc(policy: Any) -> GOSC:
+    if not isinstance(policy, GOSC):
+        raise refuse("policy", "a GOSC", policy)
+    return policy
+
+
+def _changed(original: Value, **changes: Any) -> Value:
+    """A copy if anything changes, because other policies may share the original."""
+    if all(getattr(original, name) is value for name, value in changes.items()):
+        return original
+    changed = copy.copy(original)
+    vars(changed).update(changes)
+    return changed
+
+
+def _require_finite(value: Value, candidates: Candidates) -> None:
+    if not (
+        np.isfinite(candidates.intent_value).all() and np.isfinite(candidates.evidence_value).all()
+    ):
+        raise OptionError(f"{type(value).__name__} gave a value that is NaN or infinite")

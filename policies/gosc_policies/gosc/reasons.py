@@ -1,0 +1,41 @@
+"""Why GOSC sent each candidate message, or held it back."""
+
+import numpy as np
+
+from gosc_env import BatchView
+from gosc_env.toolkit.kernels import Array
+from gosc_policies.gosc.scheduler import EVIDENCE, INTENT, UNAVAILABLE, workspace
+
+_KINDS = np.array(["intent", "evidence", "confirm"])
+
+
+def reasons(view: BatchView) -> dict[str, Array]:
+    """Columns with a row for each candidate of the latest decision on this batch."""
+    found, plans = workspace(view)
+    listed = np.arange(plans.choice.shape[-1]) < plans.n_groups[..., None]
+    listed[..., INTENT] &= found.has_intent
+    listed[..., EVIDENCE] &= found.has_evidence
+    mission, agent, group = np.nonzero(listed)
+    expected, uses, chance = plans.value[listed], plans.uses[listed], plans.chance[listed]
+    offered = (np.arange(uses.shape[1]) > 0) & (uses < UNAVAILABLE)
+    choice, price = plans.choice[listed], plans.price[mission, agent]
+    merit = np.where(expected.any(1, keepdims=True), expected, chance) / np.maximum(uses, 1)
+    rate = np.where(choice > 0, choice, np.where(offered, merit, -1).argmax(1))
+    expected, uses, chance = (of[np.arange(len(rate)), rate] for of in (expected, uses, chance))
+    causes = {
+        "sent": choice > 0,
+        "no value": expected <= 0,
+        "below price": expected <= price * uses,
+    }
+    return {
+        "row": mission,
+        "agent": agent,
+        "kind": _KINDS[np.minimum(group, len(_KINDS) - 1)],
+        "value": expected / np.maximum(chance, 1e-300),
+        "delivery_price": price * uses / np.maximum(chance, 1e-300),
+        "rate": np.array(view.config.rates)[rate - 1],
+        "uses": uses,
+        "chance": chance,
+        "sent": choice > 0,
+        "reason": np.select(list(causes.values()), list(causes), "budget full"),
+    }

@@ -1,0 +1,211 @@
+"""The theory-of-mind value: how much better teammates would plan if they had the message.
+
+Teammate j is modelled as picking cell c with probability ∝ exp(S_j(c) / (ϑ·max S_j)), where S_j
+is the planner's score on the common knowledge. Its choice is judged by U_j, the same score under
+the sender's own belief and true intention. A message is worth Σ_j E[U_j | with] - E[U_j | without].
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gosc_env import BatchView
+from gosc_env.toolkit import knowledge
+from gosc_env.toolkit.kernels import (
+    LANES,
+    Array,
+    array,
+    clear,
+    kernel,
+    lanes,
+    link,
+    load,
+    scalar,
+    store,
+)
+from gosc_env.toolkit.knowledge import NO_CELL, Agent, Rules, Scratch, Tally, repel, repulsion
+from gosc_policies.gosc.candidates import Candidates
+from gosc_policies.gosc.values import CompiledValue, extend_prefix
+
+_UNCONTESTED_CLAIM = 0.05
+_SMALLEST_EXPONENT = -100.0
+_SMALLEST_SCORE = 1e-30  # keeps 1 / (ϑ·max S) finite in float32
+
+
+class Mind(Scratch):
+    """One sender's model of its teammates."""
+
+    temperature = scalar(float)
+    claim_value = scalar(float)
+    joint = scalar(np.bool_)
+    privileged = scalar(np.bool_)
+    worth = array(np.float32, "x", "y")  # own mass × repulsion from its own target
+    reach = array(np.float32, "agents", "x", "y")  # S_j's factors that no message changes
+    before = array(float, "agents")  # E[U_j] with no message
+    prefix = link(Tally)  # the records of the evidence being valued
+    pooled = link(Tally)
+
+    @classmethod
+    def of(cls, view: BatchView) -> "Mind":
+        mind = cls((), view.sizes)
+        mind.connect("prefix", Tally((), view.sizes))
+        mind.connect("pooled", Tally((), view.sizes))
+        return mind
+
+
+@dataclass
+class TheoryOfMind(CompiledValue):
+    """With `joint` it also values the intent and the evidence as a pair.
+
+    With `privileged` it is the paper's oracle, for analysis only: teammates are modelled on
+    their true beliefs, private evidence included, which no real agent could know.
+    """
+
+    temperature: float = 0.1
+    claim_value: float = 5.0
+    joint: bool = False
+    privileged: bool = False
+
+    def assess(self, view: BatchView, candidates: Candidates) -> None:
+        mind = view.keep(Mind, lambda: Mind.of(view))
+        mind.temperature, mind.claim_value = self.temperature, self.claim_value
+        mind.joint, mind.privileged = self.joint, self.privileged
+        _assess(view.compiled, candidates, math.prod(view.shape), mind)
+
+
+@kernel
+def _assess(agents: Agent, candidates: Candidates, count: int, mind: Mind) -> None:
+    for index in range(count):
+        me, found = agents[index], candidates[index]
+        claim = found.has_intent and knowledge.is_task(me, found.target, mind)
+        intent = found.has_intent and not claim and me.index < me.rules.n_agents - 1
+        if claim:
+            contested = knowledge.is_contested(me, found.target, mind)
+            found.intent_value = (
+                mind.claim_value if contested else min(_UNCONTESTED_CLAIM, mind.claim_value)
+            )
+        if intent or found.has_evidence:
+            _imagine_team(me, found, mind)
+        if intent:
+            found.intent_value = _gain(me, mind, me.index + 1, NO_CELL, found.target)
+        if found.has_evidence:
+            _assess_evidence(me, found, mind, intent and mind.joint)
+
+
+@kernel
+def _imagine_team(me: Agent, found: Candidates, mind: Mind) -> None:
+    """What each teammate would do without any message. Only the outranked heed an intent."""
+    rules, common = me.rules, me.common
+    knowledge.fill_own_probability(me, mind)
+    knowledge.fill_mass(rules, mind, mind.worth)
+    repel(rules, mind.worth, (found.target,), mind.worth)
+    _fill_reach(me, mind)
+    clear(mind.prefix)
+    _fill_shared_mass(me, mind)
+    for teammate in range(0 if found.has_evidence else me.index + 1, rules.n_agents):
+        if teammate != me.index:
+            point = knowledge.known_point(common, me.index, teammate)
+            mind.before[teammate] = _expected_utility(me, mind, teammate, point)
+
+
+@kernel
+def _assess_evidence(me: Agent, found: Candidates, mind: Mind, joint: bool) -> None:
+    common, length, value, synergy = me.common, 0, 0.0, 0.0
+    for rate in range(len(found.evidence_length)):
+        if found.evidence_length[rate] > length:
+            length = extend_prefix(me, mind.prefix, length, found.evidence_length[rate])
+            _fill_shared_mass(me, mind)
+            last = me.queue[me.queue_first + length - 1]
+            newer = last > common.position_slots[me.index]
+            position = me.path[last] if newer else common.positions[me.index]
+            value = _gain(me, mind, 0, position, common.intentions[me.index])
+            if joint:
+                both = _gain(me, mind, 0, position, found.target)
+                synergy = max(both, 0.0) - max(value, 0.0) - max(found.intent_value, 0.0)
+        found.evidence_value[rate], found.synergy[rate] = value, synergy
+
+
+@kernel
+def _gain(me: Agent, mind: Mind, first: int, position: int, intention: int) -> float:
+    """Σ of the change in E[U_j], j ≥ `first`, if they knew the prefix and where the sender is."""
+    gain = 0.0
+    for teammate in range(first, me.rules.n_agents):
+        if teammate != me.index:
+            point = intention if teammate > me.index and intention != NO_CELL else position
+            gain += _expected_utility(me, mind, teammate, point) - mind.before[teammate]
+    return gain
+
+
+@kernel
+def _fill_reach(me: Agent, mind: Mind) -> None:
+    """Each teammate's distance discount × its repulsion from the others, the sender left out.
+
+    It avoids the intentions of those before it and the positions of those after it, so two
+    running products give all of them in time linear in the team's size.
+    """
+    rules, common, running, team = me.rules, me.common, mind.score, me.rules.n_agents
+    running[:] = 1
+    for mate in range(team):
+        if mate != me.index:
+            knowledge.discount(rules, running, common.positions[mate], mind.reach[mate])
+            repel(rules, running, (knowledge.known_point(common, mate, team),), running)
+    running[:] = 1
+    for mate in range(team - 1, -1, -1):
+        if mate != me.index:
+            _multiply(rules, mind.reach[mate], running)
+            repel(rules, running, (common.positions[mate],), running)
+
+
+@kernel
+def _multiply(rules: Rules, values: Array, factors: Array) -> None:
+    for y in range(0, rules.grid_size, LANES):
+        for x in range(rules.grid_size):
+            store(values, (x, y), load(values, (x, y)) * load(factors, (x, y)))
+
+
+@kernel
+def _fill_shared_mass(me: Agent, mind: Mind) -> None:
+    knowledge.fill_probability(me.rules, me.common, mind.prefix, mind)
+    knowledge.fill_mass(me.rules, mind, mind.mass)
+
+
+@kernel
+def _fill_privileged_mass(teammate: Agent, mind: Mind) -> None:
+    pooled, prefix, private = mind.pooled, mind.prefix, teammate.private
+    for place in np.ndindex(pooled.counts.shape):
+        pooled.counts[place] = prefix.counts[place] + private.counts[place]
+    for run in np.ndindex(pooled.cover.shape):
+        pooled.cover[run] = prefix.cover[run] + private.cover[run]
+    knowledge.fill_probability(teammate.rules, teammate.common, mind.pooled, mind)
+    knowledge.fill_mass(teammate.rules, mind, mind.mass)
+
+
+@kernel
+def _expected_utility(me: Agent, mind: Mind, teammate: int, point: int) -> float:
+    """E[U_j] when teammate j plans on `mind.mass` and keeps away from the sender at `point`."""
+    if mind.privileged:
+        _fill_privileged_mass(me[teammate - me.index], mind)
+    rules, n = me.rules, me.rules.grid_size
+    reach, score, worth = mind.reach[teammate], mind.score, mind.worth
+    best = lanes.splat(_SMALLEST_SCORE)
+    for y in range(0, n, LANES):
+        for x in range(n):
+            scores = load(mind.mass, (x, y)) * load(reach, (x, y)) * repulsion(rules, point, x, y)
+            store(score, (x, y), scores)
+            best = lanes.maximum(best, scores)
+    top = lanes.largest(best)
+    sharpness = lanes.LOG2_E / (mind.temperature * top)
+    total_odds = total_utility = 0.0
+    for y in range(0, n, LANES):
+        sums = utilities = lanes.splat(0.0)
+        for x in range(n):
+            exponent = (load(score, (x, y)) - top) * sharpness
+            odds = lanes.exp2(lanes.maximum(exponent, _SMALLEST_EXPONENT))
+            sums += odds
+            utilities = lanes.multiply_add(
+                odds, load(worth, (x, y)) * load(reach, (x, y)), utilities
+            )
+        total_odds += lanes.total(sums * load(rules.inside, (y,)))
+        total_utility += lanes.total(utilities)
+    return total_utility / total_odds

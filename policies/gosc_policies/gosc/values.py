@@ -1,0 +1,160 @@
+"""What a message is worth: the interface, the three simple values, and a user's function."""
+
+import math
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+from gosc_env import AgentView, BatchView
+from gosc_env.messages import Record
+from gosc_env.toolkit import knowledge
+from gosc_env.toolkit.kernels import clear, kernel
+from gosc_env.toolkit.knowledge import NO_CELL, Agent, Tally, distance, to_point
+from gosc_env.toolkit.options import refuse
+from gosc_env.toolkit.policies import Component, Parallelism
+from gosc_env.toolkit.radio import Widths, cell_message_bits
+from gosc_policies.gosc.candidates import Candidates
+
+
+class Value(Component):
+    """A value function over a batch. Subclasses implement `assess`. Negative values count as 0."""
+
+    additive: ClassVar[bool] = False
+    """True if it is known never to set `candidates.synergy`."""
+
+    @property
+    def confirm_value(self) -> float:
+        """The fixed value of a confirmation."""
+        return 5.0
+
+    def assess(self, view: BatchView, candidates: Candidates) -> None:
+        """Write `candidates.intent_value[...]` and `candidates.evidence_value[...]`."""
+        raise NotImplementedError(f"{type(self).__name__} must define assess(view, candidates)")
+
+
+class CompiledValue(Value):
+    @property
+    def parallelism(self) -> Parallelism:
+        return "threads"
+
+
+class _TaskBlind(CompiledValue):
+    """Values in bits or slots, which a confirmation has to outweigh."""
+
+    additive = True
+    fill: ClassVar[Callable[[Agent, Candidates, int], None]]
+
+    @property
+    def confirm_value(self) -> float:
+        return 1e6
+
+    def assess(self, view: BatchView, candidates: Candidates) -> None:
+        type(self).fill(view.compiled, candidates, math.prod(view.shape))
+
+
+@kernel
+def _fill_throughput(agents: Agent, candidates: Candidates, count: int) -> None:
+    for index in range(count):
+        found = candidates[index]
+        found.intent_value = cell_message_bits(agents[index].rules)
+        for rate in range(len(found.evidence_bits)):
+            found.evidence_value[rate] = found.evidence_bits[rate]
+
+
+@kernel
+def _fill_age(agents: Agent, candidates: Candidates, count: int) -> None:
+    for index in range(count):
+        me, found = agents[index], candidates[index]
+        found.intent_value = 1 + (me.slot - me.target_since if found.target == me.target else 0)
+        for rate in range(len(found.evidence_length)):
+            for slot in me.queue[me.queue_first : me.queue_first + found.evidence_length[rate]]:
+                found.evidence_value[rate] += me.slot - slot + 1
+
+
+@dataclass
+class Throughput(_TaskBlind):
+    """The payload's bits."""
+
+    fill = _fill_throughput
+
+
+@dataclass
+class Age(_TaskBlind):
+    """The summed age of the records, or the age of the target, each plus one."""
+
+    fill = _fill_age
+
+
+@dataclass
+class Divergence(CompiledValue):
+    """How far evidence moves the common belief, and how far the intention has moved."""
+
+    additive = True
+
+    def assess(self, view: BatchView, candidates: Candidates) -> None:
+        prefix = view.keep(Divergence, lambda: Tally((), view.sizes))
+        _fill_divergence(view.compiled, candidates, math.prod(view.shape), prefix)
+
+
+@kernel
+def _fill_divergence(agents: Agent, candidates: Candidates, count: int, prefix: Tally) -> None:
+    for index in range(count):
+        me, found = agents[index], candidates[index]
+        moved = distance(found.target, me.announced) / (2 * me.rules.sensing_radius + 1)
+        found.intent_value = 0.5 if me.announced == NO_CELL else 0.5 * min(1.0, moved)
+        clear(prefix)
+        length, shift = 0, 0.0
+        for rate in range(len(found.evidence_length)):
+            if found.evidence_length[rate] > length:
+                length = extend_prefix(me, prefix, length, found.evidence_length[rate])
+                shift = knowledge.belief_shift(me.rules, me.common, prefix)
+            found.evidence_value[rate] = shift
+
+
+@kernel
+def extend_prefix(me: Agent, prefix: Tally, length: int, longer: int) -> int:
+    """Take `prefix` from the oldest `length` queued records to the oldest `longer`."""
+    for slot in me.queue[me.queue_first + length : me.queue_first + longer]:
+        knowledge.add_record(prefix, me, slot, 1)
+    return longer
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A message for your own value function to price. An intent announces `view.target`."""
+
+    kind: Literal["intent", "evidence"]
+    bits: int
+    slots: tuple[int, ...] = ()  # in which the records were taken
+    records: tuple[Record, ...] = ()
+
+
+@dataclass
+class FunctionValue(Value):
+    """Calls `function(view, candidate)` for the intent and for each distinct evidence prefix."""
+
+    additive = True
+    function: Callable[[AgentView, Candidate], float]
+
+    def assess(self, view: BatchView, candidates: Candidates) -> None:
+        widths = Widths.of(view.config)
+        intent = Candidate("intent", widths.header_bits + widths.cell_bits)
+        for place, agent in view.acting_agents():
+            agent.target = to_point(candidates.target[place])
+            if candidates.has_intent[place]:
+                candidates.intent_value[place] = self._price(agent, intent)
+            lengths, bits = candidates.evidence_length[place], candidates.evidence_bits[place]
+            for length, size in sorted(set(zip(lengths.tolist(), bits.tolist(), strict=True))):
+                if length:
+                    slots = [*agent.queue, agent.slot][:length]
+                    evidence = Candidate("evidence", size, tuple(slots), agent.records(slots))
+                    candidates.evidence_value[place][lengths == length] = self._price(
+                        agent, evidence
+                    )
+
+    def _price(self, agent: AgentView, candidate: Candidate) -> float:
+        value = self.function(agent, candidate)
+        if not (isinstance(value, numbers.Real) and math.isfinite(value)):
+            raise refuse(f"the value of {candidate.kind}", "a finite number", value)
+        return float(value)
