@@ -125,14 +125,29 @@ class ListOf:
 
 
 @dataclass(frozen=True)
+class NameOr:
+    """One of some names, or a list."""
+
+    names: Choice
+    check: Check
+
+    def __call__(self, name: str, value: Any) -> Any:
+        return (self.check if is_list(value) else self.names)(name, value)
+
+    def __str__(self) -> str:
+        return f"{self.names}, or {self.check}"
+
+
+@dataclass(frozen=True)
 class PerAgent:
     check: Check
+    each: str = "agent"
 
     def __call__(self, name: str, value: Any) -> Any:
         return (ListOf(self.check, 1, 64) if is_list(value) else self.check)(name, value)
 
     def __str__(self) -> str:
-        return f"{self.check}, or a list with one for each agent"
+        return f"{self.check}, or a list with one for each {self.each}"
 
 
 SEED = Integer(0, 2**63 - 1)

@@ -1,16 +1,30 @@
 """Every option of the environment, with its default, its range and its meaning."""
 
 import dataclasses
-from collections.abc import Iterator
 from dataclasses import InitVar, dataclass
 from typing import Any
 
-from gosc_env.checks import Choice, Integer, ListOf, Maybe, Number, PerAgent, check_options, option
+from gosc_env.checks import (
+    Choice,
+    Integer,
+    ListOf,
+    Maybe,
+    NameOr,
+    Number,
+    PerAgent,
+    check_options,
+    option,
+)
 from gosc_env.errors import OptionError, unknown
 from gosc_env.given import Origin, RemembersGiven
+from gosc_env.setting import scenarios
+from gosc_env.setting.conflicts import DEFAULT_BUDGET, conflicts
+from gosc_env.setting.grids import PRIOR, Grid
+from gosc_env.setting.sensors import DETECTION, FALSE_ALARM, MOST_KINDS, RADIUS, SENSOR, SensorKind
 
-CLUSTER_RADIUS = 3
-_DEFAULT_BUDGET = 100
+_CELL = ListOf(Integer(0, 255), 2, 2)
+_TASK = Choice("search", "rescue")
+_DEFAULT_PATIENCE = 20
 _DEFAULT_SURVIVORS = 8
 _DEFAULT_CHANNEL_PRICE = {"search": 1e-3, "rescue": 5e-5}
 
@@ -22,9 +36,12 @@ class Config(RemembersGiven):
     A default that depends on other options follows them through `replace`, unless it was `given`.
     """
 
+    scenario: str = option(
+        "paper", scenarios.SCENARIO, "A named world. The other options override what it sets."
+    )
     task: str = option(
         "search",
-        Choice("search", "rescue"),
+        _TASK,
         "Declare every survivor soon, or serve each one before its deadline.",
     )
     grid_size: int = option(32, Integer(4, 256), "Cells along each side (N).")
@@ -40,17 +57,48 @@ class Config(RemembersGiven):
     )
     survivors: tuple[tuple[int, int], ...] | None = option(
         None,
-        Maybe(ListOf(ListOf(Integer(0, 255), 2, 2), 1, 32_768)),
+        Maybe(ListOf(_CELL, 1, 32_768)),
         "The survivors' (x, y) cells, in place of a random layout.",
     )
+    prior: Grid | None = option(
+        None, Maybe(PRIOR), "Where survivors are likely to be, on any scale. None: anywhere."
+    )
     cell_size: float = option(10.0, Number(0.01, 1e4), "Metres along the side of a cell.")
+    base: Any = option(
+        "centre",
+        NameOr(Choice("centre", "side"), _CELL),
+        "The base station's cell: the grid's centre, the middle of the side x = 0, or (x, y).",
+    )
+    launch: Any = option(
+        "base",
+        NameOr(Choice("base", "scattered"), ListOf(_CELL, 1, 64)),
+        "Drones start next to the base station, anywhere, or each on its listed (x, y).",
+    )
+    failures: int = option(0, Integer(0, 63), "Drones that drop out, unannounced.")
+    earliest_failure: int = option(1, Integer(0, 100_000), "The first slot in which one may.")
+    latest_failure: int = option(50, Integer(0, 100_000), "The last slot in which one may.")
 
-    sensing_radius: int = option(2, Integer(0, 7), "The footprint is 2r+1 cells wide (r).")
+    sensing_radius: int = option(2, RADIUS, "The footprint is 2r+1 cells wide (r).")
     detection_probability: float = option(
-        0.85, Number(0.001, 0.999999), "Chance of detecting a survivor in the footprint."
+        0.85, DETECTION, "Chance of detecting a survivor in the footprint."
     )
     false_alarm_probability: float = option(
-        0.05, Number(1e-6, 0.999), "Chance of a detection in an empty cell."
+        0.05, FALSE_ALARM, "Chance of a detection in an empty cell."
+    )
+    sensors: tuple[SensorKind, ...] | None = option(
+        None,
+        Maybe(ListOf(SENSOR, 1, MOST_KINDS)),
+        "Kinds of sensor. What a kind leaves out comes from the three options above.",
+    )
+    drone_sensors: tuple[int, ...] | None = option(
+        None,
+        Maybe(ListOf(Integer(0, MOST_KINDS - 1), 1, 64)),
+        "Each drone's kind, as an index into `sensors`. None: the kinds in turn.",
+    )
+    decoys: int | tuple[int, ...] = option(
+        0,
+        PerAgent(Integer(0, 32_768), "kind of sensor"),
+        "For each kind of sensor, the cells that look like a survivor to that kind alone.",
     )
     declaration_threshold: float = option(
         0.99, Number(0.51, 0.999999), "Posterior at which a cell is confirmed or declared (τ)."
@@ -62,12 +110,18 @@ class Config(RemembersGiven):
     hysteresis: float = option(
         1.2, Number(1, 1000), "How many times better a new target must score (h)."
     )
+    patience: int | None = option(
+        None,
+        Maybe(Integer(1, 100_000)),
+        "Slots without news after which the planner ignores a teammate. None: 20 if drones can "
+        "fail, and otherwise never.",
+    )
     earliest_deadline: int = option(60, Integer(1, 100_000), "Rescue: the earliest deadline.")
     latest_deadline: int = option(180, Integer(1, 100_000), "Rescue: the latest deadline.")
     service_time: int = option(8, Integer(1, 10_000), "Rescue: slots that saving someone takes.")
 
     budget: int | tuple[int, ...] = option(
-        _DEFAULT_BUDGET, PerAgent(Integer(1, 100_000)), "Channel uses per agent and slot (W)."
+        DEFAULT_BUDGET, PerAgent(Integer(1, 100_000)), "Channel uses per agent and slot (W)."
     )
     snr_db: float = option(5.0, Number(-60, 60), "Mean SNR at the reference distance, in dB.")
     snr_offset_db: float | tuple[float, ...] = option(
@@ -152,12 +206,19 @@ class Config(RemembersGiven):
     _origin: InitVar[Any] = Origin()
 
     def __post_init__(self, _origin: Any) -> None:
+        scenario = scenarios.SCENARIO("scenario", self.scenario)
+        bundle = scenarios.options_of(scenario, _TASK("task", self.task))
+        for name in OPTIONS:
+            if name not in self._given:
+                object.__setattr__(self, name, bundle.get(name, getattr(Config, name)))
+        object.__setattr__(self, "scenario", scenario)
         check_options(self)
         self._fill_in(
+            patience=_DEFAULT_PATIENCE if self.failures else None,
             n_survivors=len(self.survivors) if self.survivors else _DEFAULT_SURVIVORS,
             channel_price=_DEFAULT_CHANNEL_PRICE[self.task],
         )
-        for problem in (*self._world_conflicts(), *self._radio_conflicts()):
+        for problem in conflicts(self):
             raise OptionError(problem)
 
     @classmethod
@@ -181,46 +242,38 @@ class Config(RemembersGiven):
     def perfect_downlink(self) -> bool:
         return self.downlink_loss == 0 and self.downlink_delay == 0
 
-    def _world_conflicts(self) -> Iterator[str]:
-        size, count = self.grid_size, self.n_survivors
-        if count > size**2 // 2:
-            yield f"n_survivors={count} is too many for grid_size={size}: use 1 to {size**2 // 2}"
-        if self.survivors:
-            if self.layout != "uniform":
-                yield f"survivors and layout={self.layout!r} both place the survivors: drop one"
-            if len(self.survivors) != count:
-                yield f"survivors lists {len(self.survivors)} but n_survivors={count}: drop one"
-            if len(set(self.survivors)) < len(self.survivors):
-                yield "survivors lists a cell twice: give each survivor its own"
-            if max(map(max, self.survivors)) >= size:
-                yield f"survivors lie outside grid_size={size}: use coordinates 0 to {size - 1}"
-        if self.layout == "clustered":
-            smallest, room = 2 * CLUSTER_RADIUS + 3, (2 * CLUSTER_RADIUS + 1) ** 2
-            if size < smallest:
-                yield f"layout='clustered' needs a grid_size of at least {smallest}, not {size}"
-            if count > room:
-                yield f"layout='clustered' has room for n_survivors up to {room}, not {count}"
-        if self.false_alarm_probability >= self.detection_probability:
-            yield "false_alarm_probability must be below detection_probability"
-        if self.earliest_deadline > self.latest_deadline:
-            yield "earliest_deadline must not be after latest_deadline"
+    @property
+    def base_cell(self) -> tuple[int, int]:
+        middle = self.grid_size // 2
+        return {"centre": (middle, middle), "side": (0, middle)}.get(self.base, self.base)
 
-    def _radio_conflicts(self) -> Iterator[str]:
-        for name in ("budget", "snr_offset_db"):
-            value = getattr(self, name)
-            if isinstance(value, tuple) and len(value) != self.n_agents:
-                yield f"{name} lists {len(value)} but n_agents={self.n_agents}: give one for each"
-        if list(self.rates) != sorted(set(self.rates)):
-            yield f"rates must rise, with no repeats, not {self.rates}"
-        if self.coding_gap_db and self.channel != "finite_blocklength":
-            yield f"coding_gap_db needs channel='finite_blocklength', not {self.channel!r}"
-        if self.shared_budget is None:
-            if self.allocation == "fair":
-                yield "allocation='fair' shares out a shared_budget: set one, or drop allocation"
-        elif self.channel == "ideal":
-            yield "shared_budget contradicts channel='ideal', which has no budget: drop one"
-        elif self.budget != _DEFAULT_BUDGET:
-            yield "budget and shared_budget both set an agent's cap: drop one"
+    @property
+    def sensor_kinds(self) -> tuple[SensorKind, ...]:
+        """Each kind of sensor, with nothing left to None."""
+        usual = {name: getattr(self, name) for name in SensorKind._fields}
+        return tuple(
+            kind._replace(**{name: usual[name] for name in usual if getattr(kind, name) is None})
+            for kind in self.sensors or [SensorKind()]
+        )
+
+    @property
+    def kind_of_drones(self) -> tuple[int, ...]:
+        """For each drone, the index of its sensor in `sensor_kinds`."""
+        kinds = len(self.sensor_kinds)
+        return self.drone_sensors or tuple(index % kinds for index in range(self.n_agents))
+
+    @property
+    def decoys_by_kind(self) -> tuple[int, ...]:
+        return (
+            self.decoys
+            if isinstance(self.decoys, tuple)
+            else (self.decoys,) * len(self.sensor_kinds)
+        )
+
+    @property
+    def widest_radius(self) -> int:
+        """The sensing radius that records and messages are laid out for."""
+        return max(kind.sensing_radius for kind in self.sensor_kinds)
 
 
 OPTIONS = tuple(field.name for field in dataclasses.fields(Config))

@@ -36,9 +36,9 @@ class RemembersGiven:
         return {name: value for name, value in vars(self).items() if name in self._given}
 
     def _fill_in(self, **defaults: Any) -> None:
-        """Set those of these options that were not given, or were given as None."""
+        """Set those of these options that are None."""
         for name, default in defaults.items():
-            if name not in self._given or getattr(self, name) is None:
+            if getattr(self, name) is None:
                 object.__setattr__(self, name, default)
                 object.__setattr__(self, "_given", self._given - {name})
 

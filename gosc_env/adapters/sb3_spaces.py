@@ -7,14 +7,14 @@ from gymnasium import spaces
 
 from gosc_env.adapters.sb3_maps import channels_first_space, has_channels_first
 from gosc_env.api.actions.layout import MEANING, ActionLayout
-from gosc_env.api.observations.layout import NAMES, ObservationLayout
+from gosc_env.api.observations.layout import KINDS, ObservationLayout
 from gosc_env.config import Config
 from gosc_env.errors import OptionError
 
 
 def observation_needs(trained: spaces.Space[Any], config: Config) -> dict[str, Any]:
     """Bounds count too: a wrapper that rescales observations changes nothing else."""
-    for kind in dict.fromkeys((config.observation, *NAMES)):
+    for kind in dict.fromkeys((config.observation, *KINDS)):
         here = ObservationLayout(config.replace(observation=kind)).space()
         if kind == "maps" and has_channels_first(trained):
             here = channels_first_space(here)

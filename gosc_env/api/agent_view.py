@@ -16,8 +16,11 @@ from gosc_env.jit import Array
 from gosc_env.radio import channel
 from gosc_env.radio.messages import Record
 from gosc_env.radio.state import Agent
+from gosc_env.setting.sensors import SensorKind
 from gosc_env.sim.simulator import Simulator
+from gosc_env.world.beliefs import fill_own_mass
 from gosc_env.world.cells import NO_CELL, Point, to_point
+from gosc_env.world.planner import is_absent
 from gosc_env.world.state import NEVER
 
 
@@ -121,7 +124,7 @@ class AgentView:
 
     def records(self, slots: list[int]) -> tuple[Record, ...]:
         """The agent's records of the given slots."""
-        records, radius = [], self.config.sensing_radius
+        records, radius = [], self.config.widest_radius
         slots = [Integer(0, self.slot)("a record's slot", slot) for slot in slots]
         for last, slot in zip([None, *slots], slots, strict=False):
             x, y = to_point(self._agents.path[self._me][slot])
@@ -175,6 +178,17 @@ class AgentView:
         ]
 
     @property
+    def absent(self) -> list[int]:
+        """The teammates that the planner ignores, unheard of for longer than `patience`."""
+        mates = (mate.agent for mate in self.teammates)
+        return [agent for agent in mates if is_absent(self._compiled, agent)]
+
+    @property
+    def sensor(self) -> SensorKind:
+        """Its sensor's `sensing_radius`, `detection_probability` and `false_alarm_probability`."""
+        return self.config.sensor_kinds[self.config.kind_of_drones[self.index]]
+
+    @property
     def declared(self) -> list[Point]:
         """The cells that it knows to be declared."""
         cells = np.argwhere(self._simulator.knowledge.undeclared[self._common] == 0).tolist()
@@ -210,7 +224,8 @@ class AgentView:
     def mass(self) -> Array:
         """Expected unfound survivors in the footprint around each cell, as the planner has it."""
         scratch = self._simulator.scratch[0]
-        maps.fill_own_mass(self._compiled, scratch)
+        sensor = self._simulator.rules.sensors[self.config.kind_of_drones[self.index]]
+        fill_own_mass(self._compiled, sensor, scratch, scratch.mass)
         return np.array(scratch.mass[:, : self.config.grid_size], float)
 
     @functools.cached_property

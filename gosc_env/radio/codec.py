@@ -48,7 +48,7 @@ class Codec:
     def __init__(self, **options: Any) -> None:
         config = Config.from_options(**options)
         self._widths = Widths.of(config)
-        self._size, self._radius = config.grid_size, config.sensing_radius
+        self._size, self._radius = config.grid_size, config.widest_radius
         self._side = 2 * self._radius + 1
 
     def encode(self, message: Message) -> str:

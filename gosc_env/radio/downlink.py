@@ -1,7 +1,7 @@
 """The broadcast, which may be lost or late. It moves each agent's snapshot forward."""
 
 from gosc_env.jit import kernel
-from gosc_env.radio.edge import learn_record
+from gosc_env.radio.edge import learn_intention, learn_record
 from gosc_env.radio.state import Agent, Mission, News
 from gosc_env.world.draws import Stream, stream_key, uniform
 from gosc_env.world.findings import learn_declaration
@@ -44,7 +44,7 @@ def _catch_up(mission: Mission, me: Agent, snapshot: int) -> None:
         if news.kind == News.RECORD:
             learn_record(me.common, mission.agents[news.sender], content)
         elif news.kind == News.INTENTION:
-            me.common.intentions[news.sender] = content
+            learn_intention(me.common, news.sender, content, news.slot)
         else:
             learn_declaration(mission, me.common, content)
     if own_copy:

@@ -2,11 +2,11 @@
 
 from gosc_env.jit import kernel
 from gosc_env.radio.state import Agent, Mission, News
-from gosc_env.world.beliefs import posterior
 from gosc_env.world.cells import cell_at
 from gosc_env.world.findings import declare
+from gosc_env.world.posteriors import common_posterior
 from gosc_env.world.sensing import add_record, detected, footprint
-from gosc_env.world.state import HIT, MISS, Knowledge
+from gosc_env.world.state import Knowledge
 
 
 @kernel
@@ -30,9 +30,14 @@ def deliver_intention(mission: Mission, sender: Agent, target: int, slot: int) -
     """The intention held in `slot`, unless a newer one has overtaken it."""
     if slot > sender.announced_slot:
         sender.announced, sender.announced_slot = target, slot
-        mission.edge.intentions[sender.index] = target
+        learn_intention(mission.edge, sender.index, target, mission.slot)
         sender.traffic.delivered_intents += 1
         _log(mission, News.INTENTION, sender.index, target)
+
+
+@kernel
+def learn_intention(common: Knowledge, agent: int, target: int, slot: int) -> None:
+    common.intentions[agent], common.intention_slots[agent] = target, slot
 
 
 @kernel
@@ -48,17 +53,16 @@ def deliver_confirmation(mission: Mission, sender: Agent, cell: int) -> None:
 @kernel
 def declare_sure_cells(mission: Mission, first_news: int) -> None:
     """Declare the cells that the records logged since `first_news` took past the threshold."""
-    rules, counts = mission.rules, mission.edge.counts
+    rules = mission.rules
     for news in mission.news[first_news : mission.n_news]:
         author = mission.agents[news.sender]
         if news.kind == News.RECORD and author.n_detections[news.content]:
-            xs, ys = footprint(rules, author.path[news.content])
+            xs, ys = footprint(author, author.path[news.content])
             for x in xs:
                 for y in ys:
                     if not detected(author, news.content, x, y):
                         continue  # a miss only lowers the posterior
-                    belief = posterior(rules, counts[MISS, x, y], counts[HIT, x, y])
-                    if belief >= rules.declaration_threshold:
+                    if common_posterior(rules, mission.edge, x, y) >= rules.declaration_threshold:
                         _declare(mission, cell_at(x, y))
 
 

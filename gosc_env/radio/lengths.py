@@ -34,7 +34,7 @@ def status_bits(me: Agent) -> int:
 
 @kernel
 def raw_bits(rules: Rules) -> int:
-    return int(cell_message_bits(rules) + SCORE_BITS * (2 * rules.sensing_radius + 1) ** 2)
+    return int(cell_message_bits(rules) + SCORE_BITS * (2 * rules.widest_radius + 1) ** 2)
 
 
 @kernel
@@ -64,7 +64,7 @@ def text_status_bits(me: Agent) -> int:
     letters = _STATUS + _digits(me.index) + _digits(me.slot)
     letters += _cell_digits(me.position) + _cell_digits(me.target)
     letters += _SIGHTINGS if me.n_detections[me.slot] else _NOTHING
-    xs, ys = footprint(me.rules, me.position)
+    xs, ys = footprint(me, me.position)
     for x in xs:
         for y in ys:
             if detected(me, me.slot, x, y):

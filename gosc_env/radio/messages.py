@@ -21,7 +21,7 @@ class Widths:
 
     @classmethod
     def of(cls, config: Config) -> "Widths":
-        footprint = (2 * config.sensing_radius + 1) ** 2
+        footprint = (2 * config.widest_radius + 1) ** 2
         return cls(
             header_bits=TYPE_BITS + max(5, (config.n_agents - 1).bit_length()),
             cell_bits=(config.grid_size**2 - 1).bit_length(),

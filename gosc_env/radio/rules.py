@@ -29,14 +29,14 @@ def make_rules(config: Config) -> Rules:
     rules = Rules((), array_sizes(config))
     same_name = {**vars(config), **dataclasses.asdict(Widths.of(config))}
     for name, value in same_name.items():
-        if name in Rules.fields and not Rules.fields[name].axes:
+        if (field := Rules.fields.get(name)) and not (field.axes or field.target):
             setattr(rules, name, value or 0)
     fill_world_rules(rules, config)
 
     rules.rates[1:] = config.rates
     rules.needed_snr = 2**rules.rates - 1
     metres = config.cell_size * np.hypot(
-        *(np.indices(rules.mean_snr.shape) - config.grid_size // 2)
+        *(np.indices(rules.mean_snr.shape) - np.array(config.base_cell)[:, None, None])
     )
     nearness = config.reference_distance / np.maximum(metres, config.minimum_distance)
     rules.mean_snr = from_db(config.snr_db) * nearness**config.path_loss_exponent

@@ -55,7 +55,7 @@ class Scene:
 
     @property
     def base(self) -> tuple[int, int]:
-        return self.config.grid_size // 2, self.config.grid_size // 2
+        return self.config.base_cell
 
     def count(self, fate: Fate) -> int:
         return int(np.count_nonzero(self.fates == fate))
@@ -97,9 +97,11 @@ def _belief(simulator: Simulator) -> Array:
     """From the counts, as the edge keeps no map of probabilities when the downlink is imperfect."""
     rules, config = simulator.rules, simulator.config
     counts = simulator.knowledge.counts[0, 0, :, :, : config.grid_size]
-    evidence = counts[HIT] * rules.hit_weight + counts[MISS] * rules.miss_weight
+    evidence = (
+        counts[HIT] * rules.sensors.hit_weight[0] + counts[MISS] * rules.sensors.miss_weight[0]
+    )
     threshold = config.declaration_threshold
-    enough = math.log(threshold / (1 - threshold)) - float(rules.prior)
+    enough = math.log(threshold / (1 - threshold)) - float(rules.prior[0, 0])
     levels = np.interp(evidence, (-_RULED_OUT_LOG_ODDS, 0, enough), (RULED_OUT, UNSEEN, CERTAIN))
     undeclared = simulator.knowledge.undeclared[0, 0, :, : config.grid_size]
     return np.where(undeclared, levels.round(), RULED_OUT).astype(np.uint8)

@@ -15,6 +15,8 @@ from gosc_env.sim.slot import uplink_uses
 from gosc_env.world import coverage
 from gosc_env.world.cells import NO_CELL, distance, xy
 from gosc_env.world.coverage import Coverage
+from gosc_env.world.planner import is_absent
+from gosc_env.world.posteriors import common_posterior, own_posterior
 from gosc_env.world.state import NEVER
 
 TEAM_TERMS = {
@@ -30,12 +32,15 @@ LOCAL_TERMS = {
     "claim": "Rescue: against a task that it has taken and not announced.",
     "radio": TEAM_TERMS["radio"],
 }
+DECOY_TERMS = {"leads": "Against what it knows of a suspect cell, and the edge does not."}
 STEERING_TERMS = {
     "search": "For the share of the team's unsearched map that its next look takes away.",
     "sighting": "For each survivor under it whom nobody has confirmed.",
     "duty": "Rescue: against leaving the task that the planner gives it.",
 }
-TERMS = np.dtype([(name, float) for name in TEAM_TERMS | LOCAL_TERMS | STEERING_TERMS])
+TERMS = np.dtype(
+    [(name, float) for name in TEAM_TERMS | LOCAL_TERMS | DECOY_TERMS | STEERING_TERMS]
+)
 
 # What one unit of each term is worth at the default sizes, in slots. The weights were tuned against
 # the objective, on training seeds.
@@ -43,11 +48,19 @@ WEIGHTS = {
     "search": {"evidence": 8.5, "false_alarms": 50.0, "intent": 0.018, "position": 0.012},
     "rescue": {"evidence": 9.3, "false_alarms": 50.0, "intent": 0.016, "position": 0.025},
 }
-BOTH_TASKS = {"pending": 0.2, "claim": 0.08, "search": 20.0, "sighting": 0.1, "duty": 0.3}
+BOTH_TASKS = {
+    "pending": 0.2,
+    "leads": 1.0,
+    "claim": 0.08,
+    "search": 20.0,
+    "sighting": 0.1,
+    "duty": 0.3,
+}
 _SURVIVORS_PER_SLOT = 0.05  # what a slot is worth in rescue, as in the default channel prices
 _USUAL_SWEEP = 32**2 / (6 * 5)  # slots in which the default team can fly over the default grid
 _USUAL_TEAM, _USUAL_SURVIVORS = 6, 8
 _FAR_OFF = 8  # moves from which a known cell is no better than none
+_DISMISSAL = 0.3  # what clearing a decoy is worth, against raising the alarm over a survivor
 _COLLISION = 4  # how many times worse an unannounced claim is once a teammate takes the task too
 
 
@@ -76,7 +89,8 @@ def terms_of(config: Config) -> dict[str, str]:
     """The terms that the reward has under these options."""
     if config.reward == "team":
         return TEAM_TERMS
-    return LOCAL_TERMS | (STEERING_TERMS if config.control != "comm" else {})
+    decoys, steering = any(config.decoys_by_kind), config.control != "comm"
+    return LOCAL_TERMS | (DECOY_TERMS if decoys else {}) | (STEERING_TERMS if steering else {})
 
 
 def make_ledgers(config: Config, n_missions: int, sizes: dict[str, int]) -> Ledger:
@@ -94,7 +108,8 @@ def make_ledgers(config: Config, n_missions: int, sizes: dict[str, int]) -> Ledg
 def _weights(config: Config) -> dict[str, float]:
     """A share of the map is worth the time that it takes to sweep, and one agent a K-th of it."""
     weights = WEIGHTS[config.task] | BOTH_TASKS
-    sweep = config.grid_size**2 / (config.n_agents * (2 * config.sensing_radius + 1))
+    radii = [config.sensor_kinds[kind].sensing_radius for kind in config.kind_of_drones]
+    sweep = config.grid_size**2 / (config.n_agents * (2 * np.mean(radii) + 1))
     for name in ("evidence", "false_alarms", "search"):
         weights[name] *= sweep / _USUAL_SWEEP
     for name in ("intent", "position"):
@@ -146,12 +161,17 @@ def _pay_each(mission: Mission, ledger: Ledger) -> None:
     for index in range(rules.n_agents):
         me, terms = mission.agents[index], ledger.terms[index]
         heeding, known = index / max(rules.n_agents - 1, 1), mission.edge.positions[index]
-        terms.intent = -weights.intent * stake * _error(me.announced, me.target)
+        announced, known = (NO_CELL, NO_CELL) if is_absent(me, index) else (me.announced, known)
+        terms.intent = -weights.intent * stake * _error(announced, me.target)
         terms.position = -weights.position * stake * heeding * _error(known, me.position)
         terms.pending = -weights.pending * _withholds_a_finding(mission, me)
         terms.claim = -weights.claim * _claim_error(mission, me)
+        terms.leads = -weights.leads * _withheld_leads(mission, me) if len(mission.decoys) else 0.0
         terms.radio = -rules.channel_price * me.traffic.channel_uses
-        ledger.rewards[index] = _sum(ledger.terms[index : index + 1].view(np.float64))
+        values = ledger.terms[index : index + 1].view(np.float64)
+        if me.slot >= mission.fails_at[index]:
+            values[:] = 0
+        ledger.rewards[index] = _sum(values)
 
 
 @kernel
@@ -168,7 +188,7 @@ def _pay_for_records(mission: Mission, ledger: Ledger, stake: float) -> None:
     for news in mission.news[ledger.paid_news : mission.n_news]:
         if news.kind == News.RECORD:
             author, terms = mission.agents[news.sender], ledger.terms[news.sender]
-            searched = coverage.look(mission.rules, at_edge, author.path[news.content])
+            searched = coverage.look(author, at_edge, author.path[news.content])
             terms.evidence += weights.evidence * stake * searched
     ledger.paid_news = mission.n_news
 
@@ -179,7 +199,7 @@ def _pay_for_steering(mission: Mission, ledger: Ledger, stake: float) -> None:
     for turn in range(rules.n_agents):
         index = (mission.slot + turn) % rules.n_agents  # whoever is first gains from an overlap
         me, terms = mission.agents[index], ledger.terms[index]
-        terms.search = weights.search * stake * coverage.look(rules, ledger.by_team, me.position)
+        terms.search = weights.search * stake * coverage.look(me, ledger.by_team, me.position)
         terms.sighting = weights.sighting * _sightings(mission, me)
         terms.duty = -weights.duty * _shirks(me)
 
@@ -211,11 +231,32 @@ def _withholds_a_finding(mission: Mission, me: Agent) -> bool:
 
 
 @kernel
+def _withheld_leads(mission: Mission, me: Agent) -> float:
+    """How much surer it is than the edge: of survivors, and that decoys are none."""
+    withheld = 0.0
+    for survivor in mission.survivors:
+        if _is_unfound(survivor):
+            withheld += max(_lead(mission, me, survivor.cell), 0.0)
+    for cell in mission.decoys:
+        withheld += _DISMISSAL * max(-_lead(mission, me, cell), 0.0)
+    return withheld
+
+
+@kernel
+def _lead(mission: Mission, me: Agent, cell: int) -> float:
+    x, y = xy(cell)
+    if not me.private.counts[me.sensor.hits, x, y] + me.private.counts[me.sensor.misses, x, y]:
+        return 0.0
+    return own_posterior(me, x, y) - common_posterior(mission.rules, mission.edge, x, y)
+
+
+@kernel
 def _claim_error(mission: Mission, me: Agent) -> int:
     if not me.rescuing or me.target == me.announced:
         return 0
     for other in range(mission.rules.n_agents):
-        if other != me.index and mission.agents[other].target == me.target:
+        mate = mission.agents[other]
+        if other != me.index and mate.rescuing and mate.target == me.target:
             return _COLLISION
     return 1
 
@@ -225,7 +266,7 @@ def _sightings(mission: Mission, me: Agent) -> int:
     (x, y), count = xy(me.position), 0
     for survivor in mission.survivors:
         at_x, at_y = xy(survivor.cell)
-        beneath = max(abs(at_x - x), abs(at_y - y)) <= mission.rules.sensing_radius
+        beneath = max(abs(at_x - x), abs(at_y - y)) <= me.sensor.radius
         count += beneath and _is_unfound(survivor)
     return count
 

@@ -37,6 +37,7 @@ class Simulator:
 
         self.agents = Agent((n_missions, team), sizes)
         self.agents.connect("rules", self.rules)
+        self.agents.connect("sensor", self.rules.sensors, self.rules.kinds)
         self.agents.connect(
             "common", self.knowledge, self.rows[:, None] * copies + self.snapshot_of
         )
@@ -80,7 +81,7 @@ class Simulator:
 @kernel
 def _start(missions: Mission, ledgers: Ledger, rows: Array, scratch: Scratch) -> None:
     for row in rows:
-        launch(missions[row])
+        launch(missions[row], scratch)
         rewards.open_ledger(missions[row], ledgers[row])
         open_slot(missions[row], scratch)
 

@@ -8,16 +8,17 @@ from gosc_env.radio.state import Agent, Mission
 from gosc_env.world import beliefs, findings, planner, rescue, scenario, sensing
 from gosc_env.world.cells import NO_CELL, cell_at, step_towards, xy
 from gosc_env.world.draws import Stream, stream_key
+from gosc_env.world.posteriors import POSTERIOR
 from gosc_env.world.state import Scratch
 
 
 @kernel
-def launch(mission: Mission) -> None:
+def launch(mission: Mission, scratch: Scratch) -> None:
     """Lay out the mission of `mission.seed`."""
     clear(mission)
     clear(mission.edge)
     clear(mission.board)
-    scenario.place_survivors(mission)
+    scenario.lay_out(mission, scratch)
     for index in range(mission.rules.n_agents):
         me = mission.agents[index]
         clear(me)
@@ -40,20 +41,37 @@ def open_slot(mission: Mission, scratch: Scratch) -> None:
         me = mission.agents[index]
         me.slot = mission.slot
         findings.forget_declared(me)
-        sensing.sense(mission, me)
         if index == 0 or not me.rules.perfect_downlink:
             beliefs.refresh_probability(me.rules, me.common)
-        highest = beliefs.fill_own_probability(me, scratch)
-        findings.confirm_cells(mission, me, scratch, highest)
-        beliefs.fill_mass(me.rules, scratch, scratch.mass)
-        _propose(me, scratch, stream_key(mission.seed, Stream.TIES, me.slot, index))
-
         stream.drop_stale_reports(mission, me)
+        if scenario.is_working(mission, index):
+            _look(mission, me, scratch)
+            _propose(me, scratch, stream_key(mission.seed, Stream.TIES, me.slot, index))
+        else:
+            _lie_still(me)
         channel.measure_link(me)
         me.queue[me.queue_stop] = me.slot
-        me.novelty = beliefs.record_shift(me, me.queued)
         me.network_price = mission.network_price
         me.luck = stream_key(mission.seed, Stream.POLICY, me.slot, index)
+
+
+@kernel
+def _look(mission: Mission, me: Agent, scratch: Scratch) -> None:
+    """Sense and confirm, and leave the mass that the agent plans on in `scratch`."""
+    sensing.sense(mission, me)
+    me.novelty = beliefs.record_shift(me, me.queued)
+    highest = beliefs.fill_own_probability(me, POSTERIOR, scratch)
+    findings.confirm_cells(mission, me, scratch, highest)
+    if me.sensor.plane != POSTERIOR:
+        beliefs.fill_own_probability(me, me.sensor.plane, scratch)
+    beliefs.fill_mass(me.rules, me.sensor, scratch, scratch.mass)
+
+
+@kernel
+def _lie_still(me: Agent) -> None:
+    """A drone that has failed sees, plans and sends nothing."""
+    sensing.sense_nothing(me)
+    me.proposal, me.proposal_slack, me.proposal_mass, me.novelty = me.position, -1, 0, 0
 
 
 @kernel
@@ -86,7 +104,7 @@ def close_slot(mission: Mission, actions: Array, scratch: Scratch) -> None:
     """Uplink, fusion, broadcast, motion and rescue."""
     rules = mission.rules
     for index in range(rules.n_agents):
-        _aim(mission.agents[index], chosen_target(mission.agents[index], actions[index]), scratch)
+        _act(mission, mission.agents[index], actions[index], scratch)
     _communicate(mission, actions)
     mission.completed = not rules.rescue and mission.n_declared == rules.n_survivors
     if not mission.completed:
@@ -102,20 +120,24 @@ def close_slot(mission: Mission, actions: Array, scratch: Scratch) -> None:
 
 
 @kernel
-def _aim(me: Agent, target: int, scratch: Scratch) -> None:
+def _act(mission: Mission, me: Agent, action: Any, scratch: Scratch) -> None:
+    """Take aim, and lay out the packets. The action of a drone that has failed has no effect."""
+    clear(me.traffic)
+    if not scenario.is_working(mission, me.index):
+        me.target, me.rescuing = me.position, False
+        me.n_packets = me.n_unsent = me.grant = me.request = 0
+        return
+    target = chosen_target(me, action)
     if target != me.target:
         me.target, me.target_since = target, me.slot
     me.rescuing = rescue.is_task(me, target, scratch)
+    uplink.queue_messages(mission, me, action)
+    me.grant = me.request = uplink.plan_packets(me, action, me.budget)
 
 
 @kernel
 def _communicate(mission: Mission, actions: Array) -> None:
     first_news = mission.n_news
-    for index in range(mission.rules.n_agents):
-        me = mission.agents[index]
-        clear(me.traffic)
-        uplink.queue_messages(mission, me, actions[index])
-        me.grant = me.request = uplink.plan_packets(me, actions[index], me.budget)
     if mission.rules.shared:
         shared.allocate(mission, actions)
     for index in range(mission.rules.n_agents):

@@ -1,90 +1,61 @@
-"""Beliefs. They are stored as counts of hits and misses, so own = common + private is exact.
-
-The log-odds of a cell are  prior + hits·ln(p_d/p_fa) + misses·ln((1-p_d)/(1-p_fa)).
-"""
-
-import math
+"""Maps of belief. They come from counts of hits and misses, so own = common + private is exact."""
 
 from gosc_env.jit import Array, inlined, kernel, lanes
-from gosc_env.jit.lanes import LANES, LOG2_E, Lanes, load, store
+from gosc_env.jit.lanes import LANES, Lanes, load, store
 from gosc_env.world.cells import xy
+from gosc_env.world.posteriors import POSTERIOR, no_look, posteriors
 from gosc_env.world.sensing import corner, footprint, looks, runs_of
-from gosc_env.world.state import HIT, MISS, Drone, Knowledge, Scratch, Tally, WorldRules
+from gosc_env.world.state import Drone, Knowledge, Scratch, Sensor, Tally, WorldRules
 
-_SUREST = 86.0  # maps saturate at odds of 2⁸⁶ (a posterior of 1e-26), clear of float32's underflow
 _USUAL_RADIUS = 2
 
 
-@kernel
-def posterior(rules: WorldRules, misses: int, hits: int) -> float:
-    if max(misses, hits) < len(rules.posteriors):
-        return float(rules.posteriors[misses, hits])
-    return 1 / (1 + math.exp(-(rules.prior + hits * rules.hit_weight + misses * rules.miss_weight)))
-
-
-@kernel
-def own_posterior(me: Drone, x: int, y: int) -> float:
-    common, private = me.common.counts, me.private.counts
-    return posterior(
-        me.rules, common[MISS, x, y] + private[MISS, x, y], common[HIT, x, y] + private[HIT, x, y]
-    )
-
-
 @inlined
-def _posteriors(
-    rules: WorldRules, common: Knowledge, x: int, y: int, misses: Lanes, hits: Lanes
+def with_extra(
+    rules: WorldRules, common: Knowledge, extra: Tally, plane: int, x: int, y: int
 ) -> Lanes:
-    """For the run at (x, y), given further misses and hits. Declared cells and padding are 0."""
-    misses += load(common.counts, (MISS, x, y))
-    hits += load(common.counts, (HIT, x, y))
-    odds = lanes.multiply_add(misses, rules.miss_weight * LOG2_E, rules.prior * LOG2_E)
-    odds = lanes.multiply_add(hits, rules.hit_weight * LOG2_E, odds)
-    against = lanes.exp2(lanes.maximum(lanes.minimum(0 - odds, _SUREST), -_SUREST))
-    return load(common.undeclared, (x, y)) * load(rules.inside, (y,)) / (1 + against)
-
-
-@inlined
-def _with_extra(rules: WorldRules, common: Knowledge, extra: Tally, x: int, y: int) -> Lanes:
+    """The run at (x, y) of a plane, given the common knowledge and `extra` records."""
     if not extra.cover[x, y // LANES]:
-        return load(common.probability, (x, y))
-    misses, hits = load(extra.counts, (MISS, x, y)), load(extra.counts, (HIT, x, y))
-    return _posteriors(rules, common, x, y, misses, hits)
+        return load(common.probability, (plane, x, y))
+    return posteriors(rules, common, extra, no_look(), plane, x, y)
 
 
 @kernel
 def refresh_probability(rules: WorldRules, common: Knowledge) -> None:
     """Work out `common.probability` anew, from the counts, wherever records have come in."""
-    none = lanes.splat(0.0)
     for run in range(common.cover.shape[1]):
         for x in range(rules.grid_size):
             if common.refreshed_cover[x, run] != common.cover[x, run]:
-                common.refreshed_cover[x, run] = common.cover[x, run]
-                y = run * LANES
-                store(common.probability, (x, y), _posteriors(rules, common, x, y, none, none))
+                common.refreshed_cover[x, run], y = common.cover[x, run], run * LANES
+                for plane in range(len(common.probability)):
+                    fresh = posteriors(rules, common, rules.no_records, no_look(), plane, x, y)
+                    store(common.probability, (plane, x, y), fresh)
 
 
 @kernel
-def fill_probability(rules: WorldRules, common: Knowledge, extra: Tally, scratch: Scratch) -> float:
-    """The posterior of each undeclared cell, given the common knowledge and `extra` records.
+def fill_probability(
+    rules: WorldRules, common: Knowledge, extra: Tally, plane: int, scratch: Scratch
+) -> float:
+    """A plane of the undeclared cells, given the common knowledge and `extra` records.
 
-    Returns the highest.
+    Returns its highest value.
     """
-    frame, highest = rules.sensing_radius, lanes.splat(0.0)
+    frame, highest = rules.widest_radius, lanes.splat(0.0)
     for y in range(0, rules.grid_size, LANES):
         for x in range(rules.grid_size):
-            probability = _with_extra(rules, common, extra, x, y)
+            probability = with_extra(rules, common, extra, plane, x, y)
             store(scratch.probability, (frame + x, y), probability)
             highest = lanes.maximum(highest, probability)
     return lanes.largest(highest)
 
 
 @kernel
-def fill_own_probability(me: Drone, scratch: Scratch) -> float:
-    """The drone's own posterior, without declared cells and those that it has confirmed.
+def fill_own_probability(me: Drone, plane: int, scratch: Scratch) -> float:
+    """A plane of the drone's own belief, without declared cells and those that it has confirmed.
 
-    Returns a bound on the highest.
+    Returns a bound on its highest value.
     """
-    highest = fill_probability(me.rules, me.common, me.private, scratch)
+    highest = fill_probability(me.rules, me.common, me.private, plane, scratch)
     for index in range(me.n_findings):
         drop_cell(me.rules, me.findings[index].cell, scratch)
     return highest
@@ -93,21 +64,29 @@ def fill_own_probability(me: Drone, scratch: Scratch) -> float:
 @kernel
 def drop_cell(rules: WorldRules, cell: int, scratch: Scratch) -> None:
     x, y = xy(cell)
-    scratch.probability[rules.sensing_radius + x, y] = 0
+    scratch.probability[rules.widest_radius + x, y] = 0
 
 
 @kernel
-def fill_mass(rules: WorldRules, scratch: Scratch, mass: Array) -> None:
-    """M(c): the sum of `scratch.probability` over the footprint around each cell."""
-    if rules.sensing_radius == _USUAL_RADIUS:  # as a constant, it lets the compiler unroll the sums
-        _box_filter(rules, _USUAL_RADIUS, scratch, mass)
+def fill_own_mass(me: Drone, sensor: Sensor, scratch: Scratch, mass: Array) -> None:
+    """What a drone with that sensor would plan on, if it had this one's belief."""
+    fill_own_probability(me, sensor.plane, scratch)
+    fill_mass(me.rules, sensor, scratch, mass)
+
+
+@kernel
+def fill_mass(rules: WorldRules, sensor: Sensor, scratch: Scratch, mass: Array) -> None:
+    """M(c): the sum of `scratch.probability` over the sensor's footprint around each cell."""
+    probability = scratch.probability[rules.widest_radius - sensor.radius :]
+    if sensor.radius == _USUAL_RADIUS:  # as a constant, it lets the compiler unroll the sums
+        _box_filter(rules, _USUAL_RADIUS, probability, mass)
     else:
-        _box_filter(rules, rules.sensing_radius, scratch, mass)
+        _box_filter(rules, sensor.radius, probability, mass)
 
 
 @inlined
-def _box_filter(rules: WorldRules, radius: int, scratch: Scratch, mass: Array) -> None:
-    n, probability = rules.grid_size, scratch.probability
+def _box_filter(rules: WorldRules, radius: int, probability: Array, mass: Array) -> None:
+    n = rules.grid_size
     for x in range(n):
         before, here = lanes.splat(0.0), _strip(probability, radius, x, 0)
         for y in range(0, n, LANES):
@@ -133,14 +112,15 @@ def record_shift(me: Drone, extra: Tally) -> float:
     """How far this slot's record moves the common belief plus `extra`, in expected survivors."""
     rules, common, record = me.rules, me.common, me.detections[me.slot]
     left, top = corner(rules, me.position)
-    xs, ys = footprint(rules, me.position)
+    xs, ys = footprint(me, me.position)
     shift = lanes.splat(0.0)
     for y in runs_of(ys):
         for x in xs:
-            misses, hits = load(extra.counts, (MISS, x, y)), load(extra.counts, (HIT, x, y))
-            new_misses, new_hits = looks(record[x - left], top, ys, y)
-            after = _posteriors(rules, common, x, y, misses + new_misses, hits + new_hits)
-            change = after - _posteriors(rules, common, x, y, misses, hits)
+            misses, hits = looks(record[x - left], top, ys, y)
+            after = posteriors(
+                rules, common, extra, (me.sensor.kind, misses, hits), POSTERIOR, x, y
+            )
+            change = after - with_extra(rules, common, extra, POSTERIOR, x, y)
             shift += lanes.maximum(change, 0 - change)
     return lanes.total(shift)
 
@@ -152,6 +132,7 @@ def belief_shift(rules: WorldRules, common: Knowledge, extra: Tally) -> float:
     for y in range(0, rules.grid_size, LANES):
         for x in range(rules.grid_size):
             if extra.cover[x, y // LANES]:
-                change = _with_extra(rules, common, extra, x, y) - load(common.probability, (x, y))
+                after = with_extra(rules, common, extra, POSTERIOR, x, y)
+                change = after - load(common.probability, (POSTERIOR, x, y))
                 shift += lanes.maximum(change, 0 - change)
     return lanes.total(shift)

@@ -5,7 +5,7 @@ import numpy as np
 from gosc_env.jit import Struct, array, kernel, lanes, scalar
 from gosc_env.jit.lanes import LANES, load, store
 from gosc_env.world.sensing import corner, footprint, looks, runs_of
-from gosc_env.world.state import Drone, World, WorldRules
+from gosc_env.world.state import EMPTY, Drone, World, WorldRules
 
 _TAKEN_BY_A_LOOK = 0.8  # of what is left of a cell
 _LEAST_LEFT = 1e-20  # clear of float32's underflow
@@ -20,16 +20,18 @@ class Coverage(Struct):
 
 @kernel
 def begin(rules: WorldRules, coverage: Coverage) -> None:
-    for y in range(0, rules.grid_size, LANES):
-        for x in range(rules.grid_size):
-            store(coverage.left, (x, y), load(rules.inside, (y,)))
+    """It starts as the prior, with a mean of 1."""
+    scale = rules.grid_size**2 / rules.n_survivors
+    for x in range(rules.grid_size):
+        for y in range(rules.chances.shape[1]):
+            coverage.left[x, y] = rules.chances[x, y] * scale
     _recount(rules, coverage)
 
 
 @kernel
-def look(rules: WorldRules, coverage: Coverage, cell: int) -> float:
+def look(me: Drone, coverage: Coverage, cell: int) -> float:
     """Take a look from `cell`. Returns the share of all that was left that it took away."""
-    (xs, ys), taken, before = footprint(rules, cell), lanes.splat(0.0), coverage.total
+    (xs, ys), taken, before = footprint(me, cell), lanes.splat(0.0), coverage.total
     for y in runs_of(ys):
         seen, _ = looks(0, ys.start, ys, y)
         for x in xs:
@@ -39,7 +41,7 @@ def look(rules: WorldRules, coverage: Coverage, cell: int) -> float:
             taken += part
     coverage.total -= lanes.total(taken)
     if coverage.total < _RECOUNT_BELOW * coverage.counted:
-        _recount(rules, coverage)
+        _recount(me.rules, coverage)
     return lanes.total(taken) / before
 
 
@@ -50,7 +52,7 @@ def share_of_false_alarms(world: World, coverage: Coverage, author: Drone, slot:
     for dx, row in enumerate(author.detections[slot]):
         y = top
         while row:
-            if row & 1 and world.occupant[left + dx, y] < 0:
+            if row & 1 and world.occupant[left + dx, y] == EMPTY:
                 misled += coverage.left[left + dx, y]
             row, y = row >> 1, y + 1
     return misled / coverage.total

@@ -23,6 +23,9 @@ class Stream(IntEnum):
     DOWNLINK = 8
     POLICY = 9
     NEXT_SEED = 10
+    PRIOR = 11
+    DECOYS = 12
+    FAILURES = 13
 
 
 @kernel

@@ -2,8 +2,9 @@
 
 from gosc_env.jit import kernel, lanes
 from gosc_env.jit.lanes import LANES, load
-from gosc_env.world.beliefs import drop_cell, own_posterior
+from gosc_env.world.beliefs import drop_cell
 from gosc_env.world.cells import cell_at, xy
+from gosc_env.world.posteriors import own_posterior
 from gosc_env.world.state import NEVER, Drone, Knowledge, Scratch, World
 
 _FLOAT32_MARGIN = 0.99
@@ -21,9 +22,9 @@ def confirm_cells(world: World, me: Drone, scratch: Scratch, highest: float) -> 
         return
     for x in range(rules.grid_size):
         for first in range(0, rules.grid_size, LANES):
-            if lanes.reaches(load(probability, (rules.sensing_radius + x, first)), nearly):
+            if lanes.reaches(load(probability, (rules.widest_radius + x, first)), nearly):
                 for y in range(first, first + LANES):
-                    if probability[rules.sensing_radius + x, y] >= nearly and _is_sure(me, x, y):
+                    if probability[rules.widest_radius + x, y] >= nearly and _is_sure(me, x, y):
                         _confirm(world, me, cell_at(x, y))
                         drop_cell(rules, cell_at(x, y), scratch)
 
@@ -83,7 +84,8 @@ def learn_declaration(world: World, common: Knowledge, cell: int) -> None:
     if not common.undeclared[xy(cell)]:
         return
     common.undeclared[xy(cell)] = False
-    common.probability[xy(cell)] = 0
+    x, y = xy(cell)
+    common.probability[:, x, y] = 0
     common.n_declared += 1
     if world.rules.rescue:
         task = common.tasks[common.n_tasks]

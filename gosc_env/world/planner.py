@@ -6,15 +6,29 @@ from gosc_env.jit import Array, inlined, kernel, lanes
 from gosc_env.jit.lanes import LANES, Lanes, load, look_up, store
 from gosc_env.world.cells import NO_CELL, cell_at, xy
 from gosc_env.world.draws import derive
-from gosc_env.world.state import Drone, Knowledge, Scratch, WorldRules
+from gosc_env.world.state import Drone, Scratch, WorldRules
 
 
 @kernel
-def known_point(common: Knowledge, teammate: int, planner: int) -> int:
+def silence(me: Drone, agent: int) -> int:
+    """Slots since the common knowledge last had a record or an intention of `agent`."""
+    return int(me.slot - max(me.common.position_slots[agent], me.common.intention_slots[agent]))
+
+
+@kernel
+def is_absent(me: Drone, agent: int) -> bool:
+    """It has been silent for so long that it may have failed, so nobody plans around it."""
+    return bool(silence(me, agent) > me.rules.patience)
+
+
+@kernel
+def known_point(me: Drone, teammate: int, planner: int) -> int:
     """What `planner` keeps away from: the intention of who outranks it, else the position."""
-    if teammate < planner and common.intentions[teammate] != NO_CELL:
-        return int(common.intentions[teammate])
-    return int(common.positions[teammate])
+    if is_absent(me, teammate):
+        return NO_CELL
+    if teammate < planner and me.common.intentions[teammate] != NO_CELL:
+        return int(me.common.intentions[teammate])
+    return int(me.common.positions[teammate])
 
 
 @inlined
@@ -76,7 +90,7 @@ def fill_score(me: Drone, scratch: Scratch) -> float:
 def _mate(me: Drone, rank: int) -> int:
     """The point of my teammate number `rank`, if I have that many."""
     agent = rank + (rank >= me.index)
-    return known_point(me.common, agent, me.index) if agent < me.rules.n_agents else NO_CELL
+    return known_point(me, agent, me.index) if agent < me.rules.n_agents else NO_CELL
 
 
 @kernel

@@ -5,6 +5,7 @@ from typing import Any
 from gosc_env.jit import Array, kernel
 from gosc_env.world.cells import NO_CELL, distance, xy
 from gosc_env.world.findings import declare, learn_declaration
+from gosc_env.world.planner import is_absent
 from gosc_env.world.state import NEVER, Drone, Knowledge, Scratch, World
 
 NOBODY = -1
@@ -66,7 +67,9 @@ def choose_task(me: Drone, tasks: Array, agent: int, position: int, target: int,
     if current >= 0 and slack(me, tasks[current], position) >= 0:
         outranked = False
         for other in range(agent):
-            outranked |= other != mute and me.common.intentions[other] == target
+            outranked |= (
+                other != mute and me.common.intentions[other] == target and not is_absent(me, other)
+            )
         if not outranked:
             return current
     choice, least = -1, 2 * NEVER
@@ -82,7 +85,7 @@ def _is_taken(me: Drone, tasks: Array, index: int, agent: int, position: int, mu
     """Whether a teammate of `agent` claims the task, or is free and closer to it."""
     cell = tasks[index].cell
     for other in range(me.rules.n_agents):
-        if other == agent:
+        if other == agent or is_absent(me, other):
             continue
         intention = NO_CELL if other == mute else me.common.intentions[other]
         closer = (distance(me.common.positions[other], cell), other) < (

@@ -1,29 +1,38 @@
 """Turns a `Config` into the world's array sizes and lookup tables."""
 
 import math
+import warnings
 
 import numpy as np
 
-from gosc_env.config import CLUSTER_RADIUS, Config
-from gosc_env.jit.lanes import LANES, padded
+from gosc_env.config import Config
+from gosc_env.jit import Array
+from gosc_env.jit.lanes import LANES, LOG2_E, padded
+from gosc_env.setting.conflicts import CLUSTER_RADIUS
 from gosc_env.world.cells import from_points
-from gosc_env.world.state import WorldRules
+from gosc_env.world.state import EMPTY, HIT, MISS, NEVER, Sensor, Tally, WorldRules
 
 TABLED_COUNTS = 48
+_IMPOSSIBLE = -1e4  # a logarithm of 0 that sums and products can bear
+_SUREST_PRIOR = 1 - 1e-9
 _NEGLIGIBLE = (
     -30
 )  # e⁻³⁰ is lost beside 1 in float32, and smaller numbers turn slow as they underflow
 
 
 def world_sizes(config: Config) -> dict[str, int]:
-    n, frame = config.grid_size, 2 * config.sensing_radius
+    n, frame = config.grid_size, 2 * config.widest_radius
+    kinds, decoys = len(config.sensor_kinds), sum(config.decoys_by_kind)
     return {
         "agents": config.n_agents,
         "survivors": config.n_survivors,
         "cells": n * n,
         "slots": config.max_cycles + 1,  # the final observation is sensed too
         "footprint": frame + 1,
-        "outcomes": 2,
+        "kinds": kinds,
+        "outcomes": 2 * kinds,
+        "planes": 1 + kinds * (decoys > 0),
+        "decoys": decoys,
         "tabled": TABLED_COUNTS,
         "runs": padded(n) // LANES,
         "x": n,
@@ -41,17 +50,15 @@ def fill_world_rules(rules: WorldRules, config: Config) -> None:
     rules.rescue = config.task == "rescue"
     rules.clustered = config.layout == "clustered"
     rules.cluster_radius = CLUSTER_RADIUS
-    rules.base = from_points(np.array([n // 2, n // 2]))
+    rules.base_cell = from_points(np.array(config.base_cell))
+    rules.scattered = config.launch == "scattered"
+    rules.patience = config.patience or NEVER
     if config.survivors:
         rules.placed = from_points(np.array(config.survivors))
-
-    detection, false_alarm = config.detection_probability, config.false_alarm_probability
-    rules.prior = math.log(config.n_survivors / (n * n - config.n_survivors))
-    rules.hit_weight = math.log(detection / false_alarm)
-    rules.miss_weight = math.log((1 - detection) / (1 - false_alarm))
-    misses, hits = np.indices(rules.posteriors.shape)
-    log_odds = rules.prior + hits * rules.hit_weight + misses * rules.miss_weight
-    rules.posteriors = np.exp(-np.logaddexp(0, -log_odds))
+    if isinstance(config.launch, tuple):
+        rules.launch_cells = from_points(np.array(config.launch))
+    _fill_sensors(rules, config)
+    _fill_prior(rules, config)
 
     rules.inside[:n] = 1
     dx, dy = np.indices(rules.discount.shape) - (n - 1)
@@ -60,3 +67,55 @@ def fill_world_rules(rules: WorldRules, config: Config) -> None:
     exponents = -(offsets**2) / (2 * config.repulsion_width**2)
     rules.nearness = np.where(exponents > _NEGLIGIBLE, np.exp(exponents), 0)
     rules.farness = -np.expm1(exponents)
+
+
+def _fill_sensors(rules: WorldRules, config: Config) -> None:
+    radii, detection, false_alarm = zip(*config.sensor_kinds, strict=True)
+    kinds, decoys = np.arange(len(radii)), config.decoys_by_kind
+    shares = np.array(decoys) / (config.grid_size**2 - config.n_survivors)
+    sensors = Sensor((len(kinds),), {})
+    sensors.kind, sensors.radius = kinds, radii
+    sensors.detection_probability, sensors.false_alarm_probability = detection, false_alarm
+    for kind, (_, hit, alarm) in enumerate(config.sensor_kinds):
+        sensors.hit_weight[kind] = math.log(hit / alarm)
+        sensors.miss_weight[kind] = math.log((1 - hit) / (1 - alarm))
+    sensors.misses, sensors.hits = 2 * kinds + MISS, 2 * kinds + HIT
+    sensors.plane = (1 + kinds) * any(decoys)
+    sensors.decoys, sensors.decoy, sensors.log_decoy_share = decoys, EMPTY - 1 - kinds, _log(shares)
+    rules.connect("sensors", sensors)
+    rules.connect("no_records", Tally((), world_sizes(config)))
+    rules.n_kinds, rules.kinds = len(kinds), config.kind_of_drones
+    rules.widest_radius, rules.log_empty_share = config.widest_radius, math.log(1 - shares.sum())
+
+
+def _fill_prior(rules: WorldRules, config: Config) -> None:
+    n, count = config.grid_size, config.n_survivors
+    even = math.log(count / (n * n - count))
+    rules.even_prior, rules.prior, rules.chances[:, :n] = config.prior is None, even, count / n**2
+    if config.prior is not None:
+        rules.chances[:, :n] = _chances(config.prior.shares(n), count)
+        believed = rules.chances.clip(0, _SUREST_PRIOR)
+        rules.prior = _log(believed / (1 - believed))
+    rules.prior_bits = rules.prior * LOG2_E
+    misses, hits = np.indices(rules.posteriors.shape)
+    log_odds = even + hits * rules.sensors.hit_weight[0] + misses * rules.sensors.miss_weight[0]
+    rules.posteriors = np.exp(-np.logaddexp(0, -log_odds))
+
+
+def _chances(shares: Array, count: int) -> Array:
+    """In proportion to the shares, and summing to `count`. A cell holds one survivor at most."""
+    chances, full = count * shares, np.zeros(shares.shape, bool)
+    while (over := chances > 1 + 1e-9).any():
+        full |= over
+        chances = np.where(full, 1, shares * (count - full.sum()) / shares[~full].sum())
+    if full.any():
+        warnings.warn(
+            f"the prior would put more than one of the {count} survivors in {full.sum()} of its "
+            "cells: each of those holds one for certain, and the other cells share the rest",
+            stacklevel=1,
+        )
+    return np.asarray(chances.clip(0, 1))
+
+
+def _log(values: Array) -> Array:
+    return np.log(values, out=np.full(values.shape, _IMPOSSIBLE), where=values > 0)

@@ -4,13 +4,13 @@ from gosc_env.jit import inlined, kernel, lanes
 from gosc_env.jit.lanes import LANES, Lanes, load, store
 from gosc_env.world.cells import xy
 from gosc_env.world.draws import Stream, stream_key, uniform
-from gosc_env.world.state import HIT, MISS, Drone, Tally, World, WorldRules
+from gosc_env.world.state import Drone, Tally, World, WorldRules
 
 
 @inlined
-def footprint(rules: WorldRules, cell: int) -> tuple[range, range]:
-    """The x and y of the cells around `cell`, clipped at the border."""
-    (x, y), r, n = xy(cell), rules.sensing_radius, rules.grid_size
+def footprint(me: Drone, cell: int) -> tuple[range, range]:
+    """The x and y of the cells that the drone sees from `cell`, clipped at the border."""
+    (x, y), r, n = xy(cell), me.sensor.radius, me.rules.grid_size
     return range(max(x - r, 0), min(x + r + 1, n)), range(max(y - r, 0), min(y + r + 1, n))
 
 
@@ -18,7 +18,7 @@ def footprint(rules: WorldRules, cell: int) -> tuple[range, range]:
 def corner(rules: WorldRules, cell: int) -> tuple[int, int]:
     """The cell of entry [0, 0] of a record taken at `cell`. It may be off the grid."""
     x, y = xy(cell)
-    return x - rules.sensing_radius, y - rules.sensing_radius
+    return x - rules.widest_radius, y - rules.widest_radius
 
 
 @kernel
@@ -33,20 +33,37 @@ def sense(world: World, me: Drone) -> None:
     """Take this slot's record and add it to the drone's private evidence."""
     rules, record, occupant = world.rules, me.detections[me.slot], world.occupant
     noise = stream_key(world.seed, Stream.SENSOR, me.slot, me.index)
-    detection, false_alarm = rules.detection_probability, rules.false_alarm_probability
+    detection, false_alarm = me.sensor.detection_probability, me.sensor.false_alarm_probability
     left, top = corner(rules, me.position)
-    xs, ys = footprint(rules, me.position)
+    xs, ys = footprint(me, me.position)
     record[:] = 0
     count = 0
     for x in xs:
         row = 0
         for y in ys:
-            chance = detection if occupant[x, y] >= 0 else false_alarm
+            shows = occupant[x, y] >= 0 or occupant[x, y] == me.sensor.decoy
+            chance = detection if shows else false_alarm
             hit = uniform(noise, (x - left) * len(record) + y - top) < chance
             row, count = row | hit << (y - top), count + hit
         record[x - left] = row
     me.path[me.slot], me.n_detections[me.slot] = me.position, count
     add_record(me.private, me, me.slot, 1)
+
+
+@kernel
+def sense_nothing(me: Drone) -> None:
+    """A drone that has failed has a blank record, which counts for nothing."""
+    me.detections[me.slot] = 0
+    me.path[me.slot], me.n_detections[me.slot] = me.position, 0
+
+
+@inlined
+def looks_at(tally: Tally, x: int, y: int) -> Lanes:
+    """How often each cell of the run at (x, y) was looked at, by any kind of sensor."""
+    total = lanes.splat(0.0)
+    for outcome in range(len(tally.counts)):
+        total += load(tally.counts, (outcome, x, y))
+    return total
 
 
 @inlined
@@ -68,10 +85,11 @@ def add_record(tally: Tally, author: Drone, slot: int, sign: int) -> None:
     """Add (`sign` 1) or take back (-1) the hits and misses of one record."""
     record, cell, counts = author.detections[slot], author.path[slot], tally.counts
     left, top = corner(author.rules, cell)
-    xs, ys = footprint(author.rules, cell)
+    xs, ys = footprint(author, cell)
+    missed, hit = author.sensor.misses, author.sensor.hits
     for y in runs_of(ys):
         for x in xs:
             misses, hits = looks(record[x - left], top, ys, y)
-            store(counts, (MISS, x, y), load(counts, (MISS, x, y)) + misses * sign)
-            store(counts, (HIT, x, y), load(counts, (HIT, x, y)) + hits * sign)
+            store(counts, (missed, x, y), load(counts, (missed, x, y)) + misses * sign)
+            store(counts, (hit, x, y), load(counts, (hit, x, y)) + hits * sign)
             tally.cover[x, y // LANES] += sign

@@ -5,12 +5,40 @@ import numpy as np
 from gosc_env.jit import Struct, array, link, record, scalar
 from gosc_env.world.cells import NO_CELL
 
-MISS, HIT = 0, 1  # the first axis of every map of counts
+MISS, HIT = 0, 1  # a map of counts has these two for each kind of sensor, along its first axis
+EMPTY = -1  # a cell's occupant is the index of a survivor, this, or below this a decoy
 NEVER = 1 << 30  # the slot of something that has not happened, and a false task's deadline
 
 TASK = record("cell", "deadline")
 FINDING = record("cell", "deadline", "slot", "pending")
 SURVIVOR = record("cell", "deadline", "confirmed_at", "declared_at", "saved_at", "lost_at")
+
+
+class Tally(Struct):
+    """The hits and misses of some records, by cell."""
+
+    counts = array(np.int16, "outcomes", "x", "y", initial=0)
+    # How many records touch each run of `LANES` cells, so that loops can pass over the others.
+    cover = array(np.int32, "x", "runs", initial=0)
+
+
+class Sensor(Struct):
+    """A kind of sensor. One row for each."""
+
+    constant = True
+
+    kind = scalar()
+    radius = scalar()
+    detection_probability = scalar(float)
+    false_alarm_probability = scalar(float)
+    hit_weight = scalar(float)  # log-likelihood ratios
+    miss_weight = scalar(float)
+    hits = scalar()  # where its counts are, along the first axis of a tally
+    misses = scalar()
+    plane = scalar()  # of the maps that a drone with this sensor plans on
+    decoys = scalar()
+    decoy = scalar()  # the occupant of a cell that fools it
+    log_decoy_share = scalar(float)  # of the cells without a survivor
 
 
 class WorldRules(Struct):
@@ -26,33 +54,35 @@ class WorldRules(Struct):
     clustered = scalar(np.bool_)
     cluster_radius = scalar()
     placed = array(np.int64, "survivors", initial=NO_CELL)  # cells that the user chose
-    base = scalar()  # the base station's cell
-    sensing_radius = scalar()
-    detection_probability = scalar(float)
-    false_alarm_probability = scalar(float)
+    base_cell = scalar()
+    scattered = scalar(np.bool_)
+    launch_cells = array(np.int64, "agents", initial=NO_CELL)  # that the user chose
+    failures = scalar()
+    earliest_failure = scalar()
+    latest_failure = scalar()
+    sensors = link(Sensor)
+    n_kinds = scalar()
+    kinds = array(np.int64, "agents")
+    widest_radius = scalar()
+    patience = scalar()
     hysteresis = scalar(float)
     earliest_deadline = scalar()
     latest_deadline = scalar()
     service_time = scalar()
     declaration_threshold = scalar(float)
-    prior = scalar(float)  # log-odds
-    hit_weight = scalar(float)  # log-likelihood ratios
-    miss_weight = scalar(float)
-    posteriors = array(float, "tabled", "tabled")  # by misses and hits
+    even_prior = scalar(np.bool_)
+    chances = array(float, "x", "y")  # that each cell holds a survivor
+    prior = array(float, "x", "y")  # their log-odds
+    prior_bits = array(np.float32, "x", "y")  # the same to base 2
+    log_empty_share = scalar(float)  # of the cells without a survivor, those without a decoy
+    posteriors = array(float, "tabled", "tabled")  # by misses and hits, for one kind and one prior
+    no_records = link(Tally)
     inside = array(np.float32, "y")  # 1 for a real column, 0 for padding
     # Functions of the offset between two cells, where an offset of 0 has the index N - 1.
     discount = array(np.float32, "x_offsets", "y_offsets")
     # exp(-d² / 2ς²) along one axis, and 1 minus that. Both go on with an infinite d, for NO_CELL.
     nearness = array(np.float32, "offsets_and_none")
     farness = array(np.float32, "offsets_and_none")
-
-
-class Tally(Struct):
-    """The hits and misses of some records, by cell."""
-
-    counts = array(np.int16, "outcomes", "x", "y", initial=0)
-    # How many records touch each run of `LANES` cells, so that loops can pass over the others.
-    cover = array(np.int32, "x", "runs", initial=0)
 
 
 class Knowledge(Tally):
@@ -62,13 +92,14 @@ class Knowledge(Tally):
     counts = array(np.int32, "outcomes", "x", "y", initial=0)
     undeclared = array(np.int8, "x", "y", initial=1)
     n_declared = scalar()
-    probability = array(np.float32, "x", "y")  # the posterior, and 0 in a declared cell
+    probability = array(np.float32, "planes", "x", "y")  # 0 in a declared cell
     refreshed_cover = array(np.int32, "x", "runs", initial=-1)  # `cover` when that was worked out
     tasks = array(TASK, "cells")  # declared and still open
     n_tasks = scalar()
     positions = array(np.int64, "agents")
     position_slots = array(np.int64, "agents", initial=-1)
     intentions = array(np.int64, "agents", initial=NO_CELL)
+    intention_slots = array(np.int64, "agents", initial=0)  # in which those reached the edge
 
 
 class Board(Struct):
@@ -81,6 +112,7 @@ class Drone(Struct):
     rules = link(WorldRules)
     common = link(Knowledge)
     board = link(Board)
+    sensor = link(Sensor)
     index = scalar(initial=None)
     slot = scalar()
     position = scalar()
@@ -110,7 +142,9 @@ class World(Struct):
     seed = scalar(initial=None)
     slot = scalar()
     survivors = array(SURVIVOR, "survivors")
-    occupant = array(np.int16, "x", "y", initial=-1)  # index of the survivor in each cell
+    occupant = array(np.int16, "x", "y", initial=EMPTY)
+    decoys = array(np.int32, "decoys")  # their cells
+    fails_at = array(np.int64, "agents", initial=NEVER)  # the first slot without each drone
     n_declared = scalar()  # of the true survivors
     n_saved = scalar()
     n_lost = scalar()
@@ -125,5 +159,6 @@ class Scratch(Struct):
     )  # with rows of zeros for footprints to overhang
     mass = array(np.float32, "x", "y")
     score = array(np.float32, "x", "y")
+    order = array(np.int32, "cells")
     sums = array(float, "corners", "corners")  # of a map over [:x, :y]
     tasks = array(TASK, "cells")

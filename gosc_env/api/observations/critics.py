@@ -8,12 +8,13 @@ from gymnasium import spaces
 from gosc_env.api.observations import features
 from gosc_env.config import Config
 from gosc_env.jit import Array, kernel, lanes
-from gosc_env.jit.lanes import LANES, load
+from gosc_env.jit.lanes import LANES
 from gosc_env.radio.state import Mission
 from gosc_env.sim.rewards import Ledger, unfound
 from gosc_env.sim.simulator import Simulator
 from gosc_env.world.cells import to_points
-from gosc_env.world.state import HIT, MISS, NEVER
+from gosc_env.world.sensing import looks_at
+from gosc_env.world.state import NEVER
 
 SURVIVOR_STATE = ("x", "y", "time_left", "confirmed", "declared", "saved", "lost")
 PROGRESS = {
@@ -42,8 +43,9 @@ def global_state(simulator: Simulator) -> Array:
             *(survivors[f"{event}_at"] < NEVER for event in SURVIVOR_STATE[3:]),
         ]
     )
-    agents = simulator.agents
-    parts = features.of_rows(agents, simulator.rows, agents.slot.shape, simulator.scratch[0]), truth
+    seen = np.zeros((*simulator.agents.slot.shape, len(features.NAMES)), np.float32)
+    features.fill_features(simulator.agents, simulator.rows, seen, simulator.scratch[0])
+    parts = seen, truth
     return np.concatenate([part.reshape(len(part), -1) for part in parts], axis=1, dtype=np.float32)
 
 
@@ -58,10 +60,10 @@ def progress(simulator: Simulator) -> Array:
 def _fill_progress(missions: Mission, ledgers: Ledger, out: Array) -> None:
     for row in range(len(out)):
         mission, ledger, n = missions[row], ledgers[row], missions.rules.grid_size
-        heard, counts = lanes.splat(0.0), mission.edge.counts
+        heard = lanes.splat(0.0)
         for y in range(0, n, LANES):
             for x in range(n):
-                heard += lanes.minimum(load(counts, (MISS, x, y)) + load(counts, (HIT, x, y)), 1.0)
+                heard += lanes.minimum(looks_at(mission.edge, x, y), 1.0)
         shares = (
             1 - lanes.total(heard) / n**2,
             math.sqrt(ledger.at_edge.total) / n,

@@ -9,15 +9,14 @@ from typing import Any
 import numpy as np
 
 from gosc_env.jit import Array, kernel, lanes
-from gosc_env.jit.lanes import load
 from gosc_env.radio.lengths import longest_prefix
 from gosc_env.radio.shared import LOWEST_PRICE
 from gosc_env.radio.state import Agent
 from gosc_env.world import rescue
 from gosc_env.world.beliefs import belief_shift
 from gosc_env.world.cells import NO_CELL, distance, xy
-from gosc_env.world.sensing import footprint, looks, runs_of
-from gosc_env.world.state import HIT, MISS, NEVER, Scratch
+from gosc_env.world.sensing import footprint, looks, looks_at, runs_of
+from gosc_env.world.state import NEVER, Scratch
 
 NEAREST = 5
 OWN = {
@@ -82,13 +81,6 @@ _FEATURES = np.dtype(
 _PACKED_RECORDS = 16
 
 
-def of_rows(agents: Agent, rows: Array, shape: tuple[int, ...], scratch: Scratch) -> Array:
-    """A new array for a batch of that (missions, agents) `shape`, with `rows` filled."""
-    out = np.zeros((*shape, len(NAMES)), np.float32)
-    fill_features(agents, rows, out, scratch)
-    return out
-
-
 @kernel
 def fill_features(agents: Agent, rows: Array, out: Array, scratch: Scratch) -> None:
     """`out` is (missions, agents, features), and its first features are those of `NAMES`."""
@@ -145,15 +137,14 @@ def _evidence(me: Agent, out: Any) -> None:
 
 @kernel
 def _unseen(me: Agent) -> float:
-    xs, ys = footprint(me.rules, me.position)
-    common, queued, unseen = me.common.counts, me.queued.counts, lanes.splat(0.0)
+    xs, ys = footprint(me, me.position)
+    unseen = lanes.splat(0.0)
     for y in runs_of(ys):
         inside, _ = looks(0, ys.start, ys, y)
         for x in xs:
-            seen = load(common, (MISS, x, y)) + load(common, (HIT, x, y))
-            seen += load(queued, (MISS, x, y)) + load(queued, (HIT, x, y))
+            seen = looks_at(me.common, x, y) + looks_at(me.queued, x, y)
             unseen += lanes.maximum(inside - seen, 0.0)
-    return lanes.total(unseen) / (2 * me.rules.sensing_radius + 1) ** 2
+    return lanes.total(unseen) / (2 * me.sensor.radius + 1) ** 2
 
 
 @kernel

@@ -3,16 +3,15 @@
 import numpy as np
 from gymnasium import spaces
 
-from gosc_env.api.observations import features, maps, nearby
+from gosc_env.api.observations import extras, features, maps, nearby
 from gosc_env.config import Config
 from gosc_env.jit import Array
 from gosc_env.radio.state import Agent
 from gosc_env.sim.simulator import Simulator
 from gosc_env.world.state import Scratch
 
-NAMES = {"features": features.NAMES, "nearby": features.NAMES + nearby.NAMES, "maps": maps.NAMES}
+KINDS = ("features", "maps", "nearby")
 _LOWS = dict(zip(features.NAMES, features.LOW, strict=True))
-_PLANES = np.array([features.NAMES.index(name) for name in maps.PLANES])
 _FIRST_ROW = np.arange(1)
 
 
@@ -20,10 +19,15 @@ class ObservationLayout:
     """`names` labels the last axis of an observation."""
 
     def __init__(self, config: Config) -> None:
-        self._config = config
-        self._sides = nearby.block_sides(config.grid_size)
-        self.names = NAMES[config.observation]
-        self.shape = (config.grid_size,) * (2 * (config.observation == "maps")) + (len(self.names),)
+        self._config, self._groups = config, extras.groups_of(config)
+        more = tuple(name for group in self._groups for name in group.names)
+        self._flat_names = features.NAMES + more
+        self.names = self._flat_names + nearby.NAMES * (config.observation == "nearby")
+        self.shape: tuple[int, ...] = (len(self.names),)
+        if config.observation == "maps":
+            self._planes = np.array([self._flat_names.index(name) for name in maps.PLANES + more])
+            self.names = (*maps.LAYERS, *maps.PLANES, *more)
+            self.shape = (config.grid_size, config.grid_size, len(self.names))
 
     def space(self, *batch: int) -> spaces.Box:
         low = np.array([_LOWS.get(name, 0) for name in self.names], np.float32)
@@ -42,12 +46,20 @@ class ObservationLayout:
 
     def _fill(self, agents: Agent, rows: Array, out: Array, scratch: Scratch) -> Array:
         if self._config.observation == "maps":
-            planes = features.of_rows(agents, rows, out.shape[:2], scratch)[rows].take(
-                _PLANES, axis=-1
-            )
-            maps.fill_maps(agents, rows, planes, out, scratch)
+            flat = np.zeros((*out.shape[:2], len(self._flat_names)), np.float32)
+            self._fill_flat(agents, rows, flat, scratch)
+            maps.fill_maps(agents, rows, flat[rows].take(self._planes, axis=-1), out, scratch)
             return out
-        features.fill_features(agents, rows, out, scratch)
+        self._fill_flat(agents, rows, out, scratch)
         if self._config.observation == "nearby":
-            nearby.fill_nearby(agents, rows, self._sides, out, scratch)
+            nearby.fill_nearby(
+                agents, rows, nearby.block_sides(self._config.grid_size), out, scratch
+            )
         return out
+
+    def _fill_flat(self, agents: Agent, rows: Array, out: Array, scratch: Scratch) -> None:
+        features.fill_features(agents, rows, out, scratch)
+        first = len(features.NAMES)
+        for group in self._groups:
+            group.fill(agents, rows, out, first)
+            first += len(group.names)

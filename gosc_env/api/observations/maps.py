@@ -4,9 +4,10 @@ from gosc_env.api.observations import features
 from gosc_env.api.observations.features import against
 from gosc_env.jit import Array, kernel
 from gosc_env.radio.state import Agent
-from gosc_env.world import beliefs, rescue
+from gosc_env.world import rescue
 from gosc_env.world.cells import NO_CELL, xy
-from gosc_env.world.state import HIT, MISS, Scratch
+from gosc_env.world.posteriors import common_posterior, own_posterior
+from gosc_env.world.state import Scratch
 
 LAYERS = {
     "belief": "Root of the agent's own posterior.",
@@ -27,7 +28,6 @@ LAYERS = {
 PLANES = tuple(
     name for name in features.OWN if name not in ("x", "y", "proposal_dx", "proposal_dy")
 )
-NAMES = (*LAYERS, *PLANES)
 _N_LAYERS = len(LAYERS)
 
 
@@ -44,13 +44,16 @@ def fill_maps(agents: Agent, rows: Array, planes: Array, out: Array, scratch: Sc
 
 @kernel
 def _fill_cells(me: Agent, planes: Array, maps: Array) -> None:
+    queued = me.queued.counts
     for x in range(me.rules.grid_size):
         for y in range(me.rules.grid_size):
             own, common = _posteriors(me, x, y)
             cell = maps[x, y]
             cell[:_N_LAYERS] = 0
             cell[_BELIEF], cell[_COMMON] = own**0.5, common**0.5
-            cell[_QUEUED] = against(me.queued.counts[MISS, x, y] + me.queued.counts[HIT, x, y], 2)
+            cell[_QUEUED] = against(
+                queued[me.sensor.misses, x, y] + queued[me.sensor.hits, x, y], 2
+            )
             cell[_FOUND] = 1 - me.common.undeclared[x, y]
             for plane in range(len(planes)):
                 cell[_N_LAYERS + plane] = planes[plane]
@@ -82,8 +85,7 @@ def _mark(maps: Array, layer: int, cell: int, level: float) -> None:
 
 @kernel
 def _posteriors(me: Agent, x: int, y: int) -> tuple[float, float]:
-    misses, hits = me.common.counts[MISS, x, y], me.common.counts[HIT, x, y]
-    return beliefs.own_posterior(me, x, y), beliefs.posterior(me.rules, misses, hits)
+    return own_posterior(me, x, y), common_posterior(me.rules, me.common, x, y)
 
 
 @kernel
@@ -91,9 +93,3 @@ def fill_beliefs(me: Agent, own: Array, common: Array) -> None:
     for x in range(me.rules.grid_size):
         for y in range(me.rules.grid_size):
             own[x, y], common[x, y] = _posteriors(me, x, y)
-
-
-@kernel
-def fill_own_mass(me: Agent, scratch: Scratch) -> None:
-    beliefs.fill_own_probability(me, scratch)
-    beliefs.fill_mass(me.rules, scratch, scratch.mass)

@@ -63,8 +63,8 @@ def _span(middle: int, side: int, n: int) -> tuple[int, int]:
 @kernel
 def _sum_beliefs(me: Agent, scratch: Scratch) -> None:
     """`scratch.sums[x, y]` becomes the sum of the agent's own posterior over [:x, :y]."""
-    fill_own_probability(me, scratch)
-    sums, probability = scratch.sums, scratch.probability[me.rules.sensing_radius :]
+    fill_own_probability(me, me.sensor.plane, scratch)
+    sums, probability = scratch.sums, scratch.probability[me.rules.widest_radius :]
     for x in range(me.rules.grid_size):
         along = 0.0
         for y in range(me.rules.grid_size):

@@ -24,7 +24,16 @@ from gosc_env.toolkit.kernels import (
     scalar,
     store,
 )
-from gosc_env.toolkit.knowledge import NO_CELL, Agent, Rules, Scratch, Tally, repel, repulsion
+from gosc_env.toolkit.knowledge import (
+    NO_CELL,
+    Agent,
+    Rules,
+    Scratch,
+    Sensor,
+    Tally,
+    repel,
+    repulsion,
+)
 from gosc_policies.gosc.candidates import Candidates
 from gosc_policies.gosc.values import CompiledValue, extend_prefix
 
@@ -40,7 +49,9 @@ class Mind(Scratch):
     claim_value = scalar(float)
     joint = scalar(np.bool_)
     privileged = scalar(np.bool_)
-    worth = array(np.float32, "x", "y")  # own mass × repulsion from its own target
+    # For a teammate with each kind of sensor:
+    worth = array(np.float32, "kinds", "x", "y")  # own mass × repulsion from its own target
+    shared = array(np.float32, "kinds", "x", "y")  # the mass that the teammate would plan on
     reach = array(np.float32, "agents", "x", "y")  # S_j's factors that no message changes
     before = array(float, "agents")  # E[U_j] with no message
     prefix = link(Tally)  # the records of the evidence being valued
@@ -96,16 +107,16 @@ def _assess(agents: Agent, candidates: Candidates, count: int, mind: Mind) -> No
 @kernel
 def _imagine_team(me: Agent, found: Candidates, mind: Mind) -> None:
     """What each teammate would do without any message. Only the outranked heed an intent."""
-    rules, common = me.rules, me.common
-    knowledge.fill_own_probability(me, mind)
-    knowledge.fill_mass(rules, mind, mind.worth)
-    repel(rules, mind.worth, (found.target,), mind.worth)
+    rules = me.rules
+    for kind in range(rules.n_kinds):
+        knowledge.fill_own_mass(me, rules.sensors[kind], mind, mind.worth[kind])
+        repel(rules, mind.worth[kind], (found.target,), mind.worth[kind])
     _fill_reach(me, mind)
     clear(mind.prefix)
     _fill_shared_mass(me, mind)
     for teammate in range(0 if found.has_evidence else me.index + 1, rules.n_agents):
         if teammate != me.index:
-            point = knowledge.known_point(common, me.index, teammate)
+            point = knowledge.known_point(me, me.index, teammate)
             mind.before[teammate] = _expected_utility(me, mind, teammate, point)
 
 
@@ -149,12 +160,12 @@ def _fill_reach(me: Agent, mind: Mind) -> None:
     for mate in range(team):
         if mate != me.index:
             knowledge.discount(rules, running, common.positions[mate], mind.reach[mate])
-            repel(rules, running, (knowledge.known_point(common, mate, team),), running)
+            repel(rules, running, (knowledge.known_point(me, mate, team),), running)
     running[:] = 1
     for mate in range(team - 1, -1, -1):
         if mate != me.index:
             _multiply(rules, mind.reach[mate], running)
-            repel(rules, running, (common.positions[mate],), running)
+            repel(rules, running, (knowledge.known_point(me, mate, 0),), running)
 
 
 @kernel
@@ -166,8 +177,14 @@ def _multiply(rules: Rules, values: Array, factors: Array) -> None:
 
 @kernel
 def _fill_shared_mass(me: Agent, mind: Mind) -> None:
-    knowledge.fill_probability(me.rules, me.common, mind.prefix, mind)
-    knowledge.fill_mass(me.rules, mind, mind.mass)
+    for kind in range(me.rules.n_kinds):
+        _fill_mass(me, me.rules.sensors[kind], mind.prefix, mind)
+
+
+@kernel
+def _fill_mass(me: Agent, sensor: Sensor, extra: Tally, mind: Mind) -> None:
+    knowledge.fill_probability(me.rules, me.common, extra, sensor.plane, mind)
+    knowledge.fill_mass(me.rules, sensor, mind, mind.shared[sensor.kind])
 
 
 @kernel
@@ -177,21 +194,21 @@ def _fill_privileged_mass(teammate: Agent, mind: Mind) -> None:
         pooled.counts[place] = prefix.counts[place] + private.counts[place]
     for run in np.ndindex(pooled.cover.shape):
         pooled.cover[run] = prefix.cover[run] + private.cover[run]
-    knowledge.fill_probability(teammate.rules, teammate.common, mind.pooled, mind)
-    knowledge.fill_mass(teammate.rules, mind, mind.mass)
+    _fill_mass(teammate, teammate.sensor, pooled, mind)
 
 
 @kernel
 def _expected_utility(me: Agent, mind: Mind, teammate: int, point: int) -> float:
-    """E[U_j] when teammate j plans on `mind.mass` and keeps away from the sender at `point`."""
+    """E[U_j] when teammate j plans on `mind.shared` and keeps away from the sender at `point`."""
     if mind.privileged:
         _fill_privileged_mass(me[teammate - me.index], mind)
     rules, n = me.rules, me.rules.grid_size
-    reach, score, worth = mind.reach[teammate], mind.score, mind.worth
+    reach, score = mind.reach[teammate], mind.score
+    mass, worth = mind.shared[rules.kinds[teammate]], mind.worth[rules.kinds[teammate]]
     best = lanes.splat(_SMALLEST_SCORE)
     for y in range(0, n, LANES):
         for x in range(n):
-            scores = load(mind.mass, (x, y)) * load(reach, (x, y)) * repulsion(rules, point, x, y)
+            scores = load(mass, (x, y)) * load(reach, (x, y)) * repulsion(rules, point, x, y)
             store(score, (x, y), scores)
             best = lanes.maximum(best, scores)
     top = lanes.largest(best)

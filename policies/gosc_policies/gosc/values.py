@@ -101,7 +101,7 @@ class Divergence(CompiledValue):
 def _fill_divergence(agents: Agent, candidates: Candidates, count: int, prefix: Tally) -> None:
     for index in range(count):
         me, found = agents[index], candidates[index]
-        moved = distance(found.target, me.announced) / (2 * me.rules.sensing_radius + 1)
+        moved = distance(found.target, me.announced) / (2 * me.sensor.radius + 1)
         found.intent_value = 0.5 if me.announced == NO_CELL else 0.5 * min(1.0, moved)
         clear(prefix)
         length, shift = 0, 0.0

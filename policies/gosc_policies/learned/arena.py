@@ -37,7 +37,7 @@ class Arena:
     def __init__(self, config: Config, settings: PPO, workers: int) -> None:
         self.config, self.shape = config, (settings.missions, config.n_agents)
         self.env = GoscVectorEnv(config, settings.missions, workers, autoreset_mode="disabled")
-        self.layout, self.inputs = ActionLayout(config), input_names(config.observation)
+        self.layout, self.inputs = ActionLayout(config), input_names(config)
         self.heads = {
             name: size
             for name, size in zip(self.layout.names, self.layout.sizes.tolist(), strict=True)

@@ -13,7 +13,7 @@ import numpy as np
 from gosc_env import Actions, BatchView, Config, OptionError, Policy
 from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.privileged import Rollout, places_in_seeds
-from gosc_env.toolkit.spaces import NAMES
+from gosc_env.toolkit.spaces import ObservationLayout
 from gosc_policies.learned.policy import follow_verdicts
 from gosc_policies.learned.runs import MEASURES, Run, mission_seeds
 from gosc_policies.learned.settings import Evolution
@@ -33,12 +33,11 @@ _READS = {
 }
 # The feature that is positive when an output matters, for those that often do not.
 _MATTERS = {"intent": "intent_changed", "confirm": "pending"}
+_FEATURES = ObservationLayout(Config()).names
 INPUTS = tuple(
-    name
-    for name in NAMES["features"]
-    if name in " ".join([*_READS.values(), *_MATTERS.values()]).split()
+    name for name in _FEATURES if name in " ".join([*_READS.values(), *_MATTERS.values()]).split()
 )
-_COLUMNS = np.array([NAMES["features"].index(name) for name in INPUTS])
+_COLUMNS = np.array([_FEATURES.index(name) for name in INPUTS])
 
 # The start: keep records that shift the belief with few detections, and give messages flat values.
 _FIRST_WEIGHTS = {

@@ -2,18 +2,20 @@
 
 import numpy as np
 
+from gosc_env import Config
 from gosc_env.toolkit.kernels import Array
-from gosc_env.toolkit.spaces import LAYERS, NAMES, PLANES
+from gosc_env.toolkit.spaces import LAYERS, ObservationLayout
 
 BLOCKS = 4  # along each side of a pooled map
 
 
-def input_names(observation: str) -> tuple[str, ...]:
-    """The labels of what `flatten` gives, for a value of the option `observation`."""
-    if observation != "maps":
-        return NAMES[observation]
+def input_names(config: Config) -> tuple[str, ...]:
+    """The labels of what `flatten` gives."""
+    names = ObservationLayout(config).names
+    if config.observation != "maps":
+        return names
     blocks = np.ndindex(BLOCKS, BLOCKS)
-    return (*(f"{name}[{x},{y}]" for x, y in blocks for name in LAYERS), *PLANES)
+    return (*(f"{name}[{x},{y}]" for x, y in blocks for name in LAYERS), *names[len(LAYERS) :])
 
 
 def flatten(observations: Array, observation: str) -> Array:

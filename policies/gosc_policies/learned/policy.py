@@ -51,7 +51,8 @@ class Learned(Shipped):
             needs["control"] = control
         if network.kind == "value" and config.shared_budget is not None:
             needs["allocation"] = "price"
-        problem = _input_problem(network) or _action_problem(network, replace(config, **needs))
+        config = replace(config, **needs)
+        problem = _input_problem(network, config) or _action_problem(network, config)
         if problem:
             raise OptionError(f"{self.weights or self._family} {problem}")
         if (task := network.training.get("task", config.task)) != config.task:
@@ -63,7 +64,7 @@ class Learned(Shipped):
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         network = self._network(view.config)
-        columns = view.keep(network.inputs, lambda: _columns(network))
+        columns = view.keep(network.inputs, lambda: _columns(network, view.config))
         inputs = flatten(view.observations, network.observation).take(columns, axis=-1)
         if network.memory:
             states = view.memory(self._identity, np.zeros(network.memory, np.float32))
@@ -124,14 +125,14 @@ def _layout(network: Weights, config: Config) -> ActionLayout:
     return ActionLayout(replace(config, **_layout_options(network)))
 
 
-def _columns(network: Weights) -> Array:
-    names = input_names(network.observation)
+def _columns(network: Weights, config: Config) -> Array:
+    names = input_names(config)
     return np.array([names.index(name) for name in network.inputs], np.int64)
 
 
-def _input_problem(network: Weights) -> str | None:
-    for name in sorted(set(network.inputs) - set(input_names(network.observation))):
-        return f"was trained on another observation layout, which had {name!r}: train it again"
+def _input_problem(network: Weights, config: Config) -> str | None:
+    for name in sorted(set(network.inputs) - set(input_names(config))):
+        return f"was trained on another observation layout, which had {name!r}: repeat its options"
     return None
 
 

@@ -159,7 +159,7 @@ def _recipe(settings: Settings, config: Config) -> dict[str, Any]:
     """What must stay the same for a run to resume, as JSON would give it back."""
     recipe = {"trainer": type(settings).__name__, **vars(settings), **vars(config)}
     del recipe["steps"], recipe["_given"]
-    recipe["n_inputs"] = len(input_names(config.observation))
+    recipe["n_inputs"] = len(input_names(config))
     return _as_json(recipe)
 
 

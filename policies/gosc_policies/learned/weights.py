@@ -17,7 +17,7 @@ import numpy as np
 from gosc_env import OptionError
 from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.runs import replacing
-from gosc_env.toolkit.spaces import NAMES
+from gosc_env.toolkit.spaces import KINDS
 from gosc_policies.learned.verdicts import VERDICT
 
 FORMAT, VERSION = "gosc-env weights", 2
@@ -51,7 +51,7 @@ class Weights:
     ] = ()  # to the reset, update and new gates: from the inputs, and the state
 
     def __post_init__(self) -> None:
-        if self.kind not in ("actor", "value") or self.observation not in NAMES:
+        if self.kind not in ("actor", "value") or self.observation not in KINDS:
             raise ValueError(f"there is no {self.kind!r} network on {self.observation!r}")
         verdict = [(name, 1) for name in VERDICT]
         if self.kind == "value" and list(self.outputs.items()) != verdict:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gosc_env import AgentView
-from gosc_env.toolkit.knowledge import Point
+from gosc_env.toolkit.knowledge import Point, Teammate
 
 
 class Candidate(NamedTuple):
@@ -23,7 +23,7 @@ def find_candidates(view: AgentView, count: int) -> list[Candidate]:
 
     A small grid may have room for fewer than `count`.
     """
-    size, reach = view.config.grid_size, 2 * view.config.sensing_radius
+    size, reach = view.config.grid_size, 2 * view.sensor.sensing_radius
     dx, dy = (np.abs(np.arange(size) - at) for at in view.position)
     score = view.mass / (1 + view.config.travel_discount * np.add.outer(dx, dy))
     found: list[Candidate] = []
@@ -34,12 +34,17 @@ def find_candidates(view: AgentView, count: int) -> list[Candidate]:
     return [found[index] for index in view.rng.permutation(len(found))]
 
 
+def present(view: AgentView) -> list[Teammate]:
+    """The teammates that it has heard of lately enough to plan around."""
+    return [mate for mate in view.teammates if mate.agent not in view.absent]
+
+
 def _describe(view: AgentView, cell: Point, discounted_mass: float) -> Candidate:
     return Candidate(
         cell,
         mass=float(view.mass[cell]),
         distance=_steps(cell, view.position),
-        nearest_teammate=min((_steps(cell, m.position) for m in view.teammates), default=None),
+        nearest_teammate=min((_steps(cell, m.position) for m in present(view)), default=None),
         planner_score=discounted_mass * _repulsion(view, cell),
     )
 
@@ -51,7 +56,7 @@ def _steps(a: Point, b: Point) -> int:
 def _repulsion(view: AgentView, cell: Point) -> float:
     points = (
         mate.intention if mate.agent < view.index and mate.intention else mate.position
-        for mate in view.teammates
+        for mate in present(view)
     )
     spread = 2 * view.config.repulsion_width**2
     return math.prod(-math.expm1(-(math.dist(cell, point) ** 2) / spread) for point in points)

@@ -12,7 +12,7 @@ from gosc_env import AgentView, BatchView, Core
 from gosc_env.toolkit.knowledge import Point
 from gosc_env.toolkit.policies import Parallelism, on_behalf_of
 from gosc_policies.llm.backend import LLMError, Question, Reply
-from gosc_policies.llm.candidates import Candidate, find_candidates
+from gosc_policies.llm.candidates import Candidate, find_candidates, present
 from gosc_policies.llm.options import Options
 from gosc_policies.llm.prompt import LABELS, WORDING, pose
 
@@ -98,7 +98,7 @@ class LLMCore(Options, Core):
             if len(candidates) == 1:
                 mind.adopt(candidates[0].cell, view)
                 continue
-            question = pose(candidates, [m.intention for m in view.teammates if m.intention])
+            question = pose(candidates, [m.intention for m in present(view) if m.intention])
             waiting.setdefault(question, []).append(_Deliberation(view, mind, candidates))
         if waiting:
             self._deliberate(waiting)

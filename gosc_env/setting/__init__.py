@@ -1,0 +1,1 @@
+"""The options that are data: maps, sensors and named scenarios."""

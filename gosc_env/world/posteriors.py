@@ -1,0 +1,120 @@
+"""From counts of hits and misses to the chance that a cell holds a survivor.
+
+A cell holds a survivor, a decoy for one kind of sensor, or nothing. With L_k for the likelihood
+ratio of kind k's looks, the odds against a survivor are
+
+    (1 - π) / π · (e + Σ_k δ_k·L_k) / Π_k L_k,
+
+where π is the prior, and δ_k and e are the shares of the other cells that hold a decoy for kind k,
+and nothing. With one kind and no decoys, the log-odds are
+prior + hits·ln(p_d/p_fa) + misses·ln((1 - p_d)/(1 - p_fa)).
+
+Maps have *planes*. Plane 0 is the posterior. With decoys, each kind has another for the planner:
+the posterior times the share of the doubt that this kind can remove. So a drone leaves a suspect
+that its own sensor has nothing more to say about, and one of another kind is drawn to it.
+"""
+
+import math
+
+from gosc_env.jit import inlined, kernel, lanes
+from gosc_env.jit.lanes import LOG2_E, Lanes, load, look_up
+from gosc_env.world.state import Drone, Knowledge, Sensor, Tally, WorldRules
+
+POSTERIOR = 0
+Look = tuple[int, Lanes, Lanes]  # a further record: its kind of sensor, its misses and its hits
+_SUREST = 86.0  # maps saturate at odds of 2⁸⁶ (a posterior of 1e-26), clear of float32's underflow
+
+
+@kernel
+def posterior(rules: WorldRules, common: Knowledge, extra: Tally, x: int, y: int) -> float:
+    """Exactly, for one cell, given the common knowledge and `extra` records."""
+    if rules.even_prior and rules.n_kinds == 1:
+        misses, hits = _counts(rules.sensors, common, extra, x, y)
+        if max(misses, hits) < len(rules.posteriors):
+            return float(rules.posteriors[misses, hits])
+    odds = rules.prior[x, y]
+    for kind in range(rules.n_kinds):
+        odds += _evidence(rules.sensors[kind], common, extra, x, y)
+    against = math.exp(rules.log_empty_share - odds)
+    for kind in range(rules.n_kinds):
+        sensor = rules.sensors[kind]
+        against += math.exp(sensor.log_decoy_share + _evidence(sensor, common, extra, x, y) - odds)
+    return 1 / (1 + against)
+
+
+@kernel
+def own_posterior(me: Drone, x: int, y: int) -> float:
+    return posterior(me.rules, me.common, me.private, x, y)
+
+
+@kernel
+def common_posterior(rules: WorldRules, common: Knowledge, x: int, y: int) -> float:
+    return posterior(rules, common, rules.no_records, x, y)
+
+
+@kernel
+def _counts(sensor: Sensor, common: Knowledge, extra: Tally, x: int, y: int) -> tuple[int, int]:
+    misses = common.counts[sensor.misses, x, y] + extra.counts[sensor.misses, x, y]
+    return misses, common.counts[sensor.hits, x, y] + extra.counts[sensor.hits, x, y]
+
+
+@kernel
+def _evidence(sensor: Sensor, common: Knowledge, extra: Tally, x: int, y: int) -> float:
+    misses, hits = _counts(sensor, common, extra, x, y)
+    return float(hits * sensor.hit_weight + misses * sensor.miss_weight)
+
+
+@inlined
+def no_look() -> Look:
+    return 0, lanes.splat(0.0), lanes.splat(0.0)
+
+
+@inlined
+def posteriors(
+    rules: WorldRules, common: Knowledge, extra: Tally, look: Look, plane: int, x: int, y: int
+) -> Lanes:
+    """For the run at (x, y), in float32. Declared cells and padding are 0."""
+    open_cells = load(common.undeclared, (x, y)) * look_up(rules.inside, (y,))
+    if rules.n_kinds > 1:
+        return open_cells * _with_decoys(rules, common, extra, look, plane, x, y)
+    odds = _add_evidence(
+        look_up(rules.prior_bits, (x, y)), rules.sensors, common, extra, look, x, y
+    )
+    return open_cells / (1 + _exp2(0 - odds))
+
+
+@kernel
+def _with_decoys(
+    rules: WorldRules, common: Knowledge, extra: Tally, look: Look, plane: int, x: int, y: int
+) -> Lanes:
+    odds = look_up(rules.prior_bits, (x, y))
+    for kind in range(rules.n_kinds):
+        odds = _add_evidence(odds, rules.sensors[kind], common, extra, look, x, y)
+    against = removable = _exp2(rules.log_empty_share * LOG2_E - odds)
+    for kind in range(rules.n_kinds):
+        sensor = rules.sensors[kind]
+        share = sensor.log_decoy_share * LOG2_E - odds
+        decoy = _exp2(_add_evidence(share, sensor, common, extra, look, x, y))
+        against += decoy
+        if plane == POSTERIOR or plane != sensor.plane:
+            removable += decoy
+    return lanes.maximum(removable / against / (1 + against), 2.0**-_SUREST)
+
+
+@inlined
+def _add_evidence(
+    bits: Lanes, sensor: Sensor, common: Knowledge, extra: Tally, look: Look, x: int, y: int
+) -> Lanes:
+    """`bits` plus the base-2 logarithm of the likelihood ratio of one kind's looks."""
+    kind, misses, hits = look
+    if kind != sensor.kind:
+        misses = hits = lanes.splat(0.0)
+    misses += load(common.counts, (sensor.misses, x, y)) + load(extra.counts, (sensor.misses, x, y))
+    hits += load(common.counts, (sensor.hits, x, y)) + load(extra.counts, (sensor.hits, x, y))
+    bits = lanes.multiply_add(misses, sensor.miss_weight * LOG2_E, bits)
+    return lanes.multiply_add(hits, sensor.hit_weight * LOG2_E, bits)
+
+
+@inlined
+def _exp2(bits: Lanes) -> Lanes:
+    return lanes.exp2(lanes.maximum(lanes.minimum(bits, _SUREST), -_SUREST))
