@@ -19,7 +19,7 @@ from gosc_env.errors import OptionError, unknown
 from gosc_env.given import Origin, RemembersGiven
 from gosc_env.setting import scenarios
 from gosc_env.setting.conflicts import DEFAULT_BUDGET, conflicts
-from gosc_env.setting.grids import PRIOR, Grid
+from gosc_env.setting.grids import PRIOR, SNR_MAP, TRACE, Grid
 from gosc_env.setting.sensors import DETECTION, FALSE_ALARM, MOST_KINDS, RADIUS, SENSOR, SensorKind
 
 _CELL = ListOf(Integer(0, 255), 2, 2)
@@ -132,6 +132,20 @@ class Config(RemembersGiven):
         10.0, Number(0.01, 1e6), "Metres within which the SNR stops rising."
     )
     path_loss_exponent: float = option(3.0, Number(0, 8), "How fast the SNR falls (α).")
+    snr_map: Grid | None = option(
+        None, Maybe(SNR_MAP), "The mean SNR of each cell in dB, in place of the path-loss formula."
+    )
+    rician_k: float = option(
+        0.0,
+        Number(0, 1e4),
+        "The power of the line of sight over that of the scattered paths (linear). 0 is Rayleigh.",
+    )
+    fading_correlation: float = option(
+        0.0, Number(0, 1), "The correlation of the scattered complex gain from slot to slot."
+    )
+    fading_trace: Grid | None = option(
+        None, Maybe(TRACE), "Measured power gains (linear), one a slot, to replay as the fading."
+    )
     rates: tuple[float, ...] = option(
         (0.25, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 6.0),
         ListOf(Number(0.01, 20), 1, 16),
@@ -139,6 +153,9 @@ class Config(RemembersGiven):
     )
     target_error_rate: float = option(
         0.1, Number(1e-9, 0.999), "Block error rate that conventional link adaptation accepts."
+    )
+    note_bits: int = option(
+        0, Integer(0, 256), "The most bits in a note, a message with free content. 0: no notes."
     )
     overhead_bits: int = option(0, Integer(0, 10_000), "Bits added to every packet (H).")
     channel: str = option(
@@ -241,6 +258,10 @@ class Config(RemembersGiven):
     @property
     def perfect_downlink(self) -> bool:
         return self.downlink_loss == 0 and self.downlink_delay == 0
+
+    @property
+    def fading_has_memory(self) -> bool:
+        return self.fading_correlation > 0 or self.fading_trace is not None
 
     @property
     def base_cell(self) -> tuple[int, int]:

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special, stats
 
 RESAMPLES = 4000
 _VALUES_AT_ONCE = 4_000_000
@@ -21,6 +20,8 @@ class Estimate(NamedTuple):
 
 def mean(sample: Any, confidence: float = 0.95) -> Estimate:
     """With Student's t interval."""
+    from scipy import special  # slow to import, and policies import this module
+
     values = np.asarray(sample, float)
     centre = float(values.mean())
     if len(values) < 2:
@@ -60,6 +61,8 @@ def _bootstrap(
     samples: tuple[Any, ...], statistic: Callable[..., Any], confidence: float, width: int
 ) -> tuple[float, float]:
     """`width` is the number of values that one resample takes in memory."""
+    from scipy import stats
+
     with warnings.catch_warnings(action="ignore", category=stats.DegenerateDataWarning):
         interval = stats.bootstrap(
             samples,

@@ -7,11 +7,13 @@ import numpy as np
 
 CLUSTER_RADIUS = 3
 DEFAULT_BUDGET = 100
+COMPACT_NOTE_BITS = 3  # the most that leave a compact action within 128 choices
+_PATH_LOSS = ("snr_db", "reference_distance", "minimum_distance", "path_loss_exponent")
 
 
 def conflicts(config: Any) -> Iterator[str]:
     """Of a `Config`. Later checks take the earlier ones as passed, so stop at the first."""
-    for find in (_lists, _places, _survivors, _sensors, _failures, _radio):
+    for find in (_lists, _places, _survivors, _sensors, _failures, _radio, _fading, _notes):
         yield from find(config)
 
 
@@ -99,3 +101,28 @@ def _radio(config: Any) -> Iterator[str]:
         yield "shared_budget contradicts channel='ideal', which has no budget: drop one"
     elif config.budget != DEFAULT_BUDGET:
         yield "budget and shared_budget both set an agent's cap: drop one"
+
+
+def _fading(config: Any) -> Iterator[str]:
+    replaced = {"snr_map": _PATH_LOSS, "fading_trace": ("rician_k", "fading_correlation")}
+    for data, names in replaced.items():
+        for name in names if getattr(config, data) is not None else ():
+            if getattr(config, name) != getattr(type(config), name):
+                hint = " (snr_offset_db shifts a map)" * (data == "snr_map")
+                yield f"{data} takes the place of {name}: drop one{hint}"
+    if config.fading_trace is not None:
+        columns = config.fading_trace.values.reshape(len(config.fading_trace.values), -1).shape[1]
+        if columns not in (1, config.n_agents):
+            yield (
+                f"fading_trace has {columns} columns but n_agents={config.n_agents}: give a row "
+                "for each slot, with one gain or with one for each agent"
+            )
+
+
+def _notes(config: Any) -> Iterator[str]:
+    too_many = config.note_bits > (COMPACT_NOTE_BITS if config.control == "comm" else 0)
+    if config.action == "compact" and too_many:
+        yield (
+            f"action='compact' has room for notes only with control='comm' and note_bits up to "
+            f"{COMPACT_NOTE_BITS}: use action='discrete' or 'continuous'"
+        )

@@ -21,6 +21,10 @@ class Grid:
         """Each cell's share of the mass, on a grid of that size."""
         return self.values / self.values.sum()
 
+    def levels(self, size: int) -> NDArray[np.float64]:
+        """Each cell's level, on a grid of that size."""
+        return self.values
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Grid) and self._digest == other._digest
 
@@ -36,4 +40,4 @@ class _PriorCheck:
         return "a 2-D array indexed [x, y], or the path of a .npy or CSV file"
 
 
-PRIOR = _PriorCheck()
+PRIOR = SNR_MAP = TRACE = _PriorCheck()
