@@ -2,7 +2,17 @@
 
 from gosc_env.radio.codec import Codec
 from gosc_env.radio.language import read, write_confirmation, write_status
-from gosc_env.radio.messages import Bundle, Confirm, Evidence, Intent, RawScan, Record, Status, Text
+from gosc_env.radio.messages import (
+    Bundle,
+    Confirm,
+    Evidence,
+    Intent,
+    Note,
+    RawScan,
+    Record,
+    Status,
+    Text,
+)
 
 __all__ = [
     "Bundle",
@@ -10,6 +20,7 @@ __all__ = [
     "Confirm",
     "Evidence",
     "Intent",
+    "Note",
     "RawScan",
     "Record",
     "Status",

@@ -27,7 +27,8 @@ def observation_needs(trained: spaces.Space[Any], config: Config) -> dict[str, A
             )
     raise OptionError(
         f"the model was trained on observations shaped {trained.shape}, which this environment "
-        "does not have: use the grid_size of its training, and no wrapper that reshapes them"
+        "does not have: use the grid_size, scenario, note_bits and fading of its training, "
+        "and no wrapper that reshapes them"
     )
 
 
@@ -41,6 +42,8 @@ def action_needs(trained: spaces.Space[Any], config: Config) -> dict[str, Any]:
     action, meaning = kinds.get(type(trained), "discrete"), getattr(trained, MEANING, None)
     controls = ("full", "comm", "move") if meaning else ("full", "comm")
     for control in dict.fromkeys((config.control, *controls)):
+        if action == "compact" and config.note_bits and control != "comm":
+            continue
         layout = ActionLayout(config.replace(action=action, control=control))
         if layout.space() == trained and meaning in (None, layout.meaning):
             return {"action": action, "control": control}
@@ -54,6 +57,8 @@ def action_needs(trained: spaces.Space[Any], config: Config) -> dict[str, Any]:
 
 def _fix(meaning: dict[str, Any], config: Config) -> str:
     choices, rates = meaning["choices"], meaning["rates"]
+    if rates is not None and (bits := choices.get("note_length", 1) - 1) != config.note_bits:
+        return f"use note_bits={bits}"
     if rates is not None and rates != config.rates:
         return f"use rates={rates}"
     if rates is not None and ("bid" in choices) != (config.shared_budget is not None):

@@ -40,6 +40,21 @@ class Task(NamedTuple):
     progress: int
 
 
+class Received(NamedTuple):
+    """A teammate's latest note."""
+
+    bits: tuple[int, ...]
+    age: int  # slots since it was sent
+    new: bool  # it came with the latest broadcast
+
+
+class Acknowledgment(NamedTuple):
+    """The fate of an agent's packets in one slot. None stands where there was no such packet."""
+
+    decoded_rate: float | None  # the highest
+    lost_rate: float | None  # the lowest
+
+
 def _maybe_point(cell: int) -> Point | None:
     return None if cell == NO_CELL else to_point(cell)
 
@@ -163,6 +178,27 @@ class AgentView:
             raise ActionError(f"there is no rate {rate!r}: choose from {self.config.rates}")
         uses = self.budget if uses is None else Integer(1, 100_000)("uses", uses)
         return channel.success_probability(self._compiled, self.config.rates.index(rate) + 1, uses)
+
+    @property
+    def acknowledgments(self) -> list[Acknowledgment]:
+        """For the last 4 slots, latest first: the highest `decoded_rate` and lowest `lost_rate`."""
+        rates, agents = (None, *self.config.rates), self._agents
+        recent = zip(agents.decoded_rates[self._me], agents.lost_rates[self._me], strict=True)
+        return [Acknowledgment(rates[decoded], rates[lost]) for decoded, lost in recent]
+
+    @property
+    def inbox(self) -> dict[int, Received]:
+        """Each teammate's latest note, by sender: its `bits`, its `age` and if it is `new`."""
+        mail, me = self._agents.inbox, self._me
+        return {
+            sender: Received(
+                tuple(mail.bits[me][sender, :length].tolist()),
+                self.slot - int(mail.slots[me][sender]),
+                bool(mail.first_read[me][sender] == self.slot),
+            )
+            for sender, length in enumerate(mail.lengths[me].tolist())
+            if length
+        }
 
     @property
     def teammates(self) -> list[Teammate]:

@@ -42,7 +42,7 @@ class SimulatorEnv(FixedOptions):
         self._simulator = Simulator(config, n_missions, workers)
         vars(self)["config"] = config
         self._view = BatchView(self._simulator)
-        self._actions = Actions(self._view.shape)
+        self._actions = Actions(self._view.shape, config.note_bits)
         self._outcomes = Outcomes(self._simulator)
         self._agent_numbers = np.broadcast_to(np.arange(config.n_agents), self._view.shape)
 
@@ -95,6 +95,10 @@ class SimulatorEnv(FixedOptions):
         The heads' choices stand side by side. Every action is legal, masked or not.
         """
         return action_masks(self.view)
+
+    def note_arrivals(self) -> Array:
+        """(missions, receiver, sender): True where the latest step delivered that sender's note."""
+        return self.view.note_arrivals.copy()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

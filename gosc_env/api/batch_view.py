@@ -11,8 +11,10 @@ from gosc_env.api.actions.layout import ActionLayout
 from gosc_env.api.agent_view import AgentView
 from gosc_env.api.observations.layout import ObservationLayout
 from gosc_env.config import Config
+from gosc_env.errors import OptionError
 from gosc_env.jit import Array, kernel
-from gosc_env.radio.state import Agent
+from gosc_env.radio.notes import NO_NOTE
+from gosc_env.radio.state import Agent, Mailbox
 from gosc_env.sim.simulator import Simulator
 from gosc_env.world.cells import to_points
 from gosc_env.world.draws import uniform
@@ -87,6 +89,10 @@ class BatchView:
     best_rate = _numbers("best_rate", "The rate of highest expected goodput.")
     conventional_rate = _numbers("conventional_rate", "The rate of conventional link adaptation.")
     network_price = _numbers("network_price", "The shared uplink's price of a channel use.")
+    decoded_rates = _numbers(
+        "decoded_rates", "For the last 4 slots, latest first: the highest rate decoded, or 0."
+    )
+    lost_rates = _numbers("lost_rates", "For the same slots: the lowest rate that was lost, or 0.")
 
     @property
     def acting(self) -> Array:
@@ -119,6 +125,27 @@ class BatchView:
     def known_intentions(self) -> Array:
         """[m, k, j] is the last target that agent k heard from agent j."""
         return self._known(self._simulator.knowledge.intentions)
+
+    @property
+    def notes(self) -> Array:
+        """[m, k, j] is the latest note that agent k has from agent j, padded with zeros."""
+        return _read_only(self._inbox.bits)
+
+    @property
+    def note_lengths(self) -> Array:
+        """[m, k, j] is the number of bits in that note, or 0 if none has come."""
+        return _read_only(self._inbox.lengths)
+
+    @property
+    def note_ages(self) -> Array:
+        """[m, k, j] is the number of slots since that note was sent, or -1 if none has come."""
+        sent = self._inbox.slots
+        return _read_only(np.where(sent < 0, NO_NOTE, self.slot[..., None] - sent))
+
+    @property
+    def note_arrivals(self) -> Array:
+        """[m, k, j] is True if that note came with the latest broadcast."""
+        return _read_only(self._inbox.first_read == self.slot[..., None])
 
     @property
     def observations(self) -> Array:
@@ -176,6 +203,12 @@ class BatchView:
         """
         kept = self.keep((Memory, key), lambda: Memory(self.shape, np.asarray(initial)))
         return kept.recall(self._simulator.starts[:, None], self.slot, self.acting)
+
+    @property
+    def _inbox(self) -> Mailbox:
+        if not self.config.note_bits:
+            raise OptionError("there are no notes here: make the environment with note_bits")
+        return self.compiled.inbox
 
     def _known(self, cells: Array) -> Array:
         return _read_only(to_points(cells[:, self._simulator.snapshot_of]))

@@ -28,8 +28,9 @@ def _mask(view: BatchView, name: str, size: int) -> Array:
         return moves.on_grid(view.compiled.position, view.config.grid_size)
     if name == "choice":
         has_records = (view.queue_length > 0)[..., None] | (choices & compact.KEEP > 0)
+        move = choices // compact.MESSAGE_SETS * (not view.config.note_bits)
         return np.asarray(
-            _mask(view, "move", len(moves.MOVES))[..., choices // compact.MESSAGE_SETS]
+            _mask(view, "move", len(moves.MOVES))[..., move]
             & (_may_announce(view) | (choices & compact.INTENT == 0))
             & (has_records | (choices & compact.EVIDENCE == 0))
         )

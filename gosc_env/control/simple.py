@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gosc_env.api.actions import moves
-from gosc_env.api.actions.heads import Action, Actions, heads_of
+from gosc_env.api.actions.heads import Action, Actions, write_action
 from gosc_env.api.agent_view import AgentView
 from gosc_env.api.batch_view import BatchView
 from gosc_env.checks import refuse
@@ -37,7 +37,7 @@ class AgentPolicy(Copied, Policy):
         for place, agent in view.acting_agents():
             agent.target = tuple(targets[place[0]][place[1]])
             action = own_copy(self, agent).act(agent)
-            actions.heads[place] = heads_of(action, view.config)
+            write_action(actions, place, action, view.config)
             if action.move is not None:
                 move, size = np.array(moves.MOVES.index(action.move)), view.config.grid_size
                 told[place] = tuple(moves.targets_of(move, view.compiled.position[place], size))

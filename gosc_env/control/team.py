@@ -81,10 +81,10 @@ class Team(Composite):
     def communicate(self, view: BatchView, actions: Actions) -> None:
         for policy in self._parts:
             follows = np.array([member is policy for member in self.members])
-            own = Actions(view.shape)
+            own = Actions(view.shape, view.config.note_bits)
             own.target_x, own.target_y = actions.target_x, actions.target_y
             policy.communicate(view.only(follows), own)
-            actions.heads[:, follows] = own.heads[:, follows]
+            actions.records[:, follows] = own.records[:, follows]
 
 
 def _distinct(parts: Iterable[Part]) -> list[Part]:

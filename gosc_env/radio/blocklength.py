@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from gosc_env.jit import Array, kernel
+from gosc_env.radio.fading import Distribution
 
 _LOWEST_DB, _DB_STEP = -50.0, 0.25
 _LENGTHS_PER_OCTAVE = 4
@@ -26,17 +27,19 @@ def error_probability(snr: float, rate: float, uses: int) -> float:
 
 
 @functools.lru_cache(maxsize=4)
-def success_table(rates: tuple[float, ...]) -> Array:
-    """The success probability averaged over Rayleigh fading, by mean SNR, length and rate."""
+def success_table(rates: tuple[float, ...], fading: Distribution) -> Array:
+    """The success probability averaged over the fading, by column, mean SNR, length and rate."""
     from scipy.special import ndtr
 
     edges = np.concatenate([[0], 10 ** (np.arange(-70, 70, 0.04) / 10), [np.inf]])
     snr = np.concatenate([edges[1:2], np.sqrt(edges[1:-2] * edges[2:-1]), edges[-2:-1]])
-    chance_of_snr = -np.diff(np.exp(-edges / 10 ** (SNRS_DB[:, None] / 10)))
+    gains = edges / 10 ** (SNRS_DB[:, None] / 10)
     uses, rate, snr = LENGTHS[:, None], np.array(rates), snr[:, None, None]
     margin = uses * (np.log2(1 + snr) - rate) + np.log2(uses) / 2
     spread = np.sqrt(uses * (1 - (1 + snr) ** -2)) * np.log2(np.e)
-    return np.tensordot(chance_of_snr, ndtr(margin / spread), axes=1).clip(0, 1)
+    decoded = ndtr(margin / spread)
+    chances_of_snr = (-np.diff(fading.tail(column, gains)) for column in range(fading.shape[0]))
+    return np.stack([np.tensordot(each, decoded, axes=1) for each in chances_of_snr]).clip(0, 1)
 
 
 @kernel

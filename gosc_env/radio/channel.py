@@ -1,9 +1,10 @@
-"""The Rayleigh block-fading uplink. A sender knows its mean SNR, never the fading."""
+"""The block-fading uplink. A sender knows its mean SNR, never the fading."""
 
 import math
 
 from gosc_env.jit import kernel
 from gosc_env.radio.blocklength import average_success, error_probability
+from gosc_env.radio.fading import chance_of_gain, column_of
 from gosc_env.radio.state import Agent, Mission, Rules
 from gosc_env.world.cells import xy
 from gosc_env.world.draws import Stream, stream_key, uniform
@@ -32,7 +33,8 @@ def capacity(rules: Rules, uses: int, rate: int) -> int:
 def success_probability(me: Agent, rate: int, uses: int) -> float:
     """The chance, over the fading, that a packet of this agent is decoded in this slot."""
     if me.rules.finite_blocklength:
-        return average_success(me.rules.success_table, me.snr * me.rules.coding_gain, rate, uses)
+        table = me.rules.success_table[column_of(me.rules, me.index)]
+        return average_success(table, me.snr * me.rules.coding_gain, rate, uses)
     return float(me.success[rate])
 
 
@@ -46,8 +48,10 @@ def measure_link(me: Agent) -> None:
     for rate in range(1, len(rules.rates)):
         if rules.finite_blocklength:
             chance = success_probability(me, rate, me.budget)
+        elif rules.ideal:
+            chance = 1.0
         else:
-            chance = 1.0 if rules.ideal else math.exp(-rules.needed_snr[rate] / me.snr)
+            chance = chance_of_gain(rules, me.index, rules.needed_snr[rate] / me.snr)
         me.success[rate] = chance
         goodput = (me.budget * rules.rates[rate] - rules.overhead_bits) * chance
         if goodput > best_goodput:
@@ -58,18 +62,12 @@ def measure_link(me: Agent) -> None:
 
 
 @kernel
-def fading(seed: int, slot: int, agent: int) -> float:
-    """|h|², shared by all of an agent's packets in a slot."""
-    return -math.log(uniform(stream_key(seed, Stream.FADING, slot, agent), 0))
-
-
-@kernel
-def is_decoded(mission: Mission, me: Agent, index: int) -> bool:
-    """Whether the edge decodes the agent's packet `index` of this slot."""
+def is_decoded(mission: Mission, me: Agent, index: int, gain: float) -> bool:
+    """Whether the edge decodes the agent's packet `index` of this slot, under its fading `gain`."""
     rules, packet = mission.rules, me.packets[index]
     if rules.ideal:
         return True
-    snr = me.snr * fading(mission.seed, mission.slot, me.index)
+    snr = me.snr * gain
     if not rules.finite_blocklength:
         return bool(snr >= rules.needed_snr[packet.rate])
     error = error_probability(snr * rules.coding_gain, rules.rates[packet.rate], packet.uses)

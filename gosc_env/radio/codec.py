@@ -15,6 +15,7 @@ from gosc_env.radio.messages import (
     Evidence,
     Intent,
     Message,
+    Note,
     RawScan,
     Record,
     Status,
@@ -23,7 +24,7 @@ from gosc_env.radio.messages import (
 )
 from gosc_env.world.cells import Point
 
-_TYPES = (Confirm, Intent, Evidence, Bundle, Status, RawScan, Text)
+_TYPES = (Confirm, Intent, Evidence, Bundle, Status, RawScan, Text, Note)
 _MOVES = ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1))
 _JUMP = len(_MOVES)
 _Field = tuple[int, int]  # a value and its width
@@ -49,7 +50,7 @@ class Codec:
         config = Config.from_options(**options)
         self._widths = Widths.of(config)
         self._size, self._radius = config.grid_size, config.widest_radius
-        self._side = 2 * self._radius + 1
+        self._side, self._note_bits = 2 * self._radius + 1, config.note_bits
 
     def encode(self, message: Message) -> str:
         bits = []
@@ -64,8 +65,8 @@ class Codec:
     def decode(self, bits: str) -> Message:
         reader = _Reader(bits)
         kind = reader.take(TYPE_BITS)
-        if kind >= len(_TYPES):
-            raise MessageError(f"there is no message type {kind}")
+        if _TYPES[kind] is Note and not self._note_bits:
+            raise MessageError(f"there is no message type {kind} without note_bits")
         sender = reader.take(self._widths.header_bits - TYPE_BITS)
         message = self._read(_TYPES[kind], sender, reader)
         if reader.left:
@@ -96,10 +97,23 @@ class Codec:
                 yield from ((score, SCORE_BITS) for score in scores)
             case Text(_, text):
                 yield from ((byte, 8) for byte in text.encode())
+            case Note(_, bits):
+                yield self._note_length(len(bits)) - 1, self._widths.note_length_bits
+                if any(bit not in (0, 1) for bit in bits):
+                    raise MessageError(f"a note holds only zeros and ones, not {bits}")
+                yield from ((int(bit), 1) for bit in bits)
+
+    def _note_length(self, length: int) -> int:
+        if not 1 <= length <= self._note_bits:
+            raise MessageError(f"a note has 1 to note_bits={self._note_bits} bits, not {length}")
+        return length
 
     def _read(self, kind: type, sender: int, reader: _Reader) -> Message:
         if kind is Text:
             return Text(sender, bytes(reader.take(8) for _ in range(reader.left // 8)).decode())
+        if kind is Note:
+            length = self._note_length(1 + reader.take(self._widths.note_length_bits))
+            return Note(sender, tuple(reader.take(1) for _ in range(length)))
         if kind is Evidence:
             return Evidence(sender, self._read_records(reader))
         if kind is Bundle:

@@ -1,6 +1,7 @@
 """The broadcast, which may be lost or late. It moves each agent's snapshot forward."""
 
 from gosc_env.jit import kernel
+from gosc_env.radio import notes
 from gosc_env.radio.edge import learn_intention, learn_record
 from gosc_env.radio.state import Agent, Mission, News
 from gosc_env.world.draws import Stream, stream_key, uniform
@@ -22,6 +23,8 @@ def broadcast(mission: Mission) -> None:
         lot = uniform(stream_key(mission.seed, Stream.DOWNLINK, slot, index), 0)
         if snapshot >= 0 and lot >= rules.downlink_loss:
             _catch_up(mission, mission.agents[index], snapshot)
+            if rules.note_bits:
+                notes.receive(mission, mission.agents[index], snapshot)
 
 
 @kernel

@@ -86,3 +86,11 @@ def relay(mission: Mission, sender: Agent, bits: int) -> None:
     sender.traffic.delivered_bits += bits
     mission.delivered_bits += bits
     mission.relayed_bits += bits
+
+
+@kernel
+def count_ages(mission: Mission) -> None:
+    """As the slot ends, the age of each agent's newest record or intention, or of its launch."""
+    for index in range(mission.rules.n_agents):
+        newest = max(mission.edge.position_slots[index], mission.agents[index].announced_slot, 0)
+        mission.summed_age += mission.slot + 1 - newest

@@ -26,6 +26,11 @@ def cell_message_bits(rules: Rules) -> int:
 
 
 @kernel
+def note_message_bits(rules: Rules, length: int) -> int:
+    return int(rules.header_bits + rules.note_length_bits + length)
+
+
+@kernel
 def status_bits(me: Agent) -> int:
     rules = me.rules
     detections = rules.tally_bits + me.n_detections[me.slot] * rules.offset_bits

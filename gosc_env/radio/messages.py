@@ -18,6 +18,7 @@ class Widths:
     cell_bits: int
     offset_bits: int
     tally_bits: int
+    note_length_bits: int
 
     @classmethod
     def of(cls, config: Config) -> "Widths":
@@ -27,6 +28,7 @@ class Widths:
             cell_bits=(config.grid_size**2 - 1).bit_length(),
             offset_bits=(footprint - 1).bit_length(),
             tally_bits=max(5, footprint.bit_length()),
+            note_length_bits=max(config.note_bits - 1, 0).bit_length(),
         )
 
 
@@ -88,4 +90,12 @@ class Text:
     text: str
 
 
-Message = Confirm | Intent | Evidence | Bundle | Status | RawScan | Text
+@dataclass(frozen=True)
+class Note:
+    """Free content: from 1 to `note_bits` zeros and ones."""
+
+    sender: int
+    bits: tuple[int, ...]
+
+
+Message = Confirm | Intent | Evidence | Bundle | Status | RawScan | Text | Note

@@ -3,26 +3,39 @@
 import dataclasses
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gosc_env.config import Config
 from gosc_env.radio import blocklength
+from gosc_env.radio.fading import Distribution
 from gosc_env.radio.messages import Widths
-from gosc_env.radio.state import CONFIRM_HEADS, Packet, Rules
+from gosc_env.radio.state import CONFIRM_HEADS, RECENT_SLOTS, Packet, Rules
 from gosc_env.world.rules import fill_world_rules, world_sizes
 
 
 def array_sizes(config: Config) -> dict[str, int]:
     tabled = config.channel == "finite_blocklength"
     agent_slots = config.n_agents * config.max_cycles
+    columns, levels = Distribution.of(config).shape
     return {
         **world_sizes(config),
         "rates": 1 + len(config.rates),
         "table_snrs": len(blocklength.SNRS_DB) if tabled else 1,
         "table_lengths": len(blocklength.LENGTHS) if tabled else 1,
+        "gain_columns": columns,
+        "gain_levels": levels,
+        "trace_slots": 0 if config.fading_trace is None else levels,
+        "recent": RECENT_SLOTS,
+        "note_bits": config.note_bits,
+        "senders": config.n_agents if config.note_bits else 0,
         "reports": min(config.report_lifetime, config.max_cycles) + 2,
         "packets": CONFIRM_HEADS + len(Packet) - 1,
         "news": 3 * agent_slots + config.grid_size**2,  # a record and two intentions at most
     }
+
+
+def mail_slots(config: Config) -> int:
+    return 1 + min(config.downlink_delay, config.max_cycles) * (config.note_bits > 0)
 
 
 def make_rules(config: Config) -> Rules:
@@ -32,25 +45,38 @@ def make_rules(config: Config) -> Rules:
         if (field := Rules.fields.get(name)) and not (field.axes or field.target):
             setattr(rules, name, value or 0)
     fill_world_rules(rules, config)
+    _fill_channel(rules, config)
+    rules.fresh = config.stream == "fresh"
+    rules.shared = config.shared_budget is not None
+    rules.fair = config.allocation == "fair"
+    rules.perfect_downlink, rules.mail_slots = config.perfect_downlink, mail_slots(config)
+    return rules
 
+
+def _fill_channel(rules: Rules, config: Config) -> None:
+    fading = Distribution.of(config)
     rules.rates[1:] = config.rates
     rules.needed_snr = 2**rules.rates - 1
-    metres = config.cell_size * np.hypot(
-        *(np.indices(rules.mean_snr.shape) - np.array(config.base_cell)[:, None, None])
-    )
-    nearness = config.reference_distance / np.maximum(metres, config.minimum_distance)
-    rules.mean_snr = from_db(config.snr_db) * nearness**config.path_loss_exponent
+    rules.mean_snr = _mean_snr(config)
+    rules.gain_levels, rules.gain_tails = fading.table()
+    if fading.trace is not None:
+        rules.trace = fading.trace.values
     rules.coding_gain = from_db(-config.coding_gap_db)
     rules.ideal = config.channel == "ideal"
     if config.channel == "finite_blocklength":
         rules.finite_blocklength = True
-        rules.success_table[:, :, 1:] = blocklength.success_table(config.rates)
-    rules.fresh = config.stream == "fresh"
-    rules.shared = config.shared_budget is not None
-    rules.fair = config.allocation == "fair"
-    rules.perfect_downlink = config.perfect_downlink
-    return rules
+        rules.success_table[..., 1:] = blocklength.success_table(config.rates, fading)
 
 
-def from_db(decibels: float | tuple[float, ...]) -> np.ndarray:
+def _mean_snr(config: Config) -> np.ndarray:
+    """Linear, by cell: the user's map, or the path loss from the base station."""
+    if config.snr_map is not None:
+        return from_db(config.snr_map.levels(config.grid_size))
+    offsets = np.indices((config.grid_size,) * 2) - np.array(config.base_cell)[:, None, None]
+    metres = config.cell_size * np.hypot(*offsets)
+    nearness = config.reference_distance / np.maximum(metres, config.minimum_distance)
+    return np.asarray(from_db(config.snr_db) * nearness**config.path_loss_exponent)
+
+
+def from_db(decibels: ArrayLike) -> np.ndarray:
     return np.asarray(10 ** (np.asarray(decibels) / 10))

@@ -10,6 +10,8 @@ from gosc_env.world.state import Drone, Tally, World, WorldRules
 
 CONFIRM_HEADS = 4  # pending confirmations that can be packets of their own in one slot
 SILENT = 0  # rates are numbered from 1
+LONGEST_NOTE = 256
+RECENT_SLOTS = 4  # for which an agent remembers its acknowledgments
 
 
 class Report(IntEnum):
@@ -28,8 +30,9 @@ class Packet(IntEnum):
 
     CONFIRM = 0
     INTENT = 1
-    EVIDENCE = 2
-    STREAM = 3
+    NOTE = 2
+    EVIDENCE = 3
+    STREAM = 4
 
 
 class News(IntEnum):
@@ -40,7 +43,7 @@ class News(IntEnum):
     DECLARATION = 2
 
 
-# Every head of an action, in order. The action space is a slice of this.
+# Every head of an action, in order, and then the bits of its note.
 ACTION = np.dtype(
     [
         ("target_x", np.int64),
@@ -53,6 +56,9 @@ ACTION = np.dtype(
         ("evidence_rate", np.int64),
         ("stream_rate", np.int64),
         ("bid", np.int64),
+        ("note_rate", np.int64),
+        ("note_length", np.int64),
+        ("note", np.uint8, (LONGEST_NOTE,)),
     ]
 )
 # `first` and `stop` are a bundle's span of the evidence queue.
@@ -70,13 +76,21 @@ class Rules(WorldRules):
     ideal = scalar(np.bool_)
     finite_blocklength = scalar(np.bool_)
     coding_gain = scalar(float)  # linear, at most 1
-    success_table = array(np.float32, "table_snrs", "table_lengths", "rates")
+    rician_k = scalar(float)
+    fading_correlation = scalar(float)
+    trace = array(float, "trace_slots", "gain_columns")
+    gain_levels = array(float, "gain_columns", "gain_levels")  # see `fading.Distribution.table`
+    gain_tails = array(float, "gain_levels")
+    success_table = array(np.float32, "gain_columns", "table_snrs", "table_lengths", "rates")
     target_error_rate = scalar(float)
     overhead_bits = scalar()
     header_bits = scalar()
     cell_bits = scalar()
     offset_bits = scalar()  # for a cell of the footprint
     tally_bits = scalar()  # for a record's number of detections
+    note_bits = scalar()
+    note_length_bits = scalar()
+    mail_slots = scalar()  # for which the edge remembers what notes it held
     fresh = scalar(np.bool_)
     report_lifetime = scalar()
     shared = scalar(np.bool_)
@@ -97,6 +111,7 @@ TRAFFIC = {
     "delivered_records": "Its records that reached the edge.",
     "delivered_intents": "Announcements of its target that reached the edge.",
     "delivered_confirmations": "Its confirmations that reached the edge.",
+    "delivered_notes": "1 if its note reached the edge.",
 }
 
 
@@ -111,6 +126,16 @@ class Traffic(Struct):
     delivered_records = scalar()
     delivered_intents = scalar()
     delivered_confirmations = scalar()
+    delivered_notes = scalar()
+
+
+class Mailbox(Struct):
+    """The latest note of each sender. Bits past its length are 0."""
+
+    bits = array(np.uint8, "senders", "note_bits", initial=0)
+    lengths = array(np.int64, "senders", initial=0)  # 0 if there is none
+    slots = array(np.int64, "senders", initial=-1)  # in which they were sent
+    first_read = array(np.int64, "senders", initial=-1)  # the slot in which a receiver got them
 
 
 class Agent(Drone):
@@ -126,6 +151,13 @@ class Agent(Drone):
     best_rate = scalar()
     conventional_rate = scalar()
     network_price = scalar(float)
+    # Its acknowledgments, the latest slot first: the highest rate decoded, and the lowest lost.
+    decoded_rates = array(np.int8, "recent", initial=SILENT)
+    lost_rates = array(np.int8, "recent", initial=SILENT)
+    # The note that it last asked to send, and those of its teammates.
+    note = array(np.uint8, "note_bits")
+    note_length = scalar()
+    inbox = link(Mailbox)
     # Its evidence queue: the slots of the kept records. `queue[queue_stop]` is always this slot.
     queue = array(np.int32, "slots")
     queue_first = scalar()
@@ -162,6 +194,10 @@ class Mission(World):
     news = array(NEWS, "news")  # every change to the edge's knowledge, in order
     n_news = scalar()
     news_heard = array(np.int64, "agents", initial=0)
+    mail = link(Mailbox)  # a ring of `mail_slots`
+    scatter_real = array(float, "agents", initial=0)  # w of `fading`
+    scatter_imaginary = array(float, "agents", initial=0)
+    summed_age = scalar()  # of the edge's information, over agents and slots
     relayed_bits = scalar()  # in this slot's broadcast
     bits_before = array(np.int64, "slots")  # broadcast before each slot, in all
     network_price = scalar(float)

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from gosc_env.jit import kernel
-from gosc_env.radio import edge, stream
+from gosc_env.jit import Array, kernel
+from gosc_env.radio import edge, fading, notes, stream
 from gosc_env.radio.channel import capacity, channel_uses, is_decoded
 from gosc_env.radio.lengths import cell_message_bits, longest_prefix
-from gosc_env.radio.state import CONFIRM_HEADS, SILENT, Agent, Mission, Packet, Report
+from gosc_env.radio.state import CONFIRM_HEADS, RECENT_SLOTS, SILENT, Agent, Mission, Packet, Report
 from gosc_env.world.sensing import add_record
 
 
@@ -25,7 +25,7 @@ def queue_messages(mission: Mission, me: Agent, action: Any) -> None:
 
 @kernel
 def plan_packets(me: Agent, action: Any, budget: int) -> int:
-    """Lay out confirmations, intent, evidence and a stream block, in that order, in `budget`.
+    """Lay out confirmations, intent, note, evidence and a stream block, in that order, in `budget`.
 
     A packet that has no content or does not fit what is left is passed over. Returns the
     channel uses that the others take.
@@ -40,6 +40,8 @@ def plan_packets(me: Agent, action: Any, budget: int) -> int:
             head += 1
     if me.target != me.announced:
         left -= _add(me, Packet.INTENT, action.intent_rate, short, me.target, left)
+    if action.note_rate != SILENT:
+        left -= _add(me, Packet.NOTE, action.note_rate, notes.write(me, action), 0, left)
     if action.evidence_rate != SILENT:
         queued = me.queue_stop - me.queue_first
         wanted = min(queued, action.evidence_length)
@@ -70,7 +72,7 @@ def _packets_asked(action: Any) -> int:
     asked = 0
     for rate in action.confirm_rates:
         asked += rate != SILENT
-    for rate in (action.intent_rate, action.evidence_rate, action.stream_rate):
+    for rate in (action.intent_rate, action.note_rate, action.evidence_rate, action.stream_rate):
         asked += rate != SILENT
     return asked
 
@@ -79,15 +81,27 @@ def _packets_asked(action: Any) -> int:
 def transmit(mission: Mission, me: Agent) -> None:
     """Send the planned packets. A lost one costs its channel uses all the same."""
     mission.unsent_packets += me.n_unsent
+    gain, decoded, lost = fading.fade(mission, me.index), SILENT, SILENT
     for index in range(me.n_packets):
         packet = me.packets[index]
         _charge(mission, me, packet)
-        packet.decoded = is_decoded(mission, me, index)
+        packet.decoded = is_decoded(mission, me, index, gain)
         if packet.decoded:
             _deliver(mission, me, packet)
+            decoded = max(decoded, packet.rate)
         else:
             me.traffic.lost_packets += 1
             mission.lost_packets += 1
+            lost = min(lost or packet.rate, packet.rate)
+    _remember(me.decoded_rates, decoded)
+    _remember(me.lost_rates, lost)
+
+
+@kernel
+def _remember(recent: Array, latest: int) -> None:
+    for age in range(RECENT_SLOTS - 1, 0, -1):
+        recent[age] = recent[age - 1]
+    recent[0] = latest
 
 
 @kernel
@@ -113,6 +127,8 @@ def _deliver(mission: Mission, me: Agent, packet: Any) -> None:
         edge.deliver_confirmation(mission, me, packet.content)
     elif packet.kind == Packet.INTENT:
         edge.deliver_intention(mission, me, packet.content, me.slot)
+    elif packet.kind == Packet.NOTE:
+        notes.deliver(mission, me)
     else:
         for slot in me.queue[me.queue_first : me.queue_first + packet.content]:
             edge.deliver_record(mission, me, slot)

@@ -8,8 +8,8 @@ import psutil
 
 from gosc_env.config import Config
 from gosc_env.errors import OptionError
-from gosc_env.radio.rules import array_sizes
-from gosc_env.radio.state import Agent, Mission
+from gosc_env.radio.rules import array_sizes, mail_slots
+from gosc_env.radio.state import Agent, Mailbox, Mission
 from gosc_env.sim.rewards import Ledger
 from gosc_env.world.coverage import Coverage
 from gosc_env.world.state import Board, Knowledge, Tally
@@ -31,6 +31,7 @@ def mission_bytes(config: Config) -> int:
         Coverage: 2 * (config.reward == "local"),
         Tally: 2 * config.n_agents,
         Agent: config.n_agents,
+        Mailbox: config.n_agents + mail_slots(config),
         Knowledge: knowledge_copies(config),
     }
     return sum(count * struct.row_bytes(sizes) for struct, count in rows.items())

@@ -38,6 +38,11 @@ COLUMNS: dict[str, tuple[type, str]] = {
     "lost_packets": (int, "Packets sent and not decoded."),
     "unsent_packets": (int, "Packets or bundles asked for that had no content or did not fit."),
     "dropped_reports": (int, "Reports that the stream gave up on."),
+    "information_age": (
+        float,
+        "The age in slots of the edge's newest record or intention from a drone, as a mean over "
+        "the drones and the ends of all slots. It is 1 if each is heard in every slot.",
+    ),
 }
 METRICS = np.dtype([(name, kind) for name, (kind, _) in COLUMNS.items()], align=True)
 
@@ -65,6 +70,7 @@ def _outcome(mission: Mission, out: Any) -> None:
             waited += survivor.declared_at - survivor.confirmed_at
             count += 1
     out.confirm_latency = waited / max(count, 1)
+    out.information_age = mission.summed_age / max(mission.slot * rules.n_agents, 1)
 
 
 @kernel

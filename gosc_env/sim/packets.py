@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from gosc_env.radio.state import Packet
+from gosc_env.radio.state import Agent, Packet
 from gosc_env.sim.simulator import Simulator
 from gosc_env.world.cells import Point, to_point
 
@@ -10,13 +10,14 @@ from gosc_env.world.cells import Point, to_point
 class Transmission(NamedTuple):
     slot: int
     agent: int
-    kind: str  # confirm, intent, evidence or stream
+    kind: str  # confirm, intent, note, evidence or stream
     rate: float  # bits per channel use
     bits: int  # of payload
     uses: int  # overhead included
     decoded: bool
     cell: Point | None  # of a confirmation or an intent
     records: int  # in an evidence packet
+    note: tuple[int, ...] = ()  # the bits of a note
 
 
 def transmissions(simulator: Simulator, mission: int) -> list[Transmission]:
@@ -32,9 +33,14 @@ def transmissions(simulator: Simulator, mission: int) -> list[Transmission]:
             bool(decoded),
             to_point(content) if kind in (Packet.CONFIRM, Packet.INTENT) else None,
             content if kind == Packet.EVIDENCE else 0,
+            _note(agents, (mission, agent)) if kind == Packet.NOTE else (),
         )
         for agent, count in enumerate(agents.n_packets[mission])
         for kind, rate, bits, uses, content, decoded in agents.packets[
             mission, agent, :count
         ].tolist()
     ]
+
+
+def _note(agents: Agent, place: tuple[int, int]) -> tuple[int, ...]:
+    return tuple(agents.note[place][: agents.note_length[place]].tolist())

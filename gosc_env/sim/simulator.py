@@ -4,8 +4,8 @@ import numpy as np
 
 from gosc_env.config import Config
 from gosc_env.jit import Array, kernel
-from gosc_env.radio.rules import array_sizes, from_db, make_rules
-from gosc_env.radio.state import Agent, Mission, Traffic
+from gosc_env.radio.rules import array_sizes, from_db, mail_slots, make_rules
+from gosc_env.radio.state import Agent, Mailbox, Mission, Traffic
 from gosc_env.sim import memory, rewards
 from gosc_env.sim.metrics import METRICS, measure
 from gosc_env.sim.rewards import Ledger
@@ -43,7 +43,8 @@ class Simulator:
         )
         self.agents.connect("board", boards, self.rows[:, None])
         each = np.arange(n_missions * team).reshape(n_missions, team)
-        for name, kind in (("private", Tally), ("queued", Tally), ("traffic", Traffic)):
+        own = {"private": Tally, "queued": Tally, "traffic": Traffic, "inbox": Mailbox}
+        for name, kind in own.items():
             self.agents.connect(name, kind((n_missions, team), sizes), each)
         self.agents.index = np.arange(team)
         self.agents.budget = config.shared_budget or config.budget
@@ -54,6 +55,8 @@ class Simulator:
         self.missions.connect("agents", self.agents, self.rows * team)
         self.missions.connect("edge", self.knowledge, self.rows * copies)
         self.missions.connect("board", boards, self.rows)
+        ring = mail_slots(config)
+        self.missions.connect("mail", Mailbox((n_missions, ring), sizes), self.rows * ring)
         self.ledgers = rewards.make_ledgers(config, n_missions, sizes)
 
     def start(self, rows: Array, seeds: Array | int, worker: int = 0) -> None:

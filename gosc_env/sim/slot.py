@@ -3,7 +3,7 @@
 from typing import Any
 
 from gosc_env.jit import Array, clear, kernel
-from gosc_env.radio import channel, downlink, edge, shared, stream, uplink
+from gosc_env.radio import channel, downlink, edge, notes, shared, stream, uplink
 from gosc_env.radio.state import Agent, Mission
 from gosc_env.world import beliefs, findings, planner, rescue, scenario, sensing
 from gosc_env.world.cells import NO_CELL, cell_at, step_towards, xy
@@ -31,6 +31,7 @@ def launch(mission: Mission, scratch: Scratch) -> None:
             clear(common)
             for other in range(mission.rules.n_agents):
                 common.positions[other] = mission.edge.positions[other]
+    notes.open_mail(mission)
     mission.running = True
 
 
@@ -138,11 +139,13 @@ def _act(mission: Mission, me: Agent, action: Any, scratch: Scratch) -> None:
 @kernel
 def _communicate(mission: Mission, actions: Array) -> None:
     first_news = mission.n_news
+    notes.carry_over(mission)
     if mission.rules.shared:
         shared.allocate(mission, actions)
     for index in range(mission.rules.n_agents):
         uplink.transmit(mission, mission.agents[index])
     edge.declare_sure_cells(mission, first_news)
+    edge.count_ages(mission)
     downlink.broadcast(mission)
 
 

@@ -1,7 +1,7 @@
 """What one agent knows, and the belief and planner maths on it. No hidden state is in reach."""
 
 from gosc_env.api.agent_view import Teammate
-from gosc_env.radio.state import Agent, Rules
+from gosc_env.radio.state import Agent, Mailbox, Rules
 from gosc_env.world.beliefs import belief_shift, fill_mass, fill_own_mass, fill_probability
 from gosc_env.world.cells import NO_CELL, Point, distance, to_point
 from gosc_env.world.planner import discount, is_absent, known_point, repel, repulsion

@@ -1,7 +1,7 @@
 """What a message costs, and its chance of arriving. The fading itself is hidden."""
 
 from gosc_env.radio.channel import capacity, channel_uses, success_probability
-from gosc_env.radio.lengths import cell_message_bits, longest_prefix
+from gosc_env.radio.lengths import cell_message_bits, longest_prefix, note_message_bits
 from gosc_env.radio.messages import Widths
 from gosc_env.radio.shared import bid_for
 from gosc_env.radio.state import CONFIRM_HEADS, SILENT

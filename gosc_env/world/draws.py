@@ -26,6 +26,7 @@ class Stream(IntEnum):
     PRIOR = 11
     DECOYS = 12
     FAILURES = 13
+    TRACE = 14
 
 
 @kernel

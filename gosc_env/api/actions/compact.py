@@ -1,15 +1,17 @@
 """The compact action: an agent says which messages to send, and their rates are chosen for it.
 
 A choice is 8 × the move + the sum of the `KEEP`, `INTENT` and `EVIDENCE` that it includes.
+With notes there are no moves, and in their place stands 0 for no note, or 1 + the note's number.
 """
 
 from typing import Any
 
 import numpy as np
 
+from gosc_env.api.actions.heads import Actions
 from gosc_env.jit import Array, kernel
 from gosc_env.radio.channel import capacity, channel_uses
-from gosc_env.radio.lengths import cell_message_bits, longest_prefix
+from gosc_env.radio.lengths import cell_message_bits, longest_prefix, note_message_bits
 from gosc_env.radio.state import CONFIRM_HEADS, SILENT, Agent
 from gosc_env.sim.slot import chosen_target
 from gosc_env.world.state import NEVER
@@ -19,10 +21,14 @@ MESSAGE_SETS = 8
 _CONFIRMATION_BID, _CLAIM_BID, _INTENT_BID, _EVIDENCE_BID = 255, 192, 128, 64
 
 
-def message_sets(actions: Array) -> Array:
-    """The message set that each of these action records asks for."""
-    intent, evidence = (actions[f"{name}_rate"] != SILENT for name in ("intent", "evidence"))
-    return np.asarray(KEEP * actions["keep"] + INTENT * intent + EVIDENCE * evidence)
+def message_sets(actions: Actions) -> Array:
+    """The message set that each agent asks for, its note included."""
+    intent, evidence = actions.intent_rate != SILENT, actions.evidence_rate != SILENT
+    number = actions.note @ (1 << np.arange(actions.note.shape[-1]))
+    note = (actions.note_rate != SILENT) * (1 + number)
+    return np.asarray(
+        KEEP * actions.keep + INTENT * intent + EVIDENCE * evidence + MESSAGE_SETS * note
+    )
 
 
 @kernel
@@ -38,7 +44,7 @@ def _send(me: Agent, messages: int, action: Any) -> None:
     short, left, bid = cell_message_bits(me.rules), me.budget, 0
     action.keep = messages & KEEP != 0
     action.evidence_length = action.report = action.stream_rate = 0
-    action.intent_rate = action.evidence_rate = SILENT
+    action.intent_rate = action.note_rate = action.evidence_rate = SILENT
     pending = 0
     for finding in me.findings[: me.n_findings]:
         pending += finding.pending
@@ -54,6 +60,14 @@ def _send(me: Agent, messages: int, action: Any) -> None:
         action.intent_rate, left = _fit(me, wanted, short, left)
         if action.intent_rate != SILENT:
             bid = max(bid, _CLAIM_BID if claim else _INTENT_BID)
+    if messages >= MESSAGE_SETS:
+        for place in range(me.rules.note_bits):
+            action.note[place] = (messages // MESSAGE_SETS - 1) >> place & 1
+        action.note_rate, left = _fit(
+            me, me.best_rate, note_message_bits(me.rules, len(me.note)), left
+        )
+        if action.note_rate != SILENT:
+            bid = max(bid, _INTENT_BID)
     if messages & EVIDENCE and me.queue_stop - me.queue_first + action.keep:
         action.evidence_rate, _ = _fit(me, me.best_rate, longest_prefix(me, 1, NEVER)[1], left)
         if action.evidence_rate != SILENT:

@@ -28,10 +28,13 @@ MEANINGS = {
     "evidence_rate": "Rate of a packet with the oldest queued records.",
     "stream_rate": "Rate of this slot's block of the stream.",
     "bid": "The request's value density, 1e-8 to 1e6 on a log scale. Only with a `shared_budget`.",
+    "note_rate": "Rate of a packet with the note. The note's heads exist only with `note_bits`.",
+    "note_length": "How many of the note's bits to send, from the first; 0 is all of them.",
+    "note": "That bit of the note.",
 }
 HEADS = tuple(
     head
-    for name in _FIELDS
+    for name in _FIELDS[:-1]
     for head in (
         [f"confirm_rates[{i}]" for i in range(CONFIRM_HEADS)] if name == "confirm_rates" else [name]
     )
@@ -59,6 +62,9 @@ class Action:
     stream_rate: float | None = None
     bid: int = 0
     """On a shared uplink, the request's priority from 0 to 255."""
+    note: Sequence[int] | None = None
+    """From 1 to `note_bits` zeros and ones, to be sent at `note_rate`."""
+    note_rate: float | None = None
 
 
 class Actions:
@@ -67,23 +73,26 @@ class Actions:
     Assign arrays or numbers: `actions.keep = view.novelty > 0.1`. A rate head holds a rate's
     number: 0 is silent, and `n` is `config.rates[n - 1]`. `confirm_rates` has a last axis of 4,
     and a rate for each agent sets all four. `report` takes a `Report`. A target head holds the
-    coordinate plus 1, or 0 for the proposal.
+    coordinate plus 1, or 0 for the proposal. `note` has a last axis of `note_bits` zeros and ones;
+    assigning fewer also sets `note_length`.
     """
 
-    __slots__ = ("heads", "records")
+    __slots__ = ("heads", "note", "records")
     heads: Array  # (missions, agents, heads)
     records: Array  # the same memory, with named fields, for kernels
+    note: Array
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self.__setstate__(np.zeros((*shape, len(HEADS)), np.int64))
+    def __init__(self, shape: tuple[int, ...], note_bits: int = 0) -> None:
+        self.__setstate__((np.zeros(shape, ACTION), note_bits))
 
-    def __getstate__(self) -> Array:
-        return self.heads
+    def __getstate__(self) -> tuple[Array, int]:
+        return self.records, self.note.shape[-1]
 
-    def __setstate__(self, heads: Array) -> None:
-        heads = np.require(heads, requirements=["C", "W", "A"])
-        object.__setattr__(self, "heads", heads)
-        object.__setattr__(self, "records", heads.view(ACTION).reshape(heads.shape[:-1]))
+    def __setstate__(self, state: tuple[Array, int]) -> None:
+        records = np.require(state[0], requirements=["C", "W", "A"])
+        object.__setattr__(self, "records", records)
+        object.__setattr__(self, "heads", records[..., None].view(np.int64)[..., : len(HEADS)])
+        object.__setattr__(self, "note", records["note"][..., : state[1]])
 
     def __getattr__(self, name: str) -> Array:
         if name not in _FIELDS:
@@ -96,7 +105,13 @@ class Actions:
             raise ActionError(f"{name} takes integers (for a rate, its number), not {values.dtype}")
         if name == "confirm_rates" and values.shape == self.records.shape:
             values = values[..., None]
-        getattr(self, name)[...] = values
+        if name == "note":
+            length = _note_length(values, self.note.shape[-1])
+            self.note[..., :length] = values
+            if length < self.note.shape[-1]:
+                self.note_length = length
+        else:
+            getattr(self, name)[...] = values
 
     def targets(self, proposal: Array) -> Array:
         """The (x, y) that each agent will fly to, given `view.proposal`."""
@@ -104,8 +119,32 @@ class Actions:
         return np.where(chosen > 0, chosen - 1, proposal)
 
 
-def heads_of(action: Action, config: Config) -> list[int]:
-    """Every head of `action`, for the action layout to judge. A move is left to the caller."""
+def write_action(actions: Actions, place: tuple[int, int], action: Action, config: Config) -> None:
+    """Set one agent's heads, for the action layout to judge. A move is left to the caller."""
+    heads, length = _heads_of(action, config), 0
+    if (action.note is None) != (action.note_rate is None):
+        raise ActionError("a note is sent at its note_rate: give both, or neither")
+    if action.note is not None:
+        if not (is_list(action.note) and np.ndim(bits := np.asarray(action.note, object)) == 1):
+            raise ActionError(f"note must be a list of zeros and ones, not {action.note!r}")
+        length = _note_length(bits, config.note_bits)
+        actions.note[place][:length] = bits
+    actions.heads[place] = [*heads, length if length < config.note_bits else 0]
+
+
+def _note_length(bits: Array, most: int) -> int:
+    """Checks notes that lie along the last axis."""
+    if not most:
+        raise ActionError("a note needs an environment with note_bits, such as note_bits=16")
+    if not 1 <= (length := bits.shape[-1] if bits.ndim else 0) <= most:
+        raise ActionError(f"a note is a list of 1 to note_bits={most} bits, not of {length}")
+    if len(others := bits[(bits != 0) & (bits != 1)]):
+        raise ActionError(f"a note holds only zeros and ones, not {plain(others[0])!r}")
+    return int(length)
+
+
+def _heads_of(action: Action, config: Config) -> list[int]:
+    """All but the note's length."""
     if not isinstance(action, Action):
         raise ActionError(f"expected a gosc_env.Action, not {action!r}")
     report = REPORTS[action.report] if isinstance(action.report, Report) else action.report
@@ -131,12 +170,15 @@ def heads_of(action: Action, config: Config) -> list[int]:
         REPORTS.index(report),
         *(_rate_number(rate, config) for rate in rates),
         _whole("bid", action.bid),
+        _rate_number(action.note_rate, config),
     ]
 
 
-def action_of(heads: Array, config: Config, move: str | None = None) -> Action:
-    """The inverse of `heads_of`."""
-    x, y, keep, length, report, *rates, bid = heads.tolist()
+def read_action(
+    actions: Actions, place: tuple[int, int], config: Config, move: str | None = None
+) -> Action:
+    """The inverse of `write_action`."""
+    x, y, keep, length, report, *rates, bid, note_rate, note_length = actions.heads[place].tolist()
     *confirms, intent, evidence, stream = ((None, *config.rates)[rate] for rate in rates)
     return Action(
         target=(x - 1 if x else None, y - 1 if y else None) if x or y else None,
@@ -149,6 +191,8 @@ def action_of(heads: Array, config: Config, move: str | None = None) -> Action:
         evidence_rate=evidence,
         stream_rate=stream,
         bid=bid,
+        note=tuple(actions.note[place][: note_length or None].tolist()) if note_rate else None,
+        note_rate=(None, *config.rates)[note_rate],
     )
 
 

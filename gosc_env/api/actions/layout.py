@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium import spaces
 
 from gosc_env.api.actions import compact, moves
-from gosc_env.api.actions.heads import HEADS, REPORTS, Action, Actions, action_of, heads_of
+from gosc_env.api.actions.heads import HEADS, REPORTS, Action, Actions, read_action, write_action
 from gosc_env.config import Config
 from gosc_env.errors import ActionError
 from gosc_env.jit import Array, kernel
@@ -20,6 +20,8 @@ from gosc_env.radio.state import Agent
 LONGEST_NAMED_EVIDENCE = 32
 MEANING = "gosc_meaning_v1"  # an attribute of a space, which libraries save with their models
 _TARGETS = slice(0, 2)
+_NOT_COMPACT = ("evidence_length", "report", "stream_rate", "note_length")
+_NEEDS = {"bid": "a shared_budget", "note_rate": "note_bits", "note_length": "note_bits"}
 
 
 class ActionLayout:
@@ -38,15 +40,21 @@ class ActionLayout:
             "evidence_length": 1 + LONGEST_NAMED_EVIDENCE,
             "report": len(REPORTS),
             "bid": BID_LEVELS if bids else 1,
+            "note_rate": 1 + len(config.rates) * (config.note_bits > 0),
+            "note_length": 1 + config.note_bits,
         }
         self._head_sizes = np.array([sizes.get(head, 1 + len(config.rates)) for head in HEADS])
         # The heads that are choices as they stand.
-        self._plain = slice(0 if config.control == "full" else _TARGETS.stop, None if bids else -1)
+        plain = self._head_sizes > 1
+        plain[_TARGETS] = config.control == "full"
+        self._plain = np.flatnonzero(plain)
         choices = {"move": len(moves.MOVES)} if self._moves else {}
         if self._compact:
-            choices = {"choice": compact.MESSAGE_SETS * choices.get("move", 1)}
+            notes = 1 + 2**config.note_bits * (config.note_bits > 0)
+            choices = {"choice": compact.MESSAGE_SETS * choices.get("move", notes)}
         else:
-            choices |= zip(HEADS[self._plain], self._head_sizes[self._plain], strict=True)
+            choices |= {HEADS[head]: self._head_sizes[head] for head in self._plain}
+            choices |= {f"note[{place}]": 2 for place in range(config.note_bits)}
         self.names, self.sizes = tuple(choices), np.array(list(choices.values()))
         self.shape = () if self._compact else (len(self.names),)
 
@@ -70,28 +78,29 @@ class ActionLayout:
 
     def encode(self, action: Action) -> Array:
         """The element of the action space that means `action`."""
-        actions = Actions((1, 1))
-        actions.heads[0, 0] = heads_of(action, self._config)
+        actions = Actions((1, 1), self._config.note_bits)
+        write_action(actions, (0, 0), action, self._config)
         self._check_heads(actions)
         if action.move is not None and not self._moves:
             raise ActionError("a move needs control='move'")
         if action.target is not None and self._moves:
             raise ActionError("this action space steers by moves: give move, not target")
-        if self._compact and (action.evidence_length or actions.report.any() or action.stream_rate):
-            raise ActionError("action='compact' holds no evidence_length, report or stream_rate")
+        if self._compact and any(getattr(actions, name).any() for name in _NOT_COMPACT):
+            raise ActionError(f"action='compact' holds no {', '.join(_NOT_COMPACT)}")
         move = np.array([[moves.MOVES.index(action.move or "planner")]])
         return self.elements(self._choices(actions, move))[0, 0]
 
     def decode(self, element: Any, agents: Agent, agent: int) -> Action:
         """What an element means for `agent`. A compact one depends on the state of `agents`."""
         choices = self.read([element], np.array([agent]))
-        move, actions = self._move_of(choices).item(), Actions((1, agent + 1))
-        if not self._compact:
-            actions.heads[0, agent, self._plain] = choices[0, self._moves :]
-        else:
-            self.apply(choices, agents, actions, np.array([agent]))
+        move, actions = (
+            self._move_of(choices).item(),
+            Actions((1, agent + 1), self._config.note_bits),
+        )
+        self.apply(choices, agents, actions, np.array([agent]))
+        if self._moves:
             actions.heads[..., _TARGETS] = 0
-        return action_of(actions.heads[0, agent], self._config, moves.MOVES[move] if move else None)
+        return read_action(actions, (0, agent), self._config, moves.MOVES[move] if move else None)
 
     def read(self, elements: Any, agents: Array) -> Array:
         """Checks an element for each of these agent numbers, and gives their choices."""
@@ -124,23 +133,24 @@ class ActionLayout:
         self, choices: Array, agents: Agent, actions: Actions, places: Array | None = None
     ) -> None:
         """Write checked choices into `actions`: everybody's, or those at some flat `places`."""
-        where = slice(None) if places is None else places
-        heads, choices = actions.heads.reshape(-1, len(HEADS)), choices.reshape(-1, len(self.names))
+        records, choices = actions.records.reshape(-1), choices.reshape(-1, len(self.names))
+        places = np.arange(len(records)) if places is None else places
         if self._moves:
-            move, positions = self._move_of(choices), agents.position.ravel()[where]
-            heads[where, _TARGETS] = moves.targets_of(move, positions, self._config.grid_size)
+            move, positions = self._move_of(choices), agents.position.ravel()[places]
+            targets = moves.targets_of(move, positions, self._config.grid_size)
+            actions.heads.reshape(-1, len(HEADS))[places, _TARGETS] = targets
         if self._compact:
-            rows, sets = np.arange(len(heads))[where], choices[:, 0] % compact.MESSAGE_SETS
-            compact.choose_rates(agents, rows, sets, actions.records.ravel())
+            sets = choices[:, 0] % compact.MESSAGE_SETS if self._moves else choices[:, 0]
+            compact.choose_rates(agents, places, sets, records)
         else:
-            heads[where, self._plain] = choices[:, self._moves :]
+            _copy_choices(choices, int(self._moves), self._plain, places, records)
 
     def choices_of(self, actions: Actions, agents: Agent, acting: Any = True) -> Array:
         """The choices that give a batch of checked actions, for the agents of a mask at least."""
         move = self._moves_to(actions, agents) if self._moves else np.zeros((), np.int64)
         choices = self._choices(actions, move)
         if self._compact:
-            again = Actions(actions.records.shape)
+            again = Actions(actions.records.shape, self._config.note_bits)
             self.apply(choices, agents, again)
             if ((again.heads != actions.heads).any(-1) & acting).any():
                 raise ActionError(
@@ -163,14 +173,12 @@ class ActionLayout:
 
     def _choices(self, actions: Actions, move: Array) -> Array:
         if self._compact:
-            return (compact.MESSAGE_SETS * move + compact.message_sets(actions.records))[..., None]
-        plain = actions.heads[..., self._plain]
-        return np.concatenate([move[..., None], plain], -1) if self._moves else plain.copy()
+            return (compact.MESSAGE_SETS * move + compact.message_sets(actions))[..., None]
+        parts = [move[..., None]] * self._moves + [actions.heads[..., self._plain], actions.note]
+        return np.concatenate(parts, -1)
 
     def _move_of(self, choices: Array) -> Array:
-        return (
-            choices[:, 0] // compact.MESSAGE_SETS if self._compact else choices[:, 0] * self._moves
-        )
+        return choices[:, 0] // (compact.MESSAGE_SETS if self._compact else 1) * self._moves
 
     def _moves_to(self, actions: Actions, agents: Agent) -> Array:
         found = moves.moves_of(actions.heads[..., _TARGETS], agents.position)
@@ -182,13 +190,15 @@ class ActionLayout:
         return found
 
     def _check_heads(self, actions: Actions) -> None:
-        first = _first_outside(actions.heads.reshape(-1, len(HEADS)), self._head_sizes)
-        if first < 0:
+        if actions.note.size and actions.note.max() > 1:
+            raise ActionError(f"a note holds only zeros and ones, not {actions.note.max()}")
+        words = actions.records.reshape(-1, 1).view(np.int64)
+        if (first := _first_outside(words, self._head_sizes)) < 0:
             return
         _, agent, head = np.unravel_index(first, actions.heads.shape)
         name, size = HEADS[head], self._head_sizes[head]
         if size == 1:
-            needed = "a shared_budget" if name == "bid" else "control='full'"
+            needed = _NEEDS.get(name, "control='full'")
             raise ActionError(f"agent_{agent} set {name}, which needs {needed}")
         raise _refuse(name, agent, _range(name, size), actions.heads.flat[first])
 
@@ -215,3 +225,15 @@ def _first_outside(values: Array, sizes: Array) -> int:
             if not 0 <= values[row, column] < sizes[column]:
                 return row * len(sizes) + column
     return -1
+
+
+@kernel
+def _copy_choices(choices: Array, first: int, heads: Array, places: Array, records: Array) -> None:
+    """From column `first` on, the choices are those `heads`, and then the bits of the note."""
+    for turn in range(len(places)):
+        place, own = places[turn], choices[turn, first:]
+        words = records[place : place + 1].view(np.int64)
+        for column in range(len(heads)):
+            words[heads[column]] = own[column]
+        for bit in range(len(own) - len(heads)):
+            records[place].note[bit] = own[len(heads) + bit]

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from gosc_env.api.observations.features import against
 from gosc_env.config import Config
 from gosc_env.jit import Array, kernel, lanes
 from gosc_env.jit.lanes import LANES, load
-from gosc_env.radio.state import Agent
+from gosc_env.radio.state import RECENT_SLOTS, Agent
 from gosc_env.world.beliefs import with_extra
 from gosc_env.world.planner import is_absent, silence
 from gosc_env.world.posteriors import POSTERIOR
@@ -24,6 +25,17 @@ PATIENCE = {
     "silence": "Slots since its teammates last heard of it, over `patience`, at most 1.",
     "absent": "The share of the team that it has not heard of for longer than `patience`.",
 }
+ACKNOWLEDGMENTS = {
+    "decoded_rate": "The highest rate at which a packet of its own was decoded in that slot, "
+    "divided by the highest rate on offer; 0 if none was.",
+    "lost_rate": "The lowest rate at which one was lost, divided likewise; 0 if none was.",
+}
+INBOX = {
+    "new": "1 if that teammate's note came with the latest broadcast.",
+    "age": "a / (a + 10) for a note that was sent a slots ago; 1 if none has come.",
+    "bit": "1 for a one, -1 for a zero, and 0 past the note's end or if none has come.",
+}
+_NOTE_AGE_SCALE = 10
 
 
 class Group(NamedTuple):
@@ -33,10 +45,28 @@ class Group(NamedTuple):
     fill: Callable[..., Any]
 
 
+_ACKNOWLEDGMENT_NAMES = tuple(
+    f"{name}[-{age + 1}]" for age in range(RECENT_SLOTS) for name in ACKNOWLEDGMENTS
+)
+
+
+def _inbox_names(config: Config) -> tuple[str, ...]:
+    """`note_1_…` is from the next agent by index, and so on round the team."""
+    parts = ("new", "age", *(f"bit[{place}]" for place in range(config.note_bits)))
+    return tuple(f"note_{turn}_{part}" for turn in range(1, config.n_agents) for part in parts)
+
+
+def is_signed(name: str) -> bool:
+    """Whether a feature can be negative."""
+    return "_bit[" in name
+
+
 def groups_of(config: Config) -> list[Group]:
     groups = {
         Group(tuple(SENSORS), _fill_sensors): len(config.sensor_kinds) > 1,
         Group(tuple(PATIENCE), _fill_patience): config.patience is not None,
+        Group(_ACKNOWLEDGMENT_NAMES, _fill_acknowledgments): config.fading_has_memory,
+        Group(_inbox_names(config), _fill_inbox): config.note_bits > 0,
     }
     return [group for group, wanted in groups.items() if wanted]
 
@@ -83,3 +113,32 @@ def _fill_patience(agents: Agent, rows: Array, out: Array, first: int) -> None:
                 absent += other != me.index and is_absent(me, other)
             out[row, index, first] = min(silence(me, me.index) / me.rules.patience, 1.0)
             out[row, index, first + 1] = absent / me.rules.n_agents
+
+
+@kernel
+def _fill_acknowledgments(agents: Agent, rows: Array, out: Array, first: int) -> None:
+    for row in rows:
+        for index in range(out.shape[1]):
+            me, own = agents[row * out.shape[1] + index], out[row, index, first:]
+            for age in range(RECENT_SLOTS):
+                own[2 * age] = me.rules.rates[me.decoded_rates[age]] / me.rules.rates[-1]
+                own[2 * age + 1] = me.rules.rates[me.lost_rates[age]] / me.rules.rates[-1]
+
+
+@kernel
+def _fill_inbox(agents: Agent, rows: Array, out: Array, first: int) -> None:
+    team, width = out.shape[1], 2 + agents.rules.note_bits
+    for row in rows:
+        for index in range(team):
+            for turn in range(1, team):
+                own = out[row, index, first + (turn - 1) * width :]
+                _describe_note(agents[row * team + index], (index + turn) % team, own)
+
+
+@kernel
+def _describe_note(me: Agent, sender: int, out: Array) -> None:
+    length = me.inbox.lengths[sender]
+    out[0] = me.inbox.first_read[sender] == me.slot
+    out[1] = against(me.slot - me.inbox.slots[sender], _NOTE_AGE_SCALE) if length else 1.0
+    for place in range(me.rules.note_bits):
+        out[2 + place] = 2 * me.inbox.bits[sender, place] - 1 if place < length else 0

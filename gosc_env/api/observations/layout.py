@@ -30,7 +30,9 @@ class ObservationLayout:
             self.shape = (config.grid_size, config.grid_size, len(self.names))
 
     def space(self, *batch: int) -> spaces.Box:
-        low = np.array([_LOWS.get(name, 0) for name in self.names], np.float32)
+        low = np.array(
+            [_LOWS.get(name, -extras.is_signed(name)) for name in self.names], np.float32
+        )
         return spaces.Box(np.broadcast_to(low, batch + self.shape), np.float32(1))
 
     def blank(self, n_missions: int) -> Array:

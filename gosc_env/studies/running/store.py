@@ -1,6 +1,7 @@
-"""The results of a folder: a row for each mission in SQLite, format 1.
+"""The results of a folder: a row for each mission in SQLite, format 2.
 
-Each write is one transaction, so a run may be killed at any moment.
+Each write is one transaction, so a run may be killed at any moment. Format 1 has no column
+`information_age`. It is read as it is, with NaN there, and the first run that writes adds it.
 """
 
 import contextlib
@@ -24,7 +25,7 @@ from gosc_env.studies.errors import StoreError
 from gosc_env.studies.running.plan import Plan, Point, environment_of
 
 FILE = "missions.sqlite"
-FORMAT = 1
+FORMAT = 2
 _APPLICATION = int.from_bytes(b"GOSC")
 _DECLARED = ", ".join(f"{n} {'REAL' if c[0] is float else 'INTEGER'}" for n, c in COLUMNS.items())
 _SCHEMA = f"""
@@ -74,6 +75,8 @@ class Origin(NamedTuple):
 class Store:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._sql = connection
+        lacking = _lacking_columns(connection)
+        self._columns = {name: "NULL" if name in lacking else name for name in COLUMNS}
 
     def add_points(self, points: Mapping[str, Point]) -> None:
         """They are given by the keys under which they were planned."""
@@ -153,13 +156,16 @@ class Store:
         return np.setdiff1d(wanted, np.fromiter((s for (s,) in done), np.int64), assume_unique=True)
 
     def mean(self, key: str, seeds: range, metric: str) -> float:
-        query = f"SELECT avg({Choice(*COLUMNS)('metric', metric)}) {_WITHIN}"
-        return float(self._sql.execute(query, (key, seeds.start, seeds.stop)).fetchone()[0])
+        """NaN unless every mission has that metric."""
+        column = self._columns[Choice(*COLUMNS)("metric", metric)]
+        query = f"SELECT avg({column}), count({column}) = count(*) {_WITHIN}"
+        mean, whole = self._sql.execute(query, (key, seeds.start, seeds.stop)).fetchone()
+        return float(mean) if whole else np.nan
 
     def missions(self, key: str, seeds: range) -> DataFrame:
         import pandas as pd
 
-        query = f"SELECT {', '.join(COLUMNS)}, extras {_WITHIN}"
+        query = f"SELECT {', '.join(self._columns.values())}, extras {_WITHIN}"
         rows = self._sql.execute(query, (key, seeds.start, seeds.stop)).fetchall()
         metrics = np.array([row[:-1] for row in rows], METRICS)
         table = pd.DataFrame({name: metrics[name] for name in COLUMNS})
@@ -209,13 +215,28 @@ def open_store(folder: str | os.PathLike[str], write: bool = False) -> Iterator[
                     raise StoreError(f"{path} is empty: run a study with --out {folder}")
                 connection.executescript(_SCHEMA)
             if write:
-                connection.execute(_ORIGINS)
+                _upgrade(connection)
             yield Store(connection)
     except sqlite3.Error as error:
         code = getattr(error, "sqlite_errorname", "")
         fixes = (fix for start, fix in _FIXES.items() if code.startswith(start))
         fix = next(fixes, "check that you may write there, or choose another folder")
         raise StoreError(f"cannot use {path} ({error}): {fix}. Its rows are kept") from error
+
+
+def _lacking_columns(connection: sqlite3.Connection) -> list[str]:
+    """Those that came after the store's format."""
+    held = {
+        name for (name,) in connection.execute("SELECT name FROM pragma_table_info('missions')")
+    }
+    return [name for name in COLUMNS if name not in held]
+
+
+def _upgrade(connection: sqlite3.Connection) -> None:
+    connection.execute(_ORIGINS)
+    if lacking := _lacking_columns(connection):
+        additions = "".join(f"ALTER TABLE missions ADD {name} REAL;" for name in lacking)
+        connection.executescript(f"BEGIN; {additions} PRAGMA user_version = {FORMAT}; COMMIT;")
 
 
 def _make_folder(folder: Path) -> None:

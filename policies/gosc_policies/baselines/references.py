@@ -30,9 +30,15 @@ class Random(Shipped):
     """Uniformly random messages and rates. The planner steers."""
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
-        layout, draws = view.action_layout, view.uniform(len(HEADS))
+        layout, draws = view.action_layout, view.uniform(len(HEADS) + view.config.note_bits)
+        if notes := view.config.note_bits:
+            actions.note = draws[..., -notes:] < 0.5
         if view.config.action == "compact":
-            sets = (draws[..., 0] * MESSAGE_SETS).astype(np.int64).ravel()
+            sets = (
+                (draws[..., 0] * (layout.sizes[0] if notes else MESSAGE_SETS))
+                .astype(np.int64)
+                .ravel()
+            )
             choose_rates(view.compiled, np.arange(len(sets)), sets, actions.records.ravel())
         for name, size in zip(layout.names, layout.sizes, strict=True):
             if name in HEADS and not name.startswith("target"):
