@@ -2,9 +2,16 @@
 
 from gosc_env.api.agent_view import Teammate
 from gosc_env.radio.state import Agent, Mailbox, Rules
-from gosc_env.world.beliefs import belief_shift, fill_mass, fill_own_mass, fill_probability
-from gosc_env.world.cells import NO_CELL, Point, distance, to_point
+from gosc_env.world.beliefs import (
+    belief_shift,
+    fill_mass,
+    fill_own_mass,
+    fill_own_probability,
+    fill_probability,
+)
+from gosc_env.world.cells import NO_CELL, Point, cell_at, distance, to_point, xy
 from gosc_env.world.planner import discount, is_absent, known_point, repel, repulsion
-from gosc_env.world.rescue import is_contested, is_task
-from gosc_env.world.sensing import add_record
+from gosc_env.world.posteriors import own_posterior
+from gosc_env.world.rescue import is_contested, is_task, open_tasks, slack
+from gosc_env.world.sensing import add_record, detected, footprint
 from gosc_env.world.state import Scratch, Sensor, Tally
