@@ -8,10 +8,12 @@ import inspect
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import gosc_env
 from gosc_env.api.actions.heads import MEANINGS
 from gosc_env.api.observations import critics, features, maps
+from gosc_env.config import option_groups
 from gosc_env.control.registry import installed
 from gosc_env.radio.state import TRAFFIC
 from gosc_env.sim import rewards
@@ -29,7 +31,15 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def options(owner: type) -> str:
-    fields = [field for field in dataclasses.fields(owner) if "check" in field.metadata]
+    return option_table(field for field in dataclasses.fields(owner) if "check" in field.metadata)
+
+
+def environment_options() -> str:
+    groups = option_groups().items()
+    return "".join(f"\n### {heading}\n\n{option_table(fields)}" for heading, fields in groups)
+
+
+def option_table(fields: Iterable[dataclasses.Field[Any]]) -> str:
     rows = (
         (f.name, f"`{f.default!r}`", f.metadata["check"], f.metadata["meaning"]) for f in fields
     )
@@ -69,7 +79,7 @@ def generate(name: str) -> str:
     if name.removeprefix("options of ") in installed():
         return options(installed()[name.removeprefix("options of ")].load())
     return {
-        "options": lambda: options(gosc_env.Config),
+        "options": environment_options,
         "heads": heads,
         "features": lambda: table(["Feature", "Meaning"], features.OWN.items()),
         "teammate features": lambda: table(["Feature", "Meaning"], features.TEAMMATE.items()),

@@ -17,16 +17,26 @@ from gosc_env.checks import (
 )
 from gosc_env.errors import OptionError, unknown
 from gosc_env.given import Origin, RemembersGiven
-from gosc_env.setting import scenarios
 from gosc_env.setting.conflicts import DEFAULT_BUDGET, conflicts
 from gosc_env.setting.grids import PRIOR, SNR_MAP, TRACE, Grid
+from gosc_env.setting.scenarios import TASKS, Scenarios
 from gosc_env.setting.sensors import DETECTION, FALSE_ALARM, MOST_KINDS, RADIUS, SENSOR, SensorKind
 
 _CELL = ListOf(Integer(0, 255), 2, 2)
-_TASK = Choice("search", "rescue")
+_TASK = Choice(*TASKS)
+_SCENARIO = Scenarios(lambda: Config)
 _DEFAULT_PATIENCE = 20
 _DEFAULT_SURVIVORS = 8
-_DEFAULT_CHANNEL_PRICE = {"search": 1e-3, "rescue": 5e-5}
+# The first option of each group in `--help` and the manual. A group runs up to the next.
+_HEADINGS = {
+    "scenario": "Mission",
+    "grid_size": "World",
+    "sensing_radius": "Sensors",
+    "travel_discount": "Planner",
+    "channel": "Radio channel",
+    "budget": "Uplink and downlink",
+    "channel_price": "Learning interface",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,23 +47,44 @@ class Config(RemembersGiven):
     """
 
     scenario: str = option(
-        "paper", scenarios.SCENARIO, "A named world. The other options override what it sets."
+        "paper",
+        _SCENARIO,
+        "A named world, or a file with one of your own. Other options override what it sets.",
     )
     task: str = option(
         "search",
         _TASK,
-        "Declare every survivor soon, or serve each one before its deadline.",
+        "In search, the team must declare every survivor as soon as it can. In rescue, a drone "
+        "must reach and serve each one before a deadline.",
     )
-    grid_size: int = option(32, Integer(4, 256), "Cells along each side (N).")
-    n_agents: int = option(6, Integer(1, 64), "Drones (K).")
+    n_agents: int = option(6, Integer(1, 64), "The number of drones (K).")
+    max_cycles: int = option(400, Integer(1, 10_000), "The time limit of a mission, in slots.")
+    earliest_deadline: int = option(
+        60, Integer(1, 100_000), "In rescue, the earliest slot that a survivor's deadline can be."
+    )
+    latest_deadline: int = option(
+        180, Integer(1, 100_000), "In rescue, the latest slot that a survivor's deadline can be."
+    )
+    service_time: int = option(
+        8,
+        Integer(1, 10_000),
+        "In rescue, the slots that a drone must spend on a survivor's cell to save them.",
+    )
+
+    grid_size: int = option(
+        32, Integer(4, 256), "The number of cells along each side of the square grid (N)."
+    )
+    cell_size: float = option(10.0, Number(0.01, 1e4), "The side of a cell, in metres.")
     n_survivors: int = option(
         None,
         Maybe(Integer(1, 32_768)),
-        "Survivors (V), on at most half the cells. None: 8, or as many as `survivors` lists.",
+        "The number of survivors (V), which is at most half the cells. None means 8, or as many "
+        "as `survivors` lists.",
     )
-    max_cycles: int = option(400, Integer(1, 10_000), "Slots after which a mission is truncated.")
     layout: str = option(
-        "uniform", Choice("uniform", "clustered"), "Survivors anywhere, or around two centres."
+        "uniform",
+        Choice("uniform", "clustered"),
+        "Survivors lie anywhere, or around two random centres.",
     )
     survivors: tuple[tuple[int, int], ...] | None = option(
         None,
@@ -61,9 +92,11 @@ class Config(RemembersGiven):
         "The survivors' (x, y) cells, in place of a random layout.",
     )
     prior: Grid | None = option(
-        None, Maybe(PRIOR), "Where survivors are likely to be, on any scale. None: anywhere."
+        None,
+        Maybe(PRIOR),
+        "A map of where survivors are likely to be, on any scale. They are drawn from it, and "
+        "beliefs start from it. None makes all cells alike.",
     )
-    cell_size: float = option(10.0, Number(0.01, 1e4), "Metres along the side of a cell.")
     base: Any = option(
         "centre",
         NameOr(Choice("centre", "side"), _CELL),
@@ -74,64 +107,109 @@ class Config(RemembersGiven):
         NameOr(Choice("base", "scattered"), ListOf(_CELL, 1, 64)),
         "Drones start next to the base station, anywhere, or each on its listed (x, y).",
     )
-    failures: int = option(0, Integer(0, 63), "Drones that drop out, unannounced.")
-    earliest_failure: int = option(1, Integer(0, 100_000), "The first slot in which one may.")
-    latest_failure: int = option(50, Integer(0, 100_000), "The last slot in which one may.")
+    failures: int = option(
+        0, Integer(0, 63), "The number of drones that drop out during a mission. Nobody is told."
+    )
+    earliest_failure: int = option(
+        1, Integer(0, 100_000), "The earliest slot in which a drone can fail."
+    )
+    latest_failure: int = option(
+        50, Integer(0, 100_000), "The latest slot in which a drone can fail."
+    )
 
-    sensing_radius: int = option(2, RADIUS, "The footprint is 2r+1 cells wide (r).")
+    sensing_radius: int = option(
+        2,
+        RADIUS,
+        "A drone sees this many cells in each direction (r), so its footprint is a square of side"
+        " 2r+1.",
+    )
     detection_probability: float = option(
-        0.85, DETECTION, "Chance of detecting a survivor in the footprint."
+        0.85, DETECTION, "The chance that one look detects a survivor in the footprint."
     )
     false_alarm_probability: float = option(
-        0.05, FALSE_ALARM, "Chance of a detection in an empty cell."
+        0.05, FALSE_ALARM, "The chance that one look reports a survivor in an empty cell."
     )
     sensors: tuple[SensorKind, ...] | None = option(
         None,
         Maybe(ListOf(SENSOR, 1, MOST_KINDS)),
-        "Kinds of sensor. What a kind leaves out comes from the three options above.",
+        "The kinds of sensor in the team. What a kind leaves out comes from the three options "
+        "above.",
     )
     drone_sensors: tuple[int, ...] | None = option(
         None,
         Maybe(ListOf(Integer(0, MOST_KINDS - 1), 1, 64)),
-        "Each drone's kind, as an index into `sensors`. None: the kinds in turn.",
+        "Each drone's kind of sensor, as an index into `sensors`. None deals the kinds out in "
+        "turn.",
     )
     decoys: int | tuple[int, ...] = option(
         0,
         PerAgent(Integer(0, 32_768), "kind of sensor"),
-        "For each kind of sensor, the cells that look like a survivor to that kind alone.",
+        "For each kind of sensor, the number of cells that look like a survivor to that kind "
+        "alone.",
     )
     declaration_threshold: float = option(
-        0.99, Number(0.51, 0.999999), "Posterior at which a cell is confirmed or declared (τ)."
+        0.99,
+        Number(0.51, 0.999999),
+        "The probability of a survivor at which a drone confirms a cell, or the edge server "
+        "declares it (τ).",
     )
-    travel_discount: float = option(0.1, Number(0, 100), "The planner's cost of distance (β).")
+
+    travel_discount: float = option(
+        0.1,
+        Number(0, 100),
+        "How strongly the planner prefers near cells (β). It divides a cell's score by 1 + β × "
+        "distance.",
+    )
     repulsion_width: float = option(
-        5.0, Number(0.01, 1000), "Cells over which the planner avoids teammates (ς)."
+        5.0,
+        Number(0.01, 1000),
+        "The distance, in cells, over which the planner keeps away from teammates (ς).",
     )
     hysteresis: float = option(
-        1.2, Number(1, 1000), "How many times better a new target must score (h)."
+        1.2,
+        Number(1, 1000),
+        "The planner drops its target only for one that scores this many times higher (h).",
     )
     patience: int | None = option(
         None,
         Maybe(Integer(1, 100_000)),
-        "Slots without news after which the planner ignores a teammate. None: 20 if drones can "
-        "fail, and otherwise never.",
+        "The planner ignores a teammate after this many slots without news of it. None means 20 "
+        "if drones can fail, and otherwise never.",
     )
-    earliest_deadline: int = option(60, Integer(1, 100_000), "Rescue: the earliest deadline.")
-    latest_deadline: int = option(180, Integer(1, 100_000), "Rescue: the latest deadline.")
-    service_time: int = option(8, Integer(1, 10_000), "Rescue: slots that saving someone takes.")
 
-    budget: int | tuple[int, ...] = option(
-        DEFAULT_BUDGET, PerAgent(Integer(1, 100_000)), "Channel uses per agent and slot (W)."
+    channel: str = option(
+        "outage",
+        Choice("outage", "finite_blocklength", "ideal"),
+        "How packets are lost: when the fading cannot carry their rate, by the error rate of a "
+        "short code, or never. The ideal channel also has no budget and no cost.",
     )
-    snr_db: float = option(5.0, Number(-60, 60), "Mean SNR at the reference distance, in dB.")
+    coding_gap_db: float = option(
+        0.0,
+        Number(0, 30),
+        "Under `finite_blocklength`, the extra SNR in dB that the code needs over the best "
+        "possible one.",
+    )
+    snr_db: float = option(
+        5.0,
+        Number(-60, 60),
+        "The mean signal-to-noise ratio (SNR) at the reference distance, in dB.",
+    )
     snr_offset_db: float | tuple[float, ...] = option(
         0.0, PerAgent(Number(-60, 60)), "Added to each agent's SNR, in dB."
     )
-    reference_distance: float = option(100.0, Number(0.01, 1e6), "Metres at which `snr_db` holds.")
-    minimum_distance: float = option(
-        10.0, Number(0.01, 1e6), "Metres within which the SNR stops rising."
+    reference_distance: float = option(
+        100.0,
+        Number(0.01, 1e6),
+        "The distance from the base station at which `snr_db` holds, in metres.",
     )
-    path_loss_exponent: float = option(3.0, Number(0, 8), "How fast the SNR falls (α).")
+    minimum_distance: float = option(
+        10.0,
+        Number(0.01, 1e6),
+        "The SNR stops rising within this distance of the base station, in metres.",
+    )
+    path_loss_exponent: float = option(
+        3.0, Number(0, 8), "The mean SNR falls with this power of the distance (α)."
+    )
     snr_map: Grid | None = option(
         None, Maybe(SNR_MAP), "The mean SNR of each cell in dB, in place of the path-loss formula."
     )
@@ -146,49 +224,61 @@ class Config(RemembersGiven):
     fading_trace: Grid | None = option(
         None, Maybe(TRACE), "Measured power gains (linear), one a slot, to replay as the fading."
     )
+
+    budget: int | tuple[int, ...] = option(
+        DEFAULT_BUDGET,
+        PerAgent(Integer(1, 100_000)),
+        "The channel uses that an agent may take in one slot (W).",
+    )
+    shared_budget: int | None = option(
+        None,
+        Maybe(Integer(1, 100_000)),
+        "The channel uses that the whole team shares in one slot (B), in place of `budget`.",
+    )
+    allocation: str = option(
+        "price",
+        Choice("price", "fair"),
+        "The shared budget goes to the highest bids at a network price, or is split max-min "
+        "fairly among the requests.",
+    )
     rates: tuple[float, ...] = option(
         (0.25, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 6.0),
         ListOf(Number(0.01, 20), 1, 16),
         "The rates on offer, rising, in bits per channel use.",
     )
     target_error_rate: float = option(
-        0.1, Number(1e-9, 0.999), "Block error rate that conventional link adaptation accepts."
+        0.1,
+        Number(1e-9, 0.999),
+        "The conventional baselines send at the highest rate that loses at most this share of "
+        "packets.",
+    )
+    overhead_bits: int = option(
+        0, Integer(0, 10_000), "The header and checksum bits that are added to every packet (H)."
     )
     note_bits: int = option(
         0, Integer(0, 256), "The most bits in a note, a message with free content. 0: no notes."
     )
-    overhead_bits: int = option(0, Integer(0, 10_000), "Bits added to every packet (H).")
-    channel: str = option(
-        "outage",
-        Choice("outage", "finite_blocklength", "ideal"),
-        "How packets fail. Ideal: never, with no budget and no cost.",
-    )
-    coding_gap_db: float = option(
-        0.0, Number(0, 30), "Finite blocklength: the code's distance from the bound, in dB."
-    )
     stream: str = option(
         "fifo",
         Choice("fifo", "fresh"),
-        "Reports queue up and expire, or only the started and the newest one are kept.",
+        "With fifo, periodic reports wait in order until they expire. With fresh, a new report "
+        "replaces any that has not begun to be sent.",
     )
     report_lifetime: int = option(
-        20, Integer(0, 10_000), "Slots after which a fifo stream drops a report."
+        20, Integer(0, 10_000), "A fifo stream drops a report after this many slots."
     )
-    shared_budget: int | None = option(
-        None, Maybe(Integer(1, 100_000)), "Channel uses a slot for the whole team (B)."
+    downlink_loss: float = option(
+        0.0, Number(0, 1), "The chance that an agent misses the edge server's broadcast in a slot."
     )
-    allocation: str = option(
-        "price",
-        Choice("price", "fair"),
-        "Share that budget by price and bids, or by max-min fair grants.",
+    downlink_delay: int = option(
+        0, Integer(0, 10_000), "The slots that a broadcast takes to reach the agents."
     )
-    downlink_loss: float = option(0.0, Number(0, 1), "Chance that an agent misses a broadcast.")
-    downlink_delay: int = option(0, Integer(0, 10_000), "Slots by which the broadcast lags.")
 
     channel_price: float = option(
         None,
         Maybe(Number(0, 1e6)),
-        "Reward lost per uplink channel use. None: 1e-3 in search, 5e-5 in rescue.",
+        "What one uplink channel use costs in the objective and the reward. None means the "
+        "scenario's price, which in `paper` is 1e-3 in search and 5e-5 in rescue.",
     )
     reward: str = option(
         "team",
@@ -196,25 +286,32 @@ class Config(RemembersGiven):
         "All agents share the objective's reward, or each gets a dense one that is easy to learn.",
     )
     shaping: float = option(
-        0.0, Number(0, 1e6), "Weight of potential-based reward shaping. `objective` ignores it."
+        0.0,
+        Number(0, 1e6),
+        "The weight of potential-based reward shaping. The `objective` metric ignores it.",
     )
     shaping_discount: float = option(
-        1.0, Number(0, 1), "The learner's discount, under which shaping changes no optimum."
+        1.0,
+        Number(0, 1),
+        "Set this to the learner's discount, so that shaping leaves the best policy unchanged.",
     )
     control: str = option(
         "full",
         Choice("full", "comm", "move"),
-        "The action includes the target, the planner steers, or the action includes one move.",
+        "With full, an action chooses a target cell and what to send. With comm, it chooses only "
+        "what to send, and the planner steers. With move, it chooses one step and what to send.",
     )
     observation: str = option(
         "features",
         Choice("features", "maps", "nearby"),
-        "A flat vector, channels-last maps, or the vector plus the belief around the agent.",
+        "A flat vector of features, maps with their channels last, or the vector plus the belief "
+        "around the agent.",
     )
     action: str = option(
         "discrete",
         Choice("discrete", "continuous", "compact"),
-        "`MultiDiscrete`, a `Box(-1, 1)` binned onto the same heads, or one small `Discrete`.",
+        "The action space is a `MultiDiscrete`, a `Box(-1, 1)` that is rounded to the same "
+        "choices, or one small `Discrete`.",
     )
     render_mode: str | None = option(
         None, Maybe(Choice("rgb_array", "human", "ansi")), "What `render` produces."
@@ -223,18 +320,18 @@ class Config(RemembersGiven):
     _origin: InitVar[Any] = Origin()
 
     def __post_init__(self, _origin: Any) -> None:
-        scenario = scenarios.SCENARIO("scenario", self.scenario)
-        bundle = scenarios.options_of(scenario, _TASK("task", self.task))
+        scenario = _SCENARIO("scenario", self.scenario)
+        bundle = _SCENARIO.options_of(scenario, _TASK("task", self.task))
         for name in OPTIONS:
             if name not in self._given:
                 object.__setattr__(self, name, bundle.get(name, getattr(Config, name)))
         object.__setattr__(self, "scenario", scenario)
         check_options(self)
-        self._fill_in(
-            patience=_DEFAULT_PATIENCE if self.failures else None,
-            n_survivors=len(self.survivors) if self.survivors else _DEFAULT_SURVIVORS,
-            channel_price=_DEFAULT_CHANNEL_PRICE[self.task],
-        )
+        usual = _SCENARIO.options_of("paper", self.task) | {
+            "patience": _DEFAULT_PATIENCE if self.failures else None,
+            "n_survivors": len(self.survivors) if self.survivors else _DEFAULT_SURVIVORS,
+        }
+        self._fill_in(**{n: usual[n] if bundle.get(n) is None else bundle[n] for n in usual})
         for problem in conflicts(self):
             raise OptionError(problem)
 
@@ -298,3 +395,13 @@ class Config(RemembersGiven):
 
 
 OPTIONS = tuple(field.name for field in dataclasses.fields(Config))
+
+
+def option_groups() -> dict[str, list[dataclasses.Field[Any]]]:
+    """The options under each heading."""
+    groups: dict[str, list[dataclasses.Field[Any]]] = {}
+    for field in dataclasses.fields(Config):
+        if field.name in _HEADINGS:
+            group = groups[_HEADINGS[field.name]] = []
+        group.append(field)
+    return groups

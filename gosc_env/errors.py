@@ -1,7 +1,9 @@
 """The errors that bad input raises. Each message names the cause and the fix."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 
@@ -51,3 +53,16 @@ def unknown(what: str, name: object, known: Iterable[str]) -> OptionError:
     if close:
         return OptionError(f"unknown {what} {name!r}: did you mean {close[0]!r}?")
     return OptionError(f"unknown {what} {name!r}: choose from {', '.join(names) or 'none'}")
+
+
+def warn(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def located(place: str) -> Iterator[None]:
+    """Puts a place, such as a file or a key, ahead of the message of an `OptionError`."""
+    try:
+        yield
+    except OptionError as error:
+        raise OptionError(f"{place}: {error}") from error.__cause__

@@ -13,7 +13,7 @@ import click
 
 from gosc_env.checks import is_list
 from gosc_env.cli.terminal import echo
-from gosc_env.config import Config
+from gosc_env.config import Config, option_groups
 from gosc_env.control import cores, registry
 from gosc_env.control.cores import Steered, find_core, make_core
 from gosc_env.control.policy import Policy
@@ -24,7 +24,14 @@ from gosc_env.errors import OptionError, unknown
 _WORDS = {"none": None, "true": True, "false": False}
 ENV_FIELDS = [field for field in dataclasses.fields(Config) if field.name != "render_mode"]
 _ENV_NAMES = [field.name for field in ENV_FIELDS]
-_LIST_DEPTHS = {"rates": 1, "core_agents": 1, "survivors": 2}
+_LIST_DEPTHS = {
+    "rates": 1,
+    "core_agents": 1,
+    "drone_sensors": 1,
+    "survivors": 2,
+    "launch": 2,
+    "sensors": 2,
+}
 _OPTION_START = re.compile(r",\s*(?=[A-Za-z_][\w-]*=)")
 _CORE_FLAGS = [
     (
@@ -50,8 +57,16 @@ def parse_value(text: str) -> Any:
 def parse_option(name: str, text: str) -> Any:
     """Like `parse_value`, but for an option that is a list, one item alone is a list too."""
     value = parse_value(text)
-    depth = 0 if not is_list(value) else 2 if any(map(is_list, value)) else 1
-    return [value] if value is not None and depth == _LIST_DEPTHS.get(name, 0) - 1 else value
+    return (
+        [value] if value is not None and _depth(value) == _LIST_DEPTHS.get(name, 0) - 1 else value
+    )
+
+
+def _depth(value: Any) -> int:
+    """Of lists within lists. A dict counts as a list of plain values."""
+    return (
+        1 + max(map(_depth, value), default=0) if is_list(value) else int(isinstance(value, dict))
+    )
 
 
 def _value_for(maker: Any, name: str, text: str) -> Any:
@@ -88,12 +103,22 @@ class PoliciesCommand(click.Command):
             if rows := [(_flag(f.name), describe(f)) for f in fields if "meaning" in f.metadata]:
                 with formatter.section(f"Options of --core {name}"):
                     formatter.write_dl(rows)
-        with formatter.section("Environment options"):
-            formatter.write_dl([(_flag(field.name), describe(field)) for field in ENV_FIELDS])
+        write_environment_options(formatter)
 
 
-def describe(field: dataclasses.Field[Any]) -> str:
-    return f"{field.metadata['meaning']} [{field.metadata['check']}; default: {field.default}]"
+def write_environment_options(
+    formatter: click.HelpFormatter, defaults: dict[str, str] | None = None
+) -> None:
+    """In their groups. `defaults` has those that a command changes."""
+    for heading, fields in option_groups().items():
+        with formatter.section(f"Environment options: {heading.lower()}"):
+            shown = (field for field in fields if field in ENV_FIELDS)
+            formatter.write_dl([(_flag(field.name), describe(field, defaults)) for field in shown])
+
+
+def describe(field: dataclasses.Field[Any], defaults: dict[str, str] | None = None) -> str:
+    default = (defaults or {}).get(field.name, field.default)
+    return f"{field.metadata['meaning']} [{field.metadata['check']}; default: {default}]"
 
 
 def _installed(group: str) -> dict[str, Any]:
@@ -159,7 +184,7 @@ def read_policies(
     given = _read_flags(flags, takes)
 
     options = {name: parse_option(name, text) for name, text in given.items() if name in _ENV_NAMES}
-    Config(**options)
+    options = Config(**options).given  # so that each file is read once
     policies: dict[str, Policy] = {spec: _make(spec, given, find, make_policy) for spec in specs}
     if core:
         made = _make(core, given, find_core, make_core)

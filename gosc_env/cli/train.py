@@ -10,7 +10,13 @@ from typing import Any
 
 import click
 
-from gosc_env.cli.flags import ENV_FIELDS, describe, parse_option, read_policies
+from gosc_env.cli.flags import (
+    ENV_FIELDS,
+    describe,
+    parse_option,
+    read_policies,
+    write_environment_options,
+)
 from gosc_env.errors import unknown
 
 _TRAINERS = {"ppo": "gosc_policies.learned:PPO", "evolution": "gosc_policies.learned:Evolution"}
@@ -22,6 +28,11 @@ _OWN_DEFAULTS = {
 }
 
 
+class _Trainer(click.Command):
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        write_environment_options(formatter, _OWN_DEFAULTS)
+
+
 class _Trainers(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_TRAINERS)
@@ -30,7 +41,7 @@ class _Trainers(click.Group):
         if cmd_name not in _TRAINERS:
             raise unknown("trainer", cmd_name, _TRAINERS)
         trainer = pkgutil.resolve_name(_TRAINERS[cmd_name])
-        return click.Command(
+        return _Trainer(
             cmd_name,
             callback=functools.partial(_train, trainer),
             params=[
@@ -54,9 +65,8 @@ def command() -> None:
 
 
 def _option(field: dataclasses.Field[Any]) -> click.Option:
-    default = _OWN_DEFAULTS.get(field.name, field.default)
-    text = describe(field).replace(f"default: {field.default}]", f"default: {default}]")
-    return click.Option([f"--{field.name.replace('_', '-')}"], metavar="VALUE", help=text)
+    flag = f"--{field.name.replace('_', '-')}"
+    return click.Option([flag], metavar="VALUE", help=describe(field), hidden=field in ENV_FIELDS)
 
 
 def _train(trainer: Any, folder: Path, workers: int, **flags: str | None) -> None:

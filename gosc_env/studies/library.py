@@ -9,13 +9,12 @@ from typing import Any
 
 from gosc_env.checks import SEED, Number, is_list, refuse
 from gosc_env.config import Config
-from gosc_env.errors import OptionError
+from gosc_env.errors import OptionError, warn
 from gosc_env.evaluation.evaluate import MOST_MISSIONS
 from gosc_env.frames import DataFrame
-from gosc_env.studies.definition.documents import as_label, choose
+from gosc_env.setting.documents import as_label, choose
 from gosc_env.studies.definition.files import load_study
 from gosc_env.studies.definition.study import Design, Entry, Study
-from gosc_env.studies.errors import warn
 from gosc_env.studies.reporting.reports import Section, read_sections, write_report
 from gosc_env.studies.runner import play_studies
 from gosc_env.studies.running.store import open_store

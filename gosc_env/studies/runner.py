@@ -10,13 +10,12 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from gosc_env.api.threads import count_workers
-from gosc_env.errors import OptionError, PolicyError
+from gosc_env.errors import OptionError, PolicyError, warn
 from gosc_env.evaluation.progress import progress_bar
 from gosc_env.jit import Array
 from gosc_env.studies.analysis.results import Results
 from gosc_env.studies.analysis.selection import select
 from gosc_env.studies.definition.study import Study
-from gosc_env.studies.errors import warn
 from gosc_env.studies.running.jobs import Job
 from gosc_env.studies.running.plan import Note, Plan, Point, make_plan
 from gosc_env.studies.running.reuse import settle

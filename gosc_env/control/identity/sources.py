@@ -17,7 +17,16 @@ from gosc_env import __version__
 from gosc_env.control.identity.files import OURS, digest, file_digest, is_installed
 
 _PACKAGE = Path(__file__).resolve().parents[2]
-_ENGINE = ("jit/*", "world/*", "radio/*", "sim/*", "api/**/*", "control/*", "evaluation/rollout")
+_ENGINE = (
+    "setting/resampling",
+    "jit/*",
+    "world/*",
+    "radio/*",
+    "sim/*",
+    "api/**/*",
+    "control/*",
+    "evaluation/rollout",
+)
 _BINDINGS = ("_cython_", "pybind11_")  # modules without a file that compiled libraries make
 
 

@@ -1,6 +1,7 @@
 """Study files, format 1. Everything that can be checked without a policy is checked here."""
 
 import dataclasses
+import functools
 import inspect
 import itertools
 import os
@@ -14,22 +15,23 @@ from gosc_env.config import Config
 from gosc_env.control import cores, registry
 from gosc_env.control.identity import watched
 from gosc_env.control.typed import check_of, from_text, takes_text
-from gosc_env.errors import OptionError
+from gosc_env.errors import OptionError, located
 from gosc_env.evaluation.evaluate import MOST_MISSIONS
-from gosc_env.studies.definition.documents import (
+from gosc_env.setting.documents import (
     as_label,
     as_labelled,
     as_list,
+    as_option,
     as_table,
     as_text,
     as_whole,
     choose,
     read_document,
+    require_format,
     spelling,
 )
 from gosc_env.studies.definition.formulas import as_formula
 from gosc_env.studies.definition.study import CoreEntry, Design, Entry, Options, Study
-from gosc_env.studies.errors import located
 
 FORMAT = 1
 SHIPPED = Path(__file__).parent / "shipped"
@@ -62,35 +64,31 @@ def load_study(source: str | os.PathLike[str]) -> Study:
     shipped = path.parent == SHIPPED
     name = path.stem.partition("-")[2] if shipped else re.sub(r"[^\w-]+", "_", path.stem.lower())
     with located(str(source)):
-        document = _versioned(read_document(path))
+        document = require_format(read_document(path), FORMAT)
         _refuse_misplaced(document, _KEYS, Config, "environment")
-        study = watched(_study, as_table("a study", document, _KEYS, closed=True), name)
+        document = as_table("a study", document, _KEYS, closed=True)
+        study = watched(_study, document, name, path.parent)
     return dataclasses.replace(study, source=str(source), shipped=shipped)
 
 
-def _versioned(document: dict[str, Any]) -> dict[str, Any]:
-    version = as_table("a study", document, ["format"]).get("format", FORMAT)
-    if Integer(1, 10**9)("format", version) > FORMAT:
-        raise OptionError(f"format {version} is newer than {FORMAT}: upgrade gosc-env")
-    return document
-
-
-def _study(document: dict[str, Any], name: str) -> Study:
+def _study(document: dict[str, Any], name: str, folder: Path) -> Study:
     kinds = ("compare", "frontier", "protocol")
     analysis = choose("analysis", document.get("analysis", "compare"), kinds)
     for key, needed in _ONLY_FOR.items():
         if key in document and analysis != needed:
             raise OptionError(f'{key} needs analysis = "{needed}": set that, or drop {key}')
-    settings = _settings(document)
+    with located("environment"):
+        shared = _environment(document.get("environment", {}), folder)
+    settings = _settings(document, shared, folder)
     notes: list[str] = []
-    entries = _entries(document.get("policies"), list(settings), notes)
+    entries = _entries(document.get("policies"), list(settings), notes, folder)
     families = [entry.family for entry in entries if not entry.probe]
     with located("seeds"):
         seeds, fresh_seeds = _seeds(document.get("seeds", {}))
     if analysis != "protocol" and _names_fresh_seeds(document.get("seeds")):
         notes.append('The fresh seeds are not played: only analysis = "protocol" has them.')
     with located("sweep"):
-        sweep = _grid(document.get("sweep", {}), Config)
+        sweep = _grid(document.get("sweep", {}), Config, functools.partial(_setting, folder=folder))
     study = Study(
         name=name,
         title=_prose(document, "title") or name,
@@ -110,7 +108,7 @@ def _study(document: dict[str, Any], name: str) -> Study:
     for setting in study.each_setting():
         with located(f"setting {setting.label!r}"):
             Config.from_options(**setting.options)
-    _require_true_labels(study, _environment(document.get("environment", {})))
+    _require_true_labels(study, shared)
     return study
 
 
@@ -172,25 +170,25 @@ def _columns(value: Any) -> dict[str, str]:
     }
 
 
-def _settings(document: dict[str, Any]) -> dict[str, Options]:
-    with located("environment"):
-        shared = _environment(document.get("environment", {}))
+def _settings(document: dict[str, Any], shared: Options, folder: Path) -> dict[str, Options]:
     settings = {}
     for label, options in as_labelled("settings", document.get("settings", {})).items():
         with located(f"settings.{label}"):
-            settings[label] = shared | _environment(options)
+            settings[label] = shared | _environment(options, folder)
     return settings or {shared.get("task", "search"): shared}
 
 
-def _environment(value: Any) -> Options:
-    options = _options(value, Config)
-    for field in dataclasses.fields(Config):
-        if field.name in options:
-            field.metadata["check"](field.name, options[field.name])
-    return options
+def _environment(value: Any, folder: Path) -> Options:
+    return {name: _setting(name, item, folder) for name, item in _keyed(value, Config).items()}
 
 
-def _entries(value: Any, settings: list[str], notes: list[str]) -> tuple[Entry, ...]:
+def _setting(name: str, value: Any, folder: Path) -> Any:
+    check = check_of(Config, name)
+    check(name, value := as_option(check, name, value, folder))
+    return value
+
+
+def _entries(value: Any, settings: list[str], notes: list[str], folder: Path) -> tuple[Entry, ...]:
     if isinstance(value, dict):
         raise OptionError("[policies] needs double brackets: write [[policies]] above each policy")
     if not (isinstance(value, list) and value):
@@ -198,7 +196,7 @@ def _entries(value: Any, settings: list[str], notes: list[str]) -> tuple[Entry, 
     entries: list[Entry] = []
     for number, table in enumerate(value, 1):
         with located(f"[[policies]] number {number}"):
-            entry = _entry(as_table("it", table, _ENTRY_KEYS), settings)
+            entry = _entry(as_table("it", table, _ENTRY_KEYS), settings, folder)
         family = spelling(entry.family, (earlier.family for earlier in entries))
         if family != entry.family:
             notes.append(f"{entry.family!r} is read as the family {family!r}, and merged with it.")
@@ -210,7 +208,7 @@ def _entries(value: Any, settings: list[str], notes: list[str]) -> tuple[Entry, 
     )
 
 
-def _entry(table: dict[str, Any], settings: list[str]) -> Entry:
+def _entry(table: dict[str, Any], settings: list[str], folder: Path) -> Entry:
     if "policy" not in table:
         raise OptionError('it needs a policy, such as policy = "gosc" or policy = "module:Class"')
     name = spelling(as_text("policy", table["policy"]), registry.installed())
@@ -227,11 +225,11 @@ def _entry(table: dict[str, Any], settings: list[str]) -> Entry:
         options = _options(table.get("options", {}), maker)
         _refuse_lists(options, maker)
     with located("grid"):
-        grid = _grid(table.get("grid", {}), maker)
+        grid = _grid(table.get("grid", {}), maker, functools.partial(_value, maker))
     for twice in options.keys() & grid.keys():
         raise OptionError(f"{twice} is in both options and grid: keep one")
     with located("environment"):
-        environment = _environment(table.get("environment", {}))
+        environment = _environment(table.get("environment", {}), folder)
     with located("core"):
         core = _core(table["core"]) if "core" in table else None
     alone = isinstance(table.get("settings"), str)
@@ -271,9 +269,9 @@ def _options(value: Any, maker: Any) -> Options:
     return {name: _value(maker, name, item) for name, item in _keyed(value, maker).items()}
 
 
-def _grid(value: Any, maker: Any) -> dict[str, list[Any]]:
+def _grid(value: Any, maker: Any, read: Callable[[str, Any], Any]) -> dict[str, list[Any]]:
     grid = {
-        name: [_value(maker, name, item) for item in as_list(name, items)]
+        name: [read(name, item) for item in as_list(name, items)]
         for name, items in _keyed(value, maker).items()
     }
     for name, items in grid.items():

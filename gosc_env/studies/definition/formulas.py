@@ -8,7 +8,7 @@ from gosc_env.checks import refuse
 from gosc_env.evaluation import statistics
 from gosc_env.evaluation.statistics import Estimate
 from gosc_env.frames import DataFrame, Series
-from gosc_env.studies.definition.documents import as_text
+from gosc_env.setting.documents import as_text
 
 _TOTAL = "total "
 _TERMS = r"\w+( ?[+-] ?\w+)*"

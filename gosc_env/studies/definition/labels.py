@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gosc_env.setting.grids import Grid
 from gosc_env.studies.definition.study import name_of
 
 _SECRET = re.compile(r"(api|access|auth|private|hf|^)[_-]?(key|token)$|secret|password", re.I)
@@ -24,6 +25,8 @@ def storable(value: Any, name: str = "") -> Any:
         return [storable(item, name) for item in value]
     if isinstance(value, os.PathLike):
         value = os.fspath(value)
+    if isinstance(value, Grid):
+        value = repr(value)
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, str):

@@ -12,7 +12,7 @@ from gosc_env.errors import GoscError, PolicyError
 from gosc_env.evaluation.evaluate import play
 from gosc_env.jit import Array
 from gosc_env.studies.errors import WorkerError
-from gosc_env.studies.running.plan import Point, environment_of
+from gosc_env.studies.running.plan import Point, resolved
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def work(point: Point, seeds: Array, advance: Callable[[int], None] | None = Non
 def _play(point: Point, seeds: Array, advance: Callable[[int], None] | None) -> Done:
     try:
         if point.probe:
-            options = environment_of(point.config)
+            options = resolved(point.config)
             found = point.probe(point.policy, seeds.tolist(), **options)
             return Done([], {str(name): _estimate(figure) for name, figure in found.items()})
         return Done(_rows(play(point.policy, point.config, seeds, advance=advance)))

@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import itertools
 import json
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,12 +12,13 @@ from typing import Any
 from gosc_env.config import Config
 from gosc_env.control.cores import Steered, make_core
 from gosc_env.control.identity import Identity, digest, engine, identify, watched
-from gosc_env.control.policy import Component, Policy, configure
+from gosc_env.control.policy import Component, OptionOverruled, Policy, configure
 from gosc_env.control.registry import as_policy, load_object, make_policy, option_names
-from gosc_env.errors import OptionError
+from gosc_env.errors import OptionError, located
 from gosc_env.evaluation.evaluate import MOST_MISSIONS
+from gosc_env.setting.documents import choose, spelling
+from gosc_env.setting.grids import Grid
 from gosc_env.sim.metrics import COLUMNS
-from gosc_env.studies.definition.documents import choose, spelling
 from gosc_env.studies.definition.formulas import respell
 from gosc_env.studies.definition.labels import storable, told_apart
 from gosc_env.studies.definition.oversights import oversights
@@ -30,10 +32,10 @@ from gosc_env.studies.definition.study import (
     describe,
     name_of,
 )
-from gosc_env.studies.errors import located
 
 Note = Callable[[str], None]
 _INTERFACE = {"control", "observation", "action", "allocation"}
+_WITHOUT_EFFECT = {"scenario", "render_mode"}
 _DEFAULTS = vars(Config())
 _RADIO = {"channel", "coding_gap_db", "shared_budget"}
 
@@ -165,7 +167,7 @@ def _cell(variant: "_Variant", setting: Setting, point: Point, role: str) -> Cel
         setting=setting.label,
         base=setting.base,
         swept=setting.swept,
-        value=setting.value,
+        value=str(setting.value) if isinstance(setting.value, Grid) else setting.value,
     )
 
 
@@ -224,7 +226,8 @@ class _Variant:
 
     def point(self, setting: Setting, seeds: range) -> Point:
         options = setting.options | self.entry.environment
-        config = configure(self.policy, **options)
+        with warnings.catch_warnings(action="ignore", category=OptionOverruled):
+            config = configure(self.policy, **options)  # a report marks the ideal channel itself
         _require_same_setting(Config.from_options(**options), config)
         where = json.dumps(_changed(environment_of(config)), sort_keys=True)
         where += repr(seeds) if self.probe else ""
@@ -246,8 +249,14 @@ def _with_defaults(part: Component, given: Options) -> list[tuple[str, Any]]:
     return sorted(({p.name: p.default for p in parameters} | given).items())
 
 
+def resolved(config: Config) -> Options:
+    """The options that decide the missions. A scenario counts only through those that it sets."""
+    return {name: value for name, value in vars(config).items() if name not in _WITHOUT_EFFECT}
+
+
 def environment_of(config: Config) -> Options:
-    return {name: value for name, value in vars(config).items() if name != "render_mode"}
+    """The same as JSON can hold them, with each map known by its content."""
+    return {n: repr(v) if isinstance(v, Grid) else v for n, v in resolved(config).items()}
 
 
 def _changed(environment: Options) -> Options:
@@ -257,7 +266,7 @@ def _changed(environment: Options) -> Options:
 def _require_same_setting(wanted: Config, config: Config) -> None:
     """A policy may pick its interface, or be the genie, but not move to another world."""
     free = _INTERFACE | (_RADIO if config.channel == "ideal" else set())
-    for name, value in environment_of(wanted).items():
+    for name, value in resolved(wanted).items():
         if name not in free and getattr(config, name) != value:
             raise OptionError(f"it needs {name}={getattr(config, name)!r}, not {value!r}")
 

@@ -120,7 +120,7 @@ class Run:
         # An option that is newer than the checkpoint had the effect of its default.
         usual = _as_json(vars(Config(task=self.config.task)))
         for name, was in (checkpoint.recipe | usual | checkpoint.recipe).items():
-            if self._recipe.get(name) != was:
+            if name != "scenario" and self._recipe.get(name) != was:
                 raise OptionError(
                     f"{self.folder} was trained with {name}={was!r}, not "
                     f"{self._recipe.get(name)!r}: repeat its options to resume, or use a new folder"
@@ -158,7 +158,7 @@ class Run:
 def _recipe(settings: Settings, config: Config) -> dict[str, Any]:
     """What must stay the same for a run to resume, as JSON would give it back."""
     recipe = {"trainer": type(settings).__name__, **vars(settings), **vars(config)}
-    del recipe["steps"], recipe["_given"]
+    del recipe["steps"], recipe["_given"], recipe["scenario"]  # which counts by what it sets
     recipe["n_inputs"] = len(input_names(config))
     return _as_json(recipe)
 

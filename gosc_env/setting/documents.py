@@ -1,6 +1,5 @@
 """Reads TOML as editors save it, and its keys as people type them."""
 
-import codecs
 import re
 import tomllib
 import unicodedata
@@ -8,17 +7,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from gosc_env.checks import refuse
-from gosc_env.errors import OptionError, unknown
-from gosc_env.studies.errors import warn
+from gosc_env.checks import Check, Integer, refuse
+from gosc_env.errors import OptionError, unknown, warn
+from gosc_env.setting.files import decode, file_check, read_bytes
 
 _MOST_BYTES = 4_000_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _UNMEANT_ESCAPE = re.compile(r"""[^#']*?(?<!")"[^"]*?(?<!\\)(\\[tnrf])[A-Za-z]""")
 _BACKSLASH = "To keep a backslash, put the text in 'single quotes'"
 # Each is looked for in TOML's message and, below that, in the line with its texts emptied.
@@ -50,17 +43,10 @@ _SLIPS = (
 
 
 def read_document(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            data = file.read(_MOST_BYTES + 1)
-    except OSError as error:
-        raise OptionError(f"cannot read it ({error.strerror}): name a .toml file") from error
-    if len(data) > _MOST_BYTES:
-        raise OptionError(f"over {_MOST_BYTES:,} bytes is too long for a study: name a .toml file")
-    try:
-        text = _decode(data, path).lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")
-    except UnicodeError as error:
-        raise OptionError("it is not text in a known encoding: save it as UTF-8") from error
+    text, certain = decode(read_bytes(path, _MOST_BYTES, "name a .toml file"))
+    if not certain:
+        advice = "if its labels look wrong, save it as UTF-8"
+        warn(f"{path} is not UTF-8, and is read as Windows-1252: {advice}.")
     lines = re.split(r"\r\n|\r|\n", text)
     try:
         document = tomllib.loads("\n".join(lines))
@@ -72,6 +58,14 @@ def read_document(path: Path) -> dict[str, Any]:
     return document
 
 
+def require_format(document: dict[str, Any], newest: int) -> dict[str, Any]:
+    """A document that does not state its format has format 1."""
+    version = as_table("it", document, ["format"]).get("format", 1)
+    if Integer(1, 10**9)("format", version) > newest:
+        raise OptionError(f"format {version} is newer than {newest}: upgrade gosc-env")
+    return document
+
+
 def _advice(error: Exception, lines: list[str]) -> str:
     """For the line that TOML stopped at."""
     place = re.search(r"at line (\d+)", str(error))
@@ -79,20 +73,6 @@ def _advice(error: Exception, lines: list[str]) -> str:
     bare = re.sub(r"""("[^"]*"|'[^']*')|#.*""", lambda text: '""' if text[1] else "", line)
     slips = (advice for slip, advice in _SLIPS if re.search(slip, f"{error}\n{bare}"))
     return next(slips, "write key = value, one to a line")
-
-
-def _decode(data: bytes, path: Path) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    if 0 in data[:2]:
-        return data.decode("utf-16-le" if data[0] else "utf-16-be")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        advice = "if its labels look wrong, save it as UTF-8"
-        warn(f"{path} is not UTF-8, and is read as Windows-1252: {advice}.")
-        return data.decode("cp1252", errors="replace")
 
 
 def _fold(name: str) -> str:
@@ -159,6 +139,22 @@ def as_whole(value: Any) -> Any:
     if isinstance(value, str) and re.fullmatch(r"\s*[0-9]{1,20}\s*", value):
         return int(value)
     return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def as_option(check: Check, name: str, value: Any, folder: Path) -> Any:
+    """The value that an option of the environment stands for, in a document in `folder`.
+
+    TOML has no None, so "none" stands for it. A choice may be in any letter case.
+    """
+    if isinstance(value, str) and value.strip().lower() == "none":
+        return None
+    if reader := file_check(check):
+        return reader.read(name, value, folder)
+    try:
+        check(name, value)
+    except OptionError:
+        return value.strip().lower() if isinstance(value, str) else as_whole(value)
+    return value
 
 
 def as_list(name: str, value: Any) -> list[Any]:
