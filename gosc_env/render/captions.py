@@ -10,6 +10,11 @@ from gosc_env.sim.packets import Transmission
 KINDS = tuple(kind.name.lower() for kind in Packet)
 
 
+def kinds(config: Config) -> list[str]:
+    """The kinds of packet that these options have."""
+    return [kind for kind in KINDS if kind != "note" or config.note_bits]
+
+
 def fates(config: Config) -> dict[Fate, str]:
     """The fates that the task has, in words."""
     rescue = {Fate.SAVED: "saved", Fate.LOST: "missed its deadline"}

@@ -13,6 +13,8 @@ DECODED = "#0072b2"
 LOST = "#d55e00"
 WAITING = "#e69f00"
 TRAIL = "#8b939c"
+# Of each kind of sensor. After the first they are from Paul Tol's muted set.
+SENSORS = (INK, "#882255", "#117733", "#332288", "#999933", "#aa4499", "#44aa99", "#cc6677")
 FATES = {
     Fate.HIDDEN: MUTED,
     Fate.CONFIRMED: "#56b4e9",

@@ -9,12 +9,13 @@ from gosc_env.config import Config
 from gosc_env.jit import Array
 from gosc_env.render import colours, lettering, marks
 from gosc_env.render.lines import Lines
-from gosc_env.render.scene import Fate, Scene
+from gosc_env.render.scene import UNSEEN, Fate, Scene, relative_prior
 
 SIDE = 416
 MARGIN = 16
 _SMALL_TEAM = 16
 _RING = 6
+_DEEPEST_GREY = 2.5  # times that of an even prior
 _MOST_SYMBOLS = 1000  # more survivors than this are shown as coloured cells
 MOST_DEADLINES = 16
 _FATE_COLOURS = np.array([ImageColor.getrgb(colours.CELLS[fate]) for fate in Fate], np.uint8)
@@ -29,26 +30,28 @@ def draw_field(scene: Scene) -> Image.Image:
     config = scene.config
     cell = SIDE / config.grid_size
     drones, base = (scene.positions + 0.5) * cell, (np.array(scene.base) + 0.5) * cell
-    failed = sorted({packet.agent for packet in scene.packets if not packet.decoded})
-    breaks = (drones[failed] + base) / 2
+    unheard = sorted({packet.agent for packet in scene.packets if not packet.decoded})
+    breaks = (drones[unheard] + base) / 2
     aimed = (scene.targets[:, 0] >= 0) & (scene.targets != scene.positions).any(1)
     targets = (scene.targets[aimed] + 0.5) * cell
 
     lines = Lines(_ground(scene), (SIDE, SIDE), 2 if config.n_agents <= _SMALL_TEAM else 1)
     for trail in scene.trails:
         lines.trail((trail + 0.5) * cell)
-    reach = np.array([[-config.sensing_radius], [config.sensing_radius + 1]])
-    for position in scene.positions:
-        lines.footprint((position + reach).clip(0, config.grid_size) * cell)
+    for agent in np.flatnonzero(~scene.failed):
+        lines.footprint(_footprint(scene, agent) * cell, config.kind_of_drones[agent])
     for drone, target in zip(drones[aimed], targets, strict=True):
         lines.heading(drone, target)
     for agent in sorted({packet.agent for packet in scene.packets if packet.decoded}):
         lines.link(drones[agent], base, True)
-    for drone, end in zip(drones[failed], breaks, strict=True):
+    for drone, end in zip(drones[unheard], breaks, strict=True):
         lines.link(drone, end, False)
 
     image = ImageOps.expand(lines.finish(), 1, colours.RULE)
     image = ImageOps.expand(image, MARGIN - 1, colours.PAPER)
+    decoy_size = _size(cell, 11, 22, len(scene.decoys) or 1)
+    for spot, kind in zip((scene.decoys + 0.5) * cell, scene.fooled.tolist(), strict=True):
+        marks.stamp(image, marks.decoy(kind, decoy_size), spot + MARGIN)
     for target in targets:
         marks.stamp(image, marks.target(9), target + MARGIN)
     size = _size(cell, 20, 34, 1)
@@ -60,6 +63,15 @@ def draw_field(scene: Scene) -> Image.Image:
     return image
 
 
+def _footprint(scene: Scene, agent: int) -> Array:
+    """Its corners, in cells."""
+    config = scene.config
+    radius = config.sensor_kinds[config.kind_of_drones[agent]].sensing_radius
+    return np.asarray(
+        (scene.positions[agent] + [[-radius], [radius + 1]]).clip(0, config.grid_size)
+    )
+
+
 def _size(cell: float, least: int, most: int, count: int) -> int:
     """About a cell, but large enough to see, unless `count` of them would bury the map."""
     return round(min(max(cell, least), most, max(0.3 * SIDE / math.sqrt(count), 0.8 * cell)))
@@ -67,6 +79,10 @@ def _size(cell: float, least: int, most: int, count: int) -> int:
 
 def _ground(scene: Scene) -> Image.Image:
     cells = colours.BELIEF[scene.belief]
+    if scene.config.prior is not None:
+        depth = np.minimum(relative_prior(scene.config) ** 0.7, _DEEPEST_GREY)
+        depth = np.where(scene.belief <= UNSEEN, depth, 1)[..., None]
+        cells = (255 - (255 - cells) * depth).astype(np.uint8)
     if is_crowded(scene.config):
         cells[scene.sites[:, 0], scene.sites[:, 1]] = _FATE_COLOURS[scene.fates]
     return Image.fromarray(cells.transpose(1, 0, 2))
@@ -87,7 +103,7 @@ def _draw_team_and_survivors(image: Image.Image, scene: Scene, cell: float) -> N
         _draw_deadline(image, spots[site], clearance, int(scene.slots_left[site]))
     drone_size = _size(cell, 22, 30, config.n_agents)
     for index, spot in enumerate(_drone_spots(scene, cell, drone_size, size)):
-        marks.stamp(image, marks.drone(index, drone_size), spot)
+        marks.stamp(image, marks.member(scene, index, drone_size), spot)
 
 
 def _drone_spots(scene: Scene, cell: float, size: int, survivor_size: int) -> Array:

@@ -26,6 +26,7 @@ _TERMS = {
     "rate": "bits per channel use",
     "confirm": "“I found someone”",
     "intent": "“I am flying there”",
+    "note": "bits of its own choice",
     "evidence": "“This is what I saw”",
     "stream": "queued reports",
 }
@@ -34,55 +35,66 @@ Entry = tuple[Image.Image, str]
 
 
 class _Sheet:
-    """Writes downwards, a line at a time."""
+    """Writes downwards, a line at a time, with the lines `spacing` times as far apart as usual."""
 
-    def __init__(self, height: int) -> None:
+    def __init__(self, height: int, spacing: float) -> None:
         self.image = Image.new("RGB", (WIDTH, height), colours.SHADE)
-        self.y = -2
+        self._spacing, self._down = spacing, 0.0
+        self.y = 0
+
+    def skip(self, pixels: int) -> None:
+        self._down += pixels * self._spacing
+        self.y = round(self._down) - 2
 
     def heading(self, text: str) -> None:
-        self.y += 25
+        self.skip(25)
         write(self.image, (_MARGIN, self.y), text, bold=True, room=WIDTH - 2 * _MARGIN)
 
     def note(self, text: str, term: str = "") -> None:
-        self.y += 16
+        self.skip(16)
         write(self.image, (_MARGIN, self.y), term, 12)
         write(self.image, (_MARGIN + 64 * bool(term), self.y), text, 12, colours.MUTED)
 
     def entries(self, entries: list[Entry]) -> None:
         for icon, text in entries:
-            self.y += _ICON[1]
+            self.skip(_ICON[1])
             self.image.paste(icon, (_MARGIN, self.y - _ICON[1] // 2))
             write(self.image, (_MARGIN + _ICON[0] + 6, self.y), text, 12)
 
     def belief(self) -> None:
-        self.y += 18
+        self.skip(18)
         scale = Image.fromarray(colours.BELIEF[None])
         scale = scale.resize((WIDTH - 2 * _MARGIN, 12), Image.Resampling.NEAREST)
         self.image.paste(scale, (_MARGIN, self.y - 6))
-        self.y += 15
+        self.skip(15)
         for text, place, align in (("empty", 0, 0), ("no news", 0.41, 0.5), ("survivor", 1, 1)):
             write(self.image, (_MARGIN + place * scale.width, self.y), text, 12, align=align)
 
 
 @functools.lru_cache(8)
 def draw_legend(config: Config, seed: int, height: int) -> Image.Image:
-    sheet = _Sheet(height)
+    sheet, room = _fill(_Sheet(height, 1), config, seed), height - _MARGIN
+    return (sheet if sheet.y <= room else _fill(_Sheet(height, room / sheet.y), config, seed)).image
+
+
+def _fill(sheet: _Sheet, config: Config, seed: int) -> _Sheet:
     sheet.heading(f"{config.task.capitalize()}, seed {seed}")
     for line in _GOALS[config.task]:
         sheet.note(line)
     sheet.heading("Shared belief")
     sheet.belief()
+    if config.prior is not None:
+        sheet.note("Darker grey: a higher prior.")
     sheet.heading("Survivors")
     sheet.entries(_survivors(config))
     sheet.heading("Team")
-    sheet.entries(_team())
+    sheet.entries(_team(config))
     sheet.heading("Packets in this slot")
     sheet.entries(_packets())
-    sheet.y += 4
-    for term, meaning in _TERMS.items():
-        sheet.note(meaning, term)
-    return sheet.image
+    sheet.skip(4)
+    for term in ("rate", *captions.kinds(config)):
+        sheet.note(_TERMS[term], term)
+    return sheet
 
 
 def _blank() -> Image.Image:
@@ -94,6 +106,14 @@ def _icon(
 ) -> Image.Image:
     icon = on or _blank()
     marks.stamp(icon, mark, at)
+    return icon
+
+
+def _abreast(symbols: list[Image.Image]) -> Image.Image:
+    """The first few, side by side."""
+    icon, shown = _blank(), symbols[:3]
+    for place, symbol in enumerate(shown):
+        marks.stamp(icon, symbol, (_ICON[0] * (place + 0.5) / len(shown), _CENTRE[1]))
     return icon
 
 
@@ -111,17 +131,24 @@ def _survivors(config: Config) -> list[Entry]:
             (tag, f"slots left ({MOST_DEADLINES} shown)" if many else "slots to its deadline"),
             (_icon(marks.service(0.7, 18)), "rescue under way"),
         ]
+    if decoys := [marks.decoy(k, 11) for k, count in enumerate(config.decoys_by_kind) if count]:
+        entries.append((_abreast(decoys), "decoy for that sensor"))
     return entries
 
 
-def _team() -> list[Entry]:
+def _team(config: Config) -> list[Entry]:
     footprint, trail, heading = (Lines(_blank(), _ICON) for _ in range(3))
     footprint.footprint(_CENTRE + [[-8], [8]])
     trail.trail(np.array([(3, 13), (17, 13), (17, 5), (32, 5)]))
     heading.heading(_LEFT, _RIGHT)
+    kinds = dict.fromkeys(config.kind_of_drones)
+    size = 18 if len(kinds) < 3 else 12
+    drones = [marks.drone(config.kind_of_drones.index(kind), size, kind) for kind in kinds]
+    failed = [(_icon(marks.drone(0, 18, failed=True)), "drone that has failed")]
     return [
         (_icon(marks.base(18)), "base station"),
-        (_icon(marks.drone(0, 18)), "drone"),
+        (_abreast(drones), "drone" if len(drones) == 1 else "drones, by their sensor"),
+        *(failed if config.failures else []),
         (footprint.finish(), "what it can see"),
         (trail.finish(), "its trail"),
         (_icon(marks.target(9), heading.finish(), _RIGHT), "its target"),

@@ -24,9 +24,10 @@ class Lines:
     def trail(self, spots: Array) -> None:
         self._pen.line(_snapped(spots).ravel().tolist(), colours.TRAIL, _FINE)
 
-    def footprint(self, corners: Array) -> None:
+    def footprint(self, corners: Array, kind: int = 0) -> None:
         box = _snapped(corners) - [[0], [1]]
-        self._pen.rectangle(box.ravel().tolist(), None, colours.MUTED, _FINE)
+        colour = colours.SENSORS[kind] if kind else colours.MUTED
+        self._pen.rectangle(box.ravel().tolist(), None, colour, _FINE)
 
     def heading(self, start: Array, end: Array) -> None:
         dots = np.linspace(start, end, int(math.dist(start, end) / _DOT_SPACING) + 2)

@@ -9,11 +9,17 @@ from gosc_env.jit import Array
 from gosc_env.render import colours
 from gosc_env.render.colours import INK, PAPER
 from gosc_env.render.lettering import write
-from gosc_env.render.scene import Fate
+from gosc_env.render.scene import Fate, Scene
 
 _SIDE = 100  # of the square in which symbols are drawn
 _DISC = (4, 4, 96, 96)
 _SMALLEST_NUMBERED = 13
+_OUTLINES = (
+    [(50, 0), (100, 50), (50, 100), (0, 50)],
+    [(27, 9), (73, 9), (97, 50), (73, 91), (27, 91), (3, 50)],
+    [(50, 2), (96, 38), (79, 92), (21, 92), (4, 38)],
+    [(12, 12), (88, 12), (88, 88), (12, 88)],
+)
 
 Pen = ImageDraw.ImageDraw
 
@@ -66,13 +72,33 @@ def service(share: float, size: int) -> Image.Image:
     return _mark(size, draw)
 
 
+def _outline(kind: int) -> list[tuple[int, int]]:
+    """Each kind of sensor has a shape, as well as a colour."""
+    return _OUTLINES[kind % len(_OUTLINES)]
+
+
 @functools.cache
-def drone(index: int, size: int) -> Image.Image:
-    mark = _mark(size, lambda pen: pen.polygon((50, 0, 100, 50, 50, 100, 0, 50), INK, PAPER, 3))
+def decoy(kind: int, size: int) -> Image.Image:
+    return _mark(size, lambda pen: pen.polygon(_outline(kind), None, colours.SENSORS[kind], 16))
+
+
+@functools.cache
+def drone(index: int, size: int, kind: int = 0, failed: bool = False) -> Image.Image:
+    def draw(pen: Pen) -> None:
+        if failed:
+            _cross(pen, 6, colours.LOST, 16)
+        pen.polygon(_outline(kind), colours.TRAIL if failed else colours.SENSORS[kind], PAPER, 3)
+
+    mark = _mark(size, draw)
     if size >= _SMALLEST_NUMBERED:
         points = round(size * (0.52 if index < 10 else 0.42))
         write(mark, (size / 2, size / 2), str(index), points, PAPER, bold=index < 10, align=0.5)
     return mark
+
+
+def member(scene: Scene, index: int, size: int) -> Image.Image:
+    """One of the scene's drones."""
+    return drone(index, size, scene.config.kind_of_drones[index], bool(scene.failed[index]))
 
 
 @functools.cache

@@ -1,20 +1,22 @@
 """What there is to see of a mission between two slots, copied out of the simulator."""
 
-import math
+import functools
 from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 
 from gosc_env.config import Config
-from gosc_env.jit import Array
+from gosc_env.jit import Array, kernel
 from gosc_env.sim.packets import Transmission, transmissions
 from gosc_env.sim.simulator import Simulator
 from gosc_env.world.cells import to_points
-from gosc_env.world.state import HIT, MISS, NEVER
+from gosc_env.world.posteriors import common_posterior
+from gosc_env.world.state import NEVER, Knowledge, WorldRules
 
 RULED_OUT, UNSEEN, CERTAIN = 0, 4, 10  # levels of belief
 _RULED_OUT_LOG_ODDS = 5.0  # below the prior: about three misses
+_TINY = 1e-100
 
 
 class Fate(IntEnum):
@@ -42,6 +44,8 @@ class Scene:
     fates: Array  # of each site
     slots_left: Array  # of each site, or -1 if no deadline is running
     progress: Array  # of each site, in slots of service
+    decoys: Array  # their cells, kind after kind
+    failed: Array  # whether each agent has
     trails: Array  # each agent's latest cells, ending with where it is
     targets: Array  # (-1, -1) before the first slot
     packets: list[Transmission]
@@ -57,6 +61,12 @@ class Scene:
     def base(self) -> tuple[int, int]:
         return self.config.base_cell
 
+    @property
+    def fooled(self) -> Array:
+        """The kind of sensor that each decoy fools."""
+        counts = self.config.decoys_by_kind
+        return np.repeat(np.arange(len(counts)), counts)
+
     def count(self, fate: Fate) -> int:
         return int(np.count_nonzero(self.fates == fate))
 
@@ -65,6 +75,15 @@ class Scene:
         waiting = np.flatnonzero(self.slots_left >= 0)
         rank = self.slots_left[waiting] + NEVER * (self.fates[waiting] == Fate.HIDDEN)
         return np.asarray(waiting[np.argsort(rank, kind="stable")[:count]])
+
+
+@functools.lru_cache(8)
+def relative_prior(config: Config) -> Array:
+    """Each cell's prior over the mean of those where a survivor can be."""
+    if config.prior is None:
+        return np.ones((config.grid_size, config.grid_size))
+    shares = config.prior.shares(config.grid_size)
+    return np.asarray(shares * np.count_nonzero(shares))
 
 
 def capture(simulator: Simulator) -> Scene:
@@ -84,6 +103,8 @@ def capture(simulator: Simulator) -> Scene:
         fates=fates.astype(np.int8),
         slots_left=np.where(waiting, deadlines - slots, -1).astype(np.int32),
         progress=missions.board.progress[0][sites[:, 0], sites[:, 1]],
+        decoys=to_points(missions.decoys[0]).astype(np.int16),
+        failed=missions.fails_at[0] <= slots,
         trails=to_points(agents.path[0, :, max(0, slots - config.grid_size // 2) : slots + 1]),
         targets=to_points(agents.target[0]),
         packets=transmissions(simulator, 0),
@@ -94,17 +115,28 @@ def capture(simulator: Simulator) -> Scene:
 
 
 def _belief(simulator: Simulator) -> Array:
-    """From the counts, as the edge keeps no map of probabilities when the downlink is imperfect."""
-    rules, config = simulator.rules, simulator.config
-    counts = simulator.knowledge.counts[0, 0, :, :, : config.grid_size]
-    evidence = (
-        counts[HIT] * rules.sensors.hit_weight[0] + counts[MISS] * rules.sensors.miss_weight[0]
-    )
-    threshold = config.declaration_threshold
-    enough = math.log(threshold / (1 - threshold)) - float(rules.prior[0, 0])
-    levels = np.interp(evidence, (-_RULED_OUT_LOG_ODDS, 0, enough), (RULED_OUT, UNSEEN, CERTAIN))
-    undeclared = simulator.knowledge.undeclared[0, 0, :, : config.grid_size]
-    return np.where(undeclared, levels.round(), RULED_OUT).astype(np.uint8)
+    """How far the edge's evidence has moved each cell from its prior."""
+    size, threshold = simulator.config.grid_size, simulator.config.declaration_threshold
+    posterior, prior = np.empty((size, size)), simulator.rules.chances[:, :size]
+    _fill_posterior(simulator.rules, simulator.knowledge[0], posterior)
+    evidence = _log_odds(posterior) - _log_odds(prior)
+    enough = np.maximum(_log_odds(threshold) - _log_odds(prior), _TINY)
+    way = evidence / np.where(evidence > 0, enough, _RULED_OUT_LOG_ODDS)
+    levels = np.interp(way, (-1, 0, 1), (RULED_OUT, UNSEEN, CERTAIN))
+    undeclared = simulator.knowledge.undeclared[0, 0, :, :size]
+    return np.where(undeclared & (prior > 0), levels.round(), RULED_OUT).astype(np.uint8)
+
+
+@kernel
+def _fill_posterior(rules: WorldRules, edge: Knowledge, out: Array) -> None:
+    """The edge keeps no map of probabilities when the downlink is imperfect."""
+    for x in range(rules.grid_size):
+        for y in range(rules.grid_size):
+            out[x, y] = common_posterior(rules, edge, x, y)
+
+
+def _log_odds(chance: Array | float) -> Array:
+    return np.asarray(np.log(np.maximum(chance, _TINY) / np.maximum(1 - chance, _TINY)))
 
 
 def _sites(simulator: Simulator) -> tuple[Array, Array, Array]:

@@ -8,12 +8,15 @@ import numpy as np
 from gosc_env.config import Config
 from gosc_env.jit import Array
 from gosc_env.render import captions
-from gosc_env.render.scene import UNSEEN, Fate, Scene
+from gosc_env.render.scene import UNSEEN, Fate, Scene, relative_prior
 
 SIDE = 32  # a larger grid is shown in blocks of cells
 _NARROWEST = 38
 _MOST_PACKETS = 6
 _MOST_DEADLINES = 8
+_MOST_BITS = 10
+_HIGH_PRIOR = 1.5  # times the mean
+_SENSORS = "abcdefgh"
 _FATES = {  # later ones cover earlier ones
     Fate.FALSE: "F",
     Fate.LOST: "X",
@@ -40,18 +43,26 @@ def write_panel(scene: Scene, side: int = SIDE) -> str:
         *(f"|{row}|" for row in rows),
         border,
         *([f"each symbol is {block} x {block} cells"] if block > 1 else []),
+        *_wrap(_sensors(scene.config), width, "sensors: "),
+        *_wrap([f"drone {k}" for k in np.flatnonzero(scene.failed)], width, "failed: "),
         *_wrap(_deadlines(scene), width, "slots left: "),
         *_wrap(captions.load(scene).split(", "), width, "packets: "),
     ]
-    for kind in captions.KINDS:
+    for kind in captions.kinds(scene.config):
         lines += _wrap(_packets(scene, kind), width, f"  {kind}: ")
     return "\n".join(lines)
 
 
 def write_legend(config: Config, width: int) -> str:
     team = ["0 drone", "+ target", "~ trail", "B base"]
+    team += ["#0 failed drone"] * bool(config.failures)
     belief = ["blank empty", ". no news", "? suspected"]
+    belief += [": no news, high prior"] * (config.prior is not None)
     fates = [f"{_FATES[fate]} {text}" for fate, text in captions.fates(config).items()]
+    fates += [
+        f"*{_SENSORS[k]} decoy for sensor {_SENSORS[k]}"
+        for k in np.flatnonzero(config.decoys_by_kind)
+    ]
     parts = {"team: ": team, "belief: ": belief, "survivors: ": fates}
     return "\n".join(line for lead, items in parts.items() for line in _wrap(items, width, lead))
 
@@ -67,8 +78,12 @@ def _wrap(items: list[str], width: int, lead: str = "") -> list[str]:
 
 def _map(scene: Scene, block: int) -> Array:
     starts = np.arange(0, scene.config.grid_size, block)
-    belief = np.maximum.reduceat(np.maximum.reduceat(scene.belief, starts, 0), starts, 1)
-    symbols = np.select([belief < UNSEEN, belief == UNSEEN], ["  ", " ."], " ?")
+    belief, prior = (
+        np.maximum.reduceat(np.maximum.reduceat(cells, starts, 0), starts, 1)
+        for cells in (scene.belief, relative_prior(scene.config))
+    )
+    cases = [belief < UNSEEN, belief > UNSEEN, prior > _HIGH_PRIOR]
+    symbols = np.select(cases, ["  ", " ?", " :"], " .")
 
     def put(cells: Array, symbol: str) -> None:
         x, y = (cells.reshape(-1, 2) // block).T
@@ -76,13 +91,23 @@ def _map(scene: Scene, block: int) -> Array:
 
     put(scene.trails[:, -1 - 4 * block :], "~")
     put(scene.targets[scene.targets[:, 0] >= 0], "+")
+    for kind in np.unique(scene.fooled):
+        put(scene.decoys[scene.fooled == kind], f"*{_SENSORS[kind]}")
     put(np.array(scene.base), "B")
     for fate, symbol in _FATES.items():
         put(scene.sites[scene.fates == fate], symbol)
     for index, (x, y) in enumerate(scene.positions // block):
         under = symbols[x, y][1]  # where there is room, what it stands on shows beside it
-        put(scene.positions[index], f"{under * (under.isalpha() and index < 10)}{index}")
+        beside = "#" if scene.failed[index] else "*" if "*" in symbols[x, y] else under
+        shown = index < 10 and (beside.isalpha() or beside in "#*")
+        put(scene.positions[index], f"{beside * shown}{index}")
     return symbols
+
+
+def _sensors(config: Config) -> list[str]:
+    """Each drone's kind, if there are several."""
+    several = len(config.sensor_kinds) > 1
+    return [f"{k}={_SENSORS[kind]}" for k, kind in enumerate(config.kind_of_drones) if several]
 
 
 def _deadlines(scene: Scene) -> list[str]:
@@ -96,4 +121,12 @@ def _packets(scene: Scene, kind: str) -> list[str]:
     packets = [packet for packet in scene.packets if packet.kind == kind]
     if len(packets) > _MOST_PACKETS:
         return captions.summary(packets).split(", ")
-    return [f"drone {p.agent} rate {p.rate:g} {'ok' if p.decoded else 'LOST'}" for p in packets]
+    return [
+        f"drone {p.agent} {_says(p.note)}rate {p.rate:g} {'ok' if p.decoded else 'LOST'}"
+        for p in packets
+    ]
+
+
+def _says(note: tuple[int, ...]) -> str:
+    bits = "".join(map(str, note[:_MOST_BITS])) + "..." * (len(note) > _MOST_BITS)
+    return bits and f"{bits} "

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gosc_env.config import Config
 from gosc_env.control.policy import Policy, configure
 from gosc_env.control.registry import as_policy
 from gosc_env.errors import PolicyError
@@ -49,17 +50,20 @@ def packet_log(
 
     for seed in packets:
         play(policy, config, seed, look)
-    return make_log(policy, packets, options)
+    return make_log(policy, config, packets, options)
 
 
 def make_log(
-    policy: Policy, packets: dict[int, list[Transmission]], options: dict[str, Any]
+    policy: Policy, config: Config, packets: dict[int, list[Transmission]], options: dict[str, Any]
 ) -> DataFrame:
     """The log of the packets that were sent, by seed."""
     import pandas as pd
 
     rows = [_row(seed, packet) for seed, sent in packets.items() for packet in sent]
     log = pd.DataFrame(rows, columns=list(_TYPES)).astype(_TYPES)
+    if config.note_bits:
+        notes = [packet.note or None for sent in packets.values() for packet in sent]
+        log["note"] = pd.Series(notes, dtype=object)
     if explain := getattr(policy, "explain", None):
         log = _with_reasons(log, _checked(explain(list(packets), **options), policy))
     return log.sort_values(_KEYS, key=_in_order_of_service, kind="stable", ignore_index=True)
@@ -93,7 +97,7 @@ def _with_reasons(log: DataFrame, reasons: DataFrame) -> DataFrame:
     """Pairs each packet with its message. Several of one kind in a slot pair up in order."""
     sent = reasons["sent"]
     turn = reasons.groupby([*_KEYS, "sent"]).cumcount().where(sent, -1)
-    own = [name for name in reasons.columns if name not in (*_TYPES, "sent")]
+    own = [name for name in reasons.columns if name not in (*log.columns, "sent")]
     messages = reasons[_KEYS + own].assign(_turn=turn, _rate=reasons.get("rate", np.nan))
     both = log.assign(_turn=log.groupby(_KEYS).cumcount()).merge(
         messages, "outer", [*_KEYS, "_turn"]
@@ -101,4 +105,4 @@ def _with_reasons(log: DataFrame, reasons: DataFrame) -> DataFrame:
     if "reason" in own:
         both.loc[both["outcome"].isna() & (both["_turn"] >= 0), "reason"] = "not granted"
     unsent = {"outcome": "held", "rate": both["_rate"], "bits": 0, "uses": 0, "records": 0}
-    return both.fillna(unsent).astype(_TYPES)[[*_TYPES, *own]]
+    return both.fillna(unsent).astype(_TYPES)[[*log.columns, *own]]

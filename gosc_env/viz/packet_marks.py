@@ -6,14 +6,19 @@ import numpy as np
 
 from gosc_env.frames import DataFrame
 from gosc_env.render import colours
-from gosc_env.render.captions import KINDS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # The marker of each kind of packet, and its size in points.
-_SHAPES = dict(zip(KINDS, [("*", 12.0), ("^", 6.0), ("o", 5.0), ("s", 4.5)], strict=True))
+_SHAPES = {
+    "confirm": ("*", 12.0),
+    "intent": ("^", 6.0),
+    "note": ("P", 6.0),
+    "evidence": ("o", 5.0),
+    "stream": ("s", 4.5),
+}
 _OTHER_SHAPE = ("D", 4.5)
 # The face, edge and relative size of each outcome, from the bottom layer up.
 _LOOKS = {

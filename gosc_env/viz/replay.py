@@ -108,7 +108,9 @@ class Replay:
     def logs(self) -> dict[str, DataFrame]:
         """Each policy's `packet_log` of this mission."""
         return {
-            label: make_log(take.policy, {self._seed: take.packets}, self._options)
+            label: make_log(
+                take.policy, take.last.config, {self._seed: take.packets}, self._options
+            )
             for label, take in self._takes.items()
         }
 

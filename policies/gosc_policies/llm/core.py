@@ -14,7 +14,7 @@ from gosc_env.toolkit.policies import Parallelism, on_behalf_of
 from gosc_policies.llm.backend import LLMError, Question, Reply
 from gosc_policies.llm.candidates import Candidate, find_candidates, present
 from gosc_policies.llm.options import Options
-from gosc_policies.llm.prompt import LABELS, WORDING, pose
+from gosc_policies.llm.prompt import LABELS, WORDING, about_sensor, pose
 
 INTERVAL = 5
 COUNTS = ("deliberations", "agreements", "calls", "cache_hits", "failures", "fallbacks")
@@ -98,7 +98,8 @@ class LLMCore(Options, Core):
             if len(candidates) == 1:
                 mind.adopt(candidates[0].cell, view)
                 continue
-            question = pose(candidates, [m.intention for m in present(view) if m.intention])
+            announced = [mate.intention for mate in present(view) if mate.intention]
+            question = pose(candidates, announced, about_sensor(view))
             waiting.setdefault(question, []).append(_Deliberation(view, mind, candidates))
         if waiting:
             self._deliberate(waiting)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from gosc_env import AgentView
 from gosc_env.toolkit.knowledge import Point
 from gosc_policies.llm.backend import Question
 from gosc_policies.llm.candidates import Candidate
@@ -16,19 +17,37 @@ WORDING = {
     "teammate": " nearest teammate {distance}",
     "question": "Which target is best? Answer with its letter.",
 }
+# Only some worlds add these, so they are no part of a core's fingerprint.
+SENSOR = "Your sensor is kind {kind} of {kinds} and sees {side} by {side} cells."
+DECOYS = (
+    "Decoys fool one kind of sensor each, so confirming a survivor takes two kinds. "
+    "Mass counts only what your sensor can still settle."
+)
 JSON_REQUEST = 'Reply in JSON, as {"label": "<letter>"}.'
 
 
-def pose(candidates: Sequence[Candidate], announced: Sequence[Point]) -> Question:
+def pose(
+    candidates: Sequence[Candidate], announced: Sequence[Point], about: Sequence[str] = ()
+) -> Question:
     labels = LABELS[: len(candidates)]
     cells = "; ".join(WORDING["cell"].format(*cell) for cell in announced)
     lines = [
         WORDING["task"],
+        *about,
         WORDING["announced"].format(cells=cells or "unknown"),
         *map(_line, labels, candidates),
         WORDING["question"],
     ]
     return Question("\n".join(lines), labels)
+
+
+def about_sensor(view: AgentView) -> list[str]:
+    """A line for a team with several kinds of sensor, and otherwise none."""
+    config, side = view.config, 2 * view.sensor.sensing_radius + 1
+    if (kinds := len(config.sensor_kinds)) == 1:
+        return []
+    line = SENSOR.format(kind=config.kind_of_drones[view.index] + 1, kinds=kinds, side=side)
+    return [f"{line} {DECOYS}" if any(config.decoys_by_kind) else line]
 
 
 def _line(label: str, candidate: Candidate) -> str:

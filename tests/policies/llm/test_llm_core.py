@@ -239,3 +239,13 @@ def test_the_fingerprint_follows_what_shapes_a_mission_and_nothing_else(server, 
 def test_bad_options(options, said):
     with pytest.raises(OptionError, match=said):
         make_core("llm", **options)
+
+
+@pytest.mark.parametrize("task", ["search", "rescue"])
+@pytest.mark.parametrize("scenario", ["paper", "attrition", "two_sensors", "terrain"])
+def test_it_steers_in_every_scenario_and_only_several_sensors_add_a_line(server, scenario, task):
+    policy = Steered("gosc", server.core(), agents=[1])
+    rows = evaluate(policy, [0], scenario=scenario, task=task, max_cycles=30)
+    assert rows["llm_deliberations"][0] > 0 == rows["llm_fallbacks"][0]
+    start = "Your sensor is kind 2 of 2" if scenario == "two_sensors" else "Teammates fly to"
+    assert all(prompt.splitlines()[1].startswith(start) for prompt in server.prompts)
