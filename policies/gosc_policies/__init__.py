@@ -1,5 +1,7 @@
-"""The policies of the paper. Each plays through the same actions as a learner."""
+"""The shipped policies. Each plays through the same actions as a learner."""
 
+from gosc_policies.baselines.pilots.beacons import Beacons
+from gosc_policies.baselines.pilots.sectors import Sectors
 from gosc_policies.baselines.references import Genie, Random
 from gosc_policies.baselines.streamed import (
     NaturalLanguage,
@@ -16,6 +18,7 @@ from gosc_policies.gosc.values import Candidate, Value
 
 __all__ = [
     "GOSC",
+    "Beacons",
     "Candidate",
     "Candidates",
     "ContentIndependent",
@@ -27,6 +30,7 @@ __all__ = [
     "Random",
     "Raw",
     "ReportOnly",
+    "Sectors",
     "Semantic",
     "Suppressing",
     "Value",

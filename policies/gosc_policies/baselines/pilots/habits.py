@@ -1,0 +1,52 @@
+"""The constants of a pilot. `benchmarks/tune_pilots.py` searches for them."""
+
+import tomllib
+from pathlib import Path
+
+from gosc_env import Config
+from gosc_env.toolkit.kernels import Struct, scalar
+
+FILE = Path(__file__).with_name("habits.toml")
+
+
+class Habits(Struct):
+    """Weights are relative to 1, which is that of the drone's own wedge."""
+
+    constant = True
+
+    # Its route.
+    near_discount = scalar(float)  # of what it would see, per step, for the sweep at hand
+    far_discount = scalar(float)  # the same for choosing where to sweep next
+    far_weight = scalar(float)  # of the second kind of value against the first
+    tidiness = scalar(float)  # how much it prefers scraps and edges to open ground
+    # Its first chart.
+    outward = scalar(float)  # its own wedge's weight grows as this power of the distance from base
+    next_wedge = scalar(float)  # the weight of the wedge after its own
+    previous_wedge = scalar(float)  # and of the one before
+    further_wedge = scalar(float)  # the factor for each wedge beyond those
+    others_outward = scalar(float)  # like `outward`, for those wedges
+    # What it makes of a teammate's declaration.
+    declared_wedge = scalar(float)  # the factor for that wedge
+    declared_nearby = scalar(float)  # and for the cells around
+    # What it makes of notes.
+    looked = scalar(float)  # the factor for a cell each time that a teammate has looked at it
+    shyness = scalar(float)  # how far it keeps from where teammates are heading, from 0 to 1
+    patience = scalar(float)  # slots by which a note may be late before its sender counts as lost
+    orphaned = scalar(float)  # the factor for a lost teammate's wedge
+    # Decoys.
+    lead = scalar(float)  # the weight of a suspect that another kind of sensor has announced
+    unannounced = scalar(float)  # survivors' worth of a suspect of its own that it has yet to prove
+    # Rescue.
+    reach = scalar(float)  # the distance within which it takes a declared task at once
+    hesitation = scalar(float)  # slots that a task must lie idle, for each step beyond that
+
+
+def situation(config: Config) -> str:
+    """What sets a world apart, for policies that have a version for each kind of world."""
+    return "decoys" if any(config.decoys_by_kind) else "failures" if config.failures else "plain"
+
+
+def habits_for(team: str, config: Config) -> dict[str, float]:
+    """Those of the "silent" or the "talking" team in this kind of world."""
+    tables = tomllib.loads(FILE.read_text("utf-8"))
+    return dict(tables["start"] | tables[team][situation(config)])
