@@ -1,6 +1,6 @@
 """Improves the constants of `sectors` and `beacons` in habits.toml, with equal effort for both.
 
-    python benchmarks/tune_pilots.py silent failures
+    python benchmarks/tune_pilots.py silent attrition
 
 It tries random changes of all the constants at once, fits a parabola in each to the objective in
 search, and steps towards the bottom. A run takes about a CPU-minute.
@@ -13,9 +13,9 @@ import numpy as np
 
 import gosc_env
 from gosc_policies import Beacons, Sectors
-from gosc_policies.baselines.pilots.habits import FILE
+from gosc_policies.baselines.pilots.habits import FILE, habits_for
 
-SCENARIOS = {"plain": "paper", "failures": "attrition", "decoys": "two_sensors"}
+SCENARIOS = ("paper", "attrition", "two_sensors", "terrain")
 ROUNDS, TRIALS, MISSIONS, FIRST_SEED = 4, 40, 48, 52_000
 # The size of a change. It is added to a share or a power, and to the logarithm of the others.
 ADDED = {"near_discount": 0.04, "outward": 0.2, "others_outward": 0.4, "shyness": 0.1}
@@ -23,7 +23,7 @@ SCALED = {"far_weight": 0.8, "tidiness": 0.5, "next_wedge": 0.5, "previous_wedge
 SCALED |= {"further_wedge": 0.4, "declared_wedge": 0.3, "declared_nearby": 0.4}
 SCALED |= {"looked": 0.2, "orphaned": 0.5, "lead": 0.6, "unannounced": 0.8}
 ONLY = {"shyness": "talking", "looked": "talking", "orphaned": "talking"}
-ONLY |= {"lead": "decoys", "unannounced": "decoys"}
+ONLY |= {"lead": "two_sensors", "unannounced": "two_sensors"}
 SHARES = ("shyness", "further_wedge", "declared_wedge", "declared_nearby", "looked")
 
 
@@ -37,13 +37,13 @@ def changed(habits, names, steps):
     return {name: min(value, 1) if name in SHARES else value for name, value in new.items()}
 
 
-def objective(team, situation, habits, seeds):
+def objective(team, scenario, habits, seeds):
     class Trial(Beacons if team == "talking" else Sectors):
         def _habits(self, config):
             return habits
 
     policy = Trial() if team == "talking" else Trial(sends="suspects")
-    missions = gosc_env.evaluate(policy, seeds, workers=1, scenario=SCENARIOS[situation])
+    missions = gosc_env.evaluate(policy, seeds, workers=1, scenario=scenario)
     return missions["objective"].mean()
 
 
@@ -57,24 +57,24 @@ def newton_step(trials, results, centre):
     return -np.clip((slope + 2 * curvature * centre) / (2 * curvature.clip(0) + 0.008), -1, 1)
 
 
-def tune(team, situation, habits):
-    names = [name for name in ADDED | SCALED if ONLY.get(name, team) in (team, situation)]
+def tune(team, scenario, habits):
+    names = [name for name in ADDED | SCALED if ONLY.get(name, team) in (team, scenario)]
     random, centre, trials, results = np.random.default_rng(0), np.zeros(len(names)), [], []
     for first in range(FIRST_SEED, FIRST_SEED + ROUNDS * MISSIONS, MISSIONS):
         noise = random.standard_normal((TRIALS // 2, len(names)))
         trials.append(centre + np.concatenate([noise, -noise]))
         for steps in trials[-1]:
             trial = habits | changed(habits, names, steps)
-            results.append(objective(team, situation, trial, range(first, first + MISSIONS)))
+            results.append(objective(team, scenario, trial, range(first, first + MISSIONS)))
         centre = centre + newton_step(trials, results, centre)
-        print(f"{team}, {situation}: {np.mean(results[-TRIALS:]):.1f}", flush=True)
+        print(f"{team}, {scenario}: {np.mean(results[-TRIALS:]):.1f}", flush=True)
     return changed(habits, names, centre)
 
 
 def write(tables):
     sections = {"start": tables["start"]}
     for team in ("silent", "talking"):
-        sections |= {f"{team}.{situation}": table for situation, table in tables[team].items()}
+        sections |= {f"{team}.{scenario}": table for scenario, table in tables[team].items()}
     lines = FILE.read_text("utf-8").splitlines()[:2]
     for title, table in sections.items():
         lines += ["", f"[{title}]", *(f"{name} = {value:.3g}" for name, value in table.items())]
@@ -84,8 +84,9 @@ def write(tables):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("team", choices=["silent", "talking"])
-    parser.add_argument("situation", choices=SCENARIOS)
-    team, situation = vars(parser.parse_args()).values()
+    parser.add_argument("scenario", choices=SCENARIOS)
+    team, scenario = vars(parser.parse_args()).values()
     tables = tomllib.loads(FILE.read_text("utf-8"))
-    tables[team][situation] = tune(team, situation, tables["start"] | tables[team][situation])
+    habits = habits_for(team, gosc_env.Config(scenario=scenario))
+    tables[team][scenario] = tune(team, scenario, habits)
     write(tables)

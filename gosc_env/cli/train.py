@@ -19,10 +19,15 @@ from gosc_env.cli.flags import (
 )
 from gosc_env.errors import unknown
 
-_TRAINERS = {"ppo": "gosc_policies.learned:PPO", "evolution": "gosc_policies.learned:Evolution"}
+_TRAINERS = {
+    "ppo": "gosc_policies.learned:PPO",
+    "evolution": "gosc_policies.learned:Evolution",
+    "notes": "gosc_policies.learned:Notes",
+}
 _TRAIN = "gosc_policies.learned:train"
 _OWN_DEFAULTS = {
-    "control": "comm",
+    "control": "comm, or full for notes",
+    "note_bits": "0, or 20 for notes",
     "reward": "local for PPO",
     "shaping_discount": "PPO's --discount",
 }

@@ -9,7 +9,7 @@ from gosc_env.world.beliefs import (
     fill_own_probability,
     fill_probability,
 )
-from gosc_env.world.cells import NO_CELL, Point, cell_at, distance, to_point, xy
+from gosc_env.world.cells import NO_CELL, Point, cell_at, distance, to_point, to_points, xy
 from gosc_env.world.planner import discount, is_absent, known_point, repel, repulsion
 from gosc_env.world.posteriors import own_posterior
 from gosc_env.world.rescue import is_contested, is_task, open_tasks, slack

@@ -15,6 +15,7 @@ from gosc_policies.gosc.candidates import Candidates
 from gosc_policies.gosc.degraded import ContentIndependent, LogNormal, OrderOfMagnitude
 from gosc_policies.gosc.policy import GOSC
 from gosc_policies.gosc.values import Candidate, Value
+from gosc_policies.tuned import TunedGOSC, TunedPeriodic
 
 __all__ = [
     "GOSC",
@@ -33,5 +34,7 @@ __all__ = [
     "Sectors",
     "Semantic",
     "Suppressing",
+    "TunedGOSC",
+    "TunedPeriodic",
     "Value",
 ]

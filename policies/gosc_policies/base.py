@@ -34,3 +34,12 @@ def usual_allocation(config: Config, allocation: str) -> dict[str, Any]:
     """The need of a policy that was designed for one `allocation`, but can play under either."""
     chosen = config.shared_budget is None or "allocation" in config.given
     return {} if chosen else {"allocation": allocation}
+
+
+def nearest_scenario(config: Config) -> str:
+    """The shipped scenario that a world is most like, for policies that have a version for each."""
+    if any(config.decoys_by_kind):
+        return "two_sensors"
+    if config.failures:
+        return "attrition"
+    return "paper" if config.prior is None else "terrain"

@@ -1,11 +1,11 @@
-"""The analyses of GOSC as a study reports them: named figures, with 95% intervals over seeds."""
+"""The analyses as a study reports them: named figures, with 95% intervals over seeds."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from gosc_env import Config
+from gosc_env import Config, Policy
 from gosc_env.toolkit.policies import DataFrame, Estimate, statistics
 from gosc_env.toolkit.radio import Widths
 from gosc_policies import analysis
@@ -82,6 +82,15 @@ def counterfactual(policy: GOSC, seeds: Sequence[int], **options: Any) -> Figure
             log, ranks[0] * ranks[1]
         )
     return figures
+
+
+def listening(policy: Policy, seeds: Sequence[int], **options: Any) -> Figures:
+    """How much the objective rises when notes are dropped, and when their content is swapped."""
+    found = analysis.listening(policy, seeds, workers=1, **options)[["change", "low", "high"]]
+    return {
+        f"rise in objective with notes {name}": Estimate(*found.loc[name])
+        for name in ("dropped", "swapped")
+    }
 
 
 def _average(log: DataFrame, values: Any, among: Any = True) -> Estimate:

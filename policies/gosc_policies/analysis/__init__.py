@@ -1,6 +1,7 @@
-"""Looks inside GOSC: its scheduling instances, its values, and what one message changes."""
+"""Looks inside GOSC's decisions, and tests whether any policy listens to its notes."""
 
+from gosc_policies.analysis.listeners import listening
 from gosc_policies.analysis.logs import message_log, scheduling_log, value_correlation
 from gosc_policies.analysis.withholding import counterfactuals
 
-__all__ = ["counterfactuals", "message_log", "scheduling_log", "value_correlation"]
+__all__ = ["counterfactuals", "listening", "message_log", "scheduling_log", "value_correlation"]

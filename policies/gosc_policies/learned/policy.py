@@ -12,14 +12,16 @@ from gosc_env import Actions, BatchView, Config, OptionError
 from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.options import Accepts, Maybe, option
 from gosc_env.toolkit.spaces import HEADS, MESSAGE_SETS, ActionLayout, action_masks
-from gosc_policies.base import Shipped
+from gosc_policies.base import Shipped, nearest_scenario
 from gosc_policies.gosc.scheduler import workspace
 from gosc_policies.learned.inputs import flatten, input_names
+from gosc_policies.learned.notes.pilot import NotePilot
 from gosc_policies.learned.verdicts import schedule_verdicts
 from gosc_policies.learned.weights import Weights
 
 _SHIPPED = Path(__file__).with_name("shipped")
 _TASKS = ("search", "rescue")
+_ANY = "any"  # shipped files are FAMILY-SCENARIO-TASK.npz, FAMILY-TASK.npz or FAMILY-any.npz
 _PATH = Accepts("a path", lambda value: isinstance(value, str | os.PathLike), str)
 
 
@@ -30,22 +32,26 @@ class Learned(Shipped):
     weights: str | os.PathLike[str] | None = option(
         None, Maybe(_PATH), "A file or folder that `gosc train` wrote. None: the shipped."
     )
-    _family: ClassVar[str] = "learned"  # its shipped files are FAMILY-TASK.npz
+    _family: ClassVar[str] = "learned"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.weights is None:
-            files = {task: _SHIPPED / f"{self._family}-{task}.npz" for task in _TASKS}
-            self._networks = {task: Weights.load(path) for task, path in files.items()}
+            files = sorted(_SHIPPED.glob(f"{self._family}-*.npz"))
+            self._networks = {path.stem.partition("-")[2]: Weights.load(path) for path in files}
         else:
-            self._networks = dict.fromkeys(_TASKS, Weights.load(Path(self.weights).expanduser()))
+            self._networks = {_ANY: Weights.load(Path(self.weights).expanduser())}
 
     def fingerprint(self) -> str:
         """A hash of the weights. It does not depend on the file's name."""
-        return "".join(network.fingerprint()[:16] for network in self._networks.values())
+        networks = [self._networks.get(task) or self._networks[_ANY] for task in _TASKS]
+        networks += [network for name, network in self._networks.items() if "-" in name]
+        return "".join(network.fingerprint()[:16] for network in networks)
 
     def needs(self, config: Config) -> dict[str, Any]:
         network = self._network(config)
+        if network.kind == "notes":
+            return NotePilot(network).needs(config)
         needs: dict[str, Any] = {"observation": network.observation}
         if (control := _layout_options(network)["control"]) != "comm":
             needs["control"] = control
@@ -64,6 +70,12 @@ class Learned(Shipped):
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         network = self._network(view.config)
+        if network.kind == "notes":
+            view.keep(network, lambda: NotePilot(network)).communicate(view, actions)
+        else:
+            self._react(view, actions, network)
+
+    def _react(self, view: BatchView, actions: Actions, network: Weights) -> None:
         columns = view.keep(network.inputs, lambda: _columns(network, view.config))
         inputs = flatten(view.observations, network.observation).take(columns, axis=-1)
         if network.memory:
@@ -78,7 +90,8 @@ class Learned(Shipped):
             _choose(view, actions, outputs, network)
 
     def _network(self, config: Config) -> Weights:
-        return self._networks[config.task]
+        names = f"{nearest_scenario(config)}-{config.task}", config.task, _ANY
+        return next(self._networks[name] for name in names if name in self._networks)
 
 
 @dataclass
@@ -86,6 +99,13 @@ class Mappo(Learned):
     """A network that `gosc train ppo` taught what to send, and at which rates."""
 
     _family: ClassVar[str] = "mappo"
+
+
+@dataclass
+class LearnedNotes(Learned):
+    """Like beacons, but a note is the drone's track, in a code that `gosc train notes` made."""
+
+    _family: ClassVar[str] = "learned_notes"
 
 
 def follow_verdicts(view: BatchView, actions: Actions, verdicts: Array) -> None:

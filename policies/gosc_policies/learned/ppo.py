@@ -3,14 +3,10 @@
 Tensors are shaped (slots, missions, agents, ...).
 """
 
-import contextlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from gosc_env import OptionError, Policy
-from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.options import missing_extra
 from gosc_policies.learned.arena import Arena
 from gosc_policies.learned.runs import Run, mission_seeds
@@ -22,12 +18,12 @@ try:
     from torch import Tensor, nn
 
     from gosc_policies.learned.networks import Model
+    from gosc_policies.learned.torch_state import own_torch, restore, snapshot
 except ImportError as error:
     raise missing_extra("The PPO trainer", "train") from error
 
 _LARGEST_GRADIENT = 0.5
 _IMITATION_BOOST = 2  # supervised learning bears a higher learning rate
-_ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 
 
 class Batch(NamedTuple):
@@ -114,12 +110,12 @@ def train(run: Run, settings: PPO, workers: int) -> None:
         if getattr(run.config, name) != value:
             raise OptionError(f"the policy to imitate needs {name}={value!r}: train with that")
     arena = Arena(run.config, settings, workers)
-    with run.open(), _own_torch(int(run.random().integers(2**63))):
+    with run.open(), own_torch(int(run.random().integers(2**63))):
         arena.reset(mission_seeds(run.random(), settings.missions))
         model = Model(len(arena.inputs), arena.look().clues.shape[-1], arena.heads, settings)
         adam = torch.optim.Adam(model.parameters(), eps=1e-5, fused=True)
         if run.state:
-            _restore(model, adam, run.state)
+            restore(model, adam, run.state)
             run.rebuild(_weights(model, arena, settings))
         player = Player(arena, model, settings)
         while run.remaining:
@@ -136,7 +132,7 @@ def train(run: Run, settings: PPO, workers: int) -> None:
             model.inputs.include(batch.inputs)
             model.clues.include(batch.clues)
             slots, weights = settings.missions * settings.horizon, _weights(model, arena, settings)
-            run.record(slots, arena.take_ended(), weights, _snapshot(model, adam))
+            run.record(slots, arena.take_ended(), weights, snapshot(model, adam))
 
 
 def _clip_gradients(model: Model) -> None:
@@ -159,30 +155,3 @@ def _weights(model: Model, arena: Arena, settings: PPO) -> Weights:
         play=settings.play,
         gru=gru,
     )
-
-
-@contextlib.contextmanager
-def _own_torch(seed: int) -> Iterator[None]:
-    """One thread, or sums would depend on their number. The caller's state is left as it was."""
-    usual = torch.get_num_threads()
-    with torch.random.fork_rng(devices=[]):
-        torch.manual_seed(seed)
-        torch.set_num_threads(1)
-        try:
-            yield
-        finally:
-            torch.set_num_threads(usual)
-
-
-def _snapshot(model: Model, adam: torch.optim.Adam) -> dict[str, Array]:
-    tensors = dict(model.state_dict())
-    for name, parameter in model.named_parameters():
-        tensors |= {f"{name}.{key}": adam.state[parameter][key] for key in _ADAM_STATE}
-    return {name: tensor.detach().numpy().copy() for name, tensor in tensors.items()}
-
-
-def _restore(model: Model, adam: torch.optim.Adam, state: dict[str, Array]) -> None:
-    for name, tensor in model.state_dict().items():
-        tensor.copy_(torch.tensor(np.asarray(state[name])))
-    for name, parameter in model.named_parameters():
-        adam.state[parameter] = {key: torch.tensor(state[f"{name}.{key}"]) for key in _ADAM_STATE}

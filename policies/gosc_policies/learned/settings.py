@@ -35,6 +35,8 @@ class Settings:
         return settings
 
     def __post_init__(self) -> None:
+        if not is_list(hidden := getattr(self, "hidden", ())):
+            object.__setattr__(self, "hidden", [hidden])
         check_options(self)
 
 
@@ -78,8 +80,6 @@ class PPO(Settings):
     imitation_steps: int = option(100_000, Integer(1, 10**12), "How many of the steps do that.")
 
     def __post_init__(self) -> None:
-        if not is_list(self.hidden):
-            object.__setattr__(self, "hidden", [self.hidden])
         super().__post_init__()
         if self.heads is None:
             object.__setattr__(self, "heads", "packets" if self.imitate is None else "all")
@@ -99,3 +99,17 @@ class Evolution(Settings):
     )
     sigma: float = option(0.35, Number(1e-6, 100), "Their size, for standardised features.")
     learning_rate: float = option(0.07, Number(0, 100), "The first step. It falls linearly to 0.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Notes(Settings):
+    """A code for notes: an autoencoder of each drone's track, by which its teammates plan."""
+
+    steps: int = option(300_000, *_STEPS)
+    interval: int = option(10, Integer(1, 1000), "Slots between a drone's notes.")
+    hidden: tuple[int, ...] = option(
+        (64, 64), _WIDTHS, "Widths of the hidden layers, in the encoder and in the decoder."
+    )
+    missions: int = option(48, Integer(1, 10**6), "Missions played in each round.")
+    updates: int = option(300, Integer(1, 10**6), "Gradient steps on the tracks of each round.")
+    learning_rate: float = option(2e-3, Number(0, 1), "Adam's. It falls linearly to 0.")

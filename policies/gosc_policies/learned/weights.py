@@ -34,6 +34,7 @@ class Weights:
     """Dense layers, and the names of what goes in and comes out.
 
     An "actor" gives the logits of action heads. A "value" gives a verdict for GOSC's scheduler.
+    One of "notes" is an encoder and then a decoder, with as many layers each.
     With a `gru`, the first layer reads the inputs and then the GRU's state.
     """
 
@@ -51,11 +52,14 @@ class Weights:
     ] = ()  # to the reset, update and new gates: from the inputs, and the state
 
     def __post_init__(self) -> None:
-        if self.kind not in ("actor", "value") or self.observation not in KINDS:
+        if self.kind not in ("actor", "value", "notes") or self.observation not in KINDS:
             raise ValueError(f"there is no {self.kind!r} network on {self.observation!r}")
         verdict = [(name, 1) for name in VERDICT]
         if self.kind == "value" and list(self.outputs.items()) != verdict:
             raise ValueError(f"a value network must give {', '.join(VERDICT)}")
+        codes_tracks = self.outputs == {"track": len(self.inputs), "heading": 2}
+        if self.kind == "notes" and (len(self.layers) % 2 or not codes_tracks):
+            raise ValueError("a code for notes must give back its inputs, and a heading")
         if self.activation not in _ACTIVATIONS or self.play not in ("sampled", "likeliest"):
             raise ValueError(f"there is no {self.activation!r} network that plays {self.play!r}")
         ins = [len(self.inputs) + self.memory, *(len(bias) for _, bias in self.layers)]

@@ -29,8 +29,8 @@ class Beacons(Pilot):
     def _habits(self, config: Config) -> dict[str, float]:
         return habits_for("talking", config)
 
-    def _exchange(self, view: BatchView, actions: Actions, charts: Chart) -> None:
-        acting, records = view.acting.flatten(), actions.records.reshape(-1)
+    def _exchange(self, view: BatchView, flying: Array, actions: Actions, charts: Chart) -> None:
+        acting, records = flying.ravel(), actions.records.reshape(-1)
         _exchange(view.compiled, acting, records, charts, self.interval)
 
 

@@ -5,8 +5,10 @@ from pathlib import Path
 
 from gosc_env import Config
 from gosc_env.toolkit.kernels import Struct, scalar
+from gosc_policies.base import nearest_scenario
 
 FILE = Path(__file__).with_name("habits.toml")
+_TABLES = tomllib.loads(FILE.read_text("utf-8"))
 
 
 class Habits(Struct):
@@ -41,12 +43,7 @@ class Habits(Struct):
     hesitation = scalar(float)  # slots that a task must lie idle, for each step beyond that
 
 
-def situation(config: Config) -> str:
-    """What sets a world apart, for policies that have a version for each kind of world."""
-    return "decoys" if any(config.decoys_by_kind) else "failures" if config.failures else "plain"
-
-
 def habits_for(team: str, config: Config) -> dict[str, float]:
-    """Those of the "silent" or the "talking" team in this kind of world."""
-    tables = tomllib.loads(FILE.read_text("utf-8"))
-    return dict(tables["start"] | tables[team][situation(config)])
+    """Those of the "silent" or the "talking" team in the nearest scenario, or in the paper's."""
+    tuned = _TABLES[team]
+    return dict(_TABLES["start"] | tuned.get(nearest_scenario(config), tuned["paper"]))

@@ -26,11 +26,13 @@ class Pilot(Shipped):
         return {"control": "full"} | usual_allocation(config, "fair")
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
-        charts, desk = view.keep((Pilot, self._identity, repr(self)), lambda: self._equip(view))
-        acting, records = view.acting.flatten(), actions.records.reshape(-1)
+        charts, desk = view.keep((Pilot, self._identity), lambda: self._equip(view))
+        # A drone that has failed gets an empty proposal. Planning for it would only waste time.
+        flying = view.acting & ((view.compiled.proposal_mass > 0) | (view.proposal_slack >= 0))
+        acting, records = flying.ravel(), actions.records.reshape(-1)
         leads = self._announces_suspects and any(view.config.decoys_by_kind)
         update_charts(view.compiled, acting, charts)
-        self._exchange(view, actions, charts)
+        self._exchange(view, flying, actions, charts)
         _fly(view.compiled, acting, records, charts, desk, leads)
 
     @property
@@ -40,7 +42,7 @@ class Pilot(Shipped):
     def _habits(self, config: Config) -> dict[str, float]:
         raise NotImplementedError
 
-    def _exchange(self, view: BatchView, actions: Actions, charts: Chart) -> None:
+    def _exchange(self, view: BatchView, flying: Array, actions: Actions, charts: Chart) -> None:
         """Read the teammates' notes into the charts, and write the drones' own."""
 
     def _equip(self, view: BatchView) -> tuple[Chart, Desk]:

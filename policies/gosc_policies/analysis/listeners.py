@@ -1,0 +1,106 @@
+"""Whether a policy listens to notes: what it loses when they vanish, or say something else."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gosc_env import Actions, BatchView, Config, OptionError, Policy, evaluate
+from gosc_env.toolkit.kernels import Array
+from gosc_env.toolkit.policies import DataFrame, Parallelism, as_policy, configure, statistics
+from gosc_env.toolkit.privileged import check_seeds
+
+_SAMPLED_MISSIONS = 100  # whose notes stand in for the real ones
+
+
+def listening(
+    policy: Policy | str | Callable[..., Any],
+    seeds: Iterable[int],
+    *,
+    workers: int | None = None,
+    **options: Any,
+) -> DataFrame:
+    """The rows "heard", "dropped" and "swapped" give the mean `objective` with notes so treated.
+
+    `change` is its paired difference from "heard", with a 95% interval from `low` to `high`. A
+    dropped note is paid for and acknowledged, but reaches no inbox. A swapped one has the content
+    of a random note of the same length that the policy delivered in the first 100 missions.
+    """
+    import pandas as pd
+
+    policy, missions = as_policy(policy), check_seeds(seeds)
+    if not configure(policy, **options).note_bits:
+        raise OptionError("listening needs notes: pass note_bits, or a policy that asks for them")
+    recorder = _Recorded(policy)
+    evaluate(recorder, missions[:_SAMPLED_MISSIONS], workers=1, **options)
+    plays = {
+        "heard": policy,
+        "dropped": _Deaf(policy),
+        "swapped": _Swapped(policy, recorder.stock()),
+    }
+    objectives = {
+        name: evaluate(play, missions, workers=workers, **options)["objective"]
+        for name, play in plays.items()
+    }
+    rows = {
+        name: (values.mean(), *statistics.difference(values, objectives["heard"]))
+        for name, values in objectives.items()
+    }
+    return pd.DataFrame.from_dict(rows, "index", columns=["objective", "change", "low", "high"])
+
+
+@dataclass
+class _Tampered(Policy):
+    policy: Policy
+
+    @property
+    def parallelism(self) -> Parallelism:
+        return self.policy.parallelism
+
+    @property
+    def overrules(self) -> frozenset[str]:
+        return self.policy.overrules
+
+    def needs(self, config: Config) -> dict[str, Any]:
+        return self.policy.needs(config)
+
+
+class _Deaf(_Tampered):
+    def communicate(self, view: BatchView, actions: Actions) -> None:
+        inbox = view.compiled.inbox
+        for name, kind in inbox.fields.items():
+            setattr(inbox, name, kind.initial)
+        self.policy.communicate(view, actions)
+
+
+@dataclass
+class _Recorded(_Tampered):
+    notes: list[Array] = field(default_factory=list)
+    lengths: list[Array] = field(default_factory=list)
+
+    def communicate(self, view: BatchView, actions: Actions) -> None:
+        agents = view.compiled
+        delivered = view.acting & (view.slot > 0) & (agents.traffic.delivered_notes > 0)
+        self.notes.append(agents.note[delivered])
+        self.lengths.append(agents.note_length[delivered])
+        self.policy.communicate(view, actions)
+
+    def stock(self) -> dict[int, Array]:
+        """The delivered notes, by length."""
+        notes, lengths = np.concatenate(self.notes), np.concatenate(self.lengths)
+        return {length: notes[lengths == length] for length in np.unique(lengths).tolist()}
+
+
+@dataclass
+class _Swapped(_Tampered):
+    stock: dict[int, Array]
+
+    def communicate(self, view: BatchView, actions: Actions) -> None:
+        self.policy.communicate(view, actions)
+        most, sent = view.config.note_bits, view.acting & (actions.note_rate > 0)
+        lengths = np.where(actions.note_length > 0, actions.note_length, most)
+        for length in np.unique(lengths[sent]).tolist():
+            places = sent & (lengths == length)
+            others = self.stock.get(length, np.zeros((1, most), np.uint8))  # if none was sampled
+            actions.note[places] = others[view.compiled.luck[places] % len(others)]

@@ -1,0 +1,1 @@
+"""Notes whose content is learned: an autoencoder of a drone's track."""

@@ -1,0 +1,73 @@
+"""From a track to the bits of a note and back, with NumPy.
+
+A track is a drone's cells, the latest first. The decoder gives them back, and then a guess at where
+the drone will soon be. The middle layer's numbers are each rounded to one of 2⁵ levels.
+"""
+
+import numpy as np
+
+from gosc_env.toolkit.kernels import Array
+from gosc_policies.learned.weights import Layer, Weights
+
+BITS_PER_NUMBER = 5
+TOP_LEVEL = 2**BITS_PER_NUMBER - 1
+SPARE_SLOTS = 2  # by which a track outlasts the interval between notes, in case a note is late
+LOOKAHEAD = 4  # slots ahead of the guess
+STRIDE = 4.0  # cells for an offset of 1
+_PLACES = np.arange(BITS_PER_NUMBER, dtype=np.uint8)
+
+
+def as_weights(layers: tuple[Layer, ...]) -> Weights:
+    span = len(layers[0][0]) // 2
+    inputs = tuple(f"{axis}[{-ago}]" for ago in range(span) for axis in "xy")
+    outputs = {"track": 2 * span, "heading": 2}
+    return Weights("notes", "features", inputs, outputs, layers, activation="relu")
+
+
+def span_of(weights: Weights) -> int:
+    """Slots in a track."""
+    return len(weights.inputs) // 2
+
+
+def bits_of(weights: Weights) -> int:
+    _, bias = _halves(weights)[0][-1]
+    return BITS_PER_NUMBER * len(bias)
+
+
+def as_features(points: Array, grid_size: int) -> Array:
+    """The first point across the grid from -1 to 1, and the others as offsets from it."""
+    features = (points - points[:, :1]) / STRIDE
+    features[:, 0] = 2 * points[:, 0] / (grid_size - 1) - 1
+    return np.asarray(features.reshape(len(points), -1), np.float32)
+
+
+def as_points(features: Array, grid_size: int) -> Array:
+    """The inverse of `as_features`. It takes tensors too."""
+    pairs = features.reshape(len(features), -1, 2)
+    points = pairs * STRIDE
+    points[:, 0] = 0
+    return points + (pairs[:, :1] + 1) * (grid_size - 1) / 2
+
+
+def encode(weights: Weights, tracks: Array, grid_size: int) -> Array:
+    numbers = _run(_halves(weights)[0], as_features(tracks, grid_size)).clip(-1, 1)
+    levels = np.rint((numbers + 1) / 2 * TOP_LEVEL).astype(np.uint8)
+    return (levels[..., None] >> _PLACES & 1).reshape(len(tracks), -1)
+
+
+def decode(weights: Weights, notes: Array, grid_size: int) -> Array:
+    levels = (notes.reshape(len(notes), -1, BITS_PER_NUMBER) << _PLACES).sum(-1, np.float32)
+    return as_points(_run(_halves(weights)[1], 2 * levels / TOP_LEVEL - 1), grid_size)
+
+
+def _halves(weights: Weights) -> tuple[tuple[Layer, ...], tuple[Layer, ...]]:
+    middle = len(weights.layers) // 2
+    return weights.layers[:middle], weights.layers[middle:]
+
+
+def _run(layers: tuple[Layer, ...], rows: Array) -> Array:
+    """Each row is a product of its own, so its result does not depend on the batch."""
+    values = rows[:, None]
+    for depth, (matrix, bias) in enumerate(layers):
+        values = (np.maximum(values, 0) if depth else values) @ matrix + bias
+    return values[:, 0]

@@ -1,0 +1,38 @@
+"""PyTorch's state in a training run: its random numbers, and what a checkpoint holds."""
+
+import contextlib
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+
+from gosc_env.toolkit.kernels import Array
+
+_ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
+
+
+@contextlib.contextmanager
+def own_torch(seed: int) -> Iterator[None]:
+    """One thread, or sums would depend on their number. The caller's state is left as it was."""
+    usual = torch.get_num_threads()
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(seed)
+        torch.set_num_threads(1)
+        try:
+            yield
+        finally:
+            torch.set_num_threads(usual)
+
+
+def snapshot(model: torch.nn.Module, adam: torch.optim.Adam) -> dict[str, Array]:
+    tensors = dict(model.state_dict())
+    for name, parameter in model.named_parameters():
+        tensors |= {f"{name}.{key}": adam.state[parameter][key] for key in _ADAM_STATE}
+    return {name: tensor.detach().numpy().copy() for name, tensor in tensors.items()}
+
+
+def restore(model: torch.nn.Module, adam: torch.optim.Adam, state: dict[str, Array]) -> None:
+    for name, tensor in model.state_dict().items():
+        tensor.copy_(torch.tensor(np.asarray(state[name])))
+    for name, parameter in model.named_parameters():
+        adam.state[parameter] = {key: torch.tensor(state[f"{name}.{key}"]) for key in _ADAM_STATE}

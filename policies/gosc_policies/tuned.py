@@ -1,0 +1,52 @@
+"""GOSC and the periodic family, each at its best point for the scenario and the task."""
+
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+from gosc_env import Actions, BatchView, Config, Policy
+from gosc_policies.base import Shipped, nearest_scenario
+from gosc_policies.baselines.streamed import Periodic, Suppressing
+from gosc_policies.gosc.policy import GOSC
+
+FILE = Path(__file__).with_name("tuned.toml")
+POLICIES = {"gosc": GOSC, "periodic": Periodic, "suppressing": Suppressing}
+
+
+@dataclass
+class _Tuned(Shipped):
+    _family: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._points = tomllib.loads(FILE.read_text("utf-8"))[self._family]
+
+    def point(self, config: Config) -> tuple[str, dict[str, Any]]:
+        """The name and the options of the policy that it plays under `config`."""
+        options = dict(self._points[nearest_scenario(config)][config.task])
+        return options.pop("policy"), options
+
+    def needs(self, config: Config) -> dict[str, Any]:
+        return self._policy(config).needs(config)
+
+    def communicate(self, view: BatchView, actions: Actions) -> None:
+        view.keep(type(self), lambda: self._policy(view.config)).communicate(view, actions)
+
+    def _policy(self, config: Config) -> Policy:
+        name, options = self.point(config)
+        return POLICIES[name](**options)  # type: ignore[no-any-return]
+
+
+@dataclass
+class TunedGOSC(_Tuned):
+    """GOSC with the price and threshold that did best in the nearest scenario."""
+
+    _family: ClassVar[str] = "gosc"
+
+
+@dataclass
+class TunedPeriodic(_Tuned):
+    """The periodic or suppressing schedule that did best in the nearest scenario."""
+
+    _family: ClassVar[str] = "periodic"
