@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gosc_env.errors import OptionError
 
-_GAP = re.compile(r"|[-+]?(nan|inf(inity)?)|#?n/?a|null|none|-+|\?", re.I)
+_GAP = re.compile(r"|[-+]?(nan|inf(inity)?)|#?n/?a|#[\w/]+[!?]|null|none|-+|\?", re.I)
 _COMPLEX = re.compile(r"\(?[-+]?[\d.]+(e[-+]?\d+)?( ?[-+]+ ?[\d.]+(e[-+]?\d+)?)?[ij]\)?", re.I)
 
 

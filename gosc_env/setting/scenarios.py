@@ -54,6 +54,8 @@ class Scenarios(FileCheck):
 
     def _load(self, path: Path) -> Bundles:
         document = require_format(read_document(path), FORMAT)
+        if not document:
+            raise OptionError("it is empty: write format = 1, and below it options, one to a line")
         table = as_table("it", document, ["format", "description", *TASKS])
         table = {key: item for key, item in table.items() if key not in ("format", "description")}
         by_task = {task: table.pop(task, {}) for task in TASKS}

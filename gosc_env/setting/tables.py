@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from gosc_env.errors import OptionError
 from gosc_env.setting.numerals import is_gap, is_numeral, read_numerals
 
+_COMMENT = re.compile(r"\s*#(?!N/A|[\w/]+[!?]|#+[,;\t])")  # and no error of a spreadsheet
 _WHOLE = re.compile(r"[-+]?\d+")
 _INDEX_NAMES = re.compile(r"|unnamed: 0|index|row|slots?|t|time.*|sample|step|x", re.I)
 _COORDINATES = re.compile(r"[xy]|lat.*|lon.*|row|col.*|easting|northing", re.I)
@@ -37,14 +38,14 @@ def read_table(text: str) -> NDArray[Any]:
         _refuse_split_decimals(cells)
     top, left = _labels(cells, names)
     values = read_numerals(cells[top:, left:], lines[top:], separator)
-    _refuse_points(values, names)
+    _refuse_coordinates(values, names)
     return values
 
 
 def _rows(text: str) -> tuple[list[_Row], str]:
     """Without comments, and without the empty rows and columns around the table."""
     lines = {n: line for n, line in enumerate(text.splitlines(), 1) if line.strip()}
-    lines = {n: line for n, line in lines.items() if not line.lstrip().startswith("#")}
+    lines = {n: line for n, line in lines.items() if not _COMMENT.match(line)}
     separator = _separator([line for line in lines.values() if re.search(r"\d", line)])
     rows = [_Row(n, _split(line, separator)) for n, line in lines.items()]
     filled = [index for index, row in enumerate(rows) if any(row.cells) or row.cells == [""]]
@@ -142,7 +143,7 @@ def _is_numbering(edge: NDArray[Any], rest: NDArray[Any], what: str) -> bool:
     return False
 
 
-def _refuse_points(values: NDArray[Any], names: list[str]) -> None:
+def _refuse_coordinates(values: NDArray[Any], names: list[str]) -> None:
     """A list of x, y and value would pass for a map that is three cells wide."""
     named = len(names) > 2 and sum(bool(_COORDINATES.fullmatch(name)) for name in names) == 2
     lattice = False
@@ -151,6 +152,9 @@ def _refuse_points(values: NDArray[Any], names: list[str]) -> None:
         lattice = min(xs, ys) > 1 and xs * ys == len(values) == len(
             np.unique(values[:, :2], axis=0)
         )
+    for name in names[1:]:
+        if len(name) > 1 and _INDEX_NAMES.fullmatch(name):
+            raise OptionError(f"its column {name!r} holds no values: put it first, or drop it")
     if named or lattice:
         raise OptionError(
             "it lists points with their coordinates: pivot it to a row for each x and a column "

@@ -80,6 +80,8 @@ def test_digits_may_be_grouped(read):
         ("1,2,x\n4,5,6\n7,8,9", "line 1, value 3 has 'x'"),
         ("nan,nan\n4,5.5\n7,8", "line 1, value 1 has 'nan'"),
         ("1,2\n3,-4.5", "-4.5 at [1, 1] is negative"),
+        ("#DIV/0!,2,9\n4,5,6\n7,8,1", "line 1, value 1 has '#DIV/0!'"),
+        ("gain,slot\n0.5,0\n0.7,1", "put it first"),
         ("0,0\n0,0", "all zero"),
         ("1e999,1\n1,1", "not a finite number"),
         ("1,2,3", "at least 2 by 2"),

@@ -81,6 +81,7 @@ def test_no_copy_reads_the_file_again(mine):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("", "it is empty"),
         ("format = 2", "format 2 is newer"),
         ("failurs = 2", "did you mean 'failures'"),
         ("failures = -1", "failures must be"),
