@@ -18,7 +18,7 @@ from gosc_env.control.registry import installed
 from gosc_env.radio.state import TRAFFIC
 from gosc_env.sim import rewards
 from gosc_env.sim.metrics import COLUMNS
-from gosc_policies.learned import PPO
+from gosc_policies.learned import PPO, Notes
 
 PAGES = sorted(Path(__file__).parent.glob("*.md"))
 _BLOCK = re.compile(r"(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -90,6 +90,7 @@ def generate(name: str) -> str:
         "traffic": lambda: table(["Part", "Meaning"], TRAFFIC.items()),
         "progress": lambda: table(["Column", "Meaning"], critics.PROGRESS.items()),
         "options of PPO": lambda: options(PPO),
+        "options of Notes": lambda: options(Notes),
         "policies": policies,
         "AgentView": lambda: members(gosc_env.AgentView),
         "BatchView": lambda: members(gosc_env.BatchView),
