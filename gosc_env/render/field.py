@@ -38,7 +38,7 @@ def draw_field(scene: Scene) -> Image.Image:
     lines = Lines(_ground(scene), (SIDE, SIDE), 2 if config.n_agents <= _SMALL_TEAM else 1)
     for trail in scene.trails:
         lines.trail((trail + 0.5) * cell)
-    for agent in np.flatnonzero(~scene.failed):
+    for agent in np.flatnonzero(~scene.failed).tolist():
         lines.footprint(_footprint(scene, agent) * cell, config.kind_of_drones[agent])
     for drone, target in zip(drones[aimed], targets, strict=True):
         lines.heading(drone, target)

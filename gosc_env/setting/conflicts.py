@@ -46,7 +46,7 @@ def _survivors(config: Any) -> Iterator[str]:
             yield "survivors lists a cell twice: give each survivor its own"
     if config.prior is not None:
         shares = config.prior.shares(size)
-        if (room := np.count_nonzero(shares)) < count:
+        if (room := int(np.count_nonzero(shares))) < count:
             yield f"prior is above 0 in only {room} cells of the grid: use at most {room} survivors"
         for cell in (cell for cell in config.survivors or () if not shares[cell]):
             yield f"prior is 0 at {cell}, so the survivor there could never be found: raise it"

@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from gosc_env.checks import Integer, Maybe, Number, is_list, refuse
+from gosc_env.checks import Check, Integer, Maybe, Number, is_list, refuse
 from gosc_env.errors import unknown
 
 MOST_KINDS = 8
 RADIUS, DETECTION, FALSE_ALARM = Integer(0, 7), Number(0.001, 0.999999), Number(1e-6, 0.999)
+_CHECKS: tuple[Check, ...] = (RADIUS, DETECTION, FALSE_ALARM)
 
 
 class SensorKind(NamedTuple):
@@ -29,7 +30,7 @@ class _SensorCheck:
             value = {"sensing_radius" if key == "radius" else key: value[key] for key in value}
         for key in value.keys() - set(fields):
             raise unknown(f"key of {name}:", key, fields)
-        checks = zip(fields, (RADIUS, DETECTION, FALSE_ALARM), strict=True)
+        checks = zip(fields, _CHECKS, strict=True)
         return SensorKind(*(Maybe(check)(f"{name}.{key}", value.get(key)) for key, check in checks))
 
     def __str__(self) -> str:

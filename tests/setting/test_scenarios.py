@@ -11,13 +11,14 @@ from click.testing import CliRunner
 
 import gosc_env
 from gosc_env import Config, OptionError
-from gosc_env.cli import flags
+from gosc_env.cli import flags, gosc
 from gosc_env.config import OPTIONS, option_groups
+from gosc_env.control.registry import installed
 from gosc_env.setting.scenarios import NAMES, TASKS
-from gosc_env.studies import load_study, read_missions, run_study
-from gosc_env.studies.running.plan import make_plan, resolved
+from gosc_env.studies import load_study, read_missions
+from gosc_env.studies.runner import play_studies
+from gosc_env.studies.running.plan import _changed, environment_of, make_plan, resolved
 from gosc_policies.learned import Evolution, train
-from missions import SHIPPED
 
 MINE = """
 format = 1
@@ -45,7 +46,7 @@ def mine(tmp_path):
 @pytest.mark.parametrize("task", TASKS)
 @pytest.mark.parametrize("scenario", NAMES[1:])
 def test_every_shipped_policy_plays_every_scenario(scenario, task):
-    for name in [*SHIPPED, "learned", "mappo"]:
+    for name in installed():
         rows = gosc_env.evaluate(name, range(2), workers=1, scenario=scenario, task=task)
         assert np.isfinite(rows["objective"]).all()
         if name in ("gosc", "genie"):
@@ -129,9 +130,15 @@ def test_a_store_knows_a_world_by_what_it_resolves_to(mine):
     assert keys(folder, flood) != keys(folder, 'environment.prior = "Same.npy"')
 
 
-def test_a_study_sweeps_files_on_workers(mine):
+def test_options_at_their_defaults_are_no_part_of_a_key():
+    config = Config(task="rescue", scenario="paper", failures=0, prior=None)
+    assert _changed(environment_of(config)) == {"task": "rescue", "channel_price": 5e-5}
+
+
+def test_a_study_sweeps_files(mine):
     sweep = 'sweep = { prior = ["maps/flood.csv", "none"], scenario = ["mine.toml", "attrition"] }'
-    run_study(study_in(mine.parent, sweep), mine.parent / "out", workers=2)
+    study = load_study(study_in(mine.parent, sweep))
+    play_studies([study], mine.parent / "out", 1, None, False)
     rows = read_missions(mine.parent / "out", "study").set_index(["setting", "seed"])
     direct = gosc_env.evaluate("periodic", range(2), workers=1, scenario=mine)
     assert rows.loc["search, scenario=mine.toml", "slots"].tolist() == direct["slots"].tolist()
@@ -184,8 +191,6 @@ def test_flags(words, options, mine, monkeypatch):
 
 @pytest.mark.parametrize("command", ["compare", "watch", "train evolution"])
 def test_help_shows_every_option_in_its_group(command):
-    from gosc_env.cli import gosc
-
     text = CliRunner().invoke(gosc, [*command.split(), "--help"]).output
     assert [field.name for fields in option_groups().values() for field in fields] == list(OPTIONS)
     for heading, fields in option_groups().items():
