@@ -54,13 +54,12 @@ def _paired(
         value = float(statistic(*samples))
         if len(samples[0]) < 2 or not np.isfinite(value):
             return Estimate(value, np.nan, np.nan)
-        return Estimate(value, *_bootstrap(samples, statistic, confidence, len(samples[0])))
+        return Estimate(value, *_bootstrap(samples, statistic, confidence))
 
 
 def _bootstrap(
-    samples: tuple[Any, ...], statistic: Callable[..., Any], confidence: float, width: int
+    samples: tuple[Any, ...], statistic: Callable[..., Any], confidence: float
 ) -> tuple[float, float]:
-    """`width` is the number of values that one resample takes in memory."""
     from scipy import stats
 
     with warnings.catch_warnings(action="ignore", category=stats.DegenerateDataWarning):
@@ -69,7 +68,7 @@ def _bootstrap(
             statistic,
             paired=True,
             n_resamples=RESAMPLES,
-            batch=max(1, _VALUES_AT_ONCE // width),
+            batch=max(1, _VALUES_AT_ONCE // len(samples[0])),
             confidence_level=confidence,
             method="percentile",
             rng=np.random.default_rng(0),
@@ -77,66 +76,33 @@ def _bootstrap(
     return float(interval.low), float(interval.high)
 
 
-class Sweep(NamedTuple):
-    """A family's missions, shaped (points, seeds). A lower `loss` is a better outcome."""
+def resampled_means(samples: Any) -> Any:
+    """The means of samples shaped (..., seeds) in each resample, shaped (RESAMPLES, ...).
 
-    uses: Any
-    loss: Any
+    Every call draws the same seeds for the same resample, so the results of two calls are paired.
+    """
+    values, rng = np.asarray(samples, float), np.random.default_rng(0)
+    if (count := values.shape[-1]) < 2:
+        return np.full((RESAMPLES, *values.shape[:-1]), np.nan)
+    means, batch = [], max(1, _VALUES_AT_ONCE // count)
+    for done in range(0, RESAMPLES, batch):
+        picks = rng.integers(count, size=(min(batch, RESAMPLES - done), count))
+        places = picks + count * np.arange(len(picks))[:, None]
+        times_drawn = np.bincount(places.ravel(), minlength=picks.size).reshape(picks.shape)
+        means.append(np.inner(times_drawn, values) / count)
+    return np.concatenate(means)
+
+
+def from_resamples(value: float, resamples: Any, confidence: float = 0.95) -> Estimate:
+    """With the percentile interval. A resample that is NaN counts against both of its ends."""
+    tail, undefined = (1 - confidence) / 2, np.isnan(resamples)
+    if undefined.all():
+        return Estimate(float(value), np.nan, np.nan)
+    low = np.quantile(np.where(undefined, -np.inf, resamples), tail, method="lower")
+    high = np.quantile(np.where(undefined, np.inf, resamples), 1 - tail, method="higher")
+    return Estimate(float(value), float(low), float(high))
 
 
 def bonferroni(confidence: float, comparisons: int) -> float:
     """The confidence for each of several intervals, so that all hold together with `confidence`."""
     return 1 - (1 - confidence) / max(comparisons, 1)
-
-
-def frontier(uses: Any, loss: Any) -> list[int]:
-    """The points that no other matches or beats on both counts, cheapest first."""
-    order = np.lexsort((loss, uses))
-    return order[_improves(np.asarray(loss, float)[order])].tolist()
-
-
-def loss_at(sweep: Sweep, uses: float) -> float:
-    """The frontier's loss at that many channel uses, or NaN if the points do not span them.
-
-    It is linear in log channel uses between frontier points, and level after the last.
-    """
-    cost, loss = (np.asarray(part, float).mean(-1) for part in sweep)
-    return float(_read_off(cost, loss, uses)) if cost.min() <= uses <= cost.max() else np.nan
-
-
-def matched_difference(
-    first: Sweep, second: Sweep, uses: float, confidence: float = 0.95
-) -> Estimate:
-    """`loss_at` of `first` minus that of `second`. Each resample draws both frontiers anew."""
-    value, count = loss_at(first, uses) - loss_at(second, uses), np.shape(first.uses)[-1]
-    if count < 2 or np.isnan(value):
-        return Estimate(value, np.nan, np.nan)
-
-    def statistic(picks: Any, axis: int = -1) -> Any:
-        def resampled(sweep: Sweep) -> Any:
-            cost, loss = (np.asarray(part, float).T[picks].mean(-2) for part in sweep)
-            return _read_off(cost, loss, uses)
-
-        return resampled(first) - resampled(second)
-
-    width = count * max(len(first.uses), len(second.uses))
-    return Estimate(value, *_bootstrap((np.arange(count),), statistic, confidence, width))
-
-
-def _improves(loss: Any) -> Any:
-    """Whether each entry is below all before it."""
-    best = np.minimum.accumulate(loss, axis=-1)
-    return np.concatenate([np.ones_like(loss[..., :1], bool), loss[..., 1:] < best[..., :-1]], -1)
-
-
-def _read_off(cost: Any, loss: Any, uses: float) -> Any:
-    """Points lie along the last axis. Beyond either end of a frontier, that end counts."""
-    order = np.lexsort((loss, cost))
-    x = np.log(np.maximum(np.take_along_axis(cost, order, -1), 1))
-    y, at = np.take_along_axis(loss, order, -1), np.log(uses)
-    kept, places = _improves(y), np.arange(y.shape[-1])
-    left = np.where(kept & (x <= at), places, 0).max(-1, keepdims=True)
-    beyond = kept & (x > at)
-    right = np.where(beyond.any(-1, keepdims=True), beyond.argmax(-1, keepdims=True), left)
-    x0, x1, y0, y1 = (np.take_along_axis(v, i, -1)[..., 0] for v in (x, y) for i in (left, right))
-    return y0 + (y1 - y0) * (at - x0) / np.where(x1 > x0, x1 - x0, 1)

@@ -106,7 +106,7 @@ def show(figure: Any, style: str = "", interval: str = "") -> str:
     value, low, high = as_estimate(figure)
     if not math.isfinite(value):
         return "n/a"
-    if not (interval and math.isfinite(low) and math.isfinite(high)):
+    if not interval or math.isnan(high - low):
         return (
             f"{value:{style or _suiting(value, count=value == round(value) and math.isnan(low))}}"
         )

@@ -1,11 +1,9 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy import stats
 
-from gosc_env.evaluation import statistics
-from gosc_env.evaluation.statistics import Sweep
+from gosc_env.evaluation import frontiers, statistics
+from gosc_env.evaluation.frontiers import Sweep
 
 TRIALS, SEEDS = 300, 100
 
@@ -19,7 +17,16 @@ def missions(rng, *means):
 def matched(rng):
     ours = Sweep(missions(rng, 1000, 4000), missions(rng, 120, 60))
     theirs = Sweep(missions(rng, 500, 8000), missions(rng, 150, 50))
-    return statistics.matched_difference(ours, theirs, 2000)
+    return frontiers.matched_difference(ours, theirs, 2000)
+
+
+def crossings(rng):
+    """Both lose 15 slots for each doubling. They reach 75 slots at 3,000 and at 6,000 uses."""
+    uses = 1000 * 2.0 ** np.arange(5)
+    means = [75 - 15 * np.log2(uses / crossing) for crossing in (3000, 6000)]
+    genie, *loss = missions(rng, 60, *means[0], *means[1])
+    sweeps = (Sweep(missions(rng, *uses), part) for part in np.split(np.array(loss), 2))
+    return [frontiers.crossing(sweep, 1.25 * genie) for sweep in sweeps]
 
 
 @pytest.mark.parametrize(
@@ -29,8 +36,10 @@ def matched(rng):
         (lambda rng: statistics.difference(*missions(rng, 80, 70)), 10),
         (lambda rng: statistics.ratio(*missions(rng, 30_000, 12_000)), 2.5),
         (matched, 90 - 100),
+        (lambda rng: crossings(rng)[0].estimate(), 3000),
+        (lambda rng: frontiers.Crossing.over(*crossings(rng)), 0.5),
     ],
-    ids=["mean", "difference", "ratio", "matched"],
+    ids=["mean", "difference", "ratio", "matched", "uses at the target", "their ratio"],
 )
 def test_intervals_cover_the_truth_95_times_in_100(estimate, truth, monkeypatch):
     monkeypatch.setattr(statistics, "RESAMPLES", 600)
@@ -49,24 +58,3 @@ def test_the_bootstrap_is_seeded_and_paired():
 def test_bonferroni_shares_out_the_error():
     assert statistics.bonferroni(0.95, 10) == pytest.approx(0.995)
     assert statistics.bonferroni(0.95, 0) == pytest.approx(0.95)
-
-
-points = st.lists(st.tuples(st.integers(1, 9), st.integers(0, 9)), min_size=1, max_size=9)
-
-
-@given(points)
-def test_the_frontier_is_what_nothing_dominates(pairs):
-    undominated = {
-        p for p in pairs if not any(q != p and q[0] <= p[0] and q[1] <= p[1] for q in pairs)
-    }
-    assert [pairs[i] for i in statistics.frontier(*zip(*pairs, strict=True))] == sorted(undominated)
-
-
-@given(points, st.floats(1, 10))
-def test_a_frontier_is_read_in_log_channel_uses_and_never_beyond_its_points(pairs, at):
-    uses, loss = np.array(pairs, float).T
-    best = statistics.frontier(uses, loss)
-    inside = uses.min() <= at <= uses.max()
-    expected = np.interp(np.log(at), np.log(uses[best]), loss[best]) if inside else np.nan
-    found = statistics.loss_at(Sweep(uses[:, None], loss[:, None]), at)
-    assert found == pytest.approx(expected, nan_ok=True)

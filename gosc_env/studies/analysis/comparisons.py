@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gosc_env.evaluation import statistics
-from gosc_env.evaluation.statistics import Estimate, Sweep
+from gosc_env.evaluation.frontiers import Sweep, frontier, loss_at, matched_difference
+from gosc_env.evaluation.statistics import Estimate
 from gosc_env.evaluation.tables import FAMILY, OUTCOMES, POINT, SETTING, USES, Column, Row, Table
 from gosc_env.studies.analysis.results import Results, outcomes, span
 from gosc_env.studies.running.plan import Cell
@@ -64,7 +65,7 @@ def points(results: Results) -> Table:
         for cells in families.values():
             family = [results.row(cell) for cell in cells]
             sign = -OUTCOMES[cells[0].task].better
-            best = statistics.frontier(
+            best = frontier(
                 [row["channel_uses"].value for row in family],
                 [sign * row["outcome"].value for row in family],
             )
@@ -95,7 +96,7 @@ def matched(results: Results) -> Table:
     for row, sweep, other in pairs:
         if other is not None:
             for key, confidence in (("difference", _CONFIDENCE), ("corrected", strict)):
-                estimate = statistics.matched_difference(sweep, other, row["at_uses"], confidence)
+                estimate = matched_difference(sweep, other, row["at_uses"], confidence)
                 row[key] = _signed(estimate, row["sign"])
             row["significant"] = row["corrected"].low > 0 or row["corrected"].high < 0
     columns = [
@@ -116,23 +117,15 @@ def matched(results: Results) -> Table:
 
 def _matches(results: Results) -> Iterator[tuple[Row, Sweep, Sweep | None]]:
     for setting, families in results.settings.items():
-        sweeps = {family: _sweep(results, cells) for family, cells in families.items()}
+        sweeps = {family: results.sweep(cells) for family, cells in families.items()}
         for uses in results.plan.matched_uses:
-            losses = {family: statistics.loss_at(sweep, uses) for family, sweep in sweeps.items()}
+            losses = {family: loss_at(sweep, uses) for family, sweep in sweeps.items()}
             for family, (cell, *_) in families.items():
                 sign, other = -OUTCOMES[cell.task].better, cell.versus or next(iter(families))
                 row = {"setting": setting, "family": family, "at_uses": uses, "sign": sign}
                 row["outcome"] = sign * losses[family]
                 both = other != family and math.isfinite(losses[family] + losses.get(other, np.nan))
                 yield row, sweeps[family], sweeps[other] if both else None
-
-
-def _sweep(results: Results, cells: list[Cell]) -> Sweep:
-    tables, sign = [results.missions(cell) for cell in cells], -OUTCOMES[cells[0].task].better
-    return Sweep(
-        np.array([table["channel_uses"] for table in tables]),
-        np.array([sign * outcomes(cells[0], table) for table in tables]),
-    )
 
 
 def _signed(estimate: Estimate, sign: int) -> Estimate:

@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from gosc_env.errors import unknown
 from gosc_env.evaluation import statistics
+from gosc_env.evaluation.frontiers import Sweep
 from gosc_env.evaluation.tables import OUTCOMES, Column, Row
 from gosc_env.frames import DataFrame, Series
 from gosc_env.sim.metrics import COLUMNS
@@ -19,6 +22,8 @@ class Results:
         self.settings = plan.by_setting()
         tasks = dict.fromkeys(cell.task for cell in plan.cells)
         self.heading = " or ".join(OUTCOMES[task].heading for task in tasks)
+        factors = " or ".join(f"{plan.targets[t]:g} × its {OUTCOMES[t].heading}" for t in tasks)
+        self.target_rule = f"The target comes from the genie: {factors}."
         self.more_columns = [Column(more(name), name, "") for name in plan.columns]
 
     def finished(self) -> bool:
@@ -64,6 +69,13 @@ class Results:
 
     def missions(self, cell: Cell, seeds: range | None = None) -> DataFrame:
         return self.store.missions(cell.key, seeds or self.plan.seeds)
+
+    def sweep(self, cells: list[Cell]) -> Sweep:
+        tables, sign = [self.missions(cell) for cell in cells], -OUTCOMES[cells[0].task].better
+        return Sweep(
+            np.array([table["channel_uses"] for table in tables]),
+            np.array([sign * outcomes(cells[0], table) for table in tables]),
+        )
 
     def row(self, cell: Cell, seeds: range | None = None) -> Row:
         """The cell's names and means."""

@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from gosc_env.evaluation.frontiers import ROUNDING
 from gosc_env.evaluation.tables import OUTCOMES
 from gosc_env.studies.running.plan import Cell, Plan
 from gosc_env.studies.running.store import Store
-
-ROUNDING = 1e-9  # a mean that equals the target meets it
 
 
 class Selection(NamedTuple):

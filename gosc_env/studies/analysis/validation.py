@@ -3,9 +3,10 @@
 import numpy as np
 
 from gosc_env.evaluation import statistics
+from gosc_env.evaluation.frontiers import ROUNDING
 from gosc_env.evaluation.tables import FAMILY, OUTCOMES, POINT, SETTING, USES, Column, Row, Table
 from gosc_env.studies.analysis.results import Results, outcomes, span
-from gosc_env.studies.analysis.selection import ROUNDING, Selection, select
+from gosc_env.studies.analysis.selection import Selection, select
 
 MET, MISSED, NO_POINT = "met", "missed", "no point meets it"
 
@@ -91,11 +92,9 @@ def _frozen(results: Results, chosen: list[Selection]) -> Table:
         USES,
         Column("eligible", "meets target"),
     ]
-    tasks = dict.fromkeys(s.cell.task for s in chosen)
-    targets = " or ".join(f"{results.plan.targets[t]:g} × its {OUTCOMES[t].heading}" for t in tasks)
     caption = (
         f"Each family's cheapest point that meets the target on seeds {span(results.plan.seeds)}. "
-        f"The target comes from the genie: {targets}."
+        f"{results.target_rule}"
     )
     return Table("frozen", "Frozen points", caption, columns, rows)
 

@@ -31,7 +31,7 @@ from gosc_env.setting.documents import (
     spelling,
 )
 from gosc_env.studies.definition.formulas import as_formula
-from gosc_env.studies.definition.study import CoreEntry, Design, Entry, Options, Study
+from gosc_env.studies.definition.study import WITH_TARGET, CoreEntry, Design, Entry, Options, Study
 
 FORMAT = 1
 SHIPPED = Path(__file__).parent / "shipped"
@@ -43,7 +43,7 @@ _ENTRY_KEYS = (
     *("policy", "family", "options", "grid", "settings"),
     *("environment", "core", "versus", "probe"),
 )
-_ONLY_FOR = {"baseline": "protocol", "targets": "protocol", "matched_uses": "frontier"}
+_ONLY_FOR = {"baseline": WITH_TARGET, "targets": WITH_TARGET, "matched_uses": ("frontier",)}
 _FIRST, _COUNT = Integer(0, 2**62), Integer(1, 2**61)
 
 
@@ -75,8 +75,9 @@ def _study(document: dict[str, Any], name: str, folder: Path) -> Study:
     kinds = ("compare", "frontier", "protocol")
     analysis = choose("analysis", document.get("analysis", "compare"), kinds)
     for key, needed in _ONLY_FOR.items():
-        if key in document and analysis != needed:
-            raise OptionError(f'{key} needs analysis = "{needed}": set that, or drop {key}')
+        if key in document and analysis not in needed:
+            wanted = " or ".join(f'"{kind}"' for kind in needed)
+            raise OptionError(f"{key} needs analysis = {wanted}: set that, or drop {key}")
     with located("environment"):
         shared = _environment(document.get("environment", {}), folder)
     settings = _settings(document, shared, folder)

@@ -6,7 +6,6 @@ from gosc_env.studies.definition.study import Study
 
 
 def oversights(study: Study) -> Iterator[str]:
-    paired = study.analysis != "frontier" or study.matched_uses
     for base in study.settings:
         entries = [entry for entry in study.entries if entry.plays_in(base)]
         families = {entry.family for entry in entries if not entry.probe}
@@ -18,8 +17,6 @@ def oversights(study: Study) -> Iterator[str]:
             start = f"{entry.family!r} is not paired with {entry.versus!r}"
             if entry.probe:
                 yield f"{start}: versus has no effect on a probe."
-            elif not paired:
-                yield f"{start}: in a frontier, versus needs matched_uses."
             elif entry.versus not in families:
                 yield f"{start} in setting {base!r}, where that does not play."
     for name in study.sweep:

@@ -12,6 +12,7 @@ from gosc_env.evaluation.evaluate import MOST_MISSIONS
 
 Options = dict[str, Any]
 GENIE = "genie"
+WITH_TARGET = ("protocol", "frontier")  # analyses that also play the genie, which sets their target
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,8 @@ class Study(Design):
         count, protocol = 0, self.analysis == "protocol"
         for base in self.settings:
             entries = [entry for entry in self.entries if entry.plays_in(base)]
-            count += (sum(entry.size for entry in entries) + protocol) * len(self.seeds)
+            points = sum(entry.size for entry in entries) + (self.analysis in WITH_TARGET)
+            count += points * len(self.seeds)
             count += protocol * len({entry.family for entry in entries}) * len(self.fresh_seeds)
         return count * max(1, sum(map(len, self.sweep.values())))
 

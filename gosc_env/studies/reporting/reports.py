@@ -13,6 +13,7 @@ from gosc_env.atomic import replacing
 from gosc_env.evaluation.csv_files import write_csv
 from gosc_env.evaluation.tables import Table
 from gosc_env.studies.analysis import comparisons, published
+from gosc_env.studies.analysis.crossings import at_target
 from gosc_env.studies.analysis.results import Results
 from gosc_env.studies.analysis.validation import validation_tables
 from gosc_env.studies.errors import StoreError
@@ -78,11 +79,11 @@ def _tables(results: Results) -> list[Table]:
     if plan.analysis == "compare":
         tables = [comparisons.comparison(results)]
     elif plan.analysis == "protocol":
-        tables = [*validation_tables(results), comparisons.points(results)]
+        tables = [at_target(results), *validation_tables(results), comparisons.points(results)]
     else:
         points = comparisons.points(results)
         first = comparisons.matched(results) if plan.matched_uses else comparisons.frontiers(points)
-        tables = [first, points]
+        tables = [at_target(results), first, points]
     tables.append(comparisons.probes(results))
     tables += [published.claims(results, tables), published.means(results)]
     return sorted(tables, key=lambda table: table.detail)

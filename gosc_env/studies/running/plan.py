@@ -24,6 +24,7 @@ from gosc_env.studies.definition.labels import storable, told_apart
 from gosc_env.studies.definition.oversights import oversights
 from gosc_env.studies.definition.study import (
     GENIE,
+    WITH_TARGET,
     Design,
     Entry,
     Options,
@@ -61,7 +62,7 @@ class Cell:
     key: str
     family: str
     label: str
-    role: str  # "policy", "probe", or "target" for the genie that the protocol adds
+    role: str  # "policy", "probe", or "target" for the genie that sets the target
     versus: str | None
     ideal: bool
     task: str
@@ -116,7 +117,7 @@ def make_plan(study: Study) -> tuple[Plan, dict[str, Point]]:
 
 def _expand(study: Study) -> tuple[list[Cell], dict[str, Point], list[str]]:
     genie = Entry(GENIE, GENIE)
-    entries = [*study.entries, *([genie] if study.analysis == "protocol" else [])]
+    entries = [*study.entries, *([genie] if study.analysis in WITH_TARGET else [])]
     variants = [variant for entry in entries for variant in _variants(entry, study)]
     cells: dict[tuple[str, ...], Cell] = {}
     points, notes = {}, []

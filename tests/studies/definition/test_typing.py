@@ -136,7 +136,6 @@ def test_what_may_change_its_meaning_gets_a_warning(tmp_path, capsys, line, word
         ("", 'policy = "gosc"\nfamily = "Raw"\nsettings = "a"', "merged with it"),
         ("", 'policy = "gosc"\nsettings = "a"', "No policy plays in setting 'b'"),
         ("", 'policy = "gosc"\nversus = "raw"', "not paired with 'raw' in setting 'b'"),
-        ('analysis = "frontier"', 'policy = "gosc"\nversus = "raw"', "needs matched_uses"),
         ('analysis = "protocol"\nbaseline = "raw"', 'policy = "gosc"', "does not play in"),
         ("sweep.snr_db = [1, 2]", 'policy = "gosc"', "replaces snr_db = 0"),
     ],

@@ -1,0 +1,95 @@
+"""How often intervals from 100 seeds hold the value from 2,000.
+
+    python benchmarks/interval_coverage.py DIR
+
+It plays the study `at_target` on seeds 0 to 1999, and keeps the missions in DIR, so that it can
+resume. To save time, every point plays the first 200 seeds, and only those that can decide where
+a frontier crosses the target play the rest.
+"""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gosc_env.evaluation import frontiers
+from gosc_env.evaluation.evaluate import play
+from gosc_env.evaluation.frontiers import Sweep
+from gosc_env.evaluation.statistics import Estimate
+from gosc_env.evaluation.tables import OUTCOMES, show
+from gosc_env.studies import load_study
+from gosc_env.studies.running.plan import Cell, make_plan
+
+SEEDS, PILOT, BLOCK = 2000, 200, 100
+RARELY = 0.02  # a point that decides the crossing in fewer of the pilot's resamples is dropped
+
+PLAN, POINTS = make_plan(load_study("at_target"))
+
+
+def missions(cell: Cell, count: int, folder: Path) -> Any:
+    """The channel uses and the losses on the first `count` seeds, shaped (2, count)."""
+    point, outcome = POINTS[cell.key], OUTCOMES[cell.task]
+    path = folder / f"{cell.setting} {cell.family} {cell.label}.npy"
+    known = np.load(path) if path.exists() else np.empty((2, 0))
+    if known.shape[1] < count:
+        new = play(point.policy, point.config, np.arange(known.shape[1], count))
+        loss = -outcome.better * outcome.scale * new[outcome.column]
+        np.save(path, known := np.hstack([known, [new["channel_uses"], loss]]))
+    return known[:, :count]
+
+
+def sweep_of(cells: list[Cell], count: int, folder: Path) -> Sweep:
+    return Sweep(*np.stack([missions(cell, count, folder) for cell in cells], axis=1))
+
+
+def deciding(pilot: Sweep, target: Any) -> list[int]:
+    """The points without which the crossing would move.
+
+    The resamples have 67 seeds, so that they stray as far as a new block does from the pilot.
+    """
+    picks = np.random.default_rng(0).integers(PILOT, size=(2000, PILOT * BLOCK // (PILOT + BLOCK)))
+    distinct = np.sort(np.unique(pilot.uses, axis=0, return_index=True)[1])
+    uses, loss = (part[distinct].T[picks].mean(1) for part in pilot)
+    aim = target[picks].mean(1)
+    with_all = frontiers.uses_at(uses, loss, aim)
+
+    def moves(point: int) -> float:
+        others = (np.delete(part, point, axis=1) for part in (uses, loss))
+        return np.mean(~np.isclose(frontiers.uses_at(*others, aim), with_all))
+
+    return [point for place, point in enumerate(distinct) if moves(place) >= RARELY]
+
+
+def estimates(sweeps: list[Sweep], target: Any, seeds: Any) -> list[Estimate]:
+    """GOSC's channel uses at the target, the periodic family's, and their ratio."""
+    gosc, periodic = (
+        frontiers.crossing(Sweep(sweep.uses[:, seeds], sweep.loss[:, seeds]), target[seeds])
+        for sweep in sweeps
+    )
+    return [gosc.estimate(), periodic.estimate(), periodic.over(gosc)]
+
+
+def played(setting: str, folder: Path) -> tuple[list[Sweep], Any]:
+    (genie,), sweeps = PLAN.by_setting("target")[setting]["genie"], []
+    target = PLAN.targets[genie.task] * missions(genie, SEEDS, folder)[1]
+    for cells in PLAN.by_setting()[setting].values():
+        kept = deciding(sweep_of(cells, PILOT, folder), target[:PILOT])
+        sweeps.append(sweep_of([cells[index] for index in kept], SEEDS, folder))
+    return sweeps, target
+
+
+def main(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for setting in PLAN.by_setting():
+        sweeps, target = played(setting, folder)
+        blocks = np.arange(SEEDS).reshape(-1, BLOCK)
+        whole, *parts = (estimates(sweeps, target, seeds) for seeds in [blocks.ravel(), *blocks])
+        print(f"{setting}: target {abs(target.mean()):.1f}", flush=True)
+        for index, name in enumerate(["GOSC", "tuned periodic", "ratio"]):
+            held = sum(p[index].low <= whole[index].value <= p[index].high for p in parts)
+            print(f"  {name:16}{show(whole[index], '', '[]'):28}held by {held} of {len(parts)}")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -1,0 +1,82 @@
+"""What the figures share. A policy has its own marker and dashes, so that grey print works."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from matplotlib import ticker
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from rich.cells import cell_len
+
+from gosc_env.evaluation.tables import Row
+from gosc_env.studies.reporting.lettering import lettered
+
+# Okabe and Ito's palette for colour-blind readers, with grey in place of its yellow.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+_MARKERS = "osD^vPX<>p*h"
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+IDEAL: Any = {"color": "#555555", "linestyle": (0, (6, 3)), "marker": "", "linewidth": 1}
+_WIDTH = 7.2  # inches: the text of a two-column page
+MOST_PANELS = 36
+USES_AXIS = "uplink channel uses"
+
+Styles = dict[str, dict[str, Any]]
+
+
+def grouped(rows: list[Row], key: Callable[[Row], Any]) -> dict[Any, list[Row]]:
+    groups: dict[Any, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(key(row), []).append(row)
+    return groups
+
+
+def family_of(row: Row) -> str:
+    return row["family"]
+
+
+def styles_for(rows: list[Row], name: Callable[[Row], str]) -> Styles:
+    groups = grouped(rows, name)
+    real = [label for label, part in groups.items() if not all(row["cell"].ideal for row in part)]
+    styles: Styles = {
+        label: {
+            "color": _COLOURS[index % len(_COLOURS)],
+            "marker": _MARKERS[index % len(_MARKERS)],
+            "linestyle": _DASHES[index % len(_DASHES)],
+        }
+        for index, label in enumerate(real)
+    }
+    return styles | {label: IDEAL for label in groups if label not in styles}
+
+
+def add_legend(figure: Figure, styles: Styles, height: float, **marks: dict[str, Any]) -> None:
+    """Also sizes the figure: `height` is that of the plots."""
+    labels = [lettered(label) for label in [*styles, *marks]]
+    lines = [label.split("\n") for label in labels]
+    widest = max(cell_len(line) for label in lines for line in label)
+    across = max(1, min(len(labels), 5, 105 // (widest + 9)))
+    handles = [Line2D([], [], **style) for style in [*styles.values(), *marks.values()]]
+    legend = figure.legend(
+        handles, ["-"] * len(labels), loc="outside lower center", ncols=across, frameon=False
+    )
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)  # a legend hides labels that start with an underscore
+    down = math.ceil(len(labels) / across) * max(map(len, lines))
+    figure.set_size_inches(_WIDTH, height + 0.1 + 0.2 * down)
+
+
+def logarithmic(axes: Any, which: str, values: list[float]) -> None:
+    """With plain numbers at the ticks. Zero has no place on it, so that makes it linear."""
+    axis = getattr(axes, f"{which}axis")
+    if values and min(values) > 0:
+        axes.set(**{f"{which}scale": "log"})
+        reach = max(values) / min(values)
+        steps = (1,) if reach > 150 else (1, 3) if reach > 11 else (1, 2, 5)
+        even = ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
+        axis.set_major_locator(ticker.LogLocator(subs=steps) if reach > 6 else even)
+        axis.set_minor_formatter(ticker.NullFormatter())
+    axis.set_major_formatter(lambda x, _: f"{x / 1000:g}k" if x >= 1000 else f"{x:g}")
+
+
+def values_of(rows: list[Row], key: str) -> list[float]:
+    return [row[key].value for row in rows]
