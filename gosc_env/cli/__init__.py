@@ -11,7 +11,7 @@ from gosc_env.cli.terminal import echo, spell_out_what_cannot_print
 from gosc_env.errors import GoscError, unknown
 
 # Each command is the `command` of the module of that name. It is imported only when needed.
-_COMMANDS = ("compare", "policies", "watch", "run", "reproduce", "report", "train")
+_COMMANDS = ("compare", "leaderboard", "policies", "watch", "run", "reproduce", "report", "train")
 _INTERRUPTED = 130
 
 

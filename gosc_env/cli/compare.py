@@ -7,7 +7,8 @@ from typing import Any
 
 import click
 
-from gosc_env.cli.flags import PoliciesCommand, read_policies
+from gosc_env.cli.flags import PoliciesCommand
+from gosc_env.cli.lineup import read_lineup
 from gosc_env.cli.terminal import echo, print_table
 from gosc_env.config import Config
 from gosc_env.control.cores import Steered
@@ -20,17 +21,6 @@ from gosc_env.evaluation.tables import FAMILY, OUTCOMES, Column, Table
 from gosc_env.frames import DataFrame, Series
 from gosc_env.sim.metrics import METRICS
 
-_DEFAULT = (
-    "gosc",
-    "periodic",
-    "suppressing",
-    "semantic",
-    "raw",
-    "natural_language",
-    "report_only",
-    "random",
-    "genie",
-)
 _TASK_COST = {"search": "slots", "rescue": "survivors not saved"}
 
 
@@ -55,8 +45,11 @@ _TASK_COST = {"search": "slots", "rescue": "survivors not saved"}
 def command(
     words: tuple[str, ...], seeds: int, first_seed: int, workers: int | None, csv: Path | None
 ) -> None:
-    """Play policies on the same missions, and compare each with the first."""
-    policies, options = read_policies(words, _DEFAULT)
+    """Play policies on the same missions, and compare each with the first.
+
+    With no policy named, it plays the tuned baselines, the learned ones and the references.
+    """
+    policies, options = read_lineup(words)
     warnings.simplefilter("ignore", OptionOverruled)  # it is said under the tables
     configs = {label: configure(policy, **options) for label, policy in policies.items()}
     if csv and not (csv.exists() or (csv.parent.is_dir() and os.access(csv.parent, os.W_OK))):

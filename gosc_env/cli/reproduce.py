@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from gosc_env.cli.flags import parse_value
-from gosc_env.cli.studies import run_and_report, running_options
+from gosc_env.cli.studies import policy_option, run_and_report, running_options
 from gosc_env.cli.terminal import echo
 from gosc_env.control.cores import find_core
 from gosc_env.errors import OptionError
@@ -27,7 +27,8 @@ def _llm_options(command: Callable[..., None]) -> Any:
 
 @click.command("reproduce")
 @click.argument("names", nargs=-1, metavar="[STUDY]...")
-@running_options
+@policy_option
+@running_options()
 @click.option("--list", "listing", is_flag=True, help="List the studies, and run nothing.")
 @click.option("--show", is_flag=True, help="Print one study's file, to copy and change.")
 @_llm_options

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from gosc_env.cli.studies import run_and_report, running_options
+from gosc_env.cli.studies import policy_option, run_and_report, running_options
 from gosc_env.errors import OptionError
 from gosc_env.studies.definition.files import load_study, shipped_studies
 
@@ -14,7 +14,8 @@ from gosc_env.studies.definition.files import load_study, shipped_studies
 @click.argument(
     "files", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="STUDY.toml..."
 )
-@running_options
+@policy_option
+@running_options()
 def command(files: tuple[Path, ...], **running: Any) -> None:
     """Run your own study files.
 

@@ -1,4 +1,4 @@
-"""What `gosc run`, `gosc reproduce` and `gosc report` share."""
+"""What `gosc run`, `gosc reproduce`, `gosc leaderboard` and `gosc report` share."""
 
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -13,48 +13,54 @@ from gosc_env.studies.definition.study import Study
 from gosc_env.studies.reporting.reports import PAGE, Section, write_report
 from gosc_env.studies.runner import play_studies
 
-_OPTIONS = (
-    click.option(
-        "--out",
-        default="results",
-        type=click.Path(file_okay=False, path_type=Path),
-        show_default=True,
-        help="The folder for missions and reports. A run resumes from what it holds.",
-    ),
-    click.option(
-        "--policy",
-        "policies",
-        multiple=True,
-        metavar="POLICY[,OPTION=VALUE]...",
-        help="Add a name or module:Class. Repeat it with other options to have it tuned.",
-    ),
-    click.option(
-        "--seeds",
-        type=click.IntRange(1),
-        help="Evaluation seeds, and as many fresh ones.  [default: the study's]",
-    ),
-    click.option("--workers", type=click.IntRange(1), help="Local cores to use.  [default: all]"),
-    click.option(
-        "--scheduler",
-        metavar="ADDRESS",
-        help="Run on a Dask cluster instead: its address, or its scheduler file.",
-    ),
+Decorator = Callable[[Callable[..., None]], Any]
+
+policy_option = click.option(
+    "--policy",
+    "policies",
+    multiple=True,
+    metavar="POLICY[,OPTION=VALUE]...",
+    help="Add a name or module:Class. Repeat it with other options to have it tuned.",
 )
+_SEEDS = "Evaluation seeds, and as many fresh ones.  [default: the study's]"
 
 
-def running_options(command: Callable[..., None]) -> Any:
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
+def running_options(seeds: str = _SEEDS) -> Decorator:
+    """The flags that say where studies run, and on how many seeds. `seeds` is that flag's help."""
+    options = [
+        click.option(
+            "--out",
+            default="results",
+            type=click.Path(file_okay=False, path_type=Path),
+            show_default=True,
+            help="The folder for missions and reports. A run resumes from what it holds.",
+        ),
+        click.option("--seeds", type=click.IntRange(1), help=seeds),
+        click.option(
+            "--workers", type=click.IntRange(1), help="Local cores to use.  [default: all]"
+        ),
+        click.option(
+            "--scheduler",
+            metavar="ADDRESS",
+            help="Run on a Dask cluster instead: its address, or its scheduler file.",
+        ),
+    ]
+
+    def decorate(command: Callable[..., None]) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
 
 
 def run_and_report(
     studies: Sequence[Study],
     out: Path,
-    policies: Sequence[str],
     seeds: int | None,
     workers: int | None,
     scheduler: str | None,
+    policies: Sequence[str] = (),
 ) -> None:
     studies = [
         _with_policies(study.scaled(seeds) if seeds else study, policies) for study in studies

@@ -63,7 +63,10 @@ def matched_difference(
     """`loss_at` of `first` minus that of `second`. Each resample draws both frontiers anew."""
     if np.isnan(value := loss_at(first, uses) - loss_at(second, uses)):
         return Estimate(value, np.nan, np.nan)
-    ours, theirs = (_loss_at(*map(resampled_means, sweep), uses) for sweep in (first, second))
+    ours, theirs = (
+        _loss_at(resampled_means(cost), resampled_means(loss), uses)
+        for cost, loss in (first, second)
+    )
     return from_resamples(value, ours - theirs, confidence)
 
 

@@ -1,5 +1,6 @@
 """Intervals over seeds. Comparisons are paired: entry i of both samples is the same mission."""
 
+import math
 import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -18,6 +19,9 @@ class Estimate(NamedTuple):
     high: float
 
 
+UNKNOWN = Estimate(np.nan, np.nan, np.nan)
+
+
 def mean(sample: Any, confidence: float = 0.95) -> Estimate:
     """With Student's t interval."""
     from scipy import special  # slow to import, and policies import this module
@@ -29,6 +33,20 @@ def mean(sample: Any, confidence: float = 0.95) -> Estimate:
     error = values.std(ddof=1) / np.sqrt(len(values))
     half = float(special.stdtrit(len(values) - 1, (1 + confidence) / 2) * error)
     return Estimate(centre, centre - half, centre + half)
+
+
+def mean_over_runs(*samples: Any) -> Estimate:
+    """The mean of a sample shaped (training runs, seeds), or the sum of the means of several.
+
+    Its margin is the root of the summed squares of two t margins: one over seeds, and one over
+    runs. With three runs, that errs on the wide side, whereas Welch's interval is too narrow.
+    Samples with the same number of runs are paired by run.
+    """
+    by_seed, by_run = mean(sum(sample.mean(0) for sample in samples)), dict[int, Any]()
+    for sample in (sample for sample in samples if len(sample) > 1):
+        by_run[len(sample)] = by_run.get(len(sample), 0) + sample.mean(1)
+    half = math.hypot(*(part.high - part.value for part in [by_seed, *map(mean, by_run.values())]))
+    return Estimate(by_seed.value, by_seed.value - half, by_seed.value + half)
 
 
 def difference(first: Any, second: Any, confidence: float = 0.95) -> Estimate:

@@ -3,7 +3,7 @@
 from gosc_env.studies.definition.files import load_study, shipped_studies
 from gosc_env.studies.definition.study import Study
 from gosc_env.studies.errors import StoreError, WorkerError
-from gosc_env.studies.library import read_missions, report, run_protocol, run_study
+from gosc_env.studies.library import read_missions, report, run_leaderboard, run_protocol, run_study
 
 __all__ = [
     "StoreError",
@@ -12,6 +12,7 @@ __all__ = [
     "load_study",
     "read_missions",
     "report",
+    "run_leaderboard",
     "run_protocol",
     "run_study",
     "shipped_studies",

@@ -4,7 +4,7 @@ import contextlib
 import json
 import os
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from gosc_env.checks import SEED, Number, is_list, refuse
@@ -13,6 +13,8 @@ from gosc_env.errors import OptionError, warn
 from gosc_env.evaluation.evaluate import MOST_MISSIONS
 from gosc_env.frames import DataFrame
 from gosc_env.setting.documents import as_label, choose
+from gosc_env.studies.definition import suite
+from gosc_env.studies.definition.entrants import Run
 from gosc_env.studies.definition.files import load_study
 from gosc_env.studies.definition.study import Design, Entry, Study
 from gosc_env.studies.reporting.reports import Section, read_sections, write_report
@@ -20,6 +22,7 @@ from gosc_env.studies.runner import play_studies
 from gosc_env.studies.running.store import open_store
 
 Folder = str | os.PathLike[str]
+_GROUPS = 'a dict such as {"mine": [policy, ...]}'
 
 
 def run_study(
@@ -96,19 +99,11 @@ def run_protocol(
     1.25 in search, 0.9 in rescue). Each row is paired with `baseline` (default: the last family).
     With `out`, the missions and a report are kept there. Other options are the environment's.
     """
-    if not (isinstance(families, Mapping) and families):
-        raise refuse("families", 'a dict such as {"mine": [policy, ...]}', families)
+    groups = _groups("families", families)
+    if not groups:
+        raise refuse("families", _GROUPS, families)
     task = Config.from_options(**options).task
-    entries: list[Entry] = []
-    for family, members in families.items():
-        policies = members if is_list(members) else [members]
-        if not len(policies):
-            raise refuse(f"family {family!r}", "a list with at least one policy", members)
-        label = as_label("a family's name", family)
-        if any(entry.family == label for entry in entries):
-            raise OptionError(f"two families are named {label!r}: rename one")
-        entries += [Entry(label, policy) for policy in policies]
-    labels = dict.fromkeys(entry.family for entry in entries)
+    entries = [Entry(label, policy) for label, policies in groups.items() for policy in policies]
     factors = {} if target is None else {task: Number(1e-3, 1e3)("target", target)}
     study = Study(
         name="protocol",
@@ -117,7 +112,7 @@ def run_protocol(
         analysis="protocol",
         seeds=_checked("seeds", seeds),
         fresh_seeds=_checked("fresh_seeds", fresh_seeds),
-        baseline=None if baseline is None else choose("baseline", baseline, labels),
+        baseline=None if baseline is None else choose("baseline", baseline, groups),
         targets=Design(name="").targets | factors,
         settings={task: options},
         entries=tuple(entries),
@@ -129,6 +124,56 @@ def run_protocol(
     frame = tables["validation"].frame()
     frame.insert(2, "point", [row["point"] for row in tables["validation"].rows])
     return frame
+
+
+def run_leaderboard(
+    policies: Mapping[str, Any],
+    out: Folder,
+    *,
+    seeds: int = len(suite.SEEDS),
+    tracks: str | Sequence[str] = tuple(suite.TRACKS),
+    scenarios: str | Sequence[str] = suite.SCENARIOS,
+    tasks: str | Sequence[str] = suite.TASKS,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> dict[str, DataFrame]:
+    """Rank policies beside the baselines, write the report in `out`, and return each track's table.
+
+    `policies` gives each name a policy, or a list with one for each training run.
+    """
+    entrants = {name: list(map(Run, runs)) for name, runs in _groups("policies", policies).items()}
+    part = [
+        _some("track", tracks, suite.TRACKS),
+        _some("scenario", scenarios, suite.SCENARIOS),
+        _some("task", tasks, suite.TASKS),
+    ]
+    studies = [study.scaled(seeds) for study in suite.suite(entrants, *part)]
+    play_studies(studies, out, workers, scheduler, progress)
+    sections = write_report(out)
+    tables = {study.name: _announced(sections, study.name).tables for study in studies}
+    return {name.partition("_")[2]: its["leaderboard"].frame() for name, its in tables.items()}
+
+
+def _groups(what: str, given: Any) -> dict[str, list[Any]]:
+    """The policies under each label."""
+    if not isinstance(given, Mapping):
+        raise refuse(what, _GROUPS, given)
+    groups: dict[str, list[Any]] = {}
+    for name, members in given.items():
+        policies = list(members) if is_list(members) else [members]
+        if not policies:
+            raise refuse(f"family {name!r}", "a list with at least one policy", members)
+        if (label := as_label("a family's name", name)) in groups:
+            raise OptionError(f"two families are named {label!r}: rename one")
+        groups[label] = policies
+    return groups
+
+
+def _some(what: str, given: Any, choices: Iterable[str]) -> list[str]:
+    if not len(names := given if is_list(given) else [given]):
+        raise refuse(f"{what}s", f"one or more of {', '.join(choices)}", given)
+    return [choose(what, name, choices) for name in names]
 
 
 def _checked(name: str, seeds: Any) -> range:

@@ -7,6 +7,7 @@ import pytest
 
 import gosc_env
 from gosc_env.cli import main
+from gosc_env.cli.lineup import read_lineup
 from gosc_policies import GOSC, Periodic
 from missions import SHIPPED
 
@@ -23,12 +24,25 @@ class Mine(AgentPolicy):
 """
 
 
-def test_the_default_comparison(capsys):
-    main(["compare", "--task", "rescue", "--seeds", "4"])
+def test_the_default_comparison(capsys, tmp_path):
+    words = ["--task", "rescue", "--seeds", "4", "--workers", "1", "--csv"]
+    main(["compare", *words, str(tmp_path / "a.csv")])
     out = capsys.readouterr().out
-    saved = gosc_env.evaluate("gosc", range(4), task="rescue")["saved_fraction"].mean()
-    assert all(name in out for name in SHIPPED)
-    assert f"{100 * saved:.1f} ±" in out and "Paired with gosc" in out
+    labels = pd.read_csv(tmp_path / "a.csv")["policy"].unique().tolist()
+    assert labels[2:4] == ["learned", "mappo"] and {*SHIPPED[3:], "learned_notes"} < {*labels}
+    assert f"Paired with {labels[0]}" in out and "tuned for this setting" in out
+    main(["compare", *labels[:2], "gosc_tuned", "periodic_tuned", *words, str(tmp_path / "b.csv")])
+    first, typed = (pd.read_csv(tmp_path / name)["objective"] for name in ("a.csv", "b.csv"))
+    assert typed.tolist() == first[:8].tolist() * 2
+
+
+def test_a_flag_replaces_the_tuned_points_and_what_cannot_play_is_left_out(capsys):
+    policies, _ = read_lineup(["--price=1e-3", "--control", "comm"])
+    assert policies["gosc"].price == 1e-3 and {*SHIPPED, "learned"} < {*policies}
+    out = capsys.readouterr().out
+    assert "sectors is left out" in out and "sectors" not in policies and "not tuned" in out
+    read_lineup(["--n-agents", "3"])
+    assert "nearest shipped scenario" in capsys.readouterr().out
 
 
 def test_flags_reach_the_env_and_the_policies(tmp_path):

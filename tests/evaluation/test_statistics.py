@@ -49,6 +49,23 @@ def test_intervals_cover_the_truth_95_times_in_100(estimate, truth, monkeypatch)
     assert fewest <= covered <= most
 
 
+@pytest.mark.parametrize(("runs", "spread"), [(1, 0), (3, 0), (3, 4), (3, 20), (10, 20)])
+def test_intervals_cover_training_runs_as_well_as_missions(runs, spread):
+    rng, trials = np.random.default_rng(2), 1000
+    samples = (missions(rng, *rng.normal(70, spread, runs)) for _ in range(trials))
+    covered = sum(low <= 70 <= high for _, low, high in map(statistics.mean_over_runs, samples))
+    fewest, most = stats.binom.interval(0.999, trials, 0.95)
+    assert covered >= fewest
+    assert covered <= most or (runs > 1 and spread < 20)  # wide where runs hardly differ
+
+
+def test_one_run_has_the_usual_interval_and_sums_are_paired():
+    (sample,) = one = missions(np.random.default_rng(0), 70)
+    assert statistics.mean_over_runs(one) == pytest.approx(statistics.mean(sample))
+    several = sample + np.arange(3)[:, None]
+    assert statistics.mean_over_runs(several + 1, -several) == pytest.approx((1, 1, 1))
+
+
 def test_the_bootstrap_is_seeded_and_paired():
     noise = np.random.default_rng(0).normal(70, 30, SEEDS)
     assert statistics.difference(noise + 1, noise) == pytest.approx((1, 1, 1))

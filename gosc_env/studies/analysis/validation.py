@@ -71,7 +71,8 @@ def _validation(results: Results, rows: list[Row]) -> Table:
     ]
     caption = (
         f"Frozen points on fresh seeds {span(results.plan.fresh_seeds)}, with 95% paired bootstrap "
-        "intervals. A positive margin meets the target with room."
+        "intervals that leave out the luck of choosing those points. A positive margin meets the "
+        "target with room."
     )
     if references:
         caption += (

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from gosc_env.evaluation.statistics import Estimate
 from gosc_env.evaluation.tables import Row, Table
-from gosc_env.studies.reporting import frontier_chart
+from gosc_env.studies.reporting import frontier_chart, score_chart
 from gosc_env.studies.reporting.lettering import fonts_for, lettered
 from gosc_env.studies.reporting.styles import (
     MOST_PANELS,
@@ -73,6 +73,9 @@ class Chart(NamedTuple):
 
 
 def draw_charts(tables: dict[str, Table]) -> Iterator[Chart]:
+    if standings := _rows(tables, "leaderboard"):
+        scores = _rows(tables, "scores")
+        yield _chart("scores", score_chart.CAPTION, score_chart.draw, standings, scores)
     for name, (chart, caption) in _RATIOS.items():
         if rows := [row for row in _rows(tables, name) if _has_ratio(row)]:
             yield _chart(chart, caption, _ratios, rows)

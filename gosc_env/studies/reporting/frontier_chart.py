@@ -54,7 +54,7 @@ def draw(figure: Figure, rows: list[Row], targets: list[Row], frozen: list[Row])
     settings = list(grouped(rows, lambda row: row["setting"]).items())[:MOST_PANELS]
     across = min(len(settings), 2 + (len(settings) > 12))
     down = math.ceil(len(settings) / across)
-    labels, marks = {}, {}
+    labels, marks = {}, Styles()
     for index, (setting, part) in enumerate(settings):
         axes = figure.add_subplot(down, across, index + 1)
         labels[axes] = _panel(axes, part, styles)

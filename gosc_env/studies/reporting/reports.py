@@ -15,9 +15,10 @@ from gosc_env.evaluation.tables import Table
 from gosc_env.studies.analysis import comparisons, published
 from gosc_env.studies.analysis.crossings import at_target
 from gosc_env.studies.analysis.results import Results
+from gosc_env.studies.analysis.scores import leaderboard_tables
 from gosc_env.studies.analysis.validation import validation_tables
 from gosc_env.studies.errors import StoreError
-from gosc_env.studies.reporting import formats
+from gosc_env.studies.reporting import formats, marl_eval
 from gosc_env.studies.running.plan import Plan
 from gosc_env.studies.running.store import open_store
 
@@ -56,6 +57,10 @@ class Section:
             *[unfinished] * (not self.tables),
         ]
 
+    @property
+    def has_published_figures(self) -> bool:
+        return "published" in self.tables or "means" in self.tables
+
     def agreement(self, name: str) -> str:
         rows = self.tables[name].rows if name in self.tables else []
         return f"{sum(row['agrees'] for row in rows)} of {len(rows)}" if rows else ""
@@ -78,6 +83,8 @@ def _tables(results: Results) -> list[Table]:
     plan = results.plan
     if plan.analysis == "compare":
         tables = [comparisons.comparison(results)]
+    elif plan.analysis == "leaderboard":
+        tables = leaderboard_tables(results)
     elif plan.analysis == "protocol":
         tables = [at_target(results), *validation_tables(results), comparisons.points(results)]
     else:
@@ -115,6 +122,8 @@ def _write_section(section: Section, folder: Path) -> None:
         write_csv(table.frame(), folder / f"{name}.csv")
         files[f"{name}.md"] = formats.markdown(table).encode()
         files[f"{name}.tex"] = formats.latex(table, section.plan.title).encode()
+    if "leaderboard" in section.tables:
+        files[marl_eval.FILE] = marl_eval.marl_eval_json(section.plan.name, section.tables)
     for chart in section.charts:
         files |= {f"{chart.name}.png": chart.png, f"{chart.name}.pdf": chart.pdf}
     for name, content in files.items():

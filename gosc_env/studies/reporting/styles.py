@@ -17,7 +17,7 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#
 _MARKERS = "osD^vPX<>p*h"
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 IDEAL: Any = {"color": "#555555", "linestyle": (0, (6, 3)), "marker": "", "linewidth": 1}
-_WIDTH = 7.2  # inches: the text of a two-column page
+WIDTH = 7.2  # inches: the text of a two-column page
 MOST_PANELS = 36
 USES_AXIS = "uplink channel uses"
 
@@ -62,7 +62,7 @@ def add_legend(figure: Figure, styles: Styles, height: float, **marks: dict[str,
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)  # a legend hides labels that start with an underscore
     down = math.ceil(len(labels) / across) * max(map(len, lines))
-    figure.set_size_inches(_WIDTH, height + 0.1 + 0.2 * down)
+    figure.set_size_inches(WIDTH, height + 0.1 + 0.2 * down)
 
 
 def logarithmic(axes: Any, which: str, values: list[float]) -> None:

@@ -35,7 +35,7 @@ from gosc_env.studies.definition.study import (
 )
 
 Note = Callable[[str], None]
-_INTERFACE = {"control", "observation", "action", "allocation"}
+_INTERFACE = {"control", "observation", "action", "allocation", "note_bits"}
 _WITHOUT_EFFECT = {"scenario", "render_mode"}
 _DEFAULTS = vars(Config())
 _RADIO = {"channel", "coding_gap_db", "shared_budget"}

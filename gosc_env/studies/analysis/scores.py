@@ -1,0 +1,111 @@
+"""The leaderboard's tables. The points of a family in a setting are its training runs."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gosc_env.evaluation.statistics import UNKNOWN, mean_over_runs
+from gosc_env.evaluation.tables import FAMILY, OUTCOMES, POINT, SETTING, USES, Column, Row, Table
+from gosc_env.studies.analysis.results import Results, span
+from gosc_env.studies.definition.study import GENIE
+from gosc_env.studies.definition.suite import FLOOR
+
+_RUNS = Column("runs", "runs", "d")
+_SCALE = f"A score is 0 at the objective of {FLOOR} and 1 at the genie's."
+
+
+def leaderboard_tables(results: Results) -> list[Table]:
+    rows = [row for setting in results.settings for row in _setting(results, setting)]
+    return [_standings(results, rows), _by_setting(results, rows)]
+
+
+def _setting(results: Results, setting: str) -> list[Row]:
+    """Beside its figures, a row has `samples` of its missions, each shaped (runs, seeds)."""
+    families = results.settings[setting]
+    outcome, samples = OUTCOMES[families[GENIE][0].task], {}
+    for family, cells in families.items():
+        tables = [results.missions(cell) for cell in cells]
+        samples[family] = {
+            "objective": np.array([table["objective"] for table in tables]),
+            "outcome": np.array([table[outcome.column] * outcome.scale for table in tables]),
+            "channel_uses": np.array([table["channel_uses"] for table in tables]),
+        }
+    rows = []
+    for family, (cell, *more) in families.items():
+        score = _scores(*(samples[name]["objective"] for name in (family, FLOOR, GENIE)))
+        own = samples[family] | {"score": score}
+        row = {"cell": cell, "setting": setting, "family": family, "runs": 1 + len(more)}
+        row |= {"point": "" if more else cell.label, "samples": own}
+        rows.append(row | {key: mean_over_runs(sample) for key, sample in own.items()})
+    return rows
+
+
+def _scores(objective: Any, floor: Any, genie: Any) -> Any:
+    """A value for each mission, whose mean is the score, and whose spread is the score's.
+
+    The score is a ratio of two means. This is its first-order expansion (the delta method), so
+    the luck of both ends of the scale counts too.
+    """
+    gain, gap = floor - objective, floor - genie
+    if gap.mean() <= 0:
+        return np.full_like(gain, np.nan)
+    score = gain.mean() / gap.mean()
+    return score + (gain - score * gap) / gap.mean()
+
+
+def _standings(results: Results, entered: list[Row]) -> Table:
+    count = len(results.settings)
+    names = dict.fromkeys(row["family"] for row in entered)
+    rows = [_standing([r for r in entered if r["family"] == name], results) for name in names]
+    rows.sort(key=lambda row: math.inf if math.isnan(score := row["score"][0]) else -score)
+    rivals = [row for row in rows if row["shares"] and not row["cell"].ideal]
+    for row in rivals[1:]:
+        row["behind"] = mean_over_runs(*row["shares"], *(-s for s in rivals[0]["shares"]))
+    partial = any(not row["shares"] for row in rows)
+    columns = [
+        FAMILY,
+        *[_RUNS] * any(row["runs"] > 1 for row in rows),
+        *[Column("settings", f"settings of {count}", "d")] * partial,
+        Column("score", "mean score", ".3f", "±", "marks"),
+        Column("behind", "Δ to the leader", "+.3f", "[]"),
+        *(Column(setting, setting, "", "±") for setting in results.settings),
+    ]
+    caption = (
+        f"The objective in each setting (lower is better) on seeds {span(results.plan.seeds)}, and "
+        f"the mean score over the settings. {_SCALE} The 95% intervals cover missions, and "
+        "training runs where there are several. Δ is the difference in mean score, paired by seed. "
+        "* marks the ideal channel, on which a policy cannot lead."
+    ) + " A policy that did not play every setting has no mean score." * partial
+    return Table("leaderboard", "Leaderboard", caption, columns, rows)
+
+
+def _standing(entered: list[Row], results: Results) -> Row:
+    """Its `shares` add up to the mean score. It has none unless it played every setting."""
+    count, first = len(results.settings), entered[0]
+    shares = [row["samples"]["score"] / count for row in entered] * (len(entered) == count)
+    return {
+        "cell": first["cell"],
+        "family": first["family"],
+        "runs": min(row["runs"] for row in entered),
+        "settings": len(entered),
+        "shares": shares,
+        "score": mean_over_runs(*shares) if shares else UNKNOWN,
+        "marks": "*" * any(row["cell"].ideal for row in entered),
+        **dict.fromkeys(results.settings, UNKNOWN),
+        **{row["setting"]: row["objective"] for row in entered},
+    }
+
+
+def _by_setting(results: Results, rows: list[Row]) -> Table:
+    places = list(results.settings)
+    rows = sorted(rows, key=lambda row: (places.index(row["setting"]), row["objective"].value))
+    columns = [
+        *(SETTING, FAMILY, POINT, _RUNS),
+        Column("objective", "objective", "", "±"),
+        Column("score", "score", ".3f", "±"),
+        Column("outcome", results.heading, ".1f", "±"),
+        USES,
+    ]
+    caption = f"Means per mission on seeds {span(results.plan.seeds)}, with 95% intervals. {_SCALE}"
+    return Table("scores", "Each setting in detail", caption, columns, rows, detail=True)

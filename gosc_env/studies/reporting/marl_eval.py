@@ -1,0 +1,43 @@
+"""A leaderboard in the JSON layout that marl-eval reads."""
+
+import itertools
+import json
+from typing import Any
+
+import numpy as np
+
+from gosc_env.evaluation.tables import Row, Table
+from gosc_env.studies.definition.labels import told_apart
+from gosc_env.studies.definition.suite import VERSION
+
+FILE = "marl_eval.json"
+
+
+def marl_eval_json(study: str, tables: dict[str, Table]) -> bytes:
+    """marl-eval wants every algorithm in every task, with as many runs, and no comma in a name.
+
+    So a policy that did not play every setting is left out, and a single run is repeated.
+    """
+    whole = [row["family"] for row in tables["leaderboard"].rows if row["shares"]]
+    names = dict(zip(whole, told_apart(n.replace(",", ";").lower() for n in whole), strict=True))
+    rows = [row for row in tables["scores"].rows if row["family"] in names]
+    most, tasks = max(row["runs"] for row in rows), dict[str, Any]()
+    for family, row in itertools.product(names, rows):
+        if row["family"] == family:
+            tasks.setdefault(row["setting"].replace(" ", "_"), {})[names[family]] = _runs(row, most)
+    return json.dumps({f"gosc_{study}_v{VERSION}": tasks}, separators=(",", ":")).encode()
+
+
+def _runs(row: Row, most: int) -> dict[str, Any]:
+    samples = row["samples"]
+    metrics = {"return": -samples["objective"], "channel_uses": samples["channel_uses"]}
+    if np.isfinite(samples["score"]).all():
+        metrics["score"] = samples["score"].mean(1, keepdims=True)
+    runs = [
+        {name: sample[run].round(6).tolist() for name, sample in metrics.items()}
+        for run in range(row["runs"])
+    ]
+    return {
+        f"run_{number}": {"step_1": {"step_count": 0, **run}, "absolute_metrics": run}
+        for number, run in enumerate(runs * most if len(runs) == 1 else runs, 1)
+    }
