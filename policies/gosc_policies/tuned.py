@@ -31,11 +31,11 @@ class _Tuned(Shipped):
         return self._policy(config).needs(config)
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
-        view.keep(type(self), lambda: self._policy(view.config)).communicate(view, actions)
+        view.keep((_Tuned, self._family), lambda: self._policy(view.config)).communicate(view, actions)
 
     def _policy(self, config: Config) -> Policy:
         name, options = self.point(config)
-        return POLICIES[name](**options)  # type: ignore[no-any-return]
+        return POLICIES[name](**options)
 
 
 @dataclass

@@ -173,3 +173,20 @@ def test_a_policy_loads_from_a_file_anywhere(tmp_path, monkeypatch):
         make_policy(f"{tmp_path}/json.py:Mine")
     with pytest.raises(OptionError, match="raw takes no options: drop price"):
         make_policy("raw", price=1)
+
+
+@pytest.mark.parametrize("task", ["search", "rescue"])
+@pytest.mark.parametrize(
+    ("world", "trained_in"),
+    [
+        ({"failures": 1}, (3, 0)),
+        ({"scenario": "two_sensors", "decoys": 5}, (0, 24)),
+        ({"scenario": "terrain"}, (0, 0)),
+    ],
+)
+def test_mappo_plays_the_weights_of_the_nearest_scenario(task, world, trained_in):
+    policy = gosc_env.make_policy("mappo")
+    training = policy._network(gosc_env.Config(task=task, **world)).training
+    assert (training.get("failures", 0), training.get("decoys", 0)) == trained_in
+    assert training["task"] == task
+    assert gosc_env.evaluate(policy, [0], task=task, max_cycles=20, **world)["channel_uses"][0] > 0

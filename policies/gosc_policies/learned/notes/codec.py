@@ -4,6 +4,8 @@ A track is a drone's cells, the latest first. The decoder gives them back, and t
 the drone will soon be. The middle layer's numbers are each rounded to one of 2⁵ levels.
 """
 
+from typing import Any
+
 import numpy as np
 
 from gosc_env.toolkit.kernels import Array
@@ -41,7 +43,7 @@ def as_features(points: Array, grid_size: int) -> Array:
     return np.asarray(features.reshape(len(points), -1), np.float32)
 
 
-def as_points(features: Array, grid_size: int) -> Array:
+def as_points(features: Any, grid_size: int) -> Any:
     """The inverse of `as_features`. It takes tensors too."""
     pairs = features.reshape(len(features), -1, 2)
     points = pairs * STRIDE

@@ -50,7 +50,7 @@ class Autoencoder(nn.Module):
 
 def _network(*widths: int) -> nn.Sequential:
     layers = [(nn.Linear(*pair), nn.ReLU()) for pair in itertools.pairwise(widths)]
-    return nn.Sequential(*itertools.chain(*layers))[:-1]
+    return nn.Sequential(*list(itertools.chain(*layers))[:-1])
 
 
 @dataclass
@@ -106,5 +106,5 @@ def train(run: Run, settings: Notes, workers: int) -> None:
 def loss(model: Autoencoder, points: Array, grid_size: int) -> Tensor:
     """Huber's, on the error of each decoded point in cells."""
     decoded = model(torch.from_numpy(codec.as_features(points[:, :-1], grid_size)))
-    guesses = codec.as_points(decoded, grid_size)  # type: ignore[arg-type]
-    return nn.functional.huber_loss(guesses, torch.from_numpy(points).float())  # type: ignore[arg-type]
+    guesses = codec.as_points(decoded, grid_size)
+    return nn.functional.huber_loss(guesses, torch.from_numpy(points).float())
