@@ -22,6 +22,8 @@ from gosc_env.studies import load_study
 from gosc_env.studies.running.plan import Cell, make_plan
 
 SEEDS, PILOT, BLOCK = 2000, 200, 100
+DRAWS = 500  # samples of a block's size, drawn at random, as the blocks alone are few
+NAMES = "GOSC", "tuned periodic", "ratio"
 RARELY = 0.02  # a point that decides the crossing in fewer of the pilot's resamples is dropped
 
 PLAN, POINTS = make_plan(load_study("at_target"))
@@ -44,7 +46,7 @@ def sweep_of(cells: list[Cell], count: int, folder: Path) -> Sweep:
 
 
 def deciding(pilot: Sweep, target: Any) -> list[int]:
-    """The points without which the crossing would move.
+    """The points without which the crossing would move, and the one with the best outcome.
 
     The resamples have 67 seeds, so that they stray as far as a new block does from the pilot.
     """
@@ -58,7 +60,8 @@ def deciding(pilot: Sweep, target: Any) -> list[int]:
         others = (np.delete(part, point, axis=1) for part in (uses, loss))
         return np.mean(~np.isclose(frontiers.uses_at(*others, aim), with_all))
 
-    return [point for place, point in enumerate(distinct) if moves(place) >= RARELY]
+    needed = (point for place, point in enumerate(distinct) if moves(place) >= RARELY)
+    return sorted({*needed, pilot.loss.mean(1).argmin()})
 
 
 def estimates(sweeps: list[Sweep], target: Any, seeds: Any) -> list[Estimate]:
@@ -68,6 +71,10 @@ def estimates(sweeps: list[Sweep], target: Any, seeds: Any) -> list[Estimate]:
         for sweep in sweeps
     )
     return [gosc.estimate(), periodic.estimate(), periodic.over(gosc)]
+
+
+def holds(parts: list[Estimate], whole: list[Estimate]) -> list[bool]:
+    return [part.low <= truth.value <= part.high for part, truth in zip(parts, whole, strict=True)]
 
 
 def played(setting: str, folder: Path) -> tuple[list[Sweep], Any]:
@@ -81,14 +88,19 @@ def played(setting: str, folder: Path) -> tuple[list[Sweep], Any]:
 
 def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
+    blocks = np.arange(SEEDS).reshape(-1, BLOCK)
+    draws = np.random.default_rng(1).integers(SEEDS, size=(DRAWS, BLOCK))
     for setting in PLAN.by_setting():
         sweeps, target = played(setting, folder)
-        blocks = np.arange(SEEDS).reshape(-1, BLOCK)
-        whole, *parts = (estimates(sweeps, target, seeds) for seeds in [blocks.ravel(), *blocks])
+        whole = estimates(sweeps, target, np.arange(SEEDS))
+        held = [
+            np.sum([holds(estimates(sweeps, target, seeds), whole) for seeds in samples], axis=0)
+            for samples in (blocks, draws)
+        ]
         print(f"{setting}: target {abs(target.mean()):.1f}", flush=True)
-        for index, name in enumerate(["GOSC", "tuned periodic", "ratio"]):
-            held = sum(p[index].low <= whole[index].value <= p[index].high for p in parts)
-            print(f"  {name:16}{show(whole[index], '', '[]'):28}held by {held} of {len(parts)}")
+        for name, figure, by_blocks, by_draws in zip(NAMES, whole, *held, strict=True):
+            counts = f"{by_blocks} of {len(blocks)} blocks, {by_draws} of {DRAWS} draws"
+            print(f"  {name:16}{show(figure, '', '[]'):28}held in {counts}")
 
 
 if __name__ == "__main__":

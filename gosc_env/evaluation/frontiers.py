@@ -31,14 +31,14 @@ class Crossing(NamedTuple):
     overshoots: bool
 
     def estimate(self) -> Estimate:
-        return from_resamples(self.uses, self.resamples)
+        """It is biased, as a frontier favours the points that were lucky."""
+        return from_resamples(self.uses, self.resamples, biased=True)
 
     def over(self, other: "Crossing") -> Estimate:
         """The ratio of these channel uses to the other's, paired by resample."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            ratio = from_resamples(
-                np.divide(self.uses, other.uses), self.resamples / other.resamples
-            )
+            value, resamples = np.divide(self.uses, other.uses), self.resamples / other.resamples
+        ratio = from_resamples(value, resamples, biased=True)
         return ratio._replace(low=max(ratio.low, 0.0))
 
 

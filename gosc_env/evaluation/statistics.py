@@ -3,12 +3,14 @@
 import math
 import warnings
 from collections.abc import Callable
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
 
 RESAMPLES = 4000
 _VALUES_AT_ONCE = 4_000_000
+_NORMAL = NormalDist()
 
 
 class Estimate(NamedTuple):
@@ -111,14 +113,28 @@ def resampled_means(samples: Any) -> Any:
     return np.concatenate(means)
 
 
-def from_resamples(value: float, resamples: Any, confidence: float = 0.95) -> Estimate:
-    """With the percentile interval. A resample that is NaN counts against both of its ends."""
-    tail, undefined = (1 - confidence) / 2, np.isnan(resamples)
-    if undefined.all():
+def from_resamples(
+    value: float, resamples: Any, confidence: float = 0.95, *, biased: bool = False
+) -> Estimate:
+    """With the percentile interval. A resample that is NaN counts against both of its ends.
+
+    For a `biased` estimate, such as the best of many noisy ones, the interval is widened to hold
+    Efron's bias-corrected interval as well.
+    """
+    if (undefined := np.isnan(resamples)).all():
         return Estimate(float(value), np.nan, np.nan)
-    low = np.quantile(np.where(undefined, -np.inf, resamples), tail, method="lower")
-    high = np.quantile(np.where(undefined, np.inf, resamples), 1 - tail, method="higher")
+    shift = 2 * _median_bias(value, resamples[~undefined]) if biased else 0
+    z = _NORMAL.inv_cdf((1 + confidence) / 2)
+    below, above = _NORMAL.cdf(min(shift, 0) - z), _NORMAL.cdf(max(shift, 0) + z)
+    low = np.quantile(np.where(undefined, -np.inf, resamples), below, method="lower")
+    high = np.quantile(np.where(undefined, np.inf, resamples), above, method="higher")
     return Estimate(float(value), float(low), float(high))
+
+
+def _median_bias(value: float, resamples: Any) -> float:
+    """How far the value lies above the middle of its resamples, in standard deviations."""
+    share = np.mean(resamples < value) + np.mean(resamples == value) / 2
+    return _NORMAL.inv_cdf(np.clip(share, 0.001, 0.999)) if math.isfinite(value) else 0
 
 
 def bonferroni(confidence: float, comparisons: int) -> float:

@@ -66,6 +66,13 @@ def test_one_run_has_the_usual_interval_and_sums_are_paired():
     assert statistics.mean_over_runs(several + 1, -several) == pytest.approx((1, 1, 1))
 
 
+def test_the_interval_of_a_biased_estimate_is_widened_away_from_its_resamples():
+    resamples = stats.norm.ppf((np.arange(4000) + 0.5) / 4000)
+    for value, ends in [(0, (-1.96, 1.96)), (0.2, (-1.96, 2.36)), (-0.2, (-2.36, 1.96))]:
+        found = statistics.from_resamples(value, resamples, biased=True)
+        assert found[1:] == pytest.approx(ends, abs=0.02)
+
+
 def test_the_bootstrap_is_seeded_and_paired():
     noise = np.random.default_rng(0).normal(70, 30, SEEDS)
     assert statistics.difference(noise + 1, noise) == pytest.approx((1, 1, 1))

@@ -27,8 +27,10 @@ def test_a_workload_counts_its_steps(name, arguments, steps):
 
 def test_the_coverage_study_keeps_the_points_on_either_side_of_the_target():
     script = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/interval_coverage.py"))
-    noise = np.random.default_rng(0).normal(size=(4, script["PILOT"]))
-    sweep = Sweep(noise + [[100], [200], [400], [800]], noise + [[120], [90], [70], [60]])
+    noise = np.random.default_rng(0).normal(size=(5, script["PILOT"]))
+    sweep = Sweep(
+        noise + [[100], [200], [400], [800], [900]], noise + [[120], [90], [70], [60], [65]]
+    )
     target = np.full(script["PILOT"], 80)
-    assert script["deciding"](sweep, target) == [1, 2]
+    assert script["deciding"](sweep, target) == [1, 2, 3]
     assert script["estimates"]([sweep, sweep], target, np.arange(100))[-1] == (1, 1, 1)
