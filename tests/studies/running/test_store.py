@@ -110,7 +110,7 @@ def test_format_1_opens(tmp_path):
     [
         (None, "not a gosc-env store"),
         ("CREATE TABLE theirs (x)", "another program's database"),
-        (f"PRAGMA application_id = {0x474F5343}; PRAGMA user_version = 2", "format 2"),
+        (f"PRAGMA application_id = {0x474F5343}; PRAGMA user_version = 3", "format 3"),
     ],
 )
 def test_a_foreign_or_newer_store_is_left_alone(tmp_path, capsys, script, words):
@@ -156,3 +156,14 @@ def test_a_full_disk_damages_nothing(tmp_path, monkeypatch):
 def test_a_folder_without_results_is_named(tmp_path, capsys):
     assert "has no missions.sqlite" in refusal(capsys, "report", tmp_path / "nowhere")
     assert not (tmp_path / "nowhere").exists()
+
+
+def test_format_1_is_read_as_it_is_and_gains_the_age_column_on_the_next_run(tmp_path):
+    path = shutil.copy(STORED / "store_v1.sqlite", tmp_path / "missions.sqlite")
+    old = read_missions(tmp_path, "study_v1")
+    assert old["information_age"].isna().all()
+    assert path.read_bytes() == (STORED / "store_v1.sqlite").read_bytes()
+    play(tmp_path, study := write_study(tmp_path, PERIODIC))
+    pd.testing.assert_frame_equal(read_missions(tmp_path, "study_v1"), old)
+    assert (read_missions(tmp_path, study.stem)["information_age"] >= 1).all()
+    assert query(tmp_path, "PRAGMA user_version") == [(2,)]
