@@ -1,138 +1,151 @@
-"""Times gosc-env and its peers in turn, each in a process of its own: python benchmarks/run.py
+"""Times gosc-env against its peers and against a release: python benchmarks/run.py [PARTS]
 
-A step is one slot of one mission, for all six agents.
+A step is one slot of one mission, for all six agents. With no part named, all are run.
 """
 
-import multiprocessing
-import platform
-import resource
-import statistics
-import sys
-import time
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
-import psutil
 import workloads
+from racing import PROJECT, Entry, Result, checkout, hardware, race, seconds_from_cold
 
-Spec = tuple[Any, ...]  # a function of `workloads`, then its arguments
+Race = Callable[[dict[Any, Entry]], dict[Any, Result]]
 MPE2 = "MPE2 simple_spread"
-PEERS: dict[str, Spec] = {
-    MPE2: (workloads.mpe2,),
-    **{f"VMAS simple_spread, batch {n}": (workloads.vmas, n) for n in (1024, 4096, 16384, 65536)},
+PEERS = {
+    MPE2: Entry(workloads.mpe2),
+    **{
+        f"VMAS simple_spread, batch {n:,}": Entry(workloads.vmas, {"batch": n})
+        for n in (4096, 16384, 65536)
+    },
 }
-THREADED: dict[str, Any] = {
-    "vector_env.step, batch 1024": lambda threads: (workloads.vector_env, 1024, threads),
-    "evaluate periodic": lambda threads: (workloads.evaluate, "periodic", 3000, threads, {}),
-    "evaluate gosc": lambda threads: (workloads.evaluate, "gosc", 600, threads, {}),
+
+
+def vector(batch: int, workers: int, **options: Any) -> Entry:
+    arguments = {"batch": batch, "workers": workers, "control": "comm"}
+    return Entry(workloads.vector_env, arguments | options)
+
+
+def evaluation(name: str, missions: int, workers: int, **options: Any) -> Entry:
+    arguments = {"name": name, "missions": missions, "workers": workers}
+    return Entry(workloads.evaluate, arguments | options)
+
+
+THREADED: dict[str, Callable[[int], Entry]] = {
+    "vector_env.step, 64 missions": lambda threads: vector(64, threads),
+    "vector_env.step, 256 missions": lambda threads: vector(256, threads),
+    "evaluate periodic": lambda threads: evaluation("periodic", 400 * threads, threads),
+    "evaluate gosc": lambda threads: evaluation("gosc", 96 * threads, threads),
 }
-DECISIONS = "GOSC decisions"
-OURS: dict[str, Spec] = {
-    "parallel_env.step": (workloads.parallel_env,),
-    **{f"{name}, {n} thread(s)": spec(n) for name, spec in THREADED.items() for n in (1, 2)},
-    DECISIONS: (workloads.gosc_decisions,),
+MAPS = "vector_env.step, 16 missions, maps, 1 thread"
+OURS = {
+    "parallel_env.step": Entry(workloads.parallel_env),
+    **{f"{name}, {n} thread(s)": make(n) for name, make in THREADED.items() for n in (1, 2)},
+    MAPS: vector(16, 1, observation="maps"),
 }
-_prepared: list[workloads.Work] = []  # in a child process, its one workload
+OPTIONS: dict[str, dict[str, Any]] = {
+    "the defaults": {},
+    **{f"{name}={value!r}": {name: value} for name, value in [
+        ("reward", "local"),
+        ("observation", "nearby"),
+        ("scenario", "attrition"),
+        ("scenario", "two_sensors"),
+        ("scenario", "terrain"),
+        ("note_bits", 16),
+        ("rician_k", 4),
+        ("fading_correlation", 0.9),
+    ]},
+}  # fmt: skip
+SIZES: dict[str, tuple[int, dict[str, Any]]] = {  # missions, and options
+    "default size": (16, {}),
+    "10× cells": (4, {"grid_size": 100}),
+    "10× agents": (2, {"n_agents": 60}),
+    "10× horizon": (16, {"max_cycles": 4000}),
+}
 
 
-def prepare(spec: Spec) -> None:
-    _prepared.append(spec[0](*spec[1:]))
-    _prepared[0]()
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    for line in (header, ["---", *["--:"] * (len(header) - 1)], *rows):
+        print(f"| {' | '.join(line)} |")
+    print(flush=True)
 
 
-def measure(seconds: float) -> tuple[float, float]:
-    """Steps a second, and this process's peak memory in MB."""
-    steps, start = 0, time.perf_counter()
-    while time.perf_counter() - start < seconds:
-        steps += _prepared[0]()
-    rate = steps / (time.perf_counter() - start)
-    unit = 1 if sys.platform == "darwin" else 1024
-    return rate, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+def peers(run: Race, release: Path) -> None:
+    """MPE2 and VMAS simulate other worlds: moving particles, with no beliefs and no radio."""
+    layers = {MAPS.replace("maps", "layers"): vector(16, 1, observation="layers")}
+    entries: dict[Any, Entry] = dict(PEERS)
+    for name, entry in OURS.items():
+        entries |= {name: entry, (name, "release"): Entry(entry.make, entry.arguments, release)}
+    results = run(entries | layers)
+    results |= {(name, "release"): results[MAPS, "release"] for name in layers}
+    vmas = max((results[name] for name in PEERS if name != MPE2), key=lambda result: result.rate)
+
+    def row(name: str) -> list[str]:
+        result, before = results[name], results.get((name, "release"))
+        gain = f"{result.over(before):.2f}" if before else ""
+        against = f"{result.over(results[MPE2]):.0f}", f"{result.over(vmas):.2f}"
+        return [name, f"{result.rate:,.0f}", gain, *against, f"{result.peak_megabytes:,.0f}"]
+
+    header = "Work", "Steps a second", "× release", "× MPE2", "× best VMAS", "Peak MB"
+    table(header, map(row, PEERS | OURS | layers))
+    gains = {n: results[f"{n}, 2 thread(s)"].over(results[f"{n}, 1 thread(s)"]) for n in THREADED}
+    table(["Work", "Two threads over one"], ((n, f"{gain:.2f}") for n, gain in gains.items()))
 
 
-def race(specs: dict[str, Spec], rounds: int, seconds: float) -> dict[str, tuple[float, float]]:
-    """Median rate and peak memory of each. Rounds interleave them, so that drift hits all."""
-    context = multiprocessing.get_context("spawn")
-    children = {name: ProcessPoolExecutor(1, context) for name in specs}
-    for name, child in children.items():
-        child.submit(prepare, specs[name]).result()
-    samples: dict[str, list[tuple[float, float]]] = {name: [] for name in specs}
-    for _ in range(rounds):
-        for name, child in children.items():
-            samples[name].append(child.submit(measure, seconds).result())
-    for child in children.values():
-        child.shutdown()
-    return {
-        name: (statistics.median(rate for rate, _ in runs), runs[-1][1])
-        for name, runs in samples.items()
-    }
+def options(run: Race, release: Path) -> None:
+    """What each option costs a vector step of 64 missions on one thread."""
+    results = run({name: vector(64, 1, **chosen) for name, chosen in OPTIONS.items()})
+    usual = results["the defaults"]
+    rows = ((name, f"{r.rate:,.0f}", f"{usual.over(r):.2f}") for name, r in results.items())
+    table(["Option", "Steps a second", "Time, against the defaults"], rows)
 
 
-def hardware() -> str:
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    model = next((x.split(": ")[1] for x in lines if "model name" in x), platform.processor())
-    memory = psutil.virtual_memory().total / 2**30
-    return (
-        f"{model}, {psutil.cpu_count()} cores, {memory:.0f} GiB, Python {platform.python_version()}"
+def growth(run: Race, release: Path) -> None:
+    """Missions that cannot finish, since the detector is blind, so that all do the same work."""
+    policies = "periodic", "hoarder"
+    results = run(
+        {
+            (policy, case): evaluation(policy, missions, 1, detection_probability=0.051, **chosen)
+            for policy in policies
+            for case, (missions, chosen) in SIZES.items()
+        }
     )
-
-
-def against_peers(rounds: int, seconds: float) -> None:
-    results = race(PEERS | OURS, rounds, seconds)
-    decisions, _ = results.pop(DECISIONS)
-    vmas = max(rate for name, (rate, _) in results.items() if name.startswith("VMAS"))
-    print("| Work | Steps/s | × MPE2 | × best VMAS | Peak MB |\n|---|--:|--:|--:|--:|")
-    for name, (rate, peak) in results.items():
-        ratios = f"{rate / results[MPE2][0]:.1f} | {rate / vmas:.2f}"
-        print(f"| {name} | {rate:,.0f} | {ratios} | {peak:,.0f} |")
-    print("\nMPE2 and VMAS simulate other worlds: moving particles, with no beliefs and no radio.")
-    for name in THREADED:
-        gain = results[f"{name}, 2 thread(s)"][0] / results[f"{name}, 1 thread(s)"][0]
-        print(f"Two threads against one, {name}: {gain:.2f}×")
-    print(f"GOSC's time per decision on one core: {1e6 / decisions:.1f} µs")
-
-
-def growth(rounds: int, seconds: float) -> None:
-    """Missions that cannot finish (a blind detector), so that all rows do the same work."""
-    blind = {"detection_probability": 0.051}
-    cases: dict[str, tuple[int, dict[str, Any]]] = {
-        "default size": (16, {"max_cycles": 400}),
-        "10× cells": (4, {"max_cycles": 400, "grid_size": 100}),
-        "10× agents": (2, {"max_cycles": 400, "n_agents": 60}),
-        "10× horizon": (16, {"max_cycles": 4000}),
-    }
-    policies = ("periodic", "hoarder")
-    specs = {
-        f"{policy} {case}": (workloads.evaluate, policy, missions, 1, blind | options)
-        for policy in policies
-        for case, (missions, options) in cases.items()
-    }
-    results = race(specs, rounds, seconds)
     from gosc_env import Config
     from gosc_env.sim.memory import mission_bytes
 
-    print(
-        "| Case | Periodic µs/step | GOSC, longest queues, µs/step | MB a mission |\n"
-        "|---|--:|--:|--:|"
-    )
-    for case, (_, options) in cases.items():
-        rates = [(results[f"{p} {case}"][0], results[f"{p} default size"][0]) for p in policies]
-        times = " | ".join(f"{1e6 / rate:,.0f} ({base / rate:.1f}×)" for rate, base in rates)
-        print(f"| {case} | {times} | {mission_bytes(Config(**options)) / 1e6:.2f} |")
-    many = race({"": (workloads.evaluate, "periodic", 100_000, 2, {})}, 1, 1e-3)[""]
-    print(f"\nevaluate periodic, 100,000 seeds: {many[0]:,.0f} steps/s, peak {many[1]:.0f} MB")
+    def row(case: str) -> list[str]:
+        pairs = ((results[policy, case], results[policy, "default size"]) for policy in policies)
+        times = (f"{1e6 / large.rate:,.0f} ({usual.over(large):.1f}×)" for large, usual in pairs)
+        return [case, *times, f"{mission_bytes(Config(**SIZES[case][1])) / 1e6:.3f}"]
+
+    table(["Case", "Periodic, µs a step", "GOSC, µs a step", "MB a mission"], map(row, SIZES))
+
+
+def start(run: Race, release: Path) -> None:
+    """The first `reset` and `step` on an empty kernel cache."""
+    sources = {"this code": PROJECT, "the release": release}
+    seconds = {name: seconds_from_cold(workloads.first_step, at) for name, at in sources.items()}
+    table(["Start-up", "Seconds"], ((name, f"{took:.1f}") for name, took in seconds.items()))
+
+
+PARTS = {part.__name__: part for part in (peers, options, growth, start)}
 
 
 @click.command(help=__doc__)
-@click.option("--rounds", default=5, type=click.IntRange(1), show_default=True)
-@click.option("--seconds", default=1.0, type=click.FloatRange(1e-3), help="Per workload and round.")
-@click.option("--growth", "scaling", is_flag=True, help="Time larger missions instead of peers.")
-def main(rounds: int, seconds: float, scaling: bool) -> None:
+@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+@click.option("--release", default="7eb9475", show_default=True, help="The commit to compare with.")
+@click.option("--rounds", default=7, type=click.IntRange(1), show_default=True)
+@click.option("--seconds", default=0.5, type=click.FloatRange(1e-3), help="Per workload and round.")
+@click.option("--growth", "only_growth", is_flag=True, help="The same as naming that part.")
+def main(
+    parts: tuple[str, ...], release: str, rounds: int, seconds: float, only_growth: bool
+) -> None:
     print(f"{hardware()}. Medians of {rounds} rounds.\n")
-    (growth if scaling else against_peers)(rounds, seconds)
+    with checkout(release) as folder:
+        for name in parts + ("growth",) * only_growth or PARTS:
+            print(f"{PARTS[name].__doc__}\n")
+            PARTS[name](lambda entries: race(entries, rounds, seconds), folder)
 
 
 if __name__ == "__main__":

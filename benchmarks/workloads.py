@@ -55,10 +55,10 @@ def parallel_env() -> Work:
     return _pettingzoo_loop(gosc_env.parallel_env())
 
 
-def vector_env(batch: int, workers: int) -> Work:
+def vector_env(batch: int, workers: int, **options: Any) -> Work:
     import gosc_env
 
-    envs = gosc_env.vector_env(batch, workers=workers)
+    envs = gosc_env.vector_env(batch, workers=workers, **options)
     envs.reset(seed=0)
     sizes = envs.action_space.nvec  # type: ignore[attr-defined]
     script = np.random.default_rng(0).integers(sizes, size=(_VECTOR_STEPS, *sizes.shape))
@@ -68,12 +68,12 @@ def vector_env(batch: int, workers: int) -> Work:
             envs.step(actions)
         return batch * len(script)
 
-    for _ in range(8):  # until the missions are of all ages, and end at their usual pace
+    for _ in range(6):  # until the missions are of all ages, and end at their usual pace
         work()
     return work
 
 
-def evaluate(name: str, missions: int, workers: int, options: dict[str, Any]) -> Work:
+def evaluate(name: str, missions: int, workers: int, **options: Any) -> Work:
     """The "hoarder" is GOSC at its slowest: it queues every record, values all and sends none."""
     import gosc_env
 
@@ -87,17 +87,9 @@ def evaluate(name: str, missions: int, workers: int, options: dict[str, Any]) ->
     return work
 
 
-def gosc_decisions() -> Work:
-    """GOSC's decisions alone, for every agent, on missions of all ages."""
+def first_step() -> None:
     import gosc_env
 
-    envs, policy = gosc_env.vector_env(256, workers=1), gosc_env.make_policy("gosc")
-    envs.reset(seed=0)
-    for _ in range(300):
-        envs.step(policy.actions(envs))
-
-    def work() -> int:
-        policy.actions(envs)
-        return envs.num_envs * N_AGENTS
-
-    return work
+    env = gosc_env.parallel_env()
+    env.reset(seed=0)
+    env.step({agent: env.action_space(agent).sample() for agent in env.agents})

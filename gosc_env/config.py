@@ -303,9 +303,9 @@ class Config(RemembersGiven):
     )
     observation: str = option(
         "features",
-        Choice("features", "maps", "nearby"),
-        "A flat vector of features, maps with their channels last, or the vector plus the belief "
-        "around the agent.",
+        Choice("features", "maps", "nearby", "layers"),
+        "A flat vector of features; maps with a constant plane for each feature; the vector plus "
+        "the belief around the agent; or the maps with the vector packed into one more channel.",
     )
     action: str = option(
         "discrete",

@@ -38,7 +38,7 @@ class RemembersGiven:
     def _fill_in(self, **defaults: Any) -> None:
         """Set those of these options that are None."""
         for name, default in defaults.items():
-            if getattr(self, name) is None:
+            if getattr(self, name) is None and default is not None:
                 object.__setattr__(self, name, default)
                 object.__setattr__(self, "_given", self._given - {name})
 

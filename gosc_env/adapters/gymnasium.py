@@ -72,6 +72,14 @@ class AgentVectorEnv(AgentRows, VectorEnv[Array, Array, Array]):
         observations, rewards, terminations, truncations = map(by_agent, arrays)
         return observations, rewards, terminations, truncations, self._for_each_agent(infos)
 
+    @property
+    def render_mode(self) -> str | None:  # type: ignore[override]
+        return self.missions.render_mode
+
+    def render(self) -> tuple[Any, ...]:
+        """One frame: that of the first mission."""
+        return (self.missions.render(),)
+
     def close_extras(self, **keywords: Any) -> None:
         self.missions.close()
 

@@ -35,6 +35,10 @@ class AgentRows(FixedOptions):
         """Each row's traffic and reward terms in the latest step."""
         return {name: by_agent(values) for name, values in self.missions.step_parts().items()}
 
+    def note_arrivals(self) -> Array:
+        """(rows, sender): True where the latest step delivered that sender's note."""
+        return by_agent(self.missions.note_arrivals())
+
     def _by_mission(self, actions: Any) -> Array:
         wanted = (self.num_envs, *self._action_shape)
         try:

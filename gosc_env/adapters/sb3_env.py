@@ -14,7 +14,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 from gosc_env.adapters.rows import AgentRows, by_agent
 from gosc_env.adapters.sb3_maps import channels_first_space, in_layout_of
 from gosc_env.api.actions.layout import ActionLayout
-from gosc_env.api.observations.layout import ObservationLayout
+from gosc_env.api.observations.layout import GRIDS, ObservationLayout
 from gosc_env.api.vector import vector_env
 from gosc_env.checks import SEED, Integer, Maybe
 from gosc_env.config import OPTIONS
@@ -56,13 +56,13 @@ class SB3VecEnv(AgentRows, VecEnv):
         self._ended = np.zeros(self.missions.num_envs, np.int64)  # missions since the reset
         self._began = time.time()
         seen = ObservationLayout(self.config).space()
-        if channels_first is None and self.config.observation == "maps":
+        if channels_first is None and self.config.observation in GRIDS:
             warnings.warn(
                 "these maps are channels last, so CnnPolicy would take their x axis for the "
                 "channels: pass channels_first=True for it, or False to keep this order",
                 stacklevel=2,
             )
-        if channels_first and self.config.observation == "maps":
+        if channels_first and self.config.observation in GRIDS:
             seen = channels_first_space(seen)
         VecEnv.__init__(self, self.num_envs, seen, ActionLayout(self.config).space())
 
@@ -136,6 +136,10 @@ class SB3VecEnv(AgentRows, VecEnv):
         if method_name == "step_parts":
             return [{name: part.item(row) for name, part in result.items()} for row in rows]
         return [result for _ in rows]
+
+    def render(self, mode: str | None = None) -> Any:
+        """A frame of the first mission, in the `render_mode` that the environment was made with."""
+        return self.missions.render()
 
     def env_is_wrapped(
         self, wrapper_class: type[Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None

@@ -7,7 +7,7 @@ from gymnasium import spaces
 
 from gosc_env.adapters.sb3_maps import channels_first_space, has_channels_first
 from gosc_env.api.actions.layout import MEANING, ActionLayout
-from gosc_env.api.observations.layout import KINDS, ObservationLayout
+from gosc_env.api.observations.layout import GRIDS, KINDS, ObservationLayout
 from gosc_env.config import Config
 from gosc_env.errors import OptionError
 
@@ -16,7 +16,7 @@ def observation_needs(trained: spaces.Space[Any], config: Config) -> dict[str, A
     """Bounds count too: a wrapper that rescales observations changes nothing else."""
     for kind in dict.fromkeys((config.observation, *KINDS)):
         here = ObservationLayout(config.replace(observation=kind)).space()
-        if kind == "maps" and has_channels_first(trained):
+        if kind in GRIDS and has_channels_first(trained):
             here = channels_first_space(here)
         if isinstance(trained, spaces.Box) and trained.shape == here.shape:
             if np.array_equal(trained.low, here.low) and np.array_equal(trained.high, here.high):

@@ -20,7 +20,9 @@ from gosc_env.setting.sensors import SensorKind
 from gosc_env.sim.simulator import Simulator
 from gosc_env.world.beliefs import fill_own_mass
 from gosc_env.world.cells import NO_CELL, Point, to_point
+from gosc_env.world.findings import known_deadline
 from gosc_env.world.planner import is_absent
+from gosc_env.world.sensing import record_row
 from gosc_env.world.state import NEVER
 
 
@@ -143,7 +145,7 @@ class AgentView:
         slots = [Integer(0, self.slot)("a record's slot", slot) for slot in slots]
         for last, slot in zip([None, *slots], slots, strict=False):
             x, y = to_point(self._agents.path[self._me][slot])
-            rows = self._agents.detections[self._me][slot].tolist()
+            rows = [record_row(self._compiled, slot, dx) for dx in range(2 * radius + 1)]
             offsets = [
                 (dx, dy) for dx, row in enumerate(rows) for dy in range(len(rows)) if row >> dy & 1
             ]
@@ -237,9 +239,9 @@ class AgentView:
             return []
         knowledge, progress = self._simulator.knowledge, self._agents.board.progress[self._me[0]]
         declared = knowledge.tasks[self._common][: knowledge.n_tasks[self._common]]
-        known = [
-            (to_point(task["cell"]), int(task["deadline"])) for task in (*declared, *self._findings)
-        ]
+        found = self._findings["cell"].tolist()
+        known = [(to_point(task["cell"]), int(task["deadline"])) for task in declared]
+        known += [(to_point(cell), known_deadline(self._compiled, cell)) for cell in found]
         return [
             Task(cell, None if deadline == NEVER else deadline, int(progress[cell]))
             for cell, deadline in known

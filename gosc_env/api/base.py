@@ -1,6 +1,7 @@
 """What the PettingZoo and the vector environment have in common."""
 
 import copy
+import warnings
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -11,28 +12,31 @@ from gosc_env.api.batch_view import BatchView
 from gosc_env.api.masks import action_masks
 from gosc_env.api.outcomes import Outcomes
 from gosc_env.api.seeding import Seeding
+from gosc_env.api.stepping import Stepper
 from gosc_env.checks import Integer
 from gosc_env.config import OPTIONS, Config
 from gosc_env.errors import OptionError, ResetNeeded
 from gosc_env.jit import Array
 from gosc_env.sim.simulator import Simulator
 
-_FIXED = frozenset({"config", *OPTIONS})
+RENDERING: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 10}
 
 
 class FixedOptions:
     """Refuses an assignment to an option, which would be read back and have no effect."""
 
+    _fixed = frozenset({"config", *OPTIONS})
     _settable: tuple[str, ...] = ()
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in _FIXED and name not in self._settable:
+        if name in self._fixed and name not in self._settable:
             raise OptionError(f"{name} cannot be changed here: make a new environment with it")
         super().__setattr__(name, value)
 
 
 class SimulatorEnv(FixedOptions):
     config: Config
+    _renderer: Any = None
 
     def __init__(self, config: Config, n_missions: int, workers: int = 1) -> None:
         self._seeding = Seeding()
@@ -43,6 +47,7 @@ class SimulatorEnv(FixedOptions):
         vars(self)["config"] = config
         self._view = BatchView(self._simulator)
         self._actions = Actions(self._view.shape, config.note_bits)
+        self._stepper = Stepper(self._simulator, self._view.observation_layout)
         self._outcomes = Outcomes(self._simulator)
         self._agent_numbers = np.broadcast_to(np.arange(config.n_agents), self._view.shape)
 
@@ -100,6 +105,20 @@ class SimulatorEnv(FixedOptions):
         """(missions, receiver, sender): True where the latest step delivered that sender's note."""
         return self.view.note_arrivals.copy()
 
+    @property
+    def render_mode(self) -> str | None:
+        """What `render` produces."""
+        return self.config.render_mode
+
+    def close(self) -> None:
+        """Closes the window, if there is one."""
+        if self._renderer is not None:
+            self._renderer.close()
+        self._renderer = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_renderer": None}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._seeding.unpickled = True
@@ -107,7 +126,7 @@ class SimulatorEnv(FixedOptions):
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """Unlike a pickle, a deep copy always goes on to the same missions as its original."""
         twin = memo[id(self)] = object.__new__(type(self))
-        vars(twin).update(copy.deepcopy(self.__getstate__(), memo))  # type: ignore[call-overload]
+        vars(twin).update(copy.deepcopy(self.__getstate__(), memo))
         return twin
 
     def _as_step_takes(self, elements_for: Callable[[BatchView], Array]) -> Any:
@@ -119,6 +138,26 @@ class SimulatorEnv(FixedOptions):
         layout = self._view.action_layout
         layout.apply(layout.read(elements, self._agent_numbers), self._view.compiled, self._actions)
         self._seeding.unpickled = False
+
+    def _advance(self, rows: Array, out: Array | None = None) -> Array:
+        """Take these missions to their next decision. Returns a batch with their observations."""
+        layout = self._view.observation_layout
+        out = layout.blank(self._view.shape[0]) if out is None else out
+        self._stepper.advance(rows, self._actions.records, out)
+        if self.render_mode == "human":
+            self._render(0)
+        return out
+
+    def _render(self, mission: int) -> Array | str | None:
+        if self.render_mode is None:
+            warnings.warn("render() needs a render_mode: make the env with one", stacklevel=3)
+            return None
+        self._require_reset()
+        if self._renderer is None:
+            from gosc_env.render.renderer import Renderer
+
+            self._renderer = Renderer(self.render_mode, RENDERING["render_fps"])
+        return self._renderer.render(self._simulator, mission)
 
     def _require_reset(self) -> None:
         if not self._simulator.starts[0]:

@@ -150,13 +150,12 @@ class BatchView:
     @property
     def observations(self) -> Array:
         """What the environment would return as observations."""
-        layout, simulator = self.observation_layout, self._simulator
-        return layout.fill(simulator, simulator.rows, layout.blank(len(simulator.rows)))
+        return self.observation_layout.of_batch(self._simulator)
 
     def uniform(self, count: int) -> Array:
         """`count` random numbers in (0, 1) for each agent, fixed by the mission and the slot."""
         out = np.empty((*self.shape, count))
-        _fill_uniform(self.compiled.luck, out)
+        _fill_uniform(self.compiled.luck.copy(), out)
         return out
 
     def agent(self, mission: int, index: int) -> AgentView:

@@ -1,6 +1,5 @@
 """The PettingZoo environments: a batch of one mission."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,7 +8,7 @@ from gymnasium import spaces
 from pettingzoo import AECEnv, ParallelEnv
 
 from gosc_env.api.aec import turn_by_turn
-from gosc_env.api.base import SimulatorEnv
+from gosc_env.api.base import RENDERING, SimulatorEnv
 from gosc_env.api.batch_view import BatchView
 from gosc_env.api.observations.critics import global_state, state_space
 from gosc_env.checks import SEED
@@ -27,8 +26,7 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
 
     metadata: dict[str, Any] = {
         "name": "gosc_v0",
-        "render_modes": ["rgb_array", "human", "ansi"],
-        "render_fps": 10,
+        **RENDERING,
         "is_parallelizable": True,
     }
     _settable = ("max_cycles", "render_mode")
@@ -37,7 +35,6 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         super().__init__(config, 1)
         self._next_config = config
         self._render_mode = config.render_mode
-        self._renderer: Any = None
         self.possible_agents = [f"agent_{index}" for index in range(config.n_agents)]
         self.agents: list[str] = []
         observation_space = self._view.observation_layout.space
@@ -87,10 +84,10 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         seeds = self._seeding.for_reset(self._simulator, given)
         if self._next_config is not self.config:
             self._build(self._next_config, 1)
-        self._simulator.start(self._simulator.rows, seeds)
+        self._simulator.renew(self._simulator.rows, seeds)
         self._outcomes.clear(self._simulator.rows)
         self.agents = list(self.possible_agents)
-        return self._observe(), {agent: {} for agent in self.agents}
+        return self._play(), {agent: {} for agent in self.agents}
 
     def step(
         self, actions: Mapping[str, Any]
@@ -98,8 +95,7 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         agents, simulator = self.possible_agents, self._simulator
         self._load([self._in_order(actions)])
         self._outcomes.begin()
-        simulator.step(simulator.rows, self._actions.records)
-        missions = simulator.missions
+        observations, missions = self._play(), simulator.missions
         terminated = truncated = False
         infos: Infos = {agent: {} for agent in agents}
         if not missions.running.item():
@@ -110,7 +106,7 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
                 a: {"metrics": self.metrics(), "TimeLimit.truncated": truncated} for a in agents
             }
         return (
-            self._observe(),
+            observations,
             dict(zip(agents, self._outcomes.rewards()[0].tolist(), strict=True)),
             dict.fromkeys(agents, terminated),
             dict.fromkeys(agents, truncated),
@@ -140,28 +136,11 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
 
     def render(self, mode: object = None) -> Array | str | None:
         """A frame in the `render_mode`. RLlib passes `mode`, which is unused."""
-        if self.render_mode is None:
-            warnings.warn("render() needs a render_mode: pass one to parallel_env", stacklevel=2)
-            return None
-        self._require_reset()
-        if self._renderer is None:
-            from gosc_env.render.renderer import Renderer
+        return self._render(0)
 
-            self._renderer = Renderer(self.render_mode, self.metadata["render_fps"])
-        return self._renderer.render(self._simulator)
-
-    def close(self) -> None:
-        if self._renderer is not None:
-            self._renderer.close()
-        self._renderer = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_renderer": None}
-
-    def _observe(self) -> dict[str, Array]:
-        if self.render_mode == "human":
-            self.render()
-        return dict(zip(self.possible_agents, self._view.observations[0], strict=False))
+    def _play(self) -> dict[str, Array]:
+        observations = self._advance(self._simulator.rows)[0]
+        return dict(zip(self.possible_agents, observations, strict=False))
 
     def _as_step_takes(self, elements_for: Callable[[BatchView], Array]) -> dict[str, Any]:
         self._require_running()

@@ -25,7 +25,7 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(_MOST_WORKERS, thread_name_prefix="gosc")
 
 
-def run_workers(work: Callable[[int], None], workers: int) -> None:
+def run_workers(work: Callable[[int], object], workers: int) -> None:
     """Call `work(0)` here and `work(1)`, … on other threads, and wait for all of them."""
     others = [_pool(os.getpid()).submit(work, worker) for worker in range(1, workers)]
     try:

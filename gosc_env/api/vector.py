@@ -9,18 +9,18 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 
-from gosc_env.api.base import SimulatorEnv
+from gosc_env.api.base import RENDERING, SimulatorEnv
 from gosc_env.api.observations.critics import global_state, progress, state_space
 from gosc_env.api.observations.layout import ObservationLayout
-from gosc_env.api.threads import count_workers, run_workers
+from gosc_env.api.stepping import MISSIONS_PER_THREAD
+from gosc_env.api.threads import count_workers
 from gosc_env.checks import SEED, Choice, Integer, ListOf, is_list, refuse
 from gosc_env.config import Config
-from gosc_env.errors import OptionError, ResetNeeded
+from gosc_env.errors import ResetNeeded
 from gosc_env.jit import Array
 from gosc_env.sim import memory
 from gosc_env.sim.metrics import COLUMNS, METRICS
 
-_CHUNK = 16  # missions that repay waking a thread, and stay in its cache until they are observed
 _LIVE_OBSERVATIONS = 3  # the caller's last batch, the new one, and the final ones
 
 
@@ -33,7 +33,7 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):
     infos have `metrics`, valid in the rows that `_metrics` marks.
     """
 
-    metadata = {"autoreset_mode": AutoresetMode.SAME_STEP, "render_modes": []}
+    metadata = {"autoreset_mode": AutoresetMode.SAME_STEP, **RENDERING}
 
     def __init__(
         self,
@@ -44,14 +44,11 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):
     ) -> None:
         self._mode = _autoreset_mode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self._mode}
-        if config.render_mode is not None:
-            raise OptionError("a vector environment has no render_mode: use parallel_env to watch")
         self.num_envs = Integer(1, 10**12)("n_missions", n_missions)
         observed = 4 * config.n_agents * math.prod(ObservationLayout(config).shape)
         memory.require(self.num_envs, memory.mission_bytes(config) + _LIVE_OBSERVATIONS * observed)
-        workers = max(1, min(count_workers(workers), self.num_envs // _CHUNK))
+        workers = max(1, min(count_workers(workers), self.num_envs // MISSIONS_PER_THREAD))
         super().__init__(config, self.num_envs, workers)
-        self._chunks = np.array_split(self._simulator.rows, -(-self.num_envs // _CHUNK))
         self.single_observation_space = self._view.observation_layout.space(config.n_agents)
         self.single_action_space = self._view.action_layout.space(config.n_agents)
         self.single_state_space = state_space(config)
@@ -80,41 +77,42 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):
         seeds = self._seeding.for_reset(
             self._simulator, self._given_seeds(seed), whole=len(rows) == self.num_envs
         )
-        self._simulator.start(rows, seeds[rows])
+        self._simulator.renew(rows, seeds[rows])
         self._outcomes.clear(rows)
-        return self._view.observations, {}
+        others = None if len(rows) == self.num_envs else self._view.observations
+        return self._advance(rows, others), {}
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         self._require_reset()
-        simulator, layout = self._simulator, self._view.observation_layout
-        missions, idle = simulator.missions, np.flatnonzero(~simulator.missions.running)
+        simulator, missions = self._simulator, self._simulator.missions
+        (idle,) = (~missions.running).nonzero()
         if len(idle) and self._mode == AutoresetMode.DISABLED:
             raise ResetNeeded(
                 f"the mission in row {idle[0]} is over: call reset(options={{'reset_mask': ended}})"
             )
         self._load(actions)
-        observations = layout.blank(self.num_envs)
-        chunks = iter(self._chunks)  # shared, so that a thread that falls behind holds nobody up
-
-        def advance(worker: int) -> None:
-            for rows in chunks:
-                simulator.step(rows, self._actions.records, worker)
-                layout.fill(simulator, rows, observations, worker)
-
         self._outcomes.begin()
-        run_workers(advance, len(simulator.scratch))
+        if len(idle):
+            simulator.renew(idle, simulator.next_seeds(idle))
+        observations = self._advance(simulator.rows)
         rewards = self._outcomes.rewards()
         if len(idle):
             rewards[idle] = 0
             self._outcomes.clear(idle)
-            self._start_next(idle, observations)
+        terminations, truncations = np.zeros((2, *rewards.shape), bool)
+        if missions.running.all():
+            return observations, rewards, terminations, truncations, {}
         ended = ~missions.running
-        terminations, truncations = (
-            np.repeat(flags[:, None], self.config.n_agents, axis=1)
-            for flags in (missions.completed, ended & ~missions.completed)
-        )
-        infos = self._conclude(ended, observations) if ended.any() else {}
-        return observations, rewards, terminations, truncations, infos
+        terminations[missions.completed] = truncations[ended & ~missions.completed] = True
+        return observations, rewards, terminations, truncations, self._conclude(ended, observations)
+
+    def render(self, mission: int = 0) -> Array | str | None:  # type: ignore[override]
+        """A frame, in the `render_mode`, of the mission in that row."""
+        return self._render(Integer(0, self.num_envs - 1)("mission", mission))
+
+    def close(self, **unused: Any) -> None:
+        SimulatorEnv.close(self)
+        VectorEnv.close(self)
 
     def state(self) -> Array:
         """For a centralised critic: a row of `single_state_space` for each mission."""
@@ -149,10 +147,6 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):
             raise refuse("reset_mask", f"{self.num_envs} booleans, one for each mission", mask)
         return np.flatnonzero(mask)
 
-    def _start_next(self, rows: Array, observations: Array) -> None:
-        self._simulator.start(rows, self._simulator.next_seeds(rows))
-        self._view.observation_layout.fill(self._simulator, rows, observations)
-
     def _conclude(self, ended: Array, observations: Array) -> dict[str, Any]:
         """The infos of the missions that ended. In the default mode, the next ones start."""
         rows, metrics = np.flatnonzero(ended), np.zeros(self.num_envs, METRICS)
@@ -164,7 +158,8 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):
         final = np.full(self.num_envs, None)
         for row in rows:
             final[row] = observations[row].copy()
-        self._start_next(rows, observations)
+        self._simulator.renew(rows, self._simulator.next_seeds(rows))
+        self._advance(rows, observations)
         return {"final_obs": final, "_final_obs": ended, "final_info": infos, "_final_info": ended}
 
 

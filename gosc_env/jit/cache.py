@@ -12,7 +12,6 @@ import itertools
 import os
 import pickle
 import secrets
-import sys
 import time
 from pathlib import Path
 from typing import Any
@@ -22,12 +21,12 @@ from numba.core import bytecode, caching, compiler, serialize, sigutils
 
 from gosc_env.atomic import replacing
 from gosc_env.jit.digests import Digests, platform_digest
+from gosc_env.jit.progress import say_once
 
 _UNUSED_SECONDS = 30 * 24 * 3600
 _NAME_DIGITS = 16
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _DIGESTS = Digests()
-_said: set[str] = set()
 
 
 class KernelCache(caching.NullCache):
@@ -41,8 +40,6 @@ class KernelCache(caching.NullCache):
         with contextlib.suppress(Exception):
             payload = _read(self._path(signature, _DIGESTS))
             return compiler.CompileResult._rebuild(target, *pickle.loads(payload))
-        if str(self._kernel.py_func.__module__).startswith(("gosc_env", "gosc_policies")):
-            _say_once("compiling kernels (first use only, under a minute)")
         _number_symbols_afresh()
         return None
 
@@ -99,7 +96,7 @@ def _write(path: Path, payload: bytes) -> None:
         with replacing(path) as draft:
             draft.write_bytes(_checksum(path, payload) + payload)
     except OSError as error:
-        _say_once(
+        say_once(
             f"cannot keep compiled kernels in {path.parents[1]} ({error.strerror}), so the next "
             "run will be slow to start too: set GOSC_CACHE_DIR to a folder that can be written"
         )
@@ -120,10 +117,3 @@ def _delete_if_unused(entry: Path, kernels: Path) -> None:
         entry.unlink()
         for folder in entry.relative_to(kernels).parents[:-1]:
             (kernels / folder).rmdir()  # raises unless it is empty
-
-
-def _say_once(message: str) -> None:
-    if message not in _said:
-        _said.add(message)
-        with contextlib.suppress(OSError, ValueError):  # the log may be on the same full disk
-            print(f"gosc-env: {message}", file=sys.stderr)

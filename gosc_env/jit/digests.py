@@ -6,6 +6,7 @@ kernel that it calls, through whatever modules they were imported. What cannot b
 way is never taken as unchanged: it raises `Unknowable`, and that kernel is not cached.
 """
 
+import contextlib
 import dis
 import enum
 import functools
@@ -62,13 +63,11 @@ class Digests:
     def _kernel(self, kernel: Any) -> str:
         if kernel not in self._kernels:
             function = kernel.py_func
-            used = [_look_up(function, path) for path in _global_paths(function.__code__)]
-            used += [cell.cell_contents for cell in function.__closure__ or ()]
             self._kernels[kernel] = _hash(
                 _name(function),
                 sorted(kernel.targetoptions.items()),
                 sorted(kernel.locals.items()),
-                self._value((function.__code__, function.__defaults__, *used)),
+                self._value((function.__code__, function.__defaults__, *_used_by(function))),
             )
         return self._kernels[kernel]
 
@@ -106,6 +105,22 @@ class Digests:
             raise Unknowable(kind)
         members = kind.types if isinstance(kind, types.BaseTuple) else ()
         return str(kind), self._value((getattr(kind, "instance_class", None), *members))
+
+
+def functions_of(function: Any) -> set[Any]:
+    """A kernel's Python function, and those of all the kernels that it calls."""
+    found, unread = {function}, [function]
+    while unread:
+        with contextlib.suppress(KeyError, AttributeError, ValueError):  # Numba will name the typo
+            called = {value.py_func for value in _used_by(unread.pop()) if is_jitted(value)}
+            unread += called - found
+            found |= called
+    return found
+
+
+def _used_by(function: Any) -> list[Any]:
+    used = [_look_up(function, path) for path in _global_paths(function.__code__)]
+    return used + [cell.cell_contents for cell in function.__closure__ or ()]
 
 
 @functools.cache

@@ -7,6 +7,7 @@ import numba
 
 from gosc_env.errors import GoscError
 from gosc_env.jit.cache import KernelCache
+from gosc_env.jit.parts import Parts, WholeCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,18 +33,24 @@ def _compile(function: Function, forceinline: bool) -> Function:
             "unset that variable"
         )
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-    compiled = numba.njit(forceinline=forceinline, **options)(function)
-    compiled._cache = KernelCache(compiled)
-    _widen_integers(compiled)
+    compiled = numba.njit(forceinline=forceinline, pipeline_class=WholeCompiler, **options)(
+        function
+    )
+    compiled._cache, parts = KernelCache(compiled), Parts(compiled)
+    compiled.get_call_template, compiled.get_overload = parts.get_call_template, parts.get_overload
     return cast(Function, compiled)
 
 
-def _widen_integers(compiled: Any) -> None:
-    """Have other kernels pass every integer as int64, or each width and constant compiles anew."""
-    resolve = compiled.get_call_template
+def direct(compiled: Function) -> Function:
+    """A kernel for a hot call from Python, whose arguments must always have the same types.
 
-    def widened(args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
-        wide = (numba.int64 if isinstance(arg, numba.types.Integer) else arg for arg in args)
-        return resolve(tuple(wide), keywords)
+    Only the first call looks at them, which otherwise takes microseconds for each struct.
+    """
+    entries: list[Any] = []
 
-    compiled.get_call_template = widened
+    def call(*arguments: Any) -> Any:
+        if not entries:
+            entries.append(compiled.compile(tuple(map(numba.typeof, arguments))))  # type: ignore[attr-defined]
+        return entries[0](*arguments)
+
+    return cast(Function, call)

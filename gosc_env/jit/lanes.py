@@ -123,12 +123,10 @@ def window(typing: Any, left: Any, right: Any, start: Any) -> Any:
     """Lanes `start` onwards of two values side by side: one shuffle, if `start` is a constant."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        indices = ir.Constant(ir.VectorType(ir.IntType(32), 2 * LANES), list(range(2 * LANES)))
-        both, result = builder.shuffle_vector(args[0], args[1], indices), _all(0.0)
-        for lane in range(LANES):
-            number = builder.extract_element(both, builder.add(args[2], args[2].type(lane)))
-            result = builder.insert_element(result, number, ir.IntType(32)(lane))
-        return result
+        pair = ir.Constant(ir.VectorType(ir.IntType(32), 2 * LANES), list(range(2 * LANES)))
+        both = cgutils.alloca_once_value(builder, builder.shuffle_vector(args[0], args[1], pair))
+        first = builder.gep(builder.bitcast(both, ir.FloatType().as_pointer()), [args[2]])
+        return builder.load(builder.bitcast(first, _FLOATS.as_pointer()), align=1)
 
     return _lanes(left, right, types.int64), generate
 
@@ -188,14 +186,17 @@ def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
     return _lanes(a, b, c), _emit(_multiply_add)
 
 
+def _mask(builder: Any, bits: Any) -> Any:
+    low = builder.trunc(bits, ir.IntType(LANES))
+    return builder.bitcast(low, ir.VectorType(ir.IntType(1), LANES))
+
+
 @intrinsic
 def from_bits(typing: Any, bits: Any) -> Any:
     """1 in lane i if bit i is set, else 0."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        low = builder.trunc(args[0], ir.IntType(LANES))
-        mask = builder.bitcast(low, ir.VectorType(ir.IntType(1), LANES))
-        return builder.select(mask, _all(1.0), _all(0.0))
+        return builder.select(_mask(builder, args[0]), _all(1.0), _all(0.0))
 
     return _lanes(types.int64), generate
 
@@ -234,3 +235,36 @@ def reaches(typing: Any, lanes: Any, level: Any) -> Any:
         return builder.icmp_unsigned("!=", mask, mask.type(0))
 
     return types.boolean(lanes, level), _emit(instructions)
+
+
+@intrinsic
+def add_where(typing: Any, counts: Any, index: Any, bits: Any, amount: Any) -> Any:
+    """Add `amount` to lane i of an integer array if bit i is set."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer, item = (
+            _pointer(context, builder, signature, args),
+            context.get_data_type(counts.dtype),
+        )
+        kind = ir.VectorType(item, LANES)
+        step = builder.insert_element(
+            _all(0, kind), builder.trunc(args[3], item), ir.IntType(32)(0)
+        )
+        step = builder.shuffle_vector(step, step, _all(0, _INTS))
+        steps = builder.select(_mask(builder, args[2]), step, _all(0, kind))
+        builder.store(builder.add(builder.load(pointer, align=1), steps), pointer, align=1)
+
+    return types.void(counts, index, types.int64, types.int64), generate
+
+
+@intrinsic
+def prefetch(typing: Any, address: Any) -> Any:
+    """Start to fetch an address into the cache. It is only a hint, so any number is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer, word = cgutils.voidptr_t, ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        builder.call(hint, [builder.inttoptr(args[0], pointer), word(0), word(2), word(1)])
+
+    return types.void(types.int64), generate

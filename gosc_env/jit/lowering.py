@@ -1,6 +1,6 @@
 """Teaches Numba to read and write the rows of a `Struct`.
 
-A row is a pointer to words: for each field its address, then its shape.
+A row is a pointer to words: a number itself, a link's address, or an array's address and shape.
 """
 
 import functools
@@ -30,7 +30,7 @@ _WORD = ir.IntType(64)
 
 
 def columns(struct: Any) -> dict[str, int]:
-    """Where each field starts in a row of the address table."""
+    """Where each field starts in a row."""
     starts, column = {}, 0
     for name, field in struct.fields.items():
         starts[name] = column
@@ -90,12 +90,13 @@ def _load_constant(builder: Any, pointer: Any) -> Any:
 def _locate(context: Any, builder: Any, row: RowType, value: Any, name: str) -> tuple[Any, Any]:
     """A pointer to the field's first item, and its shape."""
     field = row.struct.fields[name]
-    first = columns(row.struct)[name]
+    first, item = columns(row.struct)[name], context.get_data_type(from_dtype(field.dtype))
+    if not (field.axes or field.target):
+        return builder.bitcast(builder.gep(value, [_WORD(first)]), item.as_pointer()), []
     words = [
         _load_constant(builder, builder.gep(value, [_WORD(first + offset)]))
         for offset in range(1 + len(field.axes))
     ]
-    item = context.get_data_type(from_dtype(field.dtype))
     return builder.inttoptr(words[0], item.as_pointer()), words[1:]
 
 
@@ -153,3 +154,14 @@ def clear(typing: Any, row: Any) -> Any:
                     builder.store(initial, builder.gep(pointer, [loop.index]))
 
     return types.void(row), generate
+
+
+@intrinsic
+def as_record(typing: Any, values: Any, dtype: Any) -> Any:
+    """In a kernel: the first entries of a contiguous array, as one record with named fields."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = context.make_array(values)(context, builder, args[0]).data
+        return builder.bitcast(first, context.get_value_type(dtype.dtype))
+
+    return dtype.dtype(values, dtype), generate

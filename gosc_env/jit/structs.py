@@ -8,8 +8,8 @@
 
 In Python `drones.path` is a NumPy array shaped (missions, agents, 400). In a kernel `drones[i]`
 is row `i` of the flattened batch, `drones[i].path` is its 400 entries, and `drones[i].position`
-is a number that can be assigned. A row is one pointer into a table of addresses, so it costs
-nothing to pass, and a kernel that is given a row reaches only that row and what it links to.
+is a number that can be assigned. A row is one pointer into a table of numbers and addresses, so it
+costs nothing to pass, and a kernel that is given a row reaches only that row and what it links to.
 """
 
 import math
@@ -24,7 +24,7 @@ from gosc_env.jit import lowering
 
 Array = NDArray[Any]
 Sizes = Mapping[str, int]
-_CACHE_LINE = 64
+CACHE_LINE = 64
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class Field:
     axes: tuple[str, ...] = ()
     initial: float | None = None
     target: "type[Struct] | None" = None
+    cold: bool = False
 
     def shape(self, sizes: Sizes) -> tuple[int, ...]:
         return tuple(sizes[axis] for axis in self.axes)
@@ -43,9 +44,9 @@ def scalar(dtype: DTypeLike = np.int64, initial: float | None = 0) -> Any:
     return Field(np.dtype(dtype), initial=initial)
 
 
-def array(dtype: DTypeLike, *axes: str, initial: float | None = None) -> Any:
-    """An array a row, whose axes are named in the struct's sizes."""
-    return Field(np.dtype(dtype), axes, initial)
+def array(dtype: DTypeLike, *axes: str, initial: float | None = None, cold: bool = False) -> Any:
+    """An array a row, whose axes are named in the struct's sizes. A `cold` one is mostly unused."""
+    return Field(np.dtype(dtype), axes, initial, cold=cold)
 
 
 def link(target: "type[Struct]") -> Any:
@@ -53,9 +54,9 @@ def link(target: "type[Struct]") -> Any:
     return Field(np.dtype(np.int64), target=target)
 
 
-def record(*names: str) -> np.dtype[Any]:
-    """The dtype of list entries made of the named integers."""
-    return np.dtype([(name, np.int64) for name in names])
+def record(*names: str, **narrow: DTypeLike) -> np.dtype[Any]:
+    """The dtype of list entries made of the named integers: int32, unless a type is given."""
+    return np.dtype([*((name, np.int32) for name in names), *narrow.items()])
 
 
 class Struct:
@@ -85,7 +86,9 @@ class Struct:
     @classmethod
     def row_bytes(cls, sizes: Sizes) -> int:
         """The memory that one row takes."""
-        return sum(f.dtype.itemsize * math.prod(f.shape(sizes)) for f in cls.fields.values())
+        arrays = (field for field in cls.fields.values() if field.axes)
+        held = sum(field.dtype.itemsize * math.prod(field.shape(sizes)) for field in arrays)
+        return held + 8 * lowering.width(cls)
 
     def connect(self, name: str, target: "Struct", rows: Array | int = 0) -> None:
         """Point the link `name` of each row at the given row of `target`."""
@@ -94,29 +97,44 @@ class Struct:
         addresses = target._address + self._rows[name] * target._table.strides[0]
         self._table[:, lowering.columns(type(self))[name]] = addresses
 
-    def _allocate(self, shapes: dict[str, tuple[int, ...]]) -> None:
-        """Zeroed arrays, and the table of their rows' addresses.
+    def busy_arrays(self) -> dict[int, Array]:
+        """By address, all that is not `cold` in this batch and in the batches that it links to."""
+        found = {self._address: self._table}
+        for name, field in self.fields.items():
+            value = vars(self)[name]
+            if field.target and value._batch[:1] == self._batch[:1] and not value.constant:
+                found |= value.busy_arrays()
+            elif field.axes and value.size and not field.cold:
+                found[value.ctypes.data] = value
+        return found
 
-        They share one block, which is large enough for huge pages, and each starts on a cache
-        line, so that no vector load straddles two.
+    def _allocate(self, shapes: dict[str, tuple[int, ...]]) -> None:
+        """A table with each row's numbers and the addresses of its arrays, and those arrays.
+
+        The arrays share one block, which is large enough for huge pages, and each starts on a
+        cache line, so that no vector load straddles two. All is zeroed.
         """
         count, columns = math.prod(self._batch), lowering.columns(type(self))
         self._table = np.zeros((count, lowering.width(type(self))), np.int64)
         self._address = self._table.ctypes.data
         sizes = {
-            name: self.fields[name].dtype.itemsize * math.prod(shapes[name]) for name in shapes
+            name: self.fields[name].dtype.itemsize * math.prod(shape)
+            for name, shape in shapes.items()
+            if self.fields[name].axes
         }
-        block = np.zeros(sum(size + 2 * _CACHE_LINE for size in sizes.values()), np.uint8)
+        block = np.zeros(sum(size + 2 * CACHE_LINE for size in sizes.values()), np.uint8)
         end = 0
         for name, shape in shapes.items():
-            start = end + _CACHE_LINE - (block.ctypes.data + end) % _CACHE_LINE
+            field, first = self.fields[name], columns[name]
+            if not field.axes:
+                word = self._table[:, first : first + 1].view(field.dtype)
+                vars(self)[name] = word[:, 0].reshape(shape)
+                continue
+            start = end + CACHE_LINE - (block.ctypes.data + end) % CACHE_LINE
             end = start + sizes[name]
-            values = vars(self)[name] = (
-                block[start:end].view(self.fields[name].dtype).reshape(shape)
-            )
-            first, own_axes = columns[name], shape[len(self._batch) :]
+            values = vars(self)[name] = block[start:end].view(field.dtype).reshape(shape)
             self._table[:, first] = values.ctypes.data + np.arange(count) * (sizes[name] // count)
-            self._table[:, first + 1 : first + 1 + len(own_axes)] = own_axes
+            self._table[:, first + 1 : first + 1 + len(field.axes)] = shape[len(self._batch) :]
 
     def __setattr__(self, name: str, value: Any) -> None:
         """Assigning to a field writes into its array, whose address kernels hold."""

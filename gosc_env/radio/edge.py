@@ -75,6 +75,8 @@ def _declare(mission: Mission, cell: int) -> None:
 
 @kernel
 def _log(mission: Mission, kind: News, sender: int, content: int) -> None:
+    if mission.rules.perfect_downlink and kind != News.RECORD:
+        return
     news = mission.news[mission.n_news]
     news.slot, news.kind, news.sender, news.content = mission.slot, kind.value, sender, content
     mission.n_news += 1

@@ -52,7 +52,7 @@ def deliver(mission: Mission, sender: Agent) -> None:
 def receive(mission: Mission, me: Agent, snapshot: int) -> None:
     """Give an agent its teammates' notes as the edge held them after slot `snapshot`."""
     held = _held_after(mission, snapshot)
-    for sender in range(mission.rules.n_agents):
+    for sender in range(len(held.slots)):
         if sender != me.index and held.slots[sender] > me.inbox.slots[sender]:
             _copy(held, me.inbox, sender)
             me.inbox.first_read[sender] = me.slot + 1

@@ -15,7 +15,7 @@ from gosc_env.world.rules import fill_world_rules, world_sizes
 
 def array_sizes(config: Config) -> dict[str, int]:
     tabled = config.channel == "finite_blocklength"
-    agent_slots = config.n_agents * config.max_cycles
+    agent_slots, lossy = config.n_agents * config.max_cycles, not config.perfect_downlink
     columns, levels = Distribution.of(config).shape
     return {
         **world_sizes(config),
@@ -30,7 +30,9 @@ def array_sizes(config: Config) -> dict[str, int]:
         "senders": config.n_agents if config.note_bits else 0,
         "reports": min(config.report_lifetime, config.max_cycles) + 2,
         "packets": CONFIRM_HEADS + len(Packet) - 1,
-        "news": 3 * agent_slots + config.grid_size**2,  # a record and two intentions at most
+        # In each slot an agent adds a record and two intentions at most.
+        "news": agent_slots + (2 * agent_slots + config.grid_size**2) * lossy,
+        "lossy_slots": (config.max_cycles + 1) * lossy,
     }
 
 

@@ -66,7 +66,7 @@ REPORT = record("kind", "slot", "target", "first", "stop", "bits", "sent")
 # `content` is a cell, or a number of records.
 PACKET = record("kind", "rate", "bits", "uses", "content", "decoded")
 # `content` is a cell, or the slot of a record.
-NEWS = np.dtype([("slot", np.int16), ("kind", np.int8), ("sender", np.int8), ("content", np.int32)])
+NEWS = record(slot=np.int16, kind=np.int8, sender=np.int8, content=np.uint16)
 
 
 class Rules(WorldRules):
@@ -159,7 +159,7 @@ class Agent(Drone):
     note_length = scalar()
     inbox = link(Mailbox)
     # Its evidence queue: the slots of the kept records. `queue[queue_stop]` is always this slot.
-    queue = array(np.int32, "slots")
+    queue = array(np.int16, "slots")
     queue_first = scalar()
     queue_stop = scalar()
     queued = link(Tally)  # records in the queue or stream
@@ -191,7 +191,8 @@ class Mission(World):
 
     rules = link(Rules)
     agents = link(Agent)
-    news = array(NEWS, "news")  # every change to the edge's knowledge, in order
+    # The changes to the edge's knowledge, in order. A perfect downlink needs only the records.
+    news = array(NEWS, "news", cold=True)
     n_news = scalar()
     news_heard = array(np.int64, "agents", initial=0)
     mail = link(Mailbox)  # a ring of `mail_slots`
@@ -199,8 +200,9 @@ class Mission(World):
     scatter_imaginary = array(float, "agents", initial=0)
     summed_age = scalar()  # of the edge's information, over agents and slots
     relayed_bits = scalar()  # in this slot's broadcast
-    bits_before = array(np.int64, "slots")  # broadcast before each slot, in all
+    bits_before = array(np.int64, "lossy_slots", cold=True)  # broadcast before each slot, in all
     network_price = scalar(float)
+    launching = scalar(np.bool_)  # the next advance lays it out anew
     running = scalar(np.bool_)
     completed = scalar(np.bool_)
     # Uplink accounts.

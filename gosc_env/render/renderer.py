@@ -12,16 +12,16 @@ from gosc_env.sim.simulator import Simulator
 
 
 class Renderer:
-    """Draws the first mission of a simulator in one of the render modes."""
+    """Draws one mission of a simulator in one of the render modes."""
 
     def __init__(self, mode: str, fps: float) -> None:
         self._mode = mode
         self._window = Window(fps) if mode == "human" else None
 
-    def render(self, simulator: Simulator) -> Array | str | None:
+    def render(self, simulator: Simulator, mission: int) -> Array | str | None:
         if self._window and not self._window.is_open:
             return None
-        scene = capture(simulator)
+        scene = capture(simulator, mission)
         if self._mode == "ansi":
             return write_frame(scene)
         picture = draw_frame({captions.team(scene.config): scene})

@@ -86,44 +86,47 @@ def relative_prior(config: Config) -> Array:
     return np.asarray(shares * np.count_nonzero(shares))
 
 
-def capture(simulator: Simulator) -> Scene:
-    """The first mission of the batch."""
+def capture(simulator: Simulator, mission: int = 0) -> Scene:
     config, missions, agents = simulator.config, simulator.missions, simulator.agents
-    slots = int(missions.slot[0])
-    sites, fates, deadlines = _sites(simulator)
+    slots = int(missions.slot[mission])
+    sites, fates, deadlines = _sites(simulator, mission)
     waiting = (fates <= Fate.DECLARED) & (config.task == "rescue")
     return Scene(
         config=config,
-        seed=int(missions.seed[0]),
+        seed=int(missions.seed[mission]),
         slots=slots,
-        running=bool(missions.running[0]),
-        completed=bool(missions.completed[0]),
-        belief=_belief(simulator),
+        running=bool(missions.running[mission]),
+        completed=bool(missions.completed[mission]),
+        belief=_belief(simulator, mission),
         sites=sites.astype(np.int16),
         fates=fates.astype(np.int8),
         slots_left=np.where(waiting, deadlines - slots, -1).astype(np.int32),
-        progress=missions.board.progress[0][sites[:, 0], sites[:, 1]],
-        decoys=to_points(missions.decoys[0]).astype(np.int16),
-        failed=missions.fails_at[0] <= slots,
-        trails=to_points(agents.path[0, :, max(0, slots - config.grid_size // 2) : slots + 1]),
-        targets=to_points(agents.target[0]),
-        packets=transmissions(simulator, 0),
-        channel_uses=int(simulator.metrics(simulator.rows[:1])["channel_uses"][0]),
-        backlog=int(agents.backlog[0].sum()),
-        refused=int(np.count_nonzero((agents.request[0] > 0) & (agents.grant[0] == 0))),
+        progress=missions.board.progress[mission][sites[:, 0], sites[:, 1]],
+        decoys=to_points(missions.decoys[mission]).astype(np.int16),
+        failed=missions.fails_at[mission] <= slots,
+        trails=to_points(
+            agents.path[mission, :, max(0, slots - config.grid_size // 2) : slots + 1]
+        ),
+        targets=to_points(agents.target[mission]),
+        packets=transmissions(simulator, mission),
+        channel_uses=int(simulator.metrics(simulator.rows[[mission]])["channel_uses"][0]),
+        backlog=int(agents.backlog[mission].sum()),
+        refused=int(np.count_nonzero((agents.request[mission] > 0) & (agents.grant[mission] == 0))),
     )
 
 
-def _belief(simulator: Simulator) -> Array:
+def _belief(simulator: Simulator, mission: int) -> Array:
     """How far the edge's evidence has moved each cell from its prior."""
     size, threshold = simulator.config.grid_size, simulator.config.declaration_threshold
     posterior, prior = np.empty((size, size)), simulator.rules.chances[:, :size]
-    _fill_posterior(simulator.rules, simulator.knowledge[0], posterior)
+    _fill_posterior(
+        simulator.rules, simulator.knowledge[mission * simulator.knowledge.slot.shape[1]], posterior
+    )
     evidence = _log_odds(posterior) - _log_odds(prior)
     enough = np.maximum(_log_odds(threshold) - _log_odds(prior), _TINY)
     way = evidence / np.where(evidence > 0, enough, _RULED_OUT_LOG_ODDS)
     levels = np.interp(way, (-1, 0, 1), (RULED_OUT, UNSEEN, CERTAIN))
-    undeclared = simulator.knowledge.undeclared[0, 0, :, :size]
+    undeclared = simulator.knowledge.undeclared[mission, 0, :, :size]
     return np.where(undeclared & (prior > 0), levels.round(), RULED_OUT).astype(np.uint8)
 
 
@@ -139,9 +142,9 @@ def _log_odds(chance: Array | float) -> Array:
     return np.asarray(np.log(np.maximum(chance, _TINY) / np.maximum(1 - chance, _TINY)))
 
 
-def _sites(simulator: Simulator) -> tuple[Array, Array, Array]:
+def _sites(simulator: Simulator, mission: int) -> tuple[Array, Array, Array]:
     """The cell, fate and deadline of each survivor and each false declaration."""
-    survivors = simulator.missions.survivors[0]
+    survivors = simulator.missions.survivors[mission]
     events = {
         Fate.LOST: "lost_at",
         Fate.SAVED: "saved_at",
@@ -149,8 +152,8 @@ def _sites(simulator: Simulator) -> tuple[Array, Array, Array]:
         Fate.CONFIRMED: "confirmed_at",
     }
     fates = np.select([survivors[at] < NEVER for at in events.values()], list(events), Fate.HIDDEN)
-    declared = simulator.knowledge.undeclared[0, 0] == 0
-    false = np.argwhere(declared & (simulator.missions.occupant[0] < 0))
+    declared = simulator.knowledge.undeclared[mission, 0] == 0
+    false = np.argwhere(declared & (simulator.missions.occupant[mission] < 0))
     return (
         np.concatenate([to_points(survivors["cell"]), false]),
         np.concatenate([fates, np.full(len(false), Fate.FALSE)]),

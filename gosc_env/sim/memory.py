@@ -9,7 +9,7 @@ import psutil
 from gosc_env.config import Config
 from gosc_env.errors import OptionError
 from gosc_env.radio.rules import array_sizes, mail_slots
-from gosc_env.radio.state import Agent, Mailbox, Mission
+from gosc_env.radio.state import Agent, Mailbox, Mission, Traffic
 from gosc_env.sim.rewards import Ledger
 from gosc_env.world.coverage import Coverage
 from gosc_env.world.state import Board, Knowledge, Tally
@@ -27,6 +27,7 @@ def mission_bytes(config: Config) -> int:
     rows = {
         Mission: 1,
         Board: 1,
+        Traffic: config.n_agents,
         Ledger: 1,
         Coverage: 2 * (config.reward == "local"),
         Tally: 2 * config.n_agents,

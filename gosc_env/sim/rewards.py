@@ -199,6 +199,8 @@ def _pay_for_steering(mission: Mission, ledger: Ledger, stake: float) -> None:
     for turn in range(rules.n_agents):
         index = (mission.slot + turn) % rules.n_agents  # whoever is first gains from an overlap
         me, terms = mission.agents[index], ledger.terms[index]
+        if me.slot >= mission.fails_at[index]:
+            continue
         terms.search = weights.search * stake * coverage.look(me, ledger.by_team, me.position)
         terms.sighting = weights.sighting * _sightings(mission, me)
         terms.duty = -weights.duty * _shirks(me)

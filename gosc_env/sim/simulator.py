@@ -1,23 +1,35 @@
 """A batch of missions. Every environment and `evaluate` is a thin layer over this."""
 
+from typing import Any
+
 import numpy as np
 
 from gosc_env.config import Config
-from gosc_env.jit import Array, kernel
+from gosc_env.jit import Array, Struct, kernel, link, readahead
 from gosc_env.radio.rules import array_sizes, from_db, mail_slots, make_rules
-from gosc_env.radio.state import Agent, Mailbox, Mission, Traffic
+from gosc_env.radio.state import ACTION, Agent, Mailbox, Mission, Traffic
 from gosc_env.sim import memory, rewards
 from gosc_env.sim.metrics import METRICS, measure
 from gosc_env.sim.rewards import Ledger
-from gosc_env.sim.slot import close_slot, launch, open_slot
+from gosc_env.sim.slot import FETCHES_PER_AGENT, close_slot, launch, open_slot
 from gosc_env.world.draws import Stream, stream_key
 from gosc_env.world.state import Board, Knowledge, Scratch, Tally
+
+_NO_ACTIONS = np.zeros((0, 0), ACTION)
+
+
+class Bench(Struct):
+    """All that one thread needs to advance missions, as a single argument."""
+
+    missions = link(Mission)
+    ledgers = link(Ledger)
+    scratch = link(Scratch)
 
 
 class Simulator:
     """Holds the state, with a leading mission axis. It trusts its callers to check input.
 
-    Threads may work on disjoint `rows` at once, each under its own `worker` number.
+    Threads may work on disjoint missions at once, each at its own bench.
     """
 
     def __init__(self, config: Config, n_missions: int, workers: int = 1) -> None:
@@ -58,16 +70,35 @@ class Simulator:
         ring = mail_slots(config)
         self.missions.connect("mail", Mailbox((n_missions, ring), sizes), self.rows * ring)
         self.ledgers = rewards.make_ledgers(config, n_missions, sizes)
+        self.benches = [Bench((), {}) for _ in range(workers)]
+        for bench, scratch in zip(self.benches, self.scratch, strict=True):
+            bench.connect("missions", self.missions)
+            bench.connect("ledgers", self.ledgers)
+            bench.connect("scratch", scratch)
+        self._read_ahead()
 
-    def start(self, rows: Array, seeds: Array | int, worker: int = 0) -> None:
-        """Begin new missions in `rows`, up to the first decision."""
-        self.missions.seed[rows] = seeds
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._read_ahead()
+
+    def _read_ahead(self) -> None:
+        arrays = [*(self.missions.busy_arrays() | self.ledgers.busy_arrays()).values()]
+        for scratch in self.scratch:
+            scratch.read_ahead(arrays, len(self.rows), FETCHES_PER_AGENT * self.config.n_agents)
+
+    def renew(self, rows: Array, seeds: Array | int) -> None:
+        """Have the next `advance` of these rows begin new missions."""
+        self.missions.seed[rows], self.missions.launching[rows] = seeds, True
         self.starts[rows] += 1
-        _start(self.missions, self.ledgers, rows, self.scratch[worker])
 
-    def step(self, rows: Array, actions: Array, worker: int = 0) -> None:
+    def start(self, rows: Array, seeds: Array | int) -> None:
+        """Begin new missions in `rows`, up to the first decision."""
+        self.renew(rows, seeds)
+        self.step(rows, _NO_ACTIONS)
+
+    def step(self, rows: Array, actions: Array) -> None:
         """Play one slot of the running missions in `rows`. `actions` holds every row's."""
-        _step(self.missions, self.ledgers, rows, actions, self.scratch[worker])
+        _advance_rows(self.benches[0], rows, actions)
 
     def metrics(self, rows: Array) -> Array:
         out = np.zeros(len(rows), METRICS)
@@ -82,22 +113,25 @@ class Simulator:
 
 
 @kernel
-def _start(missions: Mission, ledgers: Ledger, rows: Array, scratch: Scratch) -> None:
-    for row in rows:
-        launch(missions[row], scratch)
-        rewards.open_ledger(missions[row], ledgers[row])
-        open_slot(missions[row], scratch)
+def advance(bench: Bench, row: int, actions: Array) -> None:
+    """Take a mission to its next decision: its first if it is launching, else by one slot."""
+    mission, ledger = bench.missions[row], bench.ledgers[row]
+    readahead.begin(bench.scratch, row + 1)
+    if mission.launching:
+        launch(mission, bench.scratch)
+        rewards.open_ledger(mission, ledger)
+    elif mission.running:
+        close_slot(mission, actions[row], bench.scratch)
+        rewards.pay(mission, ledger)
+    else:
+        return
+    open_slot(mission, bench.scratch)
 
 
 @kernel
-def _step(
-    missions: Mission, ledgers: Ledger, rows: Array, actions: Array, scratch: Scratch
-) -> None:
+def _advance_rows(bench: Bench, rows: Array, actions: Array) -> None:
     for row in rows:
-        if missions[row].running:
-            close_slot(missions[row], actions[row], scratch)
-            rewards.pay(missions[row], ledgers[row])
-            open_slot(missions[row], scratch)
+        advance(bench, row, actions)
 
 
 @kernel

@@ -3,13 +3,16 @@
 from typing import Any
 
 from gosc_env.jit import Array, clear, kernel
+from gosc_env.jit.readahead import fetch_some
 from gosc_env.radio import channel, downlink, edge, notes, shared, stream, uplink
 from gosc_env.radio.state import Agent, Mission
-from gosc_env.world import beliefs, findings, planner, rescue, scenario, sensing
+from gosc_env.world import beliefs, crowd, findings, planner, rescue, scenario, sensing
 from gosc_env.world.cells import NO_CELL, cell_at, step_towards, xy
 from gosc_env.world.draws import Stream, stream_key
 from gosc_env.world.posteriors import POSTERIOR
 from gosc_env.world.state import Scratch
+
+FETCHES_PER_AGENT = 6  # calls of `fetch_some` in a slot, here and in the observation
 
 
 @kernel
@@ -44,6 +47,8 @@ def open_slot(mission: Mission, scratch: Scratch) -> None:
         findings.forget_declared(me)
         if index == 0 or not me.rules.perfect_downlink:
             beliefs.refresh_probability(me.rules, me.common)
+        if index == 0 and len(scratch.crowd):
+            crowd.survey(me, scratch)
         stream.drop_stale_reports(mission, me)
         if scenario.is_working(mission, index):
             _look(mission, me, scratch)
@@ -59,13 +64,17 @@ def open_slot(mission: Mission, scratch: Scratch) -> None:
 @kernel
 def _look(mission: Mission, me: Agent, scratch: Scratch) -> None:
     """Sense and confirm, and leave the mass that the agent plans on in `scratch`."""
+    fetch_some(scratch)
     sensing.sense(mission, me)
     me.novelty = beliefs.record_shift(me, me.queued)
+    fetch_some(scratch)
     highest = beliefs.fill_own_probability(me, POSTERIOR, scratch)
     findings.confirm_cells(mission, me, scratch, highest)
     if me.sensor.plane != POSTERIOR:
         beliefs.fill_own_probability(me, me.sensor.plane, scratch)
+    fetch_some(scratch)
     beliefs.fill_mass(me.rules, me.sensor, scratch, scratch.mass)
+    fetch_some(scratch)
 
 
 @kernel
@@ -87,7 +96,10 @@ def _propose(me: Agent, scratch: Scratch, ties: int) -> None:
             me.proposal = tasks[duty].cell
             me.proposal_slack = rescue.slack(me, tasks[duty], me.position)
     if me.proposal_slack < 0:
-        me.proposal = planner.search_target(me, scratch, ties)
+        best = (
+            crowd.fill_score(me, scratch) if len(scratch.crowd) else planner.fill_score(me, scratch)
+        )
+        me.proposal = planner.search_target(me, scratch, best, ties)
     me.proposal_mass = scratch.mass[xy(me.proposal)]
 
 
@@ -123,6 +135,7 @@ def close_slot(mission: Mission, actions: Array, scratch: Scratch) -> None:
 @kernel
 def _act(mission: Mission, me: Agent, action: Any, scratch: Scratch) -> None:
     """Take aim, and lay out the packets. The action of a drone that has failed has no effect."""
+    fetch_some(scratch)
     clear(me.traffic)
     if not scenario.is_working(mission, me.index):
         me.target, me.rescuing = me.position, False
@@ -146,7 +159,7 @@ def _communicate(mission: Mission, actions: Array) -> None:
         uplink.transmit(mission, mission.agents[index])
     edge.declare_sure_cells(mission, first_news)
     edge.count_ages(mission)
-    downlink.broadcast(mission)
+    downlink.broadcast(mission, first_news)
 
 
 @kernel

@@ -3,6 +3,7 @@
 from gosc_env.api.actions.compact import MESSAGE_SETS, choose_rates
 from gosc_env.api.actions.heads import HEADS
 from gosc_env.api.actions.layout import ActionLayout
+from gosc_env.api.actions.moves import MOVES
 from gosc_env.api.masks import action_masks
-from gosc_env.api.observations.layout import KINDS, ObservationLayout
+from gosc_env.api.observations.layout import GRIDS, KINDS, ObservationLayout
 from gosc_env.api.observations.maps import LAYERS

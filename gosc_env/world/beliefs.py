@@ -1,10 +1,12 @@
 """Maps of belief. They come from counts of hits and misses, so own = common + private is exact."""
 
+import numpy as np
+
 from gosc_env.jit import Array, inlined, kernel, lanes
 from gosc_env.jit.lanes import LANES, Lanes, load, store
 from gosc_env.world.cells import xy
 from gosc_env.world.posteriors import POSTERIOR, no_look, posteriors
-from gosc_env.world.sensing import corner, footprint, looks, runs_of
+from gosc_env.world.sensing import corner, footprint, looks, record_row, runs_of
 from gosc_env.world.state import Drone, Knowledge, Scratch, Sensor, Tally, WorldRules
 
 _USUAL_RADIUS = 2
@@ -18,6 +20,17 @@ def with_extra(
     if not extra.cover[x, y // LANES]:
         return load(common.probability, (plane, x, y))
     return posteriors(rules, common, extra, no_look(), plane, x, y)
+
+
+@inlined
+def _touched(extra: Tally, y: int) -> range:
+    """From the first to the last x whose run at `y` has records. A flight leaves few gaps."""
+    cover, first, stop = extra.cover[:, y // LANES], 0, len(extra.cover)
+    while first < stop and not cover[np.uint64(first)]:
+        first += 1
+    while first < stop and not cover[np.uint64(stop - 1)]:
+        stop -= 1
+    return range(first, stop)
 
 
 @kernel
@@ -38,12 +51,16 @@ def fill_probability(
 ) -> float:
     """A plane of the undeclared cells, given the common knowledge and `extra` records.
 
-    Returns its highest value.
+    Returns a bound on its highest value.
     """
     frame, highest = rules.widest_radius, lanes.splat(0.0)
     for y in range(0, rules.grid_size, LANES):
         for x in range(rules.grid_size):
-            probability = with_extra(rules, common, extra, plane, x, y)
+            probability = load(common.probability, (plane, x, y))
+            store(scratch.probability, (frame + x, y), probability)
+            highest = lanes.maximum(highest, probability)
+        for x in _touched(extra, y):
+            probability = posteriors(rules, common, extra, no_look(), plane, x, y)
             store(scratch.probability, (frame + x, y), probability)
             highest = lanes.maximum(highest, probability)
     return lanes.largest(highest)
@@ -78,10 +95,16 @@ def fill_own_mass(me: Drone, sensor: Sensor, scratch: Scratch, mass: Array) -> N
 def fill_mass(rules: WorldRules, sensor: Sensor, scratch: Scratch, mass: Array) -> None:
     """M(c): the sum of `scratch.probability` over the sensor's footprint around each cell."""
     probability = scratch.probability[rules.widest_radius - sensor.radius :]
-    if sensor.radius == _USUAL_RADIUS:  # as a constant, it lets the compiler unroll the sums
-        _box_filter(rules, _USUAL_RADIUS, probability, mass)
+    if sensor.radius == _USUAL_RADIUS:
+        _usual_box_filter(rules, probability, mass)
     else:
         _box_filter(rules, sensor.radius, probability, mass)
+
+
+@kernel
+def _usual_box_filter(rules: WorldRules, probability: Array, mass: Array) -> None:
+    """With the radius as a constant the compiler unrolls the sums, which is far faster."""
+    _box_filter(rules, _USUAL_RADIUS, probability, mass)
 
 
 @inlined
@@ -110,13 +133,13 @@ def _strip(probability: Array, radius: int, x: int, y: int) -> Lanes:
 @kernel
 def record_shift(me: Drone, extra: Tally) -> float:
     """How far this slot's record moves the common belief plus `extra`, in expected survivors."""
-    rules, common, record = me.rules, me.common, me.detections[me.slot]
+    rules, common = me.rules, me.common
     left, top = corner(rules, me.position)
     xs, ys = footprint(me, me.position)
     shift = lanes.splat(0.0)
     for y in runs_of(ys):
         for x in xs:
-            misses, hits = looks(record[x - left], top, ys, y)
+            misses, hits = looks(record_row(me, me.slot, x - left), top, ys, y)
             after = posteriors(
                 rules, common, extra, (me.sensor.kind, misses, hits), POSTERIOR, x, y
             )
@@ -130,9 +153,8 @@ def belief_shift(rules: WorldRules, common: Knowledge, extra: Tally) -> float:
     """How far `extra` records move the common belief: Σ|Δp| over the undeclared cells."""
     shift = lanes.splat(0.0)
     for y in range(0, rules.grid_size, LANES):
-        for x in range(rules.grid_size):
-            if extra.cover[x, y // LANES]:
-                after = with_extra(rules, common, extra, POSTERIOR, x, y)
-                change = after - load(common.probability, (POSTERIOR, x, y))
-                shift += lanes.maximum(change, 0 - change)
+        for x in _touched(extra, y):
+            after = posteriors(rules, common, extra, no_look(), POSTERIOR, x, y)
+            change = after - load(common.probability, (POSTERIOR, x, y))
+            shift += lanes.maximum(change, 0 - change)
     return lanes.total(shift)

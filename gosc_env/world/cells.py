@@ -42,6 +42,7 @@ def to_point(cell: int) -> Point:
 
 def to_points(cells: Array) -> Array:
     """Cells as a new last axis of (x, y), with (-1, -1) for no cell."""
+    cells = np.asarray(cells, np.int64)
     return np.stack([cells >> 8, np.where(cells < 0, -1, cells & 255)], axis=-1)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from gosc_env.jit import Struct, array, kernel, lanes, scalar
 from gosc_env.jit.lanes import LANES, load, store
-from gosc_env.world.sensing import corner, footprint, looks, runs_of
+from gosc_env.world.sensing import corner, footprint, looks, record_row, runs_of
 from gosc_env.world.state import EMPTY, Drone, World, WorldRules
 
 _TAKEN_BY_A_LOOK = 0.8  # of what is left of a cell
@@ -49,8 +49,8 @@ def look(me: Drone, coverage: Coverage, cell: int) -> float:
 def share_of_false_alarms(world: World, coverage: Coverage, author: Drone, slot: int) -> float:
     """The share of all that is left that lies in the empty cells where a record has detections."""
     (left, top), misled = corner(world.rules, author.path[slot]), 0.0
-    for dx, row in enumerate(author.detections[slot]):
-        y = top
+    for dx in range(2 * world.rules.widest_radius + 1):
+        row, y = record_row(author, slot, dx), top
         while row:
             if row & 1 and world.occupant[left + dx, y] == EMPTY:
                 misled += coverage.left[left + dx, y]

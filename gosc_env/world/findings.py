@@ -37,12 +37,24 @@ def _is_sure(me: Drone, x: int, y: int) -> bool:
 @kernel
 def _confirm(world: World, me: Drone, cell: int) -> None:
     finding = me.findings[me.n_findings]
-    finding.cell, finding.deadline = cell, _deadline(world, cell)
-    finding.slot, finding.pending = me.slot, True
+    finding.cell, finding.slot, finding.pending = cell, me.slot, True
     me.n_findings += 1
     if world.occupant[xy(cell)] >= 0:
         survivor = world.survivors[world.occupant[xy(cell)]]
         survivor.confirmed_at = min(survivor.confirmed_at, me.slot)
+        if world.rules.rescue:
+            known = me.deadlines[me.n_deadlines]
+            known.cell, known.deadline = cell, survivor.deadline
+            me.n_deadlines += 1
+
+
+@kernel
+def known_deadline(me: Drone, cell: int) -> int:
+    """That of one of the drone's findings."""
+    for index in range(me.n_deadlines):
+        if me.deadlines[index].cell == cell:
+            return int(me.deadlines[index].deadline)
+    return NEVER
 
 
 @kernel

@@ -60,30 +60,51 @@ def repel(rules: WorldRules, values: Array, points: tuple[int, ...], out: Array)
 
 
 @kernel
+def multiply(rules: WorldRules, values: Array, factors: Array) -> float:
+    """In place. Returns the largest result."""
+    best = lanes.splat(0.0)
+    for y in range(0, rules.grid_size, LANES):
+        for x in range(rules.grid_size):
+            product = load(values, (x, y)) * load(factors, (x, y))
+            store(values, (x, y), product)
+            best = lanes.maximum(best, product)
+    return lanes.largest(best)
+
+
+@inlined
+def discount_at(rules: WorldRules, position: int, x: int, y: int) -> Lanes:
+    (from_x, from_y), last = xy(position), rules.grid_size - 1
+    return load(rules.discount, (last - from_x + x, last - from_y + y))
+
+
+@kernel
 def discount(rules: WorldRules, values: Array, position: int, out: Array) -> None:
     """`out` = `values` / (1 + β·distance from `position`)."""
-    n, (from_x, from_y) = rules.grid_size, xy(position)
-    for y in range(0, n, LANES):
-        for x in range(n):
-            factor = load(rules.discount, (n - 1 - from_x + x, n - 1 - from_y + y))
-            store(out, (x, y), load(values, (x, y)) * factor)
+    for y in range(0, rules.grid_size, LANES):
+        for x in range(rules.grid_size):
+            store(out, (x, y), load(values, (x, y)) * discount_at(rules, position, x, y))
 
 
 @kernel
 def fill_score(me: Drone, scratch: Scratch) -> float:
     """S(c), from `scratch.mass` into `scratch.score`, five teammates a pass. Returns the best."""
-    discount(me.rules, scratch.mass, me.position, scratch.score)
-    best = 0.0
-    for i in range(0, max(me.rules.n_agents - 1, 1), 5):
-        points = (
-            _mate(me, i),
-            _mate(me, i + 1),
-            _mate(me, i + 2),
-            _mate(me, i + 3),
-            _mate(me, i + 4),
-        )
-        best = repel(me.rules, scratch.score, points, scratch.score)
+    rules, points, highest = me.rules, _five_mates(me, 0), lanes.splat(0.0)
+    for y in range(0, rules.grid_size, LANES):
+        for x in range(rules.grid_size):
+            score = load(scratch.mass, (x, y)) * discount_at(rules, me.position, x, y)
+            for point in points:
+                score = score * repulsion(rules, point, x, y)
+            store(scratch.score, (x, y), score)
+            highest = lanes.maximum(highest, score)
+    best = lanes.largest(highest)
+    for first in range(5, rules.n_agents - 1, 5):
+        best = repel(rules, scratch.score, _five_mates(me, first), scratch.score)
     return best
+
+
+@kernel
+def _five_mates(me: Drone, i: int) -> tuple[int, ...]:
+    return _mate(me, i), _mate(me, i + 1), _mate(me, i + 2), _mate(me, i + 3), _mate(me, i + 4)
 
 
 @kernel
@@ -94,9 +115,8 @@ def _mate(me: Drone, rank: int) -> int:
 
 
 @kernel
-def search_target(me: Drone, scratch: Scratch, ties: int) -> int:
-    """The best cell, unless the current target is nearly as good and not yet reached."""
-    best = fill_score(me, scratch)
+def search_target(me: Drone, scratch: Scratch, best: float, ties: int) -> int:
+    """A cell with the `best` score, unless the current target is nearly as good and not reached."""
     underway = me.target != NO_CELL and me.target != me.position and not me.rescuing
     if underway and best <= me.rules.hysteresis * scratch.score[xy(me.target)]:
         return int(me.target)

@@ -22,16 +22,22 @@ from gosc_env.world.state import Drone, Knowledge, Sensor, Tally, WorldRules
 
 POSTERIOR = 0
 Look = tuple[int, Lanes, Lanes]  # a further record: its kind of sensor, its misses and its hits
+_NOTHING = -0.0  # the compiler may leave out adding this, but not adding 0.0
 _SUREST = 86.0  # maps saturate at odds of 2⁸⁶ (a posterior of 1e-26), clear of float32's underflow
 
 
-@kernel
+@inlined
 def posterior(rules: WorldRules, common: Knowledge, extra: Tally, x: int, y: int) -> float:
     """Exactly, for one cell, given the common knowledge and `extra` records."""
     if rules.even_prior and rules.n_kinds == 1:
         misses, hits = _counts(rules.sensors, common, extra, x, y)
         if max(misses, hits) < len(rules.posteriors):
             return float(rules.posteriors[misses, hits])
+    return _untabled(rules, common, extra, x, y)
+
+
+@kernel
+def _untabled(rules: WorldRules, common: Knowledge, extra: Tally, x: int, y: int) -> float:
     odds = rules.prior[x, y]
     for kind in range(rules.n_kinds):
         odds += _evidence(rules.sensors[kind], common, extra, x, y)
@@ -66,7 +72,7 @@ def _evidence(sensor: Sensor, common: Knowledge, extra: Tally, x: int, y: int) -
 
 @inlined
 def no_look() -> Look:
-    return 0, lanes.splat(0.0), lanes.splat(0.0)
+    return 0, lanes.splat(_NOTHING), lanes.splat(_NOTHING)
 
 
 @inlined
@@ -75,12 +81,12 @@ def posteriors(
 ) -> Lanes:
     """For the run at (x, y), in float32. Declared cells and padding are 0."""
     open_cells = load(common.undeclared, (x, y)) * look_up(rules.inside, (y,))
+    prior = look_up(rules.prior_bits, (x, y))
+    odds = _add_evidence(prior, rules.sensors, common, extra, look, x, y)
+    probability = open_cells / (1 + _exp2(0 - odds))  # outside a branch, loops can prepare for it
     if rules.n_kinds > 1:
-        return open_cells * _with_decoys(rules, common, extra, look, plane, x, y)
-    odds = _add_evidence(
-        look_up(rules.prior_bits, (x, y)), rules.sensors, common, extra, look, x, y
-    )
-    return open_cells / (1 + _exp2(0 - odds))
+        probability = open_cells * _with_decoys(rules, common, extra, look, plane, x, y)
+    return probability
 
 
 @kernel
@@ -108,11 +114,11 @@ def _add_evidence(
     """`bits` plus the base-2 logarithm of the likelihood ratio of one kind's looks."""
     kind, misses, hits = look
     if kind != sensor.kind:
-        misses = hits = lanes.splat(0.0)
+        misses = hits = lanes.splat(_NOTHING)
     misses += load(common.counts, (sensor.misses, x, y)) + load(extra.counts, (sensor.misses, x, y))
     hits += load(common.counts, (sensor.hits, x, y)) + load(extra.counts, (sensor.hits, x, y))
-    bits = lanes.multiply_add(misses, sensor.miss_weight * LOG2_E, bits)
-    return lanes.multiply_add(hits, sensor.hit_weight * LOG2_E, bits)
+    bits = lanes.multiply_add(misses, sensor.miss_bits, bits)
+    return lanes.multiply_add(hits, sensor.hit_bits, bits)
 
 
 @inlined

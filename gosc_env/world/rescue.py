@@ -4,7 +4,7 @@ from typing import Any
 
 from gosc_env.jit import Array, kernel
 from gosc_env.world.cells import NO_CELL, distance, xy
-from gosc_env.world.findings import declare, learn_declaration
+from gosc_env.world.findings import declare, known_deadline, learn_declaration
 from gosc_env.world.planner import is_absent
 from gosc_env.world.state import NEVER, Drone, Knowledge, Scratch, World
 
@@ -27,14 +27,17 @@ def slack(me: Drone, task: Any, position: int) -> int:
 def open_tasks(me: Drone, scratch: Scratch, only_finding: int) -> int:
     """List in `scratch.tasks` the open declared cells and findings (or one); return how many."""
     tasks, count = scratch.tasks, 0
+    if not me.rules.rescue:
+        return 0
     for declared in me.common.tasks[: me.common.n_tasks]:
         if is_open(me, declared.cell, declared.deadline):
             tasks[count] = declared
             count += 1
     for found in me.findings[: me.n_findings]:
         wanted = only_finding == NO_CELL or only_finding == found.cell
-        if wanted and is_open(me, found.cell, found.deadline):
-            tasks[count].cell, tasks[count].deadline = found.cell, found.deadline
+        deadline = known_deadline(me, found.cell)
+        if wanted and is_open(me, found.cell, deadline):
+            tasks[count].cell, tasks[count].deadline = found.cell, deadline
             count += 1
     return count
 
@@ -50,8 +53,6 @@ def find_task(tasks: Array, cell: int) -> int:
 
 @kernel
 def is_task(me: Drone, cell: int, scratch: Scratch) -> bool:
-    if not me.rules.rescue:
-        return False
     return find_task(scratch.tasks[: open_tasks(me, scratch, cell)], cell) >= 0
 
 
@@ -106,6 +107,7 @@ def is_contested(me: Drone, cell: int, scratch: Scratch) -> bool:
         position, target = common.positions[other], common.intentions[other]
         if (
             other != me.index
+            and not is_absent(me, other)
             and choose_task(me, tasks, other, position, target, me.index) == claimed
         ):
             return claimed >= 0

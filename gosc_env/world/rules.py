@@ -8,8 +8,11 @@ import numpy as np
 from gosc_env.config import Config
 from gosc_env.jit import Array
 from gosc_env.jit.lanes import LANES, LOG2_E, padded
+from gosc_env.jit.readahead import MOST_SPANS
 from gosc_env.setting.conflicts import CLUSTER_RADIUS
 from gosc_env.world.cells import from_points
+from gosc_env.world.crowd import SMALLEST_CROWD
+from gosc_env.world.sensing import ROW_BYTES
 from gosc_env.world.state import EMPTY, HIT, MISS, NEVER, Sensor, Tally, WorldRules
 
 TABLED_COUNTS = 48
@@ -28,7 +31,8 @@ def world_sizes(config: Config) -> dict[str, int]:
         "survivors": config.n_survivors,
         "cells": n * n,
         "slots": config.max_cycles + 1,  # the final observation is sensed too
-        "footprint": frame + 1,
+        "tasks": n * n * (config.task == "rescue"),
+        "record_bytes": (config.max_cycles + 1) * (frame + 1) ** 2 // 8 + ROW_BYTES,
         "kinds": kinds,
         "outcomes": 2 * kinds,
         "planes": 1 + kinds * (decoys > 0),
@@ -37,6 +41,8 @@ def world_sizes(config: Config) -> dict[str, int]:
         "runs": padded(n) // LANES,
         "x": n,
         "y": padded(n),
+        "spans": MOST_SPANS,
+        "crowd": config.n_agents * (config.n_agents >= SMALLEST_CROWD and config.perfect_downlink),
         "corners": n + 1,
         "x_framed": n + frame,
         "x_offsets": 2 * n - 1,
@@ -79,6 +85,7 @@ def _fill_sensors(rules: WorldRules, config: Config) -> None:
     for kind, (_, hit, alarm) in enumerate(config.sensor_kinds):
         sensors.hit_weight[kind] = math.log(hit / alarm)
         sensors.miss_weight[kind] = math.log((1 - hit) / (1 - alarm))
+    sensors.hit_bits, sensors.miss_bits = sensors.hit_weight * LOG2_E, sensors.miss_weight * LOG2_E
     sensors.misses, sensors.hits = 2 * kinds + MISS, 2 * kinds + HIT
     sensors.plane = (1 + kinds) * any(decoys)
     sensors.decoys, sensors.decoy, sensors.log_decoy_share = decoys, EMPTY - 1 - kinds, _log(shares)

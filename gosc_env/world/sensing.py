@@ -1,10 +1,14 @@
 """Records: what a drone's detector says about its footprint in one slot."""
 
+import numpy as np
+
 from gosc_env.jit import inlined, kernel, lanes
-from gosc_env.jit.lanes import LANES, Lanes, load, store
+from gosc_env.jit.lanes import LANES, Lanes, load
 from gosc_env.world.cells import xy
 from gosc_env.world.draws import Stream, stream_key, uniform
 from gosc_env.world.state import Drone, Tally, World, WorldRules
+
+ROW_BYTES = 3  # that the widest row of a record can touch
 
 
 @inlined
@@ -21,31 +25,54 @@ def corner(rules: WorldRules, cell: int) -> tuple[int, int]:
     return x - rules.widest_radius, y - rules.widest_radius
 
 
+@inlined
+def _place_of_row(rules: WorldRules, slot: int, dx: int) -> tuple[int, int]:
+    """The byte of `detections` in which a row starts, and the bit."""
+    side = 2 * rules.widest_radius + 1
+    first = (slot * side + dx) * side
+    return first >> 3, first & 7
+
+
+@inlined
+def record_row(author: Drone, slot: int, dx: int) -> int:
+    """A record's detections at `dx` from its corner: bit i is the cell i further along y."""
+    (byte, bit), bits = _place_of_row(author.rules, slot, dx), 0
+    for more in range(ROW_BYTES):
+        bits |= np.int64(author.detections[np.uint64(byte + more)]) << 8 * more
+    return bits >> bit & (2 << 2 * author.rules.widest_radius) - 1
+
+
+@inlined
+def _write_row(me: Drone, dx: int, row: int) -> None:
+    byte, bit = _place_of_row(me.rules, me.slot, dx)
+    for more in range(ROW_BYTES):
+        me.detections[np.uint64(byte + more)] |= row << bit >> 8 * more & 255
+
+
 @kernel
 def detected(author: Drone, slot: int, x: int, y: int) -> bool:
     """Whether a record has a detection in a cell of its footprint."""
     left, top = corner(author.rules, author.path[slot])
-    return (author.detections[slot, x - left] >> (y - top)) & 1 == 1
+    return record_row(author, slot, x - left) >> (y - top) & 1 == 1
 
 
 @kernel
 def sense(world: World, me: Drone) -> None:
     """Take this slot's record and add it to the drone's private evidence."""
-    rules, record, occupant = world.rules, me.detections[me.slot], world.occupant
+    rules, occupant, side = world.rules, world.occupant, 2 * world.rules.widest_radius + 1
     noise = stream_key(world.seed, Stream.SENSOR, me.slot, me.index)
     detection, false_alarm = me.sensor.detection_probability, me.sensor.false_alarm_probability
     left, top = corner(rules, me.position)
     xs, ys = footprint(me, me.position)
-    record[:] = 0
     count = 0
     for x in xs:
         row = 0
         for y in ys:
             shows = occupant[x, y] >= 0 or occupant[x, y] == me.sensor.decoy
             chance = detection if shows else false_alarm
-            hit = uniform(noise, (x - left) * len(record) + y - top) < chance
+            hit = uniform(noise, (x - left) * side + y - top) < chance
             row, count = row | hit << (y - top), count + hit
-        record[x - left] = row
+        _write_row(me, x - left, row)
     me.path[me.slot], me.n_detections[me.slot] = me.position, count
     add_record(me.private, me, me.slot, 1)
 
@@ -53,7 +80,6 @@ def sense(world: World, me: Drone) -> None:
 @kernel
 def sense_nothing(me: Drone) -> None:
     """A drone that has failed has a blank record, which counts for nothing."""
-    me.detections[me.slot] = 0
     me.path[me.slot], me.n_detections[me.slot] = me.position, 0
 
 
@@ -83,13 +109,13 @@ def looks(row: int, top: int, ys: range, first: int) -> tuple[Lanes, Lanes]:
 @kernel
 def add_record(tally: Tally, author: Drone, slot: int, sign: int) -> None:
     """Add (`sign` 1) or take back (-1) the hits and misses of one record."""
-    record, cell, counts = author.detections[slot], author.path[slot], tally.counts
-    left, top = corner(author.rules, cell)
-    xs, ys = footprint(author, cell)
-    missed, hit = author.sensor.misses, author.sensor.hits
-    for y in runs_of(ys):
-        for x in xs:
-            misses, hits = looks(record[x - left], top, ys, y)
-            store(counts, (missed, x, y), load(counts, (missed, x, y)) + misses * sign)
-            store(counts, (hit, x, y), load(counts, (hit, x, y)) + hits * sign)
+    cell, counts, sensor = author.path[slot], tally.counts, author.sensor
+    (left, top), (xs, ys) = corner(author.rules, cell), footprint(author, cell)
+    first = min(ys.start, counts.shape[2] - LANES)  # one run from here holds the whole footprint
+    seen = (1 << ys.stop - first) - (1 << ys.start - first)
+    for x in xs:
+        hits = record_row(author, slot, x - left) << top + LANES - first >> LANES
+        lanes.add_where(counts, (sensor.misses, x, first), seen ^ hits, sign)
+        lanes.add_where(counts, (sensor.hits, x, first), hits, sign)
+        for y in runs_of(ys):
             tally.cover[x, y // LANES] += sign

@@ -3,14 +3,16 @@
 import numpy as np
 
 from gosc_env.jit import Struct, array, link, record, scalar
+from gosc_env.jit.readahead import ReadAhead
 from gosc_env.world.cells import NO_CELL
 
 MISS, HIT = 0, 1  # a map of counts has these two for each kind of sensor, along its first axis
 EMPTY = -1  # a cell's occupant is the index of a survivor, this, or below this a decoy
 NEVER = 1 << 30  # the slot of something that has not happened, and a false task's deadline
 
-TASK = record("cell", "deadline")
-FINDING = record("cell", "deadline", "slot", "pending")
+# Lists that have room for every cell are narrow, since they are nearly always nearly empty.
+TASK = record("deadline", cell=np.uint16)
+FINDING = record(cell=np.uint16, slot=np.int16, pending=np.int8)
 SURVIVOR = record("cell", "deadline", "confirmed_at", "declared_at", "saved_at", "lost_at")
 
 
@@ -19,7 +21,7 @@ class Tally(Struct):
 
     counts = array(np.int16, "outcomes", "x", "y", initial=0)
     # How many records touch each run of `LANES` cells, so that loops can pass over the others.
-    cover = array(np.int32, "x", "runs", initial=0)
+    cover = array(np.int16, "x", "runs", initial=0)
 
 
 class Sensor(Struct):
@@ -33,6 +35,8 @@ class Sensor(Struct):
     false_alarm_probability = scalar(float)
     hit_weight = scalar(float)  # log-likelihood ratios
     miss_weight = scalar(float)
+    hit_bits = scalar(np.float32)  # the same to base 2
+    miss_bits = scalar(np.float32)
     hits = scalar()  # where its counts are, along the first axis of a tally
     misses = scalar()
     plane = scalar()  # of the maps that a drone with this sensor plans on
@@ -90,11 +94,12 @@ class Knowledge(Tally):
 
     slot = scalar(initial=-1)  # whose outcome it includes
     counts = array(np.int32, "outcomes", "x", "y", initial=0)
+    cover = array(np.int32, "x", "runs", initial=0)
     undeclared = array(np.int8, "x", "y", initial=1)
     n_declared = scalar()
     probability = array(np.float32, "planes", "x", "y")  # 0 in a declared cell
     refreshed_cover = array(np.int32, "x", "runs", initial=-1)  # `cover` when that was worked out
-    tasks = array(TASK, "cells")  # declared and still open
+    tasks = array(TASK, "tasks", cold=True)  # declared and still open
     n_tasks = scalar()
     positions = array(np.int64, "agents")
     position_slots = array(np.int64, "agents", initial=-1)
@@ -105,7 +110,7 @@ class Knowledge(Tally):
 class Board(Struct):
     """What every agent knows of a rescue at no radio cost."""
 
-    progress = array(np.int16, "x", "y", initial=0)  # slots of service
+    progress = array(np.int16, "x", "y", initial=0, cold=True)  # slots of service
 
 
 class Drone(Struct):
@@ -123,13 +128,17 @@ class Drone(Struct):
     proposal_slack = scalar(initial=-1)  # slots to spare if it is a rescue task, else -1
     proposal_mass = scalar(float)
     # Its records, by slot.
-    path = array(np.int32, "slots")
-    detections = array(np.int16, "slots", "footprint")  # for each x, a bit for each y
-    n_detections = array(np.int16, "slots")
+    path = array(np.uint16, "slots")
+    detections = array(np.uint8, "record_bytes", initial=0)  # a bit for each slot, x and y
+    n_detections = array(np.uint8, "slots")
     private = link(Tally)  # records not in `common`
     # Cells that it confirmed and does not know to be declared, oldest first.
-    findings = array(FINDING, "cells")
+    findings = array(FINDING, "cells", cold=True)
     n_findings = scalar()
+    deadlines = array(
+        TASK, "survivors", cold=True
+    )  # in rescue, of the survivors that it has confirmed
+    n_deadlines = scalar()
 
 
 class World(Struct):
@@ -151,7 +160,7 @@ class World(Struct):
     false_declarations = scalar()
 
 
-class Scratch(Struct):
+class Scratch(ReadAhead):
     """Working memory of one thread. Nothing in it outlives a decision."""
 
     probability = array(
@@ -160,5 +169,7 @@ class Scratch(Struct):
     mass = array(np.float32, "x", "y")
     score = array(np.float32, "x", "y")
     order = array(np.int32, "cells")
+    crowd = array(np.float32, "crowd", "x", "y")  # each drone's repulsion, in a large team
+    ranks = array(np.int64, "agents")
     sums = array(float, "corners", "corners")  # of a map over [:x, :y]
-    tasks = array(TASK, "cells")
+    tasks = array(TASK, "tasks")

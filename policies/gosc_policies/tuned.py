@@ -31,7 +31,9 @@ class _Tuned(Shipped):
         return self._policy(config).needs(config)
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
-        view.keep((_Tuned, self._family), lambda: self._policy(view.config)).communicate(view, actions)
+        view.keep((_Tuned, self._family), lambda: self._policy(view.config)).communicate(
+            view, actions
+        )
 
     def _policy(self, config: Config) -> Policy:
         name, options = self.point(config)

@@ -12,7 +12,6 @@ from gosc_env import OptionError, parallel_env, vector_env
         (lambda: parallel_env().reset(options={"task": "rescue"}), "cannot change task"),
         (lambda: vector_env(2).reset(options={"snr_db": 0}), "cannot change snr_db"),
         (lambda: vector_env(2, autoreset_mode="next"), "same_step|next_step"),
-        (lambda: vector_env(2, render_mode="human"), "use parallel_env"),
     ],
 )
 def test_they_are_refused(call, message):

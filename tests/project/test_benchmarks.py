@@ -18,11 +18,14 @@ WORKLOADS = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/workloads
         ("vmas", (4,), 4),
         ("parallel_env", (), 100),
         ("vector_env", (2, 1), 80),
-        ("evaluate", ("hoarder", 2, 1, {"max_cycles": 3}), 6),
     ],
 )
 def test_a_workload_counts_its_steps(name, arguments, steps):
     assert WORKLOADS[name](*arguments)() == steps
+
+
+def test_an_evaluation_counts_its_steps():
+    assert WORKLOADS["evaluate"]("hoarder", 2, 1, max_cycles=3)() == 6
 
 
 def test_the_coverage_study_keeps_the_points_on_either_side_of_the_target():

@@ -4,13 +4,24 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 
 import formulas
 from gosc_env import Action
 from missions import agent, everyone, options, random_steps, seeds, started
 
 CLEAR = {"snr_db": 60, "survivors": [(0, 0)], "false_alarm_probability": 1e-6}
+
+
+def declarations_told(simulator, known, before):
+    """By radio. A perfect downlink does not log them, and a finished task is known for free."""
+    missions = simulator.missions
+    if not simulator.config.perfect_downlink:
+        return (missions.news[0, : missions.n_news[0]]["kind"] == 2).sum()
+    fresh = (simulator.knowledge.undeclared[0, 0] == 0) & ~known
+    assume((missions.board.progress[0][fresh] < simulator.config.service_time).all())
+    known |= fresh
+    return before + fresh.sum()
 
 
 @given(options(), seeds)
@@ -20,6 +31,7 @@ def test_budgets_hold_and_costs_equal_a_recount(options, seed):
     team, shared, free = config.n_agents, config.shared_budget, config.channel == "ideal"
     log, requests, grants, broadcasts, repeats = [], 0, 0, [], 0
     delivered = declarations = 0
+    known = simulator.knowledge.undeclared[0, 0] == 0
     versions = np.full(team, -1)
     for _ in random_steps(env, seed):
         packets = env.packets()
@@ -29,8 +41,7 @@ def test_budgets_hold_and_costs_equal_a_recount(options, seed):
         assert (uses <= simulator.agents.grant[0]).all()
         requests += np.count_nonzero(simulator.agents.request)
         grants += np.count_nonzero(simulator.agents.grant)
-        news = simulator.missions.news[0, : simulator.missions.n_news[0]]
-        totals = env.metrics()["delivered_bits"], (news["kind"] == 2).sum()
+        totals = env.metrics()["delivered_bits"], declarations_told(simulator, known, declarations)
         bits = (
             totals[0]
             - delivered

@@ -44,7 +44,7 @@ def global_state(simulator: Simulator) -> Array:
         ]
     )
     seen = np.zeros((*simulator.agents.slot.shape, len(features.NAMES)), np.float32)
-    features.fill_features(simulator.agents, simulator.rows, seen, simulator.scratch[0])
+    features.fill_batch(simulator.agents, simulator.rows, seen, simulator.scratch[0])
     parts = seen, truth
     return np.concatenate([part.reshape(len(part), -1) for part in parts], axis=1, dtype=np.float32)
 

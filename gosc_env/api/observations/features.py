@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from gosc_env.jit import Array, kernel, lanes
+from gosc_env.jit import Array, as_record, kernel, lanes
+from gosc_env.jit.readahead import fetch_some
 from gosc_env.radio.lengths import longest_prefix
 from gosc_env.radio.shared import LOWEST_PRICE
 from gosc_env.radio.state import Agent
 from gosc_env.world import rescue
 from gosc_env.world.beliefs import belief_shift
 from gosc_env.world.cells import NO_CELL, distance, xy
+from gosc_env.world.findings import known_deadline
 from gosc_env.world.sensing import footprint, looks, looks_at, runs_of
 from gosc_env.world.state import NEVER, Scratch
 
@@ -79,24 +81,28 @@ _FEATURES = np.dtype(
     ]
 )
 _PACKED_RECORDS = 16
+_LARGEST_TEAM = 64
 
 
 @kernel
-def fill_features(agents: Agent, rows: Array, out: Array, scratch: Scratch) -> None:
-    """`out` is (missions, agents, features), and its first features are those of `NAMES`."""
-    team = out.shape[1]
+def fill_batch(agents: Agent, rows: Array, out: Array, scratch: Scratch) -> None:
+    """`out` is (missions, agents, features)."""
     for row in rows:
-        for index in range(team):
-            me, features = (
-                agents[row * team + index],
-                out[row, index, : len(NAMES)].view(_FEATURES)[0],
-            )
-            _situation(me, features)
-            _evidence(me, features)
-            _confirmations(me, features)
-            _intention(me, features, scratch)
-            _proposal(me, features)
-            _teammates(me, features.teammates)
+        fill_features(agents[row * out.shape[1]], out[row], scratch)
+
+
+@kernel
+def fill_features(team: Agent, out: Array, scratch: Scratch) -> None:
+    """`out` is (agents, features), and its first features are those of `NAMES`."""
+    for index in range(len(out)):
+        me, features = team[index], as_record(out[index], _FEATURES)
+        fetch_some(scratch)
+        _situation(me, features)
+        _evidence(me, features)
+        _confirmations(me, features)
+        _intention(me, features, scratch)
+        _proposal(me, features)
+        _teammates(me, features.teammates, scratch)
 
 
 @kernel
@@ -153,8 +159,8 @@ def _confirmations(me: Agent, out: Any) -> None:
     for finding in me.findings[: me.n_findings]:
         if finding.pending:
             count, oldest = count + 1, min(oldest, finding.slot)
-            if rescue.is_open(me, finding.cell, finding.deadline):
-                deadline = min(deadline, finding.deadline)
+            if rescue.is_open(me, finding.cell, known_deadline(me, finding.cell)):
+                deadline = min(deadline, known_deadline(me, finding.cell))
     out.pending, out.pending_age = against(count, 1), against(me.slot - oldest, 5)
     out.pending_urgency = 1 - against(deadline - me.slot, 40) if deadline < NEVER else 0.0
 
@@ -187,16 +193,19 @@ def _proposal(me: Agent, out: Any) -> None:
 
 
 @kernel
-def _teammates(me: Agent, out: Array) -> None:
+def _teammates(me: Agent, out: Array, scratch: Scratch) -> None:
     """The nearest by known position, nearest first. Entries past the team's size stay zero."""
     common, team, last = me.common, me.rules.n_agents, -1
+    orders = scratch.ranks
+    for other in range(team):
+        orders[other] = distance(me.position, common.positions[other]) * _LARGEST_TEAM + other
+    orders[me.index] = NEVER
     for rank in range(min(NEAREST, team - 1)):
-        nearest, mate = NEVER, 0
-        for other in range(team):
-            order = distance(me.position, common.positions[other]) * team + other
-            if last < order < nearest and other != me.index:
-                nearest, mate = order, other
-        last, entry, intention = nearest, out[rank], common.intentions[mate]
+        nearest = NEVER
+        for order in orders:
+            nearest = min(nearest, order if order > last else NEVER)
+        last, mate = nearest, nearest % _LARGEST_TEAM
+        entry, intention = out[rank], common.intentions[mate]
         entry.present, entry.outranks = 1, mate < me.index
         entry.dx, entry.dy = _offset(me, me.position, common.positions[mate])
         entry.age = against(me.slot - max(common.position_slots[mate], 0), 10)

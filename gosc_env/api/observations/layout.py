@@ -1,5 +1,7 @@
 """The observation space for some options, and arrays that lie in it."""
 
+import math
+
 import numpy as np
 from gymnasium import spaces
 
@@ -10,58 +12,79 @@ from gosc_env.radio.state import Agent
 from gosc_env.sim.simulator import Simulator
 from gosc_env.world.state import Scratch
 
-KINDS = ("features", "maps", "nearby")
+KINDS = ("features", "maps", "nearby", "layers")
+GRIDS = ("maps", "layers")  # the kinds that are shaped (x, y, channels)
 _LOWS = dict(zip(features.NAMES, features.LOW, strict=True))
+_PACKED = "packed_features_"
 _FIRST_ROW = np.arange(1)
 
 
 class ObservationLayout:
-    """`names` labels the last axis of an observation."""
+    """`names` labels the last axis of an observation, and `flat_names` the features."""
 
     def __init__(self, config: Config) -> None:
-        self._config, self._groups = config, extras.groups_of(config)
+        self._config, self._kind, size = config, config.observation, config.grid_size
+        self._groups = extras.groups_of(config)
         more = tuple(name for group in self._groups for name in group.names)
-        self._flat_names = features.NAMES + more
-        self.names = self._flat_names + nearby.NAMES * (config.observation == "nearby")
-        self.shape: tuple[int, ...] = (len(self.names),)
-        if config.observation == "maps":
-            self._planes = np.array([self._flat_names.index(name) for name in maps.PLANES + more])
+        self.names = self.flat_names = features.NAMES + more
+        self._planes = np.zeros(0, np.int64)  # the features that each fill a plane
+        if self._kind == "nearby":
+            self.names += nearby.NAMES
+        elif self._kind == "maps":
+            self._planes = np.array([self.flat_names.index(name) for name in maps.PLANES + more])
             self.names = (*maps.LAYERS, *maps.PLANES, *more)
-            self.shape = (config.grid_size, config.grid_size, len(self.names))
+        elif self._kind == "layers":
+            channels = math.ceil(len(self.flat_names) / size**2)
+            self.names = (*maps.LAYERS, *(f"{_PACKED}{number}" for number in range(channels)))
+        self.shape = (size, size) * (self._kind in GRIDS) + (len(self.names),)
+        self.has_more = self.names != features.NAMES
 
     def space(self, *batch: int) -> spaces.Box:
-        low = np.array(
-            [_LOWS.get(name, -extras.is_signed(name)) for name in self.names], np.float32
-        )
-        return spaces.Box(np.broadcast_to(low, batch + self.shape), np.float32(1))
+        signed = (name.startswith(_PACKED) or extras.is_signed(name) for name in self.names)
+        low = [_LOWS.get(name, -sign) for name, sign in zip(self.names, signed, strict=True)]
+        return spaces.Box(np.broadcast_to(np.float32(low), batch + self.shape), np.float32(1))
 
     def blank(self, n_missions: int) -> Array:
-        return np.zeros((n_missions, self._config.n_agents, *self.shape), np.float32)
+        make = np.empty if self._kind in GRIDS else np.zeros  # grids are written whole
+        return make((n_missions, self._config.n_agents, *self.shape), np.float32)
 
-    def fill(self, simulator: Simulator, rows: Array, out: Array, worker: int = 0) -> Array:
-        """Write the observations of the missions in `rows` into their rows of a `blank`."""
-        return self._fill(simulator.agents, rows, out, simulator.scratch[worker])
+    def flat_part(self, out: Array) -> Array:
+        """Where the features of the observations in a `blank` go."""
+        if self._kind not in GRIDS:
+            return out
+        return np.zeros((*out.shape[:2], len(self.flat_names)), np.float32)
+
+    def features_in(self, grids: Array) -> Array:
+        """The features that follow the layers of some observations, along a last axis."""
+        rest = grids[..., len(maps.LAYERS) :]
+        if self._kind == "maps":
+            return rest[..., 0, 0, :]
+        return np.moveaxis(rest, -1, -3).reshape(*rest.shape[:-3], -1)[..., : len(self.flat_names)]
+
+    def of_batch(self, simulator: Simulator) -> Array:
+        """The observations of every mission."""
+        rows = simulator.rows
+        return self._fill(simulator.agents, rows, self.blank(len(rows)), simulator.scratch[0])
 
     def of(self, me: Agent, scratch: Scratch) -> Array:
         """The observation of one agent."""
         return self._fill(me, _FIRST_ROW, np.zeros((1, 1, *self.shape), np.float32), scratch)[0, 0]
 
-    def _fill(self, agents: Agent, rows: Array, out: Array, scratch: Scratch) -> Array:
-        if self._config.observation == "maps":
-            flat = np.zeros((*out.shape[:2], len(self._flat_names)), np.float32)
-            self._fill_flat(agents, rows, flat, scratch)
-            maps.fill_maps(agents, rows, flat[rows].take(self._planes, axis=-1), out, scratch)
-            return out
-        self._fill_flat(agents, rows, out, scratch)
-        if self._config.observation == "nearby":
-            nearby.fill_nearby(
-                agents, rows, nearby.block_sides(self._config.grid_size), out, scratch
-            )
-        return out
-
-    def _fill_flat(self, agents: Agent, rows: Array, out: Array, scratch: Scratch) -> None:
-        features.fill_features(agents, rows, out, scratch)
+    def fill_more(
+        self, agents: Agent, rows: Array, flat: Array, out: Array, scratch: Scratch
+    ) -> None:
+        """All that follows the features of `features.py`, which `flat` holds already."""
         first = len(features.NAMES)
         for group in self._groups:
-            group.fill(agents, rows, out, first)
+            group.fill(agents, rows, flat, first)
             first += len(group.names)
+        if self._kind in GRIDS:
+            maps.fill_maps(agents, rows, flat, self._planes, out, scratch)
+        elif self._kind == "nearby":
+            sides = nearby.block_sides(self._config.grid_size)
+            nearby.fill_nearby(agents, rows, sides, out, scratch)
+
+    def _fill(self, agents: Agent, rows: Array, out: Array, scratch: Scratch) -> Array:
+        features.fill_batch(agents, rows, flat := self.flat_part(out), scratch)
+        self.fill_more(agents, rows, flat, out, scratch)
+        return out

@@ -1,8 +1,11 @@
-"""What an agent knows, cell by cell: its belief maps, and the "maps" observation."""
+"""What an agent knows, cell by cell: its belief maps, and the observations of them."""
+
+import math
 
 from gosc_env.api.observations import features
 from gosc_env.api.observations.features import against
 from gosc_env.jit import Array, kernel
+from gosc_env.jit.lanes import LANES, load, store
 from gosc_env.radio.state import Agent
 from gosc_env.world import rescue
 from gosc_env.world.cells import NO_CELL, xy
@@ -32,31 +35,56 @@ _N_LAYERS = len(LAYERS)
 
 
 @kernel
-def fill_maps(agents: Agent, rows: Array, planes: Array, out: Array, scratch: Scratch) -> None:
-    """`out` is (missions, agents, x, y, channels), and `planes` (rows, agents, planes)."""
+def fill_maps(
+    agents: Agent, rows: Array, flat: Array, planes: Array, out: Array, scratch: Scratch
+) -> None:
+    """`out` is (missions, agents, x, y, channels). After the layers come some `flat` features as
+    constant `planes`, or if there are none, all of them packed.
+    """
     team = out.shape[1]
-    for turn in range(len(rows)):
+    for row in rows:
         for index in range(team):
-            me, maps = agents[rows[turn] * team + index], out[rows[turn], index]
-            _fill_cells(me, planes[turn, index], maps)
+            me, maps = agents[row * team + index], out[row, index]
+            if len(planes):
+                _fill_planes(flat[row, index], planes, maps)
+            else:
+                _pack(flat[row, index], maps)
+            _fill_cells(me, maps)
             _mark_points(me, maps, scratch)
 
 
 @kernel
-def _fill_cells(me: Agent, planes: Array, maps: Array) -> None:
-    queued = me.queued.counts
+def _fill_planes(features: Array, planes: Array, maps: Array) -> None:
+    """Every cell becomes a copy of the first, which has the features and empty layers."""
+    last = maps.shape[2] - LANES
+    for channel in range(maps.shape[2]):
+        maps[0, 0, channel] = features[planes[channel - _N_LAYERS]] if channel >= _N_LAYERS else 0
+    for x in range(len(maps)):
+        for y in range(0 if x else 1, len(maps)):
+            for channel in range(0, last, LANES):
+                store(maps, (x, y, channel), load(maps, (0, 0, channel)))
+            store(maps, (x, y, last), load(maps, (0, 0, last)))
+
+
+@kernel
+def _pack(features: Array, maps: Array) -> None:
+    """Empty layers, and the features cell by cell with y running fastest, channel after channel."""
+    maps[:], size = 0, len(maps)
+    for place in range(len(features)):
+        maps[place // size % size, place % size, _N_LAYERS + place // size**2] = features[place]
+
+
+@kernel
+def _fill_cells(me: Agent, maps: Array) -> None:
+    queued, sensor = me.queued.counts, me.sensor
     for x in range(me.rules.grid_size):
         for y in range(me.rules.grid_size):
-            own, common = _posteriors(me, x, y)
             cell = maps[x, y]
-            cell[:_N_LAYERS] = 0
-            cell[_BELIEF], cell[_COMMON] = own**0.5, common**0.5
-            cell[_QUEUED] = against(
-                queued[me.sensor.misses, x, y] + queued[me.sensor.hits, x, y], 2
-            )
+            cell[_BELIEF] = cell[_COMMON] = math.sqrt(common_posterior(me.rules, me.common, x, y))
             cell[_FOUND] = 1 - me.common.undeclared[x, y]
-            for plane in range(len(planes)):
-                cell[_N_LAYERS + plane] = planes[plane]
+            if me.private.cover[x, y // LANES]:  # queued records are private too
+                cell[_BELIEF] = math.sqrt(own_posterior(me, x, y))
+                cell[_QUEUED] = against(queued[sensor.misses, x, y] + queued[sensor.hits, x, y], 2)
 
 
 @kernel
@@ -84,12 +112,8 @@ def _mark(maps: Array, layer: int, cell: int, level: float) -> None:
 
 
 @kernel
-def _posteriors(me: Agent, x: int, y: int) -> tuple[float, float]:
-    return own_posterior(me, x, y), common_posterior(me.rules, me.common, x, y)
-
-
-@kernel
 def fill_beliefs(me: Agent, own: Array, common: Array) -> None:
     for x in range(me.rules.grid_size):
         for y in range(me.rules.grid_size):
-            own[x, y], common[x, y] = _posteriors(me, x, y)
+            own[x, y] = own_posterior(me, x, y)
+            common[x, y] = common_posterior(me.rules, me.common, x, y)

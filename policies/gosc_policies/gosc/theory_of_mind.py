@@ -14,7 +14,6 @@ from gosc_env import BatchView
 from gosc_env.toolkit import knowledge
 from gosc_env.toolkit.kernels import (
     LANES,
-    Array,
     array,
     clear,
     kernel,
@@ -27,7 +26,6 @@ from gosc_env.toolkit.kernels import (
 from gosc_env.toolkit.knowledge import (
     NO_CELL,
     Agent,
-    Rules,
     Scratch,
     Sensor,
     Tally,
@@ -164,15 +162,8 @@ def _fill_reach(me: Agent, mind: Mind) -> None:
     running[:] = 1
     for mate in range(team - 1, -1, -1):
         if mate != me.index:
-            _multiply(rules, mind.reach[mate], running)
+            knowledge.multiply(rules, mind.reach[mate], running)
             repel(rules, running, (knowledge.known_point(me, mate, 0),), running)
-
-
-@kernel
-def _multiply(rules: Rules, values: Array, factors: Array) -> None:
-    for y in range(0, rules.grid_size, LANES):
-        for x in range(rules.grid_size):
-            store(values, (x, y), load(values, (x, y)) * load(factors, (x, y)))
 
 
 @kernel

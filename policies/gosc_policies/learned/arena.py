@@ -51,7 +51,8 @@ class Arena:
         self._observations, _ = self.env.reset(seed=seeds.tolist())
 
     def look(self) -> Sight:
-        inputs, view = flatten(self._observations, self.config.observation), self.env.view
+        view = self.env.view
+        inputs = flatten(self._observations, view.observation_layout)
         masks = action_masks(view, tuple(self.heads))
         return Sight(inputs, self._clues(inputs), masks, view.slot == 0)
 

@@ -4,23 +4,25 @@ import numpy as np
 
 from gosc_env import Config
 from gosc_env.toolkit.kernels import Array
-from gosc_env.toolkit.spaces import LAYERS, ObservationLayout
+from gosc_env.toolkit.spaces import GRIDS, LAYERS, ObservationLayout
 
 BLOCKS = 4  # along each side of a pooled map
 
 
 def input_names(config: Config) -> tuple[str, ...]:
     """The labels of what `flatten` gives."""
-    names = ObservationLayout(config).names
-    if config.observation != "maps":
-        return names
-    blocks = np.ndindex(BLOCKS, BLOCKS)
-    return (*(f"{name}[{x},{y}]" for x, y in blocks for name in LAYERS), *names[len(LAYERS) :])
+    layout = ObservationLayout(config)
+    if config.observation not in GRIDS:
+        return layout.names
+    pooled = (f"{name}[{x},{y}]" for x, y in np.ndindex(BLOCKS, BLOCKS) for name in LAYERS)
+    if config.observation == "maps":
+        return (*pooled, *layout.names[len(LAYERS) :])
+    return (*pooled, *layout.flat_names)
 
 
-def flatten(observations: Array, observation: str) -> Array:
-    """Flat ones as they are. Of maps, each layer's root mean square by block, then the planes."""
-    if observation != "maps":
+def flatten(observations: Array, layout: ObservationLayout) -> Array:
+    """Flat ones as they are. Of grids, each layer's root mean square by block, then features."""
+    if len(layout.shape) == 1:
         return observations
     *batch, size, _, _ = observations.shape
     starts = np.arange(BLOCKS) * size // BLOCKS
@@ -29,4 +31,4 @@ def flatten(observations: Array, observation: str) -> Array:
     for axis in (-3, -2):
         sums = np.add.reduceat(sums, starts, axis)
     pooled = np.sqrt(sums / np.outer(sides, sides)[..., None]).reshape(*batch, -1)
-    return np.concatenate([pooled, observations[..., 0, 0, len(LAYERS) :]], axis=-1)
+    return np.concatenate([pooled, layout.features_in(observations)], axis=-1)

@@ -11,7 +11,7 @@ import numpy as np
 from gosc_env import Actions, BatchView, Config, OptionError
 from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.options import Accepts, Maybe, option
-from gosc_env.toolkit.spaces import HEADS, MESSAGE_SETS, ActionLayout, action_masks
+from gosc_env.toolkit.spaces import HEADS, MESSAGE_SETS, MOVES, ActionLayout, action_masks
 from gosc_policies.base import Shipped, nearest_scenario
 from gosc_policies.gosc.scheduler import workspace
 from gosc_policies.learned.inputs import flatten, input_names
@@ -55,6 +55,8 @@ class Learned(Shipped):
         needs: dict[str, Any] = {"observation": network.observation}
         if (control := _layout_options(network)["control"]) != "comm":
             needs["control"] = control
+        if bits := _note_bits(network):
+            needs["note_bits"] = bits
         if network.kind == "value" and config.shared_budget is not None:
             needs["allocation"] = "price"
         config = replace(config, **needs)
@@ -77,7 +79,7 @@ class Learned(Shipped):
 
     def _react(self, view: BatchView, actions: Actions, network: Weights) -> None:
         columns = view.keep(network.inputs, lambda: _columns(network, view.config))
-        inputs = flatten(view.observations, network.observation).take(columns, axis=-1)
+        inputs = flatten(view.observations, view.observation_layout).take(columns, axis=-1)
         if network.memory:
             states = view.memory(self._identity, np.zeros(network.memory, np.float32))
             outputs = network(inputs, following := states.copy())
@@ -121,13 +123,13 @@ def _choose(view: BatchView, actions: Actions, logits: Array, network: Weights) 
     names, choices = tuple(network.outputs), np.zeros((*view.shape, len(layout.names)), np.int64)
     allowed = np.where(action_masks(view, names, layout), logits, -np.inf)
     parts = np.split(allowed, np.cumsum(list(network.outputs.values()))[:-1], axis=-1)
-    draws = view.uniform(len(HEADS) + 1) if network.play == "sampled" else None
-    for name, part in zip(names, parts, strict=True):
+    draws = view.uniform(len(HEADS) + len(names)) if network.play == "sampled" else None
+    for turn, (name, part) in enumerate(zip(names, parts, strict=True)):
         if draws is None:
             choice = part.argmax(-1)
         else:
             odds = np.exp(part - part.max(-1, keepdims=True)).cumsum(-1)
-            draw = draws[..., HEADS.index(name) if name in HEADS else -1, None]
+            draw = draws[..., HEADS.index(name) if name in HEADS else len(HEADS) + turn, None]
             choice = (odds < draw * odds[..., -1:]).sum(-1)
         choices[..., layout.names.index(name)] = choice
     layout.apply(choices, view.compiled, actions)
@@ -136,13 +138,18 @@ def _choose(view: BatchView, actions: Actions, logits: Array, network: Weights) 
 def _layout_options(network: Weights) -> dict[str, Any]:
     """The `control` and `action` whose choices an actor makes."""
     heads = network.outputs
-    moves = "move" in heads or heads.get("choice", 0) > MESSAGE_SETS
+    moves = "move" in heads or heads.get("choice") == MESSAGE_SETS * len(MOVES)
     control = "move" if moves else "full" if "target_x" in heads else "comm"
     return {"control": control, "action": "compact" if "choice" in heads else "discrete"}
 
 
+def _note_bits(network: Weights) -> int:
+    """Of the notes that an actor was trained to read."""
+    return sum(name.startswith("note_1_bit[") for name in network.inputs)
+
+
 def _layout(network: Weights, config: Config) -> ActionLayout:
-    return ActionLayout(replace(config, **_layout_options(network)))
+    return ActionLayout(replace(config, note_bits=_note_bits(network), **_layout_options(network)))
 
 
 def _columns(network: Weights, config: Config) -> Array:

@@ -1,0 +1,69 @@
+"""What was done for speed changes nothing."""
+
+import numpy as np
+import pytest
+
+import gosc_env
+from gosc_env import OptionError
+from gosc_env.adapters.gymnasium import AgentVectorEnv
+from gosc_env.sim.memory import mission_bytes
+from gosc_env.world import rules
+
+
+def history(missions, slots, **options):
+    env, rng = gosc_env.vector_env(missions, **options), np.random.default_rng(0)
+    seen = [env.reset(seed=0)[0]]
+    for _ in range(slots):
+        seen += env.step(rng.integers(env.action_space.nvec))[:4]
+    return seen
+
+
+def same(first, second):
+    return all(np.array_equal(a, b) for a, b in zip(first, second, strict=True))
+
+
+@pytest.mark.parametrize("options", [{}, {"observation": "nearby", "autoreset_mode": "next_step"}])
+def test_threads_that_share_out_a_step_change_nothing(options):
+    options = {"grid_size": 12, "max_cycles": 25, "reward": "local", **options}
+    assert same(history(41, 60, workers=1, **options), history(41, 60, workers=5, **options))
+
+
+@pytest.mark.parametrize("options", [{"n_agents": 17, "failures": 4}, {"n_agents": 60}])
+def test_a_crowd_plans_exactly_as_each_drone_would_alone(options, monkeypatch):
+    together = history(2, 40, control="comm", **options)
+    monkeypatch.setattr(rules, "SMALLEST_CROWD", 100)
+    assert same(together, history(2, 40, control="comm", **options))
+
+
+@pytest.mark.parametrize("options", [{}, {"grid_size": 6, "note_bits": 5}])
+def test_layers_are_the_maps_with_the_features_packed(options):
+    flat, maps, layers = (
+        history(2, 9, observation=kind, **options)[-4] for kind in ("features", "maps", "layers")
+    )
+    packed = np.moveaxis(layers[..., 10:], -1, 2).reshape(2, 6, -1)
+    assert np.array_equal(layers[..., :10], maps[..., :10])
+    assert np.array_equal(packed[..., : flat.shape[-1]], flat)
+    assert not packed[..., flat.shape[-1] :].any()
+    env = gosc_env.vector_env(2, observation="layers", **options)
+    assert env.observation_space.contains(layers)
+    assert np.array_equal(env._view.observation_layout.features_in(layers), flat)
+
+
+def test_a_mission_fits_its_memory():
+    assert mission_bytes(gosc_env.Config()) < 150_000
+
+
+@pytest.mark.parametrize("mode", ["ansi", "rgb_array"])
+def test_a_vector_env_renders_any_one_mission(mode):
+    options, policy = {"render_mode": mode, "downlink_loss": 0.2}, gosc_env.make_policy("periodic")
+    batch, alone = gosc_env.vector_env(3, **options), gosc_env.parallel_env(**options)
+    batch.reset(seed=5), alone.reset(seed=7)
+    for _ in range(12):
+        batch.step(policy.actions(batch)), alone.step(policy.actions(alone))
+    assert np.array_equal(batch.render(2), alone.render())
+    assert not np.array_equal(batch.render(), alone.render())
+    with pytest.raises(OptionError, match="mission must be an integer from 0 to 2"):
+        batch.render(3)
+    rows = AgentVectorEnv(2, **options)
+    rows.reset(seed=7), alone.reset(seed=7)
+    assert rows.render_mode == mode and np.array_equal(rows.render()[0], alone.render())
