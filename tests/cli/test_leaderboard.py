@@ -5,13 +5,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gosc_env import Action, AgentPolicy, OptionError, evaluate
+from gosc_env import Action, AgentPolicy, Config, OptionError, evaluate
 from gosc_env.cli import main
 from gosc_env.evaluation import statistics
 from gosc_env.studies import read_missions, run_leaderboard
 from gosc_env.studies.analysis.scores import _scores
 from gosc_env.studies.definition.entrants import Run
 from gosc_env.studies.definition.suite import suite
+from gosc_env.studies.running.plan import resolved
 from gosc_policies import Periodic
 from study_helpers import STORED, query, refusal
 
@@ -100,6 +101,23 @@ def test_marl_evals_layout(folder):
             assert run["step_1"] == {"step_count": 0, **run["absolute_metrics"]}
     returns = tasks["paper_rescue"]["mine"]["run_2"]["absolute_metrics"]["return"]
     assert returns == pytest.approx(-objectives(Periodic(16), "rescue"))
+
+
+def test_suite_1_stays_as_it_was_published():
+    """If this fails because a scenario has changed, the suite needs a new number."""
+    worlds = {
+        "paper": {},
+        "attrition": {"failures": 3, "latest_failure": 20},
+        "two_sensors": {"sensors": [{}, {}], "decoys": 24},
+    }
+    expected = {
+        f"{name} {task}": resolved(Config(task=task, channel_price=price, **world))
+        for task, price in {"search": 1e-3, "rescue": 5e-5}.items()
+        for name, world in worlds.items()
+    }
+    _, study = suite({})
+    assert "suite 1" in study.title and study.seeds == range(100_000, 100_300)
+    assert {name: resolved(Config(**given)) for name, given in study.settings.items()} == expected
 
 
 def test_a_policy_that_steers_without_saying_so_enters_one_track():
