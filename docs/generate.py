@@ -12,7 +12,7 @@ from typing import Any
 
 import gosc_env
 from gosc_env.api.actions.heads import MEANINGS
-from gosc_env.api.observations import critics, features, maps
+from gosc_env.api.observations import critics, extras, features, maps
 from gosc_env.config import option_groups
 from gosc_env.control.registry import installed
 from gosc_env.radio.state import TRAFFIC
@@ -47,7 +47,7 @@ def option_table(fields: Iterable[dataclasses.Field[Any]]) -> str:
 
 
 def heads() -> str:
-    space = gosc_env.parallel_env(shared_budget=600)
+    space = gosc_env.parallel_env(shared_budget=600, note_bits=2)
     sizes = dict(zip(space.action_names, space.action_space("agent_0").nvec, strict=True))
     rows = ((name, size, MEANINGS[name.split("[")[0]]) for name, size in sizes.items())
     return table(["Head", "Choices", "Meaning"], rows)
@@ -83,6 +83,11 @@ def generate(name: str) -> str:
         "heads": heads,
         "features": lambda: table(["Feature", "Meaning"], features.OWN.items()),
         "teammate features": lambda: table(["Feature", "Meaning"], features.TEAMMATE.items()),
+        "sensor features": lambda: table(["Feature", "Meaning"], extras.SENSORS.items()),
+        "patience features": lambda: table(["Feature", "Meaning"], extras.PATIENCE.items()),
+        "inbox": lambda: table(["Feature", "Meaning"], extras.INBOX.items()),
+        "acknowledgments": lambda: table(["Feature", "Meaning"], extras.ACKNOWLEDGMENTS.items()),
+        "decoy terms": lambda: table(["Term", "Meaning"], rewards.DECOY_TERMS.items()),
         "layers": lambda: table(["Channel", "Meaning"], maps.LAYERS.items()),
         "columns": lambda: table(["Column", "Meaning"], ((n, m) for n, (_, m) in COLUMNS.items())),
         "local terms": lambda: table(["Term", "Meaning"], rewards.LOCAL_TERMS.items()),

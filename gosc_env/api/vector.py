@@ -24,7 +24,7 @@ from gosc_env.sim.metrics import COLUMNS, METRICS
 _LIVE_OBSERVATIONS = 3  # the caller's last batch, the new one, and the final ones
 
 
-class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):
+class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: ignore[override]
     """Observations, actions, rewards and flags are shaped (missions, agents, ...).
 
     By default a mission that ends is replaced in the same step. The infos of such a step have

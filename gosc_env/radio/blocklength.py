@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from gosc_env.jit import Array, kernel
+from gosc_env.jit.lanes import LOG2_E
 from gosc_env.radio.fading import Distribution
 
 _LOWEST_DB, _DB_STEP = -50.0, 0.25
@@ -22,7 +23,7 @@ LENGTHS = 2 ** (np.arange(17 * _LENGTHS_PER_OCTAVE + 1) / _LENGTHS_PER_OCTAVE)
 def error_probability(snr: float, rate: float, uses: int) -> float:
     """At one instantaneous SNR."""
     margin = uses * (math.log2(1 + snr) - rate) + math.log2(uses) / 2
-    spread = math.sqrt(uses * (1 - (1 + snr) ** -2)) * math.log2(math.e)
+    spread = math.sqrt(uses * (1 - (1 + snr) ** -2)) * LOG2_E
     return math.erfc(margin / max(spread, 1e-30) / math.sqrt(2)) / 2
 
 
@@ -36,7 +37,7 @@ def success_table(rates: tuple[float, ...], fading: Distribution) -> Array:
     gains = edges / 10 ** (SNRS_DB[:, None] / 10)
     uses, rate, snr = LENGTHS[:, None], np.array(rates), snr[:, None, None]
     margin = uses * (np.log2(1 + snr) - rate) + np.log2(uses) / 2
-    spread = np.sqrt(uses * (1 - (1 + snr) ** -2)) * np.log2(np.e)
+    spread = np.sqrt(uses * (1 - (1 + snr) ** -2)) * LOG2_E
     decoded = ndtr(margin / spread)
     chances_of_snr = (-np.diff(fading.tail(column, gains)) for column in range(fading.shape[0]))
     return np.stack([np.tensordot(each, decoded, axes=1) for each in chances_of_snr]).clip(0, 1)

@@ -38,7 +38,7 @@ def record_row(author: Drone, slot: int, dx: int) -> int:
     """A record's detections at `dx` from its corner: bit i is the cell i further along y."""
     (byte, bit), bits = _place_of_row(author.rules, slot, dx), 0
     for more in range(ROW_BYTES):
-        bits |= np.int64(author.detections[np.uint64(byte + more)]) << 8 * more
+        bits |= author.detections[np.uint64(byte + more)] * (1 << 8 * more)
     return bits >> bit & (2 << 2 * author.rules.widest_radius) - 1
 
 

@@ -14,16 +14,17 @@ from gosc_env.world.posteriors import POSTERIOR
 from gosc_env.world.sensing import footprint, looks, runs_of
 
 SENSORS = {
-    "sensor": "The number of its kind of sensor, over the highest number.",
-    "record_raises": "The most by which its own posterior exceeds that on the common and queued "
-    "records, in a cell of its footprint.",
-    "record_lowers": "The most by which it falls short of that.",
-    "queue_raises": "The most by which its queued records raise the common posterior of a cell.",
-    "queue_lowers": "The most by which they lower it.",
+    "sensor": "The number of its kind of sensor / the highest such number.",
+    "record_raises": "The most by which its unqueued records raise the probability of a survivor "
+    "in a cell under it.",
+    "record_lowers": "The most by which they lower it.",
+    "queue_raises": "The most by which its queued records would raise the team's probability of a "
+    "survivor in any cell.",
+    "queue_lowers": "The most by which they would lower it.",
 }
 PATIENCE = {
-    "silence": "Slots since its teammates last heard of it, over `patience`, at most 1.",
-    "absent": "The share of the team that it has not heard of for longer than `patience`.",
+    "silence": "min(1, the slots since its teammates last heard of it / `patience`).",
+    "absent": "The share of the team that it has not heard of for more than `patience` slots.",
 }
 ACKNOWLEDGMENTS = {
     "decoded_rate": "The highest rate at which a packet of its own was decoded in that slot, "

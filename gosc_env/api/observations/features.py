@@ -1,7 +1,4 @@
-"""The default observation: named features of what an agent knows, each within [-1, 1].
-
-`x / (x + s)` is written "x against s": 0 for none, one half at s, and never above 1.
-"""
+"""The default observation: named features of what an agent knows, each within [-1, 1]."""
 
 import math
 from typing import Any
@@ -22,55 +19,64 @@ from gosc_env.world.state import NEVER, Scratch
 
 NEAREST = 5
 OWN = {
-    "time": "Slot over `max_cycles`.",
-    "rank": "The agent's index over the team size. Lower outranks higher.",
-    "x": "Position over the grid size.",
-    "y": "Likewise.",
-    "declared": "Cells known to be declared over the number of survivors, at most 1.",
-    "snr": "Mean SNR in dB over 40, clipped.",
-    "best_rate": "The rate of highest goodput over the highest rate.",
-    "best_success": "The chance of decoding at that rate.",
-    "conventional_rate": "The rate of conventional link adaptation over the highest rate.",
-    "robust_success": "The chance of decoding at the lowest rate.",
-    "budget": "Channel uses a slot against 100.",
-    "network_price": "Decades by which the shared uplink's price exceeds 1e-7, against 3.",
-    "snapshot_age": "Slots by which its common knowledge lags, against 5.",
-    "record_detections": "Detections in this slot's record against 2.",
-    "record_shift": "Root of that record's belief shift (the filter's measure) against 0.5.",
-    "record_unseen": "Share of its footprint that no common, queued or streamed record covers.",
-    "record_follows": "1 if it follows the newest queued record, so that keeping it costs no jump.",
-    "queue_length": "Records in the evidence queue against 8.",
-    "queue_age": "Age of the oldest of them against 10 slots.",
-    "queue_bits": "Bits of one packet with the oldest 16 of them against 100.",
-    "queue_shift": "Root of the belief shift of all queued and streamed records against 1.",
-    "stream_backlog": "Unsent bits of reports against 200.",
-    "pending": "Pending confirmations against 1.",
-    "pending_age": "Age of the oldest of them against 5 slots.",
-    "pending_urgency": "Rescue: 1 minus the slots to the nearest of their deadlines against 40.",
-    "intent_changed": "1 if the proposal differs from the last acknowledged target.",
-    "intent_shift": "Moves between the two against 8; 1 if none was acknowledged.",
-    "intent_age": "Slots since the proposal became the target against 5.",
-    "position_drift": "Moves from where teammates think it is against 8.",
-    "proposal_dx": "From the agent to the planner's proposal, over the grid size.",
-    "proposal_dy": "Likewise.",
-    "proposal_distance": "Moves to the proposal against 8.",
-    "proposal_snr": "The mean SNR there against that here: above one half if the link improves.",
-    "proposal_crowded": "1 minus the moves from it to a teammate's nearest intention against 8.",
-    "proposal_mass": "Expected survivors in the footprint there against 0.25.",
+    "time": "The slot / `max_cycles`.",
+    "rank": "The agent's index / `n_agents`. An agent with a lower index has priority.",
+    "x": "Its x / `grid_size`.",
+    "y": "Its y / `grid_size`.",
+    "declared": "min(1, the cells that it knows to be declared / `n_survivors`).",
+    "snr": "Its mean SNR in dB / 40, clipped to [-1, 1].",
+    "best_rate": "The rate that delivers the most bits on average / the highest rate.",
+    "best_success": "The chance that a packet at that rate is decoded.",
+    "conventional_rate": "The highest rate that meets `target_error_rate` / the highest rate.",
+    "robust_success": "The chance that a packet at the lowest rate is decoded.",
+    "budget": "b / (b + 100), where b is the channel uses that it may take in a slot.",
+    "network_price": "d / (d + 3), where d = log₁₀(p / 1e-7) for the shared uplink's price p. "
+    "It is 0 while the price is 0.",
+    "snapshot_age": "a / (a + 5), where its common knowledge is a slots behind the edge's.",
+    "record_detections": "n / (n + 2), where this slot's record has n detections.",
+    "record_shift": "√s / (√s + 0.5), where s is the sum over all cells of how much this record "
+    "would change the team's belief, after the agent's queued records.",
+    "record_unseen": "The share of the cells under the agent that no common, queued or streamed "
+    "record covers.",
+    "record_follows": "1 if the newest queued record is from the previous slot. This record then "
+    "needs 3 bits for its position, and otherwise 21.",
+    "queue_length": "n / (n + 8), where the evidence queue holds n records.",
+    "queue_age": "a / (a + 10), where the oldest queued record is a slots old.",
+    "queue_bits": "b / (b + 100), where a packet with the oldest 16 queued records has b bits.",
+    "queue_shift": "√s / (√s + 1), where s is the sum over all cells of how much its queued and "
+    "streamed records would change the team's belief.",
+    "stream_backlog": "b / (b + 200), where its stream has b unsent bits of reports.",
+    "pending": "n / (n + 1), where it has n confirmations that the edge has not acknowledged.",
+    "pending_age": "a / (a + 5), where the oldest of those confirmations is a slots old.",
+    "pending_urgency": "In rescue, 40 / (t + 40), where the nearest deadline of those "
+    "confirmations is t slots away. It is 0 if there is none.",
+    "intent_changed": "1 if the planner's proposal is not the target that the edge last heard.",
+    "intent_shift": "m / (m + 8), where the proposal is m moves from that target. It is 1 if the "
+    "edge has heard none.",
+    "intent_age": "a / (a + 5), where the proposal has been its target for a slots.",
+    "position_drift": "m / (m + 8), where it is m moves from where its teammates think it is.",
+    "proposal_dx": "(The proposal's x - its own x) / `grid_size`.",
+    "proposal_dy": "(The proposal's y - its own y) / `grid_size`.",
+    "proposal_distance": "m / (m + 8), where the proposal is m moves away.",
+    "proposal_snr": "s / (s + h), where the linear mean SNR is s at the proposal and h here.",
+    "proposal_crowded": "8 / (m + 8), where the nearest target that a teammate has announced is m "
+    "moves from the proposal. It is 0 if none has been announced.",
+    "proposal_mass": "e / (e + 0.25), where it expects to see e survivors from the proposal.",
     "claim": "1 if the proposal is a rescue task.",
-    "claim_slack": "Slots to spare for it against 40; 0 if there is no claim.",
-    "claim_contested": "1 if that claim is unannounced and a teammate would take the task.",
-    "open_tasks": "Rescue: declared tasks still open against 2.",
+    "claim_slack": "t / (t + 40), where it could finish that task with t slots to spare. It is 0 "
+    "if the proposal is no task.",
+    "claim_contested": "1 if it has not announced that task, and a teammate would take it too.",
+    "open_tasks": "In rescue, n / (n + 2), where n declared survivors still wait to be served.",
 }
 TEAMMATE = {
-    "present": "1, or 0 (like all of its features) if the team is smaller.",
-    "outranks": "1 if its index is lower.",
-    "dx": "From the agent to its known position, over the grid size.",
-    "dy": "Likewise.",
-    "age": "Age of that position against 10 slots.",
-    "has_intention": "1 if its intention is known.",
-    "intention_dx": "From the agent's proposal to that intention, over the grid size.",
-    "intention_dy": "Likewise.",
+    "present": "1 if the team has that many members. If not, all of these features are 0.",
+    "outranks": "1 if the teammate has a lower index than the agent.",
+    "dx": "(The teammate's last known x - the agent's x) / `grid_size`.",
+    "dy": "(The teammate's last known y - the agent's y) / `grid_size`.",
+    "age": "a / (a + 10), where that position is a slots old.",
+    "has_intention": "1 if the teammate has announced a target.",
+    "intention_dx": "(That target's x - the x of the agent's proposal) / `grid_size`.",
+    "intention_dy": "(That target's y - the y of the agent's proposal) / `grid_size`.",
 }
 NAMES = (*OWN, *(f"teammate_{rank}_{name}" for rank in range(NEAREST) for name in TEAMMATE))
 LOW = np.array([-name.endswith(("dx", "dy", "snr")) for name in NAMES], np.float32)
@@ -107,6 +113,7 @@ def fill_features(team: Agent, out: Array, scratch: Scratch) -> None:
 
 @kernel
 def against(amount: float, scale: float) -> float:
+    """0 for no amount, one half at `scale`, and never above 1."""
     return amount / (amount + scale)
 
 

@@ -42,7 +42,9 @@ class ObservationLayout:
     def space(self, *batch: int) -> spaces.Box:
         signed = (name.startswith(_PACKED) or extras.is_signed(name) for name in self.names)
         low = [_LOWS.get(name, -sign) for name, sign in zip(self.names, signed, strict=True)]
-        return spaces.Box(np.broadcast_to(np.float32(low), batch + self.shape), np.float32(1))
+        return spaces.Box(
+            np.broadcast_to(np.array(low, np.float32), batch + self.shape), np.float32(1)
+        )
 
     def blank(self, n_missions: int) -> Array:
         make = np.empty if self._kind in GRIDS else np.zeros  # grids are written whole

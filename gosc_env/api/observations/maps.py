@@ -13,16 +13,16 @@ from gosc_env.world.posteriors import common_posterior, own_posterior
 from gosc_env.world.state import Scratch
 
 LAYERS = {
-    "belief": "Root of the agent's own posterior.",
-    "common_belief": "Root of the posterior on its common knowledge.",
-    "queued": "Looks at the cell in its queued and streamed records against 2.",
-    "found": "1 if known to be declared, 0.5 if only it has confirmed the cell.",
-    "tasks": "Rescue: 1 minus the slots to an open task's deadline against 40, at least 0.1.",
-    "position": "1 where it is.",
+    "belief": "√p, where p is the agent's own probability that the cell holds a survivor.",
+    "common_belief": "√p, where p is that probability on the common knowledge alone.",
+    "queued": "n / (n + 2), where n of its queued and streamed records cover the cell.",
+    "found": "1 if it knows the cell to be declared, and 0.5 if only it has confirmed the cell.",
+    "tasks": "In rescue, max(0.1, 40 / (t + 40)) at a task whose deadline is t slots away.",
+    "position": "1 at the agent's cell.",
     "proposal": "1 at the planner's proposal.",
-    "announced": "1 at its last acknowledged target.",
-    "teammates": "1 at the known position of a teammate that outranks it, 0.5 for the others.",
-    "intentions": "Likewise for their known intentions.",
+    "announced": "1 at the target that the edge last heard from the agent.",
+    "teammates": "At each teammate's last known cell, 1 if its index is lower and otherwise 0.5.",
+    "intentions": "The same values, at the target that each teammate last announced.",
 }
 (_BELIEF, _COMMON, _QUEUED, _FOUND, _TASKS, _POSITION, _PROPOSAL, _ANNOUNCED, _MATES, _GOALS) = (
     range(len(LAYERS))
