@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from gosc_env.evaluation.evaluate import evaluate
     from gosc_env.radio.state import Report
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _SUBPACKAGES = ("adapters", "messages", "studies", "viz")
 # Where the names are defined, the lightest module first.
