@@ -12,13 +12,16 @@ from typing import Any
 
 import gosc_env
 from gosc_env.api.actions.heads import MEANINGS
+from gosc_env.api.base import SimulatorEnv
 from gosc_env.api.observations import critics, extras, features, maps
+from gosc_env.api.parallel import GoscEnv
+from gosc_env.api.vector import GoscVectorEnv
 from gosc_env.config import option_groups
 from gosc_env.control.registry import installed
 from gosc_env.radio.state import TRAFFIC
 from gosc_env.sim import rewards
 from gosc_env.sim.metrics import COLUMNS
-from gosc_policies.learned import PPO, Notes
+from gosc_policies.learned import PPO, Evolution, Notes
 
 PAGES = sorted(Path(__file__).parent.glob("*.md"))
 _BLOCK = re.compile(r"(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -57,9 +60,49 @@ def summaries(things: Iterable[tuple[str, object]]) -> list[tuple[str, str]]:
     return [(name, (inspect.getdoc(thing) or "").splitlines()[0]) for name, thing in things]
 
 
-def members(owner: type) -> str:
-    public = [(name, item) for name, item in vars(owner).items() if not name.startswith("_")]
-    return table(["Member", "Meaning"], summaries(public))
+def members(owner: type) -> dict[str, Any]:
+    """The public methods and properties that the class itself defines."""
+    return {
+        name: item
+        for name, item in vars(owner).items()
+        if not name.startswith("_") and hasattr(item, "__get__")
+    }
+
+
+def signature(name: str, member: object) -> str:
+    """A method as one would call it, or a property's name."""
+    if not inspect.isfunction(member):
+        return name
+    _, *parameters = inspect.signature(member).parameters.values()
+    bare = [parameter.replace(annotation=parameter.empty) for parameter in parameters]
+    return f"{name}{inspect.Signature(bare)}"
+
+
+def meaning(member: object) -> str:
+    return " ".join((inspect.getdoc(member) or "").split())
+
+
+def member_table(owner: type) -> str:
+    rows = ((signature(name, item), meaning(item)) for name, item in members(owner).items())
+    return table(["Member", "Meaning"], rows)
+
+
+def batch_view() -> str:
+    """The shapes are read off a real batch, whose axes all differ in length."""
+    envs = gosc_env.vector_env(3, n_agents=7, note_bits=5)
+    envs.reset(seed=0)
+    axes = {3: "missions", 7: "agents", 5: "note_bits", len(envs.config.rates) + 1: "rates + 1"}
+    axes[len(envs.observation_names)] = "…"
+
+    def shape(name: str) -> str:
+        lengths = getattr(getattr(envs.view, name), "shape", ())
+        return f"({', '.join(axes.get(n, str(n)) for n in lengths)})" if lengths else ""
+
+    rows = (
+        (signature(name, item), shape(name), meaning(item))
+        for name, item in members(gosc_env.BatchView).items()
+    )
+    return table(["Member", "Shape", "Meaning"], rows)
 
 
 def policies() -> str:
@@ -97,8 +140,12 @@ def generate(name: str) -> str:
         "options of PPO": lambda: options(PPO),
         "options of Notes": lambda: options(Notes),
         "policies": policies,
-        "AgentView": lambda: members(gosc_env.AgentView),
-        "BatchView": lambda: members(gosc_env.BatchView),
+        "options of Evolution": lambda: options(Evolution),
+        "AgentView": lambda: member_table(gosc_env.AgentView),
+        "BatchView": batch_view,
+        "every env": lambda: member_table(SimulatorEnv),
+        "parallel env": lambda: member_table(GoscEnv),
+        "vector env": lambda: member_table(GoscVectorEnv),
     }[name]()
 
 

@@ -90,12 +90,25 @@ class AgentView:
         self.target: Point = self.proposal
         """Where the agent will fly: the proposal, unless a core chose otherwise."""
 
-    previous_target = _member("target", _maybe_point, "The target of the previous slot.")
-    announced_target = _member("announced", _maybe_point, "The last target that was acknowledged.")
-    novelty = _member("novelty", float, "How many expected survivors `record` moves the belief by.")
-    backlog = _member("backlog", int, "Unsent bits of the reports in its stream.")
-    budget = _member("budget", int, "Channel uses that it may take in this slot.")
-    network_price = _member("network_price", float, "The shared uplink's price of a channel use.")
+    previous_target = _member(
+        "target", _maybe_point, "The cell that it flew towards in the previous slot, or None."
+    )
+    announced_target = _member(
+        "announced", _maybe_point, "The last target that the edge has heard from it, or None."
+    )
+    novelty = _member(
+        "novelty",
+        float,
+        "The belief shift of this slot's record: the sum over all cells of how much it "
+        "would change the team's probability of a survivor.",
+    )
+    backlog = _member("backlog", int, "The number of bits in its stream that it has yet to send.")
+    budget = _member("budget", int, "The channel uses that it may take in this slot.")
+    network_price = _member(
+        "network_price",
+        float,
+        "What the base station now asks for a channel use on a shared uplink.",
+    )
 
     def _now(self) -> tuple[int, int]:
         return self._source.starts.item(self._me[0]), self._source.agents.slot.item(self._me)
@@ -122,17 +135,17 @@ class AgentView:
 
     @property
     def on_rescue(self) -> bool:
-        """Whether the proposal is a rescue task."""
+        """Whether the planner's proposal is a rescue task."""
         return bool(self._get("proposal_slack") >= 0)
 
     @property
     def record(self) -> Record:
-        """This slot's record."""
+        """What it sensed in this slot, as a `Record` with its position and its detections."""
         return self.records([self.slot])[0]
 
     @property
     def queue(self) -> list[int]:
-        """The slots of the records in the evidence queue, oldest first."""
+        """A list of the slots whose records wait in its evidence queue, oldest first."""
         return list(
             self._agents.queue[self._me][
                 self._get("queue_first") : self._get("queue_stop")
@@ -140,7 +153,7 @@ class AgentView:
         )
 
     def records(self, slots: list[int]) -> tuple[Record, ...]:
-        """The agent's records of the given slots."""
+        """A tuple with the `Record` that it made in each of the given slots."""
         records, radius = [], self.config.widest_radius
         slots = [Integer(0, self.slot)("a record's slot", slot) for slot in slots]
         for last, slot in zip([None, *slots], slots, strict=False):
@@ -155,27 +168,30 @@ class AgentView:
 
     @property
     def pending(self) -> list[Point]:
-        """The cells that it has confirmed and the edge has not acknowledged, oldest first."""
+        """The cells whose confirmations the edge has not yet acknowledged, oldest first."""
         findings = self._findings
         return [to_point(cell) for cell in findings["cell"][findings["pending"] > 0]]
 
     @property
     def snr_db(self) -> float:
-        """Its mean SNR."""
+        """Its mean signal-to-noise ratio at its present cell, in dB."""
         return 10 * math.log10(self._get("snr"))
 
     @property
     def best_rate(self) -> float:
-        """The rate of highest expected goodput."""
+        """The rate that delivers the most bits on average, in bits per channel use."""
         return self.config.rates[int(self._get("best_rate")) - 1]
 
     @property
     def conventional_rate(self) -> float:
-        """The highest rate that meets the target error rate, or else the lowest usable one."""
+        """The highest rate that meets `target_error_rate`, or else the lowest usable rate."""
         return self.config.rates[int(self._get("conventional_rate")) - 1]
 
     def success(self, rate: float, uses: int | None = None) -> float:
-        """The chance that a packet at `rate` is decoded; it fills the budget unless `uses` says."""
+        """The chance that the edge decodes a packet sent at `rate`.
+
+        The packet is `uses` channel uses long, or by default as long as the whole budget.
+        """
         if rate not in self.config.rates:
             raise ActionError(f"there is no rate {rate!r}: choose from {self.config.rates}")
         uses = self.budget if uses is None else Integer(1, 100_000)("uses", uses)
@@ -183,14 +199,20 @@ class AgentView:
 
     @property
     def acknowledgments(self) -> list[Acknowledgment]:
-        """For the last 4 slots, latest first: the highest `decoded_rate` and lowest `lost_rate`."""
+        """What became of its packets in each of the last 4 slots, latest first.
+
+        Each entry has the highest `decoded_rate` and the lowest `lost_rate`, or None in its place.
+        """
         rates, agents = (None, *self.config.rates), self._agents
         recent = zip(agents.decoded_rates[self._me], agents.lost_rates[self._me], strict=True)
         return [Acknowledgment(rates[decoded], rates[lost]) for decoded, lost in recent]
 
     @property
     def inbox(self) -> dict[int, Received]:
-        """Each teammate's latest note, by sender: its `bits`, its `age` and if it is `new`."""
+        """A dict from each teammate's index to its latest note.
+
+        A note has its `bits`, its `age` in slots, and `new`, which is true if it has just arrived.
+        """
         mail, me = self._agents.inbox, self._me
         return {
             sender: Received(
@@ -204,7 +226,7 @@ class AgentView:
 
     @property
     def teammates(self) -> list[Teammate]:
-        """The other agents' known positions and intentions."""
+        """A list with each teammate's index (`agent`), last known `position` and `intention`."""
         knowledge = self._simulator.knowledge
         known = zip(
             knowledge.positions[self._common], knowledge.intentions[self._common], strict=True
@@ -217,7 +239,7 @@ class AgentView:
 
     @property
     def absent(self) -> list[int]:
-        """The teammates that the planner ignores, unheard of for longer than `patience`."""
+        """The indices of the teammates that it has not heard of for more than `patience` slots."""
         mates = (mate.agent for mate in self.teammates)
         return [agent for agent in mates if is_absent(self._compiled, agent)]
 
@@ -228,13 +250,16 @@ class AgentView:
 
     @property
     def declared(self) -> list[Point]:
-        """The cells that it knows to be declared."""
+        """A list of the cells that it knows the edge to have declared."""
         cells = np.argwhere(self._simulator.knowledge.undeclared[self._common] == 0).tolist()
         return [(x, y) for x, y in cells]
 
     @property
     def tasks(self) -> list[Task]:
-        """Rescue: the open tasks among the declared cells and those that it has confirmed."""
+        """In rescue, the survivors that it knows of and that still wait to be served.
+
+        Each has a `cell`, a `deadline`, and its `progress` in slots of service.
+        """
         if self.config.task != "rescue":
             return []
         knowledge, progress = self._simulator.knowledge, self._agents.board.progress[self._me[0]]
@@ -250,17 +275,17 @@ class AgentView:
 
     @property
     def belief(self) -> Array:
-        """Its own posterior for each cell."""
+        """Its own probability that each cell holds a survivor, shaped (grid_size, grid_size)."""
         return np.asarray(self._beliefs[0])
 
     @property
     def common_belief(self) -> Array:
-        """The posterior on its snapshot of the common knowledge alone."""
+        """Like `belief`, but from the common knowledge alone, without its private evidence."""
         return np.asarray(self._beliefs[1])
 
     @functools.cached_property
     def mass(self) -> Array:
-        """Expected unfound survivors in the footprint around each cell, as the planner has it."""
+        """The unfound survivors that it expects to see from each cell, shaped like `belief`."""
         scratch = self._simulator.scratch[0]
         sensor = self._simulator.rules.sensors[self.config.kind_of_drones[self.index]]
         fill_own_mass(self._compiled, sensor, scratch, scratch.mass)
@@ -268,12 +293,12 @@ class AgentView:
 
     @functools.cached_property
     def observation(self) -> Array:
-        """What the environment would return as this agent's observation."""
+        """The array that the environment would return as this agent's observation."""
         return ObservationLayout(self.config).of(self._compiled, self._simulator.scratch[0])
 
     @functools.cached_property
     def rng(self) -> np.random.Generator:
-        """Random numbers that are fixed by the mission, the slot and the agent."""
+        """A NumPy random generator whose seed is fixed by the mission, the slot and the agent."""
         return np.random.default_rng(self._get("luck"))
 
     @functools.cached_property

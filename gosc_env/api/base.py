@@ -53,13 +53,16 @@ class SimulatorEnv(FixedOptions):
 
     @property
     def view(self) -> BatchView:
-        """What the agents know now. Policies act on it."""
+        """The `BatchView` of what the agents know now, on which policies act."""
         self._require_reset()
         return self._view
 
     @property
     def np_random(self) -> np.random.Generator:
-        """For wrappers; `reset` seeds it. If you set one, unseeded missions are drawn from it."""
+        """The random generator that wrappers draw from, which `reset` seeds.
+
+        If you assign one, missions without a seed are drawn from it.
+        """
         return self._seeding.generator
 
     @np_random.setter
@@ -73,20 +76,20 @@ class SimulatorEnv(FixedOptions):
 
     @property
     def observation_names(self) -> tuple[str, ...]:
-        """The labels of an observation's last axis."""
+        """The names of the entries along an observation's last axis."""
         return self._view.observation_layout.names
 
     @property
     def action_names(self) -> tuple[str, ...]:
-        """The labels of an action's heads."""
+        """The names of an action's entries, or heads."""
         return self._view.action_layout.names
 
     def encode(self, action: Action) -> Array:
-        """The element of an agent's action space that means `action`."""
+        """Turns an `Action` into the element of an agent's action space that means the same."""
         return self._view.action_layout.encode(action)
 
     def decode(self, element: Any, agent: int = 0) -> Action:
-        """What an element of an agent's action space means.
+        """Turns an element of an agent's action space into an `Action`.
 
         A compact action gets the rates that this `agent` of the first mission would use now.
         """
@@ -95,19 +98,19 @@ class SimulatorEnv(FixedOptions):
         return view.action_layout.decode(element, view.compiled, agent)
 
     def action_masks(self) -> Array:
-        """(missions, agents, choices): False for a choice that can have no effect in this slot.
+        """A mask shaped (missions, agents, choices), False where a choice can have no effect now.
 
-        The heads' choices stand side by side. Every action is legal, masked or not.
+        The choices of all heads stand side by side. Every action is legal, masked or not.
         """
         return action_masks(self.view)
 
     def note_arrivals(self) -> Array:
-        """(missions, receiver, sender): True where the latest step delivered that sender's note."""
+        """A mask shaped (missions, receiver, sender), True where a note has just arrived."""
         return self.view.note_arrivals.copy()
 
     @property
     def render_mode(self) -> str | None:
-        """What `render` produces."""
+        """The option that says what `render` produces."""
         return self.config.render_mode
 
     def close(self) -> None:

@@ -58,8 +58,8 @@ class Memory:
 class BatchView:
     """Arrays shaped (missions, agents, ...). Entry [m, k] is what agent k of mission m knows.
 
-    Cells have a last axis of (x, y), and are (-1, -1) where there is none. Rates are numbers, as
-    in `Actions`. The view is live: copy what you want to keep past the slot.
+    Cells have a last axis of (x, y), and are (-1, -1) where there is none. A rate is given by its
+    number, as in `Actions`. The view is live: copy what you want to keep past the slot.
     """
 
     def __init__(self, simulator: Simulator) -> None:
@@ -75,91 +75,120 @@ class BatchView:
         self._kept: dict[Hashable, Any] = {}
         self._memories: dict[int, tuple[int, list[dict[Any, Any]]]] = {}
 
-    slot = _numbers("slot", "The current slot, from 0.")
-    position = _cells("position", "Where the agent is.")
-    proposal = _cells("proposal", "The planner's target for this slot.")
-    proposal_slack = _numbers("proposal_slack", "Slots to spare if that is a rescue task, else -1.")
-    previous_target = _cells("target", "The target of the previous slot.")
-    announced_target = _cells("announced", "The last target that the edge acknowledged.")
-    reported_target = _cells("reported", "The last target put in a report.")
-    novelty = _numbers("novelty", "This record's belief shift, in expected survivors.")
-    backlog = _numbers("backlog", "Unsent bits of the reports in the stream.")
-    budget = _numbers("budget", "Channel uses that the agent may take in this slot.")
-    success = _numbers("success", "By rate number: the chance of a packet that fills the budget.")
-    best_rate = _numbers("best_rate", "The rate of highest expected goodput.")
-    conventional_rate = _numbers("conventional_rate", "The rate of conventional link adaptation.")
-    network_price = _numbers("network_price", "The shared uplink's price of a channel use.")
-    decoded_rates = _numbers(
-        "decoded_rates", "For the last 4 slots, latest first: the highest rate decoded, or 0."
+    slot = _numbers("slot", "The current slot, counted from 0.")
+    position = _cells("position", "The agent's cell.")
+    proposal = _cells("proposal", "The target that the planner proposes for this slot.")
+    proposal_slack = _numbers(
+        "proposal_slack",
+        "The slots that the agent would have to spare on finishing the proposed rescue "
+        "task. It is -1 if the proposal is no task.",
     )
-    lost_rates = _numbers("lost_rates", "For the same slots: the lowest rate that was lost, or 0.")
+    previous_target = _cells("target", "The cell that it flew towards in the previous slot.")
+    announced_target = _cells("announced", "The last target that the edge has heard from it.")
+    reported_target = _cells("reported", "The last target that it put in a report on its stream.")
+    novelty = _numbers(
+        "novelty",
+        "The belief shift of this slot's record: the sum over all cells of how much it "
+        "would change the team's probability of a survivor.",
+    )
+    backlog = _numbers("backlog", "The number of bits in its stream that it has yet to send.")
+    budget = _numbers("budget", "The channel uses that it may take in this slot.")
+    success = _numbers(
+        "success",
+        "For each rate's number, the chance that the edge decodes a packet as long as the "
+        "whole budget.",
+    )
+    best_rate = _numbers(
+        "best_rate", "The number of the rate that delivers the most bits on average."
+    )
+    conventional_rate = _numbers(
+        "conventional_rate",
+        "The number of the highest rate that meets `target_error_rate`, or else of the "
+        "lowest usable rate.",
+    )
+    network_price = _numbers(
+        "network_price", "What the base station now asks for a channel use on a shared uplink."
+    )
+    decoded_rates = _numbers(
+        "decoded_rates",
+        "For each of the last 4 slots, latest first, the number of the highest rate at "
+        "which a packet of the agent was decoded, or 0 if none was.",
+    )
+    lost_rates = _numbers(
+        "lost_rates",
+        "For each of the last 4 slots, latest first, the number of the lowest rate at "
+        "which a packet of the agent was lost, or 0 if none was.",
+    )
 
     @property
     def acting(self) -> Array:
-        """Whose action counts. What a policy sets for the others is ignored."""
+        """True for the agents that the policy acts for. What it sets for the others is ignored."""
         return _read_only(self._simulator.missions.running[:, None] & self._members)
 
     @property
     def snr_db(self) -> Array:
-        """The mean SNR."""
+        """The agent's mean signal-to-noise ratio at its present cell, in dB."""
         return _read_only(10 * np.log10(self.compiled.snr))
 
     @property
     def queue_length(self) -> Array:
-        """Records in the evidence queue, without this slot's."""
+        """The number of records in its evidence queue, not counting this slot's."""
         return _read_only(self.compiled.queue_stop - self.compiled.queue_first)
 
     @property
     def n_pending(self) -> Array:
-        """Pending confirmations."""
+        """The number of its confirmations that the edge has not yet acknowledged."""
         counts = self.compiled.n_findings
         pending = self.compiled.findings["pending"][..., : counts.max()]
         return _read_only((pending * (np.arange(counts.max()) < counts[..., None])).sum(-1))
 
     @property
     def known_positions(self) -> Array:
-        """[m, k, j] is where agent k last heard that agent j was."""
+        """Entry [m, k, j] is the cell where agent k of mission m last heard that agent j was."""
         return self._known(self._simulator.knowledge.positions)
 
     @property
     def known_intentions(self) -> Array:
-        """[m, k, j] is the last target that agent k heard from agent j."""
+        """Entry [m, k, j] is the last target that agent k has heard from agent j."""
         return self._known(self._simulator.knowledge.intentions)
 
     @property
     def notes(self) -> Array:
-        """[m, k, j] is the latest note that agent k has from agent j, padded with zeros."""
+        """Entry [m, k, j] is the latest note that agent k has from agent j, padded with zeros."""
         return _read_only(self._inbox.bits)
 
     @property
     def note_lengths(self) -> Array:
-        """[m, k, j] is the number of bits in that note, or 0 if none has come."""
+        """The number of bits in each of `notes`, or 0 if no note has come."""
         return _read_only(self._inbox.lengths)
 
     @property
     def note_ages(self) -> Array:
-        """[m, k, j] is the number of slots since that note was sent, or -1 if none has come."""
+        """The slots since each of `notes` was sent, or -1 if no note has come."""
         sent = self._inbox.slots
         return _read_only(np.where(sent < 0, NO_NOTE, self.slot[..., None] - sent))
 
     @property
     def note_arrivals(self) -> Array:
-        """[m, k, j] is True if that note came with the latest broadcast."""
+        """True for each of `notes` that came with the latest broadcast."""
         return _read_only(self._inbox.first_read == self.slot[..., None])
 
     @property
     def observations(self) -> Array:
-        """What the environment would return as observations."""
+        """The observations that the environment would return."""
         return self.observation_layout.of_batch(self._simulator)
 
     def uniform(self, count: int) -> Array:
-        """`count` random numbers in (0, 1) for each agent, fixed by the mission and the slot."""
+        """Random numbers in (0, 1), shaped (missions, agents, count).
+
+        They are fixed by the mission, the slot and the agent.
+        """
         out = np.empty((*self.shape, count))
         _fill_uniform(self.compiled.luck.copy(), out)
         return out
 
     def agent(self, mission: int, index: int) -> AgentView:
-        """One agent's view, which also has its maps, records and tasks."""
+        """The `AgentView` of one agent, which also has its maps, records and tasks."""
         mission, index = range(self.shape[0])[mission], range(self.shape[1])[index]
         start = self._simulator.starts[mission]
         if self._memories.get(mission, (None,))[0] != start:
@@ -167,7 +196,7 @@ class BatchView:
         return AgentView(self._simulator, mission, index, self._memories[mission][1][index])
 
     def acting_agents(self) -> Iterator[tuple[tuple[int, int], AgentView]]:
-        """Each acting agent's place in the arrays, and its view."""
+        """Yields `(mission, index), view` for each acting agent, where `view` is an `AgentView`."""
         for mission, index in np.argwhere(self.acting).tolist():
             self._kept[_VISITING] = mission
             yield (mission, index), self.agent(mission, index)
@@ -175,20 +204,23 @@ class BatchView:
 
     @property
     def visiting(self) -> int | None:
-        """The mission at which a loop over `acting_agents` stands, to blame for an error."""
+        """The row of the mission that a loop over `acting_agents()` has reached, or else None.
+
+        If the policy raises an error inside that loop, `evaluate` uses this to name the seed.
+        """
         return self._kept.get(_VISITING)
 
     def only(self, members: Array) -> "BatchView":
-        """This view with just the agents of a mask acting."""
+        """A copy of this view in which only the agents marked in the mask `members` act."""
         part = copy.copy(self)
         part._members = self._members & np.asarray(members, bool)
         return part
 
     def keep(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
-        """Storage that lives, and is copied, with this batch. `make` runs the first time.
+        """The object that this batch stores under `key`. The first call stores `make()` there.
 
         A policy may serve several batches at once, so its arrays belong here and not on itself.
-        A row starts a new mission when its `slot` is 0.
+        They are copied with the batch. A row starts a new mission when its `slot` is 0.
         """
         if key not in self._kept:
             self._kept[key] = make()
@@ -197,8 +229,8 @@ class BatchView:
     def memory(self, key: Hashable, initial: ArrayLike) -> Array:
         """An array for each agent that lasts from slot to slot, such as a network's hidden state.
 
-        It is shaped (missions, agents, *initial.shape) and starts each mission as `initial`: write
-        into it. Asked again in the same slot, it goes back to what it held as that slot began.
+        It is shaped (missions, agents, *initial.shape), starts each mission as `initial`, and is
+        yours to write into. A second call in the same slot undoes that slot's writes.
         """
         kept = self.keep((Memory, key), lambda: Memory(self.shape, np.asarray(initial)))
         return kept.recall(self._simulator.starts[:, None], self.slot, self.acting)

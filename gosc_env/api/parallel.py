@@ -45,14 +45,16 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         self.state_space = state_space(config)
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
+        """The space of that agent's observations."""
         return self.observation_spaces[self._known(agent)]
 
     def action_space(self, agent: str) -> spaces.Space[Any]:
+        """The space of that agent's actions."""
         return self.action_spaces[self._known(agent)]
 
     @property
     def max_cycles(self) -> int:
-        """The time limit. A new value holds from the next `reset`."""
+        """The time limit in slots. A value that you assign holds from the next `reset`."""
         return self._next_config.max_cycles
 
     @max_cycles.setter
@@ -61,7 +63,7 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
 
     @property
     def render_mode(self) -> str | None:
-        """What `render` produces. A new value holds at once."""
+        """The option that says what `render` produces. A value that you assign holds at once."""
         return self._render_mode
 
     @render_mode.setter
@@ -78,7 +80,10 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Array], Infos]:
-        """Start the mission of `seed`, or one that follows from the last. `options` is unused."""
+        """Starts a mission, and returns dicts of observations and infos by agent.
+
+        Without a `seed`, one is derived from the last. `options` is unused.
+        """
         self._check_reset_options(options)
         given = None if seed is None else np.array([SEED("seed", seed)])
         seeds = self._seeding.for_reset(self._simulator, given)
@@ -92,6 +97,10 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[dict[str, Array], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        """Plays one slot, given a dict with an action for every agent.
+
+        Returns dicts of observations, rewards, terminations, truncations and infos by agent.
+        """
         agents, simulator = self.possible_agents, self._simulator
         self._load([self._in_order(actions)])
         self._outcomes.begin()
@@ -114,28 +123,32 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         )
 
     def state(self) -> Array:
-        """For a centralised critic: every agent's features, then the truth about each survivor."""
+        """A vector for a centralised critic: all agents' features, then the survivors' state."""
         self._require_reset()
         return global_state(self._simulator).reshape(-1)
 
     def metrics(self) -> dict[str, float]:
-        """The columns of `evaluate` but the seed, for the mission so far."""
+        """A dict with the columns of `evaluate`, except the seed, for the mission so far."""
         self._require_reset()
         row = self._simulator.metrics(self._simulator.rows)[0]
         return {name: float(row[name]) for name in COLUMNS if name != "seed"}
 
     def step_parts(self) -> dict[str, Array]:
-        """Each agent's traffic and reward terms in the latest step, as arrays shaped (agents,)."""
+        """A dict of arrays shaped (agents,), with the latest step's traffic and reward terms."""
         self._require_reset()
         return {name: values[0] for name, values in self._outcomes.parts().items()}
 
     def packets(self) -> list[Transmission]:
-        """What went on the air in the latest step."""
+        """A list of the packets that were sent in the latest step.
+
+        Each has a `slot`, `agent`, `kind`, `rate`, `bits`, `uses`, `decoded`, `cell`, `records` and
+        `note`.
+        """
         self._require_reset()
         return transmissions(self._simulator, 0)
 
     def render(self, mode: object = None) -> Array | str | None:
-        """A frame in the `render_mode`. RLlib passes `mode`, which is unused."""
+        """Draws the mission in the `render_mode`. RLlib passes `mode`, which is unused."""
         return self._render(0)
 
     def _play(self) -> dict[str, Array]:

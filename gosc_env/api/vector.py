@@ -56,21 +56,22 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
 
     @functools.cached_property
     def observation_space(self) -> spaces.Box:  # type: ignore[override]
-        """Made on demand, because its bounds are larger than a batch of observations."""
+        """The space of a whole batch of observations. It is large, so it is made on first use."""
         return self._view.observation_layout.space(*self._view.shape)
 
     @property
     def mission_seeds(self) -> Array:
-        """The seeds that replay the current missions."""
+        """The seeds that replay the current missions, shaped (missions,)."""
         self._require_reset()
         return np.array(self._simulator.missions.seed)
 
     def reset(
         self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        """Start missions `seed`, `seed + 1`, …, or those listed.
+        """Starts the missions `seed`, `seed + 1`, …, or those of a list of seeds.
 
-        With `options={"reset_mask": mask}`, only the rows of that mask start anew.
+        Returns observations shaped (missions, agents, ...) and empty infos. With
+        `options={"reset_mask": mask}`, only the rows of that mask start anew.
         """
         self._check_reset_options(options)
         rows = self._rows_to_reset((options or {}).get("reset_mask"))
@@ -83,6 +84,11 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
         return self._advance(rows, others), {}
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        """Plays one slot of every mission, given actions shaped (missions, agents, ...).
+
+        Returns the observations; the rewards, terminations and truncations, each shaped (missions,
+        agents); and the infos.
+        """
         self._require_reset()
         simulator, missions = self._simulator, self._simulator.missions
         (idle,) = (~missions.running).nonzero()
@@ -107,27 +113,28 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
         return observations, rewards, terminations, truncations, self._conclude(ended, observations)
 
     def render(self, mission: int = 0) -> Array | str | None:  # type: ignore[override]
-        """A frame, in the `render_mode`, of the mission in that row."""
+        """Draws the mission in that row, in the `render_mode`."""
         return self._render(Integer(0, self.num_envs - 1)("mission", mission))
 
     def close(self, **unused: Any) -> None:
+        """Closes the window, if there is one."""
         SimulatorEnv.close(self)
         VectorEnv.close(self)
 
     def state(self) -> Array:
-        """For a centralised critic: a row of `single_state_space` for each mission."""
+        """For a centralised critic, each mission's hidden state, shaped (missions, state size)."""
         self._require_reset()
         return global_state(self._simulator)
 
     def progress(self) -> Array:
-        """For a critic: how much work each mission has left, shaped (missions, 5)."""
+        """For a critic, how much work each mission has left, shaped (missions, 5)."""
         self._require_reset()
         return progress(self._simulator)
 
     def step_parts(self) -> dict[str, Array]:
-        """Each agent's traffic and reward terms in the latest step, shaped (missions, agents).
+        """The latest step's traffic and reward terms, as a dict of (missions, agents) arrays.
 
-        For a mission that ended in that step they are its last, like the rewards.
+        For a mission that ended in that step they describe its last slot, as the rewards do.
         """
         self._require_reset()
         return self._outcomes.parts()

@@ -31,12 +31,18 @@ _TASK_COST = {"search": "slots", "rescue": "survivors not saved"}
     default=100,
     type=click.IntRange(1, MOST_MISSIONS),
     show_default=True,
-    help="Missions for each policy.",
+    help="The number of missions that each policy plays.",
 )
 @click.option(
-    "--first-seed", default=0, type=click.IntRange(0), show_default=True, help="Where they start."
+    "--first-seed",
+    default=0,
+    type=click.IntRange(0),
+    show_default=True,
+    help="The seed of the first mission.",
 )
-@click.option("--workers", type=click.IntRange(1), help="Cores to use.  [default: all]")
+@click.option(
+    "--workers", type=click.IntRange(1), help="The number of cores to use.  [default: all]"
+)
 @click.option(
     "--csv",
     type=click.Path(dir_okay=False, writable=True, path_type=Path),
@@ -47,7 +53,7 @@ def command(
 ) -> None:
     """Play policies on the same missions, and compare each with the first.
 
-    With no policy named, it plays the tuned baselines, the learned ones and the references.
+    With no policy named, it plays the shipped ones, with GOSC and the periodic schedule tuned.
     """
     policies, options = read_lineup(words)
     warnings.simplefilter("ignore", OptionOverruled)  # it is said under the tables

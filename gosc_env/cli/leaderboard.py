@@ -30,10 +30,11 @@ def _part(name: str, choices: Iterable[str], meaning: str) -> Callable[..., Any]
     "specs",
     multiple=True,
     metavar="[NAME=]POLICY[,OPTION=VALUE]...",
-    help="Enter an installed name, module:Class or weights. Those under one NAME count as its "
-    "training runs. A path may hold *, {scenario} and {task}, as in 'mine=runs/{task}-*'.",
+    help="Enter a policy: an installed name, module:Class or weights. Policies under one NAME "
+    "count as training runs of one method. A path may hold *, {scenario} and {task}, as in "
+    "'mine=runs/{task}-*'.",
 )
-@_part("track", suite.TRACKS, "Play only this track, which is named for who steers.")
+@_part("track", suite.TRACKS, "Play only this track. Its name says who steers the drones.")
 @_part("scenario", suite.SCENARIOS, "Play only this scenario. Repeat it for several.")
 @_part("task", suite.TASKS, "Play only this task.")
 @running_options(f"Missions for each policy and setting.  [default: {len(suite.SEEDS)}]")

@@ -20,7 +20,7 @@ _LLM_FIELDS = dataclasses.fields(find_core(_LLM))
 
 def _llm_options(command: Callable[..., None]) -> Any:
     for field in reversed(_LLM_FIELDS):
-        meaning = f"For llm. {field.metadata.get('meaning', '')}"
+        meaning = f"For the llm study. {field.metadata.get('meaning', '')}"
         command = click.option(f"--{field.name.replace('_', '-')}", help=meaning)(command)
     return command
 
@@ -33,7 +33,7 @@ def _llm_options(command: Callable[..., None]) -> Any:
 @click.option("--show", is_flag=True, help="Print one study's file, to copy and change.")
 @_llm_options
 def command(names: tuple[str, ...], listing: bool, show: bool, **running: Any) -> None:
-    """Run the paper's studies: those named, or all but llm."""
+    """Run the shipped studies that you name, or else all of them but llm."""
     typed = {field.name: running.pop(field.name) for field in _LLM_FIELDS}
     llm = {name: parse_value(text) for name, text in typed.items() if text is not None}
     if show:

@@ -19,7 +19,7 @@ from gosc_env.studies.definition.files import load_study, shipped_studies
 def command(files: tuple[Path, ...], **running: Any) -> None:
     """Run your own study files.
 
-    For one to start from: gosc reproduce main --show > mine.toml
+    To get a file to start from, run: gosc reproduce main --show > mine.toml
     """
     for file in files:
         if str(file).lower() in shipped_studies() and not file.is_file():

@@ -20,9 +20,13 @@ policy_option = click.option(
     "policies",
     multiple=True,
     metavar="POLICY[,OPTION=VALUE]...",
-    help="Add a name or module:Class. Repeat it with other options to have it tuned.",
+    help="Add a policy by its name or as module:Class. Repeat the flag with other options for the "
+    "same policy, and they are compared as one family.",
 )
-_SEEDS = "Evaluation seeds, and as many fresh ones.  [default: the study's]"
+_SEEDS = (
+    "The number of seeds to play. The paper's protocol adds as many fresh ones.  "
+    "[default: the study's]"
+)
 
 
 def running_options(seeds: str = _SEEDS) -> Decorator:
@@ -37,7 +41,9 @@ def running_options(seeds: str = _SEEDS) -> Decorator:
         ),
         click.option("--seeds", type=click.IntRange(1), help=seeds),
         click.option(
-            "--workers", type=click.IntRange(1), help="Local cores to use.  [default: all]"
+            "--workers",
+            type=click.IntRange(1),
+            help="The number of local cores to use.  [default: all]",
         ),
         click.option(
             "--scheduler",

@@ -56,7 +56,7 @@ class _Trainers(click.Group):
                     type=click.IntRange(1),
                     default=1,
                     show_default=True,
-                    help="Cores to use.",
+                    help="The number of cores to use.",
                 ),
                 *map(_option, (*dataclasses.fields(trainer), *ENV_FIELDS)),
             ],

@@ -21,15 +21,17 @@ _FILE = click.Path(path_type=Path)
 
 @click.command("watch", cls=PoliciesCommand)
 @click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="[POLICY]...")
-@click.option("--seed", default=0, type=int, show_default=True, help="The mission.")
+@click.option("--seed", default=0, type=int, show_default=True, help="The mission's seed.")
 @click.option("--out", type=_FILE, help="Save an animation (.gif, .webp) or one frame (.png).")
 @click.option("--slot", type=int, help="The slot that a .png shows.  [default: the last]")
-@click.option("--fps", default=DEFAULT_FPS, type=float, show_default=True, help="Frames a second.")
+@click.option(
+    "--fps", default=DEFAULT_FPS, type=float, show_default=True, help="Frames shown per second."
+)
 @click.option("--every", default=1, show_default=True, help="Slots from one frame to the next.")
 @click.option(
     "--timeline", "plot", type=_FILE, help="Save a plot of the packets (.png, .svg, .pdf)."
 )
-@click.option("--agent", type=int, help="Keep the timeline and the log to this drone.")
+@click.option("--agent", type=int, help="Show only this drone in the timeline and the packet log.")
 @click.option("--csv", type=_FILE, help="Save the packet log, with the reasons that GOSC gives.")
 def command(
     words: tuple[str, ...],

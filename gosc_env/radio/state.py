@@ -104,13 +104,16 @@ class Rules(WorldRules):
 
 TRAFFIC = {
     "kept_records": "1 if the agent put this slot's record in its queue or in a report.",
-    "channel_uses": "Uplink channel uses that it took, its request included.",
-    "transmissions": "Packets that it sent.",
-    "lost_packets": "Those of them that were not decoded.",
-    "delivered_bits": "Bits of its messages that reached the edge whole.",
-    "delivered_records": "Its records that reached the edge.",
-    "delivered_intents": "Announcements of its target that reached the edge.",
-    "delivered_confirmations": "Its confirmations that reached the edge.",
+    "channel_uses": (
+        "The uplink channel uses that the agent took, including any request for a share "
+        "of a shared uplink."
+    ),
+    "transmissions": "The number of packets that it sent.",
+    "lost_packets": "The number of its packets that the edge could not decode.",
+    "delivered_bits": "The bits of its messages that reached the edge whole.",
+    "delivered_records": "The number of its records that reached the edge.",
+    "delivered_intents": "The number of announcements of its target that reached the edge.",
+    "delivered_confirmations": "The number of its confirmations that reached the edge.",
     "delivered_notes": "1 if its note reached the edge.",
 }
 

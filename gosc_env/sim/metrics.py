@@ -12,32 +12,45 @@ from gosc_env.world.state import NEVER
 _DOWNLINK_BITS_PER_USE = 2
 
 COLUMNS: dict[str, tuple[type, str]] = {
-    "seed": (int, "The mission."),
-    "slots": (int, "Its length."),
-    "completed": (bool, "Whether it ended before the time limit."),
-    "saved_fraction": (float, "Share of the survivors saved (rescue) or declared (search)."),
-    "channel_uses": (int, "Uplink: data, overhead and requests."),
-    "downlink_uses": (float, "Downlink: broadcast, feedback, grants and price."),
-    "total_uses": (float, "Uplink plus downlink."),
-    "transmissions": (int, "Uplink packets sent."),
-    "payload_bits": (int, "Their bits without overhead, lost packets included."),
+    "seed": (int, "The seed that replays the mission."),
+    "slots": (int, "The mission's length in slots."),
+    "completed": (bool, "Whether the mission ended before the time limit."),
+    "saved_fraction": (float, "The share of the survivors saved (rescue) or declared (search)."),
+    "channel_uses": (int, "All channel uses on the uplink: data, overhead and requests."),
+    "downlink_uses": (
+        float,
+        "All channel uses on the downlink: broadcasts, acknowledgments, grants and the "
+        "network price.",
+    ),
+    "total_uses": (float, "The sum of `channel_uses` and `downlink_uses`."),
+    "transmissions": (int, "The number of packets sent on the uplink."),
+    "payload_bits": (int, "The bits in all uplink packets, decoded or lost, without overhead."),
     "confirm_latency": (
         float,
-        "Mean slots from a survivor's first confirmation to its declaration; 0 if none had both.",
+        "The mean number of slots from a survivor's first confirmation to its "
+        "declaration. It is 0 if no survivor was both confirmed and declared.",
     ),
-    "false_declarations": (int, "Empty cells declared."),
-    "objective": (float, "Slots (search) or survivors not saved (rescue), plus the uplink's cost."),
-    "data_uses": (int, "Uplink channel uses that the payloads alone would take."),
-    "overhead_uses": (int, "Those that `overhead_bits` adds."),
-    "request_uses": (int, "Those of requests and buffer reports on a shared uplink."),
-    "broadcast_uses": (float, "Downlink channel uses of the broadcast, repeats included."),
-    "feedback_uses": (float, "Those of acknowledgments."),
-    "grant_uses": (float, "Those of grants."),
-    "price_uses": (float, "Those of the network price."),
-    "delivered_bits": (int, "Bits of the messages that reached the edge whole."),
-    "lost_packets": (int, "Packets sent and not decoded."),
-    "unsent_packets": (int, "Packets or bundles asked for that had no content or did not fit."),
-    "dropped_reports": (int, "Reports that the stream gave up on."),
+    "false_declarations": (int, "The number of declared cells that hold no survivor."),
+    "objective": (
+        float,
+        "The slots taken (search) or the survivors not saved (rescue), plus "
+        "`channel_price` × `channel_uses`. Lower is better.",
+    ),
+    "data_uses": (int, "The uplink channel uses that the payloads alone would take."),
+    "overhead_uses": (int, "The uplink channel uses that `overhead_bits` adds."),
+    "request_uses": (int, "The channel uses spent on asking for a share of a shared uplink."),
+    "broadcast_uses": (float, "The downlink channel uses of broadcasts, repeats included."),
+    "feedback_uses": (float, "The downlink channel uses of acknowledgments."),
+    "grant_uses": (float, "The downlink channel uses of a shared uplink's grants."),
+    "price_uses": (float, "The downlink channel uses that announce the network price."),
+    "delivered_bits": (int, "The bits of the messages that reached the edge whole."),
+    "lost_packets": (int, "The number of packets that were sent and not decoded."),
+    "unsent_packets": (
+        int,
+        "The number of packets and bundles that an action asked for, but that had no "
+        "content or did not fit the budget.",
+    ),
+    "dropped_reports": (int, "The number of reports dropped from a stream before they arrived."),
     "information_age": (
         float,
         "The age in slots of the edge's newest record or intention from a drone, as a mean over "

@@ -20,23 +20,45 @@ from gosc_env.world.posteriors import common_posterior, own_posterior
 from gosc_env.world.state import NEVER
 
 TEAM_TERMS = {
-    "task": "-1 for a slot of search, or for each survivor who was not saved.",
-    "radio": "Minus `channel_price` × the uplink channel uses: the team's, or the agent's own.",
+    "task": "-1 for each slot of a search, or for each survivor whom a rescue does not save.",
+    "radio": (
+        "A charge of `channel_price` for each uplink channel use. The team reward counts "
+        "the team's channel uses, and the local reward the agent's own."
+    ),
 }
 LOCAL_TERMS = {
-    "evidence": "For the share of the edge's unsearched map that its delivered records took away.",
-    "false_alarms": "Against false detections in a record that it keeps, which mislead teammates.",
-    "intent": "Against the distance from its target to the one that it last announced.",
-    "position": "Against its distance from where the teammates that outrank it think it is.",
-    "pending": "Against a confirmation that the edge still lacks.",
-    "claim": "Rescue: against a task that it has taken and not announced.",
+    "evidence": (
+        "A payment for the agent's records that reach the edge, in proportion to the "
+        "share of the edge's unsearched map that they cover."
+    ),
+    "false_alarms": "A charge for keeping a record with false detections, which mislead teammates.",
+    "intent": "A charge for the distance between its target and the one that it last announced.",
+    "position": (
+        "A charge for its distance from where its teammates think it is. It grows with "
+        "the agent's index, because only teammates with a lower index plan by that "
+        "position."
+    ),
+    "pending": "A charge in each slot in which it holds a confirmation that the edge still lacks.",
+    "claim": (
+        "In rescue, a charge in each slot in which it works on a task that it has not "
+        "announced. The charge is four times as high if a teammate has taken the same "
+        "task."
+    ),
     "radio": TEAM_TERMS["radio"],
 }
-DECOY_TERMS = {"leads": "Against what it knows of a suspect cell, and the edge does not."}
+DECOY_TERMS = {
+    "leads": (
+        "A charge for knowing better than the edge that a cell holds a survivor, or that "
+        "a decoy is no survivor."
+    )
+}
 STEERING_TERMS = {
-    "search": "For the share of the team's unsearched map that its next look takes away.",
-    "sighting": "For each survivor under it whom nobody has confirmed.",
-    "duty": "Rescue: against leaving the task that the planner gives it.",
+    "search": (
+        "A payment in proportion to the share of the team's unsearched map that the agent "
+        "covers from its new cell."
+    ),
+    "sighting": "A payment for each survivor in its footprint whom nobody has confirmed.",
+    "duty": "In rescue, a charge for not flying towards the task that the planner gives it.",
 }
 TERMS = np.dtype(
     [(name, float) for name in TEAM_TERMS | LOCAL_TERMS | DECOY_TERMS | STEERING_TERMS]

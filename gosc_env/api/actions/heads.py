@@ -18,19 +18,22 @@ REPORTS = tuple(report.name.lower() for report in Report)
 _FIELDS: tuple[str, ...] = ACTION.names or ()
 MEANINGS = {
     "move": f'{", ".join(MOVES)}. In place of the target, with `control="move"`.',
-    "target_x": 'The coordinate plus 1, or 0 for the planner\'s. Only with `control="full"`.',
-    "target_y": "The same for y.",
-    "keep": "1 puts this slot's record in the evidence queue.",
-    "evidence_length": "Records in the evidence packet; 0 is as many as fit.",
-    "report": f"What to add to the stream: {', '.join(REPORTS)}.",
-    "confirm_rates": "Rate of that pending confirmation, the oldest first.",
-    "intent_rate": "Rate of a packet that announces the target.",
-    "evidence_rate": "Rate of a packet with the oldest queued records.",
-    "stream_rate": "Rate of this slot's block of the stream.",
-    "bid": "The request's value density, 1e-8 to 1e6 on a log scale. Only with a `shared_budget`.",
-    "note_rate": "Rate of a packet with the note. The note's heads exist only with `note_bits`.",
-    "note_length": "How many of the note's bits to send, from the first; 0 is all of them.",
-    "note": "That bit of the note.",
+    "target_x": "The target's x plus 1, or 0 for the planner's x. Only with `control=\"full\"`.",
+    "target_y": "The target's y plus 1, or 0 for the planner's y. Only with `control=\"full\"`.",
+    "keep": "1 puts this slot's record in the evidence queue, and 0 leaves it private.",
+    "evidence_length": "How many queued records the evidence packet carries. 0 is as many as fit.",
+    "report": f"Which report to add to the stream: {', '.join(REPORTS)}.",
+    "confirm_rates": "The rate at which to send that pending confirmation. Number 0 is the oldest.",
+    "intent_rate": "The rate of a packet that announces the agent's target.",
+    "evidence_rate": "The rate of a packet with the oldest records of the evidence queue.",
+    "stream_rate": "The rate at which to send the next bits of the stream.",
+    "bid": (
+        "What the agent offers for each channel use, from 1e-8 to 1e6 on a logarithmic "
+        "scale. Only with a `shared_budget`."
+    ),
+    "note_rate": "The rate of a packet with the note. The note heads exist only with `note_bits`.",
+    "note_length": "How many of the note's bits to send, from the first. 0 sends all of them.",
+    "note": "That bit of the note's content.",
 }
 HEADS = tuple(
     head

@@ -19,8 +19,8 @@ from gosc_env.world.state import NEVER
 SURVIVOR_STATE = ("x", "y", "time_left", "confirmed", "declared", "saved", "lost")
 PROGRESS = {
     "unheard_of": "The share of cells on which the edge has no record.",
-    "unsearched_at_edge": "Root of the share of the edge's map that is unsearched.",
-    "unsearched": "The same for the map of all records, sent or not.",
+    "unsearched_at_edge": "√u, where u is the share of the edge's unsearched map that is left.",
+    "unsearched": "√u, where u is the share left if every record counts, sent or not.",
     "undeclared": "The share of survivors that the edge has not declared.",
     "unfound": "The share of survivors who are neither confirmed, declared nor lost.",
 }
