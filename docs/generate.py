@@ -23,7 +23,8 @@ from gosc_env.sim import rewards
 from gosc_env.sim.metrics import COLUMNS
 from gosc_policies.learned import PPO, Evolution, Notes
 
-PAGES = sorted(Path(__file__).parent.glob("*.md"))
+DOCS = Path(__file__).parent
+PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
 _BLOCK = re.compile(r"(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -118,6 +119,12 @@ def policies() -> str:
     )
 
 
+def leaderboard() -> str:
+    """The README's copy of the first table of the results."""
+    text = (DOCS / "results.md").read_text(encoding="utf-8")
+    return re.findall(r"(?:^\|.*\n)+", text, re.MULTILINE)[0]
+
+
 def generate(name: str) -> str:
     if name.removeprefix("options of ") in installed():
         return options(installed()[name.removeprefix("options of ")].load())
@@ -140,6 +147,7 @@ def generate(name: str) -> str:
         "options of PPO": lambda: options(PPO),
         "options of Notes": lambda: options(Notes),
         "policies": policies,
+        "leaderboard": leaderboard,
         "options of Evolution": lambda: options(Evolution),
         "AgentView": lambda: member_table(gosc_env.AgentView),
         "BatchView": batch_view,

@@ -35,8 +35,7 @@ LOCAL_TERMS = {
     "intent": "A charge for the distance between its target and the one that it last announced.",
     "position": (
         "A charge for its distance from where its teammates think it is. It grows with "
-        "the agent's index, because only teammates with a lower index plan by that "
-        "position."
+        "the agent's index, because teammates with a lower index plan by that position."
     ),
     "pending": "A charge in each slot in which it holds a confirmation that the edge still lacks.",
     "claim": (

@@ -42,13 +42,13 @@ class _Tuned(Shipped):
 
 @dataclass
 class TunedGOSC(_Tuned):
-    """GOSC with the price and threshold that did best in the nearest scenario."""
+    """GOSC with the price and threshold that did best in the most similar shipped scenario."""
 
     _family: ClassVar[str] = "gosc"
 
 
 @dataclass
 class TunedPeriodic(_Tuned):
-    """The periodic or suppressing schedule that did best in the nearest scenario."""
+    """The periodic or suppressing schedule that did best in the most similar shipped scenario."""
 
     _family: ClassVar[str] = "periodic"

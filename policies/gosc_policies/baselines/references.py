@@ -27,7 +27,7 @@ class Genie(Shipped):
 
 
 class Random(Shipped):
-    """Uniformly random messages and rates. The planner steers."""
+    """It picks messages and rates uniformly at random, and the planner steers."""
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         layout, draws = view.action_layout, view.uniform(len(HEADS) + view.config.note_bits)

@@ -9,8 +9,12 @@ from gosc_env import Actions, BatchView, Config, Report
 from gosc_env.toolkit.options import Integer, Maybe, Number, option
 from gosc_policies.base import Shipped, usual_allocation
 
-_INTERVAL = Integer(1, 10_000), "Slots between bundles (k)."
-_THRESHOLD = Maybe(Number(0, 1e6)), "Belief shift that a record needs to be kept; None keeps all."
+_INTERVAL = Integer(1, 10_000), "The number of slots from one report to the next (k)."
+_THRESHOLD = (
+    Maybe(Number(0, 1e6)),
+    "A record is kept only if it would change the team's belief by this much, summed ",
+)
+"over all cells. None keeps every record."
 
 
 class _Streamed(Shipped):
@@ -20,7 +24,7 @@ class _Streamed(Shipped):
 
 @dataclass
 class Periodic(_Streamed):
-    """Every few slots, a bundle of the kept records, at the rate of highest goodput."""
+    """Every few slots, it sends its kept records and its target as one report."""
 
     interval: int = option(1, *_INTERVAL)
     threshold: float | None = option(None, *_THRESHOLD)
@@ -39,7 +43,7 @@ class Periodic(_Streamed):
 
 @dataclass
 class Suppressing(Periodic):
-    """Like periodic, but with no record kept it reports a changed target."""
+    """Like periodic, but when it has kept no record, it still reports a change of target."""
 
     interval: int = option(4, *_INTERVAL)
     threshold: float | None = option(0.2, *_THRESHOLD)
@@ -60,24 +64,24 @@ class _Conventional(_Streamed):
 
 
 class Semantic(_Conventional):
-    """Every slot, a structured update: position, detections and target."""
+    """In every slot, it sends a structured update with its position, detections and target."""
 
     report = Report.SEMANTIC
 
 
 class Raw(_Conventional):
-    """Every slot, the position and a score for each cell of the footprint."""
+    """In every slot, it sends its position and a sensor score for each cell that it sees."""
 
     report = Report.RAW
 
 
 class NaturalLanguage(_Conventional):
-    """Every slot, a status report in English. Confirmations are sentences too."""
+    """In every slot, it sends a status report in English. Its confirmations are English too."""
 
     report = Report.TEXT
 
 
 class ReportOnly(_Conventional):
-    """Confirmations, and nothing else."""
+    """It sends only confirmations, which report the survivors that it finds."""
 
     report = Report.NONE

@@ -29,33 +29,63 @@ _DEGRADED = {
 
 @dataclass
 class GOSC(Shipped):
-    """Filters records, values each message, and picks messages and rates under one price."""
+    """The paper's method: it sends a message only if its value exceeds the cost of delivery."""
 
-    price: float = option(1e-5, Number(0, 1e9), "Of a channel use, in units of value (η).")
-    value: Any = option("tom", VALUE, "What a message is worth.")
+    price: float = option(
+        1e-5,
+        Number(0, 1e9),
+        "The value that a message must promise for each channel use that it takes (η). A "
+        "higher price makes GOSC send less.",
+    )
+    value: Any = option(
+        "tom",
+        VALUE,
+        "How the value of a message is estimated. The default, tom (theory of mind), is "
+        "how much it would improve the teammates' plans.",
+    )
     threshold: float | None = option(
-        0.02, Maybe(Number(0, 1e6)), "Belief shift that a record needs to be kept (ε)."
+        0.02,
+        Maybe(Number(0, 1e6)),
+        "A record is kept only if it would change the team's belief by this much, summed "
+        "over all cells (ε). None keeps every record.",
     )
     temperature: float = option(
-        TheoryOfMind.temperature, Number(1e-3, 1e3), "Of the model of a teammate (ϑ)."
+        TheoryOfMind.temperature,
+        Number(1e-3, 1e3),
+        "The temperature of the softmax by which GOSC predicts a teammate's choice of "
+        "target (ϑ). A higher one assumes a more random teammate.",
     )
     confirm_value: float | None = option(
         None,
         Maybe(Number(0, 1e9)),
-        "Of a confirmation or contested claim. None: 5, or 1e6 for throughput and age.",
+        "The value of a confirmation, and of announcing a rescue task that a teammate "
+        "would take too. None means 5, or 1e6 if messages are valued by throughput or "
+        "age.",
     )
     rate_rule: str = option(
         "value",
         Choice("value", "conventional"),
-        "Choose the rate by value, or take that of conventional link adaptation.",
+        "With value, each message goes at the rate that gives it the highest net value. "
+        "With conventional, it goes at the highest rate that meets `target_error_rate`.",
     )
     scheduler: str = option(
         "lagrangian",
         Choice(*(solver.name.lower() for solver in Solver)),
-        "The paper's, the exact knapsack, or that with intent and evidence valued jointly.",
+        "How messages are fitted into the budget. lagrangian is the paper's method, exact "
+        "finds the best set, and set_valued also values the intent and the evidence "
+        "jointly.",
     )
-    degrade: str | None = option(None, Maybe(Choice(*_DEGRADED)), "Spoil the value on purpose.")
-    sigma: float | None = option(None, Maybe(Number(0, 20)), "Of the log_normal error. None: 1.")
+    degrade: str | None = option(
+        None,
+        Maybe(Choice(*_DEGRADED)),
+        "Makes the values worse on purpose: by random noise, by rounding to a power of "
+        "ten, or by ignoring the message's content.",
+    )
+    sigma: float | None = option(
+        None,
+        Maybe(Number(0, 20)),
+        "The standard deviation of the logarithm of the log_normal noise. None means 1.",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

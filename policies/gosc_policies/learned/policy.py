@@ -27,10 +27,12 @@ _PATH = Accepts("a path", lambda value: isinstance(value, str | os.PathLike), st
 
 @dataclass
 class Learned(Shipped):
-    """GOSC's scheduler with a tuned linear filter and value; or any weights that you trained."""
+    """GOSC's scheduler with a learned filter and values. It also plays weights that you trained."""
 
     weights: str | os.PathLike[str] | None = option(
-        None, Maybe(_PATH), "A file or folder that `gosc train` wrote. None: the shipped."
+        None,
+        Maybe(_PATH),
+        "A file or folder that `gosc train` wrote. None means the shipped weights.",
     )
     _family: ClassVar[str] = "learned"
 

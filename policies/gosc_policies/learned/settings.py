@@ -17,8 +17,15 @@ from gosc_env.toolkit.options import (
     option,
 )
 
-_STEPS = Integer(1, 10**12), "Slots to train on, over all missions. A batch is never cut short."
-_SEED = SEED, "Of the trainer. Its missions have seeds from 2⁴⁰ up, which are left to training."
+_STEPS = (
+    Integer(1, 10**12),
+    "The slots to train on, summed over all missions. The last batch is always played whole.",
+)
+_SEED = (
+    SEED,
+    "The seed of the training run. Its missions have seeds from 2⁴⁰ up, so that those on which "
+    "you evaluate are unseen.",
+)
 _WIDTHS = ListOf(Integer(1, 4096), 0, 8)
 _TEACHER = Accepts("a policy or its name", lambda p: isinstance(p, str | Policy) or callable(p))
 
@@ -46,38 +53,57 @@ def given_options(settings: Settings) -> dict[str, Any]:
 
 @dataclass(frozen=True, kw_only=True)
 class PPO(Settings):
-    """MAPPO or IPPO: one actor network for all agents, from scratch or from imitation."""
+    """Train one network for all agents by MAPPO or IPPO, from scratch or from imitation."""
 
     steps: int = option(1_000_000, *_STEPS)
     critic: str = option(
         "central",
         Choice("central", "local"),
-        "It also sees the team's true progress (MAPPO), or only one agent's observation (IPPO).",
+        "A central critic also sees the team's true progress (MAPPO). A local one sees "
+        "only one agent's observation (IPPO).",
     )
-    hidden: tuple[int, ...] = option((64, 64), _WIDTHS, "Widths of the hidden layers.")
-    activation: str = option("relu", Choice("relu", "tanh"), "The function between the layers.")
-    memory: int = option(0, Integer(0, 4096), "Width of a GRU in the actor, or 0 for none.")
+    hidden: tuple[int, ...] = option((64, 64), _WIDTHS, "The widths of the hidden layers.")
+    activation: str = option(
+        "relu", Choice("relu", "tanh"), "The activation function between the layers."
+    )
+    memory: int = option(
+        0, Integer(0, 4096), "The width of a recurrent layer (GRU) in the actor, or 0 for none."
+    )
     heads: str = option(
         None,
         Maybe(Choice("packets", "all")),
-        "Learn the heads of single packets, or also those of the stream. None: all to imitate.",
+        "With packets, the actor learns to send confirmations, intents and evidence. With "
+        "all, it learns every head of the action. None means all if it imitates a "
+        "policy, and otherwise packets.",
     )
     play: str = option(
         "likeliest",
         Choice("likeliest", "sampled"),
         "The trained policy takes its likeliest choices, or draws them as in training.",
     )
-    missions: int = option(64, Integer(1, 10**6), "Missions played side by side.")
-    horizon: int = option(32, Integer(1, 10_000), "Slots of each between updates.")
-    epochs: int = option(1, Integer(1, 100), "Passes over a batch.")
-    minibatches: int = option(6, Integer(1, 10_000), "Gradient steps in a pass.")
-    learning_rate: float = option(3e-3, Number(0, 1), "Adam's. It falls linearly to 0.")
+    missions: int = option(
+        64, Integer(1, 10**6), "The number of missions that are played side by side."
+    )
+    horizon: int = option(
+        32, Integer(1, 10_000), "The slots that each mission plays between two updates."
+    )
+    epochs: int = option(1, Integer(1, 100), "The number of passes over each batch.")
+    minibatches: int = option(6, Integer(1, 10_000), "The number of gradient steps in each pass.")
+    learning_rate: float = option(
+        3e-3, Number(0, 1), "Adam's initial learning rate. It falls linearly to 0."
+    )
     discount: float = option(0.9, Number(0, 1), "The discount of future rewards (γ).")
     gae_lambda: float = option(0.7, Number(0, 1), "The λ of generalised advantage estimation.")
     clip: float = option(0.2, Number(0, 10), "How far an update may move a probability ratio.")
-    entropy: float = option(0.02, Number(0, 10), "Weight of the entropy bonus. It falls to 0 too.")
+    entropy: float = option(
+        0.02,
+        Number(0, 10),
+        "The initial weight of the entropy bonus. It falls to 0 during training.",
+    )
     imitate: Any = option(None, Maybe(_TEACHER), "A policy to imitate first, as a warm start.")
-    imitation_steps: int = option(100_000, Integer(1, 10**12), "How many of the steps do that.")
+    imitation_steps: int = option(
+        100_000, Integer(1, 10**12), "How many of the steps are spent on imitating that policy."
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -91,25 +117,36 @@ class PPO(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class Evolution(Settings):
-    """A filter and value function for GOSC's scheduler, tuned by evolution strategies."""
+    """Tune a filter and a value function for GOSC's scheduler, by evolution strategies."""
 
     steps: int = option(12_000_000, *_STEPS)
     pairs: int = option(
-        500, Integer(2, 10**6), "Of opposite perturbations in a generation, each on one seed."
+        500,
+        Integer(2, 10**6),
+        "The number of pairs of opposite perturbations in a generation. Both of a pair "
+        "play the same seed.",
     )
-    sigma: float = option(0.35, Number(1e-6, 100), "Their size, for standardised features.")
-    learning_rate: float = option(0.07, Number(0, 100), "The first step. It falls linearly to 0.")
+    sigma: float = option(
+        0.35, Number(1e-6, 100), "The size of the perturbations, for standardised features."
+    )
+    learning_rate: float = option(
+        0.07, Number(0, 100), "The initial step size. It falls linearly to 0."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Notes(Settings):
-    """A code for notes: an autoencoder of each drone's track, by which its teammates plan."""
+    """Learn a code in which each drone tells its teammates where it has flown."""
 
     steps: int = option(300_000, *_STEPS)
-    interval: int = option(10, Integer(1, 1000), "Slots between a drone's notes.")
+    interval: int = option(10, Integer(1, 1000), "The number of slots between a drone's notes.")
     hidden: tuple[int, ...] = option(
-        (64, 64), _WIDTHS, "Widths of the hidden layers, in the encoder and in the decoder."
+        (64, 64), _WIDTHS, "The widths of the hidden layers, in the encoder and in the decoder."
     )
-    missions: int = option(48, Integer(1, 10**6), "Missions played in each round.")
-    updates: int = option(300, Integer(1, 10**6), "Gradient steps on the tracks of each round.")
-    learning_rate: float = option(2e-3, Number(0, 1), "Adam's. It falls linearly to 0.")
+    missions: int = option(48, Integer(1, 10**6), "The number of missions played in each round.")
+    updates: int = option(
+        300, Integer(1, 10**6), "The number of gradient steps on the tracks of each round."
+    )
+    learning_rate: float = option(
+        2e-3, Number(0, 1), "Adam's initial learning rate. It falls linearly to 0."
+    )

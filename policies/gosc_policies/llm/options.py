@@ -102,23 +102,54 @@ class _Fields:
 @dataclass
 class Options:
     model: str = option(None, _TEXT, f"{_MODELS} for one on a server.")
-    base_url: str | None = option(None, Maybe(_Address()), "Of an OpenAI-compatible server.")
-    api_key_env: str = option("OPENAI_API_KEY", _Variable(), "Holds the server's key, if any.")
+    base_url: str | None = option(
+        None, Maybe(_Address()), "The address of an OpenAI-compatible server."
+    )
+    api_key_env: str = option(
+        "OPENAI_API_KEY",
+        _Variable(),
+        "The environment variable that holds the server's key, if it needs one.",
+    )
     timeout: float = option(60.0, Number(0.01, 3600), "Seconds to wait for a silent server.")
-    retries: int = option(3, Integer(0, 10), "After a time-out, a lost connection, 429 or 5xx.")
-    max_tokens: int = option(64, Integer(1, 100_000), "The longest answer from a server.")
+    retries: int = option(
+        3,
+        Integer(0, 10),
+        "How often to try again after a time-out, a lost connection, or status 429 or 5xx.",
+    )
+    max_tokens: int = option(
+        64, Integer(1, 100_000), "The most tokens that a server's answer may have."
+    )
     dtype: str = option(
         "float32", Choice("float32", "bfloat16", "float16"), "A local model's number format."
     )
-    device: str | None = option(None, Maybe(_TEXT), "Its device. None: cuda if any, else cpu.")
-    revision: str | None = option(None, Maybe(_TEXT), "Its branch, tag or commit on the hub.")
-    batch_size: int = option(8, Integer(1, 1024), "Prompts in a batch, or concurrent requests.")
-    cache_dir: str | None = option(
-        None, Maybe(_TEXT), f"Of the answers. None: ${FOLDER_VARIABLE}, or the user's data."
+    device: str | None = option(
+        None,
+        Maybe(_TEXT),
+        "A local model's device. None means cuda if there is one, and otherwise cpu.",
     )
-    cache: str = option("use", Choice("use", "only"), "Only: replay, and fail on a new prompt.")
+    revision: str | None = option(
+        None, Maybe(_TEXT), "A local model's branch, tag or commit on the Hugging Face hub."
+    )
+    batch_size: int = option(
+        8,
+        Integer(1, 1024),
+        "The number of prompts in a local batch, or of concurrent requests to a server.",
+    )
+    cache_dir: str | None = option(
+        None,
+        Maybe(_TEXT),
+        f"The folder of stored answers. None means ${FOLDER_VARIABLE}, or else a folder in the "
+        "user's data folder.",
+    )
+    cache: str = option(
+        "use",
+        Choice("use", "only"),
+        "With only, stored answers are replayed, and a new prompt is an error.",
+    )
     fallback: str | None = option(
-        None, Maybe(Choice("planner")), "Who chooses when the model fails. None: the run stops."
+        None,
+        Maybe(Choice("planner")),
+        "With planner, the planner chooses when the model fails. With None, the run stops.",
     )
     extra_body: dict[str, Any] | None = option(
         None, Maybe(_Fields()), "Fields to add to each request to a server."

@@ -18,9 +18,9 @@ _LOOKAHEAD = 3  # slots for which a teammate is taken to hold its course
 
 @dataclass
 class Beacons(Pilot):
-    """Like sectors, but a drone notes its position every few slots, and teammates plan on that."""
+    """Like sectors, but each drone also sends its position every few slots, to guide the others."""
 
-    interval: int = option(5, Integer(1, 10_000), "Slots between a drone's notes.")
+    interval: int = option(5, Integer(1, 10_000), "The number of slots between a drone's notes.")
 
     def needs(self, config: Config) -> dict[str, Any]:
         bits = max(config.note_bits, Widths.of(config).cell_bits)

@@ -10,12 +10,13 @@ from gosc_policies.baselines.pilots.pilot import Pilot
 
 @dataclass
 class Sectors(Pilot):
-    """Each drone sweeps a wedge of its own, and then its neighbours'. It sends confirmations."""
+    """Each drone sweeps its own wedge of the map, then others, and sends only confirmations."""
 
     sends: str = option(
         "confirmations",
         Choice("confirmations", "suspects"),
-        "Among decoys, it may also send the records that prove or clear a suspect.",
+        "With suspects, a drone among decoys also sends the records that show whether a "
+        "suspected cell holds a survivor.",
     )
 
     @property
