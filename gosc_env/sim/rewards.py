@@ -71,12 +71,14 @@ WEIGHTS = {
 }
 BOTH_TASKS = {
     "pending": 0.2,
-    "leads": 1.0,
+    "leads": 0.3,
     "claim": 0.08,
     "search": 20.0,
     "sighting": 0.1,
     "duty": 0.3,
 }
+# Factors on those weights among decoys, where every detection has to be passed on.
+AMONG_DECOYS = {"false_alarms": 0.0, "evidence": 2.0, "intent": 2.0}
 _SURVIVORS_PER_SLOT = 0.05  # what a slot is worth in rescue, as in the default channel prices
 _USUAL_SWEEP = 32**2 / (6 * 5)  # slots in which the default team can fly over the default grid
 _USUAL_TEAM, _USUAL_SURVIVORS = 6, 8
@@ -137,6 +139,8 @@ def _weights(config: Config) -> dict[str, float]:
         weights[name] *= _USUAL_TEAM / config.n_agents
     for name in WEIGHTS[config.task]:
         weights[name] *= config.n_agents > 1  # or else nobody listens
+    for name, factor in AMONG_DECOYS.items() if any(config.decoys_by_kind) else ():
+        weights[name] *= factor
     unit = _SURVIVORS_PER_SLOT if config.task == "rescue" else 1
     return {name: weight * unit for name, weight in weights.items()}
 
