@@ -53,8 +53,12 @@ def test_a_wrong_state_is_explained(function, message):
         evaluate(FunctionPolicy(function, initial_state=0), [0], **SMALL)
 
 
-@pytest.mark.parametrize("observation", ["features", "maps", "nearby"])
-def test_an_agent_view_has_its_observation(observation):
-    env = advance(started(observation=observation), gosc_env.make_policy("gosc"), 9)
+@pytest.mark.parametrize("observation", ["features", "maps", "nearby", "layers"])
+@pytest.mark.parametrize(
+    "more",
+    [{}, {"scenario": "two_sensors", "failures": 1, "fading_correlation": 0.5, "note_bits": 3}],
+)
+def test_an_agent_view_has_its_observation(observation, more):
+    env = advance(started(observation=observation, **more), gosc_env.make_policy("random"), 9)
     for index in range(6):
         assert np.array_equal(agent(env, index).observation, env.view.observations[0, index])

@@ -128,12 +128,13 @@ def _fill_acknowledgments(agents: Agent, rows: Array, out: Array, first: int) ->
 
 @kernel
 def _fill_inbox(agents: Agent, rows: Array, out: Array, first: int) -> None:
-    team, width = out.shape[1], 2 + agents.rules.note_bits
+    team, width = agents.rules.n_agents, 2 + agents.rules.note_bits
     for row in rows:
-        for index in range(team):
+        for index in range(out.shape[1]):
+            me = agents[row * out.shape[1] + index]
             for turn in range(1, team):
                 own = out[row, index, first + (turn - 1) * width :]
-                _describe_note(agents[row * team + index], (index + turn) % team, own)
+                _describe_note(me, (me.index + turn) % team, own)
 
 
 @kernel
