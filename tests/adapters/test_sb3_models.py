@@ -192,3 +192,11 @@ def test_each_row_gets_its_own_attributes_and_parts():
         totals = [sum(v for name, v in row.items() if name.startswith("reward_")) for row in parts]
         assert totals == pytest.approx(rewards, abs=1e-5)
         assert [row["channel_uses"] for row in parts] == env.step_parts()["channel_uses"].tolist()
+
+
+def test_each_row_gets_its_own_note_arrivals():
+    env = SB3VecEnv(2, note_bits=2, channel="ideal", **TINY)
+    env.reset()
+    hello = env.missions.encode(gosc_env.Action(note=[1], note_rate=1.0))
+    env.step([hello] * 4)
+    assert np.array_equal(env.env_method("note_arrivals"), [[False, True], [True, False]] * 2)
