@@ -146,8 +146,12 @@ def _layout_options(network: Weights) -> dict[str, Any]:
 
 
 def _note_bits(network: Weights) -> int:
-    """Of the notes that an actor was trained to read."""
-    return sum(name.startswith("note_1_bit[") for name in network.inputs)
+    """Of the notes that an actor was trained to send."""
+    heads = network.outputs
+    if "choice" in heads and _layout_options(network)["control"] == "comm":
+        notes = heads["choice"] // MESSAGE_SETS - 1
+        return max(notes.bit_length() - 1, 0)
+    return sum(name.startswith("note[") for name in heads)
 
 
 def _layout(network: Weights, config: Config) -> ActionLayout:

@@ -114,6 +114,8 @@ def test_the_defaults_learn_to_talk_and_a_higher_price_buys_less(tmp_path):
         {"control": "full", "grid_size": 9, "shared_budget": 200, "n_agents": 2},
         {"control": "move", "observation": "nearby", "reward": "team"},
         {"control": "move", "action": "compact", "downlink_loss": 0.5},
+        {"note_bits": 4, "n_agents": 1, "observation": "layers"},
+        {"note_bits": 2, "n_agents": 1, "action": "compact", "control": "comm"},
     ],
 )
 def test_ppo_trains_on_other_spaces(options, tmp_path):
