@@ -20,6 +20,7 @@ from gosc_env.evaluation.evaluate import MOST_MISSIONS, evaluate
 from gosc_env.evaluation.tables import FAMILY, OUTCOMES, Column, Table
 from gosc_env.frames import DataFrame, Series
 from gosc_env.sim.metrics import METRICS
+from gosc_env.studies.running.plan import departures
 
 _TASK_COST = {"search": "slots", "rescue": "survivors not saved"}
 
@@ -123,7 +124,7 @@ def _print(results: dict[str, DataFrame], config: Config, seeds: range) -> None:
 def _print_overruled(configs: dict[str, Config], options: dict[str, Any]) -> None:
     typed = Config(**options)
     for label, config in configs.items():
-        for name in options:
+        for name in dict.fromkeys([*options, *departures(typed, config)]):
             if (used := getattr(config, name)) != (wanted := getattr(typed, name)):
                 echo(f"{label} needs {name}={used!r}, and played with that, not {wanted!r}.")
 
@@ -154,4 +155,7 @@ def _summary(sample: Series | None) -> str:
         return ", ".join(
             [*(f"{text} ({n:,})" for text, n in counts[:3].items()), *["…"] * (len(counts) > 3)]
         )
-    return f"{sample.sum():,}" if sample.dtype.kind in "iu" else f"mean {sample.mean():,.4g}"
+    if sample.dtype.kind in "iu":
+        return f"{sample.sum():,}"
+    part = f" in {sample.count():,} of {len(sample):,} missions" * sample.hasnans
+    return f"mean {sample.mean():,.4g}{part}"

@@ -2,7 +2,7 @@
 
 import pytest
 
-from gosc_env import Action, AgentPolicy
+from gosc_env import Action, AgentPolicy, Policy
 from gosc_env.cli import main
 from gosc_env.cli.flags import parse_option, read_policies
 
@@ -57,3 +57,17 @@ def test_compare_says_what_a_policy_overruled(capsys):
     main(["compare", "raw", "genie", *flags.split()])
     notes = [line for line in capsys.readouterr().out.splitlines() if " needs " in line]
     assert notes == ["genie needs channel='ideal', and played with that, not 'outage'."]
+
+
+class Lucky(Policy):
+    def needs(self, config):
+        return {"snr_db": 40, "control": "comm"}
+
+    def communicate(self, view, actions):
+        pass
+
+
+def test_compare_says_when_a_policy_brings_a_world_of_its_own(capsys):
+    main(["compare", "genie", "test_flags:Lucky", "--seeds=1", "--max-cycles=2"])
+    notes = [line for line in capsys.readouterr().out.splitlines() if " needs " in line]
+    assert notes == ["test_flags:Lucky needs snr_db=40.0, and played with that, not 5.0."]

@@ -159,3 +159,8 @@ def test_from_python(folder, tmp_path):
 def test_bad_input_is_refused_before_any_work(line, words, capsys, tmp_path):
     assert words in refusal(capsys, "leaderboard", *line.split(), "--out", tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_reason_that_holds_in_both_tracks_is_given_once(capsys, tmp_path):
+    line = refusal(capsys, "leaderboard", "--policy", "mine=nowhere-*", "--out", tmp_path)
+    assert line.count("no file or folder matches") == 1

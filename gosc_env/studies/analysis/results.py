@@ -49,15 +49,18 @@ class Results:
         )
 
     def gaps(self) -> Iterator[str]:
-        """Why a column of the study's own has no figure, where it should have one."""
+        """Why a column of the study's own has no figure, or not the one that it seems to have."""
         used = {heading: metrics_in(formula) for heading, formula in self.plan.columns.items()}
-        if all(name in COLUMNS for names in used.values() for name in names):
+        if not used:
             return
-        reported, texts = dict.fromkeys(COLUMNS), set()
+        reported, texts, patchy = dict.fromkeys(COLUMNS), set(), set()
         for cell in (cell for cell in self.plan.cells if cell.role == "policy"):
             missions = self.missions(cell)
             reported |= dict.fromkeys(missions)
             texts |= {name for name in missions if not holds_numbers(missions[name])}
+            patchy |= {
+                name for name, count in missions.count().items() if 0 < count < len(missions)
+            }
         for heading, name in [(key, name) for key, names in used.items() for name in names]:
             if name not in reported:
                 yield f"Column {heading!r} is left out: {unknown('metric', name, reported)}"
@@ -66,6 +69,13 @@ class Results:
                     f"Column {heading!r} has no figure where the metric {name!r} is not a number: "
                     "report a number, or see its values with read_missions."
                 )
+            elif name in patchy:
+                yield (
+                    f"Column {heading!r} covers only the missions that report {name!r}, and some "
+                    "do not: see which with read_missions."
+                )
+            elif (own := f"{name}_of_policy") in reported:
+                yield f"Column {heading!r} uses the environment's {name!r}. A policy's is {own!r}."
 
     def missions(self, cell: Cell, seeds: range | None = None) -> DataFrame:
         return self.store.missions(cell.key, seeds or self.plan.seeds)

@@ -42,12 +42,12 @@ def compute(formula: str, missions: DataFrame) -> Estimate | int | float | None:
     body = re.sub(rf"^{_TOTAL}(?![/+-])", "", formula)
     sums = [re.findall(r"(-?) ?(\w+)", part) for part in body.split("/")]
     top, *bottom = (_add(terms, missions) for terms in sums)
-    if body != formula:
-        total = float(top.sum())
-        return int(total) if total.is_integer() else total
     known = top.notna() & (bottom[0].notna() if bottom else True)
     if not known.any():
         return None
+    if body != formula:
+        total = float(top.sum())
+        return int(total) if total.is_integer() else total
     return statistics.ratio(top[known], bottom[0][known]) if bottom else statistics.mean(top[known])
 
 

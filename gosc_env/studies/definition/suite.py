@@ -45,7 +45,8 @@ def suite(
     studies = [_study(track, worlds, named) for track in TRACKS if track in tracks]
     for name in named.keys() - {entry.family for study in studies for entry in study.entries}:
         notes = (note for study in studies for note in study.notes if note.startswith(f"{name} "))
-        raise OptionError(" ".join([f"{name} fits no part of the leaderboard.", *notes]))
+        reasons = dict.fromkeys(notes)  # the tracks often have the same one
+        raise OptionError(" ".join([f"{name} fits no part of the leaderboard.", *reasons]))
     return studies
 
 

@@ -264,12 +264,19 @@ def _changed(environment: Options) -> Options:
     return {name: value for name, value in environment.items() if value != _DEFAULTS.get(name)}
 
 
-def _require_same_setting(wanted: Config, config: Config) -> None:
-    """A policy may pick its interface, or be the genie, but not move to another world."""
+def departures(wanted: Config, config: Config) -> list[str]:
+    """The options by which a policy moves to another world.
+
+    It stays in the same one if it only picks its interface, or is the genie.
+    """
     free = _INTERFACE | (_RADIO if config.channel == "ideal" else set())
-    for name, value in resolved(wanted).items():
-        if name not in free and getattr(config, name) != value:
-            raise OptionError(f"it needs {name}={getattr(config, name)!r}, not {value!r}")
+    return [n for n, was in resolved(wanted).items() if n not in free and getattr(config, n) != was]
+
+
+def _require_same_setting(wanted: Config, config: Config) -> None:
+    for name in departures(wanted, config):
+        needed, given = getattr(config, name), getattr(wanted, name)
+        raise OptionError(f"it needs {name}={needed!r}, not {given!r}")
 
 
 def full_options(part: Component, given: Options) -> Options:

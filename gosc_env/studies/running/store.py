@@ -170,7 +170,8 @@ class Store:
         metrics = np.array([row[:-1] for row in rows], METRICS)
         table = pd.DataFrame({name: metrics[name] for name in COLUMNS})
         if any(row[-1] for row in rows):
-            table = table.join(pd.DataFrame([json.loads(row[-1] or "{}") for row in rows]))
+            extras = pd.DataFrame([json.loads(row[-1] or "{}") for row in rows])
+            table[extras.columns] = extras  # in older rows, one may bear a newer column's name
         return table
 
     def extras(self, key: str, seeds: range) -> list[dict[str, float]]:

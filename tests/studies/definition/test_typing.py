@@ -11,6 +11,7 @@ from gosc_env import FunctionPolicy, OptionError
 from gosc_env.cli import main
 from gosc_env.cli.flags import read_policies
 from gosc_env.studies import load_study, read_missions, run_study
+from gosc_env.studies.definition.formulas import compute
 from gosc_env.studies.definition.study import Entry, Study
 from gosc_env.studies.reporting.reports import read_sections
 from gosc_env.studies.runner import play_studies
@@ -171,6 +172,24 @@ def test_a_column_without_figures_is_named_and_the_rest_is_reported(tmp_path, ca
     assert "'askd': did you mean 'asked'" in misspelt and misspelt in capsys.readouterr().err
     assert "'mood' is not a number" in text and "'history'" in listed
     assert table["column: c"].tolist() == [6]
+
+
+class Patchy(Chatty):
+    def metrics(self, view, mission):
+        return {"information_age": 7.0} | ({"late": 3} if mission else {})
+
+
+def test_a_figure_says_when_it_is_not_what_it_seems(tmp_path, capsys):
+    head = 'columns = { a = "late", b = "information_age" }'
+    run_study(
+        write_study(tmp_path, 'policy = "test_typing:Patchy"', head=head), tmp_path, workers=1
+    )
+    partial, hidden = read_sections(tmp_path)[0].notes
+    assert "only the missions that report 'late'" in partial
+    assert "'information_age_of_policy'" in hidden
+    main(["compare", "test_typing:Patchy", "--seeds=3", "--max-cycles=2", "--workers=1"])
+    assert "mean 3 in 2 of 3 missions" in capsys.readouterr().out
+    assert compute("total never", pd.DataFrame({"never": [np.nan]})) is None
 
 
 def test_a_policys_own_metrics_come_out_whole(tmp_path, capsys):

@@ -167,3 +167,10 @@ def test_format_1_is_read_as_it_is_and_gains_the_age_column_on_the_next_run(tmp_
     pd.testing.assert_frame_equal(read_missions(tmp_path, "study_v1"), old)
     assert (read_missions(tmp_path, study.stem)["information_age"] >= 1).all()
     assert query(tmp_path, "PRAGMA user_version") == [(2,)]
+
+
+def test_format_1_keeps_a_policys_own_metric_that_bears_a_newer_columns_name(tmp_path):
+    path = shutil.copy(STORED / "store_v1.sqlite", tmp_path / "missions.sqlite")
+    with contextlib.closing(sqlite3.connect(path)) as store, store:
+        store.execute("UPDATE missions SET extras = ?", [json.dumps({"information_age": 7.5})])
+    assert (read_missions(tmp_path, "study_v1")["information_age"] == 7.5).all()
