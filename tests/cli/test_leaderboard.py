@@ -164,3 +164,11 @@ def test_bad_input_is_refused_before_any_work(line, words, capsys, tmp_path):
 def test_a_reason_that_holds_in_both_tracks_is_given_once(capsys, tmp_path):
     line = refusal(capsys, "leaderboard", "--policy", "mine=nowhere-*", "--out", tmp_path)
     assert line.count("no file or folder matches") == 1
+
+
+def test_runs_that_are_copies_are_pointed_out(folder, tmp_path):
+    shutil.copy(folder / "missions.sqlite", tmp_path)
+    copies = [shutil.copytree(STORED / "evolution_v1", tmp_path / name) for name in "ab"]
+    part = {"tracks": "planner", "scenarios": "paper", "tasks": "rescue", "seeds": 4, "workers": 1}
+    run_leaderboard({"twins": copies, "mine": [Periodic(2), Periodic(16)]}, tmp_path, **part)
+    assert "Some runs of twins played" in (tmp_path / "report.md").read_text(encoding="utf-8")

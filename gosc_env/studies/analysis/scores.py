@@ -77,7 +77,20 @@ def _standings(results: Results, entered: list[Row]) -> Table:
         "training runs where there are several. Δ is the difference in mean score, paired by seed. "
         "* marks the ideal channel, on which a policy cannot lead."
     ) + " A policy that did not play every setting has no mean score." * partial
-    return Table("leaderboard", "Leaderboard", caption, columns, rows)
+    return Table("leaderboard", "Leaderboard", caption + _repeats(entered), columns, rows)
+
+
+def _repeats(entered: list[Row]) -> str:
+    """Copies among the runs would pass for a method that never varies."""
+    names = dict.fromkeys(
+        row["family"]
+        for row in entered
+        if len(np.unique(row["samples"]["objective"], axis=0)) < row["runs"]
+    )
+    return (
+        f" Some runs of {', '.join(names)} played every mission alike. If they are copies, the "
+        "intervals are too narrow: train each with a seed of its own."
+    ) * bool(names)
 
 
 def _standing(entered: list[Row], results: Results) -> Row:
