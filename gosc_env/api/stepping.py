@@ -6,16 +6,11 @@ The caller's thread returns as soon as a counter says that every mission is done
 linger in the kernel for a moment, in case another step follows.
 """
 
-import functools
-import os
-from concurrent.futures import ThreadPoolExecutor, wait
-from typing import Any
-
 import numpy as np
 
+from gosc_env.api.crews import share_out
 from gosc_env.api.observations.features import fill_features
 from gosc_env.api.observations.layout import ObservationLayout
-from gosc_env.api.threads import run_workers
 from gosc_env.jit import Array, direct, kernel
 from gosc_env.jit.atomics import fetch_and_add, read
 from gosc_env.sim.simulator import Bench, Simulator, advance
@@ -23,12 +18,6 @@ from gosc_env.sim.simulator import Bench, Simulator, advance
 MISSIONS_PER_THREAD = 8  # the fewest that repay another thread
 _APART = 8  # counters, so that each has a cache line of its own
 _LOOKS = 600_000  # at a counter, before a thread goes to sleep: about a quarter of a millisecond
-
-
-@functools.cache
-def _thread(process: int, worker: int) -> ThreadPoolExecutor:
-    """Always the same one, whose core still has its share in the cache. It dies in a `fork`."""
-    return ThreadPoolExecutor(1, thread_name_prefix=f"gosc-step-{worker}")
 
 
 class Stepper:
@@ -44,24 +33,12 @@ class Stepper:
         if workers == 1:
             _play_share(simulator.benches[0], 0, *job, 0)
         else:
-            _share_out(simulator.benches[:workers], *job, self._steps.item())
+            benches, step = simulator.benches, self._steps.item()
+            share_out("step", lambda n: _play_share(benches[n], n, *job, step), workers)
         if self._layout.has_more:
             fill, agents, scratch = self._layout.fill_more, simulator.agents, simulator.scratch
             shares = np.array_split(rows, workers) if workers > 1 else [rows]
-            run_workers(lambda n: fill(agents, shares[n], flat, out, scratch[n]), workers)
-
-
-def _share_out(benches: list[Bench], *job: Any) -> None:
-    others = [
-        _thread(os.getpid(), worker).submit(_play_share, benches[worker], worker, *job)
-        for worker in range(1, len(benches))
-    ]
-    finished = False
-    try:
-        finished = _play_share(benches[0], 0, *job)
-    finally:
-        for other in () if finished else wait(others).done:
-            other.result()
+            share_out("observe", lambda n: fill(agents, shares[n], flat, out, scratch[n]), workers)
 
 
 @kernel

@@ -1,11 +1,17 @@
 """What was done for speed changes nothing."""
 
+import gc
+import itertools
+import sys
+import threading
+
 import numpy as np
 import pytest
 
 import gosc_env
 from gosc_env import OptionError
 from gosc_env.adapters.gymnasium import AgentVectorEnv
+from gosc_env.api.crews import share_out
 from gosc_env.sim.memory import mission_bytes
 from gosc_env.world import rules
 
@@ -26,6 +32,44 @@ def same(first, second):
 def test_threads_that_share_out_a_step_change_nothing(options):
     options = {"grid_size": 12, "max_cycles": 25, "reward": "local", **options}
     assert same(history(41, 60, workers=1, **options), history(41, 60, workers=5, **options))
+
+
+def interrupted(function, moment):
+    """Whether Ctrl-C, as that many calls have begun or returned, came before `function` ended."""
+    moments = itertools.count()
+
+    def press(frame, event, argument):
+        if event != "c_call" and next(moments) == moment:
+            raise KeyboardInterrupt
+
+    try:
+        sys.setprofile(press)
+        function()
+    except KeyboardInterrupt:
+        return True
+    finally:
+        sys.setprofile(None)
+    return False
+
+
+def test_a_reset_is_sound_after_ctrl_c_at_any_moment_of_a_step():
+    env = gosc_env.vector_env(16, workers=2, grid_size=12, observation="nearby")
+    first, actions = env.reset(seed=0)[0], np.zeros(env.action_space.shape, int)
+    env.step(actions), env.reset(seed=0)
+    gc.collect()  # so that no finaliser of an earlier test is interrupted
+    for moment in itertools.count():
+        if not interrupted(lambda: env.step(actions), moment):
+            break
+        assert np.array_equal(env.reset(seed=0)[0], first)
+    assert moment > 20
+
+
+def test_an_error_on_another_thread_reaches_the_caller():
+    def work(worker):
+        assert threading.current_thread() is threading.main_thread(), "elsewhere"
+
+    with pytest.raises(AssertionError, match="elsewhere"):
+        share_out("step", work, 2)
 
 
 @pytest.mark.parametrize("options", [{"n_agents": 17, "failures": 4}, {"n_agents": 60}])
