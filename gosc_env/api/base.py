@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from gosc_env.api.actions.heads import Action, Actions
+from gosc_env.api.actions.heads import Action
 from gosc_env.api.batch_view import BatchView
 from gosc_env.api.masks import action_masks
 from gosc_env.api.outcomes import Outcomes
@@ -46,8 +46,7 @@ class SimulatorEnv(FixedOptions):
         self._simulator = Simulator(config, n_missions, workers)
         vars(self)["config"] = config
         self._view = BatchView(self._simulator)
-        self._actions = Actions(self._view.shape, config.note_bits)
-        self._stepper = Stepper(self._simulator, self._view.observation_layout)
+        self._stepper = Stepper(self._simulator, self._view)
         self._outcomes = Outcomes(self._simulator)
         self._agent_numbers = np.broadcast_to(np.arange(config.n_agents), self._view.shape)
 
@@ -136,17 +135,25 @@ class SimulatorEnv(FixedOptions):
         """The elements, shaped (missions, agents, ...), that a policy chooses, in `step`'s form."""
         return elements_for(self.view)
 
-    def _load(self, elements: Any) -> None:
-        """Check every agent's element of the action space, and make it the next action."""
-        layout = self._view.action_layout
-        layout.apply(layout.read(elements, self._agent_numbers), self._view.compiled, self._actions)
-        self._seeding.unpickled = False
+    def _step(self, elements: Any, renewed: Array | None = None) -> tuple[Array, Array]:
+        """Check every agent's element of the action space, and play a slot by them.
 
-    def _advance(self, rows: Array, out: Array | None = None) -> Array:
-        """Take these missions to their next decision. Returns a batch with their observations."""
-        layout = self._view.observation_layout
-        out = layout.blank(self._view.shape[0]) if out is None else out
-        self._stepper.advance(rows, self._actions.records, out)
+        The `renewed` rows start their next missions instead. Returns observations and rewards.
+        """
+        choices = self._view.action_layout.read(elements, self._agent_numbers)
+        self._seeding.unpickled = False
+        self._outcomes.begin()
+        if renewed is not None:
+            self._simulator.renew(renewed, self._simulator.next_seeds(renewed))
+        return self._advance(self._simulator.rows, choices), self._outcomes.rewards()
+
+    def _start(self, rows: Array, seeds: Array, out: Array | None = None) -> Array:
+        """Begin missions in `rows`. Returns `out`, or a new batch, with their observations."""
+        self._simulator.renew(rows, seeds)
+        return self._advance(rows, None, out)
+
+    def _advance(self, rows: Array, choices: Array | None, out: Array | None = None) -> Array:
+        out = self._stepper.advance(rows, choices, out)
         if self.render_mode == "human":
             self._render(0)
         return out

@@ -89,10 +89,12 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         seeds = self._seeding.for_reset(self._simulator, given)
         if self._next_config is not self.config:
             self._build(self._next_config, 1)
-        self._simulator.renew(self._simulator.rows, seeds)
+        observations = self._start(self._simulator.rows, seeds)
         self._outcomes.clear(self._simulator.rows)
         self.agents = list(self.possible_agents)
-        return self._play(), {agent: {} for agent in self.agents}
+        return dict(zip(self.agents, observations[0], strict=True)), {
+            agent: {} for agent in self.agents
+        }
 
     def step(
         self, actions: Mapping[str, Any]
@@ -101,10 +103,8 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
 
         Returns dicts of observations, rewards, terminations, truncations and infos by agent.
         """
-        agents, simulator = self.possible_agents, self._simulator
-        self._load([self._in_order(actions)])
-        self._outcomes.begin()
-        observations, missions = self._play(), simulator.missions
+        agents, missions = self.possible_agents, self._simulator.missions
+        observations, rewards = self._step([self._in_order(actions)])
         terminated = truncated = False
         infos: Infos = {agent: {} for agent in agents}
         if not missions.running.item():
@@ -115,8 +115,8 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
                 a: {"metrics": self.metrics(), "TimeLimit.truncated": truncated} for a in agents
             }
         return (
-            observations,
-            dict(zip(agents, self._outcomes.rewards()[0].tolist(), strict=True)),
+            dict(zip(agents, observations[0], strict=False)),
+            dict(zip(agents, rewards[0].tolist(), strict=True)),
             dict.fromkeys(agents, terminated),
             dict.fromkeys(agents, truncated),
             infos,
@@ -150,10 +150,6 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
     def render(self, mode: object = None) -> Array | str | None:
         """Draws the mission in the `render_mode`. RLlib passes `mode`, which is unused."""
         return self._render(0)
-
-    def _play(self) -> dict[str, Array]:
-        observations = self._advance(self._simulator.rows)[0]
-        return dict(zip(self.possible_agents, observations, strict=False))
 
     def _as_step_takes(self, elements_for: Callable[[BatchView], Array]) -> dict[str, Any]:
         self._require_running()

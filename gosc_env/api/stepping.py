@@ -8,37 +8,58 @@ linger in the kernel for a moment, in case another step follows.
 
 import numpy as np
 
+from gosc_env.api.actions.heads import Actions
+from gosc_env.api.actions.layout import write_choices
+from gosc_env.api.batch_view import BatchView
 from gosc_env.api.crews import share_out
 from gosc_env.api.observations.features import fill_features
-from gosc_env.api.observations.layout import ObservationLayout
 from gosc_env.jit import Array, direct, kernel
 from gosc_env.jit.atomics import fetch_and_add, read
 from gosc_env.sim.simulator import Bench, Simulator, advance
 
 MISSIONS_PER_THREAD = 8  # the fewest that repay another thread
 _APART = 8  # counters, so that each has a cache line of its own
-_LOOKS = 600_000  # at a counter, before a thread goes to sleep: about a quarter of a millisecond
+_LOOKS = 1_500_000  # at a counter, before a thread goes to sleep: about half a millisecond
+_NO_CHOICES = np.zeros((0, 0, 0), np.int64)
 
 
 class Stepper:
-    def __init__(self, simulator: Simulator, layout: ObservationLayout) -> None:
-        self._simulator, self._layout = simulator, layout
+    def __init__(self, simulator: Simulator, view: BatchView) -> None:
+        self._simulator, self._acting, self._seeing = (
+            simulator,
+            view.action_layout,
+            view.observation_layout,
+        )
+        self._actions = Actions(view.shape, view.config.note_bits)
         self._steps = np.zeros(1, np.int64)  # that were shared among threads
 
-    def advance(self, rows: Array, actions: Array, out: Array) -> None:
-        """Advance the missions in `rows`, and write their observations into a `layout.blank`."""
-        simulator, flat = self._simulator, self._layout.flat_part(out)
-        workers = min(len(simulator.benches), len(rows) // MISSIONS_PER_THREAD) or 1
-        job = rows, actions, flat, np.zeros((workers + 1) * _APART, np.int64), self._steps
+    def advance(self, rows: Array, choices: Array | None, out: Array | None = None) -> Array:
+        """Take the missions in `rows` to their next decision, by the checked choices of all rows.
+
+        Missions that are launching need no choices. Returns `out`, or a new batch of
+        observations, with these rows filled in.
+        """
+        simulator, acting, seeing = self._simulator, self._acting, self._seeing
+        if choices is None:
+            choices = _NO_CHOICES
+        elif not acting.is_plain:
+            acting.apply(choices, simulator.agents, self._actions)
+            choices = _NO_CHOICES
+        out = seeing.blank(len(simulator.rows)) if out is None else out
+        flat, benches = seeing.flat_part(out), simulator.benches
+        workers = min(len(benches), len(rows) // MISSIONS_PER_THREAD) or 1
+        counters = np.zeros((workers + 1) * _APART, np.int64)
+        job = rows, choices, acting.plain, self._actions.records, flat, counters, self._steps
         if workers == 1:
-            _play_share(simulator.benches[0], 0, *job, 0)
+            _play_share(benches[0], 0, *job, 0)
         else:
-            benches, step = simulator.benches, self._steps.item()
+            step = self._steps.item()
             share_out("step", lambda n: _play_share(benches[n], n, *job, step), workers)
-        if self._layout.has_more:
-            fill, agents, scratch = self._layout.fill_more, simulator.agents, simulator.scratch
+        if seeing.has_more:
+            fill, agents, scratch = seeing.fill_more, simulator.agents, simulator.scratch
             shares = np.array_split(rows, workers) if workers > 1 else [rows]
             share_out("observe", lambda n: fill(agents, shares[n], flat, out, scratch[n]), workers)
+        return out
 
 
 @kernel
@@ -46,6 +67,8 @@ def _play(
     bench: Bench,
     worker: int,
     rows: Array,
+    choices: Array,
+    heads: Array,
     actions: Array,
     out: Array,
     counters: Array,
@@ -54,9 +77,10 @@ def _play(
 ) -> bool:
     """`counters` has the missions taken of each share, and then those done in all.
 
-    For worker 0 it returns whether all are done.
+    Given `choices`, each thread writes them into one row of `actions` that stays in its cache.
+    For worker 0 it returns whether all missions are done.
     """
-    shares = len(counters) // _APART - 1
+    shares, done = len(counters) // _APART - 1, 0
     if worker == 0 and shares > 1:
         fetch_and_add(steps, 0, 1)  # now that Python's lock is free for the others to take
     for turn in range(shares):
@@ -64,10 +88,14 @@ def _play(
         first, stop = len(rows) * share // shares, len(rows) * (share + 1) // shares
         place = first + fetch_and_add(counters, share * _APART, 1)
         while place < stop:
-            advance(bench, rows[place], actions)
-            fill_features(bench.missions[rows[place]].agents, out[rows[place]], bench.scratch)
-            fetch_and_add(counters, shares * _APART, 1)
+            row, done = rows[place], done + 1
+            team = actions[worker if len(choices) else row]
+            for agent in range(choices.shape[1]):
+                write_choices(choices[row, agent], heads, team, agent)
+            advance(bench, row, team)
+            fill_features(bench.missions[row].agents, out[row], bench.scratch)
             place = first + fetch_and_add(counters, share * _APART, 1)
+    fetch_and_add(counters, shares * _APART, done)
     if worker == 0:
         return _reaches(counters, shares * _APART, len(rows))
     return _reaches(steps, 0, step + 2)

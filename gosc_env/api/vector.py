@@ -78,10 +78,9 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
         seeds = self._seeding.for_reset(
             self._simulator, self._given_seeds(seed), whole=len(rows) == self.num_envs
         )
-        self._simulator.renew(rows, seeds[rows])
         self._outcomes.clear(rows)
         others = None if len(rows) == self.num_envs else self._view.observations
-        return self._advance(rows, others), {}
+        return self._start(rows, seeds[rows], others), {}
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Plays one slot of every mission, given actions shaped (missions, agents, ...).
@@ -90,19 +89,9 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
         agents); and the infos.
         """
         self._require_reset()
-        simulator, missions = self._simulator, self._simulator.missions
-        (idle,) = (~missions.running).nonzero()
-        if len(idle) and self._mode == AutoresetMode.DISABLED:
-            raise ResetNeeded(
-                f"the mission in row {idle[0]} is over: call reset(options={{'reset_mask': ended}})"
-            )
-        self._load(actions)
-        self._outcomes.begin()
-        if len(idle):
-            simulator.renew(idle, simulator.next_seeds(idle))
-        observations = self._advance(simulator.rows)
-        rewards = self._outcomes.rewards()
-        if len(idle):
+        missions, idle = self._simulator.missions, self._idle_rows()
+        observations, rewards = self._step(actions, idle)
+        if idle is not None:
             rewards[idle] = 0
             self._outcomes.clear(idle)
         terminations, truncations = np.zeros((2, *rewards.shape), bool)
@@ -154,6 +143,18 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
             raise refuse("reset_mask", f"{self.num_envs} booleans, one for each mission", mask)
         return np.flatnonzero(mask)
 
+    def _idle_rows(self) -> Array | None:
+        """Those whose missions ended in the last step and have not been replaced."""
+        running = self._simulator.missions.running
+        if self._mode == AutoresetMode.SAME_STEP or running.all():
+            return None
+        idle = np.flatnonzero(~running)
+        if self._mode == AutoresetMode.DISABLED:
+            raise ResetNeeded(
+                f"the mission in row {idle[0]} is over: call reset(options={{'reset_mask': ended}})"
+            )
+        return idle
+
     def _conclude(self, ended: Array, observations: Array) -> dict[str, Any]:
         """The infos of the missions that ended. In the default mode, the next ones start."""
         rows, metrics = np.flatnonzero(ended), np.zeros(self.num_envs, METRICS)
@@ -165,8 +166,7 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
         final = np.full(self.num_envs, None)
         for row in rows:
             final[row] = observations[row].copy()
-        self._simulator.renew(rows, self._simulator.next_seeds(rows))
-        self._advance(rows, observations)
+        self._start(rows, self._simulator.next_seeds(rows), observations)
         return {"final_obs": final, "_final_obs": ended, "final_info": infos, "_final_info": ended}
 
 

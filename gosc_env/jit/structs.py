@@ -115,7 +115,9 @@ class Struct:
         cache line, so that no vector load straddles two. All is zeroed.
         """
         count, columns = math.prod(self._batch), lowering.columns(type(self))
-        self._table = np.zeros((count, lowering.width(type(self))), np.int64)
+        margin = CACHE_LINE // 8  # or two threads' tables could share a line, and fight over it
+        words = np.zeros(count * lowering.width(type(self)) + 2 * margin, np.int64)
+        self._table = words[margin:-margin].reshape(count, -1)
         self._address = self._table.ctypes.data
         sizes = {
             name: self.fields[name].dtype.itemsize * math.prod(shape)

@@ -15,7 +15,7 @@ from gosc_env.sim.slot import FETCHES_PER_AGENT, close_slot, launch, open_slot
 from gosc_env.world.draws import Stream, stream_key
 from gosc_env.world.state import Board, Knowledge, Scratch, Tally
 
-_NO_ACTIONS = np.zeros((0, 0), ACTION)
+_NO_ACTIONS = np.zeros((1, 0), ACTION)
 
 
 class Bench(Struct):
@@ -121,7 +121,7 @@ def advance(bench: Bench, row: int, actions: Array) -> None:
         launch(mission, bench.scratch)
         rewards.open_ledger(mission, ledger)
     elif mission.running:
-        close_slot(mission, actions[row], bench.scratch)
+        close_slot(mission, actions, bench.scratch)
         rewards.pay(mission, ledger)
     else:
         return
@@ -131,7 +131,7 @@ def advance(bench: Bench, row: int, actions: Array) -> None:
 @kernel
 def _advance_rows(bench: Bench, rows: Array, actions: Array) -> None:
     for row in rows:
-        advance(bench, row, actions)
+        advance(bench, row, actions[row if len(actions) > 1 else 0])
 
 
 @kernel

@@ -16,9 +16,11 @@ that its own sensor has nothing more to say about, and one of another kind is dr
 
 import math
 
-from gosc_env.jit import inlined, kernel, lanes
+import numpy as np
+
+from gosc_env.jit import Array, inlined, kernel, lanes
 from gosc_env.jit.lanes import LOG2_E, Lanes, load, look_up
-from gosc_env.world.state import Drone, Knowledge, Sensor, Tally, WorldRules
+from gosc_env.world.state import HIT, MISS, Drone, Knowledge, Sensor, Tally, WorldRules
 
 POSTERIOR = 0
 Look = tuple[int, Lanes, Lanes]  # a further record: its kind of sensor, its misses and its hits
@@ -56,6 +58,21 @@ def own_posterior(me: Drone, x: int, y: int) -> float:
 @kernel
 def common_posterior(rules: WorldRules, common: Knowledge, x: int, y: int) -> float:
     return posterior(rules, common, rules.no_records, x, y)
+
+
+@kernel
+def fill_roots(rules: WorldRules, common: Knowledge, extra: Tally, out: Array) -> None:
+    """The square root of every cell's exact posterior."""
+    roots, known, more = rules.roots, common.counts, extra.counts
+    tabled = len(roots) if rules.even_prior and rules.n_kinds == 1 else 0
+    for x in range(rules.grid_size):
+        for y in range(rules.grid_size):
+            misses = known[MISS, x, y] + more[MISS, x, y]
+            hits = known[HIT, x, y] + more[HIT, x, y]
+            if max(misses, hits) < tabled:
+                out[x, y] = roots[np.uint64(misses), np.uint64(hits)]
+            else:
+                out[x, y] = math.sqrt(_untabled(rules, common, extra, x, y))
 
 
 @kernel

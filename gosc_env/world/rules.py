@@ -107,6 +107,7 @@ def _fill_prior(rules: WorldRules, config: Config) -> None:
     misses, hits = np.indices(rules.posteriors.shape)
     log_odds = even + hits * rules.sensors.hit_weight[0] + misses * rules.sensors.miss_weight[0]
     rules.posteriors = np.exp(-np.logaddexp(0, -log_odds))
+    rules.roots = np.sqrt(rules.posteriors)
 
 
 def _chances(shares: Array, count: int) -> Array:

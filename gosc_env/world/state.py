@@ -80,6 +80,7 @@ class WorldRules(Struct):
     prior_bits = array(np.float32, "x", "y")  # the same to base 2
     log_empty_share = scalar(float)  # of the cells without a survivor, those without a decoy
     posteriors = array(float, "tabled", "tabled")  # by misses and hits, for one kind and one prior
+    roots = array(np.float32, "tabled", "tabled")  # of those posteriors
     no_records = link(Tally)
     inside = array(np.float32, "y")  # 1 for a real column, 0 for padding
     # Functions of the offset between two cells, where an offset of 0 has the index N - 1.

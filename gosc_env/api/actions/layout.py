@@ -47,14 +47,15 @@ class ActionLayout:
         # The heads that are choices as they stand.
         plain = self._head_sizes > 1
         plain[_TARGETS] = config.control == "full"
-        self._plain = np.flatnonzero(plain)
+        self.plain = np.flatnonzero(plain)
         choices = {"move": len(moves.MOVES)} if self._moves else {}
         if self._compact:
             notes = 1 + 2**config.note_bits * (config.note_bits > 0)
             choices = {"choice": compact.MESSAGE_SETS * choices.get("move", notes)}
         else:
-            choices |= {HEADS[head]: self._head_sizes[head] for head in self._plain}
+            choices |= {HEADS[head]: self._head_sizes[head] for head in self.plain}
             choices |= {f"note[{place}]": 2 for place in range(config.note_bits)}
+        self.is_plain = not (self._moves or self._compact)  # every choice is a head, or a bit
         self.names, self.sizes = tuple(choices), np.array(list(choices.values()))
         self.shape = () if self._compact else (len(self.names),)
 
@@ -143,7 +144,7 @@ class ActionLayout:
             sets = choices[:, 0] % compact.MESSAGE_SETS if self._moves else choices[:, 0]
             compact.choose_rates(agents, places, sets, records)
         else:
-            _copy_choices(choices, int(self._moves), self._plain, places, records)
+            _copy_choices(choices, int(self._moves), self.plain, places, records)
 
     def choices_of(self, actions: Actions, agents: Agent, acting: Any = True) -> Array:
         """The choices that give a batch of checked actions, for the agents of a mask at least."""
@@ -174,7 +175,7 @@ class ActionLayout:
     def _choices(self, actions: Actions, move: Array) -> Array:
         if self._compact:
             return (compact.MESSAGE_SETS * move + compact.message_sets(actions))[..., None]
-        parts = [move[..., None]] * self._moves + [actions.heads[..., self._plain], actions.note]
+        parts = [move[..., None]] * self._moves + [actions.heads[..., self.plain], actions.note]
         return np.concatenate(parts, -1)
 
     def _move_of(self, choices: Array) -> Array:
@@ -229,11 +230,15 @@ def _first_outside(values: Array, sizes: Array) -> int:
 
 @kernel
 def _copy_choices(choices: Array, first: int, heads: Array, places: Array, records: Array) -> None:
-    """From column `first` on, the choices are those `heads`, and then the bits of the note."""
     for turn in range(len(places)):
-        place, own = places[turn], choices[turn, first:]
-        words = records[place : place + 1].view(np.int64)
-        for column in range(len(heads)):
-            words[heads[column]] = own[column]
-        for bit in range(len(own) - len(heads)):
-            records[place].note[bit] = own[len(heads) + bit]
+        write_choices(choices[turn, first:], heads, records, places[turn])
+
+
+@kernel
+def write_choices(choices: Array, heads: Array, records: Array, place: int) -> None:
+    """One agent's choices are those `heads`, and then the bits of its note."""
+    words = records[place : place + 1].view(np.int64)
+    for column in range(len(heads)):
+        words[heads[column]] = choices[column]
+    for bit in range(len(choices) - len(heads)):
+        records[place].note[bit] = choices[len(heads) + bit]

@@ -86,6 +86,7 @@ _FEATURES = np.dtype(
         ("teammates", [(name, np.float32) for name in TEAMMATE], (NEAREST,)),
     ]
 )
+_NOBODY = np.zeros(1, _FEATURES["teammates"].base)
 _PACKED_RECORDS = 16
 _LARGEST_TEAM = 64
 
@@ -201,9 +202,11 @@ def _proposal(me: Agent, out: Any) -> None:
 
 @kernel
 def _teammates(me: Agent, out: Array, scratch: Scratch) -> None:
-    """The nearest by known position, nearest first. Entries past the team's size stay zero."""
+    """The nearest by known position, nearest first. Entries past the team's size are zero."""
     common, team, last = me.common, me.rules.n_agents, -1
     orders = scratch.ranks
+    for rank in range(team - 1, NEAREST):
+        out[rank] = _NOBODY[0]
     for other in range(team):
         orders[other] = distance(me.position, common.positions[other]) * _LARGEST_TEAM + other
     orders[me.index] = NEVER

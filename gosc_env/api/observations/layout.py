@@ -47,14 +47,13 @@ class ObservationLayout:
         )
 
     def blank(self, n_missions: int) -> Array:
-        make = np.empty if self._kind in GRIDS else np.zeros  # grids are written whole
-        return make((n_missions, self._config.n_agents, *self.shape), np.float32)
+        return np.empty((n_missions, self._config.n_agents, *self.shape), np.float32)
 
     def flat_part(self, out: Array) -> Array:
         """Where the features of the observations in a `blank` go."""
         if self._kind not in GRIDS:
             return out
-        return np.zeros((*out.shape[:2], len(self.flat_names)), np.float32)
+        return np.empty((*out.shape[:2], len(self.flat_names)), np.float32)
 
     def features_in(self, grids: Array) -> Array:
         """The features that follow the layers of some observations, along a last axis."""

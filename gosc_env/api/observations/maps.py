@@ -1,15 +1,13 @@
 """What an agent knows, cell by cell: its belief maps, and the observations of them."""
 
-import math
-
 from gosc_env.api.observations import features
 from gosc_env.api.observations.features import against
-from gosc_env.jit import Array, kernel
+from gosc_env.jit import Array, kernel, lanes
 from gosc_env.jit.lanes import LANES, load, store
 from gosc_env.radio.state import Agent
 from gosc_env.world import rescue
 from gosc_env.world.cells import NO_CELL, xy
-from gosc_env.world.posteriors import common_posterior, own_posterior
+from gosc_env.world.posteriors import common_posterior, fill_roots, own_posterior
 from gosc_env.world.state import Scratch
 
 LAYERS = {
@@ -69,22 +67,28 @@ def _fill_planes(features: Array, planes: Array, maps: Array) -> None:
 @kernel
 def _pack(features: Array, maps: Array) -> None:
     """Empty layers, and the features cell by cell with y running fastest, channel after channel."""
-    maps[:], size = 0, len(maps)
+    values, size = maps.flat, len(maps)
+    for place in range(maps.size):
+        values[place] = 0
     for place in range(len(features)):
         maps[place // size % size, place % size, _N_LAYERS + place // size**2] = features[place]
 
 
 @kernel
 def _fill_cells(me: Agent, maps: Array) -> None:
-    queued, sensor = me.queued.counts, me.sensor
-    for x in range(me.rules.grid_size):
-        for y in range(me.rules.grid_size):
-            cell = maps[x, y]
-            cell[_BELIEF] = cell[_COMMON] = math.sqrt(common_posterior(me.rules, me.common, x, y))
-            cell[_FOUND] = 1 - me.common.undeclared[x, y]
-            if me.private.cover[x, y // LANES]:  # queued records are private too
-                cell[_BELIEF] = math.sqrt(own_posterior(me, x, y))
-                cell[_QUEUED] = against(queued[sensor.misses, x, y] + queued[sensor.hits, x, y], 2)
+    rules, queued, sensor = me.rules, me.queued.counts, me.sensor
+    fill_roots(rules, me.common, me.private, maps[:, :, _BELIEF])
+    fill_roots(rules, me.common, rules.no_records, maps[:, :, _COMMON])
+    for x in range(rules.grid_size):
+        for first in range(0, rules.grid_size, LANES):
+            ys = range(first, min(first + LANES, rules.grid_size))
+            if me.queued.cover[x, first // LANES]:
+                for y in ys:
+                    looks = queued[sensor.misses, x, y] + queued[sensor.hits, x, y]
+                    maps[x, y, _QUEUED] = against(looks, 2)
+            if lanes.reaches(1 - load(me.common.undeclared, (x, first)), 1):
+                for y in ys:
+                    maps[x, y, _FOUND] = 1 - me.common.undeclared[x, y]
 
 
 @kernel

@@ -123,14 +123,14 @@ def _openers(frame: types.FrameType | None) -> list[str]:
 
     There are none for what compilers and libraries that are being imported open for themselves.
     """
-    found = []
+    found, importing = [], False
     while frame and frame.f_code is not watched.__code__:
         code, module = frame.f_code, str(frame.f_globals.get("__name__"))
         if module.startswith((__name__, "numba.", "gosc_env.jit", "linecache")):
             return []
-        if not (is_installed(code.co_filename) or module.partition(".")[0] in OURS):
+        if is_installed(code.co_filename) or module.partition(".")[0] in OURS:
+            importing |= code.co_name == "<module>"
+        elif not importing:
             found.append(code.co_filename)
-        elif code.co_name == "<module>":
-            break
         frame = frame.f_back
     return found if frame else []

@@ -129,7 +129,11 @@ def test_ppo_trains_on_other_spaces(options, tmp_path):
 def test_maps_are_pooled_under_their_names():
     envs = gosc_env.vector_env(1, observation="maps", grid_size=10)
     maps, _ = envs.reset(seed=0)
-    pooled = dict(zip(input_names(envs.config), flatten(maps, "maps")[0, 3], strict=True))
+    pooled = dict(
+        zip(
+            input_names(envs.config), flatten(maps, envs.view.observation_layout)[0, 3], strict=True
+        )
+    )
     belief = maps[0, 3, 2:5, 7:10, envs.observation_names.index("belief")]
     assert pooled["belief[1,3]"] == pytest.approx(np.sqrt(np.mean(belief**2)))
     assert pooled["rank"] == 0.5

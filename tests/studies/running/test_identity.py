@@ -12,6 +12,7 @@ import pytest
 from edits import EDITS, project
 from gosc_env import FunctionPolicy, Steered, evaluate, make_core, make_policy
 from gosc_env.control.identity import identify
+from gosc_env.control.identity.files import opened_by, watched
 from gosc_env.studies import load_study, read_missions
 from gosc_env.studies.reporting.reports import read_sections
 from gosc_env.studies.runner import play_studies
@@ -286,3 +287,14 @@ def test_rows_of_the_first_release_stay_when_their_study_is_played_again(user):
     before = read_sections("out")[0].tables["validation"].frame()
     assert user.run() and "gosc-env changed" in user.notes[0]
     assert read_sections("out")[0].tables["validation"].frame().equals(before)
+
+
+def test_what_is_opened_outside_a_policy_does_not_count_under_a_launcher(tmp_path):
+    """In a notebook, or under `python -m`, an installed module is at the bottom of the stack."""
+    (data := tmp_path / "data.txt").write_text("1")
+    (other := tmp_path / "other.txt").write_text("2")
+    mine, launcher = str(tmp_path / "mine.py"), str(tmp_path / "site-packages" / "launcher.py")
+    read = eval(compile("lambda path: path.read_text()", mine, "eval"))
+    names = {"watched": watched, "read": read, "data": data, "other": other}
+    exec(compile("watched(read, data); read(other)", launcher, "exec"), names)
+    assert list(opened_by([mine])) == [str(data)]

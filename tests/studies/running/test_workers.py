@@ -91,7 +91,7 @@ def test_a_stopped_run_leaves_no_workers_and_resumes_to_the_same_rows(
             run.kill()
         else:
             os.killpg(run.pid, signal.SIGINT)
-            said = run.communicate()[1]
+            said = run.communicate(timeout=120)[1]
             assert run.returncode == 130 and "resumes" in said and "Traceback" not in said
         wait_for(lambda: all(map(gone, waiting(tmp_path))))
     kept = len(read_missions(tmp_path, "mine"))
