@@ -57,6 +57,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
         ("fading_correlation", 0.9),
     ]},
 }  # fmt: skip
+BLIND: dict[str, Any] = {"detection_probability": 0.051}
 SIZES: dict[str, tuple[int, dict[str, Any]]] = {  # missions, and options
     "default size": (16, {}),
     "10× cells": (4, {"grid_size": 100}),
@@ -103,11 +104,11 @@ def options(run: Race, release: Path) -> None:
 
 def growth(run: Race, release: Path) -> None:
     """Missions that cannot finish, since the detector is blind, so that all do the same work."""
-    policies = "periodic", "hoarder"
+    policies = {"periodic": 1, "hoarder": 8}  # and how many times fewer missions each plays
     results = run(
         {
-            (policy, case): evaluation(policy, missions, 1, detection_probability=0.051, **chosen)
-            for policy in policies
+            (policy, case): evaluation(policy, max(missions // fewer, 1), 1, **BLIND, **chosen)
+            for policy, fewer in policies.items()
             for case, (missions, chosen) in SIZES.items()
         }
     )

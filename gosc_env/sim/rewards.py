@@ -62,6 +62,7 @@ STEERING_TERMS = {
 TERMS = np.dtype(
     [(name, float) for name in TEAM_TERMS | LOCAL_TERMS | DECOY_TERMS | STEERING_TERMS]
 )
+_N_TERMS = len(TERMS.names or ())
 
 # What one unit of each term is worth at the default sizes, in slots. The weights were tuned against
 # the objective, on training seeds.
@@ -183,6 +184,7 @@ def _pay_each(mission: Mission, ledger: Ledger) -> None:
     _pay_for_records(mission, ledger, stake)
     if ledger.tariff.steering:
         _pay_for_steering(mission, ledger, stake)
+    table = ledger.terms.view(np.float64)
     for index in range(rules.n_agents):
         me, terms = mission.agents[index], ledger.terms[index]
         heeding, known = index / max(rules.n_agents - 1, 1), mission.edge.positions[index]
@@ -193,7 +195,7 @@ def _pay_each(mission: Mission, ledger: Ledger) -> None:
         terms.claim = -weights.claim * _claim_error(mission, me)
         terms.leads = -weights.leads * _withheld_leads(mission, me) if len(mission.decoys) else 0.0
         terms.radio = -rules.channel_price * me.traffic.channel_uses
-        values = ledger.terms[index : index + 1].view(np.float64)
+        values = table[index * _N_TERMS : (index + 1) * _N_TERMS]
         if me.slot >= mission.fails_at[index]:
             values[:] = 0
         ledger.rewards[index] = _sum(values)
@@ -308,6 +310,6 @@ def _shirks(me: Agent) -> bool:
 @kernel
 def _sum(values: Array) -> float:
     total = 0.0
-    for value in values:
-        total += value
+    for place in range(_N_TERMS):
+        total += values[place]
     return total

@@ -1,6 +1,7 @@
 """How much of each cell is still unsearched, whatever the looks at it have shown."""
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from gosc_env.jit import Struct, array, kernel, lanes, scalar
 from gosc_env.jit.lanes import LANES, load, store
@@ -49,12 +50,14 @@ def look(me: Drone, coverage: Coverage, cell: int) -> float:
 def share_of_false_alarms(world: World, coverage: Coverage, author: Drone, slot: int) -> float:
     """The share of all that is left that lies in the empty cells where a record has detections."""
     (left, top), misled = corner(world.rules, author.path[slot]), 0.0
-    for dx in range(2 * world.rules.widest_radius + 1):
-        row, y = record_row(author, slot, dx), top
+    dx, unseen = 0, np.int64(author.n_detections[slot])
+    while unseen:
+        row = record_row(author, slot, dx)
         while row:
-            if row & 1 and world.occupant[left + dx, y] == EMPTY:
-                misled += coverage.left[left + dx, y]
-            row, y = row >> 1, y + 1
+            x, y = left + dx, top + trailing_zeros(row)
+            misled += coverage.left[x, y] * (world.occupant[x, y] == EMPTY)
+            row, unseen = row & row - 1, unseen - 1
+        dx += 1
     return misled / coverage.total
 
 
