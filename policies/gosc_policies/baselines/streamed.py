@@ -12,9 +12,9 @@ from gosc_policies.base import Shipped, usual_allocation
 _INTERVAL = Integer(1, 10_000), "The number of slots from one report to the next (k)."
 _THRESHOLD = (
     Maybe(Number(0, 1e6)),
-    "A record is kept only if it would change the team's belief by this much, summed ",
+    "A record is kept only if it would change the team's belief by this much, summed "
+    "over all cells. None keeps every record.",
 )
-"over all cells. None keeps every record."
 
 
 class _Streamed(Shipped):
