@@ -25,6 +25,8 @@ from gosc_env.world.planner import is_absent
 from gosc_env.world.sensing import record_row
 from gosc_env.world.state import NEVER
 
+_layout_of = functools.lru_cache(maxsize=4)(ObservationLayout)  # views are made in every slot
+
 
 class Teammate(NamedTuple):
     """A teammate as last heard of."""
@@ -294,7 +296,7 @@ class AgentView:
     @functools.cached_property
     def observation(self) -> Array:
         """The array that the environment would return as this agent's observation."""
-        return ObservationLayout(self.config).of(self._compiled, self._simulator.scratch[0])
+        return _layout_of(self.config).of(self._compiled, self._simulator.scratch[0])
 
     @functools.cached_property
     def rng(self) -> np.random.Generator:

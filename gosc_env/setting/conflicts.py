@@ -111,7 +111,7 @@ def _fading(config: Any) -> Iterator[str]:
                 hint = " (snr_offset_db shifts a map)" * (data == "snr_map")
                 yield f"{data} takes the place of {name}: drop one{hint}"
     if config.fading_trace is not None:
-        columns = config.fading_trace.values.reshape(len(config.fading_trace.values), -1).shape[1]
+        columns = config.fading_trace.values.shape[1]
         if columns not in (1, config.n_agents):
             yield (
                 f"fading_trace has {columns} columns but n_agents={config.n_agents}: give a row "

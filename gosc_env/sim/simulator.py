@@ -15,8 +15,6 @@ from gosc_env.sim.slot import FETCHES_PER_AGENT, close_slot, launch, open_slot
 from gosc_env.world.draws import Stream, stream_key
 from gosc_env.world.state import Board, Knowledge, Scratch, Tally
 
-_NO_ACTIONS = np.zeros((1, 0), ACTION)
-
 
 class Bench(Struct):
     """All that one thread needs to advance missions, as a single argument."""
@@ -94,7 +92,7 @@ class Simulator:
     def start(self, rows: Array, seeds: Array | int) -> None:
         """Begin new missions in `rows`, up to the first decision."""
         self.renew(rows, seeds)
-        self.step(rows, _NO_ACTIONS)
+        self.step(rows, np.zeros((len(self.rows), 0), ACTION))  # a launch reads no actions
 
     def step(self, rows: Array, actions: Array) -> None:
         """Play one slot of the running missions in `rows`. `actions` holds every row's."""
@@ -131,7 +129,7 @@ def advance(bench: Bench, row: int, actions: Array) -> None:
 @kernel
 def _advance_rows(bench: Bench, rows: Array, actions: Array) -> None:
     for row in rows:
-        advance(bench, row, actions[row if len(actions) > 1 else 0])
+        advance(bench, row, actions[row])
 
 
 @kernel

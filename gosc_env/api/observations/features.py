@@ -167,8 +167,9 @@ def _confirmations(me: Agent, out: Any) -> None:
     for finding in me.findings[: me.n_findings]:
         if finding.pending:
             count, oldest = count + 1, min(oldest, finding.slot)
-            if rescue.is_open(me, finding.cell, known_deadline(me, finding.cell)):
-                deadline = min(deadline, known_deadline(me, finding.cell))
+            due = known_deadline(me, finding.cell)
+            if rescue.is_open(me, finding.cell, due):
+                deadline = min(deadline, due)
     out.pending, out.pending_age = against(count, 1), against(me.slot - oldest, 5)
     out.pending_urgency = 1 - against(deadline - me.slot, 40) if deadline < NEVER else 0.0
 

@@ -36,7 +36,8 @@ def find_candidates(view: AgentView, count: int) -> list[Candidate]:
 
 def present(view: AgentView) -> list[Teammate]:
     """The teammates that it has heard of lately enough to plan around."""
-    return [mate for mate in view.teammates if mate.agent not in view.absent]
+    absent = view.absent
+    return [mate for mate in view.teammates if mate.agent not in absent]
 
 
 def _describe(view: AgentView, cell: Point, discounted_mass: float) -> Candidate:
