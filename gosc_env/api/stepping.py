@@ -16,6 +16,7 @@ from gosc_env.api.observations.features import fill_features
 from gosc_env.jit import Array, direct, kernel
 from gosc_env.jit.atomics import fetch_and_add, read
 from gosc_env.sim.simulator import Bench, Simulator, advance
+from gosc_env.world.usual import suited
 
 MISSIONS_PER_THREAD = 8  # the fewest that repay another thread
 _APART = 8  # counters, so that each has a cache line of its own
@@ -50,11 +51,12 @@ class Stepper:
         workers = min(len(benches), len(rows) // MISSIONS_PER_THREAD) or 1
         counters = np.zeros((workers + 1) * _APART, np.int64)
         job = rows, choices, acting.plain, self._actions.records, flat, counters, self._steps
+        play = direct(suited(_play, simulator.agents))
         if workers == 1:
-            _play_share(benches[0], 0, *job, 0)
+            play(benches[0], 0, *job, 0)
         else:
             step = self._steps.item()
-            share_out("step", lambda n: _play_share(benches[n], n, *job, step), workers)
+            share_out("step", lambda n: play(benches[n], n, *job, step), workers)
         if seeing.has_more:
             fill, agents, scratch = seeing.fill_more, simulator.agents, simulator.scratch
             shares = np.array_split(rows, workers) if workers > 1 else [rows]
@@ -108,6 +110,3 @@ def _reaches(counters: Array, index: int, count: int) -> bool:
         if read(counters, index) >= count:
             return True
     return False
-
-
-_play_share = direct(_play)

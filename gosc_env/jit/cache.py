@@ -21,6 +21,7 @@ from numba.core import bytecode, caching, compiler, serialize, sigutils
 
 from gosc_env.atomic import replacing
 from gosc_env.jit.digests import Digests, platform_digest
+from gosc_env.jit.fixed import Fixed
 from gosc_env.jit.progress import say_once
 
 _UNUSED_SECONDS = 30 * 24 * 3600
@@ -32,8 +33,8 @@ _DIGESTS = Digests()
 class KernelCache(caching.NullCache):
     """The entries of one kernel, behind the methods that Numba's dispatcher calls."""
 
-    def __init__(self, kernel: Any) -> None:
-        self._kernel = kernel
+    def __init__(self, kernel: Any, numbers: Fixed) -> None:
+        self._kernel, self._numbers = kernel, tuple(sorted(numbers))
 
     def load_overload(self, signature: Any, target: Any) -> Any:
         target.refresh()
@@ -60,7 +61,7 @@ class KernelCache(caching.NullCache):
         root = os.environ.get("GOSC_CACHE_DIR") or platformdirs.user_cache_dir("gosc-env")
         folder = platform_digest(self._kernel.targetctx)[:_NAME_DIGITS]
         arguments, _ = sigutils.normalize_signature(signature)
-        digest = digests.of(self._kernel, tuple(arguments))[:_NAME_DIGITS]
+        digest = digests.of(self._kernel, (*arguments, self._numbers))[:_NAME_DIGITS]
         return (
             Path(root).expanduser() / "kernels" / folder / f"{self._kernel.__name__}-{digest}.nbc"
         )

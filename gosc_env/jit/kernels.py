@@ -1,5 +1,6 @@
 """The `kernel` decorator: Numba with our options, and a disk cache that cannot go stale."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -7,7 +8,8 @@ import numba
 
 from gosc_env.errors import GoscError
 from gosc_env.jit.cache import KernelCache
-from gosc_env.jit.parts import Parts, WholeCompiler
+from gosc_env.jit.fixed import Fixed
+from gosc_env.jit.parts import Parts, whole_compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,22 +28,32 @@ def inlined(function: Function) -> Function:
     return _compile(function, forceinline=True)
 
 
-def _compile(function: Function, forceinline: bool) -> Function:
+def fixing(compiled: Function, numbers: Fixed) -> Function:
+    """A faster version of a kernel, for Python to call with structs that have those numbers."""
+    return cast(Function, _version(compiled, numbers))
+
+
+@functools.cache
+def _version(compiled: Any, numbers: Fixed) -> Any:
+    return _compile(compiled.py_func, False, numbers)
+
+
+def _compile(function: Function, forceinline: bool, numbers: Fixed = frozenset()) -> Function:
     if numba.config.DISABLE_JIT:
         raise GoscError(
             "gosc-env's simulator runs only as compiled code, which NUMBA_DISABLE_JIT forbids: "
             "unset that variable"
         )
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-    compiled = numba.njit(forceinline=forceinline, pipeline_class=WholeCompiler, **options)(
-        function
-    )
-    compiled._cache, parts = KernelCache(compiled), Parts(compiled)
+    pipeline = whole_compiler(numbers)
+    compiled = numba.njit(forceinline=forceinline, pipeline_class=pipeline, **options)(function)
+    compiled._cache, parts = KernelCache(compiled, numbers), Parts(compiled)
     compiled.get_call_template, compiled.get_overload = parts.get_call_template, parts.get_overload
     return cast(Function, compiled)
 
 
-def direct(compiled: Function) -> Function:
+@functools.cache
+def direct(compiled: Callable[..., Any]) -> Callable[..., Any]:
     """A kernel for a hot call from Python, whose arguments must always have the same types.
 
     Only the first call looks at them, which otherwise takes microseconds for each struct.
@@ -53,4 +65,4 @@ def direct(compiled: Function) -> Function:
             entries.append(compiled.compile(tuple(map(numba.typeof, arguments))))  # type: ignore[attr-defined]
         return entries[0](*arguments)
 
-    return cast(Function, call)
+    return call

@@ -26,6 +26,8 @@ from numba.extending import (
 )
 from numba.np.arrayobj import populate_array
 
+from gosc_env.jit import fixed
+
 _WORD = ir.IntType(64)
 
 
@@ -97,7 +99,8 @@ def _locate(context: Any, builder: Any, row: RowType, value: Any, name: str) -> 
         _load_constant(builder, builder.gep(value, [_WORD(first + offset)]))
         for offset in range(1 + len(field.axes))
     ]
-    return builder.inttoptr(words[0], item.as_pointer()), words[1:]
+    shape = [fixed.value_of(builder, *each) for each in zip(field.axes, words[1:], strict=True)]
+    return builder.inttoptr(words[0], item.as_pointer()), shape
 
 
 @lower_getattr_generic(RowType)
@@ -108,6 +111,8 @@ def _get_field(context: Any, builder: Any, row: RowType, value: Any, name: str) 
         return pointer
     if not field.axes:
         number = _load_constant(builder, pointer) if row.struct.constant else builder.load(pointer)
+        if row.struct.constant and kind == types.int64:
+            return fixed.value_of(builder, name, number)
         return context.data_model_manager[kind].from_data(builder, number)
     strides = [_WORD(field.dtype.itemsize)]
     for extent in shape[:0:-1]:

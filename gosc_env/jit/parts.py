@@ -16,7 +16,7 @@ from numba import types
 from numba.core import codegen, compiler, typing
 from numba.core.compiler_lock import global_compiler_lock
 
-from gosc_env.jit import progress
+from gosc_env.jit import fixed, progress
 from gosc_env.jit.digests import functions_of
 
 
@@ -33,12 +33,15 @@ class _Part(_Library):
 
 
 class _Whole(_Library):
+    numbers: fixed.Fixed
+
     def finalize(self) -> None:
         own = {function.name for function in self.get_defined_functions()}
         self._own, self._linking_libraries = own, _callers_first(self)
         super().finalize()
 
     def _optimize_final_module(self) -> None:
+        fixed.settle(self._final_module, self.numbers)
         for function in self.get_defined_functions():
             if function.name not in self._own:
                 function.linkage = llvm.Linkage.internal
@@ -81,14 +84,19 @@ def _uncollected() -> Iterator[None]:
             gc.enable()
 
 
-class WholeCompiler(compiler.Compiler):
-    """For a kernel that Python calls."""
+@functools.cache
+def whole_compiler(numbers: fixed.Fixed) -> type:
+    """The compiler of a kernel that Python calls."""
 
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = _Whole(self.state.targetctx.codegen(), function.__qualname__)
-        self.state.library.enable_object_caching()
-        with progress.compiling(functions_of(function)), _uncollected():
-            return super().compile_extra(function)
+    class WholeCompiler(compiler.Compiler):
+        def compile_extra(self, function: Any) -> Any:
+            library = _Whole(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library, library.numbers = library, numbers
+            library.enable_object_caching()
+            with progress.compiling(functions_of(function)), _uncollected():
+                return super().compile_extra(function)
+
+    return WholeCompiler
 
 
 class Parts:

@@ -13,7 +13,7 @@ costs nothing to pass, and a kernel that is given a row reaches only that row an
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -21,6 +21,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from gosc_env.jit import lowering
+from gosc_env.jit.fixed import Fixed
 
 Array = NDArray[Any]
 Sizes = Mapping[str, int]
@@ -74,6 +75,7 @@ class Struct:
     def __init__(self, batch: tuple[int, ...], sizes: Sizes) -> None:
         self._batch = batch
         self._rows: dict[str, Array] = {}
+        self._has: dict[Fixed, bool] = {}
         self._allocate({name: batch + field.shape(sizes) for name, field in self._stored().items()})
         for name, field in self._stored().items():
             if field.initial:
@@ -96,6 +98,23 @@ class Struct:
         self._rows[name] = np.broadcast_to(rows, self._batch).flatten()
         addresses = target._address + self._rows[name] * target._table.strides[0]
         self._table[:, lowering.columns(type(self))[name]] = addresses
+
+    def has(self, numbers: Fixed) -> bool:
+        """Whether those numbers hold here and in all that is linked. Ask once that is set up."""
+        if numbers not in self._has:
+            wanted = dict(numbers)
+            self._has[numbers] = all(wanted.get(name, n) == n for name, n in self._numbers())
+        return self._has[numbers]
+
+    def _numbers(self) -> Iterator[tuple[str, int]]:
+        for name, field in self.fields.items():
+            value = vars(self)[name]
+            if field.target:
+                yield from value._numbers()
+            elif field.axes:
+                yield from zip(field.axes, value.shape[len(self._batch) :], strict=True)
+            elif self.constant:
+                yield from ((name, number) for number in value.flat)
 
     def busy_arrays(self) -> dict[int, Array]:
         """By address, all that is not `cold` in this batch and in the batches that it links to."""

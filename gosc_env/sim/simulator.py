@@ -14,6 +14,7 @@ from gosc_env.sim.rewards import Ledger
 from gosc_env.sim.slot import FETCHES_PER_AGENT, close_slot, launch, open_slot
 from gosc_env.world.draws import Stream, stream_key
 from gosc_env.world.state import Board, Knowledge, Scratch, Tally
+from gosc_env.world.usual import suited
 
 
 class Bench(Struct):
@@ -96,7 +97,7 @@ class Simulator:
 
     def step(self, rows: Array, actions: Array) -> None:
         """Play one slot of the running missions in `rows`. `actions` holds every row's."""
-        _advance_rows(self.benches[0], rows, actions)
+        suited(_advance_rows, self.agents)(self.benches[0], rows, actions)
 
     def metrics(self, rows: Array) -> Array:
         out = np.zeros(len(rows), METRICS)

@@ -8,7 +8,7 @@ import numpy as np
 from gosc_env.config import Config
 from gosc_env.jit import Array
 from gosc_env.jit.lanes import LANES, LOG2_E, padded
-from gosc_env.jit.readahead import MOST_SPANS
+from gosc_env.jit.readahead import MOST_PIECES
 from gosc_env.setting.conflicts import CLUSTER_RADIUS
 from gosc_env.world.cells import from_points
 from gosc_env.world.crowd import SMALLEST_CROWD
@@ -41,7 +41,7 @@ def world_sizes(config: Config) -> dict[str, int]:
         "runs": padded(n) // LANES,
         "x": n,
         "y": padded(n),
-        "spans": MOST_SPANS,
+        "pieces": MOST_PIECES,
         "crowd": config.n_agents * (config.n_agents >= SMALLEST_CROWD and config.perfect_downlink),
         "corners": n + 1,
         "x_framed": n + frame,

@@ -1,0 +1,35 @@
+"""The paper's sizes, for which the busiest kernels have a version of their own.
+
+Most missions are played at these sizes. All others share one general version, because compiling
+for each would take longer than it saves.
+"""
+
+from gosc_env.config import Config
+from gosc_env.jit import Struct
+from gosc_env.jit.kernels import Function, fixing
+from gosc_env.world.posteriors import POSTERIOR
+from gosc_env.world.rules import world_sizes
+from gosc_env.world.state import HIT, MISS
+
+_PAPER = Config()
+_FREE_AXES = ("survivors", "slots", "record_bytes", "tasks")
+USUAL = frozenset(
+    {
+        **{axis: size for axis, size in world_sizes(_PAPER).items() if axis not in _FREE_AXES},
+        "grid_size": _PAPER.grid_size,
+        "n_agents": _PAPER.n_agents,
+        "widest_radius": _PAPER.sensing_radius,
+        "n_kinds": 1,
+        # Of that one kind of sensor.
+        "kind": 0,
+        "radius": _PAPER.sensing_radius,
+        "misses": MISS,
+        "hits": HIT,
+        "plane": POSTERIOR,
+    }.items()
+)
+
+
+def suited(compiled: Function, state: Struct) -> Function:
+    """The fastest version of a kernel for `state`, and for other structs of the same sizes."""
+    return fixing(compiled, USUAL) if state.has(USUAL) else compiled
