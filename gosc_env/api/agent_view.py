@@ -113,7 +113,8 @@ class AgentView:
     )
 
     def _now(self) -> tuple[int, int]:
-        return self._source.starts.item(self._me[0]), self._source.agents.slot.item(self._me)
+        missions, agents = self._source.missions, self._source.agents
+        return missions.starts.item(self._me[0]), agents.slot.item(self._me)
 
     @property
     def _simulator(self) -> Simulator:

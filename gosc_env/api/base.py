@@ -37,6 +37,7 @@ class FixedOptions:
 class SimulatorEnv(FixedOptions):
     config: Config
     _renderer: Any = None
+    _replaces = False  # a mission in the step in which it ends
 
     def __init__(self, config: Config, n_missions: int, workers: int = 1) -> None:
         self._seeding = Seeding()
@@ -46,7 +47,7 @@ class SimulatorEnv(FixedOptions):
         self._simulator = Simulator(config, n_missions, workers)
         vars(self)["config"] = config
         self._view = BatchView(self._simulator)
-        self._stepper = Stepper(self._simulator, self._view)
+        self._stepper = Stepper(self._simulator, self._view, self._replaces)
         self._outcomes = Outcomes(self._simulator)
         self._agent_numbers = np.broadcast_to(np.arange(config.n_agents), self._view.shape)
 
@@ -170,7 +171,7 @@ class SimulatorEnv(FixedOptions):
         return self._renderer.render(self._simulator, mission)
 
     def _require_reset(self) -> None:
-        if not self._simulator.starts[0]:
+        if not self._simulator.missions.starts[0]:
             raise ResetNeeded("no mission has started: call reset() first")
 
     def _check_reset_options(self, options: dict[str, Any] | None) -> None:

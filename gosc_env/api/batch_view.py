@@ -190,7 +190,7 @@ class BatchView:
     def agent(self, mission: int, index: int) -> AgentView:
         """The `AgentView` of one agent, which also has its maps, records and tasks."""
         mission, index = range(self.shape[0])[mission], range(self.shape[1])[index]
-        start = self._simulator.starts[mission]
+        start = self._simulator.missions.starts[mission]
         if self._memories.get(mission, (None,))[0] != start:
             self._memories[mission] = start, [{} for _ in range(self.shape[1])]
         return AgentView(self._simulator, mission, index, self._memories[mission][1][index])
@@ -233,7 +233,7 @@ class BatchView:
         yours to write into. A second call in the same slot undoes that slot's writes.
         """
         kept = self.keep((Memory, key), lambda: Memory(self.shape, np.asarray(initial)))
-        return kept.recall(self._simulator.starts[:, None], self.slot, self.acting)
+        return kept.recall(self._simulator.missions.starts[:, None], self.slot, self.acting)
 
     @property
     def _inbox(self) -> Mailbox:

@@ -42,7 +42,7 @@ class Seeding:
         if given is None and not cloned:
             if self.seed == _ADOPTED:
                 return self.generator.integers(SEED.high, size=len(simulator.rows))
-            if simulator.starts[0]:
+            if simulator.missions.starts[0]:
                 return simulator.next_seeds(simulator.rows)
         seeds = np.array([secrets.randbits(63) for _ in simulator.rows]) if given is None else given
         if whole:

@@ -12,6 +12,7 @@ from gosc_env.api.actions.heads import Actions
 from gosc_env.api.actions.layout import write_choices
 from gosc_env.api.batch_view import BatchView
 from gosc_env.api.crews import share_out
+from gosc_env.api.endings import Endings, conclude, no_endings
 from gosc_env.api.observations.features import fill_features
 from gosc_env.jit import Array, direct, kernel
 from gosc_env.jit.atomics import fetch_and_add, read
@@ -25,14 +26,23 @@ _NO_CHOICES = np.zeros((0, 0, 0), np.int64)
 
 
 class Stepper:
-    def __init__(self, simulator: Simulator, view: BatchView) -> None:
-        self._simulator, self._acting, self._seeing = (
-            simulator,
-            view.action_layout,
-            view.observation_layout,
-        )
-        self._actions = Actions(view.shape, view.config.note_bits)
+    """If `replace`, it starts the next mission as one ends, unless Python has yet to see that."""
+
+    def __init__(self, simulator: Simulator, view: BatchView, replace: bool) -> None:
+        self._simulator, config = simulator, view.config
+        self._acting, self._seeing = view.action_layout, view.observation_layout
+        self._actions = Actions(view.shape, config.note_bits)
         self._steps = np.zeros(1, np.int64)  # that were shared among threads
+        watched = self._seeing.has_more or config.shaping or config.render_mode == "human"
+        self.replaces, count = replace and not watched, len(simulator.rows)
+        finals = self._seeing.flat_part(self._seeing.blank(count * self.replaces))
+        self.endings = no_endings(count, finals)
+
+    def take_endings(self) -> Endings:
+        """Those since the last call. Their `observations` hold until the next step."""
+        taken = self.endings
+        self.endings = no_endings(len(taken.ended), taken.observations)
+        return taken
 
     def advance(self, rows: Array, choices: Array | None, out: Array | None = None) -> Array:
         """Take the missions in `rows` to their next decision, by the checked choices of all rows.
@@ -50,7 +60,8 @@ class Stepper:
         flat, benches = seeing.flat_part(out), simulator.benches
         workers = min(len(benches), len(rows) // MISSIONS_PER_THREAD) or 1
         counters = np.zeros((workers + 1) * _APART, np.int64)
-        job = rows, choices, acting.plain, self._actions.records, flat, counters, self._steps
+        orders = choices, acting.plain, self._actions.records
+        job = rows, *orders, flat, self.endings, counters, self._steps
         play = direct(suited(_play, simulator.agents))
         if workers == 1:
             play(benches[0], 0, *job, 0)
@@ -73,6 +84,7 @@ def _play(
     heads: Array,
     actions: Array,
     out: Array,
+    endings: Endings,
     counters: Array,
     steps: Array,
     step: int,
@@ -94,13 +106,23 @@ def _play(
             team = actions[worker if len(choices) else row]
             for agent in range(choices.shape[1]):
                 write_choices(choices[row, agent], heads, team, agent)
-            advance(bench, row, team)
-            fill_features(bench.missions[row].agents, out[row], bench.scratch)
+            _play_row(bench, row, team, out[row], endings)
             place = first + fetch_and_add(counters, share * _APART, 1)
     fetch_and_add(counters, shares * _APART, done)
     if worker == 0:
         return _reaches(counters, shares * _APART, len(rows))
     return _reaches(steps, 0, step + 2)
+
+
+@kernel
+def _play_row(bench: Bench, row: int, actions: Array, out: Array, endings: Endings) -> None:
+    mission, due = bench.missions[row], True
+    while due:
+        advance(bench, row, actions)
+        fill_features(mission.agents, out, bench.scratch)
+        if not mission.running:
+            conclude(mission, row, out, endings)
+        due = mission.launching
 
 
 @kernel

@@ -19,9 +19,10 @@ from gosc_env.config import Config
 from gosc_env.errors import ResetNeeded
 from gosc_env.jit import Array
 from gosc_env.sim import memory
-from gosc_env.sim.metrics import COLUMNS, METRICS
+from gosc_env.sim.metrics import COLUMNS
 
 _LIVE_OBSERVATIONS = 3  # the caller's last batch, the new one, and the final ones
+_MASKS = tuple(f"_{name}" for name in COLUMNS)
 
 
 class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: ignore[override]
@@ -43,6 +44,7 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
         autoreset_mode: AutoresetMode | str = AutoresetMode.SAME_STEP,
     ) -> None:
         self._mode = _autoreset_mode(autoreset_mode)
+        self._replaces = self._mode == AutoresetMode.SAME_STEP
         self.metadata = {**self.metadata, "autoreset_mode": self._mode}
         self.num_envs = Integer(1, 10**12)("n_missions", n_missions)
         observed = 4 * config.n_agents * math.prod(ObservationLayout(config).shape)
@@ -79,6 +81,7 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
             self._simulator, self._given_seeds(seed), whole=len(rows) == self.num_envs
         )
         self._outcomes.clear(rows)
+        self._stepper.take_endings()  # of a step that was interrupted
         others = None if len(rows) == self.num_envs else self._view.observations
         return self._start(rows, seeds[rows], others), {}
 
@@ -89,17 +92,16 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
         agents); and the infos.
         """
         self._require_reset()
-        missions, idle = self._simulator.missions, self._idle_rows()
+        idle = self._idle_rows()
         observations, rewards = self._step(actions, idle)
         if idle is not None:
             rewards[idle] = 0
             self._outcomes.clear(idle)
-        terminations, truncations = np.zeros((2, *rewards.shape), bool)
-        if missions.running.all():
-            return observations, rewards, terminations, truncations, {}
-        ended = ~missions.running
-        terminations[missions.completed] = truncations[ended & ~missions.completed] = True
-        return observations, rewards, terminations, truncations, self._conclude(ended, observations)
+        terminations, truncations = np.zeros(rewards.shape, bool), np.zeros(rewards.shape, bool)
+        rows, infos = self._stepper.endings.ended.nonzero()[0], {}
+        if len(rows):
+            infos = self._conclude(rows, observations, terminations, truncations)
+        return observations, rewards, terminations, truncations, infos
 
     def render(self, mission: int = 0) -> Array | str | None:  # type: ignore[override]
         """Draws the mission in that row, in the `render_mode`."""
@@ -145,8 +147,7 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
 
     def _idle_rows(self) -> Array | None:
         """Those whose missions ended in the last step and have not been replaced."""
-        running = self._simulator.missions.running
-        if self._mode == AutoresetMode.SAME_STEP or running.all():
+        if self._replaces or (running := self._simulator.missions.running).all():
             return None
         idle = np.flatnonzero(~running)
         if self._mode == AutoresetMode.DISABLED:
@@ -155,18 +156,22 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
             )
         return idle
 
-    def _conclude(self, ended: Array, observations: Array) -> dict[str, Any]:
-        """The infos of the missions that ended. In the default mode, the next ones start."""
-        rows, metrics = np.flatnonzero(ended), np.zeros(self.num_envs, METRICS)
-        metrics[rows] = self._simulator.metrics(rows)
-        columns = {name: metrics[name] for name in COLUMNS} | {f"_{n}": ended for n in COLUMNS}
+    def _conclude(
+        self, rows: Array, observations: Array, terminations: Array, truncations: Array
+    ) -> dict[str, Any]:
+        """Flags the missions that ended and gives their infos. By default the next ones start."""
+        ended, metrics, finals = self._stepper.take_endings()
+        columns = {name: metrics[name] for name in COLUMNS} | dict.fromkeys(_MASKS, ended)
+        for row in rows.tolist():
+            (terminations if columns["completed"][row] else truncations)[row] = True
         infos = {"metrics": columns, "_metrics": ended}
-        if self._mode != AutoresetMode.SAME_STEP:
+        if not self._replaces:
             return infos
-        final = np.full(self.num_envs, None)
-        for row in rows:
-            final[row] = observations[row].copy()
-        self._start(rows, self._simulator.next_seeds(rows), observations)
+        final = np.empty(self.num_envs, object)
+        for row in rows.tolist():
+            final[row] = (finals if self._stepper.replaces else observations)[row].copy()
+        if not self._stepper.replaces:
+            self._start(rows, self._simulator.next_seeds(rows), observations)
         return {"final_obs": final, "_final_obs": ended, "final_info": infos, "_final_info": ended}
 
 

@@ -205,6 +205,7 @@ class Mission(World):
     relayed_bits = scalar()  # in this slot's broadcast
     bits_before = array(np.int64, "lossy_slots", cold=True)  # broadcast before each slot, in all
     network_price = scalar(float)
+    starts = scalar(initial=None)  # missions that this row has begun
     launching = scalar(np.bool_)  # the next advance lays it out anew
     running = scalar(np.bool_)
     completed = scalar(np.bool_)

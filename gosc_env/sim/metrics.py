@@ -63,8 +63,13 @@ METRICS = np.dtype([(name, kind) for name, (kind, _) in COLUMNS.items()], align=
 @kernel
 def measure(missions: Mission, rows: Array, out: Array) -> None:
     for index in range(len(rows)):
-        _outcome(missions[rows[index]], out[index])
-        _costs(missions[rows[index]], out[index])
+        measure_one(missions[rows[index]], out[index])
+
+
+@kernel
+def measure_one(mission: Mission, out: Any) -> None:
+    _outcome(mission, out)
+    _costs(mission, out)
 
 
 @kernel

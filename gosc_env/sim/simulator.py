@@ -36,7 +36,6 @@ class Simulator:
         self.config = config
         self.sizes = sizes = array_sizes(config)
         self.rows = np.arange(n_missions)
-        self.starts = np.zeros(n_missions, np.int64)  # missions that each row has begun
         self.rules = make_rules(config)
         self.scratch = [Scratch((), sizes) for _ in range(workers)]
 
@@ -88,7 +87,6 @@ class Simulator:
     def renew(self, rows: Array, seeds: Array | int) -> None:
         """Have the next `advance` of these rows begin new missions."""
         self.missions.seed[rows], self.missions.launching[rows] = seeds, True
-        self.starts[rows] += 1
 
     def start(self, rows: Array, seeds: Array | int) -> None:
         """Begin new missions in `rows`, up to the first decision."""
@@ -105,7 +103,6 @@ class Simulator:
         return out
 
     def next_seeds(self, rows: Array) -> Array:
-        """The seeds that follow the current ones when none is given: 63 bits, far from 0, 1, …"""
         seeds = self.missions.seed[rows]
         _advance_seeds(seeds)
         return np.asarray(seeds)
@@ -134,6 +131,12 @@ def _advance_rows(bench: Bench, rows: Array, actions: Array) -> None:
 
 
 @kernel
+def next_seed(seed: int) -> int:
+    """The one that follows when none is given: 63 bits, far from 0, 1, …"""
+    return stream_key(seed, Stream.NEXT_SEED, 0, 0)
+
+
+@kernel
 def _advance_seeds(seeds: Array) -> None:
     for index in range(len(seeds)):
-        seeds[index] = stream_key(seeds[index], Stream.NEXT_SEED, 0, 0)
+        seeds[index] = next_seed(seeds[index])

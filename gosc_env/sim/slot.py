@@ -35,6 +35,7 @@ def launch(mission: Mission, scratch: Scratch) -> None:
             for other in range(mission.rules.n_agents):
                 common.positions[other] = mission.edge.positions[other]
     notes.open_mail(mission)
+    mission.starts += 1
     mission.running = True
 
 
