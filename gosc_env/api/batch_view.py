@@ -67,7 +67,7 @@ class BatchView:
         self.shape: tuple[int, int] = simulator.agents.slot.shape
         # The same knowledge, and the sizes of its arrays, for the shipped policies' kernels.
         self.compiled: Agent = simulator.agents
-        self.sizes = simulator.sizes
+        self.sizes, self.fixed = simulator.sizes, simulator.fixed
         self.action_layout = ActionLayout(self.config)
         self.observation_layout = ObservationLayout(self.config)
         self._simulator = simulator

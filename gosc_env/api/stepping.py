@@ -14,14 +14,14 @@ from gosc_env.api.batch_view import BatchView
 from gosc_env.api.crews import share_out
 from gosc_env.api.endings import Endings, conclude, no_endings
 from gosc_env.api.observations.features import fill_features
-from gosc_env.jit import Array, direct, kernel
+from gosc_env.jit import Array, direct, kernel, readahead
 from gosc_env.jit.atomics import fetch_and_add, read
 from gosc_env.sim.simulator import Bench, Simulator, advance
-from gosc_env.world.usual import suited
 
 MISSIONS_PER_THREAD = 8  # the fewest that repay another thread
 _APART = 8  # counters, so that each has a cache line of its own
 _LOOKS = 1_500_000  # at a counter, before a thread goes to sleep: about half a millisecond
+_NO_ROW = -1
 _NO_CHOICES = np.zeros((0, 0, 0), np.int64)
 
 
@@ -62,7 +62,7 @@ class Stepper:
         counters = np.zeros((workers + 1) * _APART, np.int64)
         orders = choices, acting.plain, self._actions.records
         job = rows, *orders, flat, self.endings, counters, self._steps
-        play = direct(suited(_play, simulator.agents))
+        play = direct(_play, simulator.fixed)
         if workers == 1:
             play(benches[0], 0, *job, 0)
         else:
@@ -97,21 +97,31 @@ def _play(
     shares, done = len(counters) // _APART - 1, 0
     if worker == 0 and shares > 1:
         fetch_and_add(steps, 0, 1)  # now that Python's lock is free for the others to take
-    for turn in range(shares):
-        share = (worker + turn) % shares
-        first, stop = len(rows) * share // shares, len(rows) * (share + 1) // shares
-        place = first + fetch_and_add(counters, share * _APART, 1)
-        while place < stop:
-            row, done = rows[place], done + 1
-            team = actions[worker if len(choices) else row]
-            for agent in range(choices.shape[1]):
-                write_choices(choices[row, agent], heads, team, agent)
-            _play_row(bench, row, team, out[row], endings)
-            place = first + fetch_and_add(counters, share * _APART, 1)
+    first = row = _take(rows, counters, worker)
+    while row != _NO_ROW:
+        upcoming = _take(rows, counters, worker)
+        readahead.begin(bench.scratch, first if upcoming == _NO_ROW else upcoming)
+        team = actions[worker if len(choices) else row]
+        for agent in range(choices.shape[1]):
+            write_choices(choices[row, agent], heads, team, agent)
+        _play_row(bench, row, team, out[row], endings)
+        row, done = upcoming, done + 1
     fetch_and_add(counters, shares * _APART, done)
     if worker == 0:
         return _reaches(counters, shares * _APART, len(rows))
     return _reaches(steps, 0, step + 2)
+
+
+@kernel
+def _take(rows: Array, counters: Array, worker: int) -> int:
+    """A row that nobody has taken yet, from the worker's own share if that has one left."""
+    shares = len(counters) // _APART - 1
+    for turn in range(shares):
+        share = (worker + turn) % shares
+        place = len(rows) * share // shares + fetch_and_add(counters, share * _APART, 1)
+        if place < len(rows) * (share + 1) // shares:
+            return int(rows[place])
+    return _NO_ROW
 
 
 @kernel

@@ -1,6 +1,6 @@
 """What the compiled code is written with: kernels, structs and SIMD lanes."""
 
-from gosc_env.jit.kernels import direct, inlined, kernel
+from gosc_env.jit.kernels import direct, fixing, inlined, kernel
 from gosc_env.jit.lowering import as_record
 from gosc_env.jit.structs import Array, Struct, array, clear, link, record, scalar
 
@@ -11,6 +11,7 @@ __all__ = [
     "as_record",
     "clear",
     "direct",
+    "fixing",
     "inlined",
     "kernel",
     "link",

@@ -12,6 +12,7 @@ from llvmlite import ir
 
 # Pairs of a name and its value. A name is an axis, or an integer of a `constant` struct.
 Fixed = frozenset[tuple[str, int]]
+NOTHING_FIXED: Fixed = frozenset()
 
 _PREFIX = "gosc.fixed."
 _WORD = ir.IntType(64)

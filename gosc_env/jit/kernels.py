@@ -8,7 +8,7 @@ import numba
 
 from gosc_env.errors import GoscError
 from gosc_env.jit.cache import KernelCache
-from gosc_env.jit.fixed import Fixed
+from gosc_env.jit.fixed import NOTHING_FIXED, Fixed
 from gosc_env.jit.parts import Parts, whole_compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -30,7 +30,7 @@ def inlined(function: Function) -> Function:
 
 def fixing(compiled: Function, numbers: Fixed) -> Function:
     """A faster version of a kernel, for Python to call with structs that have those numbers."""
-    return cast(Function, _version(compiled, numbers))
+    return cast(Function, _version(compiled, numbers)) if numbers else compiled
 
 
 @functools.cache
@@ -38,7 +38,7 @@ def _version(compiled: Any, numbers: Fixed) -> Any:
     return _compile(compiled.py_func, False, numbers)
 
 
-def _compile(function: Function, forceinline: bool, numbers: Fixed = frozenset()) -> Function:
+def _compile(function: Function, forceinline: bool, numbers: Fixed = NOTHING_FIXED) -> Function:
     if numba.config.DISABLE_JIT:
         raise GoscError(
             "gosc-env's simulator runs only as compiled code, which NUMBA_DISABLE_JIT forbids: "
@@ -53,16 +53,17 @@ def _compile(function: Function, forceinline: bool, numbers: Fixed = frozenset()
 
 
 @functools.cache
-def direct(compiled: Callable[..., Any]) -> Callable[..., Any]:
-    """A kernel for a hot call from Python, whose arguments must always have the same types.
+def direct(compiled: Callable[..., Any], numbers: Fixed) -> Callable[..., Any]:
+    """Like `fixing`, for a hot call whose arguments must always have the same types.
 
     Only the first call looks at them, which otherwise takes microseconds for each struct.
     """
+    version: Any = fixing(compiled, numbers)
     entries: list[Any] = []
 
     def call(*arguments: Any) -> Any:
         if not entries:
-            entries.append(compiled.compile(tuple(map(numba.typeof, arguments))))  # type: ignore[attr-defined]
+            entries.append(version.compile(tuple(map(numba.typeof, arguments))))
         return entries[0](*arguments)
 
     return call

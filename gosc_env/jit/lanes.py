@@ -107,6 +107,19 @@ def load(typing: Any, values: Any, index: Any) -> Any:
 
 
 @intrinsic
+def load_sum(typing: Any, values: Any, index: Any, more: Any) -> Any:
+    """`load` from the sum of an int32 array and a narrower one."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wide = builder.load(_pointer(context, builder, signature, args), align=1)
+        narrow = _pointer(context, builder, _lanes(more, index), (args[2], args[1]))
+        total = builder.add(wide, builder.sext(builder.load(narrow, align=1), _INTS))
+        return builder.sitofp(total, _FLOATS)
+
+    return _lanes(values, index, more), generate
+
+
+@intrinsic
 def look_up(typing: Any, table: Any, index: Any) -> Any:
     """`load` from a float32 table that kernels never write, so that it can move out of a loop."""
 
@@ -217,6 +230,16 @@ def minimum(typing: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def only_where(typing: Any, condition: Any, lanes: Any) -> Any:
+    """`lanes`, with 0 where the condition is 0."""
+
+    def instructions(builder: Any, conditions: Any, vector: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("!=", conditions, _all(0.0)), vector, _all(0.0))
+
+    return _lanes(condition, lanes), _emit(instructions)
+
+
+@intrinsic
 def total(typing: Any, lanes: Any) -> Any:
     return types.float64(lanes), _emit(lambda ops, vector: _reduce(ops, vector, ir.IRBuilder.fadd))
 
@@ -227,14 +250,14 @@ def largest(typing: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def reaches(typing: Any, lanes: Any, level: Any) -> Any:
-    """Whether any lane is at least `level`."""
+def reaching(typing: Any, lanes: Any, level: Any) -> Any:
+    """An integer in which bit i is set if lane i is at least `level`."""
 
     def instructions(builder: Any, vector: Any, levels: Any) -> Any:
         mask = builder.bitcast(builder.fcmp_ordered(">=", vector, levels), ir.IntType(LANES))
-        return builder.icmp_unsigned("!=", mask, mask.type(0))
+        return builder.zext(mask, ir.IntType(64))
 
-    return types.boolean(lanes, level), _emit(instructions)
+    return types.int64(lanes, level), _emit(instructions)
 
 
 @intrinsic

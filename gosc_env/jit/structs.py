@@ -21,7 +21,6 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from gosc_env.jit import lowering
-from gosc_env.jit.fixed import Fixed
 
 Array = NDArray[Any]
 Sizes = Mapping[str, int]
@@ -75,7 +74,6 @@ class Struct:
     def __init__(self, batch: tuple[int, ...], sizes: Sizes) -> None:
         self._batch = batch
         self._rows: dict[str, Array] = {}
-        self._has: dict[Fixed, bool] = {}
         self._allocate({name: batch + field.shape(sizes) for name, field in self._stored().items()})
         for name, field in self._stored().items():
             if field.initial:
@@ -99,18 +97,12 @@ class Struct:
         addresses = target._address + self._rows[name] * target._table.strides[0]
         self._table[:, lowering.columns(type(self))[name]] = addresses
 
-    def has(self, numbers: Fixed) -> bool:
-        """Whether those numbers hold here and in all that is linked. Ask once that is set up."""
-        if numbers not in self._has:
-            wanted = dict(numbers)
-            self._has[numbers] = all(wanted.get(name, n) == n for name, n in self._numbers())
-        return self._has[numbers]
-
-    def _numbers(self) -> Iterator[tuple[str, int]]:
+    def numbers(self) -> Iterator[tuple[str, int]]:
+        """All that a kernel could take as fixed, here and in the structs that this links to."""
         for name, field in self.fields.items():
             value = vars(self)[name]
             if field.target:
-                yield from value._numbers()
+                yield from value.numbers()
             elif field.axes:
                 yield from zip(field.axes, value.shape[len(self._batch) :], strict=True)
             elif self.constant:

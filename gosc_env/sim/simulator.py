@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gosc_env.config import Config
-from gosc_env.jit import Array, Struct, kernel, link, readahead
+from gosc_env.jit import Array, Struct, fixing, kernel, link, readahead
 from gosc_env.radio.rules import array_sizes, from_db, mail_slots, make_rules
 from gosc_env.radio.state import ACTION, Agent, Mailbox, Mission, Traffic
 from gosc_env.sim import memory, rewards
@@ -14,7 +14,7 @@ from gosc_env.sim.rewards import Ledger
 from gosc_env.sim.slot import FETCHES_PER_AGENT, close_slot, launch, open_slot
 from gosc_env.world.draws import Stream, stream_key
 from gosc_env.world.state import Board, Knowledge, Scratch, Tally
-from gosc_env.world.usual import suited
+from gosc_env.world.usual import fixed_for
 
 
 class Bench(Struct):
@@ -73,6 +73,7 @@ class Simulator:
             bench.connect("missions", self.missions)
             bench.connect("ledgers", self.ledgers)
             bench.connect("scratch", scratch)
+        self.fixed = fixed_for(self.benches[0])
         self._read_ahead()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -95,7 +96,7 @@ class Simulator:
 
     def step(self, rows: Array, actions: Array) -> None:
         """Play one slot of the running missions in `rows`. `actions` holds every row's."""
-        suited(_advance_rows, self.agents)(self.benches[0], rows, actions)
+        fixing(_advance_rows, self.fixed)(self.benches[0], rows, actions)
 
     def metrics(self, rows: Array) -> Array:
         out = np.zeros(len(rows), METRICS)
@@ -112,7 +113,6 @@ class Simulator:
 def advance(bench: Bench, row: int, actions: Array) -> None:
     """Take a mission to its next decision: its first if it is launching, else by one slot."""
     mission, ledger = bench.missions[row], bench.ledgers[row]
-    readahead.begin(bench.scratch, row + 1)
     if mission.launching:
         launch(mission, bench.scratch)
         rewards.open_ledger(mission, ledger)
@@ -127,6 +127,7 @@ def advance(bench: Bench, row: int, actions: Array) -> None:
 @kernel
 def _advance_rows(bench: Bench, rows: Array, actions: Array) -> None:
     for row in rows:
+        readahead.begin(bench.scratch, row + 1)
         advance(bench, row, actions[row])
 
 

@@ -12,7 +12,7 @@ from gosc_env.world.draws import Stream, stream_key
 from gosc_env.world.posteriors import POSTERIOR
 from gosc_env.world.state import Scratch
 
-FETCHES_PER_AGENT = 6  # calls of `fetch_some` in a slot, here and in the observation
+FETCHES_PER_AGENT = 10  # calls of `fetch_some` in a slot, here and in the observation
 
 
 @kernel
@@ -56,6 +56,7 @@ def open_slot(mission: Mission, scratch: Scratch) -> None:
             _propose(me, scratch, stream_key(mission.seed, Stream.TIES, me.slot, index))
         else:
             _lie_still(me)
+        fetch_some(scratch)
         channel.measure_link(me)
         me.queue[me.queue_stop] = me.slot
         me.network_price = mission.network_price
@@ -67,6 +68,7 @@ def _look(mission: Mission, me: Agent, scratch: Scratch) -> None:
     """Sense and confirm, and leave the mass that the agent plans on in `scratch`."""
     fetch_some(scratch)
     sensing.sense(mission, me)
+    fetch_some(scratch)
     me.novelty = beliefs.record_shift(me, me.queued)
     fetch_some(scratch)
     highest = beliefs.fill_own_probability(me, POSTERIOR, scratch)
@@ -119,7 +121,7 @@ def close_slot(mission: Mission, actions: Array, scratch: Scratch) -> None:
     rules = mission.rules
     for index in range(rules.n_agents):
         _act(mission, mission.agents[index], actions[index], scratch)
-    _communicate(mission, actions)
+    _communicate(mission, actions, scratch)
     mission.completed = not rules.rescue and mission.n_declared == rules.n_survivors
     if not mission.completed:
         for index in range(rules.n_agents):
@@ -151,12 +153,13 @@ def _act(mission: Mission, me: Agent, action: Any, scratch: Scratch) -> None:
 
 
 @kernel
-def _communicate(mission: Mission, actions: Array) -> None:
+def _communicate(mission: Mission, actions: Array, scratch: Scratch) -> None:
     first_news = mission.n_news
     notes.carry_over(mission)
     if mission.rules.shared:
         shared.allocate(mission, actions)
     for index in range(mission.rules.n_agents):
+        fetch_some(scratch)
         uplink.transmit(mission, mission.agents[index])
     edge.declare_sure_cells(mission, first_news)
     edge.count_ages(mission)

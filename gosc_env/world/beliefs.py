@@ -1,11 +1,11 @@
 """Maps of belief. They come from counts of hits and misses, so own = common + private is exact."""
 
-import numpy as np
+from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
 from gosc_env.jit import Array, inlined, kernel, lanes
 from gosc_env.jit.lanes import LANES, Lanes, load, store
 from gosc_env.world.cells import xy
-from gosc_env.world.posteriors import POSTERIOR, no_look, posteriors
+from gosc_env.world.posteriors import POSTERIOR, inside, no_look, posteriors
 from gosc_env.world.sensing import corner, footprint, looks, record_row, runs_of
 from gosc_env.world.state import Drone, Knowledge, Scratch, Sensor, Tally, WorldRules
 
@@ -17,7 +17,7 @@ def with_extra(
     rules: WorldRules, common: Knowledge, extra: Tally, plane: int, x: int, y: int
 ) -> Lanes:
     """The run at (x, y) of a plane, given the common knowledge and `extra` records."""
-    if not extra.cover[x, y // LANES]:
+    if not extra.cover[y // LANES, x]:
         return load(common.probability, (plane, x, y))
     return posteriors(rules, common, extra, no_look(), plane, x, y)
 
@@ -25,21 +25,21 @@ def with_extra(
 @inlined
 def _touched(extra: Tally, y: int) -> range:
     """From the first to the last x whose run at `y` has records. A flight leaves few gaps."""
-    cover, first, stop = extra.cover[:, y // LANES], 0, len(extra.cover)
-    while first < stop and not cover[np.uint64(first)]:
-        first += 1
-    while first < stop and not cover[np.uint64(stop - 1)]:
-        stop -= 1
+    first, stop = len(extra.counts[0]), 0
+    for x in range(0, extra.cover.shape[1], LANES):
+        touched = lanes.reaching(load(extra.cover, (y // LANES, x)), 1)
+        first = min(first, x + trailing_zeros(touched) if touched else first)
+        stop = x + 64 - leading_zeros(touched) if touched else stop
     return range(first, stop)
 
 
 @kernel
 def refresh_probability(rules: WorldRules, common: Knowledge) -> None:
     """Work out `common.probability` anew, from the counts, wherever records have come in."""
-    for run in range(common.cover.shape[1]):
+    for run in range(len(common.cover)):
         for x in range(rules.grid_size):
-            if common.refreshed_cover[x, run] != common.cover[x, run]:
-                common.refreshed_cover[x, run], y = common.cover[x, run], run * LANES
+            if common.refreshed_cover[run, x] != common.cover[run, x]:
+                common.refreshed_cover[run, x], y = common.cover[run, x], run * LANES
                 for plane in range(len(common.probability)):
                     fresh = posteriors(rules, common, rules.no_records, no_look(), plane, x, y)
                     store(common.probability, (plane, x, y), fresh)
@@ -117,7 +117,7 @@ def _box_filter(rules: WorldRules, radius: int, probability: Array, mass: Array)
             box = here
             for i in range(radius):
                 box += lanes.window(before, here, LANES - 1 - i) + lanes.window(here, after, 1 + i)
-            store(mass, (x, y), box * load(rules.inside, (y,)))
+            store(mass, (x, y), box * inside(rules, y))
             before, here = here, after
 
 

@@ -36,7 +36,7 @@ def fill_score(me: Drone, scratch: Scratch) -> float:
     floor, best = nearly if nearly > _PRECISE_ABOVE else 0.0, lanes.splat(0.0)
     for y in range(0, me.rules.grid_size, LANES):
         for x in range(me.rules.grid_size):
-            if lanes.reaches(load(scratch.score, (x, y)), floor):
+            if lanes.reaching(load(scratch.score, (x, y)), floor):
                 best = lanes.maximum(best, _correct(me, scratch, x, y))
     if me.target != NO_CELL:
         x, y = xy(me.target)

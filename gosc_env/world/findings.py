@@ -22,7 +22,7 @@ def confirm_cells(world: World, me: Drone, scratch: Scratch, highest: float) -> 
         return
     for x in range(rules.grid_size):
         for first in range(0, rules.grid_size, LANES):
-            if lanes.reaches(load(probability, (rules.widest_radius + x, first)), nearly):
+            if lanes.reaching(load(probability, (rules.widest_radius + x, first)), nearly):
                 for y in range(first, first + LANES):
                     if probability[rules.widest_radius + x, y] >= nearly and _is_sure(me, x, y):
                         _confirm(world, me, cell_at(x, y))

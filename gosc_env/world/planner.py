@@ -88,10 +88,11 @@ def discount(rules: WorldRules, values: Array, position: int, out: Array) -> Non
 @kernel
 def fill_score(me: Drone, scratch: Scratch) -> float:
     """S(c), from `scratch.mass` into `scratch.score`, five teammates a pass. Returns the best."""
-    rules, points, highest = me.rules, _five_mates(me, 0), lanes.splat(0.0)
+    rules, position = me.rules, me.position
+    points, highest = _five_mates(me, 0), lanes.splat(0.0)
     for y in range(0, rules.grid_size, LANES):
         for x in range(rules.grid_size):
-            score = load(scratch.mass, (x, y)) * discount_at(rules, me.position, x, y)
+            score = load(scratch.mass, (x, y)) * discount_at(rules, position, x, y)
             for point in points:
                 score = score * repulsion(rules, point, x, y)
             store(scratch.score, (x, y), score)
@@ -128,7 +129,7 @@ def _best_cell(rules: WorldRules, score: Array, best: float, ties: int) -> int:
     n, winner, highest_lot = rules.grid_size, NO_CELL, -1
     for x in range(n):
         for first in range(0, n, LANES):
-            if lanes.reaches(load(score, (x, first)), best):
+            if lanes.reaching(load(score, (x, first)), best):
                 for y in range(first, min(first + LANES, n)):
                     if score[x, y] == best and derive(ties, cell_at(x, y)) > highest_lot:
                         winner, highest_lot = cell_at(x, y), derive(ties, cell_at(x, y))

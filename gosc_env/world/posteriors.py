@@ -19,7 +19,7 @@ import math
 import numpy as np
 
 from gosc_env.jit import Array, inlined, kernel, lanes
-from gosc_env.jit.lanes import LOG2_E, Lanes, load, look_up
+from gosc_env.jit.lanes import LANES, LOG2_E, Lanes, load, look_up
 from gosc_env.world.state import HIT, MISS, Drone, Knowledge, Sensor, Tally, WorldRules
 
 POSTERIOR = 0
@@ -97,13 +97,18 @@ def posteriors(
     rules: WorldRules, common: Knowledge, extra: Tally, look: Look, plane: int, x: int, y: int
 ) -> Lanes:
     """For the run at (x, y), in float32. Declared cells and padding are 0."""
-    open_cells = load(common.undeclared, (x, y)) * look_up(rules.inside, (y,))
     prior = look_up(rules.prior_bits, (x, y))
     odds = _add_evidence(prior, rules.sensors, common, extra, look, x, y)
-    probability = open_cells / (1 + _exp2(0 - odds))  # outside a branch, loops can prepare for it
+    probability = 1 / (1 + _exp2(0 - odds))  # outside a branch, loops can prepare for it
     if rules.n_kinds > 1:
-        probability = open_cells * _with_decoys(rules, common, extra, look, plane, x, y)
-    return probability
+        probability = _with_decoys(rules, common, extra, look, plane, x, y)
+    return lanes.only_where(load(common.undeclared, (x, y)), probability) * inside(rules, y)
+
+
+@inlined
+def inside(rules: WorldRules, y: int) -> Lanes:
+    """1 for a real column of the run at `y`, and 0 for padding."""
+    return look_up(rules.inside, (y,)) if rules.grid_size % LANES else lanes.splat(1.0)
 
 
 @kernel
@@ -132,8 +137,8 @@ def _add_evidence(
     kind, misses, hits = look
     if kind != sensor.kind:
         misses = hits = lanes.splat(_NOTHING)
-    misses += load(common.counts, (sensor.misses, x, y)) + load(extra.counts, (sensor.misses, x, y))
-    hits += load(common.counts, (sensor.hits, x, y)) + load(extra.counts, (sensor.hits, x, y))
+    misses += lanes.load_sum(common.counts, (sensor.misses, x, y), extra.counts)
+    hits += lanes.load_sum(common.counts, (sensor.hits, x, y), extra.counts)
     bits = lanes.multiply_add(misses, sensor.miss_bits, bits)
     return lanes.multiply_add(hits, sensor.hit_bits, bits)
 

@@ -44,6 +44,7 @@ def world_sizes(config: Config) -> dict[str, int]:
         "pieces": MOST_PIECES,
         "crowd": config.n_agents * (config.n_agents >= SMALLEST_CROWD and config.perfect_downlink),
         "corners": n + 1,
+        "x_padded": padded(n),
         "x_framed": n + frame,
         "x_offsets": 2 * n - 1,
         "offsets_and_none": 2 * n - 1 + padded(n),

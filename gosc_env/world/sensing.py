@@ -111,11 +111,18 @@ def add_record(tally: Tally, author: Drone, slot: int, sign: int) -> None:
     """Add (`sign` 1) or take back (-1) the hits and misses of one record."""
     cell, counts, sensor = author.path[slot], tally.counts, author.sensor
     (left, top), (xs, ys) = corner(author.rules, cell), footprint(author, cell)
-    first = min(ys.start, counts.shape[2] - LANES)  # one run from here holds the whole footprint
-    seen = (1 << ys.stop - first) - (1 << ys.start - first)
+    first, seen = _span(ys, counts.shape[2])
     for x in xs:
         hits = record_row(author, slot, x - left) << top + LANES - first >> LANES
         lanes.add_where(counts, (sensor.misses, x, first), seen ^ hits, sign)
         lanes.add_where(counts, (sensor.hits, x, first), hits, sign)
-        for y in runs_of(ys):
-            tally.cover[x, y // LANES] += sign
+    first, seen = _span(xs, tally.cover.shape[1])
+    for y in runs_of(ys):
+        lanes.add_where(tally.cover, (y // LANES, first), seen, sign)
+
+
+@inlined
+def _span(cells: range, length: int) -> tuple[int, int]:
+    """The start of `LANES` places on an axis that hold all those cells, and a bit for each cell."""
+    first = min(cells.start, length - LANES)
+    return first, (1 << cells.stop - first) - (1 << cells.start - first)

@@ -21,7 +21,7 @@ class Tally(Struct):
 
     counts = array(np.int16, "outcomes", "x", "y", initial=0)
     # How many records touch each run of `LANES` cells, so that loops can pass over the others.
-    cover = array(np.int16, "x", "runs", initial=0)
+    cover = array(np.int16, "runs", "x_padded", initial=0)
 
 
 class Sensor(Struct):
@@ -95,11 +95,11 @@ class Knowledge(Tally):
 
     slot = scalar(initial=-1)  # whose outcome it includes
     counts = array(np.int32, "outcomes", "x", "y", initial=0)
-    cover = array(np.int32, "x", "runs", initial=0)
+    cover = array(np.int32, "runs", "x_padded", initial=0)
     undeclared = array(np.int8, "x", "y", initial=1)
     n_declared = scalar()
     probability = array(np.float32, "planes", "x", "y")  # 0 in a declared cell
-    refreshed_cover = array(np.int32, "x", "runs", initial=-1)  # `cover` when that was worked out
+    refreshed_cover = array(np.int32, "runs", "x_padded", initial=-1)  # `cover` as of that
     tasks = array(TASK, "tasks", cold=True)  # declared and still open
     n_tasks = scalar()
     positions = array(np.int64, "agents")

@@ -6,7 +6,7 @@ for each would take longer than it saves.
 
 from gosc_env.config import Config
 from gosc_env.jit import Struct
-from gosc_env.jit.kernels import Function, fixing
+from gosc_env.jit.fixed import NOTHING_FIXED, Fixed
 from gosc_env.world.posteriors import POSTERIOR
 from gosc_env.world.rules import world_sizes
 from gosc_env.world.state import HIT, MISS
@@ -30,6 +30,8 @@ USUAL = frozenset(
 )
 
 
-def suited(compiled: Function, state: Struct) -> Function:
-    """The fastest version of a kernel for `state`, and for other structs of the same sizes."""
-    return fixing(compiled, USUAL) if state.has(USUAL) else compiled
+def fixed_for(state: Struct) -> Fixed:
+    """The numbers to fix in a kernel that is given `state`, and other structs of its sizes."""
+    usual = dict(USUAL)
+    fits = all(usual.get(name, number) == number for name, number in state.numbers())
+    return USUAL if fits else NOTHING_FIXED

@@ -106,6 +106,7 @@ def fill_features(team: Agent, out: Array, scratch: Scratch) -> None:
         fetch_some(scratch)
         _situation(me, features)
         _evidence(me, features)
+        fetch_some(scratch)
         _confirmations(me, features)
         _intention(me, features, scratch)
         _proposal(me, features)

@@ -82,11 +82,11 @@ def _fill_cells(me: Agent, maps: Array) -> None:
     for x in range(rules.grid_size):
         for first in range(0, rules.grid_size, LANES):
             ys = range(first, min(first + LANES, rules.grid_size))
-            if me.queued.cover[x, first // LANES]:
+            if me.queued.cover[first // LANES, x]:
                 for y in ys:
                     looks = queued[sensor.misses, x, y] + queued[sensor.hits, x, y]
                     maps[x, y, _QUEUED] = against(looks, 2)
-            if lanes.reaches(1 - load(me.common.undeclared, (x, first)), 1):
+            if lanes.reaching(1 - load(me.common.undeclared, (x, first)), 1):
                 for y in ys:
                     maps[x, y, _FOUND] = 1 - me.common.undeclared[x, y]
 

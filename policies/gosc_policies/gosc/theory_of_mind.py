@@ -16,6 +16,7 @@ from gosc_env.toolkit.kernels import (
     LANES,
     array,
     clear,
+    fixing,
     kernel,
     lanes,
     link,
@@ -80,7 +81,7 @@ class TheoryOfMind(CompiledValue):
         mind = view.keep(Mind, lambda: Mind.of(view))
         mind.temperature, mind.claim_value = self.temperature, self.claim_value
         mind.joint, mind.privileged = self.joint, self.privileged
-        _assess(view.compiled, candidates, math.prod(view.shape), mind)
+        fixing(_assess, view.fixed)(view.compiled, candidates, math.prod(view.shape), mind)
 
 
 @kernel
