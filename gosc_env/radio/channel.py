@@ -5,10 +5,11 @@ import math
 from gosc_env.jit import kernel
 from gosc_env.radio.blocklength import average_success, error_probability
 from gosc_env.radio.fading import chance_of_gain, column_of
-from gosc_env.radio.state import Agent, Mission, Rules
+from gosc_env.radio.state import Agent, Link, Mission, Rules
 from gosc_env.world.cells import xy
 from gosc_env.world.draws import Stream, stream_key, uniform
 
+KEPT_LINKS = 1024  # by each thread: one for each cell of the paper's grid
 _UNLIMITED = 1 << 40
 _ROUNDING = 1e-7  # keeps a product like 30 × 0.1 from falling on the wrong side of an integer
 
@@ -39,12 +40,23 @@ def success_probability(me: Agent, rate: int, uses: int) -> float:
 
 
 @kernel
-def measure_link(me: Agent) -> None:
+def measure_link(me: Agent, kept: Link) -> None:
     """Update the mean SNR, each rate's chance, and the two rates that the baselines use."""
-    rules = me.rules
-    me.snr = rules.mean_snr[xy(me.position)] * me.snr_gain
-    me.best_rate = me.conventional_rate = 1
-    best_goodput = 0.0
+    rules, (x, y), column = me.rules, xy(me.position), column_of(me.rules, me.index)
+    me.snr = rules.mean_snr[x, y] * me.snr_gain
+    link = kept[(x * rules.grid_size + y) % KEPT_LINKS]
+    if link.snr != me.snr or link.budget != me.budget or link.column != column:
+        link.snr, link.budget, link.column = me.snr, me.budget, column
+        _work_out(me, link)
+    me.best_rate, me.conventional_rate = link.best_rate, link.conventional_rate
+    for rate in range(len(link.success)):
+        me.success[rate] = link.success[rate]
+
+
+@kernel
+def _work_out(me: Agent, link: Link) -> None:
+    rules, best_goodput = me.rules, 0.0
+    link.best_rate = link.conventional_rate = 1
     for rate in range(1, len(rules.rates)):
         if rules.finite_blocklength:
             chance = success_probability(me, rate, me.budget)
@@ -52,13 +64,13 @@ def measure_link(me: Agent) -> None:
             chance = 1.0
         else:
             chance = chance_of_gain(rules, me.index, rules.needed_snr[rate] / me.snr)
-        me.success[rate] = chance
+        link.success[rate] = chance
         goodput = (me.budget * rules.rates[rate] - rules.overhead_bits) * chance
         if goodput > best_goodput:
-            me.best_rate, best_goodput = rate, goodput
-        too_slow = capacity(rules, me.budget, me.conventional_rate) < 1
+            link.best_rate, best_goodput = rate, goodput
+        too_slow = capacity(rules, me.budget, link.conventional_rate) < 1
         if too_slow or 1 - chance <= rules.target_error_rate:
-            me.conventional_rate = rate
+            link.conventional_rate = rate
 
 
 @kernel

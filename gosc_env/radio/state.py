@@ -141,6 +141,17 @@ class Mailbox(Struct):
     first_read = array(np.int64, "senders", initial=-1)  # the slot in which a receiver got them
 
 
+class Link(Struct):
+    """The figures of an `Agent`'s link that a thread has worked out once, and what they are for."""
+
+    snr = scalar(float)
+    budget = scalar()
+    column = scalar()  # of the fading's distribution
+    success = array(float, "rates")
+    best_rate = scalar()
+    conventional_rate = scalar()
+
+
 class Agent(Drone):
     """A drone with its radio."""
 

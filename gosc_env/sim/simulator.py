@@ -6,8 +6,9 @@ import numpy as np
 
 from gosc_env.config import Config
 from gosc_env.jit import Array, Struct, fixing, kernel, link, readahead
+from gosc_env.radio.channel import KEPT_LINKS
 from gosc_env.radio.rules import array_sizes, from_db, mail_slots, make_rules
-from gosc_env.radio.state import ACTION, Agent, Mailbox, Mission, Traffic
+from gosc_env.radio.state import ACTION, Agent, Link, Mailbox, Mission, Traffic
 from gosc_env.sim import memory, rewards
 from gosc_env.sim.metrics import METRICS, measure
 from gosc_env.sim.rewards import Ledger
@@ -23,6 +24,7 @@ class Bench(Struct):
     missions = link(Mission)
     ledgers = link(Ledger)
     scratch = link(Scratch)
+    links = link(Link)
 
 
 class Simulator:
@@ -73,6 +75,7 @@ class Simulator:
             bench.connect("missions", self.missions)
             bench.connect("ledgers", self.ledgers)
             bench.connect("scratch", scratch)
+            bench.connect("links", Link((KEPT_LINKS,), sizes))
         self.fixed = fixed_for(self.benches[0])
         self._read_ahead()
 
@@ -121,7 +124,7 @@ def advance(bench: Bench, row: int, actions: Array) -> None:
         rewards.pay(mission, ledger)
     else:
         return
-    open_slot(mission, bench.scratch)
+    open_slot(mission, bench.scratch, bench.links)
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import Any
 from gosc_env.jit import Array, clear, kernel
 from gosc_env.jit.readahead import fetch_some
 from gosc_env.radio import channel, downlink, edge, notes, shared, stream, uplink
-from gosc_env.radio.state import Agent, Mission
+from gosc_env.radio.state import Agent, Link, Mission
 from gosc_env.world import beliefs, crowd, findings, planner, rescue, scenario, sensing
 from gosc_env.world.cells import NO_CELL, cell_at, step_towards, xy
 from gosc_env.world.draws import Stream, stream_key
@@ -40,7 +40,7 @@ def launch(mission: Mission, scratch: Scratch) -> None:
 
 
 @kernel
-def open_slot(mission: Mission, scratch: Scratch) -> None:
+def open_slot(mission: Mission, scratch: Scratch, links: Link) -> None:
     """Every agent senses, confirms, plans, and looks at its link."""
     for index in range(mission.rules.n_agents):
         me = mission.agents[index]
@@ -57,7 +57,7 @@ def open_slot(mission: Mission, scratch: Scratch) -> None:
         else:
             _lie_still(me)
         fetch_some(scratch)
-        channel.measure_link(me)
+        channel.measure_link(me, links)
         me.queue[me.queue_stop] = me.slot
         me.network_price = mission.network_price
         me.luck = stream_key(mission.seed, Stream.POLICY, me.slot, index)

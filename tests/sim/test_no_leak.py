@@ -59,7 +59,8 @@ def test_maps_and_the_planner_ignore_what_is_hidden():
     twin._simulator.missions.seed = env.mission_seed  # it senses again: same noise, same footprint
     twin._simulator.missions.occupant = env._simulator.missions.occupant
     for each in (env, twin):
-        open_slot(each._simulator.missions, each._simulator.scratch[0])
+        (bench,) = each._simulator.benches
+        open_slot(bench.missions, bench.scratch, bench.links)
     assert agent(twin, 1).proposal == agent(env, 1).proposal
 
 
