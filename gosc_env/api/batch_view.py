@@ -69,7 +69,7 @@ class BatchView:
         self.compiled: Agent = simulator.agents
         self.sizes, self.fixed = simulator.sizes, simulator.fixed
         self.action_layout = ActionLayout(self.config)
-        self.observation_layout = ObservationLayout(self.config)
+        self.observation_layout = ObservationLayout(self.config, self.fixed)
         self._simulator = simulator
         self._members = np.ones(self.config.n_agents, bool)
         self._kept: dict[Hashable, Any] = {}

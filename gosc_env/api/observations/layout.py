@@ -7,7 +7,8 @@ from gymnasium import spaces
 
 from gosc_env.api.observations import extras, features, maps, nearby
 from gosc_env.config import Config
-from gosc_env.jit import Array
+from gosc_env.jit import Array, fixing
+from gosc_env.jit.fixed import NOTHING_FIXED, Fixed
 from gosc_env.radio.state import Agent
 from gosc_env.sim.simulator import Simulator
 from gosc_env.world.state import Scratch
@@ -22,9 +23,9 @@ _FIRST_ROW = np.arange(1)
 class ObservationLayout:
     """`names` labels the last axis of an observation, and `flat_names` the features."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, fixed: Fixed = NOTHING_FIXED) -> None:
         self._config, self._kind, size = config, config.observation, config.grid_size
-        self._groups = extras.groups_of(config)
+        self._groups, self._fixed = extras.groups_of(config), fixed
         more = tuple(name for group in self._groups for name in group.names)
         self.names = self.flat_names = features.NAMES + more
         self._planes = np.zeros(0, np.int64)  # the features that each fill a plane
@@ -80,7 +81,7 @@ class ObservationLayout:
             group.fill(agents, rows, flat, first)
             first += len(group.names)
         if self._kind in GRIDS:
-            maps.fill_maps(agents, rows, flat, self._planes, out, scratch)
+            fixing(maps.fill_maps, self._fixed)(agents, rows, flat, self._planes, out, scratch)
         elif self._kind == "nearby":
             sides = nearby.block_sides(self._config.grid_size)
             nearby.fill_nearby(agents, rows, sides, out, scratch)
