@@ -1,8 +1,8 @@
 """Sixteen float32 numbers as one value, for the loops over maps.
 
 A map's rows are too short for a compiler to vectorise well by itself, so kernels say
-`load(map, (x, y))` for `map[x, y : y + LANES]` and use `+ - * /` on the result. LLVM maps that
-onto whatever vector unit the CPU has. Rows are padded to a multiple of `LANES`.
+`load(map, (x, y))` for `map[x, y : y + LANES]` and use `+ - * /` and `abs` on the result. LLVM maps
+that onto whatever vector unit the CPU has. Rows are padded to a multiple of `LANES`.
 """
 
 import math
@@ -77,6 +77,20 @@ _define_operator(operator.iadd, ir.IRBuilder.fadd)
 _define_operator(operator.sub, ir.IRBuilder.fsub)
 _define_operator(operator.mul, ir.IRBuilder.fmul)
 _define_operator(operator.truediv, ir.IRBuilder.fdiv)
+
+
+def _define_unary(symbol: Any, instructions: Callable[..., Any]) -> None:
+    type_callable(symbol)(lambda _: lambda a: _lanes if a == _lanes else None)
+    lower_builtin(symbol, _LanesType)(_emit(instructions))
+
+
+def _absolute(builder: Any, vector: Any) -> Any:
+    unsigned = builder.and_(builder.bitcast(vector, _INTS), _all(2**31 - 1, _INTS))
+    return builder.bitcast(unsigned, _FLOATS)
+
+
+_define_unary(operator.neg, ir.IRBuilder.fneg)
+_define_unary(abs, _absolute)
 
 
 def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:

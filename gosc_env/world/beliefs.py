@@ -143,8 +143,7 @@ def record_shift(me: Drone, extra: Tally) -> float:
             after = posteriors(
                 rules, common, extra, (me.sensor.kind, misses, hits), POSTERIOR, x, y
             )
-            change = after - with_extra(rules, common, extra, POSTERIOR, x, y)
-            shift += lanes.maximum(change, 0 - change)
+            shift += abs(after - with_extra(rules, common, extra, POSTERIOR, x, y))
     return lanes.total(shift)
 
 
@@ -155,6 +154,5 @@ def belief_shift(rules: WorldRules, common: Knowledge, extra: Tally) -> float:
     for y in range(0, rules.grid_size, LANES):
         for x in _touched(extra, y):
             after = posteriors(rules, common, extra, no_look(), POSTERIOR, x, y)
-            change = after - load(common.probability, (POSTERIOR, x, y))
-            shift += lanes.maximum(change, 0 - change)
+            shift += abs(after - load(common.probability, (POSTERIOR, x, y)))
     return lanes.total(shift)

@@ -50,6 +50,12 @@ def uniform(key: int, index: int) -> float:
 
 
 @kernel
+def cutoff(chance: float) -> int:
+    """`derive` is below this exactly when `uniform` is below the chance, which is less than 1."""
+    return math.ceil(chance * 2.0**52 - 0.5) << 11
+
+
+@kernel
 def below(key: int, index: int, limit: int) -> int:
     """Uniform on 0 .. limit - 1."""
     return derive(key, index) % limit

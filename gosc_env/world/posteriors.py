@@ -99,7 +99,7 @@ def posteriors(
     """For the run at (x, y), in float32. Declared cells and padding are 0."""
     prior = look_up(rules.prior_bits, (x, y))
     odds = _add_evidence(prior, rules.sensors, common, extra, look, x, y)
-    probability = 1 / (1 + _exp2(0 - odds))  # outside a branch, loops can prepare for it
+    probability = 1 / (1 + _exp2(-odds))  # outside a branch, loops can prepare for it
     if rules.n_kinds > 1:
         probability = _with_decoys(rules, common, extra, look, plane, x, y)
     return lanes.only_where(load(common.undeclared, (x, y)), probability) * inside(rules, y)

@@ -5,7 +5,7 @@ import numpy as np
 from gosc_env.jit import inlined, kernel, lanes
 from gosc_env.jit.lanes import LANES, Lanes, load
 from gosc_env.world.cells import xy
-from gosc_env.world.draws import Stream, stream_key, uniform
+from gosc_env.world.draws import Stream, cutoff, derive, stream_key
 from gosc_env.world.state import Drone, Tally, World, WorldRules
 
 ROW_BYTES = 3  # that the widest row of a record can touch
@@ -61,16 +61,16 @@ def sense(world: World, me: Drone) -> None:
     """Take this slot's record and add it to the drone's private evidence."""
     rules, occupant, side = world.rules, world.occupant, 2 * world.rules.widest_radius + 1
     noise = stream_key(world.seed, Stream.SENSOR, me.slot, me.index)
-    detection, false_alarm = me.sensor.detection_probability, me.sensor.false_alarm_probability
+    detection, decoy = cutoff(me.sensor.detection_probability), me.sensor.decoy
+    false_alarm = cutoff(me.sensor.false_alarm_probability)
     left, top = corner(rules, me.position)
     xs, ys = footprint(me, me.position)
     count = 0
     for x in xs:
         row = 0
         for y in ys:
-            shows = occupant[x, y] >= 0 or occupant[x, y] == me.sensor.decoy
-            chance = detection if shows else false_alarm
-            hit = uniform(noise, (x - left) * side + y - top) < chance
+            shows = (occupant[x, y] >= 0) | (occupant[x, y] == decoy)
+            hit = derive(noise, (x - left) * side + y - top) < (detection if shows else false_alarm)
             row, count = row | hit << (y - top), count + hit
         _write_row(me, x - left, row)
     me.path[me.slot], me.n_detections[me.slot] = me.position, count
