@@ -64,6 +64,20 @@ def test_a_reset_is_sound_after_ctrl_c_at_any_moment_of_a_step():
     assert moment > 20
 
 
+def test_a_reset_forgets_the_endings_of_an_interrupted_step():
+    env = gosc_env.vector_env(2, grid_size=12, max_cycles=2)
+    actions = np.zeros(env.action_space.shape, int)
+    env.reset(seed=0), env.step(actions), env.step(actions), env.step(actions)
+    gc.collect()
+    for moment in itertools.count():
+        if not interrupted(lambda: env.step(actions), moment):
+            break
+        env.reset(seed=0)
+        *_, truncated, infos = env.step(actions)
+        assert not truncated.any() and not infos
+    assert moment > 20
+
+
 def test_an_error_on_another_thread_reaches_the_caller():
     def work(worker):
         assert threading.current_thread() is threading.main_thread(), "elsewhere"

@@ -19,7 +19,7 @@ from numba.extending import is_jitted, register_jitable
 import gosc_env
 import gosc_policies
 from gosc_env import GoscError
-from gosc_env.jit import Struct, cache, kernel, link, progress, scalar
+from gosc_env.jit import Struct, array, cache, fixing, kernel, link, progress, scalar
 
 DAY = 24 * 3600
 
@@ -86,15 +86,33 @@ def test_what_a_kernel_does_not_use_may_change():
     assert [call(first), call(second)] == [(2, False), (2, True)]
 
 
-def test_a_changed_layout_of_a_linked_struct_compiles_again():
+def test_a_changed_layout_of_a_linked_struct_compiles_again(monkeypatch):
+    def struct(name, fields):
+        """Only a class that can be imported by its name is read back from the disk."""
+        made = type(name, (Struct,), fields)
+        monkeypatch.setitem(globals(), name, made)
+        return made
+
     def drone(*names):
-        Fuel = type("Fuel", (Struct,), {name: scalar(initial=len(name)) for name in names})
-        made = type("Drone", (Struct,), {"fuel": link(Fuel)})((1,), {})
+        Fuel = struct("Fuel", {name: scalar(initial=len(name)) for name in names})
+        made = struct("Drone", {"fuel": link(Fuel)})((1,), {})
         made.connect("fuel", Fuel((1,), {}))
         return made
 
-    layouts = [("left", "burned"), ("burned", "left")]
-    assert [call(define("x.fuel.left"), drone(*names)) for names in layouts] == [(4, False)] * 2
+    layouts = [("left", "burned"), ("left", "burned"), ("burned", "left")]
+    results = [call(define("x.fuel.left"), drone(*names)) for names in layouts]
+    assert results == [(4, False), (4, True), (4, False)]
+
+
+class Tank(Struct):
+    fuel = array(float, "cells")
+
+
+def test_versions_that_fix_other_numbers_are_kept_apart():
+    tank = Tank((), {"cells": 9})
+    choices = [{}, {"cells": 4}, {"cells": 5}, {"cells": 4}, {}]
+    results = [call(fixing(define("len(x.fuel)"), frozenset(c.items())), tank) for c in choices]
+    assert results == [(9, False), (4, False), (5, False), (4, True), (9, True)]
 
 
 def test_a_kernel_that_uses_something_unknowable_is_not_kept(kernels):

@@ -35,6 +35,26 @@ def test_path_loss_outage_and_rate_rules(cell):
         assert view.conventional_rate == max([0.5, *rates[success >= 0.9]])  # 0.25 carries no bit
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"budget": [40, 400], "overhead_bits": 30},
+        {"snr_offset_db": [0, -9]},
+        {"fading_trace": np.linspace(0.01, 2, 50)[:, None] * [1, 0.2]},
+        {"grid_size": 64},  # where the two cells share a place among the kept links
+    ],
+)
+def test_a_kept_link_serves_only_agents_whose_link_it_is(options):
+    def links(*launch):
+        env = started(n_agents=2, launch=launch, **options)
+        views = agent(env, 0), agent(env, 1)
+        return [(v.best_rate, v.conventional_rate, [*map(v.success, (1, 2, 3))]) for v in views]
+
+    first, second, elsewhere = (20, 25), (36 if "grid_size" in options else 20, 25), (9, 9)
+    together = links(first, second)
+    assert together[0] != together[1] and together[1] == links(elsewhere, second)[1]
+
+
 @pytest.mark.parametrize("snr_db", [-8.1, 0, 13.3])
 def test_the_tabulated_success_is_the_fading_average(snr_db):
     view = agent(

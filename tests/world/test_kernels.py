@@ -37,6 +37,13 @@ def test_draws_have_their_distributions():
     assert stats.kstest([draws.normal(key) for key in keys], "norm").pvalue > 1e-3
 
 
+@pytest.mark.parametrize("index", range(20))
+def test_a_cutoff_decides_as_the_uniform_draw_does_even_at_the_edge(index):
+    drawn = draws.uniform(7, index)
+    for chance in (0.0, np.nextafter(drawn, 0), drawn, np.nextafter(drawn, 1), np.nextafter(1, 0)):
+        assert (draws.derive(7, index) < draws.cutoff(chance)) == (drawn < chance)
+
+
 @given(options(), seeds)
 def test_beliefs_mass_score_and_shifts(options, seed):
     env = started(seed, **options)
