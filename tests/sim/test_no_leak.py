@@ -27,7 +27,7 @@ def scramble(env, rng):
     mates = np.arange(env.config.n_agents) != 1
     shape = agents.private.counts[0, mates].shape
     agents.private.counts[0, mates] = rng.integers(3, size=shape)
-    agents.private.cover[0, mates] = 1
+    agents.private.cover[0, mates, :, : env.config.grid_size] = 1
     for field in ("position", "target", "proposal", "detections", "n_findings"):
         getattr(agents, field)[0, mates] = 0
     if not env.config.perfect_downlink:
