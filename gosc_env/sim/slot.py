@@ -99,10 +99,11 @@ def _propose(me: Agent, scratch: Scratch, ties: int) -> None:
             me.proposal = tasks[duty].cell
             me.proposal_slack = rescue.slack(me, tasks[duty], me.position)
     if me.proposal_slack < 0:
-        best = (
-            crowd.fill_score(me, scratch) if len(scratch.crowd) else planner.fill_score(me, scratch)
-        )
-        me.proposal = planner.search_target(me, scratch, best, ties)
+        ceiling, reached = scratch.mass, 0.0
+        if len(scratch.crowd):
+            ceiling = scratch.crowd[me.index]
+            reached = crowd.fill_ceiling(me, scratch, ceiling)
+        me.proposal = planner.search_target(me, scratch, ceiling, reached, ties)
     me.proposal_mass = scratch.mass[xy(me.proposal)]
 
 

@@ -1,12 +1,19 @@
 """The search planner:  S(c) = M(c) / (1 + β·|c - p|₁) · Π ρ(c, q)  over teammates' points q."""
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from gosc_env.jit import Array, inlined, kernel, lanes
 from gosc_env.jit.lanes import LANES, Lanes, load, look_up, store
 from gosc_env.world.cells import NO_CELL, cell_at, xy
 from gosc_env.world.draws import derive
 from gosc_env.world.state import Drone, Scratch, WorldRules
+
+Choice = tuple[float, int, int]  # a score, a lot that breaks ties, and the cell
+_ROWS = 32  # that are sifted at a time
+_NEARLY = 0.999  # allows for a `ceiling` and a `reached` that were rounded differently
+_PRECISE_ABOVE = 1e-25  # a score that is clear of float32's underflow
+_HIGHEST_LOT = 2**63 - 1
 
 
 @kernel
@@ -46,29 +53,19 @@ def repulsion(rules: WorldRules, point: int, x: int, y: int) -> Lanes:
 
 
 @kernel
-def repel(rules: WorldRules, values: Array, points: tuple[int, ...], out: Array) -> float:
-    """`out` = `values` × the repulsion from each of the `points`. Returns the largest result."""
-    n, best = rules.grid_size, lanes.splat(0.0)
-    for y in range(0, n, LANES):
-        for x in range(n):
-            product = load(values, (x, y))
-            for point in points:
-                product = product * repulsion(rules, point, x, y)
-            store(out, (x, y), product)
-            best = lanes.maximum(best, product)
-    return lanes.largest(best)
+def repel(rules: WorldRules, values: Array, point: int, out: Array) -> None:
+    """`out` = `values` × the repulsion from `point`."""
+    for y in range(0, rules.grid_size, LANES):
+        for x in range(rules.grid_size):
+            store(out, (x, y), load(values, (x, y)) * repulsion(rules, point, x, y))
 
 
 @kernel
-def multiply(rules: WorldRules, values: Array, factors: Array) -> float:
-    """In place. Returns the largest result."""
-    best = lanes.splat(0.0)
+def multiply(rules: WorldRules, values: Array, factors: Array) -> None:
+    """In place."""
     for y in range(0, rules.grid_size, LANES):
         for x in range(rules.grid_size):
-            product = load(values, (x, y)) * load(factors, (x, y))
-            store(values, (x, y), product)
-            best = lanes.maximum(best, product)
-    return lanes.largest(best)
+            store(values, (x, y), load(values, (x, y)) * load(factors, (x, y)))
 
 
 @inlined
@@ -86,51 +83,62 @@ def discount(rules: WorldRules, values: Array, position: int, out: Array) -> Non
 
 
 @kernel
-def fill_score(me: Drone, scratch: Scratch) -> float:
-    """S(c), from `scratch.mass` into `scratch.score`, five teammates a pass. Returns the best."""
-    rules, position = me.rules, me.position
-    points, highest = _five_mates(me, 0), lanes.splat(0.0)
-    for y in range(0, rules.grid_size, LANES):
-        for x in range(rules.grid_size):
-            score = load(scratch.mass, (x, y)) * discount_at(rules, position, x, y)
-            for point in points:
-                score = score * repulsion(rules, point, x, y)
-            store(scratch.score, (x, y), score)
-            highest = lanes.maximum(highest, score)
-    best = lanes.largest(highest)
-    for first in range(5, rules.n_agents - 1, 5):
-        best = repel(rules, scratch.score, _five_mates(me, first), scratch.score)
+def list_points(me: Drone, scratch: Scratch) -> None:
+    """`scratch.points` becomes what the drone keeps away from, a point for each teammate."""
+    for rank in range(len(scratch.points)):
+        scratch.points[rank] = known_point(me, rank + (rank >= me.index), me.index)
+
+
+@inlined
+def scores(me: Drone, scratch: Scratch, x: int, y: int) -> Lanes:
+    """S(c) for the run at (x, y), from `scratch.mass` and `scratch.points`."""
+    product = load(scratch.mass, (x, y)) * discount_at(me.rules, me.position, x, y)
+    for point in scratch.points:
+        product = product * repulsion(me.rules, point, x, y)
+    return product
+
+
+@kernel
+def search_target(me: Drone, scratch: Scratch, ceiling: Array, reached: float, ties: int) -> int:
+    """A cell with the best score, unless the current target is nearly as good and not reached.
+
+    No cell scores more than its discounted `ceiling`, and some cell has `reached` that score.
+    This spares most cells their repulsion.
+    """
+    list_points(me, scratch)
+    (x, y), n = xy(me.position if me.target == NO_CELL else me.target), me.rules.grid_size
+    near = scores(me, scratch, x, y & -LANES)
+    best, reached = (0.0, -1, NO_CELL), max(reached, lanes.largest(near))
+    if me.target != NO_CELL and me.target != me.position and not me.rescuing:
+        held = lanes.total(near * lanes.from_bits(1 << y % LANES))
+        best = me.rules.hysteresis * held, _HIGHEST_LOT, me.target
+    for y in range(0, n, LANES):
+        for first in range(0, n, _ROWS):
+            rows = _contenders(me, ceiling, max(best[0], reached), first, y)
+            while rows:
+                x, rows = first + trailing_zeros(rows), rows & rows - 1
+                best = _challenge(best, scores(me, scratch, x, y), x, y, n, ties)
+    return best[2]
+
+
+@inlined
+def _contenders(me: Drone, ceiling: Array, score: float, first: int, y: int) -> int:
+    """Bit i is set if the run at (`first` + i, y) might reach that score."""
+    floor, rows = _NEARLY * score if score > _PRECISE_ABOVE else 0.0, 0
+    for x in range(first, min(first + _ROWS, me.rules.grid_size)):
+        most = load(ceiling, (x, y)) * discount_at(me.rules, me.position, x, y)
+        rows |= (lanes.reaching(most, floor) > 0) << x - first
+    return rows
+
+
+@inlined
+def _challenge(best: Choice, found: Lanes, x: int, first: int, n: int, ties: int) -> Choice:
+    """The better of `best` and the best cell of the run at (x, `first`), which scores `found`."""
+    if lanes.reaching(found, best[0]):
+        top = lanes.largest(found)
+        tops = lanes.reaching(found, top)
+        while tops:
+            y, tops = first + trailing_zeros(tops), tops & tops - 1
+            rival = top, derive(ties, cell_at(x, y)), cell_at(x, y)
+            best = rival if y < n and rival > best else best
     return best
-
-
-@kernel
-def _five_mates(me: Drone, i: int) -> tuple[int, ...]:
-    return _mate(me, i), _mate(me, i + 1), _mate(me, i + 2), _mate(me, i + 3), _mate(me, i + 4)
-
-
-@kernel
-def _mate(me: Drone, rank: int) -> int:
-    """The point of my teammate number `rank`, if I have that many."""
-    agent = rank + (rank >= me.index)
-    return known_point(me, agent, me.index) if agent < me.rules.n_agents else NO_CELL
-
-
-@kernel
-def search_target(me: Drone, scratch: Scratch, best: float, ties: int) -> int:
-    """A cell with the `best` score, unless the current target is nearly as good and not reached."""
-    underway = me.target != NO_CELL and me.target != me.position and not me.rescuing
-    if underway and best <= me.rules.hysteresis * scratch.score[xy(me.target)]:
-        return int(me.target)
-    return _best_cell(me.rules, scratch.score, best, ties)
-
-
-@kernel
-def _best_cell(rules: WorldRules, score: Array, best: float, ties: int) -> int:
-    n, winner, highest_lot = rules.grid_size, NO_CELL, -1
-    for x in range(n):
-        for first in range(0, n, LANES):
-            if lanes.reaching(load(score, (x, first)), best):
-                for y in range(first, min(first + LANES, n)):
-                    if score[x, y] == best and derive(ties, cell_at(x, y)) > highest_lot:
-                        winner, highest_lot = cell_at(x, y), derive(ties, cell_at(x, y))
-    return winner

@@ -28,6 +28,7 @@ def world_sizes(config: Config) -> dict[str, int]:
     kinds, decoys = len(config.sensor_kinds), sum(config.decoys_by_kind)
     return {
         "agents": config.n_agents,
+        "teammates": config.n_agents - 1,
         "survivors": config.n_survivors,
         "cells": n * n,
         "slots": config.max_cycles + 1,  # the final observation is sensed too

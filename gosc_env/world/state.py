@@ -171,6 +171,7 @@ class Scratch(ReadAhead):
     score = array(np.float32, "x", "y")
     order = array(np.int32, "cells")
     crowd = array(np.float32, "crowd", "x", "y")  # each drone's repulsion, in a large team
+    points = array(np.int64, "teammates")
     ranks = array(np.int64, "agents")
     sums = array(float, "corners", "corners")  # of a map over [:x, :y]
     tasks = array(TASK, "tasks")

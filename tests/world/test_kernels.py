@@ -7,7 +7,7 @@ from hypothesis import given
 from scipy import stats
 
 import formulas
-from gosc_env.jit import lanes
+from gosc_env.jit import kernel, lanes
 from gosc_env.world import beliefs, draws, planner
 from missions import agent, options, random_steps, seeds, started
 
@@ -44,6 +44,14 @@ def test_a_cutoff_decides_as_the_uniform_draw_does_even_at_the_edge(index):
         assert (draws.derive(7, index) < draws.cutoff(chance)) == (drawn < chance)
 
 
+@kernel
+def fill_score(me, scratch):
+    planner.list_points(me, scratch)
+    for x in range(me.rules.grid_size):
+        for y in range(0, me.rules.grid_size, lanes.LANES):
+            lanes.store(scratch.score, (x, y), planner.scores(me, scratch, x, y))
+
+
 @given(options(), seeds)
 def test_beliefs_mass_score_and_shifts(options, seed):
     env = started(seed, **options)
@@ -65,12 +73,11 @@ def test_beliefs_mass_score_and_shifts(options, seed):
         mass = formulas.mass(config, searchable)
         np.testing.assert_allclose(view.mass, mass, **CLOSE)
 
-        best = planner.fill_score(me, scratch)
         score = formulas.score(
             config, mass, view.position, formulas.points(index, *formulas.known(env, index))
         )
+        fill_score(me, scratch)
         np.testing.assert_allclose(scratch.score[:, : config.grid_size], score, **CLOSE)
-        assert best == scratch.score.max()
         if not view.on_rescue:
             kept = view.proposal == view.previous_target != view.position
             assert (
@@ -103,6 +110,25 @@ def test_the_planner_keeps_a_target_until_another_is_clearly_better():
             kept, left = kept + (not better), left + better
         env.step(dict.fromkeys(env.agents, np.zeros(12, int)))
     assert kept and left
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"grid_size": 70}, {"n_agents": 12}, {"n_agents": 20}, {"travel_discount": 0}],
+)
+def test_the_planner_chooses_as_if_it_had_scored_every_cell(options):
+    env = started(control="comm", max_cycles=60, **options)
+    simulator, size = env._simulator, env.config.grid_size
+    for slot, _ in enumerate(random_steps(env, 0)):
+        index = slot % env.config.n_agents
+        view, scratch = agent(env, index), simulator.scratch[0]
+        scratch.mass[:, :size] = view.mass
+        fill_score(simulator.agents[index], scratch)
+        score, target = scratch.score.astype(float), view.previous_target
+        if target != view.position and score.max() <= 1.2 * score[target]:
+            assert view.proposal == target
+        else:
+            assert score[view.proposal] == score.max()
 
 
 def test_ties_are_broken_at_random():

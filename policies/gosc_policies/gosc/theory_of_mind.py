@@ -109,7 +109,7 @@ def _imagine_team(me: Agent, found: Candidates, mind: Mind) -> None:
     rules = me.rules
     for kind in range(rules.n_kinds):
         knowledge.fill_own_mass(me, rules.sensors[kind], mind, mind.worth[kind])
-        repel(rules, mind.worth[kind], (found.target,), mind.worth[kind])
+        repel(rules, mind.worth[kind], found.target, mind.worth[kind])
     _fill_reach(me, mind)
     clear(mind.prefix)
     _fill_shared_mass(me, mind)
@@ -159,12 +159,12 @@ def _fill_reach(me: Agent, mind: Mind) -> None:
     for mate in range(team):
         if mate != me.index:
             knowledge.discount(rules, running, common.positions[mate], mind.reach[mate])
-            repel(rules, running, (knowledge.known_point(me, mate, team),), running)
+            repel(rules, running, knowledge.known_point(me, mate, team), running)
     running[:] = 1
     for mate in range(team - 1, -1, -1):
         if mate != me.index:
             knowledge.multiply(rules, mind.reach[mate], running)
-            repel(rules, running, (knowledge.known_point(me, mate, 0),), running)
+            repel(rules, running, knowledge.known_point(me, mate, 0), running)
 
 
 @kernel
