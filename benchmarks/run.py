@@ -55,6 +55,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
         ("note_bits", 16),
         ("rician_k", 4),
         ("fading_correlation", 0.9),
+        ("grid_size", 31),  # as much work, but not one of the sizes that have their own kernels
     ]},
 }  # fmt: skip
 BLIND: dict[str, Any] = {"detection_probability": 0.051}
