@@ -6,7 +6,7 @@ from gosc_env.jit import Array, inlined, kernel, lanes
 from gosc_env.jit.lanes import LANES, Lanes, load, store
 from gosc_env.world.cells import xy
 from gosc_env.world.posteriors import POSTERIOR, inside, no_look, posteriors
-from gosc_env.world.sensing import corner, footprint, looks, record_row, runs_of
+from gosc_env.world.sensing import corner, footprint, looks, record_row, run_around
 from gosc_env.world.state import Drone, Knowledge, Scratch, Sensor, Tally, WorldRules
 
 _USUAL_RADIUS = 2
@@ -136,15 +136,12 @@ def record_shift(me: Drone, extra: Tally) -> float:
     rules, common = me.rules, me.common
     left, top = corner(rules, me.position)
     xs, ys = footprint(me, me.position)
-    shift = lanes.splat(0.0)
-    for y in runs_of(ys):
-        for x in xs:
-            misses, hits = looks(record_row(me, me.slot, x - left), top, ys, y)
-            after = posteriors(
-                rules, common, extra, (me.sensor.kind, misses, hits), POSTERIOR, x, y
-            )
-            shift += abs(after - with_extra(rules, common, extra, POSTERIOR, x, y))
-    return lanes.total(shift)
+    y, shift = run_around(me, ys), lanes.splat(0.0)
+    for x in xs:
+        misses, hits = looks(record_row(me, me.slot, x - left), top, ys, y)
+        after = posteriors(rules, common, extra, (me.sensor.kind, misses, hits), POSTERIOR, x, y)
+        shift += abs(after - posteriors(rules, common, extra, no_look(), POSTERIOR, x, y))
+    return lanes.total(lanes.window(shift, shift, -y % LANES))  # rounded as whole runs would be
 
 
 @kernel

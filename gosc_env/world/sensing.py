@@ -99,6 +99,12 @@ def runs_of(ys: range) -> range:
 
 
 @inlined
+def run_around(me: Drone, ys: range) -> int:
+    """The first y of a single run that holds all `ys`. It need not be a multiple of `LANES`."""
+    return _span(ys, me.private.counts.shape[2])[0]
+
+
+@inlined
 def looks(row: int, top: int, ys: range, first: int) -> tuple[Lanes, Lanes]:
     """The misses and hits, in the run at `first`, of a record's row whose bit 0 is y = `top`."""
     hits = (row << (top + LANES - first)) >> LANES

@@ -14,7 +14,7 @@ from gosc_env.world import rescue
 from gosc_env.world.beliefs import belief_shift
 from gosc_env.world.cells import NO_CELL, distance, xy
 from gosc_env.world.findings import known_deadline
-from gosc_env.world.sensing import footprint, looks, looks_at, runs_of
+from gosc_env.world.sensing import footprint, looks, looks_at, run_around
 from gosc_env.world.state import NEVER, Scratch
 
 NEAREST = 5
@@ -153,12 +153,11 @@ def _evidence(me: Agent, out: Any) -> None:
 @kernel
 def _unseen(me: Agent) -> float:
     xs, ys = footprint(me, me.position)
-    unseen = lanes.splat(0.0)
-    for y in runs_of(ys):
-        inside, _ = looks(0, ys.start, ys, y)
-        for x in xs:
-            seen = looks_at(me.common, x, y) + looks_at(me.queued, x, y)
-            unseen += lanes.maximum(inside - seen, 0.0)
+    y, unseen = run_around(me, ys), lanes.splat(0.0)
+    inside, _ = looks(0, ys.start, ys, y)
+    for x in xs:
+        seen = looks_at(me.common, x, y) + looks_at(me.queued, x, y)
+        unseen += lanes.maximum(inside - seen, 0.0)
     return lanes.total(unseen) / (2 * me.sensor.radius + 1) ** 2
 
 
