@@ -102,8 +102,8 @@ def scores(me: Drone, scratch: Scratch, x: int, y: int) -> Lanes:
 def search_target(me: Drone, scratch: Scratch, ceiling: Array, reached: float, ties: int) -> int:
     """A cell with the best score, unless the current target is nearly as good and not reached.
 
-    No cell scores more than its discounted `ceiling`, and some cell has `reached` that score.
-    This spares most cells their repulsion.
+    Most runs need no scoring: no cell scores above its discounted `ceiling`, and the best score
+    is at least `reached`.
     """
     list_points(me, scratch)
     (x, y), n = xy(me.position if me.target == NO_CELL else me.target), me.rules.grid_size
