@@ -27,6 +27,7 @@ MODULES = [
     "gosc_env.studies",
     "gosc_env.viz",
     "gosc_env.adapters.sb3",
+    "gosc_env.adapters.gymnasium",
     "gosc_policies",
     "gosc_policies.analysis",
     "gosc_policies.learned",
@@ -37,13 +38,14 @@ HANDED_OUT = {"AgentView", "BatchView", "Candidates", "Replay"}  # users never c
 # Internal members whose names the manual uses for something else.
 NAMESAKES = re.compile(
     r".*\.fingerprint|(NaturalLanguage|Raw|ReportOnly|Semantic)\.report|(Actions|actions)\.records"
-    r"|(BatchView|a batch view)\.(keep|only)|Candidates\..*"
+    r"|(BatchView|a batch view)\.(keep|only|compiled|fixed)|Candidates\..*"
+    r"|(Actions|actions)\.heads|Study\.(notes|shipped)|GridCNN\..*"
 )
 ANY = "..."  # for a default that is not pinned
 
 
 def started(make, *arguments):
-    env = make(*arguments, grid_size=8)
+    env = make(*arguments, grid_size=8, note_bits=1)
     env.reset(seed=0)
     return env
 

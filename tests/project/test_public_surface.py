@@ -55,6 +55,8 @@ def current(section, names):
 
 @pytest.mark.parametrize(("section", "recorded"), RECORDED.values(), ids=RECORDED)
 def test_what_a_release_offered_is_still_there(section, recorded):
+    if section == "gosc_env.adapters.sb3":
+        pytest.importorskip("stable_baselines3")
     now = current(section, recorded)
     assert [name for name in recorded if name not in now] == []
     assert [f"{n}: {how}" for n, old in recorded.items() for how in breaks(old, now[n])] == []
