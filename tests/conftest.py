@@ -4,7 +4,7 @@ import signal
 import pytest
 from hypothesis import HealthCheck, settings
 
-from skipping import Skipping
+import skipping
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 # A background job ignores Ctrl-C, and so would the processes that some tests interrupt.
@@ -21,11 +21,11 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--no-skips", action="store_true", help="Fail each test that would skip.")
+    skipping.add_options(parser)
 
 
 def pytest_configure(config):
-    config.pluginmanager.register(Skipping(allowed=not config.getoption("--no-skips")))
+    skipping.register(config)
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -21,6 +21,8 @@ WORKLOADS = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/workloads
     ],
 )
 def test_a_workload_counts_its_steps(name, arguments, steps):
+    if name in ("mpe2", "vmas"):
+        pytest.importorskip(name)
     assert WORKLOADS[name](*arguments)() == steps
 
 

@@ -1,9 +1,12 @@
 """The examples and the manual's snippets run, its tables are current, and its links hold."""
 
+import ast
 import re
 import runpy
 import subprocess
 import sys
+import tomllib
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -11,6 +14,29 @@ import pytest
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+OPTIONAL = {
+    re.match(r"[\w-]+", requirement)[0].replace("-", "_")
+    for extra in PROJECT["optional-dependencies"].values()
+    for requirement in extra
+}
+# The optional packages that a page or an example needs without importing them itself.
+ALSO_NEEDS = {"training.md": {"torch"}}
+
+
+def imported(code):
+    """The packages that a program's import statements name."""
+    for node in ast.walk(ast.parse(code)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.partition(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield node.module.partition(".")[0]
+
+
+def skip_without_its_packages(path, code):
+    needed = OPTIONAL.intersection(imported(code)) | ALSO_NEEDS.get(path.name, set())
+    if missing := sorted(name for name in needed if not find_spec(name)):
+        pytest.skip(f"{path.name} needs {', '.join(missing)}")
 
 
 def snippets(page):
@@ -27,13 +53,17 @@ def run(script, folder, *arguments):
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
 def test_example(example, tmp_path):
-    short = ["500"] if "[SLOTS]" in example.read_text(encoding="utf-8") else []
+    code = example.read_text(encoding="utf-8")
+    skip_without_its_packages(example, code)
+    short = ["500"] if "[SLOTS]" in code else []
     assert run(example, tmp_path, *short) or any(tmp_path.iterdir()), "it showed nothing"
 
 
 @pytest.mark.parametrize("page", list(filter(snippets, PAGES)), ids=lambda page: page.name)
 def test_snippets(page, tmp_path):
-    (tmp_path / "page.py").write_text("\n".join(snippets(page)), encoding="utf-8")
+    code = "\n".join(snippets(page))
+    skip_without_its_packages(page, code)
+    (tmp_path / "page.py").write_text(code, encoding="utf-8")
     run("page.py", tmp_path)
 
 

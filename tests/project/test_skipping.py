@@ -1,5 +1,6 @@
-"""A missing optional package is a named skip, but never in CI, and hides no other failure."""
+"""CI runs the README's test command, and then every test that skipped there."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -7,47 +8,83 @@ from pathlib import Path
 
 import pytest
 
+ROOT = Path(__file__).parents[2]
 FILES = {
-    "pyproject.toml": """
-[project.optional-dependencies]
-big = ["absent-package>=1"]
-here = ["pytest>=8"]
-test-all = ["gosc-env[big,here]"]
+    "pytest.ini": "[pytest]\ntestpaths = tests\npythonpath = tests/support extras",
+    "tests/test_module.py": """
+import pytest
+pytest.importorskip("an_extra")
+
+def test_one(): pass
+def test_two(): pass
 """,
-    "tests/test_module.py": "import absent_package.part",
     "tests/test_single.py": """
-import subprocess, sys, pytest
+import importlib.util, pytest
 
-def test_child():
-    subprocess.run([sys.executable, "-c", "import absent_package"], check=True)
+@pytest.fixture
+def extra(): pytest.importorskip("an_extra")
 
-def test_extra():
-    sys.exit('it needs the "big" extra')
+def test_light(): pass
+def test_fixture(extra): pass
 
-def test_program():
-    pytest.skip("needs a program")
+@pytest.mark.parametrize("text", ["a b::c"])
+def test_body(text): pytest.importorskip("an_extra")
 
-def test_misspelt():
-    import absnet_package
-
-def test_installed_extra():
-    raise ImportError('it needs the "here" extra')
+if importlib.util.find_spec("an_extra"):
+    def test_unseen(): pass
 """,
 }
 
 
-@pytest.mark.parametrize(
-    ("flags", "summary", "named"),
-    [([], "2 failed, 4 skipped", True), (["--no-skips"], "5 failed, 1 error", False)],
-)
-def test_skips(tmp_path, flags, summary, named):
+@pytest.fixture
+def project(tmp_path):
     (tmp_path / "tests/support").mkdir(parents=True)
-    for name in ("conftest.py", "support/skipping.py"):
-        shutil.copy(Path(__file__).parents[1] / name, tmp_path / "tests" / name)
+    (tmp_path / "extras").mkdir()
+    for name in ("tests/conftest.py", "tests/support/skipping.py"):
+        shutil.copy(ROOT / name, tmp_path / name)
     for name, text in FILES.items():
         (tmp_path / name).write_text(text)
-    command = [sys.executable, "-m", "pytest", "-rs", "-o", "pythonpath=tests/support"]
-    command += ["--continue-on-collection-errors", *flags]
-    said = subprocess.run([*command, "tests"], cwd=tmp_path, capture_output=True, text=True).stdout
-    assert summary in said
-    assert ('needs absent_package: pip install ".[test-all]"' in said) == named
+    return tmp_path
+
+
+def python(project, words):
+    alone = os.environ | {"PYTEST_ADDOPTS": "", "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    command = [sys.executable, *words.split()]
+    done = subprocess.run(command, cwd=project, env=alone, capture_output=True, text=True)
+    return done.returncode, done.stdout + done.stderr
+
+
+def expect(project, flags, status, summary):
+    code, said = python(project, f"-m pytest --outcomes=outcomes {flags}")
+    assert code == status and f"= {summary} in " in said, said
+
+
+def check(project):
+    return python(project, "tests/support/skipping.py outcomes")
+
+
+def test_later_runs_take_up_what_skipped_and_nothing_runs_twice(project):
+    expect(project, "", 0, "1 passed, 3 skipped")
+    code, said = check(project)
+    assert code == 1 and "tests/test_module.py\n" in said and "test_fixture" in said
+    (project / "extras/an_extra.py").touch()
+    expect(project, "--no-skips --only=skipped", 0, "4 passed, 2 deselected")
+    expect(project, "--no-skips --only=remaining", 0, "1 passed, 5 deselected")
+    expect(project, "--no-skips --only=remaining", 0, "6 deselected")
+    assert check(project)[0] == 0
+
+
+def test_a_skip_fails_under_no_skips(project):
+    flags = "--no-skips --continue-on-collection-errors"
+    expect(project, flags, 1, "1 failed, 1 passed, 2 errors")
+
+
+def test_a_need_that_is_not_declared_is_a_failure(project):
+    (project / "tests/test_single.py").write_text("def test_it(): import an_extra")
+    expect(project, "", 1, "1 failed, 1 skipped")
+
+
+def test_ci_has_the_readmes_command_word_for_word():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8").splitlines()
+    (command,) = (line.partition("#")[0].strip() for line in readme if "&& pytest" in line)
+    assert command in map(str.strip, (ROOT / ".ci/run").read_text(encoding="utf-8").splitlines())

@@ -6,6 +6,8 @@ import re
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import pytest
+
 from gosc_env import Steered, evaluate, make_core
 
 CANDIDATE = re.compile(r"^([A-E]): cell (\d+),(\d+) mass ([\d.]+) distance (\d+)", re.MULTILINE)
@@ -89,6 +91,8 @@ class Server(ThreadingHTTPServer):
 
 @contextlib.contextmanager
 def serving(cache_dir, respond=greedy, tls=None):
+    """A running server. The test is skipped if the client to ask it with is not installed."""
+    pytest.importorskip("openai")
     with Server(respond, cache_dir) as server:
         if tls:
             server.socket = tls.wrap_socket(server.socket, server_side=True)

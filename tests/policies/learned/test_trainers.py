@@ -3,6 +3,9 @@ import shutil
 import filelock
 import numpy as np
 import pytest
+
+pytest.importorskip("torch")
+
 import torch
 
 import gosc_env

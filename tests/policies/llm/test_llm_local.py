@@ -5,6 +5,11 @@ import sys
 import warnings
 
 import pytest
+
+pytest.importorskip("tokenizers")
+pytest.importorskip("torch")
+pytest.importorskip("transformers")
+
 import tokenizers
 import torch
 import transformers

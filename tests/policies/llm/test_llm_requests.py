@@ -5,6 +5,8 @@ import ssl
 
 import pytest
 
+pytest.importorskip("openai")
+
 from gosc_env import OptionError, PolicyError, Steered, evaluate
 from gosc_env.cli import main
 from gosc_policies.llm.server import connect
@@ -144,8 +146,7 @@ def test_the_spellings_of_this_machine():
 
 
 def test_an_untrusted_certificate_stops_even_a_run_with_a_fallback(tmp_path, monkeypatch):
-    import trustme
-
+    trustme = pytest.importorskip("trustme")
     issuer, tls = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     issuer.issue_cert("127.0.0.1").configure_cert(tls)
     with serving(tmp_path, tls=tls) as server:

@@ -36,6 +36,8 @@ def reproduce(out, *flags):
 
 
 def test_the_study_runs_with_flan_t5_and_replays_from_the_cache(tmp_path):
+    pytest.importorskip("torch")
+    pytest.importorskip("transformers")
     first = reproduce(tmp_path / "first")
     assert len(first) == 2 and (first.calls > 10).all()
     assert first.agreement.between(0, 1).all() and not (first.failures + first.fallbacks).any()
