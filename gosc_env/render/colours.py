@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gosc_env.jit import Array
 from gosc_env.render.scene import CERTAIN, RULED_OUT, UNSEEN, Fate
 
 PAPER = "#ffffff"
@@ -33,6 +34,9 @@ CELLS = {
     Fate.FALSE: INK,
 }
 
+NO_SIGNAL = (120, 105, 150)
+_WEAKEST_SIGNAL = np.array([175, 170, 250])
+
 _STOPS = {
     RULED_OUT: (255, 255, 255),
     UNSEEN: (212, 217, 223),
@@ -46,3 +50,9 @@ BELIEF = np.stack(
     ],
     axis=-1,
 ).astype(np.uint8)
+
+
+def signal_tint(strength: Array) -> Array:
+    """The RGB of white ground under a signal from 0, the weakest, to 1. -inf is no signal."""
+    tint = _WEAKEST_SIGNAL + (255 - _WEAKEST_SIGNAL) * strength.clip(0, 1)[..., None]
+    return np.where(np.isfinite(strength)[..., None], tint, NO_SIGNAL).astype(np.uint8)

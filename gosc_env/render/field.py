@@ -9,7 +9,7 @@ from gosc_env.config import Config
 from gosc_env.jit import Array
 from gosc_env.render import colours, lettering, marks
 from gosc_env.render.lines import Lines
-from gosc_env.render.scene import UNSEEN, Fate, Scene, relative_prior
+from gosc_env.render.scene import UNSEEN, Fate, Scene, mapped_snr, relative_prior, snr_range
 
 SIDE = 416
 MARGIN = 16
@@ -83,6 +83,10 @@ def _ground(scene: Scene) -> Image.Image:
         depth = np.minimum(relative_prior(scene.config) ** 0.7, _DEEPEST_GREY)
         depth = np.where(scene.belief <= UNSEEN, depth, 1)[..., None]
         cells = (255 - (255 - cells) * depth).astype(np.uint8)
+    if scene.config.snr_map is not None:
+        low, high = snr_range(scene.config)
+        tint = colours.signal_tint((mapped_snr(scene.config) - low) / (high - low)) / 255
+        cells = (cells * np.where(scene.belief[..., None] <= UNSEEN, tint, 1)).astype(np.uint8)
     if is_crowded(scene.config):
         cells[scene.sites[:, 0], scene.sites[:, 1]] = _FATE_COLOURS[scene.fates]
     return Image.fromarray(cells.transpose(1, 0, 2))

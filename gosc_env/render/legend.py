@@ -6,12 +6,13 @@ import numpy as np
 from PIL import Image, ImageColor
 
 from gosc_env.config import Config
+from gosc_env.jit import Array
 from gosc_env.render import captions, colours, marks
 from gosc_env.render.airtime import draw_packet
 from gosc_env.render.field import MOST_DEADLINES, draw_tag, is_crowded
 from gosc_env.render.lettering import write
 from gosc_env.render.lines import Lines
-from gosc_env.render.scene import Fate
+from gosc_env.render.scene import Fate, mapped_snr, snr_range
 
 WIDTH = 224
 _MARGIN = 12
@@ -61,14 +62,16 @@ class _Sheet:
             self.image.paste(icon, (_MARGIN, self.y - _ICON[1] // 2))
             write(self.image, (_MARGIN + _ICON[0] + 6, self.y), text, 12)
 
-    def belief(self) -> None:
+    def scale(self, shades: Array, labels: dict[float, str]) -> None:
+        """A bar of RGB shades, with labels at places from 0 to 1 along it."""
         self.skip(18)
-        scale = Image.fromarray(colours.BELIEF[None])
-        scale = scale.resize((WIDTH - 2 * _MARGIN, 12), Image.Resampling.NEAREST)
-        self.image.paste(scale, (_MARGIN, self.y - 6))
+        bar = Image.fromarray(shades[None])
+        bar = bar.resize((WIDTH - 2 * _MARGIN, 12), Image.Resampling.NEAREST)
+        self.image.paste(bar, (_MARGIN, self.y - 6))
         self.skip(15)
-        for text, place, align in (("empty", 0, 0), ("no news", 0.41, 0.5), ("survivor", 1, 1)):
-            write(self.image, (_MARGIN + place * scale.width, self.y), text, 12, align=align)
+        for place, text in labels.items():
+            align = place if place in (0, 1) else 0.5
+            write(self.image, (_MARGIN + place * bar.width, self.y), text, 12, align=align)
 
 
 @functools.lru_cache(8)
@@ -82,9 +85,15 @@ def _fill(sheet: _Sheet, config: Config, seed: int) -> _Sheet:
     for line in _GOALS[config.task]:
         sheet.note(line)
     sheet.heading("Shared belief")
-    sheet.belief()
+    sheet.scale(colours.BELIEF, {0: "empty", 0.41: "no news", 1: "survivor"})
     if config.prior is not None:
         sheet.note("Darker grey: a higher prior.")
+    if config.snr_map is not None:
+        low, high = snr_range(config)
+        labels = {0: f"{round(low)} dB", 0.5: "mean SNR", 1: f"{round(high)} dB"}
+        sheet.scale(colours.signal_tint(np.linspace(0, 1, 32)), labels)
+        if np.isinf(mapped_snr(config)).any():
+            sheet.entries([(Image.new("RGB", _ICON, colours.NO_SIGNAL), "no signal")])
     sheet.heading("Survivors")
     sheet.entries(_survivors(config))
     sheet.heading("Team")

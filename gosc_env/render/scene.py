@@ -86,6 +86,20 @@ def relative_prior(config: Config) -> Array:
     return np.asarray(shares * np.count_nonzero(shares))
 
 
+@functools.lru_cache(8)
+def mapped_snr(config: Config) -> Array:
+    """Each cell's SNR in dB by the `snr_map`, with the team's mean offset. No signal is -inf."""
+    assert config.snr_map is not None
+    return np.asarray(config.snr_map.levels(config.grid_size) + np.mean(config.snr_offset_db))
+
+
+def snr_range(config: Config) -> tuple[float, float]:
+    """The lowest and highest SNR of the `snr_map` in dB, at least 1 dB apart."""
+    levels = mapped_snr(config)
+    heard = levels[np.isfinite(levels)] if np.isfinite(levels).any() else np.zeros(1)
+    return float(min(heard.min(), heard.max() - 1)), float(heard.max())
+
+
 def capture(simulator: Simulator, mission: int = 0) -> Scene:
     config, missions, agents = simulator.config, simulator.missions, simulator.agents
     slots = int(missions.slot[mission])

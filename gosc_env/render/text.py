@@ -8,7 +8,7 @@ import numpy as np
 from gosc_env.config import Config
 from gosc_env.jit import Array
 from gosc_env.render import captions
-from gosc_env.render.scene import UNSEEN, Fate, Scene, relative_prior
+from gosc_env.render.scene import UNSEEN, Fate, Scene, mapped_snr, relative_prior
 
 SIDE = 32  # a larger grid is shown in blocks of cells
 _NARROWEST = 38
@@ -58,6 +58,7 @@ def write_legend(config: Config, width: int) -> str:
     team += ["#0 failed drone"] * bool(config.failures)
     belief = ["blank empty", ". no news", "? suspected"]
     belief += [": no news, high prior"] * (config.prior is not None)
+    belief += ["- SNR below 0 dB"] * (config.snr_map is not None)
     fates = [f"{_FATES[fate]} {text}" for fate, text in captions.fates(config).items()]
     fates += [
         f"*{_SENSORS[k]} decoy for sensor {_SENSORS[k]}"
@@ -84,6 +85,10 @@ def _map(scene: Scene, block: int) -> Array:
     )
     cases = [belief < UNSEEN, belief > UNSEEN, prior > _HIGH_PRIOR]
     symbols = np.select(cases, ["  ", " ?", " :"], " .")
+    if scene.config.snr_map is not None:
+        snr = mapped_snr(scene.config)
+        weak = np.maximum.reduceat(np.maximum.reduceat(snr, starts, 0), starts, 1) < 0
+        symbols[weak] = [f"-{symbol[1]}" for symbol in symbols[weak]]
 
     def put(cells: Array, symbol: str) -> None:
         x, y = (cells.reshape(-1, 2) // block).T

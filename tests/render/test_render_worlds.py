@@ -47,6 +47,17 @@ def test_the_prior_shades_ground_without_news():
     assert f"|{' :' * 8}{' .' * 16}{'  ' * 8}|" in env.render()
 
 
+def test_the_snr_map_tints_the_ground_where_the_signal_is_weak():
+    snr = np.full((32, 32), 20.0)
+    snr[:8], snr[24:] = -5, -np.inf
+    env = played(slots=0, snr_map=snr, render_mode="ansi")
+    scene = capture(env._simulator)
+    weak, strong, none = np.asarray(field._ground(scene))[0, [0, 12, 30], 0]
+    assert none < weak < strong == colours.BELIEF[UNSEEN, 0]
+    assert f"|{'-.' * 8}{' .' * 16}{'-.' * 8}|" in env.render()
+    assert len(pixels_of(legend.draw_legend(scene.config, 0, 624), "#786996")) >= 36 * 15
+
+
 def test_decoys_show_in_the_colour_of_the_sensor_that_they_fool():
     env = played(slots=0, scenario="two_sensors", decoys=(3, 5), render_mode="ansi")
     scene = capture(env._simulator)
@@ -69,6 +80,7 @@ def test_a_failed_drone_is_marked_from_the_slot_in_which_it_fails():
 
 def test_the_fullest_legend_fits():
     world = {"scenario": "two_sensors", "prior": np.ones((2, 2)), "failures": 1, "note_bits": 4}
+    world["snr_map"] = [[0, 9], [5, -np.inf]]
     picture = legend.draw_legend(gosc_env.Config(task="rescue", **world), 0, 624)
     assert len(pixels_of(picture.crop((0, 621, legend.WIDTH, 624)), colours.SHADE)) == 3 * 224
 
