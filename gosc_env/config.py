@@ -18,7 +18,7 @@ from gosc_env.checks import (
 from gosc_env.errors import OptionError, unknown
 from gosc_env.given import Origin, RemembersGiven
 from gosc_env.setting.conflicts import DEFAULT_BUDGET, conflicts
-from gosc_env.setting.grids import PRIOR, SNR_MAP, TRACE, Grid
+from gosc_env.setting.grids import PRIOR, SNR_MAP, TRACE, Grid, warn_of_unit
 from gosc_env.setting.scenarios import TASKS, Scenarios
 from gosc_env.setting.sensors import DETECTION, FALSE_ALARM, MOST_KINDS, RADIUS, SENSOR, SensorKind
 
@@ -95,7 +95,8 @@ class Config(RemembersGiven):
         None,
         Maybe(PRIOR),
         "A map of where survivors are likely to be, on any scale. They are drawn from it, and "
-        "beliefs start from it. None makes all cells alike.",
+        "beliefs start from it. None makes all cells alike. Settings say how to read a file, as "
+        "in map.npy,layout=north_first.",
     )
     base: Any = option(
         "centre",
@@ -195,7 +196,9 @@ class Config(RemembersGiven):
         "The mean signal-to-noise ratio (SNR) at the reference distance, in dB.",
     )
     snr_offset_db: float | tuple[float, ...] = option(
-        0.0, PerAgent(Number(-60, 60)), "Added to each agent's SNR, in dB."
+        0.0,
+        PerAgent(Number(-200, 200)),
+        "Added to each agent's SNR, in dB. Beyond ±60 it needs an `snr_map`.",
     )
     reference_distance: float = option(
         100.0,
@@ -211,7 +214,10 @@ class Config(RemembersGiven):
         3.0, Number(0, 8), "The mean SNR falls with this power of the distance (α)."
     )
     snr_map: Grid | None = option(
-        None, Maybe(SNR_MAP), "The mean SNR of each cell in dB, in place of the path-loss formula."
+        None,
+        Maybe(SNR_MAP),
+        "The mean SNR of each cell in dB, in place of the path-loss formula. Settings give another "
+        "unit, as in gain.npy,unit=path_gain_db,link_budget_db=115.",
     )
     rician_k: float = option(
         0.0,
@@ -222,7 +228,10 @@ class Config(RemembersGiven):
         0.0, Number(0, 1), "The correlation of the scattered complex gain from slot to slot."
     )
     fading_trace: Grid | None = option(
-        None, Maybe(TRACE), "Measured power gains (linear), one a slot, to replay as the fading."
+        None,
+        Maybe(TRACE),
+        "Measured power gains (linear), one a slot, to replay as the fading. Settings give another "
+        "unit, as in log.csv,column=rssi,unit=db,normalise=true.",
     )
 
     budget: int | tuple[int, ...] = option(
@@ -334,6 +343,8 @@ class Config(RemembersGiven):
         self._fill_in(**{n: usual[n] if bundle.get(n) is None else bundle[n] for n in usual})
         for problem in conflicts(self):
             raise OptionError(problem)
+        if self.snr_map is not None:
+            warn_of_unit(self.snr_map, self.snr_offset_db)
 
     @classmethod
     def from_options(cls, **options: Any) -> "Config":

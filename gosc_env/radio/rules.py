@@ -12,6 +12,8 @@ from gosc_env.radio.messages import Widths
 from gosc_env.radio.state import CONFIRM_HEADS, RECENT_SLOTS, Packet, Rules
 from gosc_env.world.rules import fill_world_rules, world_sizes
 
+_NO_SIGNAL_DB = -200  # finite, since observations take the logarithm of the SNR
+
 
 def array_sizes(config: Config) -> dict[str, int]:
     tabled = config.channel == "finite_blocklength"
@@ -73,7 +75,8 @@ def _fill_channel(rules: Rules, config: Config) -> None:
 def _mean_snr(config: Config) -> np.ndarray:
     """Linear, by cell: the user's map, or the path loss from the base station."""
     if config.snr_map is not None:
-        return from_db(config.snr_map.levels(config.grid_size))
+        no_signal = _NO_SIGNAL_DB - max(np.max(config.snr_offset_db), 0)
+        return from_db(np.nan_to_num(config.snr_map.levels(config.grid_size), neginf=no_signal))
     offsets = np.indices((config.grid_size,) * 2) - np.array(config.base_cell)[:, None, None]
     metres = config.cell_size * np.hypot(*offsets)
     nearness = config.reference_distance / np.maximum(metres, config.minimum_distance)

@@ -8,6 +8,7 @@ import numpy as np
 CLUSTER_RADIUS = 3
 DEFAULT_BUDGET = 100
 COMPACT_NOTE_BITS = 3  # the most that leave a compact action within 128 choices
+_MOST_OFFSET_DB = 60
 _PATH_LOSS = ("snr_db", "reference_distance", "minimum_distance", "path_loss_exponent")
 
 
@@ -110,12 +111,15 @@ def _fading(config: Any) -> Iterator[str]:
             if getattr(config, name) != getattr(type(config), name):
                 hint = " (snr_offset_db shifts a map)" * (data == "snr_map")
                 yield f"{data} takes the place of {name}: drop one{hint}"
+    if config.snr_map is None and np.abs(config.snr_offset_db).max() > _MOST_OFFSET_DB:
+        yield f"snr_offset_db must be from -{_MOST_OFFSET_DB} to {_MOST_OFFSET_DB} without snr_map"
     if config.fading_trace is not None:
         columns = config.fading_trace.values.shape[1]
         if columns not in (1, config.n_agents):
             yield (
                 f"fading_trace has {columns} columns but n_agents={config.n_agents}: give a row "
-                "for each slot, with one gain or with one for each agent"
+                "for each slot, with one gain or with one for each agent, or use the settings "
+                "column or layout=columns_are_slots"
             )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from gosc_env.checks import Check, Integer, refuse
 from gosc_env.errors import OptionError, unknown, warn
-from gosc_env.setting.files import decode, file_check, read_bytes
+from gosc_env.setting.files.contents import decode, file_check, read_bytes
 
 _MOST_BYTES = 4_000_000
 _UNMEANT_ESCAPE = re.compile(r"""[^#']*?(?<!")"[^"]*?(?<!\\)(\\[tnrf])[A-Za-z]""")

@@ -3,43 +3,71 @@
 import abc
 import hashlib
 import os
+import warnings
+from collections.abc import Mapping
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gosc_env.checks import is_list, refuse
+from gosc_env.checks import Check, is_list, refuse
 from gosc_env.errors import OptionError, located
-from gosc_env.setting.arrays import as_numbers, read_array
-from gosc_env.setting.files import FileCheck, path_in
-from gosc_env.setting.resampling import Floats, resample
+from gosc_env.setting.files import coordinates, settings, units
+from gosc_env.setting.files.arrays import Data
+from gosc_env.setting.files.contents import FileCheck, path_in
+from gosc_env.setting.files.formats import read_data
+from gosc_env.setting.files.rasters import is_nodata
+from gosc_env.setting.files.resampling import Floats, resample
+from gosc_env.setting.files.settings import Settings
+from gosc_env.setting.files.tables import choose_columns
+from gosc_env.setting.files.units import NODATA, refuse_any
 
 _LONGEST_SIDE = 8192
-_MOST_DB = 200
-_MOST_GAIN = 1e12
+_MOST_AGENTS = 64
+_SQUARE = (1, 1)
+_COMPLEX_PARTS = ([["re"], ["im"]], [["real"], ["imag"]], [["real"], ["imaginary"]], [["i"], ["q"]])
 
 
 class Grid:
     """A read-only 2-D array that is known by its content, which `repr` sums up.
 
-    `str` gives the name of its file, if it came from one.
+    The settings that it was read with have been applied: a map is indexed [x, y], an SNR is in dB
+    (-inf for no signal), and a trace has linear power gains by [slot, column].
+
+    Args:
+        values: The array.
+        source: The name of its file with those settings, which `str` gives.
+        cell: The proportions of a map's cell, along x and along y.
     """
 
-    def __init__(self, values: Any, source: str = "") -> None:
+    unit_is_assumed = False  # until the user has been warned; a copy does not warn again
+
+    def __init__(self, values: Any, source: str = "", cell: tuple[int, int] = _SQUARE) -> None:
         self.values: Floats = np.ascontiguousarray(values, "<f8") + 0.0  # a copy, without -0
         self.values.flags.writeable = False
-        self._source = source
+        self._source, self._cell = source, cell
         digest = hashlib.sha256(self.values.tobytes()).hexdigest()[:16]
-        self._content = f"Grid({'x'.join(map(str, self.values.shape))}, {digest})"
+        cells = "" if cell == _SQUARE else f" cells of {cell[0]}:{cell[1]}"
+        self._content = f"Grid({'x'.join(map(str, self.values.shape))}{cells}, {digest})"
 
     def shares(self, size: int) -> Floats:
         """Each cell's share of the mass, on a grid of that size."""
-        mass = resample(self.values / self.values.max(), size, extend=False)
+        mass = resample(self.values / self.values.max(), size, False, self._cell)
         return np.asarray(mass / mass.sum())
 
     def levels(self, size: int) -> Floats:
-        """Each cell's mean level, on a grid of that size."""
-        return resample(self.values, size, extend=True)
+        """Each cell's mean level, on a grid of that size.
+
+        Parts at -inf are left out of the mean. A cell that is more than half such parts is -inf.
+        """
+        known = np.isfinite(self.values)
+        levels = resample(np.where(known, self.values, 0), size, True, self._cell)
+        if known.all():
+            return levels
+        share = resample(known.astype(float), size, True, self._cell)
+        return np.divide(levels, share, out=np.full_like(levels, -np.inf), where=share > 0.4999)
 
     def fingerprint(self) -> str:
         return self._content
@@ -56,85 +84,195 @@ class Grid:
         return hash(self._content)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Grid, (self.values, self._source)
+        return Grid, (self.values, self._source, self._cell)
+
+
+def warn_of_unit(snr_map: Grid, offset_db: float | tuple[float, ...]) -> None:
+    """Warn once if a map without a stated unit, shifted by this offset, is unlikely to be SNRs."""
+    if snr_map.unit_is_assumed and (
+        doubt := units.doubt_about_snr(snr_map.values, float(np.max(offset_db)))
+    ):
+        warnings.warn(f"snr_map {str(snr_map)!r}: {doubt}", stacklevel=1)
+        snr_map.unit_is_assumed = False
 
 
 class _GridCheck(FileCheck):
+    """Takes an array, a path, or a table with either and the settings to read it with."""
+
+    checks: dict[str, Check]
+    is_map = True
+
     def read(self, name: str, value: Any, folder: Path) -> Grid:
-        if isinstance(value, str | os.PathLike):
-            with located(f"{name} {os.fspath(value)!r}"):
-                return Grid(self.checked(read_array(path_in(folder, value))), os.fspath(value))
-        if not (is_list(value) or isinstance(value, Grid)):
-            raise refuse(name, self, value)
+        if isinstance(value, Grid):
+            with located(name):
+                self.convert(Data(value.values), Settings(self.is_map, values=value.values))
+            return value
         with located(name):
-            if isinstance(value, Grid):
-                self.checked(value.values)
-                return value
-            return Grid(self.checked(as_numbers(value)))
+            table = self._table(value, folder)
+        if table is None:
+            raise refuse(name, self, value)
+        how = Settings(self.is_map, **table)
+        place = name if how.file is None else f"{name} {how.file!r}"
+        with located(place):
+            data = read_data(how, folder)
+            data = self.arrange(data, how)
+            grid = Grid(self.convert(data, how), _source(table), _proportions(data.aspect))
+        grid.unit_is_assumed = how.unit is None
+        for doubt in how.doubts:
+            warnings.warn(f"{place}: {doubt}", stacklevel=1)
+        return grid
+
+    def _table(self, value: Any, folder: Path) -> dict[str, Any] | None:
+        if isinstance(value, str) and not os.path.exists(path_in(folder, value)):
+            value = settings.split_settings(value)
+        if isinstance(value, Mapping):
+            return settings.check_settings(value, self.checks)
+        if isinstance(value, str | os.PathLike):
+            return {"file": os.fspath(value)}
+        return {"values": value} if is_list(value) else None
 
     @abc.abstractmethod
-    def checked(self, values: Any) -> Any:
-        """The 2-D array that the numbers stand for."""
+    def arrange(self, data: Data, how: Settings) -> Data:
+        """The part of the data that is meant, as a 2-D array."""
+
+    @abc.abstractmethod
+    def convert(self, data: Data, how: Settings) -> NDArray[Any]:
+        """The values of the `Grid`, from arranged data."""
+
+
+class _Map(_GridCheck):
+    def arrange(self, data: Data, how: Settings) -> Data:
+        values = data.values
+        if np.iscomplexobj(values):
+            raise OptionError("it has complex numbers: give real ones")
+        if how.nodata is not None and not data.is_picture:
+            values = np.ma.masked_where(is_nodata(np.asarray(values), how.nodata), values)
+        values = self.one_map(values.squeeze() if values.ndim > 2 else values, how)
+        _require_map(values)
+        data = data._replace(values=values)
+        if data.layout is None:
+            coordinates.check_map(data, how)
+        return data
+
+    def one_map(self, values: NDArray[Any], how: Settings) -> NDArray[Any]:
+        """The map that is meant, if the array holds several."""
+        return values
+
+    def convert(self, data: Data, how: Settings) -> NDArray[Any]:
+        _require_map(data.values)
+        values = self.in_unit(np.asarray(data.values), np.ma.getmaskarray(data.values), how)
+        layout = how.layout or data.layout or "rows_are_x"
+        return {"rows_are_x": values, "north_first": values.T, "south_first": values[::-1].T}[
+            layout
+        ]
+
+    @abc.abstractmethod
+    def in_unit(self, values: NDArray[Any], empty: NDArray[Any], how: Settings) -> NDArray[Any]:
+        """The values in the option's unit, with the `empty` cells filled in."""
 
     def __str__(self) -> str:
-        return "a 2-D array indexed [x, y], or the path of a .npy or CSV file"
+        return "a 2-D array indexed [x, y], or the path of a file, with any settings to read it by"
 
 
-class _Prior(_GridCheck):
-    def checked(self, values: Any) -> Any:
-        _require_map(values, "write 0 where nobody can be")
-        _refuse_any(values < 0, values, "is negative: give weights of 0 or more, not logarithms")
+class _Prior(_Map):
+    checks = settings.PRIOR_SETTINGS
+
+    def in_unit(self, values: NDArray[Any], empty: NDArray[Any], how: Settings) -> NDArray[Any]:
+        values = np.where(empty, 0, values)
+        refuse_any(~np.isfinite(values), values, f"is not a finite number: {NODATA}")
+        refuse_any(values < 0, values, f"is negative: give weights, not logarithms, or {NODATA}")
         if not values.any():
             raise OptionError("it is all zero: put a weight above 0 where survivors can be")
         return values
 
 
-class _SnrMap(_GridCheck):
-    def checked(self, values: Any) -> Any:
-        _require_map(values, "write a low level, such as -60, where there is no signal")
-        wanted = f"give dB from -{_MOST_DB} to {_MOST_DB}, not linear ratios or marks for no data"
-        _refuse_any(abs(values) > _MOST_DB, values, f"is no SNR: {wanted}")
-        return values
+class _SnrMap(_Map):
+    checks = settings.SNR_SETTINGS
+
+    def arrange(self, data: Data, how: Settings) -> Data:
+        if data.is_picture and how.black is None:
+            raise OptionError(
+                "a picture's grey levels have no unit: say what they stand for, as in "
+                "black=-10,white=30"
+            )
+        return super().arrange(data, how)
+
+    def one_map(self, values: NDArray[Any], how: Settings) -> NDArray[Any]:
+        if values.ndim not in (2, 3):
+            return values
+        maps = values if values.ndim == 3 else values[None]
+        if maps.shape[2] < min(maps.shape[:2]):
+            raise OptionError(f"it has shape {maps.shape}: put the transmitters on the first axis")
+        if how.transmitter == "best":
+            return np.ma.min(maps, 0) if how.unit == "path_loss_db" else np.ma.max(maps, 0)
+        chosen = 0 if how.transmitter is None and len(maps) == 1 else how.transmitter
+        if not isinstance(chosen, int) or chosen >= len(maps):
+            raise OptionError(
+                f"it has shape {maps.shape}, with transmitters 0 to {len(maps) - 1} on its first "
+                "axis: choose one, as in transmitter=0, or the strongest with transmitter=best"
+            )
+        return maps[chosen]
+
+    def in_unit(self, values: NDArray[Any], empty: NDArray[Any], how: Settings) -> NDArray[Any]:
+        return units.to_snr_db(values, empty, how)
 
 
 class _Trace(_GridCheck):
-    def checked(self, values: Any) -> Any:
+    checks = settings.TRACE_SETTINGS
+    is_map = False
+
+    def arrange(self, data: Data, how: Settings) -> Data:
+        values, names = np.ma.filled(data.values, np.nan), data.names
+        values = values.squeeze() if values.ndim > 2 and values.size > 1 else values
         if values.ndim > 2:
             raise OptionError(f"it has shape {values.shape}: give a row for each slot")
-        _require_finite(values, "drop or fill in the gaps")
-        with np.errstate(over="ignore"):
-            gains = abs(values) ** 2 if np.iscomplexobj(values) else values
-        _refuse_any(gains < 0, gains, "is negative: if these are dB, give 10 ** (dB / 10)")
-        _refuse_any(gains > _MOST_GAIN, gains, "is too large: scale the gains to a mean near 1")
-        if not gains.any():
-            raise OptionError("it is all zero, so no packet could arrive: give gains near 1")
-        return gains.reshape(len(gains), -1)
+        one_long_row = len(values) == 1 and values.size > _MOST_AGENTS and how.layout is None
+        values = values.T if how.layout == "columns_are_slots" or one_long_row else values
+        values = values.reshape(len(values), -1)
+        if how.column is not None and not data.is_table:  # a table's reader has chosen
+            known = list(names) if len(names) == values.shape[1] else []
+            chosen = choose_columns(how.column, known, values.shape[1])
+            values, names = values[:, chosen], tuple(known[at] for at in chosen if known)
+        if [coordinates.words_in(name)[-1:] for name in names] in _COMPLEX_PARTS:
+            values = values[:, :1] + 1j * values[:, 1:]
+        if how.column is None:
+            coordinates.check_trace(values, names, how)
+        return Data(values, names)
+
+    def convert(self, data: Data, how: Settings) -> NDArray[Any]:
+        return units.to_gains(data.values, data.names, how)
 
     def __str__(self) -> str:
-        return "an array with a row for each slot, or the path of a .npy or CSV file"
+        return (
+            "an array with a row for each slot, or the path of a file, with any settings to read "
+            "it by"
+        )
 
 
-def _require_map(values: Any, for_gaps: str) -> None:
+def _require_map(values: NDArray[Any]) -> None:
     if values.ndim != 2 or min(values.shape) < 2:
         raise OptionError(
-            f"it has shape {values.shape}: give a map of at least 2 by 2 cells, with a row for "
-            "each x and a column for each y"
+            f"it has shape {values.shape}: give a map of at least 2 by 2 cells, with one axis for "
+            "x and one for y"
         )
     if max(values.shape) > _LONGEST_SIDE:
         raise OptionError(f"its shape {values.shape} is too long: use sides up to {_LONGEST_SIDE}")
-    if np.iscomplexobj(values):
-        raise OptionError("it has complex numbers: give real ones")
-    _require_finite(values, for_gaps)
 
 
-def _require_finite(values: Any, advice: str) -> None:
-    _refuse_any(~np.isfinite(values), values, f"is not a finite number: {advice}")
+def _proportions(aspect: float) -> tuple[int, int]:
+    """A cell's width and height as small whole numbers, to within about 1%."""
+    if not 1e-3 <= aspect <= 1e3:
+        raise OptionError(f"its cells are {aspect:g} times as wide as high: correct its header")
+    long, short = Fraction(max(aspect, 1 / aspect)).limit_denominator(50).as_integer_ratio()
+    return (long, short) if aspect > 1 else (short, long)
 
 
-def _refuse_any(wrong: Any, values: Any, problem: str) -> None:
-    if wrong.any():
-        place = [int(index) for index in np.unravel_index(wrong.argmax(), wrong.shape)]
-        raise OptionError(f"{values[tuple(place)]:g} at {place} {problem}")
+def _source(table: dict[str, Any]) -> str:
+    """The file with its settings, as they are typed in a flag. An array has no such name."""
+    if "file" not in table:
+        return ""
+    texts = {k: ",".join(map(str, v)) if is_list(v) else v for k, v in table.items() if k != "file"}
+    return ",".join([table["file"], *(f"{key}={text}" for key, text in texts.items())])
 
 
 PRIOR, SNR_MAP, TRACE = _Prior(), _SnrMap(), _Trace()

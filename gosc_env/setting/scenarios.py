@@ -11,7 +11,7 @@ from typing import Any
 from gosc_env.checks import refuse
 from gosc_env.errors import OptionError, located
 from gosc_env.setting.documents import as_option, as_table, choose, read_document, require_format
-from gosc_env.setting.files import FileCheck, path_in
+from gosc_env.setting.files.contents import FileCheck, path_in
 
 FORMAT = 1
 SHIPPED = Path(__file__).parent / "shipped"

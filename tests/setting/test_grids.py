@@ -81,6 +81,11 @@ def test_digits_may_be_grouped(read):
         ("nan,nan\n4,5.5\n7,8", "line 1, value 1 has 'nan'"),
         ("1,2\n3,-4.5", "-4.5 at [1, 1] is negative"),
         ("#DIV/0!,2,9\n4,5,6\n7,8,1", "line 1, value 1 has '#DIV/0!'"),
+        ("l,2,3,4\n5,6,7,8\n9,1,2,3\n13,5,6,7", "'l', is no number"),
+        ("oops,2,3\n5,6,7\n9,1,2", "header=true,index=true"),
+        (",2,9\n4,5,6\n7,8,1", "line 1, value 1 is empty"),
+        ("1;2;3\n4,5,6\n7,8,9", "line 1 has '1;2;3'"),
+        ("y\\x,10,20,30\n5,1,2,3\n6,4,5,6", "layout=north_first"),
         ("gain,slot\n0.5,0\n0.7,1", "put it first"),
         ("0,0\n0,0", "all zero"),
         ("1e999,1\n1,1", "not a finite number"),
@@ -92,13 +97,13 @@ def test_digits_may_be_grouped(read):
         ("\n".join(f"{x}.5,{y},0.1" for x in range(4) for y in range(4)), "pivot"),
         (pickle.dumps(MAP), "pickled"),
         (saved(np.save, MAP.astype(object)), "pickled"),
-        (saved(np.savez, MAP), "archive"),
+        (b"PK\x03\x04 and no more", "damaged .npz"),
         (saved(np.save, MAP)[:-9], "damaged"),
         (
             saved(np.save, MAP).replace(b"(3, 4), }" + b" " * 10, b"(300000, 400000), }"),
             "too large",
         ),
-        (b"\x89PNG\r\n\x1a\n\0\0\0", "neither"),
+        (b"\x7fELF\x02\0\0\0", "neither"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 25 else "",
 )
@@ -113,12 +118,12 @@ def test_a_bad_or_ambiguous_file_is_refused_with_the_cause(read, content, cause)
         ({"prior": 3}, "must be a 2-D array"),
         ({"prior": [[1, 2], [3]]}, "one length"),
         ({"prior": [["1", "2"], ["3", "4"]]}, "only numbers"),
-        ({"prior": np.ma.masked_equal(MAP, 7)}, "nan at [0, 3]"),
+        ({"prior": np.where(MAP == 7, np.nan, MAP)}, "nan at [0, 3]"),
         ({"prior": MAP * 1j}, "complex"),
         ({"prior": np.broadcast_to(1.0, (10**5, 10**5))}, "too large"),
         ({"prior": Grid(-MAP)}, "negative"),
         ({"snr_map": [[1, 2], [3, -9999]]}, "is no SNR"),
-        ({"snr_map": [[1, 2], [3, -np.inf]]}, "no signal"),
+        ({"snr_map": [[1, 2], [3, np.inf]]}, "not a finite number"),
         ({"fading_trace": [-3.0, 1.0]}, "dB"),
         ({"fading_trace": []}, "give rows"),
         ({"fading_trace": np.ones((2, 2, 2))}, "a row for each slot"),
@@ -136,7 +141,9 @@ def test_a_trace_is_power_gains_with_a_row_for_each_slot(read):
     np.testing.assert_allclose(TRACE("trace", complex_gains).values, column)
     np.testing.assert_allclose(read(saved(np.savetxt, complex_gains), TRACE), column)
     series = pd.Series(gains)
-    for text in (series.to_csv(), series.to_csv(index=False), "gain\n0.5\n2\n1"):
+    with pytest.warns(UserWarning, match="header=false"):
+        assert read(series.to_csv(index=False), TRACE).tolist() == column
+    for text in (series.to_csv(), "gain\n0.5\n2\n1"):
         assert read(text, TRACE).tolist() == column
     assert read("time,gain\n0.1,0.5\n0.2,2\n0.4,1", TRACE).tolist() == column
     for text in ("0,5\n2,0\n1,0", "gain\n0,5\n2,0\n1,0"):

@@ -1,0 +1,220 @@
+"""Finds the block of numbers in a CSV file, as people and their tools save it.
+
+Titles, comments, column names and row names are passed over. What could be either a label or data
+is an error, which the settings `header`, `index` and `column` settle.
+"""
+
+import csv
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gosc_env.errors import OptionError, unknown
+from gosc_env.setting.files import coordinates
+from gosc_env.setting.files.arrays import Data, require_size
+from gosc_env.setting.files.coordinates import is_position, is_time, lone_names
+from gosc_env.setting.files.numerals import is_gap, is_mistyped, is_numeral, read_numerals
+from gosc_env.setting.files.settings import Settings
+
+_COMMENT = re.compile(r"\s*#(?!N/A|[\w/]+[!?]|#+[,;\t])")  # and no error of a spreadsheet
+_WHOLE = re.compile(r"[-+]?\d+")
+_SPACED = re.compile(r"""[\d.)"%] +["(+\-−]?\.?\d""")
+_PLAINLY = "save the numbers alone, with decimal points, or use np.save"
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def read_table(text: str, settings: Settings) -> Data:
+    """The numbers of a table, of which [i, j] is in row i and column j, and the columns' names.
+
+    Labels and times are left out. If the settings choose a `column`, so are all the others.
+    """
+    rows, separator = _rows(text, settings.allows_gaps)
+    require_size(sum(len(row.cells) for row in rows) // 2)
+    names, rows = _without_heading(rows, settings)
+    _require_rectangle(rows)
+    cells = np.array([row.cells for row in rows], object)
+    if separator == "," and not names and (settings.layout or settings.column) is None:
+        _refuse_split_decimals(cells)
+    if not names and len(cells) > 1 and _has_header(cells, settings):
+        names, cells, rows = list(cells[0]), cells[1:], rows[1:]
+    if settings.is_map:
+        coordinates.check_names(names, settings)
+    columns = _data_columns(cells, names, settings)
+    lines = [row.line for row in rows]
+    values = read_numerals(cells[:, columns], lines, columns, separator, settings.allows_gaps)
+    return Data(values, tuple(names[column] for column in columns if names), is_table=True)
+
+
+def choose_columns(chosen: tuple[str | int, ...], names: list[str], width: int) -> list[int]:
+    """The places of the columns that are `chosen` by name, in any letter case, or by place."""
+    folded = [name.casefold() for name in names]
+    for column in chosen:
+        if isinstance(column, int) and column >= width:
+            raise OptionError(f"it has no column {column}: choose from 0 to {width - 1}")
+        if isinstance(column, str) and folded.count(column.casefold()) != 1:
+            raise unknown(
+                "column", column, [n for n in names if n != column] or map(str, range(width))
+            )
+    return [c if isinstance(c, int) else folded.index(c.casefold()) for c in chosen]
+
+
+def _rows(text: str, gaps: bool) -> tuple[list[_Row], str]:
+    """Without comments, and without the empty cells around the table unless they are `gaps`."""
+    lines = {n: line for n, line in enumerate(text.splitlines(), 1) if line.strip()}
+    lines = {n: line for n, line in lines.items() if not _COMMENT.match(line)}
+    separator = _separator([line for line in lines.values() if re.search(r"\d", line)])
+    rows = [_Row(n, _split(line, separator)) for n, line in lines.items()]
+    filled = [index for index, row in enumerate(rows) if any(row.cells) or row.cells == [""]]
+    if not filled:
+        raise OptionError("it is empty: give rows of numbers")
+    if gaps:
+        return rows, separator
+    rows = rows[filled[0] : filled[-1] + 1]
+    used = [index for row in rows for index, cell in enumerate(row.cells) if cell] or [0]
+    first, stop = min(used), max(used) + 1
+    return [_Row(line, cells[first:stop]) for line, cells in rows], separator
+
+
+def _separator(lines: list[str]) -> str:
+    """Going by a line in the second half, which is no title."""
+    line = lines[(len(lines) * 3) // 4].strip(" ") if lines else ""
+    bare = re.sub(r'"[^"]*"', "0", line)
+    marked = next((sign for sign in ";\t|" if sign in bare), None)
+    if marked is None and "," not in bare:
+        return " "
+    return marked or (" " if _SPACED.search(bare) else ",")
+
+
+def _split(line: str, separator: str) -> list[str]:
+    line = line.strip() if separator == " " else line
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error as error:
+        raise OptionError(f"it is not a table ({error}): {_PLAINLY}") from error
+    return [cell.strip() for cell in cells]
+
+
+def _without_heading(rows: list[_Row], settings: Settings) -> tuple[list[str], list[_Row]]:
+    """The names of the columns, if they are words, and the rows from the first with numbers."""
+    width, names = len(rows[-1].cells), list[str]()
+    for index, (line, cells) in enumerate(rows):
+        numbers = sum(map(is_numeral, cells))
+        words = sum(not (is_numeral(cell) or is_gap(cell)) for cell in cells)
+        title = words and sum(map(bool, cells)) < width - 1 and not is_numeral(cells[0])
+        if (any(cells) or settings.allows_gaps) and not title and (numbers or not words):
+            return names, rows[index:]
+        parts = re.findall(r"[^\s,;|]+", " ".join(cells))
+        if parts and not settings.header and all(is_numeral(p) or is_mistyped(p) for p in parts):
+            raise OptionError(
+                f"line {line} has {' '.join(cells).strip()[:30]!r}, which may be mistyped "
+                "numbers: correct it, or if it is a heading, say header=true"
+            )
+        cells = [" ".join(cells)] if width == 1 else cells  # a name may have spaces
+        names = cells if len(cells) == width and all(cells[1:]) else names
+    raise OptionError("it has no numbers: give rows of them, with commas or semicolons between")
+
+
+def _require_rectangle(rows: list[_Row]) -> None:
+    for line, cells in rows:
+        if len(cells) != len(rows[0].cells):
+            raise OptionError(
+                f"line {line} has {len(cells)} values but line {rows[0].line} has "
+                f"{len(rows[0].cells)}: give every row the same number"
+            )
+
+
+def _has_header(cells: NDArray[Any], settings: Settings) -> bool:
+    """Whether the first row, which has numbers in it, holds the names of the columns."""
+    if settings.header is not None:
+        return settings.header
+    corner, across, down = cells[0, 0], cells[0, 1:], cells[1:, 0]
+    if len(across) and not is_numeral(corner) and _is_axis(across):
+        named = bool(corner) and (is_time(corner) or is_position(corner))
+        counted = _counts(across) and _counts(down)
+        even = _is_axis(down) and (counted or max(len(across), len(down)) > 2)
+        if _are_words(down) or (named and _is_axis(down, None)) or (even and not corner):
+            return True
+        if counted and not (is_mistyped(corner) or is_gap(corner)):
+            return True
+        if _is_axis(down) and not is_gap(corner):
+            raise OptionError(
+                f"its first value, {corner[:30]!r}, is no number: correct it, or if the first "
+                "row and column are labels, say header=true,index=true"
+            )
+    numbered = _is_numbering(cells[0], cells[1:], "row", "header")
+    if numbered and not len(across):
+        settings.doubts.append(
+            "its first line, 0, is taken for the name that pandas gives a column: confirm "
+            "header=true, or keep the value with header=false"
+        )
+    return numbered
+
+
+def _data_columns(cells: NDArray[Any], names: list[str], settings: Settings) -> list[int]:
+    """The places of the columns that hold neither labels nor times."""
+    width = cells.shape[1]
+    if settings.column is not None:
+        return choose_columns(settings.column, names, width)
+    first = width > 1 and (_has_index(cells, names) if settings.index is None else settings.index)
+    times = set() if settings.is_map else set(filter(is_time, lone_names(names))) - {*names[:1]}
+    columns = [at for at in range(first, width) if not (names and names[at] in times)]
+    if not columns:
+        raise OptionError("it has only times and labels: choose the gains, as in column=1")
+    return columns
+
+
+def _has_index(cells: NDArray[Any], names: list[str]) -> bool:
+    """Whether the first column holds the names, times or coordinates of the rows."""
+    down = cells[:, 0]
+    if _are_words(down):
+        return True
+    if names and (not names[0] or names[0] in lone_names(names)):
+        numbered = all(map(is_numeral, names[1:])) and not is_numeral(names[0])
+        named = numbered or is_time(names[0]) or is_position(names[0])
+        if (named and _is_axis(down, None)) or (is_time(names[0]) and len(names[0]) != 1):
+            return True
+    return _is_numbering(down, cells[:, 1:], "column", "index")
+
+
+def _refuse_split_decimals(cells: NDArray[Any]) -> None:
+    """One column with decimal commas looks like two columns of whole numbers."""
+    if cells.shape[1] == 2 and len(cells) > 2 and all(map(_WHOLE.fullmatch, cells.flat)):
+        raise OptionError(
+            f"{','.join(cells[0])} may be one number or two: {_PLAINLY}; if two, give its layout"
+        )
+
+
+def _are_words(cells: NDArray[Any]) -> bool:
+    return not any(is_numeral(cell) or is_gap(cell) for cell in cells)
+
+
+def _is_axis(cells: NDArray[Any], unevenness: float | None = 0.05) -> bool:
+    try:
+        values = np.array([float(cell.replace(",", ".")) for cell in cells])
+    except ValueError:
+        return False
+    return coordinates.is_axis(values, unevenness)
+
+
+def _counts(cells: NDArray[Any], starts: tuple[int, ...] = (0, 1)) -> bool:
+    return any(all(cell == str(n) for n, cell in enumerate(cells, start)) for start in starts)
+
+
+def _is_numbering(edge: NDArray[Any], rest: NDArray[Any], what: str, setting: str) -> bool:
+    """Whether it is the 0, 1, 2, ... that pandas puts beside numbers with decimal points."""
+    if not (rest.size and _counts(edge, (0,))):
+        return False
+    if not any(map(_WHOLE.fullmatch, rest.flat)):
+        return True
+    if len(edge) > 1:
+        raise OptionError(
+            f"its first {what} counts from 0, and may be labels or data: say {setting}=true for "
+            f"labels, or {setting}=false"
+        )
+    return False

@@ -1,0 +1,146 @@
+"""Converts a map to SNRs in dB and a trace to power gains, and notices an unlikely unit."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gosc_env.errors import OptionError
+from gosc_env.setting.files.coordinates import words_in
+from gosc_env.setting.files.settings import Settings
+
+MOST_DB = 200
+_MOST_PATH_DB = 500
+_MOST_GAIN = 1e12
+_USUAL_MEAN_GAIN = (0.1, 5)
+_UNITS = {
+    "snr_linear": "linear SNRs",
+    "path_gain_db": "path gains in dB",
+    "path_gain_linear": "linear path gains",
+    "path_loss_db": "path losses in dB",
+}
+NODATA = "if it marks an empty cell, say so with nodata={:g}"
+
+
+def to_snr_db(values: NDArray[Any], empty: NDArray[np.bool_], settings: Settings) -> NDArray[Any]:
+    """Convert a map from its `unit`, by SNR = link budget + path gain = link budget - path loss.
+
+    Args:
+        values: The map as it was read.
+        empty: Which of its cells have no data.
+        settings: Its `unit` and `link_budget_db`.
+
+    Returns:
+        The SNR of each cell in dB, which is -inf where there is no signal or no data.
+    """
+    unit, budget = settings.unit or "snr_db", settings.link_budget_db
+    of_path, linear = unit.startswith("path"), unit.endswith("linear")
+    if of_path and budget is None:
+        raise OptionError(
+            f"unit={unit} needs link_budget_db, the transmit power over the noise in dB: "
+            "20 dBm over -95 dBm is link_budget_db=115"
+        )
+    if budget is not None and not of_path:
+        raise OptionError(
+            "link_budget_db needs unit=path_gain_db, path_gain_linear or path_loss_db"
+        )
+    silence = 0 if linear else np.inf if unit == "path_loss_db" else -np.inf
+    values = np.where(empty, silence, values)
+    heard = values != silence
+    if not heard.any():
+        raise OptionError("it has no signal anywhere, so no packet could arrive: check the file")
+    refuse_any(heard & ~np.isfinite(values), values, f"is not a finite number: {NODATA}")
+    likely = likely_unit(values[heard])
+    other = f"; {_advice(likely)}" if likely and likely != unit else ""
+    if linear:
+        refuse_any(values < 0, values, f"is negative, and so not linear: {NODATA}{other}")
+    else:
+        beyond = heard & (abs(values) > (_MOST_PATH_DB if of_path else MOST_DB))
+        what = "path gain or loss" if of_path else "SNR"
+        refuse_any(beyond, values, f"is no {what} in dB: {NODATA}{other or '; or give its unit'}")
+    with np.errstate(divide="ignore"):
+        decibels = 10 * np.log10(values) if linear else -values if silence > 0 else values
+    if other and (of_path or (linear and likely == "path_gain_linear")):
+        settings.doubts.append(f"its values are unlikely for unit={unit}{other}")
+    elif of_path and np.median(decibels[heard]) > 0:
+        settings.doubts.append(f"with unit={unit} most paths would amplify: check the unit")
+    snr = decibels + (budget or 0)
+    refuse_any(snr > MOST_DB, values, f"gives an SNR above {MOST_DB} dB: check the unit and budget")
+    return np.where(snr < -MOST_DB, -np.inf, snr)
+
+
+def likely_unit(values: NDArray[Any], offset_db: float = 0) -> str | None:
+    """The unit that finite values suggest, or None if they pass as SNRs in dB with this offset."""
+    low, high = values.min(), values.max()
+    typical = values[values != 0]  # zeros may stand for no signal
+    middle = np.median(typical[:: 1 + typical.size // 10_000]) if typical.size else 0
+    if low >= 0 and 0 < middle < 0.01 and high <= 1:
+        return "path_gain_linear"
+    if high + offset_db < -20 or (high + offset_db <= 0 and middle + offset_db < -60):
+        return "path_gain_db"
+    if low >= 0 and high > 80 and middle < high / 10:
+        return "snr_linear"
+    return "path_loss_db" if low >= 0 and middle > 60 else None
+
+
+def doubt_about_snr(levels: NDArray[Any], offset_db: float) -> str | None:
+    """What to tell a user whose map is taken as SNRs in dB, if it seems to be something else."""
+    levels = levels[np.isfinite(levels)]
+    if not (unit := likely_unit(levels, offset_db)):
+        return None
+    return (
+        f"its values, from {levels.min():.3g} to {levels.max():.3g}, are played as SNRs in dB; "
+        f"{_advice(unit)}, or confirm unit=snr_db"
+    )
+
+
+def to_gains(values: NDArray[Any], names: tuple[str, ...], settings: Settings) -> NDArray[Any]:
+    """Convert a trace of shape (slots, columns) from its `unit` to linear power gains.
+
+    Complex values h count as |h|². With `normalise`, each column is scaled to a mean of 1.
+    """
+    unit = settings.unit
+    refuse_any(~np.isfinite(values), values, "is not a finite number: drop or fill in the gaps")
+    if np.iscomplexobj(values):
+        if unit == "db":
+            raise OptionError("it has complex gains, which are not in dB: drop unit")
+        values, unit = abs(values), "amplitude"
+    for name in names if unit is None else ():
+        if {"db", "dbm", "rssi", "rsrp"} & {*words_in(name)}:
+            settings.doubt(f"{name!r} seems to be in dB: say unit=db, or else unit=linear")
+    if unit != "db":
+        refuse_any(values < 0, values, "is negative: if these are dB, say unit=db")
+    else:
+        refuse_any(
+            abs(values) > _MOST_PATH_DB, values, "is no gain in dB: drop or fill in the gaps"
+        )
+    with np.errstate(over="ignore", invalid="ignore"):
+        gains = (
+            10 ** (values / 10) if unit == "db" else values**2 if unit == "amplitude" else values
+        )
+        if settings.normalise:
+            gains = gains / np.where(gains.any(0), gains.mean(0), 1)
+    refuse_any(~(gains <= _MOST_GAIN), values, "is too large: normalise=true scales it to mean 1")
+    if not gains.any():
+        raise OptionError("it is all zero, so no packet could arrive: give gains near 1")
+    mean = float(gains.mean())
+    if settings.normalise is None and not _USUAL_MEAN_GAIN[0] <= mean <= _USUAL_MEAN_GAIN[1]:
+        in_db = "if these are dB, say unit=db; " * (unit is None and 1 < mean < MOST_DB)
+        settings.doubts.append(
+            f"its mean gain is {mean:.3g}, which shifts every SNR by {10 * np.log10(mean):+.0f} "
+            f"dB: {in_db}normalise=true scales it to mean 1, and normalise=false keeps it"
+        )
+    return np.asarray(gains)
+
+
+def refuse_any(wrong: NDArray[Any], values: NDArray[Any], problem: str) -> None:
+    """Refuse the first `wrong` value by its place. Braces in `problem` stand for that value."""
+    if wrong.any():
+        place = [int(index) for index in np.unravel_index(wrong.argmax(), wrong.shape)]
+        value = values[tuple(place)]
+        raise OptionError(f"{value:g} at {place} {problem.format(value)}")
+
+
+def _advice(unit: str) -> str:
+    budget = " with link_budget_db" * unit.startswith("path")
+    return f"they look like {_UNITS[unit]}: say unit={unit}{budget}"
