@@ -13,15 +13,24 @@ _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 
 @contextlib.contextmanager
 def own_torch(seed: int) -> Iterator[None]:
-    """One thread, or sums would depend on their number. The caller's state is left as it was."""
-    usual = torch.get_num_threads()
-    with torch.random.fork_rng(devices=[]):
+    """PyTorch as a trainer needs it, whatever the caller has set, which is restored afterwards.
+
+    That is with gradients, in float32 on the CPU, and on one thread, or sums would depend on their
+    number.
+    """
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(torch.inference_mode(False))
+        stack.enter_context(torch.enable_grad())
+        stack.enter_context(torch.autocast("cpu", enabled=False))
+        if torch.get_default_device().type != "cpu":  # this context slows every call
+            stack.enter_context(torch.device("cpu"))
+        stack.enter_context(torch.random.fork_rng(devices=[]))
+        stack.callback(torch.set_num_threads, torch.get_num_threads())
+        stack.callback(torch.set_default_dtype, torch.get_default_dtype())
         torch.manual_seed(seed)
         torch.set_num_threads(1)
-        try:
-            yield
-        finally:
-            torch.set_num_threads(usual)
+        torch.set_default_dtype(torch.float32)
+        yield
 
 
 def snapshot(model: torch.nn.Module, adam: torch.optim.Adam) -> dict[str, Array]:
