@@ -43,6 +43,8 @@ class Learned(Shipped):
             self._networks = {path.stem.partition("-")[2]: Weights.load(path) for path in files}
         else:
             self._networks = {_ANY: Weights.load(Path(self.weights).expanduser())}
+        # What it keeps with a batch belongs to these weights, and to any copy of them.
+        self._key = Learned.fingerprint(self)
 
     def fingerprint(self) -> str:
         """A hash of the weights. It does not depend on the file's name."""
@@ -75,7 +77,8 @@ class Learned(Shipped):
     def communicate(self, view: BatchView, actions: Actions) -> None:
         network = self._network(view.config)
         if network.kind == "notes":
-            view.keep(network, lambda: NotePilot(network)).communicate(view, actions)
+            pilot = view.keep((NotePilot, self._identity), lambda: NotePilot(network))
+            pilot.communicate(view, actions)
         else:
             self._react(view, actions, network)
 
