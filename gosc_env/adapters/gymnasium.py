@@ -1,6 +1,5 @@
 """The vector environment in the form that Gymnasium's vector wrappers accept."""
 
-import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 
 from gosc_env.adapters.rows import AgentRows, by_agent
 from gosc_env.api.actions.layout import ActionLayout
+from gosc_env.api.forks import cached_property
 from gosc_env.api.observations.layout import ObservationLayout
 from gosc_env.api.vector import vector_env
 from gosc_env.checks import refuse
@@ -41,7 +41,7 @@ class AgentVectorEnv(AgentRows, VectorEnv[Array, Array, Array]):
         self.single_action_space = ActionLayout(self.config).space()
         self.action_space = ActionLayout(self.config).space(self.num_envs)
 
-    @functools.cached_property
+    @cached_property
     def observation_space(self) -> spaces.Box:  # type: ignore[override]
         """Made on demand, because its bounds are larger than a batch of observations."""
         return ObservationLayout(self.config).space(self.num_envs)
@@ -81,7 +81,8 @@ class AgentVectorEnv(AgentRows, VectorEnv[Array, Array, Array]):
         return (self.missions.render(),)
 
     def close_extras(self, **keywords: Any) -> None:
-        self.missions.close()
+        if hasattr(self, "missions"):  # Gymnasium also closes one whose options were refused
+            self.missions.close()
 
     def _missions_of(self, mask: Any) -> Array:
         flags = np.asarray(mask)

@@ -3,18 +3,18 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from gosc_env.api.actions.layout import ActionLayout
 from gosc_env.api.base import FixedOptions
 from gosc_env.api.batch_view import BatchView
+from gosc_env.api.tensors import as_array
 from gosc_env.api.vector import GoscVectorEnv
 from gosc_env.config import Config
 from gosc_env.errors import ActionError
 from gosc_env.jit import Array
+from gosc_env.sim.unpickling import OwnsArrays
 
 
-class AgentRows(FixedOptions):
+class AgentRows(FixedOptions, OwnsArrays):
     """Row `m * n_agents + k` is agent k of mission m. `missions` is the vector environment."""
 
     def __init__(self, missions: GoscVectorEnv) -> None:
@@ -41,10 +41,9 @@ class AgentRows(FixedOptions):
 
     def _by_mission(self, actions: Any) -> Array:
         wanted = (self.num_envs, *self._action_shape)
-        try:
-            values = np.asarray(actions)
-        except ValueError:
-            raise ActionError(f"actions must be shaped {wanted}, not ragged") from None
+        values = as_array(actions)
+        if values.dtype == object:
+            raise ActionError(f"actions must be shaped {wanted}, not ragged or non-numeric")
         if values.shape != wanted:
             raise ActionError(f"actions must be shaped {wanted}, not {values.shape}")
         return values.reshape(self.missions.num_envs, self._team, *self._action_shape)

@@ -1,6 +1,5 @@
 """The parallel environment under PettingZoo's agent-by-agent API, with all of its own members."""
 
-import copy
 from typing import Any
 
 from pettingzoo import AECEnv, ParallelEnv
@@ -8,7 +7,9 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from gosc_env.api.base import FixedOptions
+from gosc_env.api.tensors import as_array
 from gosc_env.jit import Array
+from gosc_env.sim.unpickling import OwnsArrays
 
 
 def _of_the_env(name: str) -> Any:
@@ -25,7 +26,7 @@ class _Forwarding(FixedOptions):
     max_cycles, render_mode, np_random = map(_of_the_env, (*_settable, "np_random"))
 
 
-class _TurnByTurn(_Forwarding, parallel_to_aec_wrapper):
+class _TurnByTurn(_Forwarding, OwnsArrays, parallel_to_aec_wrapper):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name == "env":
             raise AttributeError(name)
@@ -35,8 +36,9 @@ class _TurnByTurn(_Forwarding, parallel_to_aec_wrapper):
         """Refuses a bad action on the agent's own turn, not at the end of the cycle."""
         if self.env.agents:
             self.unwrapped.decode(action, self.possible_agents.index(self.agent_selection))
-        # The action waits for the others', and the caller may fill the same array for those.
-        super().step(copy.deepcopy(action))
+            # The action waits for the others', and the caller may fill the same array for those.
+            action = as_array(action).copy()
+        super().step(action)
 
 
 class _InOrder(_Forwarding, OrderEnforcingWrapper):

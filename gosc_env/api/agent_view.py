@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gosc_env.api.forks import cached_property
 from gosc_env.api.observations import maps
 from gosc_env.api.observations.layout import ObservationLayout
 from gosc_env.checks import Integer
@@ -286,7 +287,7 @@ class AgentView:
         """Like `belief`, but from the common knowledge alone, without its private evidence."""
         return np.asarray(self._beliefs[1])
 
-    @functools.cached_property
+    @cached_property
     def mass(self) -> Array:
         """The unfound survivors that it expects to see from each cell, shaped like `belief`."""
         scratch = self._simulator.scratch[0]
@@ -294,17 +295,17 @@ class AgentView:
         fill_own_mass(self._compiled, sensor, scratch, scratch.mass)
         return np.array(scratch.mass[:, : self.config.grid_size], float)
 
-    @functools.cached_property
+    @cached_property
     def observation(self) -> Array:
         """The array that the environment would return as this agent's observation."""
         return _layout_of(self.config).of(self._compiled, self._simulator.scratch[0])
 
-    @functools.cached_property
+    @cached_property
     def rng(self) -> np.random.Generator:
         """A NumPy random generator whose seed is fixed by the mission, the slot and the agent."""
         return np.random.default_rng(self._get("luck"))
 
-    @functools.cached_property
+    @cached_property
     def _beliefs(self) -> Array:
         both = np.empty((2, self.config.grid_size, self.config.grid_size))
         maps.fill_beliefs(self._compiled, both[0], both[1])

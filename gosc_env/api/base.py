@@ -10,6 +10,7 @@ import numpy as np
 from gosc_env.api.actions.heads import Action
 from gosc_env.api.batch_view import BatchView
 from gosc_env.api.masks import action_masks
+from gosc_env.api.observations.layout import ObservationLayout
 from gosc_env.api.outcomes import Outcomes
 from gosc_env.api.seeding import Seeding
 from gosc_env.api.stepping import Stepper
@@ -17,9 +18,20 @@ from gosc_env.checks import Integer
 from gosc_env.config import OPTIONS, Config
 from gosc_env.errors import OptionError, ResetNeeded
 from gosc_env.jit import Array
+from gosc_env.sim import memory
 from gosc_env.sim.simulator import Simulator
+from gosc_env.sim.unpickling import OwnsArrays
 
 RENDERING: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 10}
+_LIVE_OBSERVATIONS = 3  # the caller's last batch, the new one, and the final ones
+_BOUNDS = 2.5  # a Box holds two floats and two flags for each float of an observation
+
+
+def require_memory(config: Config, n_missions: int) -> None:
+    """Refuses an environment whose missions, observations and spaces cannot fit the memory."""
+    observed = ObservationLayout(config).mission_bytes
+    each = memory.mission_bytes(config) + _LIVE_OBSERVATIONS * observed
+    memory.require(n_missions, each, shared=int(_BOUNDS * observed))
 
 
 class FixedOptions:
@@ -34,12 +46,13 @@ class FixedOptions:
         super().__setattr__(name, value)
 
 
-class SimulatorEnv(FixedOptions):
+class SimulatorEnv(FixedOptions, OwnsArrays):
     config: Config
     _renderer: Any = None
     _replaces = False  # a mission in the step in which it ends
 
     def __init__(self, config: Config, n_missions: int, workers: int = 1) -> None:
+        require_memory(config, n_missions)
         self._seeding = Seeding()
         self._build(config, n_missions, workers)
 
@@ -123,7 +136,7 @@ class SimulatorEnv(FixedOptions):
         return {**vars(self), "_renderer": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        super().__setstate__(state)
         self._seeding.unpickled = True
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:

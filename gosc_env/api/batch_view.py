@@ -1,6 +1,5 @@
 """What every agent of a batch knows, as read-only arrays."""
 
-import copy
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any, TypeVar
 
@@ -10,12 +9,14 @@ from numpy.typing import ArrayLike
 from gosc_env.api.actions.layout import ActionLayout
 from gosc_env.api.agent_view import AgentView
 from gosc_env.api.observations.layout import ObservationLayout
+from gosc_env.api.tensors import detached
 from gosc_env.config import Config
 from gosc_env.errors import OptionError
 from gosc_env.jit import Array, kernel
 from gosc_env.radio.notes import NO_NOTE
 from gosc_env.radio.state import Agent, Mailbox
 from gosc_env.sim.simulator import Simulator
+from gosc_env.sim.unpickling import OwnsArrays
 from gosc_env.world.cells import to_points
 from gosc_env.world.draws import uniform
 
@@ -55,7 +56,7 @@ class Memory:
         return self._now
 
 
-class BatchView:
+class BatchView(OwnsArrays):
     """Arrays shaped (missions, agents, ...). Entry [m, k] is what agent k of mission m knows.
 
     Cells have a last axis of (x, y), and are (-1, -1) where there is none. A rate is given by its
@@ -212,8 +213,8 @@ class BatchView:
 
     def only(self, members: Array) -> "BatchView":
         """A copy of this view in which only the agents marked in the mask `members` act."""
-        part = copy.copy(self)
-        part._members = self._members & np.asarray(members, bool)
+        part = object.__new__(type(self))
+        vars(part).update(vars(self), _members=self._members & np.asarray(members, bool))
         return part
 
     def keep(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
@@ -232,7 +233,7 @@ class BatchView:
         It is shaped (missions, agents, *initial.shape), starts each mission as `initial`, and is
         yours to write into. A second call in the same slot undoes that slot's writes.
         """
-        kept = self.keep((Memory, key), lambda: Memory(self.shape, np.asarray(initial)))
+        kept = self.keep((Memory, key), lambda: Memory(self.shape, np.asarray(detached(initial))))
         return kept.recall(self._simulator.missions.starts[:, None], self.slot, self.acting)
 
     @property

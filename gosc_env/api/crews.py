@@ -5,10 +5,11 @@ A `ThreadPoolExecutor` takes its locks in Python, so an interrupt can leave one 
 """
 
 import functools
-import os
 import threading
 from collections.abc import Callable
 from queue import SimpleQueue
+
+from gosc_env.api.forks import cache_until_fork
 
 Inbox = SimpleQueue[Callable[[], object]]
 
@@ -18,7 +19,7 @@ def share_out(crew: str, work: Callable[[int], bool | None], workers: int) -> No
 
     It waits for them, also when interrupted, unless `work(0)` returns True to say that all is done.
     """
-    inboxes = [_inbox(os.getpid(), crew, worker) for worker in range(1, workers)]
+    inboxes = [_inbox(crew, worker) for worker in range(1, workers)]
     errors: list[BaseException] = []
 
     def attempt(worker: int) -> None:
@@ -39,9 +40,9 @@ def share_out(crew: str, work: Callable[[int], bool | None], workers: int) -> No
         raise errors[0]
 
 
-@functools.cache
-def _inbox(process: int, crew: str, worker: int) -> Inbox:
-    """Always the same thread's, whose core has its share in the cache. It dies in a `fork`."""
+@cache_until_fork
+def _inbox(crew: str, worker: int) -> Inbox:
+    """Always the same thread's, whose core has its share in the cache."""
     inbox: Inbox = SimpleQueue()
     threading.Thread(target=_serve, args=[inbox], name=f"gosc-{crew}-{worker}", daemon=True).start()
     return inbox

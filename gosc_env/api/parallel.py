@@ -8,7 +8,7 @@ from gymnasium import spaces
 from pettingzoo import AECEnv, ParallelEnv
 
 from gosc_env.api.aec import turn_by_turn
-from gosc_env.api.base import RENDERING, SimulatorEnv
+from gosc_env.api.base import RENDERING, SimulatorEnv, require_memory
 from gosc_env.api.batch_view import BatchView
 from gosc_env.api.observations.critics import global_state, state_space
 from gosc_env.checks import SEED
@@ -59,7 +59,9 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
 
     @max_cycles.setter
     def max_cycles(self, slots: int) -> None:
-        self._next_config = self.config.replace(max_cycles=slots)
+        config = self.config.replace(max_cycles=slots)
+        require_memory(config, 1)
+        self._next_config = config
 
     @property
     def render_mode(self) -> str | None:

@@ -1,10 +1,9 @@
 """Threads for kernels. They release the GIL, and unlike OpenMP a pool is safe around `fork`."""
 
-import functools
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 
+from gosc_env.api.forks import cache_until_fork
 from gosc_env.checks import Integer
 
 _MOST_WORKERS = 1024
@@ -19,15 +18,15 @@ def count_workers(workers: int | None) -> int:
     return min(joblib.cpu_count(), _MOST_WORKERS)
 
 
-@functools.cache
-def _pool(process: int) -> ThreadPoolExecutor:
+@cache_until_fork
+def _pool() -> ThreadPoolExecutor:
     """One for each process, since threads do not survive `fork`. It starts them on demand."""
     return ThreadPoolExecutor(_MOST_WORKERS, thread_name_prefix="gosc")
 
 
 def run_workers(work: Callable[[int], object], workers: int) -> None:
     """Call `work(0)` here and `work(1)`, … on other threads, and wait for all of them."""
-    others = [_pool(os.getpid()).submit(work, worker) for worker in range(1, workers)]
+    others = [_pool().submit(work, worker) for worker in range(1, workers)]
     try:
         work(0)
     finally:

@@ -1,7 +1,5 @@
 """Many missions at once, as a Gymnasium vector environment with an agent axis."""
 
-import functools
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,18 +8,16 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from gosc_env.api.base import RENDERING, SimulatorEnv
+from gosc_env.api.forks import cached_property
 from gosc_env.api.observations.critics import global_state, progress, state_space
-from gosc_env.api.observations.layout import ObservationLayout
 from gosc_env.api.stepping import MISSIONS_PER_THREAD
 from gosc_env.api.threads import count_workers
 from gosc_env.checks import SEED, Choice, Integer, ListOf, is_list, refuse
 from gosc_env.config import Config
 from gosc_env.errors import ResetNeeded
 from gosc_env.jit import Array
-from gosc_env.sim import memory
 from gosc_env.sim.metrics import COLUMNS
 
-_LIVE_OBSERVATIONS = 3  # the caller's last batch, the new one, and the final ones
 _MASKS = tuple(f"_{name}" for name in COLUMNS)
 
 
@@ -47,8 +43,6 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
         self._replaces = self._mode == AutoresetMode.SAME_STEP
         self.metadata = {**self.metadata, "autoreset_mode": self._mode}
         self.num_envs = Integer(1, 10**12)("n_missions", n_missions)
-        observed = 4 * config.n_agents * math.prod(ObservationLayout(config).shape)
-        memory.require(self.num_envs, memory.mission_bytes(config) + _LIVE_OBSERVATIONS * observed)
         workers = max(1, min(count_workers(workers), self.num_envs // MISSIONS_PER_THREAD))
         super().__init__(config, self.num_envs, workers)
         self.single_observation_space = self._view.observation_layout.space(config.n_agents)
@@ -56,7 +50,7 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
         self.single_state_space = state_space(config)
         self.action_space = self._view.action_layout.space(*self._view.shape)
 
-    @functools.cached_property
+    @cached_property
     def observation_space(self) -> spaces.Box:  # type: ignore[override]
         """The space of a whole batch of observations. It is large, so it is made on first use."""
         return self._view.observation_layout.space(*self._view.shape)

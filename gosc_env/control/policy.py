@@ -79,7 +79,7 @@ class Policy(Component):
 
 def decide(policy: Policy, view: BatchView) -> Actions:
     """The policy's checked actions for this slot."""
-    actions = Actions(view.shape, view.config.note_bits)
+    actions = view.action_layout.blank(view.compiled)
     communicate: Callable[[BatchView, Actions], object] = policy.communicate
     if (returned := communicate(view, actions)) is not None and returned is not actions:
         raise ActionError("communicate must set the heads of `actions`, not return an action")

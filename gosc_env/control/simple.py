@@ -1,6 +1,5 @@
 """Policies in plain Python: a class for one agent, or a function of observations."""
 
-import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +11,7 @@ from gosc_env.api.actions import moves
 from gosc_env.api.actions.heads import Action, Actions, write_action
 from gosc_env.api.agent_view import AgentView
 from gosc_env.api.batch_view import BatchView
+from gosc_env.api.tensors import as_array
 from gosc_env.checks import refuse
 from gosc_env.config import Config
 from gosc_env.control.copies import Copied, own_copy
@@ -118,7 +118,6 @@ def _fits(values: Array, dtype: np.dtype[Any]) -> bool:
 
 
 def _as_state(state: Any) -> Array:
-    with contextlib.suppress(ValueError, TypeError, RuntimeError):
-        if (values := np.asarray(state)).dtype.kind in "biufc":
-            return values
-    raise refuse("a state", "a number or one array of numbers, without gradients", state)
+    if (values := as_array(state)).dtype.kind not in "biufc":
+        raise refuse("a state", "a number or one array of numbers", state)
+    return values

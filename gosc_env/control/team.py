@@ -81,7 +81,7 @@ class Team(Composite):
     def communicate(self, view: BatchView, actions: Actions) -> None:
         for policy in self._parts:
             follows = np.array([member is policy for member in self.members])
-            own = Actions(view.shape, view.config.note_bits)
+            own = view.action_layout.blank(view.compiled)
             own.target_x, own.target_y = actions.target_x, actions.target_y
             policy.communicate(view.only(follows), own)
             actions.records[:, follows] = own.records[:, follows]

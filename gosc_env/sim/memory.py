@@ -46,11 +46,15 @@ def installed_bytes() -> int:
     return installed
 
 
-def require(n_missions: int, bytes_each: int) -> None:
-    needed, installed = n_missions * bytes_each, installed_bytes()
-    if needed > installed:
-        raise OptionError(
-            f"{n_missions:,} missions at once need {needed / 1e9:,.1f} GB of memory, and this "
-            f"machine has {installed / 1e9:,.1f} GB: use at most {installed // bytes_each:,}, "
-            "or a smaller grid_size, n_agents or max_cycles"
-        )
+def require(n_missions: int, bytes_each: int, shared: int = 0) -> None:
+    """Refuses missions of `bytes_each` if they cannot fit the memory beside `shared` bytes."""
+    needed, installed = n_missions * bytes_each + shared, installed_bytes()
+    if needed <= installed:
+        return
+    who = "one mission needs" if n_missions == 1 else f"{n_missions:,} missions at once need"
+    most = (installed - shared) // bytes_each
+    fewer = f"at most {most:,}, or " if most > 0 else ""
+    raise OptionError(
+        f"{who} {needed / 1e9:,.1f} GB of memory, and this machine has {installed / 1e9:,.1f} GB: "
+        f"use {fewer}a smaller grid_size, n_agents, note_bits, max_cycles or observation"
+    )

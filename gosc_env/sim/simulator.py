@@ -13,6 +13,7 @@ from gosc_env.sim import memory, rewards
 from gosc_env.sim.metrics import METRICS, measure
 from gosc_env.sim.rewards import Ledger
 from gosc_env.sim.slot import FETCHES_PER_AGENT, close_slot, launch, open_slot
+from gosc_env.sim.unpickling import OwnsArrays
 from gosc_env.world.draws import Stream, stream_key
 from gosc_env.world.state import Board, Knowledge, Scratch, Tally
 from gosc_env.world.usual import fixed_for
@@ -27,7 +28,7 @@ class Bench(Struct):
     links = link(Link)
 
 
-class Simulator:
+class Simulator(OwnsArrays):
     """Holds the state, with a leading mission axis. It trusts its callers to check input.
 
     Threads may work on disjoint missions at once, each at its own bench.
@@ -80,7 +81,7 @@ class Simulator:
         self._read_ahead()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        super().__setstate__(state)
         self._read_ahead()
 
     def _read_ahead(self) -> None:

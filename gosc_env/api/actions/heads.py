@@ -1,5 +1,6 @@
 """An action by name: `Action` for one agent, `Actions` for a batch."""
 
+import copy
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gosc_env.api.actions.moves import MOVES
+from gosc_env.api.tensors import as_array, detached
 from gosc_env.checks import is_list, plain
 from gosc_env.config import Config
 from gosc_env.errors import ActionError, unknown
@@ -16,6 +18,7 @@ from gosc_env.radio.state import ACTION, CONFIRM_HEADS, Report
 
 REPORTS = tuple(report.name.lower() for report in Report)
 _FIELDS: tuple[str, ...] = ACTION.names or ()
+_SHORTHANDS = ("move", "choice")
 MEANINGS = {
     "move": f'{", ".join(MOVES)}. In place of the target, with `control="move"`.',
     "target_x": "The target's x plus 1, or 0 for the planner's x. Only with `control=\"full\"`.",
@@ -78,43 +81,120 @@ class Actions:
     and a rate for each agent sets all four. `report` takes a `Report`. A target head holds the
     coordinate plus 1, or 0 for the proposal. `note` has a last axis of `note_bits` zeros and ones;
     assigning fewer also sets `note_length`.
+
+    Two heads are short for others, which they set. `move` takes 0 to 5, for the planner's
+    proposal, hovering, +x, -x, +y and -y. `choice` takes a compact action. Every name in
+    `env.action_names` is a head, including such as `"note[0]"`, and any other name is refused.
     """
 
-    __slots__ = ("heads", "note", "records")
-    heads: Array  # (missions, agents, heads)
-    records: Array  # the same memory, with named fields, for kernels
-    note: Array
+    __slots__ = ("_agents", "_layout", "_note", "_records", "_shorthands")
+    _note: Array
+    _records: Array
+    # For `move` and `choice`, once used: the array that a policy may write into, and its values
+    # when they were last turned into other heads. That takes the `_layout` and the `_agents`.
+    _shorthands: dict[str, tuple[Array, Array]]
+    _layout: Any
+    _agents: Any
 
     def __init__(self, shape: tuple[int, ...], note_bits: int = 0) -> None:
-        self.__setstate__((np.zeros(shape, ACTION), note_bits))
+        self._hold(np.zeros(shape, ACTION), note_bits, {})
 
-    def __getstate__(self) -> tuple[Array, int]:
-        return self.records, self.note.shape[-1]
+    def __getstate__(self) -> tuple[Any, ...]:
+        self._expand()
+        return self._records, self._note.shape[-1], self._shorthands
 
-    def __setstate__(self, state: tuple[Array, int]) -> None:
-        records = np.require(state[0], requirements=["C", "W", "A"])
-        object.__setattr__(self, "records", records)
-        object.__setattr__(self, "heads", records[..., None].view(np.int64)[..., : len(HEADS)])
-        object.__setattr__(self, "note", records["note"][..., : state[1]])
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        """It copies the arrays, whose memory may be read-only or another's."""
+        records, note_bits, shorthands = state
+        self._hold(np.array(records, order="C"), note_bits, copy.deepcopy(shorthands))
+
+    def _hold(self, records: Array, note_bits: int, shorthands: dict[str, Any]) -> None:
+        put = object.__setattr__
+        put(self, "_records", records)
+        put(self, "_note", records["note"][..., :note_bits])
+        put(self, "_shorthands", shorthands)
+        put(self, "_layout", None)
+
+    def _bind(self, layout: Any, agents: Any) -> None:
+        """Gives it the `ActionLayout` and the agents, on whose state a shorthand depends."""
+        object.__setattr__(self, "_layout", layout)
+        object.__setattr__(self, "_agents", agents)
+
+    @property
+    def records(self) -> Array:
+        """The heads as an array with named fields, shaped (missions, agents), for kernels."""
+        if self._shorthands and self._expand():
+            raise ActionError(
+                "move and choice depend on where the agents are, so set them on the actions that "
+                "communicate is given, and not on an Actions that you made or copied"
+            )
+        return self._records
+
+    @property
+    def heads(self) -> Array:
+        """The same memory, but for the note's bits, shaped (missions, agents, heads)."""
+        return self.records[..., None].view(np.int64)[..., : len(HEADS)]
 
     def __getattr__(self, name: str) -> Array:
-        if name not in _FIELDS:
-            raise AttributeError(str(unknown("action head", name, _FIELDS)))
-        return np.asarray(self.records[name])
+        if name.startswith("_"):
+            raise AttributeError(name)
+        self._expand()
+        if name in _SHORTHANDS:
+            return self._shorthand(name)
+        if name == "note":
+            return self._note
+        if name in _FIELDS:
+            return np.asarray((self.records if name.startswith("target") else self._records)[name])
+        if name in HEADS:
+            return self.heads[..., HEADS.index(name)]
+        bits = [f"note[{place}]" for place in range(self._note.shape[-1])]
+        if name in bits:
+            return self._note[..., bits.index(name)]
+        raise AttributeError(str(unknown("action head", name, (*_SHORTHANDS, *_FIELDS))))
 
     def __setattr__(self, name: str, value: Any) -> None:
-        values = np.asarray(value)
+        head = self.heads if name == "heads" else self.__getattr__(name)
+        values = as_array(value)
         if values.dtype.kind not in "biu":
-            raise ActionError(f"{name} takes integers (for a rate, its number), not {values.dtype}")
-        if name == "confirm_rates" and values.shape == self.records.shape:
+            number = "move" if name == "move" else "rate"
+            raise ActionError(
+                f"{name} takes integers (for a {number}, its number), not {values.dtype}"
+            )
+        if name == "confirm_rates" and values.shape == self._records.shape:
             values = values[..., None]
-        if name == "note":
-            length = _note_length(values, self.note.shape[-1])
-            self.note[..., :length] = values
-            if length < self.note.shape[-1]:
-                self.note_length = length
-        else:
-            getattr(self, name)[...] = values
+        elif name == "note":
+            head = head[..., : _note_length(values, head.shape[-1])]
+        elif name.startswith("note["):
+            _note_length(values[..., None], 1)
+        try:
+            head[...] = values
+        except ValueError:
+            raise ActionError(
+                f"{name} takes a number or an array shaped {head.shape}, not {values.shape}"
+            ) from None
+        if name == "note" and head.shape != self._note.shape:
+            self.note_length = head.shape[-1]
+        elif name in _SHORTHANDS:
+            self._shorthands[name][1][...] = ~head  # all count as changed
+            self._expand()
+
+    def _shorthand(self, name: str) -> Array:
+        if name not in self._shorthands:
+            values = np.zeros(self._records.shape, np.int64)
+            if self._layout:
+                values[...] = self._layout.read_shorthand(name, self._agents, self)
+            self._shorthands[name] = values, values.copy()
+        return self._shorthands[name][0]
+
+    def _expand(self) -> bool:
+        """Turns what has changed in `move` and `choice` into other heads. True if it cannot."""
+        for name, (values, expanded) in self._shorthands.items():
+            if len(places := np.flatnonzero(values != expanded)):
+                if not self._layout:
+                    return True
+                expanded[...] = values
+                self._layout.write_shorthand(name, values.flat[places], self._agents, self, places)
+        return False
 
     def targets(self, proposal: Array) -> Array:
         """The (x, y) that each agent will fly to, given `view.proposal`."""
@@ -128,7 +208,8 @@ def write_action(actions: Actions, place: tuple[int, int], action: Action, confi
     if (action.note is None) != (action.note_rate is None):
         raise ActionError("a note is sent at its note_rate: give both, or neither")
     if action.note is not None:
-        if not (is_list(action.note) and np.ndim(bits := np.asarray(action.note, object)) == 1):
+        note = detached(action.note)
+        if not (is_list(note) and np.ndim(bits := np.asarray(note, object)) == 1):
             raise ActionError(f"note must be a list of zeros and ones, not {action.note!r}")
         length = _note_length(bits, config.note_bits)
         actions.note[place][:length] = bits

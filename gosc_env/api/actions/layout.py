@@ -11,6 +11,7 @@ from gymnasium import spaces
 
 from gosc_env.api.actions import compact, moves
 from gosc_env.api.actions.heads import HEADS, REPORTS, Action, Actions, read_action, write_action
+from gosc_env.api.tensors import as_array
 from gosc_env.config import Config
 from gosc_env.errors import ActionError
 from gosc_env.jit import Array, kernel
@@ -77,6 +78,12 @@ class ActionLayout:
         setattr(space, MEANING, self.meaning)
         return space
 
+    def blank(self, agents: Agent) -> Actions:
+        """Zeroed actions for a batch of agents, on which every head of this space can be set."""
+        actions = Actions(agents.slot.shape, self._config.note_bits)
+        actions._bind(self, agents)
+        return actions
+
     def encode(self, action: Action) -> Array:
         """The element of the action space that means `action`."""
         actions = Actions((1, 1), self._config.note_bits)
@@ -105,10 +112,7 @@ class ActionLayout:
 
     def read(self, elements: Any, agents: Array) -> Array:
         """Checks an element for each of these agent numbers, and gives their choices."""
-        try:
-            values = np.asarray(elements)
-        except (ValueError, TypeError, RuntimeError):
-            values = np.empty((), object)
+        values = as_array(elements)
         numeric, wanted = values.dtype.kind in "biuf", (*agents.shape, *self.shape)
         if not numeric or values.shape not in (wanted, (*agents.shape, len(self.names))):
             one = "one integer" if self._compact else f"{len(self.names)} numbers"
@@ -126,6 +130,8 @@ class ActionLayout:
             whole = (abs(values) < np.float64(1e9)) & (values == np.floor(values))
             self._require(whole, given, agents, "an integer")
         choices = np.ascontiguousarray(values, np.int64)
+        if not choices.flags.behaved:  # kernels are compiled for aligned, writable arrays
+            choices = choices.copy()
         if _first_outside(choices.reshape(-1, len(self.sizes)), self.sizes) >= 0:
             self._require((choices >= 0) & (choices < self.sizes), given, agents)
         return choices
@@ -137,14 +143,36 @@ class ActionLayout:
         records, choices = actions.records.reshape(-1), choices.reshape(-1, len(self.names))
         places = np.arange(len(records)) if places is None else places
         if self._moves:
-            move, positions = self._move_of(choices), agents.position.ravel()[places]
-            targets = moves.targets_of(move, positions, self._config.grid_size)
-            actions.heads.reshape(-1, len(HEADS))[places, _TARGETS] = targets
+            self._steer(self._move_of(choices), agents, actions, places)
         if self._compact:
             sets = choices[:, 0] % compact.MESSAGE_SETS if self._moves else choices[:, 0]
             compact.choose_rates(agents, places, sets, records)
         else:
             _copy_choices(choices, int(self._moves), self.plain, places, records)
+
+    def read_shorthand(self, name: str, agents: Agent, actions: Actions) -> Array:
+        """The `move` or `choice` that the other heads of `actions` stand for."""
+        move = moves.moves_of(actions.heads[..., _TARGETS], agents.position)
+        if name == "move":
+            return move
+        self._require_compact()
+        return self._choices(actions, move * self._moves)[..., 0]
+
+    def write_shorthand(
+        self, name: str, values: Array, agents: Agent, actions: Actions, places: Array
+    ) -> None:
+        """Check a `move` or `choice` for each of the flat `places`, and set the heads it means."""
+        numbers = places % self._config.n_agents
+        if name == "choice":
+            self._require_compact()
+            self.apply(self.read(values, numbers), agents, actions, places)
+            return
+        for wrong in np.flatnonzero((values < 0) | (values >= len(moves.MOVES))):
+            wanted = f"{_range(name, len(moves.MOVES))} ({', '.join(moves.MOVES)})"
+            raise _refuse(name, numbers[wrong], wanted, values[wrong])
+        if self._config.control == "comm" and values.any():
+            raise ActionError("a move needs control='move'")
+        self._steer(values, agents, actions, places)
 
     def choices_of(self, actions: Actions, agents: Agent, acting: Any = True) -> Array:
         """The choices that give a batch of checked actions, for the agents of a mask at least."""
@@ -171,6 +199,14 @@ class ActionLayout:
         self._check_heads(actions)
         if self._config.control == "move":
             self._moves_to(actions, agents)
+
+    def _require_compact(self) -> None:
+        if not self._compact:
+            raise ActionError("the head choice needs action='compact'")
+
+    def _steer(self, move: Array, agents: Agent, actions: Actions, places: Array) -> None:
+        targets = moves.targets_of(move, agents.position.ravel()[places], self._config.grid_size)
+        actions.heads.reshape(-1, len(HEADS))[places, _TARGETS] = targets
 
     def _choices(self, actions: Actions, move: Array) -> Array:
         if self._compact:

@@ -10,11 +10,13 @@ from gosc_env.config import Config
 from gosc_env.jit import Array, fixing
 from gosc_env.jit.fixed import NOTHING_FIXED, Fixed
 from gosc_env.radio.state import Agent
+from gosc_env.sim import memory
 from gosc_env.sim.simulator import Simulator
 from gosc_env.world.state import Scratch
 
 KINDS = ("features", "maps", "nearby", "layers")
 GRIDS = ("maps", "layers")  # the kinds that are shaped (x, y, channels)
+FEATURES = "gosc_features_v1"  # a space's attribute with their names, which is saved with a model
 _LOWS = dict(zip(features.NAMES, features.LOW, strict=True))
 _PACKED = "packed_features_"
 _FIRST_ROW = np.arange(1)
@@ -32,20 +34,24 @@ class ObservationLayout:
         if self._kind == "nearby":
             self.names += nearby.NAMES
         elif self._kind == "maps":
-            self._planes = np.array([self.flat_names.index(name) for name in maps.PLANES + more])
+            places = {name: place for place, name in enumerate(self.flat_names)}
+            self._planes = np.array([places[name] for name in maps.PLANES + more])
             self.names = (*maps.LAYERS, *maps.PLANES, *more)
         elif self._kind == "layers":
             channels = math.ceil(len(self.flat_names) / size**2)
             self.names = (*maps.LAYERS, *(f"{_PACKED}{number}" for number in range(channels)))
         self.shape = (size, size) * (self._kind in GRIDS) + (len(self.names),)
+        self.mission_bytes = 4 * config.n_agents * math.prod(self.shape)  # of a team's, in float32
         self.has_more = self.names != features.NAMES
 
     def space(self, *batch: int) -> spaces.Box:
         signed = (name.startswith(_PACKED) or extras.is_signed(name) for name in self.names)
         low = [_LOWS.get(name, -sign) for name, sign in zip(self.names, signed, strict=True)]
-        return spaces.Box(
+        space = spaces.Box(
             np.broadcast_to(np.array(low, np.float32), batch + self.shape), np.float32(1)
         )
+        setattr(space, FEATURES, self.flat_names)
+        return space
 
     def blank(self, n_missions: int) -> Array:
         return np.empty((n_missions, self._config.n_agents, *self.shape), np.float32)
@@ -66,6 +72,7 @@ class ObservationLayout:
     def of_batch(self, simulator: Simulator) -> Array:
         """The observations of every mission."""
         rows = simulator.rows
+        memory.require(len(rows), self.mission_bytes)
         return self._fill(simulator.agents, rows, self.blank(len(rows)), simulator.scratch[0])
 
     def of(self, me: Agent, scratch: Scratch) -> Array:
