@@ -1,5 +1,8 @@
 """Finds the options under which a model's spaces are the environment's, or says why none are."""
 
+import itertools
+import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,7 +10,7 @@ from gymnasium import spaces
 
 from gosc_env.adapters.sb3_maps import channels_first_space, has_channels_first
 from gosc_env.api.actions.layout import MEANING, ActionLayout
-from gosc_env.api.observations.layout import GRIDS, KINDS, ObservationLayout
+from gosc_env.api.observations.layout import FEATURES, GRIDS, KINDS, ObservationLayout
 from gosc_env.config import Config
 from gosc_env.errors import OptionError
 
@@ -15,10 +18,12 @@ from gosc_env.errors import OptionError
 def observation_needs(trained: spaces.Space[Any], config: Config) -> dict[str, Any]:
     """Bounds count too: a wrapper that rescales observations changes nothing else."""
     for kind in dict.fromkeys((config.observation, *KINDS)):
-        here = ObservationLayout(config.replace(observation=kind)).space()
-        if kind in GRIDS and has_channels_first(trained):
-            here = channels_first_space(here)
-        if isinstance(trained, spaces.Box) and trained.shape == here.shape:
+        layout = ObservationLayout(config.replace(observation=kind))
+        moved = kind in GRIDS and has_channels_first(trained)
+        shape = (layout.shape[-1], *layout.shape[:-1]) if moved else layout.shape
+        if isinstance(trained, spaces.Box) and trained.shape == shape:
+            _require_same_features(getattr(trained, FEATURES, None), layout.flat_names, kind)
+            here = channels_first_space(layout.space()) if moved else layout.space()
             if np.array_equal(trained.low, here.low) and np.array_equal(trained.high, here.high):
                 return {"observation": kind}
             raise OptionError(
@@ -30,6 +35,24 @@ def observation_needs(trained: spaces.Space[Any], config: Config) -> dict[str, A
         "does not have: use the grid_size, scenario, note_bits and fading of its training, "
         "and no wrapper that reshapes them"
     )
+
+
+def _require_same_features(trained: Sequence[str] | None, here: Sequence[str], kind: str) -> None:
+    """The shape of "layers" hardly depends on the features, so only their names can tell."""
+    if trained is None:
+        if kind == "layers":
+            warnings.warn(
+                "this model does not record which features its layers held, so nothing checks "
+                "them: use the scenario, n_agents, note_bits and fading of its training",
+                stacklevel=1,
+            )
+        return
+    for then, now in itertools.zip_longest(trained, here, fillvalue="nothing"):
+        if then != now:
+            raise OptionError(
+                f"the model was trained on other features: where it saw {then}, this environment "
+                f"has {now}. Use the scenario, n_agents, note_bits and fading of its training"
+            )
 
 
 def action_needs(trained: spaces.Space[Any], config: Config) -> dict[str, Any]:

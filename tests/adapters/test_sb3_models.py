@@ -2,6 +2,9 @@
 
 import numpy as np
 import pytest
+
+pytest.importorskip("sb3_contrib")
+
 import torch
 from gymnasium import spaces
 from sb3_contrib import MaskablePPO, RecurrentPPO
@@ -13,6 +16,7 @@ import gosc_env
 from gosc_env import Config, OptionError, evaluate
 from gosc_env.adapters.sb3 import GridCNN, SB3Policy, SB3VecEnv
 from gosc_env.api.actions.layout import MEANING
+from gosc_env.api.observations.layout import FEATURES
 from gosc_env.control.policy import act_on, decide
 
 TINY = {"grid_size": 12, "n_agents": 2, "max_cycles": 6}
@@ -119,6 +123,33 @@ def test_a_saved_model_is_refused_where_its_spaces_mean_other_things(
     PPO("MlpPolicy", SB3VecEnv(1, **TINY, **trained), **SMALL).save(tmp_path / "model")
     with pytest.raises(OptionError, match=message):
         evaluate(SB3Policy(PPO.load(tmp_path / "model")), [0], **TINY | played)
+
+
+@pytest.mark.parametrize("channels_first", [False, True])
+@pytest.mark.parametrize(
+    ("played", "message"),
+    [
+        ({}, "where it saw silence, this environment has nothing"),
+        ({"fading_correlation": 0.5}, "where it saw silence, this environment has decoded_rate"),
+        ({"patience": 5, "fading_correlation": 0.5}, "where it saw nothing"),
+    ],
+)
+def test_layers_are_refused_where_they_hold_other_features(
+    played, message, channels_first, tmp_path
+):
+    env = SB3VecEnv(1, observation="layers", channels_first=channels_first, patience=5, **TINY)
+    PPO("MlpPolicy", env, **SMALL).save(tmp_path / "model")
+    policy = SB3Policy(PPO.load(tmp_path / "model"))
+    assert len(evaluate(policy, [0], patience=9, **TINY)) == 1
+    with pytest.raises(OptionError, match=message):
+        evaluate(policy, [0], **TINY | played)
+
+
+def test_layers_that_do_not_tell_their_features_play_with_a_warning():
+    env = SB3VecEnv(1, observation="layers", channels_first=True, **TINY)
+    delattr(env.observation_space, FEATURES)
+    with pytest.warns(UserWarning, match="does not record which features"):
+        assert len(evaluate(SB3Policy(PPO("MlpPolicy", env, **SMALL)), [0], **TINY)) == 1
 
 
 def test_a_space_that_does_not_tell_its_meaning_is_not_taken_for_moves():
