@@ -135,14 +135,18 @@ class Actions:
         """The same memory, but for the note's bits, shaped (missions, agents, heads)."""
         return self.records[..., None].view(np.int64)[..., : len(HEADS)]
 
+    @property
+    def note(self) -> Array:
+        """The zeros and ones of each agent's note, shaped (missions, agents, note_bits)."""
+        self._expand()
+        return self._note
+
     def __getattr__(self, name: str) -> Array:
         if name.startswith("_"):
             raise AttributeError(name)
         self._expand()
         if name in _SHORTHANDS:
             return self._shorthand(name)
-        if name == "note":
-            return self._note
         if name in _FIELDS:
             return np.asarray((self.records if name.startswith("target") else self._records)[name])
         if name in HEADS:
@@ -153,7 +157,7 @@ class Actions:
         raise AttributeError(str(unknown("action head", name, (*_SHORTHANDS, *_FIELDS))))
 
     def __setattr__(self, name: str, value: Any) -> None:
-        head = self.heads if name == "heads" else self.__getattr__(name)
+        head = getattr(self, name) if name in ("heads", "note") else self.__getattr__(name)
         values = as_array(value)
         if values.dtype.kind not in "biu":
             number = "move" if name == "move" else "rate"
