@@ -1,6 +1,8 @@
 """`evaluate`: a policy on many seeds, a row for each."""
 
+import functools
 import itertools
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -13,7 +15,8 @@ from gosc_env.config import Config
 from gosc_env.control.policy import Policy, configure
 from gosc_env.control.registry import as_policy
 from gosc_env.errors import PolicyError
-from gosc_env.evaluation.processes import packed, process_pool
+from gosc_env.evaluation import transfer
+from gosc_env.evaluation.processes import may_start_processes, process_pool
 from gosc_env.evaluation.progress import progress_bar
 from gosc_env.evaluation.rollout import Rollout
 from gosc_env.frames import DataFrame
@@ -35,9 +38,21 @@ def evaluate(
     """Play one mission for each seed under the environment `options`, and return a row for each.
 
     The policy adds the options that it needs, and refuses any that contradict them; only the genie
-    replaces the radio, with a warning. Rows do not depend on `workers` (default: all cores).
-    `progress` shows a bar, under the label that it gives. If the policy raises, the `PolicyError`
-    has the `seed`, the `slot` and the `finished` rows.
+    replaces the radio, with a warning.
+
+    Args:
+        policy: A policy, its name, or a function from an observation to an action.
+        seeds: The seed of each mission.
+        workers: The number of cores to use; all by default. Rows do not depend on it: a policy of
+            which other processes cannot get an exact copy is played in this one, with a warning.
+        progress: Whether to show progress, or the label to show it under.
+        **options: The environment's options.
+
+    Returns:
+        A table with a row of metrics for each seed, in the order of `seeds`.
+
+    Raises:
+        PolicyError: If the policy raises. It has the `seed`, the `slot` and the `finished` rows.
     """
     policy = as_policy(policy)
     config, seed_array = configure(policy, **options), check_seeds(seeds)
@@ -46,8 +61,11 @@ def evaluate(
     with progress_bar(label, len(seed_array), shown=bool(progress)) as advance:
         worthwhile = workers is not None or len(seed_array) >= _WORTH_PROCESSES
         many = cores > 1 and len(seed_array) > 1
-        if policy.parallelism == "processes" and many and worthwhile and packed(policy):
-            return _in_processes(policy, config, seed_array, cores, advance)
+        if policy.parallelism == "processes" and many and worthwhile and may_start_processes():
+            try:
+                return _in_processes(policy, config, seed_array, cores, advance)
+            except transfer.NotTransferable as reason:
+                warnings.warn(reason.notice(label), stacklevel=2)
         threads = cores if policy.parallelism == "threads" else 1
         return play(policy, config, seed_array, threads, advance)
 
@@ -92,30 +110,53 @@ def _table(rollout: Rollout) -> DataFrame:
     return table[rollout.finished].reset_index(drop=True)
 
 
-def _play_chunk(policy: Policy, config: Config, seeds: Array) -> DataFrame | PolicyError:
+def _play_chunk(policy: Policy, config: Config, seeds: Array) -> tuple[DataFrame, str | None]:
+    """In a worker, gives the rows of the missions that ended, and the text of any failure."""
+    import pandas as pd
+
     try:
-        return play(policy, config, seeds)
+        return play(policy, config, seeds), None
     except PolicyError as error:
-        return error
+        return error.finished, str(error)
+    except Exception as error:
+        return pd.DataFrame(), f"{type(error).__name__}: {error}"
 
 
 def _in_processes(
     policy: Policy, config: Config, seeds: Array, cores: int, advance: Callable[[int], None]
 ) -> DataFrame:
+    """If it raises `NotTransferable`, the rows so far are dropped and their progress undone."""
     import pandas as pd
 
+    parcel = transfer.Sender().pack(functools.partial(_play_chunk, policy, config))
     chunks = np.array_split(seeds, min(max(cores, len(seeds) // _CHUNK), len(seeds)))
-    tables, failure = [], None
-    with process_pool(cores) as pool:
-        jobs = (pool.submit(_play_chunk, policy, config, chunk) for chunk in chunks)
-        started = deque(itertools.islice(jobs, 2 * cores))
-        while started:
-            if isinstance(result := started.popleft().result(), PolicyError):
-                failure, result = failure or result, result.finished
-            started.extend(itertools.islice(jobs, not failure))
-            tables.append(result)
-            advance(len(result))
+    tables: list[DataFrame] = []
+    failure = None
+    try:
+        with process_pool(cores) as pool:
+            jobs = ((chunk, pool.submit(transfer.run, parcel, chunk)) for chunk in chunks)
+            started = deque(itertools.islice(jobs, 2 * cores))
+            while started:
+                chunk, job = started.popleft()
+                table, problem = job.result()
+                if problem and not failure:
+                    failure = _failure_here(policy, config, chunk, problem)
+                started.extend(itertools.islice(jobs, not failure))
+                tables.append(table)
+                advance(len(table))
+    except transfer.NotTransferable:
+        advance(-sum(map(len, tables)))
+        raise
     if failure:
         failure.finished = pd.concat(tables, ignore_index=True)
         raise failure
     return pd.concat(tables, ignore_index=True)
+
+
+def _failure_here(policy: Policy, config: Config, seeds: Array, problem: str) -> PolicyError:
+    """A worker's failure counts only if the same missions fail in this process too."""
+    try:
+        play(policy, config, seeds)
+    except PolicyError as error:
+        return error
+    raise transfer.NotTransferable(f"it fails only in a worker ({problem})")

@@ -1,13 +1,12 @@
 """The pool of local processes, for `evaluate` and for studies."""
 
 import contextlib
+import multiprocessing
 import os
 import signal
 import threading
 import time
 from typing import Any
-
-import cloudpickle
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -24,11 +23,9 @@ def process_pool(size: int) -> Any:
         pool.shutdown(kill_workers=True)
 
 
-def packed(thing: object) -> bytes | None:
-    """Its pickle. What has none cannot travel, and is played in this process."""
-    with contextlib.suppress(Exception):
-        return cloudpickle.dumps(thing)
-    return None
+def may_start_processes() -> bool:
+    """False in a daemonic process, such as a worker of `multiprocessing.Pool` or of Dask."""
+    return not multiprocessing.current_process().daemon
 
 
 def _follow(parent: int) -> None:

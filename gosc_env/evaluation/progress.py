@@ -1,6 +1,9 @@
 """The progress bar. It is drawn on stderr, and only on a terminal or in a notebook."""
 
 import contextlib
+import importlib.util
+import sys
+import threading
 from collections.abc import Callable, Iterator
 
 
@@ -14,6 +17,10 @@ def progress_bar(label: str, total: int, shown: bool = True) -> Iterator[Callabl
     from rich.console import Console
 
     console = Console(stderr=True)
+    if console.is_jupyter and not importlib.util.find_spec("ipywidgets"):  # which rich needs there
+        with _counter(label, total) as advance:
+            yield advance
+        return
     with progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
@@ -25,3 +32,24 @@ def progress_bar(label: str, total: int, shown: bool = True) -> Iterator[Callabl
     ) as bar:
         task = bar.add_task(label, total=total)
         yield lambda amount: bar.advance(task, amount)
+
+
+@contextlib.contextmanager
+def _counter(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """One line of plain text, which is written over each time that the percentage changes."""
+    done, shown, lock = 0, -1, threading.Lock()
+
+    def advance(amount: int) -> None:
+        nonlocal done, shown
+        with lock:
+            done += amount
+            if (percent := 100 * done // max(total, 1)) != shown:
+                shown = percent
+                line = f"\r{label}: {done:,} of {total:,} ({percent}%)"
+                print(line, end="", file=sys.stderr, flush=True)
+
+    advance(0)
+    try:
+        yield advance
+    finally:
+        print(file=sys.stderr)

@@ -11,13 +11,14 @@ import numpy as np
 
 from gosc_env.api.threads import count_workers
 from gosc_env.errors import OptionError, PolicyError, warn
+from gosc_env.evaluation.processes import may_start_processes
 from gosc_env.evaluation.progress import progress_bar
 from gosc_env.jit import Array
 from gosc_env.studies.analysis.results import Results
 from gosc_env.studies.analysis.selection import select
 from gosc_env.studies.definition.study import Study
 from gosc_env.studies.running.jobs import Job
-from gosc_env.studies.running.plan import Note, Plan, Point, make_plan
+from gosc_env.studies.running.plan import Note, Plan, Point, make_plans
 from gosc_env.studies.running.reuse import settle
 from gosc_env.studies.running.store import Store, open_store
 from gosc_env.studies.running.workers import Advance, Cluster, Processes, Workers
@@ -42,14 +43,14 @@ def play_studies(
         raise OptionError(f"two studies are named {max(names, key=names.count)}: rename one file")
     if scheduler is not None and workers is not None:
         raise OptionError("workers and scheduler both say where to run: drop one")
-    cores, planned = count_workers(workers), [make_plan(study) for study in studies]
+    cores, planned = count_workers(workers), make_plans(studies)
     plans = [plan for plan, _ in planned]
     points = {key: point for _, its_points in planned for key, point in its_points.items()}
     _require_guests_play(studies, plans)
     if scheduler is not None:
         crew: Workers = Cluster(scheduler, note)
     else:
-        crew = Processes(cores) if cores > 1 else Workers()
+        crew = Processes(cores, note) if cores > 1 and may_start_processes() else Workers()
     with contextlib.closing(crew), open_store(out, write=True) as store:
         settled = settle(points.values(), store, note)
         plans = [plan.rekeyed(settled) for plan in plans]
@@ -87,25 +88,29 @@ class _Run:
         self.thrifty, self.progress = thrifty, progress
 
     def play(self, label: str, wanted: Iterable[tuple[str, range]]) -> int:
-        missing = self._missing(wanted)
+        missing = self._missing(wanted := list(wanted))
         total = sum(map(len, missing.values()))
         if not total:
             return 0
         quick = all(self.points[key].policy.parallelism == "threads" for key in missing)
         crew = Workers() if self.thrifty and quick and total < _WORTH_PROCESSES else self.crew
-        failure = None
         with _progress(label, total, self.progress) as advance:
-            for job, done in crew.results(self._jobs(missing, total, crew.size), advance):
-                self.store.add_files(job.point, {**job.point.identity.opened(), **done.files})
-                self.store.add_missions(job.point.key, done.rows)
-                if done.figures is not None:
-                    self.store.add_probe(job.point.key, done.figures)
-                if done.error and isinstance(done.error, PolicyError):
-                    done.error.args = (f"{done.error}. Finished missions are kept",)
-                failure = failure or done.error
-                if failure and not crew.busy:
-                    raise failure
+            self._play_on(crew, missing, advance)
+            self._play_on(Workers(), self._missing(wanted), advance)  # what could not be sent
         return total
+
+    def _play_on(self, crew: Workers, missing: dict[str, Array], advance: Advance) -> None:
+        jobs, failure = self._jobs(missing, sum(map(len, missing.values())), crew.size), None
+        for job, done in crew.results(jobs, advance):
+            self.store.add_files(job.point, {**job.point.identity.opened(), **done.files})
+            self.store.add_missions(job.point.key, done.rows)
+            if done.figures is not None:
+                self.store.add_probe(job.point.key, done.figures)
+            if done.error and isinstance(done.error, PolicyError):
+                done.error.args = (f"{done.error}. Finished missions are kept",)
+            failure = failure or done.error
+        if failure:
+            raise failure
 
     def _missing(self, wanted: Iterable[tuple[str, range]]) -> dict[str, Array]:
         missing: dict[str, Array] = {}

@@ -125,6 +125,10 @@ EDITS = {
 }
 
 
+def needs_torch(name):
+    return "torch" in EDITS[name].top
+
+
 def project(name, number):
     """The files of that edit, by their paths."""
     edit = EDITS[name]

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sqlite3
+import sys
 import time
 from pathlib import Path
 
@@ -10,6 +11,8 @@ import pytest
 
 from gosc_env import Action, AgentPolicy, Core
 from gosc_env.cli import main
+from gosc_env.studies import load_study, read_missions
+from gosc_env.studies.runner import play_studies
 
 HERE = Path(__file__).parent
 STORED = HERE.with_name("stored")  # files that earlier releases wrote
@@ -81,6 +84,45 @@ def write_study(folder, *policies, head="", seeds=4, name="mine"):
     tables = "".join(f"\n[[policies]]\n{policy}\n" for policy in policies)
     path.write_text(f"{HEAD}seeds = {seeds}\n{head}\n{tables}", encoding="utf-8")
     return path
+
+
+class Project:
+    """A user's folder. Each run imports their modules anew, as a new process would."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def write(self, files):
+        for name, text in files.items():
+            (self.folder / name).parent.mkdir(exist_ok=True)
+            (self.folder / name).write_text(text)
+        self.forget()
+
+    def forget(self):
+        for module in [name for name in sys.modules if name.startswith("own_")]:
+            del sys.modules[module]
+
+    def study(self, *policies):
+        return write_study(self.folder, *policies, head="settings.a.max_cycles = 2", seeds=1)
+
+    def run(self, workers=1):
+        self.forget()
+        self.notes = []
+        return play_studies([load_study("mine.toml")], "out", workers, note=self.notes.append)
+
+    def numbers(self, by="family"):
+        return read_missions("out", "mine").set_index(by)["number"].to_dict()
+
+
+@contextlib.contextmanager
+def working_in(folder):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        patch.syspath_prepend(folder)
+        patch.setattr(sys, "dont_write_bytecode", True)
+        patch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+        yield (user := Project(folder))
+        user.forget()
 
 
 def refusal(capsys, *words):

@@ -1,7 +1,8 @@
 """Tells whether a policy is the one that played before, so that stale results are never reused.
 
 A policy is known by the user's source files that it loads (`sources`), by its state and weights
-(`state`), and by the data files that it names or reads (`files`). Libraries count by version.
+(`state`), and by the data files that it names or reads (`files`). Libraries count by version,
+and by what has been put into them in memory (`libraries`).
 """
 
 import uuid
@@ -52,7 +53,7 @@ class Identity:
 def identify(*things: Any) -> Identity:
     """The identity of a policy, together with whatever else decides its results."""
     survey = Survey()
-    whole = survey.of(things)
+    whole = survey.with_patches(things)
     if survey.doubts:  # then it equals no other, not even one that looks the same
         whole = uuid.uuid4().hex
     paths = sources.with_imports(survey.sources)

@@ -72,6 +72,12 @@ def opened_by(code_files: Iterable[str]) -> Files:
     return {path: mark for name in code_files for path, mark in _opened.get(name, {}).items()}
 
 
+def forget(code_files: Iterable[str]) -> None:
+    """For code that is loaded anew, and so has kept nothing of the files that it opened."""
+    for name in code_files:
+        _opened.pop(name, None)
+
+
 def merged(earlier: Files, later: Files) -> Files:
     """A file that was read is an input, even if it was written too."""
     both = dict(earlier)
@@ -101,7 +107,7 @@ def _listen() -> None:
 
 def _hear(event: str, arguments: tuple[Any, ...]) -> None:
     if event == "exec" and getattr(arguments[0], "co_name", "") == "<module>":
-        _opened.pop(arguments[0].co_filename, None)  # loaded anew, it has kept nothing
+        forget([arguments[0].co_filename])
     if event != "open" or isinstance(arguments[0], int):
         return
     if not (openers := _openers(sys._getframe().f_back)):

@@ -27,14 +27,16 @@ _ENGINE = (
     "control/*",
     "evaluation/rollout",
 )
-_BINDINGS = ("_cython_", "pybind11_")  # modules without a file that compiled libraries make
+# Changing this retires all stored rows. Those without it may be another policy's than they say.
+_STORED_ROWS = "confirmed by workers"
+BINDINGS = ("_cython_", "pybind11_")  # modules without a file that compiled libraries make
 
 
 @functools.cache
 def engine() -> str:
     """The package's version and the simulator's source, which an editable install may change."""
     sources = (path for part in _ENGINE for path in sorted(_PACKAGE.glob(f"{part}.py")))
-    return digest(__version__, *(path.read_bytes() for path in sources))
+    return digest(__version__, _STORED_ROWS, *(path.read_bytes() for path in sources))
 
 
 def top(module: str) -> str:
@@ -73,7 +75,7 @@ def is_library(module: str) -> bool:
         return True
     if path := locate(module) or locate(top(module)):
         return is_installed(path) and module != "__main__"
-    return top(module) in sys.stdlib_module_names or module.startswith(_BINDINGS)
+    return top(module) in sys.stdlib_module_names or module.startswith(BINDINGS)
 
 
 def nested(code: types.CodeType) -> Iterator[types.CodeType]:
@@ -103,15 +105,19 @@ def globals_used(code: types.CodeType) -> frozenset[str] | None:
     return None if own_module or names & {"globals", "eval", "exec"} else names
 
 
-def own_imports(code: types.CodeType, package: str) -> Iterator[str]:
-    """The user's modules that the import statements anywhere in this code would load."""
+def imports(code: types.CodeType, package: str) -> Iterator[tuple[str, list[str]]]:
+    """For each import statement anywhere in this code, its module and the full names it takes."""
     for written, members in _import_statements(code):
-        if written.startswith(".") and not package:
-            continue
         with contextlib.suppress(ImportError):
             name = importlib.util.resolve_name(written, package)
-            if not is_library(name) or (top(name) == top(package) and top(name) not in OURS):
-                yield from filter(locate, [name, *(f"{name}.{member}" for member in members)])
+            yield name, [f"{name}.{member}" for member in members]
+
+
+def own_imports(code: types.CodeType, package: str) -> Iterator[str]:
+    """The user's modules that the import statements anywhere in this code would load."""
+    for name, members in imports(code, package):
+        if not is_library(name) or (top(name) == top(package) and top(name) not in OURS):
+            yield from filter(locate, [name, *members])
 
 
 def with_imports(modules: Mapping[str, str]) -> dict[str, str]:

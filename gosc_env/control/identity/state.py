@@ -7,10 +7,10 @@ import contextlib
 import copyreg
 import csv
 import dataclasses
+import functools
 import importlib
 import inspect
 import io
-import operator
 import os
 import random
 import sys
@@ -22,8 +22,10 @@ from typing import Any
 
 import numpy as np
 
-from gosc_env.control.identity import sources
+from gosc_env.control.identity import libraries, sources
+from gosc_env.control.identity.caches import CachedFunction, remembered_calls
 from gosc_env.control.identity.files import OURS, digest
+from gosc_env.control.identity.libraries import torch_class
 from gosc_env.control.policy import Component
 
 _STATELESS = (type(threading.Lock()), type(threading.RLock()), type(csv.writer(io.StringIO())))
@@ -32,17 +34,39 @@ _BOOKKEEPING = {"_key", "_abc_impl"}
 
 
 class Survey:
-    """Takes digests, and gathers on the way what else an identity is made of."""
+    """Takes digests, and gathers on the way what else an identity is made of.
 
-    def __init__(self) -> None:
+    Args:
+        with_caches: Whether what `functools` caches and installed packages hold counts too.
+    """
+
+    def __init__(self, with_caches: bool = True) -> None:
         self.sources: dict[str, str] = {}  # the file of each of the user's modules
         self.code_files: set[str] = set()
         self.texts: set[str] = set()  # any of which may name a file
         self.parts: dict[str, set[str]] = {}  # to tell what has changed
         self.doubts: list[str] = []
+        self.libraries: set[str] = set()  # the installed modules that are used
+        self.imported_later: set[str] = set()  # the user's modules that functions import
+        self._with_caches = with_caches
+        self._held: dict[str, list[str]] = {}
         self._place = "it"
         self._packages: set[str] = set()  # installed, but the home of a policy
         self._seen: dict[int, tuple[Any, str]] = {}
+
+    def with_patches(self, thing: Any) -> str:
+        """The digest of a thing, and of the user's code within the libraries that it plays with."""
+        whole = self.of(thing)
+        patches = libraries.patches({*libraries.our_modules(), *self.libraries})
+        for name, patch in sorted(patches.items()):
+            self._place = name
+            whole = digest(whole, name, found := self.of(patch))
+            self.parts[name] = {found}
+        return whole
+
+    def is_own(self, module: str) -> bool:
+        """Whether a module is the user's, or in the installed package of a policy seen so far."""
+        return not sources.is_library(module) or sources.top(module) in self._packages
 
     def of(self, thing: Any) -> str:
         if thing is None or thing is ... or type(thing) in (bool, int, float, complex):
@@ -94,8 +118,8 @@ class Survey:
             self._place = outer
         return digest(*found)
 
-    def _is_own(self, module: str, path: str | None = None) -> bool:
-        if sources.is_library(module) and sources.top(module) not in self._packages:
+    def _note_if_own(self, module: str, path: str | None = None) -> bool:
+        if not self.is_own(module):
             return False
         self.sources[module] = path or self.sources.get(module) or sources.locate(module)
         return True
@@ -104,10 +128,26 @@ class Survey:
         version = sources.library_version(module)
         if version and sources.top(module) != OURS[0]:
             self.parts.setdefault(f"the package {sources.top(module)}", set()).add(version)
-        return digest(module, version)
+        if module not in self._held:
+            self._held[module] = self._held_by(module)
+        return digest(module, version, *self._held[module])
+
+    def _held_by(self, module: str) -> list[str]:
+        """The digests of what a library holds in memory that may differ between processes."""
+        self.libraries.add(module)
+        held = {}
+        if sources.top(module) == "torch":
+            held = {f"PyTorch's {name}": now for name, now in libraries.torch_settings().items()}
+        elif self._with_caches and libraries.may_hold_weights(module):
+            self.libraries |= (used := libraries.used_by(module))
+            for name in sorted(used):
+                known = self.parts.get(label := f"the module {name}")
+                held[label] = min(known) if known else libraries.module_digest(name)
+        self.parts |= {name: {found} for name, found in held.items()}
+        return list(held.values())
 
     def _module(self, module: types.ModuleType) -> str:
-        if not self._is_own(module.__name__, vars(module).get("__file__")):
+        if not self._note_if_own(module.__name__, vars(module).get("__file__")):
             return self._library(module.__name__)
         members = {name: value for name, value in vars(module).items() if name != "__file__"}
         return self._members(module.__name__, members)
@@ -115,7 +155,7 @@ class Survey:
     def _class(self, kind: type) -> str:
         if issubclass(kind, Component) and sources.top(kind.__module__) not in OURS:
             self._packages |= {sources.top(kind.__module__)} - sys.stdlib_module_names
-        if not self._is_own(kind.__module__):
+        if not self._note_if_own(kind.__module__):
             return self._library(kind.__module__)
         return digest(self.of(kind.__bases__), self._members(kind.__name__, vars(kind)))
 
@@ -125,7 +165,7 @@ class Survey:
         module = space.get("__name__") or "__main__"
         cells = [cell.cell_contents for cell in function.__closure__ or () if _is_filled(cell)]
         held = [cells, function.__defaults__, function.__kwdefaults__, vars(function)]
-        if not self._is_own(module, space.get("__file__")):
+        if not self._note_if_own(module, space.get("__file__")):
             made_for_the_user = "<locals>" in code.co_qualname
             return [self._library(module), self.of(held if made_for_the_user else None)]
         self.code_files.add(code.co_filename)
@@ -133,8 +173,22 @@ class Survey:
         folder, names = os.path.dirname(code.co_filename), sources.globals_used(code)
         self.texts.update(os.path.join(folder, text) for text in constants if isinstance(text, str))
         used = {name: value for name, value in space.items() if names is None or name in names}
-        late = list(_imported(code, space.get("__package__") or ""))
+        late = self._imported(code, space.get("__package__") or "")
         return [self.of([code, held, late]), self._members(module, used)]
+
+    def _imported(self, code: types.CodeType, package: str) -> list[types.ModuleType]:
+        """The modules that a function imports when it runs, if they may hold something."""
+        names = list(sources.own_imports(code, package))
+        for name, members in sources.imports(code, package):
+            if self.is_own(name):
+                parts = name.split(".")
+                self.imported_later.update(".".join(parts[:n]) for n in range(1, len(parts) + 1))
+            else:
+                self.libraries.add(name)
+            if name not in names and sources.is_library(name) and libraries.may_hold_weights(name):
+                names += filter(sources.locate, [name, *members])
+        self.imported_later.update(filter(self.is_own, names))
+        return list(_modules(names))
 
     def _instance(self, thing: Any) -> list[str]:
         """A `fingerprint()` vouches for what cannot be read of its own class, not of a subclass.
@@ -148,8 +202,9 @@ class Survey:
         if sources.top(kind.__module__) in OURS and "fingerprint" in vars(kind):
             declared = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
             options = {f.name: getattr(thing, f.name) for f in declared if "check" in f.metadata}
-            networks = [v for v in vars(thing).values() if isinstance(v, _torch("nn.Module"))]
+            networks = [v for v in vars(thing).values() if isinstance(v, torch_class("nn.Module"))]
             layers = [type(layer) for network in networks for layer in network.modules()]
+            options |= {name: value for name, value in vars(thing).items() if _is_method(value)}
             return [signed, self.of([kind, layers]), self._members(kind.__name__, options)]
         state = self._state(thing)
         if "fingerprint" in vars(kind):
@@ -159,11 +214,14 @@ class Survey:
     def _state(self, thing: Any) -> list[str]:
         kind = type(thing)
         its_class = self.of(kind)
-        if not (isinstance(thing, Component) or self._is_own(kind.__module__)):
+        if not (isinstance(thing, Component) or self._note_if_own(kind.__module__)):
             return [its_class, self.of(self._contents(thing))]
         # The user's own __getstate__ is passed over, as it may leave the weights out.
-        base: Any = next(base for base in kind.__mro__ if not self._is_own(base.__module__))
-        attributes = self._members(kind.__name__, _attributes(base.__getstate__(thing)))
+        base: Any = next(base for base in kind.__mro__ if not self._note_if_own(base.__module__))
+        held = _attributes(base.__getstate__(thing))
+        if not self._with_caches:
+            held = {name: held[name] for name in held if not _is_cached_property(kind, name)}
+        attributes = self._members(kind.__name__, held)
         contents = None if isinstance(thing, Component) else self._contents(thing)
         return [its_class, attributes, self.of(contents)]
 
@@ -174,9 +232,11 @@ class Survey:
             return os.fspath(thing)
         if isinstance(thing, io.IOBase) and not isinstance(thing, io.StringIO | io.BytesIO):
             return _path_if_read(thing)
-        if isinstance(thing, _torch("Tensor")):
-            values = thing.detach().cpu().to_dense()  # its pickle holds an address
-            return thing.dtype, (values.double() if values.is_floating_point() else values).numpy()
+        if isinstance(thing, torch_class("Tensor")):
+            return libraries.tensor_values(thing)
+        if isinstance(thing, CachedFunction) and self.is_own(thing.__module__):
+            calls = remembered_calls(thing) if self._with_caches else []
+            return thing.__qualname__, thing.__wrapped__, *calls
         if isinstance(thing, np.lib.npyio.NpzFile):
             return dict(thing)
         if isinstance(thing, property):
@@ -186,18 +246,23 @@ class Survey:
         if isinstance(thing, types.MethodType | staticmethod | classmethod):
             return thing.__func__, getattr(thing, "__self__", None)
         if sources.top(type(thing).__module__) == "numba" and hasattr(thing, "py_func"):
+            if self.is_own(home := thing.py_func.__module__) and home != "__main__":
+                self.imported_later.add(home)  # by Numba, when it compiles the function
             return thing.py_func
         reducer = copyreg.dispatch_table.get(type(thing))
         reduced = reducer(thing) if reducer else thing.__reduce_ex__(4)
         if isinstance(reduced, str):  # known by name, such as a cached or a compiled function
-            self._is_own(getattr(thing, "__module__", None) or "builtins")
+            self._note_if_own(getattr(thing, "__module__", None) or "builtins")
             return reduced, getattr(thing, "__wrapped__", None)
         return [*reduced[:3], *(list(items or ()) for items in reduced[3:5])]
 
 
-def _torch(name: str) -> Any:
-    """That class of PyTorch's, or no class if nobody has imported it."""
-    return operator.attrgetter(name)(sys.modules["torch"]) if sys.modules.get("torch") else ()
+def _is_method(value: Any) -> bool:
+    return isinstance(value, types.FunctionType | types.MethodType | functools.partial)
+
+
+def _is_cached_property(kind: type, name: str) -> bool:
+    return isinstance(inspect.getattr_static(kind, name, None), functools.cached_property)
 
 
 def _attributes(state: Any) -> dict[str, Any]:
@@ -212,9 +277,8 @@ def _path_if_read(file: Any) -> Any:
     return file.name if "r" in str(getattr(file, "mode", "")) else None
 
 
-def _imported(code: types.CodeType, package: str) -> Iterator[types.ModuleType]:
-    """The user's modules that a function imports when it runs."""
-    for name in sources.own_imports(code, package):
+def _modules(names: list[str]) -> Iterator[types.ModuleType]:
+    for name in names:
         with contextlib.suppress(Exception):  # the policy meets the same error if it gets that far
             yield importlib.import_module(name)
 

@@ -2,13 +2,15 @@
 
 import json
 import math
-import pickle
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from gosc_env.control import identity
+from gosc_env.control.identity.files import changed, file_digest
 from gosc_env.errors import GoscError, PolicyError
+from gosc_env.evaluation import transfer
 from gosc_env.evaluation.evaluate import play
 from gosc_env.jit import Array
 from gosc_env.studies.errors import WorkerError
@@ -55,16 +57,30 @@ def _play(point: Point, seeds: Array, advance: Callable[[int], None] | None) -> 
         return Done([], error=failure)
 
 
-def work_elsewhere(packed_point: bytes, seeds: Array, engine: str) -> Done:
+def work_elsewhere(parcel: transfer.Parcel, seeds: Array, engine: str) -> Done:
+    """Do a job in a worker. The parcel holds `work` or `work_with_same_files`, and its point."""
     if identity.engine() != engine:
         advice = "install the same gosc-env everywhere, and do not edit it during a run"
         return Done([], error=WorkerError(f"a worker has another simulator: {advice}"))
-    try:
-        point = identity.watched(pickle.loads, packed_point)
-    except Exception as error:
-        advice = "install what the policy imports on every worker"
-        return Done([], error=WorkerError(f"a worker cannot load a policy ({error}): {advice}"))
-    return work(point, seeds)
+    done: Done = transfer.run(parcel, seeds)
+    return done
+
+
+def work_with_same_files(point: Point, seeds: Array) -> Done:
+    """`work` on a machine whose copies of the files that the user's code names may differ."""
+    done = work(point, seeds)
+    named = point.identity.named if point.identity.modules else {}
+    opened = {os.path.abspath(path) for path in done.files}  # the caller checks these
+    for path, mark in named.items():
+        if os.path.abspath(path) not in opened and file_digest(path) != mark:
+            raise transfer.NotTransferable(f"a worker lacks this version of {path}")
+    return done
+
+
+def require_same_files(done: Done) -> None:
+    """In the caller, check that the files which a worker has read are the same here."""
+    for path in changed(done.files, {}, {}):
+        raise transfer.NotTransferable(f"a worker read another version of {path}")
 
 
 def _rows(table: Any) -> list[dict[str, Any]]:

@@ -5,7 +5,7 @@ import inspect
 import itertools
 import json
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,6 +38,7 @@ Note = Callable[[str], None]
 _INTERFACE = {"control", "observation", "action", "allocation", "note_bits"}
 _WITHOUT_EFFECT = {"scenario", "render_mode"}
 _DEFAULTS = vars(Config())
+_GENIE = Entry(GENIE, GENIE)
 _RADIO = {"channel", "coding_gap_db", "shared_budget"}
 
 
@@ -102,25 +103,43 @@ class Plan(Design):
 
 def make_plan(study: Study) -> tuple[Plan, dict[str, Point]]:
     """Makes every policy and checks it against its settings. Nothing is played."""
+    return make_plans([study])[0]
+
+
+def make_plans(studies: Sequence[Study]) -> list[tuple[Plan, dict[str, Point]]]:
+    """The plan and the points of each study.
+
+    All policies are made first, because making one may change what it shares with another.
+    """
+    variants = [_all_variants(study) for study in studies]
+    return list(map(_plan, studies, variants))
+
+
+def _all_variants(study: Study) -> list["_Variant"]:
     with located(study.source):
         if (count := study.count_missions()) > MOST_MISSIONS:
             raise OptionError(
                 f"it has {count:,} missions, and the limit is {MOST_MISSIONS:,}: "
                 "use fewer seeds, settings or grid values"
             )
-        cells, points, notes = _expand(study)
+        entries = [*study.entries, *([_GENIE] if study.analysis in WITH_TARGET else [])]
+        return [variant for entry in entries for variant in _variants(entry, study)]
+
+
+def _plan(study: Study, variants: list["_Variant"]) -> tuple[Plan, dict[str, Point]]:
+    with located(study.source):
+        cells, points, notes = _expand(study, variants)
         design = {field.name: getattr(study, field.name) for field in dataclasses.fields(Design)}
         design["columns"] = _checked_columns(study.columns, points)
         design["notes"] = tuple(dict.fromkeys([*study.notes, *oversights(study), *notes]))
     return Plan(**design, cells=tuple(_numbered(cells, points))), points
 
 
-def _expand(study: Study) -> tuple[list[Cell], dict[str, Point], list[str]]:
-    genie = Entry(GENIE, GENIE)
-    entries = [*study.entries, *([genie] if study.analysis in WITH_TARGET else [])]
-    variants = [variant for entry in entries for variant in _variants(entry, study)]
+def _expand(
+    study: Study, variants: list["_Variant"]
+) -> tuple[list[Cell], dict[str, Point], list[str]]:
     cells: dict[tuple[str, ...], Cell] = {}
-    points, notes = {}, []
+    points, notes = {}, [note for variant in variants for note in variant.identify_again()]
     for setting, variant in itertools.product(study.each_setting(), variants):
         entry = variant.entry
         if not entry.plays_in(setting.base):
@@ -134,7 +153,7 @@ def _expand(study: Study) -> tuple[list[Cell], dict[str, Point], list[str]]:
             notes.append(f"Left out: {error}.")
             continue
         points[point.key] = point
-        role = "target" if entry is genie else "probe" if entry.probe else "policy"
+        role = "target" if entry is _GENIE else "probe" if entry.probe else "policy"
         cell = _cell(variant, setting, point, role)
         first = cells.setdefault((setting.label, entry.family, role, point.key), cell)
         if first is not cell:
@@ -221,9 +240,21 @@ class _Variant:
         self.probe = load_object(entry.probe) if entry.probe else None
         if entry.probe and not callable(self.probe):
             raise OptionError(f"probe {entry.probe!r} is no function: write module:function")
-        self.identity = identify(self.policy, self.probe, asked)
+        self._identified = self.policy, self.probe, asked
+        self.identity = identify(*self._identified)
         steered = core and [core.name, core.agents, storable(core.options)]
         self.place = json.dumps([name_of(entry.policy), storable(self.given), steered, entry.probe])
+
+    def identify_again(self) -> list[str]:
+        """Takes its identity as it is now, and gives a note if other policies have changed it."""
+        if not self.identity.modules or self.identity.doubt:
+            return []
+        before, self.identity = self.identity, identify(*self._identified)
+        if self.identity.key == before.key:
+            return []
+        changes = ", ".join(self.identity.changes(before.record(opened={})))
+        name = f"{self.entry.family} {self.label}".strip()
+        return [f"Making another policy changed {changes}, and {name} plays with that change."]
 
     def point(self, setting: Setting, seeds: range) -> Point:
         options = setting.options | self.entry.environment

@@ -1,25 +1,33 @@
 """Where jobs run: in this process, in a pool of local ones, or on a Dask cluster."""
 
 import contextlib
+import functools
 import json
 import math
 import os
 import re
-import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
 from gosc_env.checks import refuse
 from gosc_env.control import identity
-from gosc_env.errors import missing_extra
-from gosc_env.evaluation.processes import packed, process_pool
+from gosc_env.errors import PolicyError, missing_extra
+from gosc_env.evaluation.processes import process_pool
+from gosc_env.evaluation.transfer import NotTransferable, Parcel, Sender
+from gosc_env.jit import Array
+from gosc_env.studies.definition.labels import storable
 from gosc_env.studies.errors import WorkerError
-from gosc_env.studies.running.jobs import Done, Job, work, work_elsewhere
+from gosc_env.studies.running.jobs import (
+    Done,
+    Job,
+    require_same_files,
+    work,
+    work_elsewhere,
+    work_with_same_files,
+)
 from gosc_env.studies.running.plan import Note, Point
 
 Advance = Callable[[int], None]
@@ -32,11 +40,13 @@ class Workers:
     """Does everything in this process. Subclasses send away what can travel."""
 
     size = 1
-    busy = False  # whether results of jobs that have started are still to come
 
     def results(self, jobs: Sequence[Job], advance: Advance) -> Iterator[tuple[Job, Done]]:
+        """Each job with its result. A failure is the last."""
         for job in jobs:
-            yield job, work(job.point, job.seeds, advance)
+            yield job, (done := work(job.point, job.seeds, advance))
+            if done.error:
+                return
             if job.point.probe:
                 advance(len(job.seeds))
 
@@ -45,54 +55,83 @@ class Workers:
 
 
 class _Elsewhere(Workers):
-    def __init__(self) -> None:
-        self._packed: dict[str, bytes | None] = {}
+    """Gives no results for a policy that only the caller's process can play as it is."""
+
+    def __init__(self, note: Note, sender: Sender, task: Callable[[Point, Array], Done]) -> None:
+        self._note, self._sender, self._task = note, sender, task
+        self._parcels: dict[str, Parcel] = {}
+        self._staying: set[str] = set()  # the identities of policies
+        self._announced: set[str] = set()  # their names
         self._executor: Any = None
         self._exits = contextlib.ExitStack()
 
     def close(self) -> None:
         self._exits.close()
 
-    def _dump(self, point: Point) -> bytes | None:
-        return packed(point)
-
     def _look_round(self) -> None:
         """Called about once a second while jobs are out."""
 
+    def _stay(self, point: Point, reason: NotTransferable) -> None:
+        self._staying.add(point.identity.key)
+        if point.name not in self._announced:
+            self._announced.add(point.name)
+            self._note(reason.notice(point.name))
+
     def _travels(self, point: Point) -> bool:
-        if point.key not in self._packed:
-            stays = point.policy.parallelism == "none"
-            self._packed[point.key] = None if stays else self._dump(point)
-        return self._packed[point.key] is not None
+        if point.policy.parallelism == "none" or point.identity.key in self._staying:
+            return False
+        try:
+            if point.key not in self._parcels:
+                self._parcels[point.key] = self._sender.pack(functools.partial(self._task, point))
+        except NotTransferable as reason:
+            self._stay(point, reason)
+        return point.key in self._parcels
 
     def results(self, jobs: Sequence[Job], advance: Advance) -> Iterator[tuple[Job, Done]]:
         """After a failure nothing more starts, but what has started is still delivered."""
-        waiting = [job for job in reversed(jobs) if self._travels(job.point)]
+        waiting = list(reversed(jobs))
         running: dict[Future[Done], Job] = {}
-        while waiting or running:
+        failed = False
+        while running or (waiting and not failed):
             with _blaming_workers():
                 self._look_round()
-                while waiting and len(running) < 2 * self.size:
-                    job = waiting.pop()
-                    arguments = self._packed[job.point.key], job.seeds, identity.engine()
-                    running[self._executor.submit(work_elsewhere, *arguments)] = job
+                while waiting and not failed and len(running) < 2 * self.size:
+                    if self._travels((job := waiting.pop()).point):
+                        arguments = self._parcels[job.point.key], job.seeds, identity.engine()
+                        running[self._executor.submit(work_elsewhere, *arguments)] = job
             ended = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
             for future in sorted(ended, key=lambda f: f.cancelled() or bool(f.exception())):
-                with _blaming_workers():
-                    job, done = running.pop(future), future.result()
-                if done.error:
-                    waiting.clear()
-                advance(len(job.seeds))
-                self.busy = bool(running)
-                yield job, done
-        yield from super().results([job for job in jobs if not self._travels(job.point)], advance)
+                job = running.pop(future)
+                if done := self._accepted(job, future, failed):
+                    failed |= bool(done.error)
+                    advance(len(job.seeds))
+                    yield job, done
+
+    def _accepted(self, job: Job, future: Future[Done], failed: bool) -> Done | None:
+        """A job's result, or None if the caller's process might have given another.
+
+        The first failure of a run counts only if the job fails in this process too.
+        """
+        try:
+            with _blaming_workers():
+                done = future.result()
+            require_same_files(done)
+            if job.point.identity.key in self._staying:
+                return None
+            unconfirmed = isinstance(error := done.error, PolicyError) and not failed
+            if unconfirmed and not (done := work(job.point, job.seeds)).error:
+                raise NotTransferable(f"it fails only in a worker ({error})")
+        except NotTransferable as reason:
+            self._stay(job.point, reason)
+            return None
+        return done
 
 
 @contextlib.contextmanager
 def _blaming_workers() -> Iterator[None]:
     try:
         yield
-    except WorkerError:
+    except (WorkerError, NotTransferable):
         raise
     except (Exception, CancelledError) as error:
         cause = f"{type(error).__name__}: {error}".splitlines()[0]
@@ -103,8 +142,8 @@ def _blaming_workers() -> Iterator[None]:
 
 
 class Processes(_Elsewhere):
-    def __init__(self, size: int) -> None:
-        super().__init__()
+    def __init__(self, size: int, note: Note) -> None:
+        super().__init__(note, Sender(), work)
         self.size, self._executor = size, self._exits.enter_context(process_pool(size))
 
 
@@ -112,7 +151,7 @@ class Cluster(_Elsewhere):
     """Dask plays a dead worker's jobs again. Only this process writes to the store."""
 
     def __init__(self, scheduler: str | os.PathLike[str], note: Note) -> None:
-        super().__init__()
+        super().__init__(note, Sender(_is_no_credential), work_with_same_files)
         try:
             from distributed import Client
         except ImportError as error:
@@ -126,7 +165,7 @@ class Cluster(_Elsewhere):
                 "and give the address that it prints"
             ) from error
         self._executor = self._client.get_executor(pure=False)
-        self._note, self._address = note, address
+        self._address = address
         self._looked_at = -math.inf
         self._staffed = False
         self._give_up_at = math.inf
@@ -151,19 +190,14 @@ class Cluster(_Elsewhere):
             )
         self.size, self._staffed, self._looked_at = 2 * max(1, threads), threads > 0, now
 
-    def _dump(self, point: Point) -> bytes | None:
-        """The user's own code travels with the job, so the workers need no copy of it."""
-        registered = cloudpickle.list_registry_pickle_by_value()
-        with contextlib.ExitStack() as stack:
-            for name in {*point.identity.modules} & sys.modules.keys() - registered:
-                cloudpickle.register_pickle_by_value(sys.modules[name])
-                stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
-            return packed(point)
-
     def close(self) -> None:
         with contextlib.suppress(Exception):  # the scheduler may be gone
             self._executor.shutdown(wait=False)
         self._client.close()
+
+
+def _is_no_credential(variable: str) -> bool:
+    return bool(storable(os.environ[variable], variable) == os.environ[variable])
 
 
 def _address(scheduler: Any, note: Note) -> str:

@@ -1,6 +1,6 @@
 """A study reports the rows of the policy as it is now, and an unchanged policy resumes."""
 
-import contextlib
+import importlib.util
 import os
 import shutil
 import subprocess
@@ -9,56 +9,17 @@ import types
 
 import pytest
 
-from edits import EDITS, project
+from edits import EDITS, needs_torch, project
 from gosc_env import FunctionPolicy, Steered, evaluate, make_core, make_policy
 from gosc_env.control.identity import identify
 from gosc_env.control.identity.files import opened_by, watched
-from gosc_env.studies import load_study, read_missions
+from gosc_env.studies import load_study
 from gosc_env.studies.reporting.reports import read_sections
 from gosc_env.studies.runner import play_studies
-from study_helpers import SMALL, STORED, Chatty, write_study
+from study_helpers import SMALL, STORED, Chatty, working_in
 
 HEAD = "import dataclasses, threading\nfrom study_helpers import STORED, Chatty\n"
 REPORTS = "    def metrics(self, view, mission): return {'number': self.t}\n"
-
-
-class Project:
-    """A user's folder. Each run imports their modules anew, as a new process would."""
-
-    def __init__(self, folder):
-        self.folder = folder
-
-    def write(self, files):
-        for name, text in files.items():
-            (self.folder / name).parent.mkdir(exist_ok=True)
-            (self.folder / name).write_text(text)
-        self.forget()
-
-    def forget(self):
-        for module in [name for name in sys.modules if name.startswith("own_")]:
-            del sys.modules[module]
-
-    def study(self, *policies):
-        return write_study(self.folder, *policies, head="settings.a.max_cycles = 2", seeds=1)
-
-    def run(self, workers=1):
-        self.forget()
-        self.notes = []
-        return play_studies([load_study("mine.toml")], "out", workers, note=self.notes.append)
-
-    def numbers(self, by="family"):
-        return read_missions("out", "mine").set_index(by)["number"].to_dict()
-
-
-@contextlib.contextmanager
-def working_in(folder):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.chdir(folder)
-        patch.syspath_prepend(folder)
-        patch.setattr(sys, "dont_write_bytecode", True)
-        patch.setenv("PYTHONDONTWRITEBYTECODE", "1")
-        yield (user := Project(folder))
-        user.forget()
 
 
 @pytest.fixture
@@ -70,15 +31,16 @@ def user(tmp_path):
 @pytest.fixture(scope="module")
 def edited(tmp_path_factory):
     """One study of every edit: played by another process, resumed, edited, and played again."""
+    names = [name for name in EDITS if importlib.util.find_spec("torch") or not needs_torch(name)]
     with working_in(tmp_path_factory.mktemp("edits")) as user:
-        for name in EDITS:
+        for name in names:
             user.write(project(name, "1"))
-        user.study(*(f'policy = "own_{name}:Mine"\nfamily = "{name}"' for name in EDITS))
+        user.study(*(f'policy = "own_{name}:Mine"\nfamily = "{name}"' for name in names))
         script = "from gosc_env.studies import load_study, runner\n"
         script += "runner.play_studies([load_study('mine.toml')], 'out', 1)"
         subprocess.run([sys.executable, "-c", script], check=True)
         found = types.SimpleNamespace(resumed=(user.run(), user.notes), before=user.numbers())
-        for name in EDITS:
+        for name in names:
             user.write(project(name, "2"))
         user.run()
         found.after, found.notes = user.numbers(), user.notes
@@ -92,6 +54,8 @@ def test_unchanged_policies_resume(edited):
 
 @pytest.mark.parametrize("name", EDITS)
 def test_an_edit_is_played_and_its_file_is_named(edited, name):
+    if needs_torch(name):
+        pytest.importorskip("torch")
     assert (edited.before[name], edited.after[name]) == (1, 2)
     (file,) = (
         path for path, text in project(name, "2").items() if text != project(name, "1")[path]
@@ -246,6 +210,7 @@ policy = Mine()
     ],
 )
 def test_a_notebook(monkeypatch, cell, changed):
+    pytest.importorskip("torch")
     monkeypatch.setitem(sys.modules, "__main__", notebook := types.ModuleType("__main__"))
     exec(NOTEBOOK, vars(notebook))
     before = identify(notebook.policy)
@@ -263,7 +228,7 @@ def test_having_played_does_not_count():
 
 
 def test_a_networks_weights_count():
-    import torch
+    torch = pytest.importorskip("torch")
 
     def key(nudge):
         torch.manual_seed(0)
@@ -287,6 +252,30 @@ def test_rows_of_the_first_release_stay_when_their_study_is_played_again(user):
     before = read_sections("out")[0].tables["validation"].frame()
     assert user.run() and "gosc-env changed" in user.notes[0]
     assert read_sections("out")[0].tables["validation"].frame().equals(before)
+
+
+def test_a_row_that_a_worker_of_the_second_release_got_wrong_is_reported_but_not_reused(user):
+    """Release 0.2.0 wrote this store with two workers, which lost the 2 and reported a 1."""
+    os.mkdir("out")
+    shutil.copy(STORED / "store_v2_lost_weights.sqlite", "out/missions.sqlite")
+    assert user.numbers() == {"own_class_attribute:Mine": 1}
+    user.write(project("class_attribute", "1"))
+    study = load_study(user.study('policy = "own_class_attribute:Mine"'))
+    type(make_policy("own_class_attribute:Mine")).t = 2
+    notes = []
+    assert [play_studies([study], "out", 2, note=notes.append) for _ in "ab"] == [1, 0]
+    assert user.numbers() == {"own_class_attribute:Mine": 2}
+    assert len(notes) == 1 and "gosc-env" in notes[0] and "not reused" in notes[0]
+
+
+def test_a_policy_that_a_later_one_changed_is_stored_as_it_played(user):
+    source = f"class Mine(Chatty):\n    every = 2\n    def __init__(self, t): Mine.t = t\n{REPORTS}"
+    user.write({"own_a.py": HEAD + source})
+    user.study('policy = "own_a:Mine"\ngrid.t = [1, 2]')
+    user.run()
+    assert "changed Mine.t, and own_a:Mine t=1 plays" in read_sections("out")[0].notes[0]
+    user.study('policy = "own_a:Mine"\ngrid.t = [1]')
+    assert user.run() == 1 and user.numbers("point") == {"t=1": 1}
 
 
 def test_what_is_opened_outside_a_policy_does_not_count_under_a_launcher(tmp_path):

@@ -14,14 +14,14 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from distributed import LocalCluster
 
+from gosc_env import make_policy
 from gosc_env.studies import WorkerError, load_study, read_missions
 from gosc_env.studies.runner import play_studies
 from gosc_env.studies.running.jobs import Job
 from gosc_env.studies.running.plan import make_plan
 from gosc_env.studies.running.workers import Cluster
-from study_helpers import HERE, query, refusal, wait_for, write_study
+from study_helpers import HERE, query, refusal, wait_for, working_in, write_study
 
 SEEDS = 150
 LOOPBACK = "127.0.0.1"
@@ -59,7 +59,7 @@ def running(folder, *words, **variables):
 
 
 def loopback_cluster(**workers):
-    return LocalCluster(
+    return pytest.importorskip("distributed").LocalCluster(
         host=LOOPBACK,
         protocol="tcp://",
         dashboard_address=f"{LOOPBACK}:0",
@@ -129,6 +129,36 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_rows(tmp_path, study, expe
     assert query(tmp_path, "SELECT count(*) FROM missions") == [(2 * SEEDS,)]
 
 
+SURROUNDED = """
+import os, pathlib
+from study_helpers import Chatty
+class Mine(Chatty):
+    weight = 1
+    def metrics(self, view, mission):
+        import own_late
+        read = pathlib.Path("own.txt").read_text()
+        digits = f"{self.weight}{own_late.W}{os.environ['OWN_DIGIT']}{read}"
+        return {"number": int(digits), "process": os.getpid()}
+"""
+
+
+def test_a_cluster_keeps_nothing_of_an_earlier_run(tmp_path, monkeypatch):
+    """Its worker is older than the modules, the variable and the folder of both runs."""
+    with loopback_cluster(n_workers=1, threads_per_worker=2) as cluster:
+        for digit in "12":
+            (folder := tmp_path / digit).mkdir()
+            monkeypatch.setenv("OWN_DIGIT", digit)
+            with working_in(folder) as user:
+                user.write(
+                    {"own_a.py": SURROUNDED, "own_late.py": f"W = {digit}", "own.txt": digit}
+                )
+                study = load_study(user.study('policy = "own_a:Mine"'))
+                type(make_policy("own_a:Mine")).weight = digit
+                play_studies([study], "out", scheduler=cluster.scheduler_address)
+                assert user.numbers() == {"own_a:Mine": int(digit * 4)}
+                assert read_missions("out", "mine")["process"][0] != os.getpid()
+
+
 def meet(policy, seeds, **options):
     """A probe that ends only when four have started."""
     Path(os.environ["STUDY_GATE"], f"waiting-{policy.interval}").touch()
@@ -162,6 +192,7 @@ def test_a_run_ends_when_every_worker_is_gone(tmp_path, study, monkeypatch):
 
 
 def test_a_scheduler_file_that_never_comes_is_named(tmp_path, study, capsys, monkeypatch):
+    pytest.importorskip("distributed")
     monkeypatch.setattr("gosc_env.studies.running.workers._FILE_SECONDS", 0)
     line = refusal(capsys, "run", study, "--scheduler", tmp_path / "a.json")
     assert "a.json gives no scheduler's address" in line
@@ -175,11 +206,14 @@ def test_a_scheduler_file_that_never_comes_is_named(tmp_path, study, capsys, mon
     ],
 )
 def test_bad_places_to_run_are_refused(tmp_path, study, capsys, flags, words):
+    if "--workers" not in flags:
+        pytest.importorskip("distributed")
     assert words in refusal(capsys, "run", study, "--out", tmp_path / "out", *flags)
     assert not (tmp_path / "out").exists()
 
 
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path, study, capsys, monkeypatch):
+    pytest.importorskip("distributed")
     monkeypatch.setattr("gosc_env.studies.running.workers._CONNECT_SECONDS", 0.2)
     with socket.socket() as silent:
         silent.bind((LOOPBACK, 0))

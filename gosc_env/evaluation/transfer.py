@@ -1,0 +1,251 @@
+"""Sends a policy to another process, and has that process confirm that it holds the same one.
+
+A `Sender` packs a function that holds the policy into a `Parcel`, and a worker calls `run` on it.
+Either raises `NotTransferable` if the worker's result might differ from the caller's. The caller
+then plays the policy itself.
+"""
+
+import contextlib
+import importlib
+import os
+import pickle
+import random
+import sys
+import threading
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gosc_env.control.identity import files, libraries, sources
+from gosc_env.control.identity.state import Survey
+from gosc_env.evaluation import pickling
+
+_TOKEN = uuid.uuid4().hex
+_MOST_NAMED = 3
+_ONE_AT_A_TIME = threading.Lock()  # modules, variables and the folder belong to a whole process
+_confirmed: set[tuple[str, str]] = set()  # a sender, and a module or parcel found to be the same
+
+
+class NotTransferable(Exception):
+    """Another process would not play the same policy. The message says why."""
+
+    def notice(self, policy: str) -> str:
+        """What to tell the user about the policy of that name."""
+        return f"{policy} is played in this process and not by workers, because {self}."
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A pickled function, and what a worker needs to confirm that it has loaded the same."""
+
+    pickled: bytes
+    digest: str  # of the function and all that it holds in memory
+    parts: dict[str, set[str]]  # the digests of its attributes and globals, to name a difference
+    sender: str
+    process: str
+    our_modules: dict[str, str]  # the digest of each module of the simulator and shipped policies
+    library_modules: frozenset[str]  # that the function uses
+    own_modules: frozenset[str]  # all the user's that the caller has loaded; empty if it uses none
+    code_files: frozenset[str]
+    folder: str
+    variables: dict[str, str]  # of the environment
+    numpy_errors: Mapping[str, Any]
+    torch_modes: tuple[str, str, bool] | None  # default dtype, matmul precision and gradients
+
+
+class Sender:
+    """Packs the parcels of one run.
+
+    Args:
+        shares_variable: Given the name of an environment variable that the user's code mentions,
+            tells whether to send its value. Local workers inherit all of them anyway.
+    """
+
+    def __init__(self, shares_variable: Callable[[str], bool] = lambda name: False) -> None:
+        self._token, self._shares_variable = uuid.uuid4().hex, shares_variable
+        self._our_modules = {n: libraries.module_digest(n) for n in libraries.our_modules()}
+        self._our_patches = libraries.patches(self._our_modules)
+
+    def pack(self, function: Callable[..., Any]) -> Parcel:
+        """The function as it is now, with all that it holds.
+
+        Raises:
+            NotTransferable: If a part of it cannot be read or pickled, or a library is patched.
+        """
+        survey = Survey()
+        digest = survey.of(function)
+        for doubt in survey.doubts:
+            raise NotTransferable(doubt)
+        for name in self._our_patches | libraries.patches(survey.libraries - {*self._our_modules}):
+            raise NotTransferable(f"{name} has been replaced in this process")
+        imported = [sys.modules.get(name) for name in sorted(survey.imported_later)]
+        try:
+            pickled = pickling.dumps((function, imported), survey.is_own)
+        except Exception as error:
+            raise NotTransferable(f"it cannot be pickled ({_first_line(error)})") from error
+        own = [n for n in list(sys.modules) if survey.sources and _is_source(n, survey.is_own)]
+        mentioned = survey.texts & os.environ.keys()
+        return Parcel(
+            pickled=pickled,
+            digest=digest,
+            parts=survey.parts,
+            sender=self._token,
+            process=_this_process(),
+            our_modules=self._our_modules,
+            library_modules=frozenset(survey.libraries & sys.modules.keys()),
+            own_modules=frozenset([*own, *survey.sources]),
+            code_files=frozenset(survey.code_files),
+            folder=os.getcwd(),
+            variables={n: os.environ[n] for n in mentioned if self._shares_variable(n)},
+            numpy_errors=np.geterr(),
+            torch_modes=_torch_modes(),
+        )
+
+
+def run(parcel: Parcel, *arguments: Any) -> Any:
+    """In a worker, call a new copy of the parcel's function with the arguments.
+
+    Raises:
+        NotTransferable: If the copy is not the caller's function, or if its result depends on
+            something that this process does not share with the caller.
+    """
+    with contextlib.ExitStack() as stack:
+        if borrowed := bool(parcel.own_modules) and parcel.process != _this_process():
+            stack.enter_context(_callers_surroundings(parcel))
+        function, modules = _load(parcel)
+        if borrowed:
+            sys.modules.update({n: module for n, module in modules.items() if n != "__main__"})
+        stack.enter_context(_callers_modes(parcel))
+        _confirm_our_modules(parcel)
+        if parcel.own_modules:
+            result = _call_users_code(parcel, function, arguments)
+        else:
+            if (parcel.sender, parcel.digest) not in _confirmed:
+                _confirm_copy(parcel, function)
+                _confirmed.add((parcel.sender, parcel.digest))
+            result = function(*arguments)
+        _confirm_our_modules(parcel)  # playing may have imported more
+        for name in parcel.own_modules & sys.modules.keys() - {"__main__"} if borrowed else ():
+            if sys.modules[name] is not modules.get(name):
+                raise NotTransferable(f"a worker would import {name} afresh")
+        return result
+
+
+def _load(parcel: Parcel) -> tuple[Callable[..., Any], dict[str, Any]]:
+    try:
+        for name in sorted(parcel.library_modules):
+            importlib.import_module(name)
+        (function, _), modules = pickle.loads(parcel.pickled)
+    except Exception as error:
+        raise NotTransferable(f"a worker cannot load it ({_first_line(error)})") from error
+    return function, modules
+
+
+def _confirm_our_modules(parcel: Parcel) -> None:
+    for name in sorted(parcel.our_modules.keys() & sys.modules.keys()):
+        if (parcel.sender, name) not in _confirmed:
+            importlib.import_module(name)  # waits for any other thread that is importing it
+            if libraries.module_digest(name) != parcel.our_modules[name]:
+                raise NotTransferable(f"{name} has been changed, in this process or on disk")
+            _confirmed.add((parcel.sender, name))
+
+
+def _confirm_copy(parcel: Parcel, function: Callable[..., Any]) -> None:
+    survey = Survey()
+    if survey.of(function) != parcel.digest:
+        differing = _differences(parcel.parts, survey.parts)
+        raise NotTransferable(f"a worker's copy differs in {differing}")
+
+
+def _call_users_code(parcel: Parcel, function: Any, arguments: tuple[Any, ...]) -> Any:
+    """What one job leaves behind would reach the next in the caller, but not in a worker."""
+    _confirm_copy(parcel, function)
+    before, after = Survey(with_caches=False), Survey(with_caches=False)
+    digest, generators = before.of(function), _shared_generators(parcel)
+    result = function(*arguments)
+    for name, state in _shared_generators(parcel).items():
+        if generators.get(name, state) != state:
+            raise NotTransferable(f"it draws from the global generator of {name}, not view.rng")
+    if after.of(function) != digest:
+        raise NotTransferable(f"playing changes {_differences(before.parts, after.parts)}")
+    return result
+
+
+def _shared_generators(parcel: Parcel) -> dict[str, bytes]:
+    states = {"NumPy": pickle.dumps(np.random.get_state())}  # noqa: NPY002
+    if "random" in parcel.library_modules:  # a Dask worker draws from this one itself
+        states["random"] = pickle.dumps(random.getstate())
+    if torch := sys.modules.get("torch"):
+        states["PyTorch"] = torch.get_rng_state().numpy().tobytes()
+    return states
+
+
+def _differences(first: Mapping[str, set[str]], second: Mapping[str, set[str]]) -> str:
+    """The innermost come first, as that is the order in which they were read."""
+    names = [name for name in {**first, **second} if first.get(name) != second.get(name)]
+    return ", ".join(names[:_MOST_NAMED]) or "its code or state"
+
+
+@contextlib.contextmanager
+def _callers_surroundings(parcel: Parcel) -> Iterator[None]:
+    """Gives a job the caller's folder and variables, and none of the user's modules of old."""
+    with _ONE_AT_A_TIME, contextlib.ExitStack() as stack:
+        if os.path.isdir(parcel.folder):
+            stack.enter_context(contextlib.chdir(parcel.folder))
+        variables = {name: os.environ.get(name) for name in parcel.variables}
+        stale = parcel.own_modules & sys.modules.keys() - {"__main__"}
+        hidden, others = {name: sys.modules.pop(name) for name in stale}, set(sys.modules)
+        os.environ.update(parcel.variables)
+        files.forget(parcel.code_files)
+        try:
+            yield
+        finally:
+            for name in sys.modules.keys() - others:
+                if name in parcel.own_modules or _is_source(name, Survey().is_own):
+                    del sys.modules[name]
+            sys.modules.update(hidden)
+            for name, value in variables.items():
+                os.environ.pop(name, None)
+                os.environ.update({} if value is None else {name: value})
+
+
+@contextlib.contextmanager
+def _callers_modes(parcel: Parcel) -> Iterator[None]:
+    """Sets the global modes of NumPy, and of PyTorch if this process uses it, as the caller has."""
+    with np.errstate(**parcel.numpy_errors), contextlib.ExitStack() as stack:
+        if parcel.torch_modes and (own := _torch_modes()) and own != parcel.torch_modes:
+            stack.callback(_set_torch_modes, *own)
+            _set_torch_modes(*parcel.torch_modes)
+        yield
+
+
+def _torch_modes() -> tuple[str, str, bool] | None:
+    if not (torch := sys.modules.get("torch")):
+        return None
+    dtype = str(torch.get_default_dtype()).removeprefix("torch.")
+    return dtype, torch.get_float32_matmul_precision(), torch.is_grad_enabled()
+
+
+def _set_torch_modes(dtype: str, precision: str, gradients: bool) -> None:
+    torch = sys.modules["torch"]
+    torch.set_default_dtype(getattr(torch, dtype))
+    torch.set_float32_matmul_precision(precision)
+    torch.set_grad_enabled(gradients)
+
+
+def _is_source(module: str, is_own: Callable[[str], bool]) -> bool:
+    """Whether a loaded module comes from a Python file of the user's."""
+    path = sources.locate(module)
+    is_script = module in ("__main__", "__mp_main__")
+    return not is_script and path.endswith(".py") and os.path.isabs(path) and is_own(module)
+
+
+def _this_process() -> str:
+    return f"{_TOKEN} {os.getpid()}"
+
+
+def _first_line(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}".splitlines()[0]
