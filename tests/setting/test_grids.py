@@ -50,6 +50,10 @@ SAVED = {
     "pandas without header": FRAME.to_csv(header=False),
     "named": pd.DataFrame(MAP, list("abc"), list("pqrs")).to_csv(),
     "coordinates": pd.DataFrame(MAP, [5.5, 5.0, 4.5], [10, 20, 30, 40]).to_csv(index_label="x"),
+    "any corner": pd.DataFrame(MAP, [5, 15, 25], [5, 15, 25, 35]).to_csv(
+        index_label="cell", float_format="%.3f"
+    ),
+    "size as title": f"3x4\n{PLAIN}",
     "R": pd.DataFrame(MAP, [1, 2, 3], ["V1", "V2", "V3", "V4"]).to_csv(quoting=2),
     "percent": "\n".join(",".join(f"{100 * v:g}%" for v in row) for row in MAP),
 }

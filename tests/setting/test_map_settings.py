@@ -89,6 +89,13 @@ def test_a_stated_unit_with_the_wrong_sign_is_noticed():
         Config(snr_map={"values": GAIN_DB, "unit": "path_loss_db", "link_budget_db": 60})
 
 
+def test_zeros_among_path_losses_are_noticed():
+    losses = {"values": np.triu(-GAIN_DB), "unit": "path_loss_db", "link_budget_db": 115}
+    with pytest.warns(UserWarning, match="nodata=0"):
+        Config(snr_map=losses)
+    assert Config(snr_map=losses | {"nodata": 0}).snr_map.values[5, 0] == -np.inf
+
+
 def test_no_packet_arrives_from_where_there_is_no_signal_whatever_the_offset():
     gains = np.ma.masked_all((32, 32))
     gains[:2, :2] = -150
@@ -187,12 +194,18 @@ def test_a_trace_is_the_gains_alone(columns, header, settings):
         ([GAINS, np.arange(20)], "a,b", "column 1 runs one way"),
         ([GAINS, GAINS], "gain,distance_m", "holds positions"),
         ([GAINS], "SNR (dB)", "unit=db"),
+        ([TIMES], "time", "only times"),
         ([GAINS], "O.5", "mistyped"),
     ],
 )
 def test_a_doubtful_trace_is_refused(columns, header, cause):
     with pytest.raises(OptionError, match=cause):
         TRACE("trace", table(np.transpose(columns), header))
+
+
+def test_a_column_of_remarks_is_no_part_of_a_trace():
+    Path("log.csv").write_text("time,gain,note\n0.1,0.5,good\n0.2,1.5,bad")
+    assert TRACE("trace", "log.csv").values.tolist() == [[0.5], [1.5]]
 
 
 def test_a_trace_far_from_mean_one_is_noticed_or_scaled():

@@ -29,7 +29,7 @@ def words_in(name: str) -> list[str]:
 
 def is_time(name: str) -> bool:
     """Whether a column of this name holds times, or counts the rows."""
-    words = words_in(name)
+    words = words_in(re.sub(r"(?<=\S)[(\[]t[)\]]", "", name))  # f(t) is a function of time
     named = any(map(_TIME.fullmatch, words)) and not {"gain", "snr", "power", "h", "g"} & {*words}
     return named or bool(_COUNTER.fullmatch(name))
 
@@ -84,9 +84,11 @@ def check_map(data: Data, settings: Settings) -> None:
         narrow = columns in (3, 4) and rows > 3 * columns
         if narrow or _is_lattice(values) or (quantities > 2 and rows > 2 * columns):
             settings.doubt(points)
-        elif min(rows, columns) <= 8 and max(rows, columns) >= 10 * min(rows, columns):
+        elif (columns <= 8 and rows >= 4 * columns) or (rows in (3, 4) and columns >= 10 * rows):
             settings.doubts.append(points)
     edges = {"header": ("row", values), "index": ("column", values.T)}
+    if data.is_table and data.names:
+        del edges["header"]
     for setting, (edge, lines) in edges.items():
         if getattr(settings, setting) is None and _starts_with_axis(lines):
             problem = f"its first {edge} runs in even steps, and may be coordinates"
@@ -99,8 +101,9 @@ def check_map(data: Data, settings: Settings) -> None:
 def check_trace(values: NDArray[Any], names: Sequence[str], settings: Settings) -> None:
     """Refuse or doubt a trace, of shape (slots, columns), in which a column may not be gains."""
     choose = "choose the columns that hold gains, by name or counting from 0, as in column=1"
-    for name in filter(is_position, lone_names(names) if len(names) > 1 else ()):
-        settings.doubt(f"its column {name!r} holds positions: {choose}")
+    for name in lone_names(names) if len(names) > 1 else ():
+        if is_position(name) or is_time(name):
+            settings.doubt(f"its column {name!r} holds positions or times: {choose}")
     if len(values) < 4 or values.shape[1] > 65:
         return
     steps = np.diff(values.real, axis=0)
@@ -126,4 +129,4 @@ def _starts_with_axis(lines: NDArray[Any]) -> bool:
     first, second, third = lines[:3, 1:]
     with np.errstate(all="ignore"):
         apart = abs(first - second).mean() > 2 * abs(second - third).mean()
-        return bool(apart and is_axis(first, 1e-3) and not is_axis(second))
+        return bool(apart and is_axis(first, 1e-3) and np.ptp(second) and not is_axis(second))

@@ -11,7 +11,7 @@ from gosc_env.errors import OptionError
 
 _GAP = re.compile(r"|[-+]?(nan|inf(inity)?)|#?n/?a|#[\w/]+[!?]|null|none|-+|\?", re.I)
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.I)
-_DATE = re.compile(r"\d+([-./:])\d+\1\d+|\d+:\d\d|\d{4}-\d\d")
+_DATE_OR_SIZE = re.compile(r"\d+[x×]\d+|\d+([-./:])\d+\1\d+|\d+:\d\d|\d{4}-\d\d")
 _COMPLEX = re.compile(r"\(?[-+]?[\d.]+(e[-+]?\d+)?( ?[-+]+ ?[\d.]+(e[-+]?\d+)?)?[ij]\)?", re.I)
 
 
@@ -34,7 +34,7 @@ def is_gap(cell: str) -> bool:
 
 def is_mistyped(cell: str) -> bool:
     """Whether it is no numeral, but one slip away from one, as l.5, 1O and 0..3 are."""
-    if is_numeral(cell) or len(cell) > 30 or _DATE.fullmatch(cell):
+    if is_numeral(cell) or len(cell) > 30 or _DATE_OR_SIZE.fullmatch(cell):
         return False
     shorter = (cell[:at] + cell[at + 1 :] for at in range(cell[:1].isalpha(), len(cell)))
     lookalike = bool(re.search(r"[\d.]", cell)) or cell in ("l", "O")

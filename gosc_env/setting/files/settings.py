@@ -19,6 +19,11 @@ def _name_or_index(name: str, value: Any) -> str | int:
     return value if isinstance(value, str) else _INDEX(name, value)
 
 
+def _mark(name: str, value: Any) -> float:
+    """Any number, NaN and the infinities included."""
+    return value if isinstance(value := plain(value), float) else _LEVEL(name, value)
+
+
 def _columns(name: str, value: Any) -> tuple[str | int, ...]:
     return ListOf(_name_or_index, 1, 64)(name, value if is_list(value) else [value])
 
@@ -34,7 +39,7 @@ _ANY_FILE: dict[str, Check] = {
 }
 PRIOR_SETTINGS: dict[str, Check] = _ANY_FILE | {
     "layout": Choice("rows_are_x", "north_first", "south_first"),
-    "nodata": Accepts("a number or nan", lambda v: isinstance(plain(v), int | float), float),
+    "nodata": _mark,
     "band": Integer(1, 65_535),
     "black": _LEVEL,
     "white": _LEVEL,

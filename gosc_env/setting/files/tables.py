@@ -140,7 +140,11 @@ def _has_header(cells: NDArray[Any], settings: Settings) -> bool:
         even = _is_axis(down) and (counted or max(len(across), len(down)) > 2)
         if _are_words(down) or (named and _is_axis(down, None)) or (even and not corner):
             return True
-        if counted and not (is_mistyped(corner) or is_gap(corner)):
+        unlike = all(map(_WHOLE.fullmatch, [*across, *down])) and not any(
+            map(_WHOLE.fullmatch, cells[1:, 1:].flat)
+        )
+        slip = is_mistyped(corner) or (corner and is_gap(corner))
+        if (counted or (unlike and _is_axis(down))) and not slip:
             return True
         if _is_axis(down) and not is_gap(corner):
             raise OptionError(
@@ -162,11 +166,20 @@ def _data_columns(cells: NDArray[Any], names: list[str], settings: Settings) -> 
     if settings.column is not None:
         return choose_columns(settings.column, names, width)
     first = width > 1 and (_has_index(cells, names) if settings.index is None else settings.index)
-    times = set() if settings.is_map else set(filter(is_time, lone_names(names))) - {*names[:1]}
-    columns = [at for at in range(first, width) if not (names and names[at] in times)]
+    columns = list(range(first, width))
+    if names and not settings.is_map:
+        lone = lone_names(names)
+        columns = [at for at in columns if not _is_beside_gains(names[at], cells[:, at], lone)]
     if not columns:
-        raise OptionError("it has only times and labels: choose the gains, as in column=1")
+        raise OptionError("it has only times and labels: add the gains, or choose their column")
     return columns
+
+
+def _is_beside_gains(name: str, cells: NDArray[Any], lone: list[str]) -> bool:
+    """Whether a named column of a trace holds times, or remarks without a digit."""
+    if name in lone and is_time(name):
+        return _are_words(cells) or _is_axis(np.array(list(dict.fromkeys(cells))), None)
+    return _are_words(cells) and not any(re.search(r"\d", cell) for cell in cells)
 
 
 def _has_index(cells: NDArray[Any], names: list[str]) -> bool:

@@ -64,6 +64,8 @@ def to_snr_db(values: NDArray[Any], empty: NDArray[np.bool_], settings: Settings
         settings.doubts.append(f"its values are unlikely for unit={unit}{other}")
     elif of_path and np.median(decibels[heard]) > 0:
         settings.doubts.append(f"with unit={unit} most paths would amplify: check the unit")
+    elif of_path and (decibels == 0).any() and not linear:
+        settings.doubts.append(f"a path of 0 dB is played as a perfect one: {NODATA.format(0)}")
     snr = decibels + (budget or 0)
     refuse_any(snr > MOST_DB, values, f"gives an SNR above {MOST_DB} dB: check the unit and budget")
     return np.where(snr < -MOST_DB, -np.inf, snr)
