@@ -180,7 +180,10 @@ def test_training_resumes_on_the_same_content_only(mine):
             {"sensors": [{}, {"radius": 1}], "decoys": (3, 4)},
         ),
         ("--snr-map maps/flood.csv --prior maps/flood.csv", {"snr_map": FLOOD, "prior": FLOOD}),
-        ("--n-agents 4 --fading-trace maps/flood.csv", {"n_agents": 4, "fading_trace": FLOOD}),
+        (
+            "--n-agents 2 --fading-trace maps/flood.csv,column=1,3,normalise=true",
+            {"n_agents": 2, "fading_trace": FLOOD[:, [1, 3]] / FLOOD[:, [1, 3]].mean(0)},
+        ),
     ],
 )
 def test_flags(words, options, mine, monkeypatch):

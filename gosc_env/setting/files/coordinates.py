@@ -81,10 +81,11 @@ def check_map(data: Data, settings: Settings) -> None:
             f"{_PIVOT}, or if it is a map, say so with layout=rows_are_x or layout=north_first"
         )
         quantities = sum(len("".join(words_in(name))) > 1 for name in lone_names(data.names))
+        short, long = sorted(values.shape)
         narrow = columns in (3, 4) and rows > 3 * columns
         if narrow or _is_lattice(values) or (quantities > 2 and rows > 2 * columns):
             settings.doubt(points)
-        elif (columns <= 8 and rows >= 4 * columns) or (rows in (3, 4) and columns >= 10 * rows):
+        elif (3 <= columns <= 8 and rows >= 4 * columns) or (short <= 4 and long >= 10 * short):
             settings.doubts.append(points)
     edges = {"header": ("row", values), "index": ("column", values.T)}
     if data.is_table and data.names:
