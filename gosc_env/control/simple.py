@@ -33,7 +33,8 @@ class AgentPolicy(Copied, Policy):
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         targets = actions.targets(view.proposal).tolist()
-        told = actions.records[["target_x", "target_y"]].copy()
+        heads = actions.records[["target_x", "target_y"]]
+        told = heads.copy()
         for place, agent in view.acting_agents():
             agent.target = tuple(targets[place[0]][place[1]])
             action = own_copy(self, agent).act(agent)
@@ -42,7 +43,7 @@ class AgentPolicy(Copied, Policy):
                 move, size = np.array(moves.MOVES.index(action.move)), view.config.grid_size
                 told[place] = tuple(moves.targets_of(move, view.compiled.position[place], size))
             if action.target is None:
-                actions.target_x[place], actions.target_y[place] = told[place]
+                heads[place] = told[place]
 
 
 @dataclass(init=False)

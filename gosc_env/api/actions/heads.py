@@ -18,6 +18,7 @@ from gosc_env.radio.state import ACTION, CONFIRM_HEADS, Report
 
 REPORTS = tuple(report.name.lower() for report in Report)
 _FIELDS: tuple[str, ...] = ACTION.names or ()
+_TARGETS = ("target_x", "target_y")
 _SHORTHANDS = ("move", "choice")
 MEANINGS = {
     "move": f'{", ".join(MOVES)}. In place of the target, with `control="move"`.',
@@ -87,7 +88,8 @@ class Actions:
     `env.action_names` is a head, including such as `"note[0]"`, and any other name is refused.
     """
 
-    __slots__ = ("_agents", "_layout", "_note", "_records", "_shorthands")
+    __slots__ = ("_agents", "_heads", "_layout", "_note", "_records", "_shorthands")
+    _heads: Array
     _note: Array
     _records: Array
     # For `move` and `choice`, once used: the array that a policy may write into, and its values
@@ -111,6 +113,7 @@ class Actions:
     def _hold(self, records: Array, note_bits: int, shorthands: dict[str, Any]) -> None:
         put = object.__setattr__
         put(self, "_records", records)
+        put(self, "_heads", records[..., None].view(np.int64)[..., : len(HEADS)])
         put(self, "_note", records["note"][..., :note_bits])
         put(self, "_shorthands", shorthands)
         put(self, "_layout", None)
@@ -123,32 +126,32 @@ class Actions:
     @property
     def records(self) -> Array:
         """The heads as an array with named fields, shaped (missions, agents), for kernels."""
-        if self._shorthands and self._expand():
-            raise ActionError(
-                "move and choice depend on where the agents are, so set them on the actions that "
-                "communicate is given, and not on an Actions that you made or copied"
-            )
+        self._require_expanded()
         return self._records
 
     @property
     def heads(self) -> Array:
         """The same memory, but for the note's bits, shaped (missions, agents, heads)."""
-        return self.records[..., None].view(np.int64)[..., : len(HEADS)]
+        self._require_expanded()
+        return self._heads
 
-    @property
-    def note(self) -> Array:
+    def _note_bits(self) -> Array:
         """The zeros and ones of each agent's note, shaped (missions, agents, note_bits)."""
         self._expand()
         return self._note
 
+    note: Any = property(_note_bits)  # assigned like any other head
+
     def __getattr__(self, name: str) -> Array:
+        if name in _TARGETS:
+            return self.records[name]
         if name.startswith("_"):
             raise AttributeError(name)
         self._expand()
         if name in _SHORTHANDS:
             return self._shorthand(name)
         if name in _FIELDS:
-            return np.asarray((self.records if name.startswith("target") else self._records)[name])
+            return self._records[name]
         if name in HEADS:
             return self.heads[..., HEADS.index(name)]
         bits = [f"note[{place}]" for place in range(self._note.shape[-1])]
@@ -189,6 +192,13 @@ class Actions:
                 values[...] = self._layout.read_shorthand(name, self._agents, self)
             self._shorthands[name] = values, values.copy()
         return self._shorthands[name][0]
+
+    def _require_expanded(self) -> None:
+        if self._shorthands and self._expand():
+            raise ActionError(
+                "move and choice depend on where the agents are, so set them on the actions that "
+                "communicate is given, and not on an Actions that you made or copied"
+            )
 
     def _expand(self) -> bool:
         """Turns what has changed in `move` and `choice` into other heads. True if it cannot."""
