@@ -65,7 +65,8 @@ def evaluate(
             try:
                 return _in_processes(policy, config, seed_array, cores, advance)
             except transfer.NotTransferable as reason:
-                warnings.warn(reason.notice(label), stacklevel=2)
+                name = progress if isinstance(progress, str) else "The policy"
+                warnings.warn(reason.notice(name), stacklevel=2)
         threads = cores if policy.parallelism == "threads" else 1
         return play(policy, config, seed_array, threads, advance)
 

@@ -59,7 +59,7 @@ class _Namespace:
         return _new_module, (header,)
 
 
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+class _Pickler(cloudpickle.Pickler):
     def __init__(self, file: io.BytesIO, is_own: Callable[[str], bool]) -> None:
         super().__init__(file)
         self.whole_modules: dict[str, types.ModuleType] = {}
@@ -113,6 +113,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def _function(self, function: types.FunctionType) -> Any:
         code, space = function.__code__, function.__globals__
         module = sys.modules.get(name := space.get("__name__") or "__main__")
+        home: _Namespace | types.ModuleType | None
         if getattr(module, "__dict__", None) is space and not self._is_own(name):
             if not self._is_own(function.__module__ or name):
                 return super().reducer_override(function)

@@ -23,6 +23,7 @@ from gosc_env.evaluation.transfer import NotTransferable, Sender, run
 from gosc_env.studies import load_study, read_missions
 from gosc_env.studies.runner import play_studies
 from gosc_policies import Periodic
+from gosc_policies.analysis import listening
 from study_helpers import SMALL, Chatty, working_in, write_study
 
 SHORT = SMALL | {"max_cycles": 2}
@@ -60,6 +61,9 @@ CHANGES = {
         "f()",
         "import own_tools; own_tools.W = 2",
         "def f():\n import own_tools as h\n return h.W",
+    ),
+    "import_by_name": Change(
+        "importlib.import_module('own_tools').W", "m.own_tools.put(2)", "import own_tools"
     ),
     "closure": Change("f()", "m.f = (lambda w: lambda: w)(2)", "def f(): return 1"),
     "default": Change("f()", "m.f.__defaults__ = (2,)", "def f(w=1): return w"),
@@ -218,7 +222,7 @@ def test_teams_and_cores_are_sent_whole(user, in_worker):
         ("random.random()", "", "global generator of random"),
         ("uniform(0, 1)", "from random import uniform", "global generator of random"),
         (
-            "importlib.import_module('own_tools').W",
+            "importlib.import_module('own_' + str('tools')).W",
             "import own_tools",
             "import own_tools afresh",
         ),
@@ -261,7 +265,7 @@ def test_evaluate_says_once_that_it_plays_here_and_gives_the_rows_of_one_worker(
         policy = made(user, "RNG.random()", "RNG = np.random.default_rng(0)")
         return evaluate(policy, range(500), workers=workers, **SHORT)
 
-    with pytest.warns(UserWarning, match="Mine is played in this process.*own_a.RNG") as caught:
+    with pytest.warns(UserWarning, match="policy is played in this process.*own_a.RNG") as caught:
         assert rows(2).equals(rows(1))
     assert len(caught) == 1
 
@@ -295,6 +299,15 @@ def test_a_study_stores_a_patched_shipped_policy_under_its_own_identity(tmp_path
     assert not read_missions(tmp_path, "mine")["channel_uses"].any()
     assert play_studies([study], tmp_path, 1) == 8
     assert read_missions(tmp_path, "mine")["channel_uses"].all()
+
+
+def test_an_analysis_that_plays_three_times_says_it_once():
+    policy = Chatty()
+    policy.log = (line for line in [])
+    policy.communicate = lambda view, actions: None
+    with pytest.warns(UserWarning, match="played in this process") as caught:
+        listening(policy, range(3), workers=2, note_bits=2, **SHORT)
+    assert len(caught) == 1
 
 
 def count_missions(folder):

@@ -187,6 +187,9 @@ class Survey:
                 self.libraries.add(name)
             if name not in names and sources.is_library(name) and libraries.may_hold_weights(name):
                 names += filter(sources.locate, [name, *members])
+        if {"import_module", "__import__", "modules"} & {*code.co_names}:  # by name, it seems
+            texts = (text for text in code.co_consts if isinstance(text, str))
+            names += (n for n in texts if n in sys.modules and n != "__main__" and self.is_own(n))
         self.imported_later.update(filter(self.is_own, names))
         return list(_modules(names))
 

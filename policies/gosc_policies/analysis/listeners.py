@@ -1,5 +1,6 @@
 """Whether a policy listens to notes: what it loses when they vanish, or say something else."""
 
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -39,10 +40,13 @@ def listening(
         "dropped": _Deaf(policy),
         "swapped": _Swapped(policy, recorder.stock()),
     }
-    objectives = {
-        name: evaluate(play, missions, workers=workers, **options)["objective"]
-        for name, play in plays.items()
-    }
+    with warnings.catch_warnings(record=True) as caught:  # the three plays would repeat each one
+        objectives = {
+            name: evaluate(play, missions, workers=workers, **options)["objective"]
+            for name, play in plays.items()
+        }
+    for warning in {str(each.message): each.message for each in caught}.values():
+        warnings.warn(warning, stacklevel=2)
     rows = {
         name: (values.mean(), *statistics.difference(values, objectives["heard"]))
         for name, values in objectives.items()
