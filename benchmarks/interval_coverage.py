@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 
 from gosc_env.evaluation import frontiers
-from gosc_env.evaluation.evaluate import play
+from gosc_env.evaluation.evaluate import play_missions
 from gosc_env.evaluation.frontiers import Sweep
 from gosc_env.evaluation.statistics import Estimate
-from gosc_env.evaluation.tables import OUTCOMES, show
+from gosc_env.evaluation.tables import OUTCOMES, format_estimate
 from gosc_env.studies import load_study
-from gosc_env.studies.running.plan import Cell, make_plan
+from gosc_env.studies.running.plan import DesignCell, make_plan
 
 SEEDS, PILOT, BLOCK = 2000, 200, 100
 DRAWS = 500  # samples of a block's size, drawn at random, as the blocks alone are few
@@ -29,19 +29,19 @@ RARELY = 0.02  # a point that decides the crossing in fewer of the pilot's resam
 PLAN, POINTS = make_plan(load_study("at_target"))
 
 
-def missions(cell: Cell, count: int, folder: Path) -> Any:
+def missions(cell: DesignCell, count: int, folder: Path) -> Any:
     """The channel uses and the losses on the first `count` seeds, shaped (2, count)."""
     point, outcome = POINTS[cell.key], OUTCOMES[cell.task]
     path = folder / f"{cell.setting} {cell.family} {cell.label}.npy"
     known = np.load(path) if path.exists() else np.empty((2, 0))
     if known.shape[1] < count:
-        new = play(point.policy, point.config, np.arange(known.shape[1], count))
+        new = play_missions(point.policy, point.config, np.arange(known.shape[1], count))
         loss = -outcome.better * outcome.scale * new[outcome.column]
         np.save(path, known := np.hstack([known, [new["channel_uses"], loss]]))
     return known[:, :count]
 
 
-def sweep_of(cells: list[Cell], count: int, folder: Path) -> Sweep:
+def sweep_of(cells: list[DesignCell], count: int, folder: Path) -> Sweep:
     return Sweep(*np.stack([missions(cell, count, folder) for cell in cells], axis=1))
 
 
@@ -100,7 +100,7 @@ def main(folder: Path) -> None:
         print(f"{setting}: target {abs(target.mean()):.1f}", flush=True)
         for name, figure, by_blocks, by_draws in zip(NAMES, whole, *held, strict=True):
             counts = f"{by_blocks} of {len(blocks)} blocks, {by_draws} of {DRAWS} draws"
-            print(f"  {name:16}{show(figure, '', '[]'):28}held in {counts}")
+            print(f"  {name:16}{format_estimate(figure, '', '[]'):28}held in {counts}")
 
 
 if __name__ == "__main__":

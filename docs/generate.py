@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import Any
 
 import gosc_env
-from gosc_env.api.actions.heads import MEANINGS
+from gosc_env.api.actions.heads import HEAD_DESCRIPTIONS
 from gosc_env.api.base import SimulatorEnv
-from gosc_env.api.observations import critics, extras, features, maps
+from gosc_env.api.observations import critic_inputs, features, maps, optional_features
 from gosc_env.api.parallel import GoscEnv
 from gosc_env.api.vector import GoscVectorEnv
-from gosc_env.config import option_groups
-from gosc_env.control.registry import installed
+from gosc_env.options.config import option_groups
+from gosc_env.policy.registry import installed
 from gosc_env.radio.state import TRAFFIC
 from gosc_env.sim import rewards
 from gosc_env.sim.metrics import COLUMNS
@@ -53,7 +53,7 @@ def option_table(fields: Iterable[dataclasses.Field[Any]]) -> str:
 def heads() -> str:
     space = gosc_env.parallel_env(shared_budget=600, note_bits=2)
     sizes = dict(zip(space.action_names, space.action_space("agent_0").nvec, strict=True))
-    rows = ((name, size, MEANINGS[name.split("[")[0]]) for name, size in sizes.items())
+    rows = ((name, size, HEAD_DESCRIPTIONS[name.split("[")[0]]) for name, size in sizes.items())
     return table(["Head", "Choices", "Meaning"], rows)
 
 
@@ -133,17 +133,21 @@ def generate(name: str) -> str:
         "heads": heads,
         "features": lambda: table(["Feature", "Meaning"], features.OWN.items()),
         "teammate features": lambda: table(["Feature", "Meaning"], features.TEAMMATE.items()),
-        "sensor features": lambda: table(["Feature", "Meaning"], extras.SENSORS.items()),
-        "patience features": lambda: table(["Feature", "Meaning"], extras.PATIENCE.items()),
-        "inbox": lambda: table(["Feature", "Meaning"], extras.INBOX.items()),
-        "acknowledgments": lambda: table(["Feature", "Meaning"], extras.ACKNOWLEDGMENTS.items()),
+        "sensor features": lambda: table(["Feature", "Meaning"], optional_features.SENSORS.items()),
+        "patience features": lambda: table(
+            ["Feature", "Meaning"], optional_features.PATIENCE.items()
+        ),
+        "inbox": lambda: table(["Feature", "Meaning"], optional_features.INBOX.items()),
+        "acknowledgments": lambda: table(
+            ["Feature", "Meaning"], optional_features.ACKNOWLEDGMENTS.items()
+        ),
         "decoy terms": lambda: table(["Term", "Meaning"], rewards.DECOY_TERMS.items()),
         "layers": lambda: table(["Channel", "Meaning"], maps.LAYERS.items()),
         "columns": lambda: table(["Column", "Meaning"], ((n, m) for n, (_, m) in COLUMNS.items())),
         "local terms": lambda: table(["Term", "Meaning"], rewards.LOCAL_TERMS.items()),
         "steering terms": lambda: table(["Term", "Meaning"], rewards.STEERING_TERMS.items()),
         "traffic": lambda: table(["Part", "Meaning"], TRAFFIC.items()),
-        "progress": lambda: table(["Column", "Meaning"], critics.PROGRESS.items()),
+        "progress": lambda: table(["Column", "Meaning"], critic_inputs.PROGRESS.items()),
         "options of PPO": lambda: options(PPO),
         "options of Notes": lambda: options(Notes),
         "policies": policies,

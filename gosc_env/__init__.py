@@ -9,28 +9,30 @@ from typing import TYPE_CHECKING, Any
 
 import pettingzoo
 
+from gosc_env import moved_classes
+
 if TYPE_CHECKING:
     from gosc_env.api.actions.heads import Action, Actions
     from gosc_env.api.agent_view import AgentView
     from gosc_env.api.batch_view import BatchView
     from gosc_env.api.parallel import env, parallel_env
     from gosc_env.api.vector import vector_env
-    from gosc_env.config import Config
-    from gosc_env.control.cores import Core, Steered, make_core
-    from gosc_env.control.policy import Policy
-    from gosc_env.control.registry import make_policy
-    from gosc_env.control.simple import AgentPolicy, FunctionPolicy
-    from gosc_env.control.team import Team
     from gosc_env.errors import ActionError, GoscError, OptionError, PolicyError, ResetNeeded
     from gosc_env.evaluation.evaluate import evaluate
+    from gosc_env.options.config import Config
+    from gosc_env.policy.base import Policy
+    from gosc_env.policy.cores import Core, Steered, make_core
+    from gosc_env.policy.per_agent import AgentPolicy, FunctionPolicy
+    from gosc_env.policy.registry import make_policy
+    from gosc_env.policy.team import Team
     from gosc_env.radio.state import Report
 
 __version__ = "0.2.0"
 
 _SUBPACKAGES = ("adapters", "messages", "studies", "viz")
 # Where the names are defined, the lightest module first.
-_HOMES = """errors config radio.state api.actions.heads api.batch_view api.parallel api.vector
-    control.simple control.team control.cores control.registry evaluation.evaluate"""
+_HOMES = """errors options.config radio.state api.actions.heads api.batch_view api.parallel
+    api.vector policy.per_agent policy.team policy.cores policy.registry evaluation.evaluate"""
 __all__ = [
     "Action",
     "ActionError",
@@ -70,6 +72,8 @@ def __getattr__(name: str) -> Any:
 def __dir__() -> list[str]:
     return [*__all__, *_SUBPACKAGES, "__version__"]
 
+
+moved_classes.install()
 
 if hasattr(pettingzoo, "register"):  # PettingZoo 1.26 has no registry
     pettingzoo.register("parallel", "gosc_env/gosc-v0", "gosc_env:parallel_env")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def atomic_write(path: Path) -> Iterator[Path]:
     """Yields a draft with the same suffix to write to. It becomes `path` if all goes well."""
     if path.exists() and not path.is_file():  # a pipe or a device
         yield path

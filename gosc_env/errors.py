@@ -46,7 +46,7 @@ def missing_extra(feature: str, extra: str) -> MissingExtra:
     )
 
 
-def unknown(what: str, name: object, known: Iterable[str]) -> OptionError:
+def unknown_name(what: str, name: object, known: Iterable[str]) -> OptionError:
     """The error for a name that is not one of `known`, with the likeliest fix."""
     names = list(known)
     close = difflib.get_close_matches(str(name).lower(), names, n=1)
@@ -60,7 +60,7 @@ def warn(message: str) -> None:
 
 
 @contextlib.contextmanager
-def located(place: str) -> Iterator[None]:
+def error_context(place: str) -> Iterator[None]:
     """Puts a place, such as a file or a key, ahead of the message of an `OptionError`."""
     try:
         yield

@@ -8,9 +8,9 @@ from gosc_env.api.base import FixedOptions
 from gosc_env.api.batch_view import BatchView
 from gosc_env.api.tensors import as_array
 from gosc_env.api.vector import GoscVectorEnv
-from gosc_env.config import Config
 from gosc_env.errors import ActionError
 from gosc_env.jit import Array
+from gosc_env.options.config import Config
 from gosc_env.sim.unpickling import OwnsArrays
 
 
@@ -48,7 +48,7 @@ class AgentRows(FixedOptions, OwnsArrays):
             raise ActionError(f"actions must be shaped {wanted}, not {values.shape}")
         return values.reshape(self.missions.num_envs, self._team, *self._action_shape)
 
-    def _as_step_takes(self, elements_for: Callable[[BatchView], Array]) -> Array:
+    def _step_input(self, elements_for: Callable[[BatchView], Array]) -> Array:
         return by_agent(elements_for(self.missions.view))
 
 

@@ -7,13 +7,13 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 
-from gosc_env.adapters.rows import AgentRows, by_agent
+from gosc_env.adapters.agent_rows import AgentRows, by_agent
 from gosc_env.api.actions.layout import ActionLayout
 from gosc_env.api.forks import cached_property
 from gosc_env.api.observations.layout import ObservationLayout
 from gosc_env.api.vector import vector_env
-from gosc_env.checks import refuse
 from gosc_env.jit import Array
+from gosc_env.options.checks import invalid_value
 
 __all__ = ["AgentVectorEnv"]
 
@@ -90,7 +90,9 @@ class AgentVectorEnv(AgentRows, VectorEnv[Array, Array, Array]):
             teams = flags.reshape(-1, self._team)
             if (teams == teams[:, :1]).all():
                 return teams[:, 0]
-        raise refuse("reset_mask", f"{self.num_envs} booleans, alike within each mission", mask)
+        raise invalid_value(
+            "reset_mask", f"{self.num_envs} booleans, alike within each mission", mask
+        )
 
     def _for_each_agent(self, infos: dict[str, Any]) -> dict[str, Any]:
         rows: dict[str, Any] = {

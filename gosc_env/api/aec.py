@@ -46,5 +46,5 @@ class _InOrder(_Forwarding, OrderEnforcingWrapper):
         return str(self.env)
 
 
-def turn_by_turn(env: ParallelEnv[str, Array, Any]) -> AECEnv[str, Array, Any]:
+def as_aec(env: ParallelEnv[str, Array, Any]) -> AECEnv[str, Array, Any]:
     return _InOrder(_TurnByTurn(env))

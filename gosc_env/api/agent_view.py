@@ -10,18 +10,18 @@ import numpy as np
 from gosc_env.api.forks import cached_property
 from gosc_env.api.observations import maps
 from gosc_env.api.observations.layout import ObservationLayout
-from gosc_env.checks import Integer
-from gosc_env.config import Config
 from gosc_env.errors import ActionError, PolicyError
 from gosc_env.jit import Array
+from gosc_env.options.checks import Integer
+from gosc_env.options.config import Config
+from gosc_env.options.sensors import SensorKind
 from gosc_env.radio import channel
 from gosc_env.radio.messages import Record
 from gosc_env.radio.state import Agent
-from gosc_env.setting.sensors import SensorKind
 from gosc_env.sim.simulator import Simulator
 from gosc_env.world.beliefs import fill_own_mass
 from gosc_env.world.cells import NO_CELL, Point, to_point
-from gosc_env.world.findings import known_deadline
+from gosc_env.world.confirmation import known_deadline
 from gosc_env.world.planner import is_absent
 from gosc_env.world.sensing import record_row
 from gosc_env.world.state import NEVER
@@ -266,7 +266,7 @@ class AgentView:
         """
         if self.config.task != "rescue":
             return []
-        knowledge, progress = self._simulator.knowledge, self._agents.board.progress[self._me[0]]
+        knowledge, progress = self._simulator.knowledge, self._agents.service.progress[self._me[0]]
         declared = knowledge.tasks[self._common][: knowledge.n_tasks[self._common]]
         found = self._findings["cell"].tolist()
         known = [(to_point(task["cell"]), int(task["deadline"])) for task in declared]
@@ -303,7 +303,7 @@ class AgentView:
     @cached_property
     def rng(self) -> np.random.Generator:
         """A NumPy random generator whose seed is fixed by the mission, the slot and the agent."""
-        return np.random.default_rng(self._get("luck"))
+        return np.random.default_rng(self._get("random_key"))
 
     @cached_property
     def _beliefs(self) -> Array:

@@ -11,13 +11,13 @@ from gosc_env.api.actions.heads import Action
 from gosc_env.api.batch_view import BatchView
 from gosc_env.api.masks import action_masks
 from gosc_env.api.observations.layout import ObservationLayout
-from gosc_env.api.outcomes import Outcomes
 from gosc_env.api.seeding import Seeding
+from gosc_env.api.step_rewards import StepRewards
 from gosc_env.api.stepping import Stepper
-from gosc_env.checks import Integer
-from gosc_env.config import OPTIONS, Config
 from gosc_env.errors import OptionError, ResetNeeded
 from gosc_env.jit import Array
+from gosc_env.options.checks import Integer
+from gosc_env.options.config import OPTIONS, Config
 from gosc_env.sim import memory
 from gosc_env.sim.simulator import Simulator
 from gosc_env.sim.unpickling import OwnsArrays
@@ -61,7 +61,7 @@ class SimulatorEnv(FixedOptions, OwnsArrays):
         vars(self)["config"] = config
         self._view = BatchView(self._simulator)
         self._stepper = Stepper(self._simulator, self._view, self._replaces)
-        self._outcomes = Outcomes(self._simulator)
+        self._step_rewards = StepRewards(self._simulator)
         self._agent_numbers = np.broadcast_to(np.arange(config.n_agents), self._view.shape)
 
     @property
@@ -108,7 +108,7 @@ class SimulatorEnv(FixedOptions, OwnsArrays):
         """
         agent = Integer(0, self.config.n_agents - 1)("agent", agent)
         view = self.view if self.config.action == "compact" else self._view
-        return view.action_layout.decode(element, view.compiled, agent)
+        return view.action_layout.decode(element, view.agents, agent)
 
     def action_masks(self) -> Array:
         """A mask shaped (missions, agents, choices), False where a choice can have no effect now.
@@ -145,7 +145,7 @@ class SimulatorEnv(FixedOptions, OwnsArrays):
         vars(twin).update(copy.deepcopy(self.__getstate__(), memo))
         return twin
 
-    def _as_step_takes(self, elements_for: Callable[[BatchView], Array]) -> Any:
+    def _step_input(self, elements_for: Callable[[BatchView], Array]) -> Any:
         """The elements, shaped (missions, agents, ...), that a policy chooses, in `step`'s form."""
         return elements_for(self.view)
 
@@ -156,14 +156,14 @@ class SimulatorEnv(FixedOptions, OwnsArrays):
         """
         choices = self._view.action_layout.read(elements, self._agent_numbers)
         self._seeding.unpickled = False
-        self._outcomes.begin()
+        self._step_rewards.begin()
         if renewed is not None:
-            self._simulator.renew(renewed, self._simulator.next_seeds(renewed))
-        return self._advance(self._simulator.rows, choices), self._outcomes.rewards()
+            self._simulator.schedule_reset(renewed, self._simulator.next_seeds(renewed))
+        return self._advance(self._simulator.rows, choices), self._step_rewards.rewards()
 
     def _start(self, rows: Array, seeds: Array, out: Array | None = None) -> Array:
         """Begin missions in `rows`. Returns `out`, or a new batch, with their observations."""
-        self._simulator.renew(rows, seeds)
+        self._simulator.schedule_reset(rows, seeds)
         return self._advance(rows, None, out)
 
     def _advance(self, rows: Array, choices: Array | None, out: Array | None = None) -> Array:

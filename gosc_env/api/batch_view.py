@@ -10,15 +10,15 @@ from gosc_env.api.actions.layout import ActionLayout
 from gosc_env.api.agent_view import AgentView
 from gosc_env.api.observations.layout import ObservationLayout
 from gosc_env.api.tensors import detached
-from gosc_env.config import Config
 from gosc_env.errors import OptionError
 from gosc_env.jit import Array, kernel
+from gosc_env.options.config import Config
 from gosc_env.radio.notes import NO_NOTE
 from gosc_env.radio.state import Agent, Mailbox
 from gosc_env.sim.simulator import Simulator
 from gosc_env.sim.unpickling import OwnsArrays
 from gosc_env.world.cells import to_points
-from gosc_env.world.draws import uniform
+from gosc_env.world.random_draws import uniform
 
 Kept = TypeVar("Kept")
 _VISITING = "visiting"
@@ -31,11 +31,11 @@ def _read_only(values: Array) -> Array:
 
 
 def _numbers(field: str, meaning: str) -> Any:
-    return property(lambda view: _read_only(getattr(view.compiled, field)), doc=meaning)
+    return property(lambda view: _read_only(getattr(view.agents, field)), doc=meaning)
 
 
 def _cells(field: str, meaning: str) -> Any:
-    return property(lambda view: _read_only(to_points(getattr(view.compiled, field))), doc=meaning)
+    return property(lambda view: _read_only(to_points(getattr(view.agents, field))), doc=meaning)
 
 
 class Memory:
@@ -67,10 +67,10 @@ class BatchView(OwnsArrays):
         self.config: Config = simulator.config
         self.shape: tuple[int, int] = simulator.agents.slot.shape
         # The same knowledge, and the sizes of its arrays, for the shipped policies' kernels.
-        self.compiled: Agent = simulator.agents
-        self.sizes, self.fixed = simulator.sizes, simulator.fixed
+        self.agents: Agent = simulator.agents
+        self.sizes, self.fixed_sizes = simulator.sizes, simulator.fixed_sizes
         self.action_layout = ActionLayout(self.config)
-        self.observation_layout = ObservationLayout(self.config, self.fixed)
+        self.observation_layout = ObservationLayout(self.config, self.fixed_sizes)
         self._simulator = simulator
         self._members = np.ones(self.config.n_agents, bool)
         self._kept: dict[Hashable, Any] = {}
@@ -129,18 +129,18 @@ class BatchView(OwnsArrays):
     @property
     def snr_db(self) -> Array:
         """The agent's mean signal-to-noise ratio at its present cell, in dB."""
-        return _read_only(10 * np.log10(self.compiled.snr))
+        return _read_only(10 * np.log10(self.agents.snr))
 
     @property
     def queue_length(self) -> Array:
         """The number of records in its evidence queue, not counting this slot's."""
-        return _read_only(self.compiled.queue_stop - self.compiled.queue_first)
+        return _read_only(self.agents.queue_stop - self.agents.queue_first)
 
     @property
     def n_pending(self) -> Array:
         """The number of its confirmations that the edge has not yet acknowledged."""
-        counts = self.compiled.n_findings
-        pending = self.compiled.findings["pending"][..., : counts.max()]
+        counts = self.agents.n_findings
+        pending = self.agents.findings["pending"][..., : counts.max()]
         return _read_only((pending * (np.arange(counts.max()) < counts[..., None])).sum(-1))
 
     @property
@@ -185,7 +185,7 @@ class BatchView(OwnsArrays):
         They are fixed by the mission, the slot and the agent.
         """
         out = np.empty((*self.shape, count))
-        _fill_uniform(self.compiled.luck.copy(), out)
+        _fill_uniform(self.agents.random_key.copy(), out)
         return out
 
     def agent(self, mission: int, index: int) -> AgentView:
@@ -240,7 +240,7 @@ class BatchView(OwnsArrays):
     def _inbox(self) -> Mailbox:
         if not self.config.note_bits:
             raise OptionError("there are no notes here: make the environment with note_bits")
-        return self.compiled.inbox
+        return self.agents.inbox
 
     def _known(self, cells: Array) -> Array:
         return _read_only(to_points(cells[:, self._simulator.snapshot_of]))

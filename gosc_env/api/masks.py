@@ -25,7 +25,7 @@ def action_masks(
 def _mask(view: BatchView, name: str, size: int) -> Array:
     choices = np.arange(size)
     if name == "move":
-        return moves.on_grid(view.compiled.position, view.config.grid_size)
+        return moves.on_grid(view.agents.position, view.config.grid_size)
     if name == "choice":
         has_records = (view.queue_length > 0)[..., None] | (choices & compact.KEEP > 0)
         move = choices // compact.MESSAGE_SETS * (not view.config.note_bits)
@@ -46,5 +46,5 @@ def _mask(view: BatchView, name: str, size: int) -> Array:
 
 def _may_announce(view: BatchView) -> Array:
     """An agent that steers can always have a new target."""
-    changed = view.compiled.proposal != view.compiled.announced
+    changed = view.agents.proposal != view.agents.announced
     return np.asarray(changed[..., None] | (view.config.control != "comm"))

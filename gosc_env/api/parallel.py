@@ -7,14 +7,14 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import AECEnv, ParallelEnv
 
-from gosc_env.api.aec import turn_by_turn
+from gosc_env.api.aec import as_aec
 from gosc_env.api.base import RENDERING, SimulatorEnv, require_memory
 from gosc_env.api.batch_view import BatchView
-from gosc_env.api.observations.critics import global_state, state_space
-from gosc_env.checks import SEED
-from gosc_env.config import Config
-from gosc_env.errors import ActionError, ResetNeeded, unknown
+from gosc_env.api.observations.critic_inputs import global_state, state_space
+from gosc_env.errors import ActionError, ResetNeeded, unknown_name
 from gosc_env.jit import Array
+from gosc_env.options.checks import SEED
+from gosc_env.options.config import Config
 from gosc_env.sim.metrics import COLUMNS
 from gosc_env.sim.packets import Transmission, transmissions
 
@@ -92,7 +92,7 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         if self._next_config is not self.config:
             self._build(self._next_config, 1)
         observations = self._start(self._simulator.rows, seeds)
-        self._outcomes.clear(self._simulator.rows)
+        self._step_rewards.clear(self._simulator.rows)
         self.agents = list(self.possible_agents)
         return dict(zip(self.agents, observations[0], strict=True)), {
             agent: {} for agent in self.agents
@@ -138,7 +138,7 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
     def step_parts(self) -> dict[str, Array]:
         """A dict of arrays shaped (agents,), with the latest step's traffic and reward terms."""
         self._require_reset()
-        return {name: values[0] for name, values in self._outcomes.parts().items()}
+        return {name: values[0] for name, values in self._step_rewards.parts().items()}
 
     def packets(self) -> list[Transmission]:
         """A list of the packets that were sent in the latest step.
@@ -153,7 +153,7 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         """Draws the mission in the `render_mode`. RLlib passes `mode`, which is unused."""
         return self._render(0)
 
-    def _as_step_takes(self, elements_for: Callable[[BatchView], Array]) -> dict[str, Any]:
+    def _step_input(self, elements_for: Callable[[BatchView], Array]) -> dict[str, Any]:
         self._require_running()
         return dict(zip(self.possible_agents, elements_for(self._view)[0], strict=True))
 
@@ -170,14 +170,14 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
             )
         if actions.keys() != self.action_spaces.keys():
             for agent in actions.keys() - self.action_spaces.keys():
-                raise ActionError(str(unknown("agent", agent, self.possible_agents)))
+                raise ActionError(str(unknown_name("agent", agent, self.possible_agents)))
             missing = ", ".join(agent for agent in self.possible_agents if agent not in actions)
             raise ActionError(f"no action for {missing}: every agent acts in every slot")
         return [actions[agent] for agent in self.possible_agents]
 
     def _known(self, agent: str) -> str:
         if agent not in self.action_spaces:
-            raise unknown("agent", agent, self.possible_agents)
+            raise unknown_name("agent", agent, self.possible_agents)
         return agent
 
 
@@ -188,4 +188,4 @@ def parallel_env(**options: Any) -> GoscEnv:
 
 def env(**options: Any) -> AECEnv[str, Array, Any]:
     """The same environment under PettingZoo's agent-by-agent API."""
-    return turn_by_turn(parallel_env(**options))
+    return as_aec(parallel_env(**options))

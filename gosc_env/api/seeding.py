@@ -4,8 +4,8 @@ import secrets
 
 import numpy as np
 
-from gosc_env.checks import SEED, refuse
 from gosc_env.jit import Array
+from gosc_env.options.checks import SEED, invalid_value
 from gosc_env.sim.simulator import Simulator
 
 _ADOPTED = -1  # Gymnasium's `np_random_seed` for a generator that the user set
@@ -33,7 +33,7 @@ class Seeding:
 
     def adopt(self, generator: np.random.Generator) -> None:
         if not isinstance(generator, np.random.Generator):
-            raise refuse("np_random", "a numpy.random.Generator", generator)
+            raise invalid_value("np_random", "a numpy.random.Generator", generator)
         self.seed, self._generator, self.unpickled = _ADOPTED, generator, False
 
     def for_reset(self, simulator: Simulator, given: Array | None, whole: bool = True) -> Array:

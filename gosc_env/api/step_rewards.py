@@ -9,11 +9,11 @@ import numpy as np
 
 from gosc_env.jit import Array
 from gosc_env.radio.state import TRAFFIC
-from gosc_env.sim.rewards import terms_of
+from gosc_env.sim.rewards import reward_terms
 from gosc_env.sim.simulator import Simulator
 
 
-class Outcomes:
+class StepRewards:
     """Call `begin` before the simulator's step and `rewards` after it."""
 
     def __init__(self, simulator: Simulator) -> None:
@@ -26,24 +26,24 @@ class Outcomes:
 
     def rewards(self) -> Array:
         """Shaped (missions, agents)."""
-        rewards = self._simulator.ledgers.rewards
+        rewards = self._simulator.reward_states.rewards
         if not self._config.shaping:
             return rewards.copy()
         self._after = self._config.shaping_discount * self._potentials()
         return rewards + self._after - self._before
 
     def parts(self) -> dict[str, Array]:
-        traffic, terms = self._simulator.agents.traffic, self._simulator.ledgers.terms
+        traffic, terms = self._simulator.agents.traffic, self._simulator.reward_states.terms
         parts = {name: getattr(traffic, name).copy() for name in TRAFFIC}
-        parts |= {f"reward_{name}": terms[name].copy() for name in terms_of(self._config)}
+        parts |= {f"reward_{name}": terms[name].copy() for name in reward_terms(self._config)}
         if self._config.shaping:
             parts["reward_shaping"] = np.repeat(self._after - self._before, terms.shape[1], 1)
         return parts
 
     def clear(self, rows: Array) -> None:
         """These missions have taken no step."""
-        traffic, ledgers = self._simulator.agents.traffic, self._simulator.ledgers
-        for values in (*(getattr(traffic, name) for name in TRAFFIC), ledgers.terms):
+        traffic, reward_states = self._simulator.agents.traffic, self._simulator.reward_states
+        for values in (*(getattr(traffic, name) for name in TRAFFIC), reward_states.terms):
             values[rows] = 0
         self._before[rows] = self._after[rows] = 0
 

@@ -14,7 +14,7 @@ from gosc_env.api.forks import cache_until_fork
 Inbox = SimpleQueue[Callable[[], object]]
 
 
-def share_out(crew: str, work: Callable[[int], bool | None], workers: int) -> None:
+def run_on_threads(crew: str, work: Callable[[int], bool | None], workers: int) -> None:
     """Call `work(0)` here and `work(1)`, … on the threads of that crew.
 
     It waits for them, also when interrupted, unless `work(0)` returns True to say that all is done.

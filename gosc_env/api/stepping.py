@@ -11,12 +11,12 @@ import numpy as np
 from gosc_env.api.actions.heads import Actions
 from gosc_env.api.actions.layout import write_choices
 from gosc_env.api.batch_view import BatchView
-from gosc_env.api.crews import share_out
-from gosc_env.api.endings import Endings, conclude, no_endings
+from gosc_env.api.final_steps import FinalSteps, empty_final_steps, record_final_step
 from gosc_env.api.observations.features import fill_features
-from gosc_env.jit import Array, direct, kernel, readahead
+from gosc_env.api.step_threads import run_on_threads
+from gosc_env.jit import Array, kernel, readahead, without_dispatch
 from gosc_env.jit.atomics import fetch_and_add, read
-from gosc_env.sim.simulator import Bench, Simulator, advance
+from gosc_env.sim.simulator import Simulator, Workspace, advance
 
 MISSIONS_PER_THREAD = 8  # the fewest that repay another thread
 _APART = 8  # counters, so that each has a cache line of its own
@@ -36,12 +36,12 @@ class Stepper:
         watched = self._seeing.has_more or config.shaping or config.render_mode == "human"
         self.replaces, count = replace and not watched, len(simulator.rows)
         finals = self._seeing.flat_part(self._seeing.blank(count * self.replaces))
-        self.endings = no_endings(count, finals)
+        self.final_steps = empty_final_steps(count, finals)
 
-    def take_endings(self) -> Endings:
+    def take_final_steps(self) -> FinalSteps:
         """Those since the last call. Their `observations` hold until the next step."""
-        taken = self.endings
-        self.endings = no_endings(len(taken.ended), taken.observations)
+        taken = self.final_steps
+        self.final_steps = empty_final_steps(len(taken.ended), taken.observations)
         return taken
 
     def advance(self, rows: Array, choices: Array | None, out: Array | None = None) -> Array:
@@ -57,34 +57,36 @@ class Stepper:
             acting.apply(choices, simulator.agents, self._actions)
             choices = _NO_CHOICES
         out = seeing.blank(len(simulator.rows)) if out is None else out
-        flat, benches = seeing.flat_part(out), simulator.benches
-        workers = min(len(benches), len(rows) // MISSIONS_PER_THREAD) or 1
+        flat, workspaces = seeing.flat_part(out), simulator.workspaces
+        workers = min(len(workspaces), len(rows) // MISSIONS_PER_THREAD) or 1
         counters = np.zeros((workers + 1) * _APART, np.int64)
-        orders = choices, acting.plain, self._actions.records
-        job = rows, *orders, flat, self.endings, counters, self._steps
-        play = direct(_play, simulator.fixed)
+        orders = choices, acting.plain, self._actions.structured
+        job = rows, *orders, flat, self.final_steps, counters, self._steps
+        play = without_dispatch(_play, simulator.fixed_sizes)
         if workers == 1:
-            play(benches[0], 0, *job, 0)
+            play(workspaces[0], 0, *job, 0)
         else:
             step = self._steps.item()
-            share_out("step", lambda n: play(benches[n], n, *job, step), workers)
+            run_on_threads("step", lambda n: play(workspaces[n], n, *job, step), workers)
         if seeing.has_more:
             fill, agents, scratch = seeing.fill_more, simulator.agents, simulator.scratch
             shares = np.array_split(rows, workers) if workers > 1 else [rows]
-            share_out("observe", lambda n: fill(agents, shares[n], flat, out, scratch[n]), workers)
+            run_on_threads(
+                "observe", lambda n: fill(agents, shares[n], flat, out, scratch[n]), workers
+            )
         return out
 
 
 @kernel
 def _play(
-    bench: Bench,
+    workspace: Workspace,
     worker: int,
     rows: Array,
     choices: Array,
     heads: Array,
     actions: Array,
     out: Array,
-    endings: Endings,
+    final_steps: FinalSteps,
     counters: Array,
     steps: Array,
     step: int,
@@ -100,11 +102,11 @@ def _play(
     first = row = _take(rows, counters, worker)
     while row != _NO_ROW:
         upcoming = _take(rows, counters, worker)
-        readahead.begin(bench.scratch, first if upcoming == _NO_ROW else upcoming)
+        readahead.begin(workspace.scratch, first if upcoming == _NO_ROW else upcoming)
         team = actions[worker if len(choices) else row]
         for agent in range(choices.shape[1]):
             write_choices(choices[row, agent], heads, team, agent)
-        _play_row(bench, row, team, out[row], endings)
+        _play_row(workspace, row, team, out[row], final_steps)
         row, done = upcoming, done + 1
     fetch_and_add(counters, shares * _APART, done)
     if worker == 0:
@@ -125,13 +127,15 @@ def _take(rows: Array, counters: Array, worker: int) -> int:
 
 
 @kernel
-def _play_row(bench: Bench, row: int, actions: Array, out: Array, endings: Endings) -> None:
-    mission, due = bench.missions[row], True
+def _play_row(
+    workspace: Workspace, row: int, actions: Array, out: Array, final_steps: FinalSteps
+) -> None:
+    mission, due = workspace.missions[row], True
     while due:
-        advance(bench, row, actions)
-        fill_features(mission.agents, out, bench.scratch)
+        advance(workspace, row, actions)
+        fill_features(mission.agents, out, workspace.scratch)
         if not mission.running:
-            conclude(mission, row, out, endings)
+            record_final_step(mission, row, out, final_steps)
         due = mission.launching
 
 

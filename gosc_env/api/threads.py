@@ -4,7 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 
 from gosc_env.api.forks import cache_until_fork
-from gosc_env.checks import Integer
+from gosc_env.options.checks import Integer
 
 _MOST_WORKERS = 1024
 

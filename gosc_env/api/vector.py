@@ -9,13 +9,13 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 
 from gosc_env.api.base import RENDERING, SimulatorEnv
 from gosc_env.api.forks import cached_property
-from gosc_env.api.observations.critics import global_state, progress, state_space
+from gosc_env.api.observations.critic_inputs import global_state, progress, state_space
 from gosc_env.api.stepping import MISSIONS_PER_THREAD
 from gosc_env.api.threads import count_workers
-from gosc_env.checks import SEED, Choice, Integer, ListOf, is_list, refuse
-from gosc_env.config import Config
 from gosc_env.errors import ResetNeeded
 from gosc_env.jit import Array
+from gosc_env.options.checks import SEED, Choice, Integer, ListOf, invalid_value, is_list
+from gosc_env.options.config import Config
 from gosc_env.sim.metrics import COLUMNS
 
 _MASKS = tuple(f"_{name}" for name in COLUMNS)
@@ -74,8 +74,8 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
         seeds = self._seeding.for_reset(
             self._simulator, self._given_seeds(seed), whole=len(rows) == self.num_envs
         )
-        self._outcomes.clear(rows)
-        self._stepper.take_endings()  # of a step that was interrupted
+        self._step_rewards.clear(rows)
+        self._stepper.take_final_steps()  # of a step that was interrupted
         others = None if len(rows) == self.num_envs else self._view.observations
         return self._start(rows, seeds[rows], others), {}
 
@@ -90,9 +90,9 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
         observations, rewards = self._step(actions, idle)
         if idle is not None:
             rewards[idle] = 0
-            self._outcomes.clear(idle)
+            self._step_rewards.clear(idle)
         terminations, truncations = np.zeros(rewards.shape, bool), np.zeros(rewards.shape, bool)
-        rows, infos = self._stepper.endings.ended.nonzero()[0], {}
+        rows, infos = self._stepper.final_steps.ended.nonzero()[0], {}
         if len(rows):
             infos = self._conclude(rows, observations, terminations, truncations)
         return observations, rewards, terminations, truncations, infos
@@ -122,7 +122,7 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
         For a mission that ended in that step they describe its last slot, as the rewards do.
         """
         self._require_reset()
-        return self._outcomes.parts()
+        return self._step_rewards.parts()
 
     def _given_seeds(self, seed: int | Sequence[int] | None) -> Array | None:
         if seed is None:
@@ -136,7 +136,9 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
             return self._simulator.rows
         self._require_reset()
         if np.shape(mask) != (self.num_envs,) or np.asarray(mask).dtype != bool:
-            raise refuse("reset_mask", f"{self.num_envs} booleans, one for each mission", mask)
+            raise invalid_value(
+                "reset_mask", f"{self.num_envs} booleans, one for each mission", mask
+            )
         return np.flatnonzero(mask)
 
     def _idle_rows(self) -> Array | None:
@@ -154,7 +156,7 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
         self, rows: Array, observations: Array, terminations: Array, truncations: Array
     ) -> dict[str, Any]:
         """Flags the missions that ended and gives their infos. By default the next ones start."""
-        ended, metrics, finals = self._stepper.take_endings()
+        ended, metrics, finals = self._stepper.take_final_steps()
         columns = {name: metrics[name] for name in COLUMNS} | dict.fromkeys(_MASKS, ended)
         for row in rows.tolist():
             (terminations if columns["completed"][row] else truncations)[row] = True

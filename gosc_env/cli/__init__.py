@@ -8,7 +8,7 @@ import click
 
 from gosc_env import __version__
 from gosc_env.cli.terminal import echo, spell_out_what_cannot_print
-from gosc_env.errors import GoscError, unknown
+from gosc_env.errors import GoscError, unknown_name
 
 # Each command is the `command` of the module of that name. It is imported only when needed.
 _COMMANDS = ("compare", "leaderboard", "policies", "watch", "run", "reproduce", "report", "train")
@@ -21,7 +21,7 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         if cmd_name not in _COMMANDS:
-            raise unknown("command", cmd_name, _COMMANDS)
+            raise unknown_name("command", cmd_name, _COMMANDS)
         return importlib.import_module(f"{__name__}.{cmd_name}").command
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:

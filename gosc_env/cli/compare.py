@@ -7,20 +7,20 @@ from typing import Any
 
 import click
 
+from gosc_env.cli.default_policies import read_policies_or_defaults
 from gosc_env.cli.flags import PoliciesCommand
-from gosc_env.cli.lineup import read_lineup
 from gosc_env.cli.terminal import echo, print_table
-from gosc_env.config import Config
-from gosc_env.control.cores import Steered
-from gosc_env.control.policy import OptionOverruled, Policy, configure
 from gosc_env.errors import OptionError, PolicyError
 from gosc_env.evaluation import statistics
 from gosc_env.evaluation.csv_files import write_csv
 from gosc_env.evaluation.evaluate import MOST_MISSIONS, evaluate
 from gosc_env.evaluation.tables import FAMILY, OUTCOMES, Column, Table
-from gosc_env.frames import DataFrame, Series
+from gosc_env.options.config import Config
+from gosc_env.pandas_types import DataFrame, Series
+from gosc_env.policy.base import OptionOverruled, Policy, configure
+from gosc_env.policy.cores import Steered
 from gosc_env.sim.metrics import METRICS
-from gosc_env.studies.running.plan import departures
+from gosc_env.studies.running.plan import changed_world_options
 
 _TASK_COST = {"search": "slots", "rescue": "survivors not saved"}
 
@@ -56,7 +56,7 @@ def command(
 
     With no policy named, it plays the shipped ones, with GOSC and the periodic schedule tuned.
     """
-    policies, options = read_lineup(words)
+    policies, options = read_policies_or_defaults(words)
     warnings.simplefilter("ignore", OptionOverruled)  # it is said under the tables
     configs = {label: configure(policy, **options) for label, policy in policies.items()}
     if csv and not (csv.exists() or (csv.parent.is_dir() and os.access(csv.parent, os.W_OK))):
@@ -124,7 +124,7 @@ def _print(results: dict[str, DataFrame], config: Config, seeds: range) -> None:
 def _print_overruled(configs: dict[str, Config], options: dict[str, Any]) -> None:
     typed = Config(**options)
     for label, config in configs.items():
-        for name in dict.fromkeys([*options, *departures(typed, config)]):
+        for name in dict.fromkeys([*options, *changed_world_options(typed, config)]):
             if (used := getattr(config, name)) != (wanted := getattr(typed, name)):
                 echo(f"{label} needs {name}={used!r}, and played with that, not {wanted!r}.")
 

@@ -5,12 +5,12 @@ from typing import Any
 
 from gosc_env.cli.flags import read_policies
 from gosc_env.cli.terminal import echo
-from gosc_env.config import Config
-from gosc_env.control.policy import Policy, configure
-from gosc_env.control.registry import find, option_names
 from gosc_env.errors import OptionError
-from gosc_env.setting.scenarios import NAMES
-from gosc_env.studies.definition.study import describe
+from gosc_env.options.config import Config
+from gosc_env.options.scenarios import SCENARIO_NAMES
+from gosc_env.policy.base import Policy, configure
+from gosc_env.policy.registry import find, option_names
+from gosc_env.studies.definition.study import describe_options
 from gosc_env.studies.definition.suite import PILOTS, TUNED, tuned_point
 
 _UNTUNED = ("gosc", "periodic", "suppressing")
@@ -19,7 +19,7 @@ _PLAIN = ("semantic", "raw", "natural_language", "report_only", "random", "genie
 _TUNED_FOR = {"scenario", "task", "control", "observation", "action"}
 
 
-def read_lineup(words: Sequence[str]) -> tuple[dict[str, Policy], dict[str, Any]]:
+def read_policies_or_defaults(words: Sequence[str]) -> tuple[dict[str, Policy], dict[str, Any]]:
     """Like `read_policies`. A flag such as --price asks for a point other than the tuned one."""
     flags = {word[2:].partition("=")[0].replace("-", "_") for word in words if word[:2] == "--"}
     by_hand = flags & {option for name in _UNTUNED for option in option_names(find(name))}
@@ -42,7 +42,7 @@ def read_lineup(words: Sequence[str]) -> tuple[dict[str, Policy], dict[str, Any]
 def _tuning(by_hand: bool, config: Config) -> str:
     if by_hand:
         return f"{', '.join(_UNTUNED)} are not tuned: they play with your flags and their defaults."
-    if config.given.keys() <= _TUNED_FOR and config.scenario in NAMES:
+    if config.given.keys() <= _TUNED_FOR and config.scenario in SCENARIO_NAMES:
         return "The first two policies are GOSC and the periodic family, tuned for this setting."
     return (
         "The first two policies are GOSC and the periodic family, tuned for the nearest shipped "
@@ -55,4 +55,4 @@ def _label(name: str, config: Config) -> str:
     if name not in TUNED:
         return name
     policy, options = tuned_point(name, config)
-    return f"{policy},{describe(options).replace(' ', '')}"
+    return f"{policy},{describe_options(options).replace(' ', '')}"

@@ -11,15 +11,15 @@ from typing import Any
 
 import click
 
-from gosc_env.checks import is_list
 from gosc_env.cli.terminal import echo
-from gosc_env.config import Config, option_groups
-from gosc_env.control import cores, registry
-from gosc_env.control.cores import Steered, find_core, make_core
-from gosc_env.control.policy import Policy
-from gosc_env.control.registry import find, installed, make_policy, option_names
-from gosc_env.control.typed import check_of, from_text, takes_text
-from gosc_env.errors import OptionError, unknown
+from gosc_env.errors import OptionError, unknown_name
+from gosc_env.options.checks import is_list
+from gosc_env.options.config import Config, option_groups
+from gosc_env.options.parsing import check_of, from_text, takes_text
+from gosc_env.policy import cores, registry
+from gosc_env.policy.base import Policy
+from gosc_env.policy.cores import Steered, find_core, make_core
+from gosc_env.policy.registry import find, installed, make_policy, option_names
 
 _WORDS = {"none": None, "true": True, "false": False}
 ENV_FIELDS = [field for field in dataclasses.fields(Config) if field.name != "render_mode"]
@@ -261,4 +261,4 @@ def _unknown_flag(flag: str, known: Iterable[str]) -> OptionError:
         return OptionError(f"{flag} is an option of a core: add --core {owners[0]}")
     parameters = click.get_current_context().command.params
     own = [name for parameter in parameters for name in parameter.opts if name[0] == "-"]
-    return unknown("option for these policies:", flag, [*known, "--core", *own])
+    return unknown_name("option for these policies:", flag, [*known, "--core", *own])

@@ -8,11 +8,11 @@ from typing import Any
 import click
 
 from gosc_env.cli.flags import read_spec
-from gosc_env.cli.studies import run_and_report, running_options
-from gosc_env.control.registry import find
+from gosc_env.cli.study_commands import run_and_report, running_options
 from gosc_env.errors import OptionError
+from gosc_env.policy.registry import find
 from gosc_env.studies.definition import suite
-from gosc_env.studies.definition.entrants import Run, is_pattern
+from gosc_env.studies.definition.submissions import Submission, is_pattern
 
 _NAMED = re.compile(r"(\w[\w .+-]*)=(.+)")
 
@@ -46,13 +46,13 @@ def command(
     **running: Any,
 ) -> None:
     """Rank your policy and the baselines on a fixed suite."""
-    entrants: dict[str, list[Run]] = {}
+    entrants: dict[str, list[Submission]] = {}
     for spec in specs:
         if specs.count(spec) > 1:
             raise OptionError(f"{spec} is listed twice: list each policy once")
         named = None if os.path.exists(spec) else _NAMED.fullmatch(spec)
         name, policy = named.groups() if named else (spec, spec)
-        entrants.setdefault(name.strip(), []).append(Run(*read_spec(policy.strip(), _maker)))
+        entrants.setdefault(name.strip(), []).append(Submission(*read_spec(policy.strip(), _maker)))
     run_and_report(suite.suite(entrants, tracks, scenarios, tasks), **running)
 
 

@@ -9,7 +9,7 @@ import click
 
 from gosc_env.cli.flags import describe
 from gosc_env.cli.terminal import echo
-from gosc_env.control.registry import installed, option_names
+from gosc_env.policy.registry import installed, option_names
 
 
 @click.command("policies")

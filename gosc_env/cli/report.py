@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from gosc_env.cli.studies import print_sections
+from gosc_env.cli.study_commands import print_sections
 from gosc_env.cli.terminal import echo
 from gosc_env.studies.reporting.reports import PAGE, write_report
 

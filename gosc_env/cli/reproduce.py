@@ -7,12 +7,12 @@ from typing import Any
 import click
 
 from gosc_env.cli.flags import parse_value
-from gosc_env.cli.studies import policy_option, run_and_report, running_options
+from gosc_env.cli.study_commands import policy_option, run_and_report, running_options
 from gosc_env.cli.terminal import echo
-from gosc_env.control.cores import find_core
 from gosc_env.errors import OptionError
-from gosc_env.studies.definition.files import load_study, shipped_path, shipped_studies
+from gosc_env.policy.cores import find_core
 from gosc_env.studies.definition.study import Study
+from gosc_env.studies.definition.study_files import load_study, shipped_path, shipped_studies
 
 _LLM = "llm"  # the study that needs a model, and its core
 _LLM_FIELDS = dataclasses.fields(find_core(_LLM))

@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from gosc_env.cli.studies import policy_option, run_and_report, running_options
+from gosc_env.cli.study_commands import policy_option, run_and_report, running_options
 from gosc_env.errors import OptionError
-from gosc_env.studies.definition.files import load_study, shipped_studies
+from gosc_env.studies.definition.study_files import load_study, shipped_studies
 
 
 @click.command("run")

@@ -8,7 +8,7 @@ import click
 
 from gosc_env.cli.flags import read_spec
 from gosc_env.cli.terminal import echo, print_table
-from gosc_env.control.registry import find
+from gosc_env.policy.registry import find
 from gosc_env.studies.definition.study import Study
 from gosc_env.studies.reporting.reports import PAGE, Section, write_report
 from gosc_env.studies.runner import play_studies

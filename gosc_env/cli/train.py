@@ -17,7 +17,7 @@ from gosc_env.cli.flags import (
     read_policies,
     write_environment_options,
 )
-from gosc_env.errors import unknown
+from gosc_env.errors import unknown_name
 
 _TRAINERS = {
     "ppo": "gosc_policies.learned:PPO",
@@ -44,7 +44,7 @@ class _Trainers(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         if cmd_name not in _TRAINERS:
-            raise unknown("trainer", cmd_name, _TRAINERS)
+            raise unknown_name("trainer", cmd_name, _TRAINERS)
         trainer = pkgutil.resolve_name(_TRAINERS[cmd_name])
         return _Trainer(
             cmd_name,

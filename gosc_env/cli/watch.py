@@ -4,14 +4,14 @@ from pathlib import Path
 
 import click
 
-from gosc_env.checks import Integer
 from gosc_env.cli.flags import PoliciesCommand, read_policies
 from gosc_env.cli.terminal import echo
-from gosc_env.config import Config
 from gosc_env.errors import OptionError
 from gosc_env.evaluation.csv_files import write_csv
-from gosc_env.frames import DataFrame
-from gosc_env.viz import files, timeline, watch
+from gosc_env.options.checks import Integer
+from gosc_env.options.config import Config
+from gosc_env.pandas_types import DataFrame
+from gosc_env.viz import image_files, timeline, watch
 from gosc_env.viz.replay import DEFAULT_FPS, EVERY, FPS
 
 _DEFAULT = ("gosc", "semantic")
@@ -50,9 +50,9 @@ def command(
     """
     policies, options = read_policies(words, _DEFAULT)
     fps, every = FPS("--fps", fps), EVERY("--every", every)
-    out = out and files.check_path("--out", out, files.PICTURES)
-    plot = plot and files.check_path("--timeline", plot, _PLOTS)
-    csv = csv and files.check_path("--csv", csv, (".csv",))
+    out = out and image_files.check_path("--out", out, image_files.PICTURES)
+    plot = plot and image_files.check_path("--timeline", plot, _PLOTS)
+    csv = csv and image_files.check_path("--csv", csv, (".csv",))
     if slot is not None and not (out and out.suffix.lower() == ".png"):
         raise OptionError("--slot picks a single frame: add --out with a .png file")
     if agent is not None:
@@ -64,7 +64,7 @@ def command(
 
     replay = watch(policies, seed, **options)
     if out and slot is not None:
-        with files.whole_file(out) as file:
+        with image_files.atomic_file(out) as file:
             replay.frame(slot).save(file, "PNG")
     elif out:
         replay.save(out, fps, every)
@@ -88,6 +88,6 @@ def _save_logs(logs: dict[str, DataFrame], plot: Path | None, csv: Path | None) 
         write_csv(pd.concat(logs, names=["policy"]).reset_index(level=0), csv)
     if plot:
         figure = timeline(logs)
-        with files.whole_file(plot) as file:
+        with image_files.atomic_file(plot) as file:
             figure.savefig(file, format=plot.suffix[1:].lower())
         plt.close(figure)

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from gosc_env.atomic import replacing
-from gosc_env.frames import DataFrame
+from gosc_env.atomic_files import atomic_write
+from gosc_env.pandas_types import DataFrame
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -18,5 +18,5 @@ def write_csv(table: DataFrame, path: Path) -> None:
     safe = table.copy()
     for name in table.select_dtypes(exclude=["number", "bool"]):
         safe[name] = table[name].map(as_text)
-    with replacing(path) as draft:
+    with atomic_write(path) as draft:
         safe.rename(columns=as_text).to_csv(draft, index=False)

@@ -7,11 +7,11 @@ import numpy as np
 
 from gosc_env.api.batch_view import BatchView
 from gosc_env.api.threads import count_workers
-from gosc_env.control.policy import Policy, configure
 from gosc_env.evaluation.evaluate import check_seeds
 from gosc_env.evaluation.rollout import Rollout
-from gosc_env.frames import DataFrame
 from gosc_env.jit import Array
+from gosc_env.pandas_types import DataFrame
+from gosc_env.policy.base import Policy, configure
 from gosc_env.sim.simulator import Simulator
 
 Describe = Callable[[BatchView], dict[str, Array]]

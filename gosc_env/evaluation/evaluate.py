@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 
 from gosc_env.api.threads import count_workers
-from gosc_env.checks import SEED, refuse
-from gosc_env.config import Config
-from gosc_env.control.policy import Policy, configure
-from gosc_env.control.registry import as_policy
 from gosc_env.errors import PolicyError
 from gosc_env.evaluation import transfer
 from gosc_env.evaluation.processes import may_start_processes, process_pool
 from gosc_env.evaluation.progress import progress_bar
 from gosc_env.evaluation.rollout import Rollout
-from gosc_env.frames import DataFrame
 from gosc_env.jit import Array
+from gosc_env.options.checks import SEED, invalid_value
+from gosc_env.options.config import Config
+from gosc_env.pandas_types import DataFrame
+from gosc_env.policy.base import Policy, configure
+from gosc_env.policy.registry import as_policy
 
 MOST_MISSIONS = 50_000_000
 _WORTH_PROCESSES = 500  # missions of a plain-Python policy that repay starting them
@@ -68,23 +68,23 @@ def evaluate(
                 name = progress if isinstance(progress, str) else "The policy"
                 warnings.warn(reason.notice(name), stacklevel=2)
         threads = cores if policy.parallelism == "threads" else 1
-        return play(policy, config, seed_array, threads, advance)
+        return play_missions(policy, config, seed_array, threads, advance)
 
 
 def check_seeds(seeds: Iterable[int]) -> Array:
     wanted = f"1 to {MOST_MISSIONS:,} integers, such as range(100)"
     if isinstance(seeds, str | bytes) or not np.iterable(seeds):
-        raise refuse("seeds", wanted, seeds)
+        raise invalid_value("seeds", wanted, seeds)
     if isinstance(seeds, range) and seeds[MOST_MISSIONS:]:
-        raise refuse("seeds", wanted, seeds)
+        raise invalid_value("seeds", wanted, seeds)
     checked = (SEED("a seed", seed) for seed in itertools.islice(seeds, MOST_MISSIONS + 1))
     values = np.fromiter(checked, np.int64)
     if not 1 <= len(values) <= MOST_MISSIONS:
-        raise refuse("seeds", wanted, seeds)
+        raise invalid_value("seeds", wanted, seeds)
     return values
 
 
-def play(
+def play_missions(
     policy: Policy,
     config: Config,
     seeds: Array,
@@ -116,7 +116,7 @@ def _play_chunk(policy: Policy, config: Config, seeds: Array) -> tuple[DataFrame
     import pandas as pd
 
     try:
-        return play(policy, config, seeds), None
+        return play_missions(policy, config, seeds), None
     except PolicyError as error:
         return error.finished, str(error)
     except Exception as error:
@@ -129,13 +129,13 @@ def _in_processes(
     """If it raises `NotTransferable`, the rows so far are dropped and their progress undone."""
     import pandas as pd
 
-    parcel = transfer.Sender().pack(functools.partial(_play_chunk, policy, config))
+    packed = transfer.Packer().pack(functools.partial(_play_chunk, policy, config))
     chunks = np.array_split(seeds, min(max(cores, len(seeds) // _CHUNK), len(seeds)))
     tables: list[DataFrame] = []
     failure = None
     try:
         with process_pool(cores) as pool:
-            jobs = ((chunk, pool.submit(transfer.run, parcel, chunk)) for chunk in chunks)
+            jobs = ((chunk, pool.submit(transfer.run, packed, chunk)) for chunk in chunks)
             started = deque(itertools.islice(jobs, 2 * cores))
             while started:
                 chunk, job = started.popleft()
@@ -157,7 +157,7 @@ def _in_processes(
 def _failure_here(policy: Policy, config: Config, seeds: Array, problem: str) -> PolicyError:
     """A worker's failure counts only if the same missions fail in this process too."""
     try:
-        play(policy, config, seeds)
+        play_missions(policy, config, seeds)
     except PolicyError as error:
         return error
     raise transfer.NotTransferable(f"it fails only in a worker ({problem})")

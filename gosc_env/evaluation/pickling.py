@@ -20,8 +20,8 @@ from typing import Any
 
 import cloudpickle
 
-from gosc_env.control.identity.caches import CachedFunction, Call, remembered_calls
-from gosc_env.control.identity.sources import globals_used, nested
+from gosc_env.provenance.function_caches import CachedFunction, Call, remembered_calls
+from gosc_env.provenance.sources import globals_used, nested_code
 
 _MODULE_HEADER = ("__name__", "__doc__", "__file__", "__package__")
 _CLASS_HEADER = ("__module__", "__slots__", "__orig_bases__")
@@ -123,7 +123,7 @@ class _Pickler(cloudpickle.Pickler):
             used = _without_bookkeeping(space)
             used = {name: used[name] for name in used if names is None or name in names}
         fields = {field: getattr(function, field) for field in _FUNCTION_FIELDS}
-        attributes = {name for part in nested(code) for name in part.co_names}
+        attributes = {name for part in nested_code(code) for name in part.co_names}
         imports = [name for value in used.values() for name in self._submodules(value, attributes)]
         made = code, home, function.__closure__, imports
         return _new_function, made, (fields, used), None, None, _fill_function

@@ -10,10 +10,10 @@ import numpy as np
 
 from gosc_env.api.batch_view import BatchView
 from gosc_env.api.threads import run_workers
-from gosc_env.config import Config
-from gosc_env.control.policy import Policy, decide
 from gosc_env.errors import PolicyError
 from gosc_env.jit import Array
+from gosc_env.options.config import Config
+from gosc_env.policy.base import Policy, decide
 from gosc_env.sim import memory
 from gosc_env.sim.metrics import METRICS
 from gosc_env.sim.simulator import Simulator
@@ -24,9 +24,9 @@ _BATCH_BYTES = 128_000_000
 Watcher = Callable[[Simulator, BatchView], None]
 
 
-def places_in_seeds(view: BatchView) -> Array:
+def seed_indices(view: BatchView) -> Array:
     """Where each row's mission stands in the seeds of the rollout that plays it."""
-    return view.keep(places_in_seeds, lambda: np.zeros(view.shape[0], np.int64))
+    return view.keep(seed_indices, lambda: np.zeros(view.shape[0], np.int64))
 
 
 class Rollout:
@@ -72,7 +72,7 @@ class Rollout:
 
     def _play(self, simulator: Simulator) -> None:
         view, running = BatchView(simulator), simulator.missions.running
-        places = places_in_seeds(view)
+        places = seed_indices(view)
         self._refill(simulator, simulator.rows, places)
         while not self._stopped and len(live := np.flatnonzero(running)):
             try:
@@ -81,7 +81,7 @@ class Rollout:
                 raise self._blame(error, simulator, view) from error
             if self._watch:
                 self._watch(simulator, view)
-            simulator.step(live, actions.records)
+            simulator.step(live, actions.structured)
             if len(ended := live[~running[live]]):
                 self._collect(simulator, view, ended, places)
                 self._refill(simulator, ended, places)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from gosc_env.evaluation.statistics import Estimate
-from gosc_env.frames import DataFrame
+from gosc_env.pandas_types import DataFrame
 
 Row = dict[str, Any]
 
@@ -99,10 +99,10 @@ def _cell(row: Row, column: Column) -> str:
         return value or ""
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return show(value, column.style or "", column.interval) + row.get(column.marks, "")
+    return format_estimate(value, column.style or "", column.interval) + row.get(column.marks, "")
 
 
-def show(figure: Any, style: str = "", interval: str = "") -> str:
+def format_estimate(figure: Any, style: str = "", interval: str = "") -> str:
     value, low, high = as_estimate(figure)
     if not math.isfinite(value):
         return "n/a"

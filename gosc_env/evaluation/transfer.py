@@ -1,8 +1,8 @@
 """Sends a policy to another process, and has that process confirm that it holds the same one.
 
-A `Sender` packs a function that holds the policy into a `Parcel`, and a worker calls `run` on it.
-Either raises `NotTransferable` if the worker's result might differ from the caller's. The caller
-then plays the policy itself.
+A `Packer` turns a function that holds the policy into a `PackedFunction`, and a worker calls `run`
+on it. Either raises `NotTransferable` if the worker's result might differ from the caller's. The
+caller then plays the policy itself.
 """
 
 import contextlib
@@ -19,14 +19,14 @@ from typing import Any
 
 import numpy as np
 
-from gosc_env.control.identity import files, libraries, sources
-from gosc_env.control.identity.state import Survey
 from gosc_env.evaluation import pickling
+from gosc_env.provenance import data_files, libraries, sources
+from gosc_env.provenance.object_digests import ObjectHasher
 
 _TOKEN = uuid.uuid4().hex
 _MOST_NAMED = 3
 _ONE_AT_A_TIME = threading.Lock()  # modules, variables and the folder belong to a whole process
-_confirmed: set[tuple[str, str]] = set()  # a sender, and a module or parcel found to be the same
+_confirmed: set[tuple[str, str]] = set()  # a sender, and a module or function found to be the same
 
 
 class NotTransferable(Exception):
@@ -38,7 +38,7 @@ class NotTransferable(Exception):
 
 
 @dataclass(frozen=True)
-class Parcel:
+class PackedFunction:
     """A pickled function, and what a worker needs to confirm that it has loaded the same."""
 
     pickled: bytes
@@ -56,8 +56,8 @@ class Parcel:
     torch_modes: tuple[str, str, bool] | None  # default dtype, matmul precision and gradients
 
 
-class Sender:
-    """Packs the parcels of one run.
+class Packer:
+    """Packs the functions of one run.
 
     Args:
         shares_variable: Given the name of an environment variable that the user's code mentions,
@@ -69,35 +69,35 @@ class Sender:
         self._our_modules = {n: libraries.module_digest(n) for n in libraries.our_modules()}
         self._our_patches = libraries.patches(self._our_modules)
 
-    def pack(self, function: Callable[..., Any]) -> Parcel:
+    def pack(self, function: Callable[..., Any]) -> PackedFunction:
         """The function as it is now, with all that it holds.
 
         Raises:
             NotTransferable: If a part of it cannot be read or pickled, or a library is patched.
         """
-        survey = Survey()
-        digest = survey.of(function)
-        for doubt in survey.doubts:
+        hasher = ObjectHasher()
+        digest = hasher.of(function)
+        for doubt in hasher.unreadable_parts:
             raise NotTransferable(doubt)
-        for name in self._our_patches | libraries.patches(survey.libraries - {*self._our_modules}):
+        for name in self._our_patches | libraries.patches(hasher.libraries - {*self._our_modules}):
             raise NotTransferable(f"{name} has been replaced in this process")
-        imported = [sys.modules.get(name) for name in sorted(survey.imported_later)]
+        imported = [sys.modules.get(name) for name in sorted(hasher.imported_later)]
         try:
-            pickled = pickling.dumps((function, imported), survey.is_own)
+            pickled = pickling.dumps((function, imported), hasher.is_own)
         except Exception as error:
             raise NotTransferable(f"it cannot be pickled ({_first_line(error)})") from error
-        own = [n for n in list(sys.modules) if survey.sources and _is_source(n, survey.is_own)]
-        mentioned = survey.texts & os.environ.keys()
-        return Parcel(
+        own = [n for n in list(sys.modules) if hasher.sources and _is_source(n, hasher.is_own)]
+        mentioned = hasher.texts & os.environ.keys()
+        return PackedFunction(
             pickled=pickled,
             digest=digest,
-            parts=survey.parts,
+            parts=hasher.parts,
             sender=self._token,
             process=_this_process(),
             our_modules=self._our_modules,
-            library_modules=frozenset(survey.libraries & sys.modules.keys()),
-            own_modules=frozenset([*own, *survey.sources]),
-            code_files=frozenset(survey.code_files),
+            library_modules=frozenset(hasher.libraries & sys.modules.keys()),
+            own_modules=frozenset([*own, *hasher.sources]),
+            code_files=frozenset(hasher.code_files),
             folder=os.getcwd(),
             variables={n: os.environ[n] for n in mentioned if self._shares_variable(n)},
             numpy_errors=np.geterr(),
@@ -105,68 +105,68 @@ class Sender:
         )
 
 
-def run(parcel: Parcel, *arguments: Any) -> Any:
-    """In a worker, call a new copy of the parcel's function with the arguments.
+def run(packed: PackedFunction, *arguments: Any) -> Any:
+    """In a worker, call a new copy of the packed function with the arguments.
 
     Raises:
         NotTransferable: If the copy is not the caller's function, or if its result depends on
             something that this process does not share with the caller.
     """
     with contextlib.ExitStack() as stack:
-        if borrowed := bool(parcel.own_modules) and parcel.process != _this_process():
-            stack.enter_context(_callers_surroundings(parcel))
-        function, modules = _load(parcel)
+        if borrowed := bool(packed.own_modules) and packed.process != _this_process():
+            stack.enter_context(_callers_surroundings(packed))
+        function, modules = _load(packed)
         if borrowed:
             sys.modules.update({n: module for n, module in modules.items() if n != "__main__"})
-        stack.enter_context(_callers_modes(parcel))
-        _confirm_our_modules(parcel)
-        if parcel.own_modules:
-            result = _call_users_code(parcel, function, arguments)
+        stack.enter_context(_callers_modes(packed))
+        _confirm_our_modules(packed)
+        if packed.own_modules:
+            result = _call_users_code(packed, function, arguments)
         else:
-            if (parcel.sender, parcel.digest) not in _confirmed:
-                _confirm_copy(parcel, function)
-                _confirmed.add((parcel.sender, parcel.digest))
+            if (packed.sender, packed.digest) not in _confirmed:
+                _confirm_copy(packed, function)
+                _confirmed.add((packed.sender, packed.digest))
             result = function(*arguments)
-        _confirm_our_modules(parcel)  # playing may have imported more
-        for name in parcel.own_modules & sys.modules.keys() - {"__main__"} if borrowed else ():
+        _confirm_our_modules(packed)  # playing may have imported more
+        for name in packed.own_modules & sys.modules.keys() - {"__main__"} if borrowed else ():
             if sys.modules[name] is not modules.get(name):
                 raise NotTransferable(f"a worker would import {name} afresh")
         return result
 
 
-def _load(parcel: Parcel) -> tuple[Callable[..., Any], dict[str, Any]]:
+def _load(packed: PackedFunction) -> tuple[Callable[..., Any], dict[str, Any]]:
     try:
-        for name in sorted(parcel.library_modules):
+        for name in sorted(packed.library_modules):
             importlib.import_module(name)
-        (function, _), modules = pickle.loads(parcel.pickled)
+        (function, _), modules = pickle.loads(packed.pickled)
     except Exception as error:
         raise NotTransferable(f"a worker cannot load it ({_first_line(error)})") from error
     return function, modules
 
 
-def _confirm_our_modules(parcel: Parcel) -> None:
-    for name in sorted(parcel.our_modules.keys() & sys.modules.keys()):
-        if (parcel.sender, name) not in _confirmed:
+def _confirm_our_modules(packed: PackedFunction) -> None:
+    for name in sorted(packed.our_modules.keys() & sys.modules.keys()):
+        if (packed.sender, name) not in _confirmed:
             importlib.import_module(name)  # waits for any other thread that is importing it
-            if libraries.module_digest(name) != parcel.our_modules[name]:
+            if libraries.module_digest(name) != packed.our_modules[name]:
                 raise NotTransferable(f"{name} has been changed, in this process or on disk")
-            _confirmed.add((parcel.sender, name))
+            _confirmed.add((packed.sender, name))
 
 
-def _confirm_copy(parcel: Parcel, function: Callable[..., Any]) -> None:
-    survey = Survey()
-    if survey.of(function) != parcel.digest:
-        differing = _differences(parcel.parts, survey.parts)
+def _confirm_copy(packed: PackedFunction, function: Callable[..., Any]) -> None:
+    hasher = ObjectHasher()
+    if hasher.of(function) != packed.digest:
+        differing = _differences(packed.parts, hasher.parts)
         raise NotTransferable(f"a worker's copy differs in {differing}")
 
 
-def _call_users_code(parcel: Parcel, function: Any, arguments: tuple[Any, ...]) -> Any:
+def _call_users_code(packed: PackedFunction, function: Any, arguments: tuple[Any, ...]) -> Any:
     """What one job leaves behind would reach the next in the caller, but not in a worker."""
-    _confirm_copy(parcel, function)
-    before, after = Survey(with_caches=False), Survey(with_caches=False)
-    digest, generators = before.of(function), _shared_generators(parcel)
+    _confirm_copy(packed, function)
+    before, after = ObjectHasher(with_caches=False), ObjectHasher(with_caches=False)
+    digest, generators = before.of(function), _shared_generators(packed)
     result = function(*arguments)
-    for name, state in _shared_generators(parcel).items():
+    for name, state in _shared_generators(packed).items():
         if generators.get(name, state) != state:
             raise NotTransferable(f"it draws from the global generator of {name}, not view.rng")
     if after.of(function) != digest:
@@ -174,9 +174,9 @@ def _call_users_code(parcel: Parcel, function: Any, arguments: tuple[Any, ...]) 
     return result
 
 
-def _shared_generators(parcel: Parcel) -> dict[str, bytes]:
+def _shared_generators(packed: PackedFunction) -> dict[str, bytes]:
     states = {"NumPy": pickle.dumps(np.random.get_state())}  # noqa: NPY002
-    if "random" in parcel.library_modules:  # a Dask worker draws from this one itself
+    if "random" in packed.library_modules:  # a Dask worker draws from this one itself
         states["random"] = pickle.dumps(random.getstate())
     if torch := sys.modules.get("torch"):
         states["PyTorch"] = torch.get_rng_state().numpy().tobytes()
@@ -190,21 +190,21 @@ def _differences(first: Mapping[str, set[str]], second: Mapping[str, set[str]]) 
 
 
 @contextlib.contextmanager
-def _callers_surroundings(parcel: Parcel) -> Iterator[None]:
+def _callers_surroundings(packed: PackedFunction) -> Iterator[None]:
     """Gives a job the caller's folder and variables, and none of the user's modules of old."""
     with _ONE_AT_A_TIME, contextlib.ExitStack() as stack:
-        if os.path.isdir(parcel.folder):
-            stack.enter_context(contextlib.chdir(parcel.folder))
-        variables = {name: os.environ.get(name) for name in parcel.variables}
-        stale = parcel.own_modules & sys.modules.keys() - {"__main__"}
+        if os.path.isdir(packed.folder):
+            stack.enter_context(contextlib.chdir(packed.folder))
+        variables = {name: os.environ.get(name) for name in packed.variables}
+        stale = packed.own_modules & sys.modules.keys() - {"__main__"}
         hidden, others = {name: sys.modules.pop(name) for name in stale}, set(sys.modules)
-        os.environ.update(parcel.variables)
-        files.forget(parcel.code_files)
+        os.environ.update(packed.variables)
+        data_files.forget(packed.code_files)
         try:
             yield
         finally:
             for name in sys.modules.keys() - others:
-                if name in parcel.own_modules or _is_source(name, Survey().is_own):
+                if name in packed.own_modules or _is_source(name, ObjectHasher().is_own):
                     del sys.modules[name]
             sys.modules.update(hidden)
             for name, value in variables.items():
@@ -213,12 +213,12 @@ def _callers_surroundings(parcel: Parcel) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _callers_modes(parcel: Parcel) -> Iterator[None]:
+def _callers_modes(packed: PackedFunction) -> Iterator[None]:
     """Sets the global modes of NumPy, and of PyTorch if this process uses it, as the caller has."""
-    with np.errstate(**parcel.numpy_errors), contextlib.ExitStack() as stack:
-        if parcel.torch_modes and (own := _torch_modes()) and own != parcel.torch_modes:
+    with np.errstate(**packed.numpy_errors), contextlib.ExitStack() as stack:
+        if packed.torch_modes and (own := _torch_modes()) and own != packed.torch_modes:
             stack.callback(_set_torch_modes, *own)
-            _set_torch_modes(*parcel.torch_modes)
+            _set_torch_modes(*packed.torch_modes)
         yield
 
 

@@ -19,9 +19,9 @@ from typing import Any
 import platformdirs
 from numba.core import bytecode, caching, compiler, serialize, sigutils
 
-from gosc_env.atomic import replacing
+from gosc_env.atomic_files import atomic_write
 from gosc_env.jit.digests import Digests, platform_digest
-from gosc_env.jit.fixed import Fixed
+from gosc_env.jit.fixed_sizes import FixedSizes
 from gosc_env.jit.progress import say_once
 
 _UNUSED_SECONDS = 30 * 24 * 3600
@@ -33,7 +33,7 @@ _DIGESTS = Digests()
 class KernelCache(caching.NullCache):
     """The entries of one kernel, behind the methods that Numba's dispatcher calls."""
 
-    def __init__(self, kernel: Any, numbers: Fixed) -> None:
+    def __init__(self, kernel: Any, numbers: FixedSizes) -> None:
         self._kernel, self._numbers = kernel, tuple(sorted(numbers))
 
     def load_overload(self, signature: Any, target: Any) -> Any:
@@ -94,7 +94,7 @@ def _read(path: Path) -> bytes:
 def _write(path: Path, payload: bytes) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as draft:
+        with atomic_write(path) as draft:
             draft.write_bytes(_checksum(path, payload) + payload)
     except OSError as error:
         say_once(

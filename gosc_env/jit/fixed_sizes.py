@@ -11,8 +11,8 @@ from llvmlite import binding as llvm
 from llvmlite import ir
 
 # Pairs of a name and its value. A name is an axis, or an integer of a `constant` struct.
-Fixed = frozenset[tuple[str, int]]
-NOTHING_FIXED: Fixed = frozenset()
+FixedSizes = frozenset[tuple[str, int]]
+NO_FIXED_SIZES: FixedSizes = frozenset()
 
 _PREFIX = "gosc.fixed."
 _WORD = ir.IntType(64)
@@ -29,7 +29,7 @@ def value_of(builder: Any, name: str, stored: Any) -> Any:
     return builder.select(builder.icmp_signed("==", known, _OPEN), stored, known)
 
 
-def settle(module: Any, fixed: Fixed) -> None:
+def define_constants(module: Any, fixed: FixedSizes) -> None:
     """Give the globals of a linked module their values, for good."""
     lines = (f'@"{_PREFIX}{name}" = constant i64 {value}' for name, value in sorted(fixed))
     module.link_in(llvm.parse_assembly("\n".join(lines)))

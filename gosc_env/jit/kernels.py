@@ -8,8 +8,8 @@ import numba
 
 from gosc_env.errors import GoscError
 from gosc_env.jit.cache import KernelCache
-from gosc_env.jit.fixed import NOTHING_FIXED, Fixed
-from gosc_env.jit.parts import Parts, whole_compiler
+from gosc_env.jit.fixed_sizes import NO_FIXED_SIZES, FixedSizes
+from gosc_env.jit.linking import Parts, whole_compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,17 +28,19 @@ def inlined(function: Function) -> Function:
     return _compile(function, forceinline=True)
 
 
-def fixing(compiled: Function, numbers: Fixed) -> Function:
+def specialised(compiled: Function, numbers: FixedSizes) -> Function:
     """A faster version of a kernel, for Python to call with structs that have those numbers."""
     return cast(Function, _version(compiled, numbers)) if numbers else compiled
 
 
 @functools.cache
-def _version(compiled: Any, numbers: Fixed) -> Any:
+def _version(compiled: Any, numbers: FixedSizes) -> Any:
     return _compile(compiled.py_func, False, numbers)
 
 
-def _compile(function: Function, forceinline: bool, numbers: Fixed = NOTHING_FIXED) -> Function:
+def _compile(
+    function: Function, forceinline: bool, numbers: FixedSizes = NO_FIXED_SIZES
+) -> Function:
     if numba.config.DISABLE_JIT:
         raise GoscError(
             "gosc-env's simulator runs only as compiled code, which NUMBA_DISABLE_JIT forbids: "
@@ -53,12 +55,12 @@ def _compile(function: Function, forceinline: bool, numbers: Fixed = NOTHING_FIX
 
 
 @functools.cache
-def direct(compiled: Callable[..., Any], numbers: Fixed) -> Callable[..., Any]:
-    """Like `fixing`, for a hot call whose arguments must always have the same types.
+def without_dispatch(compiled: Callable[..., Any], numbers: FixedSizes) -> Callable[..., Any]:
+    """Like `specialised`, for a hot call whose arguments must always have the same types.
 
     Only the first call looks at them, which otherwise takes microseconds for each struct.
     """
-    version: Any = fixing(compiled, numbers)
+    version: Any = specialised(compiled, numbers)
     entries: list[Any] = []
 
     def call(*arguments: Any) -> Any:

@@ -16,7 +16,7 @@ from numba import types
 from numba.core import codegen, compiler, typing
 from numba.core.compiler_lock import global_compiler_lock
 
-from gosc_env.jit import fixed, progress
+from gosc_env.jit import fixed_sizes, progress
 from gosc_env.jit.digests import functions_of
 
 
@@ -33,7 +33,7 @@ class _Part(_Library):
 
 
 class _Whole(_Library):
-    numbers: fixed.Fixed
+    numbers: fixed_sizes.FixedSizes
 
     def finalize(self) -> None:
         own = {function.name for function in self.get_defined_functions()}
@@ -41,7 +41,7 @@ class _Whole(_Library):
         super().finalize()
 
     def _optimize_final_module(self) -> None:
-        fixed.settle(self._final_module, self.numbers)
+        fixed_sizes.define_constants(self._final_module, self.numbers)
         for function in self.get_defined_functions():
             if function.name not in self._own:
                 function.linkage = llvm.Linkage.internal
@@ -85,7 +85,7 @@ def _uncollected() -> Iterator[None]:
 
 
 @functools.cache
-def whole_compiler(numbers: fixed.Fixed) -> type:
+def whole_compiler(numbers: fixed_sizes.FixedSizes) -> type:
     """The compiler of a kernel that Python calls."""
 
     class WholeCompiler(compiler.Compiler):

@@ -26,7 +26,7 @@ from numba.extending import (
 )
 from numba.np.arrayobj import populate_array
 
-from gosc_env.jit import fixed
+from gosc_env.jit import fixed_sizes
 
 _WORD = ir.IntType(64)
 
@@ -99,7 +99,9 @@ def _locate(context: Any, builder: Any, row: RowType, value: Any, name: str) -> 
         _load_constant(builder, builder.gep(value, [_WORD(first + offset)]))
         for offset in range(1 + len(field.axes))
     ]
-    shape = [fixed.value_of(builder, *each) for each in zip(field.axes, words[1:], strict=True)]
+    shape = [
+        fixed_sizes.value_of(builder, *each) for each in zip(field.axes, words[1:], strict=True)
+    ]
     return builder.inttoptr(words[0], item.as_pointer()), shape
 
 
@@ -112,7 +114,7 @@ def _get_field(context: Any, builder: Any, row: RowType, value: Any, name: str) 
     if not field.axes:
         number = _load_constant(builder, pointer) if row.struct.constant else builder.load(pointer)
         if row.struct.constant and kind == types.int64:
-            return fixed.value_of(builder, name, number)
+            return fixed_sizes.value_of(builder, name, number)
         return context.data_model_manager[kind].from_data(builder, number)
     strides = [_WORD(field.dtype.itemsize)]
     for extent in shape[:0:-1]:

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from gosc_env.jit import lanes
+from gosc_env.jit import simd
 from gosc_env.jit.kernels import kernel
-from gosc_env.jit.structs import CACHE_LINE, Array, Struct, array, record, scalar
+from gosc_env.jit.structs import CACHE_LINE, Array, Struct, array, record_dtype, scalar
 
-_PIECE = record(address=np.int64, stride=np.int64)  # in the first row, and from row to row
+_PIECE = record_dtype(address=np.int64, stride=np.int64)  # in the first row, and from row to row
 _PIECE_BYTES = 4 * CACHE_LINE
 _CORE_CACHE = 1_000_000  # bytes that a core has to itself, roughly
 MOST_PIECES = _CORE_CACHE // 3 // _PIECE_BYTES  # or one mission would crowd out another
@@ -53,4 +53,4 @@ def fetch_some(ahead: ReadAhead) -> None:
     ahead.piece = min(first + ahead.portion, ahead.n_pieces)
     for piece in ahead.pieces[first : ahead.piece]:
         for offset in range(0, _PIECE_BYTES, CACHE_LINE):
-            lanes.prefetch(piece.address + row * piece.stride + offset)
+            simd.prefetch(piece.address + row * piece.stride + offset)

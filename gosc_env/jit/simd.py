@@ -134,7 +134,7 @@ def load_sum(typing: Any, values: Any, index: Any, more: Any) -> Any:
 
 
 @intrinsic
-def look_up(typing: Any, table: Any, index: Any) -> Any:
+def load_invariant(typing: Any, table: Any, index: Any) -> Any:
     """`load` from a float32 table that kernels never write, so that it can move out of a loop."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -254,17 +254,17 @@ def only_where(typing: Any, condition: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def total(typing: Any, lanes: Any) -> Any:
+def reduce_sum(typing: Any, lanes: Any) -> Any:
     return types.float64(lanes), _emit(lambda ops, vector: _reduce(ops, vector, ir.IRBuilder.fadd))
 
 
 @intrinsic
-def largest(typing: Any, lanes: Any) -> Any:
+def reduce_max(typing: Any, lanes: Any) -> Any:
     return types.float64(lanes), _emit(lambda ops, vector: _reduce(ops, vector, _larger))
 
 
 @intrinsic
-def reaching(typing: Any, lanes: Any, level: Any) -> Any:
+def mask_at_least(typing: Any, lanes: Any, level: Any) -> Any:
     """An integer in which bit i is set if lane i is at least `level`."""
 
     def instructions(builder: Any, vector: Any, levels: Any) -> Any:

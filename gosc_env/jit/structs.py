@@ -54,7 +54,7 @@ def link(target: "type[Struct]") -> Any:
     return Field(np.dtype(np.int64), target=target)
 
 
-def record(*names: str, **narrow: DTypeLike) -> np.dtype[Any]:
+def record_dtype(*names: str, **narrow: DTypeLike) -> np.dtype[Any]:
     """The dtype of list entries made of the named integers: int32, unless a type is given."""
     return np.dtype([*((name, np.int32) for name in names), *narrow.items()])
 
@@ -108,13 +108,13 @@ class Struct:
             elif self.constant:
                 yield from ((name, number) for number in value.flat)
 
-    def busy_arrays(self) -> dict[int, Array]:
+    def hot_arrays(self) -> dict[int, Array]:
         """By address, all that is not `cold` in this batch and in the batches that it links to."""
         found = {self._address: self._table}
         for name, field in self.fields.items():
             value = vars(self)[name]
             if field.target and value._batch[:1] == self._batch[:1] and not value.constant:
-                found |= value.busy_arrays()
+                found |= value.hot_arrays()
             elif field.axes and value.size and not field.cold:
                 found[value.ctypes.data] = value
         return found

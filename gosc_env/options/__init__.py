@@ -1,1 +1,1 @@
-"""The options that are data: maps, sensors and named scenarios."""
+"""The options: their declarations and checks, scenarios, maps, and reading them from text."""

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from gosc_env.errors import OptionError, unknown
+from gosc_env.errors import OptionError, unknown_name
 
 
 class Check(Protocol):
@@ -18,7 +18,7 @@ class Check(Protocol):
     def __call__(self, name: str, value: Any) -> Any: ...
 
 
-def refuse(name: str, wanted: object, value: Any) -> OptionError:
+def invalid_value(name: str, wanted: object, value: Any) -> OptionError:
     return OptionError(f"{name} must be {wanted}, not {reprlib.repr(value)}")
 
 
@@ -28,7 +28,7 @@ def is_list(value: Any) -> bool:
     return isinstance(value, Sequence) and not isinstance(value, str | bytes)
 
 
-def plain(value: Any) -> Any:
+def python_scalar(value: Any) -> Any:
     """A scalar of NumPy or PyTorch, whatever its dtype, as Python's own. Others stay."""
     return value.item() if getattr(value, "ndim", None) == 0 else value
 
@@ -39,10 +39,10 @@ class Integer:
     high: int
 
     def __call__(self, name: str, value: Any) -> int:
-        value = plain(value)
+        value = python_scalar(value)
         whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
         if not (whole and self.low <= int(value) <= self.high):
-            raise refuse(name, self, value)
+            raise invalid_value(name, self, value)
         return int(value)
 
     def __str__(self) -> str:
@@ -55,10 +55,10 @@ class Number:
     high: float
 
     def __call__(self, name: str, value: Any) -> float:
-        value = plain(value)
+        value = python_scalar(value)
         real = isinstance(value, int | float | np.floating)
         if isinstance(value, bool) or not (real and self.low <= value <= self.high):
-            raise refuse(name, self, value)
+            raise invalid_value(name, self, value)
         return float(value)
 
     def __str__(self) -> str:
@@ -71,9 +71,9 @@ class Choice:
 
     def __call__(self, name: str, value: Any) -> str:
         if not isinstance(value, str):
-            raise refuse(name, self, value)
+            raise invalid_value(name, self, value)
         if value not in self.names:
-            raise unknown(name, value, self.names)
+            raise unknown_name(name, value, self.names)
         return str(value)
 
     def __str__(self) -> str:
@@ -81,7 +81,7 @@ class Choice:
 
 
 @dataclass(frozen=True)
-class Accepts:
+class Predicate:
     """Whatever passes `test`, described as `wanted`."""
 
     wanted: str
@@ -90,7 +90,7 @@ class Accepts:
 
     def __call__(self, name: str, value: Any) -> Any:
         if not self.test(value):
-            raise refuse(name, self, value)
+            raise invalid_value(name, self, value)
         return self.convert(value)
 
     def __str__(self) -> str:
@@ -116,7 +116,7 @@ class ListOf:
 
     def __call__(self, name: str, value: Any) -> tuple[Any, ...]:
         if not (is_list(value) and self.fewest <= len(value) <= self.most):
-            raise refuse(name, self, value)
+            raise invalid_value(name, self, value)
         return tuple(self.check(f"{name}[{i}]", item) for i, item in enumerate(value))
 
     def __str__(self) -> str:

@@ -4,7 +4,8 @@ import dataclasses
 from dataclasses import InitVar, dataclass
 from typing import Any
 
-from gosc_env.checks import (
+from gosc_env.errors import OptionError, unknown_name
+from gosc_env.options.checks import (
     Choice,
     Integer,
     ListOf,
@@ -15,16 +16,15 @@ from gosc_env.checks import (
     check_options,
     option,
 )
-from gosc_env.errors import OptionError, unknown
-from gosc_env.given import Origin, RemembersGiven
-from gosc_env.setting.conflicts import DEFAULT_BUDGET, conflicts
-from gosc_env.setting.grids import PRIOR, SNR_MAP, TRACE, Grid, warn_of_unit
-from gosc_env.setting.scenarios import TASKS, Scenarios
-from gosc_env.setting.sensors import DETECTION, FALSE_ALARM, MOST_KINDS, RADIUS, SENSOR, SensorKind
+from gosc_env.options.conflicts import DEFAULT_BUDGET, conflicts
+from gosc_env.options.given_and_derived import OriginDescriptor, RemembersGiven
+from gosc_env.options.maps_and_traces import PRIOR, SNR_MAP, TRACE, Grid, warn_of_unit
+from gosc_env.options.scenarios import TASKS, ScenarioCheck
+from gosc_env.options.sensors import DETECTION, FALSE_ALARM, MOST_KINDS, RADIUS, SENSOR, SensorKind
 
 _CELL = ListOf(Integer(0, 255), 2, 2)
 _TASK = Choice(*TASKS)
-_SCENARIO = Scenarios(lambda: Config)
+_SCENARIO = ScenarioCheck(lambda: Config)
 _DEFAULT_PATIENCE = 20
 _DEFAULT_SURVIVORS = 8
 # The first option of each group in `--help` and the manual. A group runs up to the next.
@@ -326,7 +326,7 @@ class Config(RemembersGiven):
         None, Maybe(Choice("rgb_array", "human", "ansi")), "What `render` produces."
     )
 
-    _origin: InitVar[Any] = Origin()
+    _origin: InitVar[Any] = OriginDescriptor()
 
     def __post_init__(self, _origin: Any) -> None:
         scenario = _SCENARIO("scenario", self.scenario)
@@ -353,7 +353,7 @@ class Config(RemembersGiven):
             raise OptionError("seed is no option: pass it to reset, or seeds=[...] to evaluate")
         for name in options:
             if name not in OPTIONS:
-                raise unknown("option", name, OPTIONS)
+                raise unknown_name("option", name, OPTIONS)
         return cls(**options)
 
     def replace(self, **changes: Any) -> "Config":

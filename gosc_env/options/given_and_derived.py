@@ -4,7 +4,7 @@ import functools
 from typing import Any, Self
 
 
-class Origin:
+class OriginDescriptor:
     """The default of an `InitVar`, through which `dataclasses.replace` hands on the original."""
 
     def __get__(self, instance: object, owner: type | None = None) -> Any:
@@ -12,7 +12,7 @@ class Origin:
 
 
 class RemembersGiven:
-    """The subclass declares `_origin: InitVar[Any] = Origin()`.
+    """The subclass declares `_origin: InitVar[Any] = OriginDescriptor()`.
 
     The names are held in a slot, so equality, hashing, `vars` and `asdict` see the options alone.
     """

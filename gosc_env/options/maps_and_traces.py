@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gosc_env.checks import Check, is_list, refuse
-from gosc_env.errors import OptionError, located
-from gosc_env.setting.files import coordinates, settings, units
-from gosc_env.setting.files.arrays import Data
-from gosc_env.setting.files.contents import FileCheck, path_in
-from gosc_env.setting.files.formats import read_data
-from gosc_env.setting.files.rasters import is_nodata
-from gosc_env.setting.files.resampling import Floats, resample
-from gosc_env.setting.files.settings import Settings
-from gosc_env.setting.files.tables import choose_columns
-from gosc_env.setting.files.units import NODATA, refuse_any
+from gosc_env.errors import OptionError, error_context
+from gosc_env.options.checks import Check, invalid_value, is_list
+from gosc_env.options.files import coordinates, read_settings, units
+from gosc_env.options.files.arrays import FileData
+from gosc_env.options.files.contents import FileCheck, path_in
+from gosc_env.options.files.csv_tables import choose_columns
+from gosc_env.options.files.formats import read_data
+from gosc_env.options.files.rasters import is_nodata
+from gosc_env.options.files.read_settings import ReadSettings
+from gosc_env.options.files.resampling import Floats, resample
+from gosc_env.options.files.units import NODATA, refuse_any
 
 _LONGEST_SIDE = 8192
 _MOST_AGENTS = 64
@@ -104,16 +104,16 @@ class _GridCheck(FileCheck):
 
     def read(self, name: str, value: Any, folder: Path) -> Grid:
         if isinstance(value, Grid):
-            with located(name):
-                self.convert(Data(value.values), Settings(self.is_map, values=value.values))
+            with error_context(name):
+                self.convert(FileData(value.values), ReadSettings(self.is_map, values=value.values))
             return value
-        with located(name):
+        with error_context(name):
             table = self._table(value, folder)
         if table is None:
-            raise refuse(name, self, value)
-        how = Settings(self.is_map, **table)
+            raise invalid_value(name, self, value)
+        how = ReadSettings(self.is_map, **table)
         place = name if how.file is None else f"{name} {how.file!r}"
-        with located(place):
+        with error_context(place):
             data = read_data(how, folder)
             data = self.arrange(data, how)
             grid = Grid(self.convert(data, how), _source(table), _proportions(data.aspect))
@@ -124,24 +124,24 @@ class _GridCheck(FileCheck):
 
     def _table(self, value: Any, folder: Path) -> dict[str, Any] | None:
         if isinstance(value, str) and not os.path.exists(path_in(folder, value)):
-            value = settings.split_settings(value)
+            value = read_settings.split_settings(value)
         if isinstance(value, Mapping):
-            return settings.check_settings(value, self.checks)
+            return read_settings.check_settings(value, self.checks)
         if isinstance(value, str | os.PathLike):
             return {"file": os.fspath(value)}
         return {"values": value} if is_list(value) else None
 
     @abc.abstractmethod
-    def arrange(self, data: Data, how: Settings) -> Data:
+    def arrange(self, data: FileData, how: ReadSettings) -> FileData:
         """The part of the data that is meant, as a 2-D array."""
 
     @abc.abstractmethod
-    def convert(self, data: Data, how: Settings) -> NDArray[Any]:
+    def convert(self, data: FileData, how: ReadSettings) -> NDArray[Any]:
         """The values of the `Grid`, from arranged data."""
 
 
 class _Map(_GridCheck):
-    def arrange(self, data: Data, how: Settings) -> Data:
+    def arrange(self, data: FileData, how: ReadSettings) -> FileData:
         values = data.values
         if np.iscomplexobj(values):
             raise OptionError("it has complex numbers: give real ones")
@@ -154,11 +154,11 @@ class _Map(_GridCheck):
             coordinates.check_map(data, how)
         return data
 
-    def one_map(self, values: NDArray[Any], how: Settings) -> NDArray[Any]:
+    def one_map(self, values: NDArray[Any], how: ReadSettings) -> NDArray[Any]:
         """The map that is meant, if the array holds several."""
         return values
 
-    def convert(self, data: Data, how: Settings) -> NDArray[Any]:
+    def convert(self, data: FileData, how: ReadSettings) -> NDArray[Any]:
         _require_map(data.values)
         values = self.in_unit(np.asarray(data.values), np.ma.getmaskarray(data.values), how)
         layout = how.layout or data.layout or "rows_are_x"
@@ -167,7 +167,7 @@ class _Map(_GridCheck):
         ]
 
     @abc.abstractmethod
-    def in_unit(self, values: NDArray[Any], empty: NDArray[Any], how: Settings) -> NDArray[Any]:
+    def in_unit(self, values: NDArray[Any], empty: NDArray[Any], how: ReadSettings) -> NDArray[Any]:
         """The values in the option's unit, with the `empty` cells filled in."""
 
     def __str__(self) -> str:
@@ -175,9 +175,9 @@ class _Map(_GridCheck):
 
 
 class _Prior(_Map):
-    checks = settings.PRIOR_SETTINGS
+    checks = read_settings.PRIOR_SETTINGS
 
-    def in_unit(self, values: NDArray[Any], empty: NDArray[Any], how: Settings) -> NDArray[Any]:
+    def in_unit(self, values: NDArray[Any], empty: NDArray[Any], how: ReadSettings) -> NDArray[Any]:
         values = np.where(empty, 0, values)
         refuse_any(~np.isfinite(values), values, f"is not a finite number: {NODATA}")
         refuse_any(values < 0, values, f"is negative: give weights, not logarithms, or {NODATA}")
@@ -187,9 +187,9 @@ class _Prior(_Map):
 
 
 class _SnrMap(_Map):
-    checks = settings.SNR_SETTINGS
+    checks = read_settings.SNR_SETTINGS
 
-    def arrange(self, data: Data, how: Settings) -> Data:
+    def arrange(self, data: FileData, how: ReadSettings) -> FileData:
         if data.is_picture and how.black is None:
             raise OptionError(
                 "a picture's grey levels have no unit: say what they stand for, as in "
@@ -197,7 +197,7 @@ class _SnrMap(_Map):
             )
         return super().arrange(data, how)
 
-    def one_map(self, values: NDArray[Any], how: Settings) -> NDArray[Any]:
+    def one_map(self, values: NDArray[Any], how: ReadSettings) -> NDArray[Any]:
         if values.ndim not in (2, 3):
             return values
         maps = values if values.ndim == 3 else values[None]
@@ -213,15 +213,15 @@ class _SnrMap(_Map):
             )
         return maps[chosen]
 
-    def in_unit(self, values: NDArray[Any], empty: NDArray[Any], how: Settings) -> NDArray[Any]:
+    def in_unit(self, values: NDArray[Any], empty: NDArray[Any], how: ReadSettings) -> NDArray[Any]:
         return units.to_snr_db(values, empty, how)
 
 
 class _Trace(_GridCheck):
-    checks = settings.TRACE_SETTINGS
+    checks = read_settings.TRACE_SETTINGS
     is_map = False
 
-    def arrange(self, data: Data, how: Settings) -> Data:
+    def arrange(self, data: FileData, how: ReadSettings) -> FileData:
         values, names = np.ma.filled(data.values, np.nan), data.names
         values = values.squeeze() if values.ndim > 2 and values.size > 1 else values
         if values.ndim > 2:
@@ -237,9 +237,9 @@ class _Trace(_GridCheck):
             values = values[:, :1] + 1j * values[:, 1:]
         if how.column is None:
             coordinates.check_trace(values, names, how)
-        return Data(values, names)
+        return FileData(values, names)
 
-    def convert(self, data: Data, how: Settings) -> NDArray[Any]:
+    def convert(self, data: FileData, how: ReadSettings) -> NDArray[Any]:
         return units.to_gains(data.values, data.names, how)
 
     def __str__(self) -> str:

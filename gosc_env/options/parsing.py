@@ -6,7 +6,7 @@ import re
 import sys
 from typing import Any, NamedTuple
 
-from gosc_env.checks import refuse
+from gosc_env.options.checks import invalid_value
 
 _TRUTH = dict.fromkeys(("true", "yes", "on", "1"), True)
 _TRUTH |= dict.fromkeys(("false", "no", "off", "0"), False)
@@ -65,5 +65,5 @@ def from_text(maker: Any, name: str, text: str) -> Any:
         with contextlib.suppress(ValueError):
             return number(word)
     if "bool" in kinds or annotated:
-        raise refuse(name, "true or false" if "bool" in kinds else "a number", text)
+        raise invalid_value(name, "true or false" if "bool" in kinds else "a number", text)
     return text

@@ -8,27 +8,33 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from gosc_env.checks import refuse
-from gosc_env.errors import OptionError, located
-from gosc_env.setting.documents import as_option, as_table, choose, read_document, require_format
-from gosc_env.setting.files.contents import FileCheck, path_in
+from gosc_env.errors import OptionError, error_context
+from gosc_env.options.checks import invalid_value
+from gosc_env.options.files.contents import FileCheck, path_in
+from gosc_env.options.toml_files import (
+    as_option,
+    as_table,
+    match_name,
+    read_document,
+    require_format,
+)
 
 FORMAT = 1
 SHIPPED = Path(__file__).parent / "shipped"
-NAMES = ("paper", "attrition", "two_sensors", "terrain")
+SCENARIO_NAMES = ("paper", "attrition", "two_sensors", "terrain")
 TASKS = ("search", "rescue")
 _NOT_OF_A_WORLD = ("scenario", "task", "render_mode")
 
-Bundles = dict[str, dict[str, Any]]  # the checked options for each task
+OptionsByTask = dict[str, dict[str, Any]]  # the checked options for each task
 
 
 class ScenarioFile(str):
     """The name of a user's file. It carries the content, so that no copy reads the file again."""
 
-    bundles: Bundles
+    bundles: OptionsByTask
 
 
-class Scenarios(FileCheck):
+class ScenarioCheck(FileCheck):
     """The check of the `scenario` option. `owner` gives the dataclass that declares the options."""
 
     def __init__(self, owner: Callable[[], Any]) -> None:
@@ -39,11 +45,11 @@ class Scenarios(FileCheck):
         if isinstance(value, ScenarioFile):
             return value
         if not isinstance(value, str | os.PathLike):
-            raise refuse(name, self, value)
+            raise invalid_value(name, self, value)
         if isinstance(value, str) and re.fullmatch(r"[\w -]*", value):
-            return choose(name, value, NAMES)
+            return match_name(name, value, SCENARIO_NAMES)
         scenario = ScenarioFile(os.fspath(value))
-        with located(f"{name} {scenario!r}"):
+        with error_context(f"{name} {scenario!r}"):
             scenario.bundles = self._load(path_in(folder, value))
         return scenario
 
@@ -52,7 +58,7 @@ class Scenarios(FileCheck):
         own = isinstance(scenario, ScenarioFile)
         return (scenario.bundles if own else self._shipped(scenario))[task]  # type: ignore[attr-defined]
 
-    def _load(self, path: Path) -> Bundles:
+    def _load(self, path: Path) -> OptionsByTask:
         document = require_format(read_document(path), FORMAT)
         if not document:
             raise OptionError("it is empty: write format = 1, and below it options, one to a line")
@@ -61,7 +67,7 @@ class Scenarios(FileCheck):
         by_task = {task: table.pop(task, {}) for task in TASKS}
         shared, bundles = self._options(table, path.parent), {}
         for task, own in by_task.items():
-            with located(f"[{task}]"):
+            with error_context(f"[{task}]"):
                 bundles[task] = shared | self._options(own, path.parent)
         return bundles
 
@@ -79,4 +85,4 @@ class Scenarios(FileCheck):
         }
 
     def __str__(self) -> str:
-        return f"{', '.join(NAMES)}, or the path of a TOML file"
+        return f"{', '.join(SCENARIO_NAMES)}, or the path of a TOML file"

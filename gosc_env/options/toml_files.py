@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from gosc_env.checks import Check, Integer, refuse
-from gosc_env.errors import OptionError, unknown, warn
-from gosc_env.setting.files.contents import decode, file_check, read_bytes
+from gosc_env.errors import OptionError, unknown_name, warn
+from gosc_env.options.checks import Check, Integer, invalid_value
+from gosc_env.options.files.contents import decode, file_check, read_bytes
 
 _MOST_BYTES = 4_000_000
 _UNMEANT_ESCAPE = re.compile(r"""[^#']*?(?<!")"[^"]*?(?<!\\)(\\[tnrf])[A-Za-z]""")
@@ -79,23 +79,23 @@ def _fold(name: str) -> str:
     return name.strip().casefold().replace("-", "_")
 
 
-def spelling(name: str, known: Iterable[str]) -> str:
+def canonical_name(name: str, known: Iterable[str]) -> str:
     """The known name that `name` is in another letter case, or else `name`."""
     names = list(known)
     return name if name in names else next((n for n in names if _fold(n) == _fold(name)), name)
 
 
-def choose(what: str, name: Any, known: Iterable[str]) -> str:
+def match_name(what: str, name: Any, known: Iterable[str]) -> str:
     names = list(known)
-    found = spelling(as_text(what, name), names)
+    found = canonical_name(as_text(what, name), names)
     if found not in names:
-        raise unknown(what, name, names)
+        raise unknown_name(what, name, names)
     return found
 
 
 def as_text(name: str, value: Any) -> str:
     if not isinstance(value, str):
-        raise refuse(name, 'text in "quotes"', value)
+        raise invalid_value(name, 'text in "quotes"', value)
     if not value.strip():
         raise OptionError(f"{name} is empty: write something between the quotes, or drop it")
     return " ".join(value.split())
@@ -113,11 +113,11 @@ def as_table(
 ) -> dict[str, Any]:
     """A table with its keys spelt as in `known`. A `closed` one has no others."""
     if not isinstance(value, dict):
-        raise refuse(name, "a table, such as { key = value }", value)
+        raise invalid_value(name, "a table, such as { key = value }", value)
     names = list(known)
     table: dict[str, Any] = {}
     for key, item in value.items():
-        spelt = choose("key", key, names) if closed else spelling(key, names)
+        spelt = match_name("key", key, names) if closed else canonical_name(key, names)
         if spelt in table:
             raise OptionError(f"{spelt} is given twice: keep one")
         table[spelt] = item
@@ -134,7 +134,7 @@ def as_labelled(name: str, value: Any) -> dict[str, Any]:
     return table
 
 
-def as_whole(value: Any) -> Any:
+def as_integer(value: Any) -> Any:
     """1e3 and "100" as the integers that they are. Anything else is left for a check to refuse."""
     if isinstance(value, str) and re.fullmatch(r"\s*[0-9]{1,20}\s*", value):
         return int(value)
@@ -153,11 +153,11 @@ def as_option(check: Check, name: str, value: Any, folder: Path) -> Any:
     try:
         check(name, value)
     except OptionError:
-        return value.strip().lower() if isinstance(value, str) else as_whole(value)
+        return value.strip().lower() if isinstance(value, str) else as_integer(value)
     return value
 
 
 def as_list(name: str, value: Any) -> list[Any]:
     if not (isinstance(value, list) and value):
-        raise refuse(name, "a list in [brackets], with at least one value", value)
+        raise invalid_value(name, "a list in [brackets], with at least one value", value)
     return value

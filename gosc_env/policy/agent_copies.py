@@ -10,14 +10,14 @@ import numpy as np
 
 from gosc_env.api.agent_view import AgentView
 from gosc_env.api.batch_view import BatchView
-from gosc_env.checks import plain, refuse
-from gosc_env.control.policy import Component
+from gosc_env.options.checks import invalid_value, python_scalar
+from gosc_env.policy.base import Component
 
 Own = TypeVar("Own", bound=Component)
 Metrics = Callable[[Any, BatchView, int], dict[str, float]]
 
 
-class Copied(Component):
+class CopiedPerAgent(Component):
     """The original never acts, so its `metrics` are the means of those of its copies."""
 
     def __init_subclass__(cls, **keywords: Any) -> None:
@@ -26,9 +26,9 @@ class Copied(Component):
             cls.metrics = _asking_copies(cls.metrics)  # type: ignore[method-assign, assignment]
 
 
-def own_copy(original: Own, view: AgentView) -> Own:
+def agent_copy(original: Own, view: AgentView) -> Own:
     """The agent's copy of an object for this mission, so that state on `self` is its own."""
-    key = Copied, original._identity
+    key = CopiedPerAgent, original._storage_key
     if key not in view.memory:
         view.memory[key] = copy.deepcopy(original)
     return view.memory[key]
@@ -38,7 +38,7 @@ def _asking_copies(metrics: Metrics) -> Metrics:
     @functools.wraps(metrics)
     def of_copies(self: Component, view: BatchView, mission: int) -> dict[str, float]:
         memories = (view.agent(mission, index).memory for index in range(view.shape[1]))
-        key = Copied, self._identity
+        key = CopiedPerAgent, self._storage_key
         copies = [memory[key] for memory in memories if key in memory]
         if not copies or any(own is self for own in copies):
             return metrics(self, view, mission)
@@ -54,6 +54,6 @@ def _mean(name: str, values: list[Any]) -> Any:
     """A figure on which all agree, such as one about the whole team, stays exactly as it is."""
     if all(np.array_equal(value, values[0]) for value in values):
         return values[0]
-    if not all(isinstance(plain(value), numbers.Real) for value in values):
-        raise refuse(f"the metric {name!r}", "a number, or the same for every agent", values)
+    if not all(isinstance(python_scalar(value), numbers.Real) for value in values):
+        raise invalid_value(f"the metric {name!r}", "a number, or the same for every agent", values)
     return sum(map(float, values)) / len(values)

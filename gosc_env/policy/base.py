@@ -9,10 +9,10 @@ import numpy as np
 
 from gosc_env.api.actions.heads import Actions
 from gosc_env.api.batch_view import BatchView
-from gosc_env.checks import is_list
-from gosc_env.config import Config
 from gosc_env.errors import ActionError, OptionError
 from gosc_env.jit import Array
+from gosc_env.options.checks import is_list
+from gosc_env.options.config import Config
 
 Parallelism = Literal["threads", "processes", "none"]
 _LEAST_PARALLEL_FIRST: tuple[Parallelism, ...] = ("none", "processes", "threads")
@@ -48,7 +48,7 @@ class Component:
         return {}
 
     @property
-    def _identity(self) -> str:
+    def _storage_key(self) -> str:
         """The key of what this object stores with a batch. Unlike `id`, it survives pickling."""
         return vars(self).get("_key") or vars(self).setdefault("_key", uuid.uuid4().hex)
 
@@ -63,9 +63,9 @@ class Policy(Component):
     def actions(self, env: Any) -> Any:
         """What to pass to `env.step`: a dict for PettingZoo, an array for the vector env."""
         unwrapped = getattr(env, "unwrapped", None)
-        if not hasattr(type(unwrapped), "_as_step_takes"):
+        if not hasattr(type(unwrapped), "_step_input"):
             raise OptionError(f"actions takes the environment itself, not a {type(env).__name__}")
-        return unwrapped._as_step_takes(self._elements)  # type: ignore[union-attr]
+        return unwrapped._step_input(self._elements)  # type: ignore[union-attr]
 
     def _elements(self, view: BatchView) -> Array:
         for name, value in _unmet_needs(self, view.config).items():
@@ -74,23 +74,23 @@ class Policy(Component):
                 f"{name}={getattr(view.config, name)!r}: pass that option when you make it"
             )
         layout = view.action_layout
-        return layout.elements(layout.choices_of(decide(self, view), view.compiled, view.acting))
+        return layout.elements(layout.choices_of(decide(self, view), view.agents, view.acting))
 
 
 def decide(policy: Policy, view: BatchView) -> Actions:
     """The policy's checked actions for this slot."""
-    actions = view.action_layout.blank(view.compiled)
+    actions = view.action_layout.blank(view.agents)
     communicate: Callable[[BatchView, Actions], object] = policy.communicate
     if (returned := communicate(view, actions)) is not None and returned is not actions:
         raise ActionError("communicate must set the heads of `actions`, not return an action")
-    view.action_layout.check(actions, view.compiled)
+    view.action_layout.check(actions, view.agents)
     return actions
 
 
-def act_on(view: BatchView, actions: Actions, elements: Any) -> None:
+def write_elements(view: BatchView, actions: Actions, elements: Any) -> None:
     """Write an element of the action space for each acting agent, in the order of `view.acting`."""
     layout, places = view.action_layout, np.flatnonzero(view.acting)
-    layout.apply(layout.read(elements, places % view.shape[1]), view.compiled, actions, places)
+    layout.apply(layout.read(elements, places % view.shape[1]), view.agents, actions, places)
 
 
 def configure(policy: Policy, **options: Any) -> Config:

@@ -10,29 +10,29 @@ import numpy as np
 from gosc_env.api.actions.heads import Actions
 from gosc_env.api.agent_view import AgentView
 from gosc_env.api.batch_view import BatchView
-from gosc_env.checks import Integer, ListOf, Maybe, is_list, refuse
-from gosc_env.config import Config
-from gosc_env.control.copies import Copied, own_copy
-from gosc_env.control.policy import Component, Policy
-from gosc_env.control.registry import as_policy, construct, find
-from gosc_env.control.team import Composite, joint_needs
 from gosc_env.errors import OptionError
+from gosc_env.options.checks import Integer, ListOf, Maybe, invalid_value, is_list
+from gosc_env.options.config import Config
+from gosc_env.policy.agent_copies import CopiedPerAgent, agent_copy
+from gosc_env.policy.base import Component, Policy
+from gosc_env.policy.registry import as_policy, construct, find
+from gosc_env.policy.team import Composite, joint_needs
 from gosc_env.world.cells import Point
 
 GROUP = "gosc_env.cores"
 
 
 @contextlib.contextmanager
-def on_behalf_of(view: AgentView) -> Iterator[None]:
+def blame_errors_on(view: AgentView) -> Iterator[None]:
     """Has `evaluate` blame an error in this block on that agent's seed and slot."""
     try:
         yield
     except Exception:
-        view.memory[on_behalf_of] = True
+        view.memory[blame_errors_on] = True
         raise
 
 
-class Core(Copied):
+class Core(CopiedPerAgent):
     """Subclasses implement `target`, or `targets` to serve many agents in one go."""
 
     def target(self, view: AgentView) -> Point | None:
@@ -46,8 +46,8 @@ class Core(Copied):
         """One target for each view. They may be of different missions: use `view.memory`."""
         targets = []
         for view in views:
-            with on_behalf_of(view):
-                targets.append(own_copy(self, view).target(view))
+            with blame_errors_on(view):
+                targets.append(agent_copy(self, view).target(view))
         return targets
 
 
@@ -59,7 +59,7 @@ def make_core(name: str, /, **options: Any) -> Core:
     """The core that is installed as `name`, or that `module:Class` names, with its options."""
     core = construct(name, find_core(name), options)
     if not isinstance(core, Core):
-        raise refuse(f"the core {name}", "a subclass of gosc_env.Core", core)
+        raise invalid_value(f"the core {name}", "a subclass of gosc_env.Core", core)
     return core
 
 
@@ -78,7 +78,7 @@ class Steered(Composite):
     def __post_init__(self) -> None:
         self.communicator = as_policy(self.communicator)
         if not isinstance(self.core, Core):
-            raise refuse("core", "an instance of a gosc_env.Core subclass", self.core)
+            raise invalid_value("core", "an instance of a gosc_env.Core subclass", self.core)
         self.agents = Maybe(ListOf(Integer(0, 63), 1, 64))("agents", self.agents)
 
     @property
@@ -112,9 +112,11 @@ class Steered(Composite):
             targets = self.core.targets(list(asked.values())) if asked else []
         except Exception:
             for _, agent in steered.acting_agents():
-                if agent.memory.pop(on_behalf_of, False):
+                if agent.memory.pop(blame_errors_on, False):
                     break  # which leaves `visiting` at its mission
             raise
         if not (is_list(targets) and len(targets) == len(asked)):
-            raise refuse("a core's targets", f"a list of {len(asked)}, one for each view", targets)
+            raise invalid_value(
+                "a core's targets", f"a list of {len(asked)}, one for each view", targets
+            )
         return dict(zip(asked, targets, strict=True))

@@ -12,15 +12,15 @@ from gosc_env.api.actions.heads import Action, Actions, write_action
 from gosc_env.api.agent_view import AgentView
 from gosc_env.api.batch_view import BatchView
 from gosc_env.api.tensors import as_array
-from gosc_env.checks import refuse
-from gosc_env.config import Config
-from gosc_env.control.copies import Copied, own_copy
-from gosc_env.control.policy import Policy, act_on
 from gosc_env.errors import ActionError
 from gosc_env.jit import Array
+from gosc_env.options.checks import invalid_value
+from gosc_env.options.config import Config
+from gosc_env.policy.agent_copies import CopiedPerAgent, agent_copy
+from gosc_env.policy.base import Policy, write_elements
 
 
-class AgentPolicy(Copied, Policy):
+class AgentPolicy(CopiedPerAgent, Policy):
     """A policy for one agent. Subclasses implement `act`.
 
     Each agent of each mission acts through a deep copy, so `self` is a safe place for memory.
@@ -33,15 +33,15 @@ class AgentPolicy(Copied, Policy):
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         targets = actions.targets(view.proposal).tolist()
-        heads = actions.records[["target_x", "target_y"]]
+        heads = actions.structured[["target_x", "target_y"]]
         told = heads.copy()
         for place, agent in view.acting_agents():
             agent.target = tuple(targets[place[0]][place[1]])
-            action = own_copy(self, agent).act(agent)
+            action = agent_copy(self, agent).act(agent)
             write_action(actions, place, action, view.config)
             if action.move is not None:
                 move, size = np.array(moves.MOVES.index(action.move)), view.config.grid_size
-                told[place] = tuple(moves.targets_of(move, view.compiled.position[place], size))
+                told[place] = tuple(moves.targets_of(move, view.agents.position[place], size))
             if action.target is None:
                 heads[place] = told[place]
 
@@ -70,7 +70,7 @@ class FunctionPolicy(Policy):
         **options: Any,
     ) -> None:
         if not callable(function):
-            raise refuse("function", "callable", function)
+            raise invalid_value("function", "callable", function)
         self.function, self.batched = function, batched
         self.initial_state = None if initial_state is None else _as_state(initial_state)
         self.options = Config.from_options(**options).given
@@ -85,11 +85,11 @@ class FunctionPolicy(Policy):
         if self.initial_state is None:
             elements = self.function(seen) if self.batched else [self.function(one) for one in seen]
         else:
-            states = view.memory(self._identity, self.initial_state)
+            states = view.memory(self._storage_key, self.initial_state)
             elements, states[acting] = self._recur(seen, states[acting])
         if isinstance(elements, list) and isinstance(elements[0], Action):
             raise ActionError("a function returns env.encode(Action(...)); or subclass AgentPolicy")
-        act_on(view, actions, elements)
+        write_elements(view, actions, elements)
 
     def _recur(self, seen: Array, states: Array) -> tuple[Any, Array]:
         pairs = (
@@ -120,5 +120,5 @@ def _fits(values: Array, dtype: np.dtype[Any]) -> bool:
 
 def _as_state(state: Any) -> Array:
     if (values := as_array(state)).dtype.kind not in "biufc":
-        raise refuse("a state", "a number or one array of numbers", state)
+        raise invalid_value("a state", "a number or one array of numbers", state)
     return values

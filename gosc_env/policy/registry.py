@@ -10,10 +10,10 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 
-from gosc_env.checks import refuse
-from gosc_env.control.policy import Policy
-from gosc_env.control.simple import FunctionPolicy
-from gosc_env.errors import GoscError, OptionError, unknown
+from gosc_env.errors import GoscError, OptionError, unknown_name
+from gosc_env.options.checks import invalid_value
+from gosc_env.policy.base import Policy
+from gosc_env.policy.per_agent import FunctionPolicy
 
 GROUP = "gosc_env.policies"
 Name = str | os.PathLike[str]
@@ -43,7 +43,9 @@ def load_object(reference: str) -> Any:
     if os.path.isfile(module_name) and not _is_from(module, module_name):
         raise OptionError(f"another module is already called {dotted!r}: rename {module_name}")
     if not hasattr(module, name):
-        raise unknown(f"name in {module_name}:", name, [n for n in vars(module) if n[0] != "_"])
+        raise unknown_name(
+            f"name in {module_name}:", name, [n for n in vars(module) if n[0] != "_"]
+        )
     return getattr(module, name)
 
 
@@ -68,11 +70,11 @@ def find(name: Name, what: str = "policy", group: str = GROUP) -> Any:
     if group == GROUP and _is_path(name):
         return find("learned")(name)
     if not isinstance(name, str):
-        raise refuse(f"the name of a {what}", "a string", name)
+        raise invalid_value(f"the name of a {what}", "a string", name)
     if ":" in name:
         return load_object(name)
     if name not in installed(group):
-        error = unknown(what, name, sorted(installed(group)))
+        error = unknown_name(what, name, sorted(installed(group)))
         if str(error).endswith("?") and "." not in name:
             raise error
         raise OptionError(f"{error} (for your own, write module:Class or file.py:Class)")
@@ -109,7 +111,7 @@ def construct(name: str, maker: Any, options: dict[str, Any]) -> Any:
         if option not in option_names(maker) and not takes_any:
             if not option_names(maker):
                 raise OptionError(f"{name} takes no options: drop {option}")
-            raise unknown(f"option of {name}:", option, option_names(maker))
+            raise unknown_name(f"option of {name}:", option, option_names(maker))
     try:
         return maker(**options) if is_class else maker
     except GoscError:
@@ -128,4 +130,6 @@ def as_policy(policy: Policy | Name | Callable[..., Any]) -> Policy:
         return as_policy(construct(policy.__name__, policy, {}))
     if callable(policy):
         return FunctionPolicy(policy)
-    raise refuse("policy", "a Policy, an AgentPolicy, a name or a function of observations", policy)
+    raise invalid_value(
+        "policy", "a Policy, an AgentPolicy, a name or a function of observations", policy
+    )

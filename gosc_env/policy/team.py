@@ -8,11 +8,11 @@ import numpy as np
 
 from gosc_env.api.actions.heads import Actions
 from gosc_env.api.batch_view import BatchView
-from gosc_env.checks import is_list, plain, refuse
-from gosc_env.config import Config
-from gosc_env.control.policy import Component, Parallelism, Policy, least_parallel
-from gosc_env.control.registry import as_policy
 from gosc_env.errors import OptionError
+from gosc_env.options.checks import invalid_value, is_list, python_scalar
+from gosc_env.options.config import Config
+from gosc_env.policy.base import Component, Parallelism, Policy, least_parallel
+from gosc_env.policy.registry import as_policy
 
 Part = TypeVar("Part", bound=Component)
 
@@ -37,7 +37,9 @@ class Composite(Policy):
         totals: dict[str, float] = {}
         for part in _distinct(self._reporters()):
             for name, value in (part.metrics(view, mission) or {}).items():
-                totals[name] = totals[name] + plain(value) if name in totals else plain(value)
+                totals[name] = (
+                    totals[name] + python_scalar(value) if name in totals else python_scalar(value)
+                )
         return totals
 
     def _reporters(self) -> Iterator[Component]:
@@ -56,7 +58,7 @@ class Team(Composite):
 
     def __post_init__(self) -> None:
         if not (is_list(self.members) and len(self.members)):
-            raise refuse("members", "a list with a policy for each agent", self.members)
+            raise invalid_value("members", "a list with a policy for each agent", self.members)
         made = {id(member): as_policy(member) for member in self.members}
         self.members = tuple(made[id(member)] for member in self.members)
 
@@ -81,10 +83,10 @@ class Team(Composite):
     def communicate(self, view: BatchView, actions: Actions) -> None:
         for policy in self._parts:
             follows = np.array([member is policy for member in self.members])
-            own = view.action_layout.blank(view.compiled)
+            own = view.action_layout.blank(view.agents)
             own.target_x, own.target_y = actions.target_x, actions.target_y
             policy.communicate(view.only(follows), own)
-            actions.records[:, follows] = own.records[:, follows]
+            actions.structured[:, follows] = own.structured[:, follows]
 
 
 def _distinct(parts: Iterable[Part]) -> list[Part]:

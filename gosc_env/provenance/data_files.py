@@ -13,10 +13,10 @@ import types
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
-Files = Mapping[str, str]  # the digest of each path
+FileDigests = Mapping[str, str]  # the digest of each path
 Result = TypeVar("Result")
 
-OURS = ("gosc_env", "gosc_policies")
+OUR_PACKAGES = ("gosc_env", "gosc_policies")
 _FOLDERS = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
 _LIBRARIES = (*(os.path.join(folder, "") for folder in _FOLDERS), "<frozen ")
 _SYSTEM = ("/proc/", "/sys/", "/dev/")
@@ -61,14 +61,14 @@ def _local(path: str) -> str:
     return os.path.abspath(path).removeprefix(os.path.join(os.getcwd(), ""))
 
 
-def named(texts: Iterable[str]) -> Files:
+def named(texts: Iterable[str]) -> FileDigests:
     """Those of the texts that are paths of files."""
     paths = (os.path.expanduser(t) for t in texts if len(t) < _LONGEST_PATH and "\0" not in t)
     found = sorted(_local(path) for path in paths if os.path.isfile(path))
     return {path: file_digest(path) for path in found if not path.startswith(_SYSTEM)}
 
 
-def opened_by(code_files: Iterable[str]) -> Files:
+def opened_by(code_files: Iterable[str]) -> FileDigests:
     return {path: mark for name in code_files for path, mark in _opened.get(name, {}).items()}
 
 
@@ -78,7 +78,7 @@ def forget(code_files: Iterable[str]) -> None:
         _opened.pop(name, None)
 
 
-def merged(earlier: Files, later: Files) -> Files:
+def merged(earlier: FileDigests, later: FileDigests) -> FileDigests:
     """A file that was read is an input, even if it was written too."""
     both = dict(earlier)
     for path, mark in later.items():
@@ -87,14 +87,16 @@ def merged(earlier: Files, later: Files) -> Files:
     return both
 
 
-def changed(opened: Files, named_then: Files, named_now: Files) -> list[str]:
+def changed(opened: FileDigests, named_then: FileDigests, named_now: FileDigests) -> list[str]:
     """A file that the policy only writes, such as its log, does not count."""
     read = [path for path, mark in opened.items() if mark not in (_WRITTEN, file_digest(path))]
     others = (path for path in {**named_then, **named_now} if path not in opened)
     return [*read, *(path for path in others if named_then.get(path, "") != file_digest(path))]
 
 
-def watched(function: Callable[..., Result], /, *arguments: Any, **keywords: Any) -> Result:
+def call_tracking_files(
+    function: Callable[..., Result], /, *arguments: Any, **keywords: Any
+) -> Result:
     """Calls the function, and takes note of the files that the user's code opens within it."""
     _listen()
     return function(*arguments, **keywords)
@@ -125,16 +127,16 @@ def _hear(event: str, arguments: tuple[Any, ...]) -> None:
 
 
 def _openers(frame: types.FrameType | None) -> list[str]:
-    """The user's source files on the stack, up to `watched`.
+    """The user's source files on the stack, up to `call_tracking_files`.
 
     There are none for what compilers and libraries that are being imported open for themselves.
     """
     found, importing = [], False
-    while frame and frame.f_code is not watched.__code__:
+    while frame and frame.f_code is not call_tracking_files.__code__:
         code, module = frame.f_code, str(frame.f_globals.get("__name__"))
         if module.startswith((__name__, "numba.", "gosc_env.jit", "linecache")):
             return []
-        if is_installed(code.co_filename) or module.partition(".")[0] in OURS:
+        if is_installed(code.co_filename) or module.partition(".")[0] in OUR_PACKAGES:
             importing |= code.co_name == "<module>"
         elif not importing:
             found.append(code.co_filename)

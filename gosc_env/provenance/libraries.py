@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from gosc_env.control.identity import sources
-from gosc_env.control.identity.files import OURS, digest
-from gosc_env.control.identity.sources import BINDINGS
+from gosc_env.provenance import sources
+from gosc_env.provenance.data_files import OUR_PACKAGES, digest
+from gosc_env.provenance.sources import BINDINGS
 
 # These hold nobody's weights, and their caches differ from process to process.
 _GENERAL_PURPOSE = sys.stdlib_module_names | {
@@ -27,7 +27,7 @@ _GENERAL_PURPOSE = sys.stdlib_module_names | {
     *("matplotlib", "PIL", "rich", "tqdm", "psutil", "pytest", "_pytest", "typing_extensions"),
 }
 # The parts of gosc_env that decide nothing within a mission.
-_OUTSIDE_MISSIONS = {"cli", "studies", "viz", "render", "jit", "evaluation", "identity"}
+_OUTSIDE_MISSIONS = {"cli", "studies", "viz", "render", "jit", "evaluation", "provenance"}
 _DEPTH = 5
 _WRAPPED = {property: "fget", staticmethod: "__func__", classmethod: "__func__"}
 _WRAPPED |= {functools.partial: "func", functools.partialmethod: "func"}
@@ -59,37 +59,43 @@ def torch_settings() -> dict[str, str]:
 
 def may_hold_weights(module: str) -> bool:
     """Whether an installed module is a shipped policy's, or a third party's that we do not know."""
-    package = sources.top(module)
-    return not (package in _GENERAL_PURPOSE or package == OURS[0] or package.startswith(BINDINGS))
+    package = sources.top_package(module)
+    return not (
+        package in _GENERAL_PURPOSE or package == OUR_PACKAGES[0] or package.startswith(BINDINGS)
+    )
 
 
 def our_modules() -> list[str]:
     """The loaded modules of the simulator and of the shipped policies."""
-    ours = (name for name in list(sys.modules) if name.startswith(OURS))
-    return [n for n in ours if sources.top(n) in OURS and not _OUTSIDE_MISSIONS & {*n.split(".")}]
+    ours = (name for name in list(sys.modules) if name.startswith(OUR_PACKAGES))
+    return [
+        n
+        for n in ours
+        if sources.top_package(n) in OUR_PACKAGES and not _OUTSIDE_MISSIONS & {*n.split(".")}
+    ]
 
 
 def used_by(module: str) -> set[str]:
     """The module, and those of its package whose functions, classes or members it can reach."""
-    found, waiting, package = set(), [module], sources.top(module)
+    found, waiting, package = set(), [module], sources.top_package(module)
     while waiting:
-        if (name := waiting.pop()) in found or sources.top(name) != package:
+        if (name := waiting.pop()) in found or sources.top_package(name) != package:
             continue
         found.add(name)
         for value in _globals(name).values():
             if not isinstance(value, types.ModuleType):
                 waiting.append(str(getattr(_definition(value), "__module__", "")))
-            elif package not in OURS or not value.__name__.startswith(f"{name}."):
+            elif package not in OUR_PACKAGES or not value.__name__.startswith(f"{name}."):
                 waiting.append(value.__name__)  # our packages gain submodules as they are used
     return found & sys.modules.keys()
 
 
 def module_digest(module: str) -> str:
     """A digest of a loaded module's globals and of the attributes of its classes."""
-    ours = sources.top(module) in OURS
+    ours = sources.top_package(module) in OUR_PACKAGES
     return digest(
         *(
-            f"{name} {_summary(value, sources.top(module), _DEPTH)}"
+            f"{name} {_summary(value, sources.top_package(module), _DEPTH)}"
             for name, value in sorted(_members(module), key=operator.itemgetter(0))
             if not (ours and "._" in name and isinstance(value, dict | list | set))  # a cache
         )
@@ -166,7 +172,9 @@ def _summary(value: Any, package: str, depth: int) -> str:
     if inspect.isfunction(definition):
         defaults = [definition.__defaults__, definition.__kwdefaults__]
         return _code_digest(definition.__code__) + (each(defaults) if any(defaults) else "")
-    is_data = package not in OURS and sources.top(str(definition.__module__)) == package
+    is_data = (
+        package not in OUR_PACKAGES and sources.top_package(str(definition.__module__)) == package
+    )
     if isinstance(value, types.SimpleNamespace) or (is_data and definition is not value):
         return _summary(getattr(value, "__dict__", None), package, depth)
     return str(definition.__qualname__)
@@ -174,7 +182,7 @@ def _summary(value: Any, package: str, depth: int) -> str:
 
 @functools.lru_cache(8192)
 def _code_digest(code: types.CodeType) -> str:
-    parts = list(sources.nested(code))
+    parts = list(sources.nested_code(code))
     constants = (c for part in parts for c in part.co_consts if isinstance(c, int | float | str))
     names = (name for part in parts for name in part.co_names)
     return digest(*(part.co_code for part in parts), repr([*constants, *names]))

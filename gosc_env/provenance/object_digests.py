@@ -22,18 +22,18 @@ from typing import Any
 
 import numpy as np
 
-from gosc_env.control.identity import libraries, sources
-from gosc_env.control.identity.caches import CachedFunction, remembered_calls
-from gosc_env.control.identity.files import OURS, digest
-from gosc_env.control.identity.libraries import torch_class
-from gosc_env.control.policy import Component
+from gosc_env.policy.base import Component
+from gosc_env.provenance import libraries, sources
+from gosc_env.provenance.data_files import OUR_PACKAGES, digest
+from gosc_env.provenance.function_caches import CachedFunction, remembered_calls
+from gosc_env.provenance.libraries import torch_class
 
 _STATELESS = (type(threading.Lock()), type(threading.RLock()), type(csv.writer(io.StringIO())))
 _SHARED_GENERATORS = (vars(random)["_inst"], vars(np.random.mtrand)["_rand"])
 _BOOKKEEPING = {"_key", "_abc_impl"}
 
 
-class Survey:
+class ObjectHasher:
     """Takes digests, and gathers on the way what else an identity is made of.
 
     Args:
@@ -45,7 +45,7 @@ class Survey:
         self.code_files: set[str] = set()
         self.texts: set[str] = set()  # any of which may name a file
         self.parts: dict[str, set[str]] = {}  # to tell what has changed
-        self.doubts: list[str] = []
+        self.unreadable_parts: list[str] = []
         self.libraries: set[str] = set()  # the installed modules that are used
         self.imported_later: set[str] = set()  # the user's modules that functions import
         self._with_caches = with_caches
@@ -66,7 +66,7 @@ class Survey:
 
     def is_own(self, module: str) -> bool:
         """Whether a module is the user's, or in the installed package of a policy seen so far."""
-        return not sources.is_library(module) or sources.top(module) in self._packages
+        return not sources.is_library(module) or sources.top_package(module) in self._packages
 
     def of(self, thing: Any) -> str:
         if thing is None or thing is ... or type(thing) in (bool, int, float, complex):
@@ -77,7 +77,7 @@ class Survey:
                 self._seen[id(thing)] = thing, digest(type(thing).__name__, *self._pieces(thing))
             except Exception as error:
                 cause = f"{type(error).__name__}: {error}".splitlines()[0]
-                self.doubts.append(f"{self._place} cannot be read ({cause})")
+                self.unreadable_parts.append(f"{self._place} cannot be read ({cause})")
                 return self._seen.pop(id(thing))[1]
         return self._seen[id(thing)][1]
 
@@ -126,8 +126,8 @@ class Survey:
 
     def _library(self, module: str) -> str:
         version = sources.library_version(module)
-        if version and sources.top(module) != OURS[0]:
-            self.parts.setdefault(f"the package {sources.top(module)}", set()).add(version)
+        if version and sources.top_package(module) != OUR_PACKAGES[0]:
+            self.parts.setdefault(f"the package {sources.top_package(module)}", set()).add(version)
         if module not in self._held:
             self._held[module] = self._held_by(module)
         return digest(module, version, *self._held[module])
@@ -136,7 +136,7 @@ class Survey:
         """The digests of what a library holds in memory that may differ between processes."""
         self.libraries.add(module)
         held = {}
-        if sources.top(module) == "torch":
+        if sources.top_package(module) == "torch":
             held = {f"PyTorch's {name}": now for name, now in libraries.torch_settings().items()}
         elif self._with_caches and libraries.may_hold_weights(module):
             self.libraries |= (used := libraries.used_by(module))
@@ -153,8 +153,8 @@ class Survey:
         return self._members(module.__name__, members)
 
     def _class(self, kind: type) -> str:
-        if issubclass(kind, Component) and sources.top(kind.__module__) not in OURS:
-            self._packages |= {sources.top(kind.__module__)} - sys.stdlib_module_names
+        if issubclass(kind, Component) and sources.top_package(kind.__module__) not in OUR_PACKAGES:
+            self._packages |= {sources.top_package(kind.__module__)} - sys.stdlib_module_names
         if not self._note_if_own(kind.__module__):
             return self._library(kind.__module__)
         return digest(self.of(kind.__bases__), self._members(kind.__name__, vars(kind)))
@@ -169,7 +169,7 @@ class Survey:
             made_for_the_user = "<locals>" in code.co_qualname
             return [self._library(module), self.of(held if made_for_the_user else None)]
         self.code_files.add(code.co_filename)
-        constants = (value for part in sources.nested(code) for value in part.co_consts)
+        constants = (value for part in sources.nested_code(code) for value in part.co_consts)
         folder, names = os.path.dirname(code.co_filename), sources.globals_used(code)
         self.texts.update(os.path.join(folder, text) for text in constants if isinstance(text, str))
         used = {name: value for name, value in space.items() if names is None or name in names}
@@ -198,11 +198,11 @@ class Survey:
 
         Ours stand for the weights and connections of our classes, but not for the user's layers.
         """
-        kind, doubts = type(thing), len(self.doubts)
+        kind, doubts = type(thing), len(self.unreadable_parts)
         if not callable(getattr(kind, "fingerprint", None)):
             return self._state(thing)
         signed = self._members(kind.__name__, {"fingerprint()": str(thing.fingerprint())})
-        if sources.top(kind.__module__) in OURS and "fingerprint" in vars(kind):
+        if sources.top_package(kind.__module__) in OUR_PACKAGES and "fingerprint" in vars(kind):
             declared = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
             options = {f.name: getattr(thing, f.name) for f in declared if "check" in f.metadata}
             networks = [v for v in vars(thing).values() if isinstance(v, torch_class("nn.Module"))]
@@ -211,7 +211,7 @@ class Survey:
             return [signed, self.of([kind, layers]), self._members(kind.__name__, options)]
         state = self._state(thing)
         if "fingerprint" in vars(kind):
-            del self.doubts[doubts:]
+            del self.unreadable_parts[doubts:]
         return [signed, *state]
 
     def _state(self, thing: Any) -> list[str]:
@@ -248,7 +248,7 @@ class Survey:
             return thing()
         if isinstance(thing, types.MethodType | staticmethod | classmethod):
             return thing.__func__, getattr(thing, "__self__", None)
-        if sources.top(type(thing).__module__) == "numba" and hasattr(thing, "py_func"):
+        if sources.top_package(type(thing).__module__) == "numba" and hasattr(thing, "py_func"):
             if self.is_own(home := thing.py_func.__module__) and home != "__main__":
                 self.imported_later.add(home)  # by Numba, when it compiles the function
             return thing.py_func

@@ -14,17 +14,18 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from gosc_env import __version__
-from gosc_env.control.identity.files import OURS, digest, file_digest, is_installed
+from gosc_env.provenance.data_files import OUR_PACKAGES, digest, file_digest, is_installed
 
-_PACKAGE = Path(__file__).resolve().parents[2]
-_ENGINE = (
-    "setting/resampling",
+_PACKAGE = Path(__file__).resolve().parents[1]
+# The files that decide a mission, as patterns within the package and without ".py".
+ENGINE_PATTERNS = (
+    "options/files/resampling",
     "jit/*",
     "world/*",
     "radio/*",
     "sim/*",
     "api/**/*",
-    "control/*",
+    "policy/*",
     "evaluation/rollout",
 )
 # Changing this retires all stored rows. Those without it may be another policy's than they say.
@@ -32,23 +33,30 @@ _STORED_ROWS = "confirmed by workers"
 BINDINGS = ("_cython_", "pybind11_")  # modules without a file that compiled libraries make
 
 
+def files_matching(pattern: str) -> list[Path]:
+    """The package's source files that one of the `ENGINE_PATTERNS` stands for."""
+    return sorted(_PACKAGE.glob(f"{pattern}.py"))
+
+
 @functools.cache
-def engine() -> str:
+def engine_digest() -> str:
     """The package's version and the simulator's source, which an editable install may change."""
-    sources = (path for part in _ENGINE for path in sorted(_PACKAGE.glob(f"{part}.py")))
+    sources = (path for pattern in ENGINE_PATTERNS for path in files_matching(pattern))
     return digest(__version__, _STORED_ROWS, *(path.read_bytes() for path in sources))
 
 
-def top(module: str) -> str:
+def top_package(module: str) -> str:
     return module.partition(".")[0]
 
 
 @functools.cache
 def library_version(module: str) -> str:
     """For a shipped policy, the source of their package."""
-    if top(module) != OURS[-1]:
-        return str(getattr(sys.modules.get(top(module)), "__version__", ""))
-    return digest(*map(Path.read_bytes, sorted(Path(locate(top(module))).parent.rglob("*.py"))))
+    if top_package(module) != OUR_PACKAGES[-1]:
+        return str(getattr(sys.modules.get(top_package(module)), "__version__", ""))
+    return digest(
+        *map(Path.read_bytes, sorted(Path(locate(top_package(module))).parent.rglob("*.py")))
+    )
 
 
 def locate(module: str) -> str:
@@ -71,24 +79,24 @@ def _spec(module: str) -> importlib.machinery.ModuleSpec | None:
 
 def is_library(module: str) -> bool:
     """Whether it is ours, Python's or installed. A notebook's code, which has no file, is not."""
-    if top(module) in OURS:
+    if top_package(module) in OUR_PACKAGES:
         return True
-    if path := locate(module) or locate(top(module)):
+    if path := locate(module) or locate(top_package(module)):
         return is_installed(path) and module != "__main__"
-    return top(module) in sys.stdlib_module_names or module.startswith(BINDINGS)
+    return top_package(module) in sys.stdlib_module_names or module.startswith(BINDINGS)
 
 
-def nested(code: types.CodeType) -> Iterator[types.CodeType]:
+def nested_code(code: types.CodeType) -> Iterator[types.CodeType]:
     yield code
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
-            yield from nested(constant)
+            yield from nested_code(constant)
 
 
 @functools.lru_cache(4096)
 def _import_statements(code: types.CodeType) -> list[tuple[str, tuple[str, ...]]]:
     found = []
-    for part in nested(code):
+    for part in nested_code(code):
         steps = [step for step in dis.get_instructions(part) if step.opname != "EXTENDED_ARG"]
         for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
             if step.opname == "IMPORT_NAME":
@@ -99,7 +107,7 @@ def _import_statements(code: types.CodeType) -> list[tuple[str, tuple[str, ...]]
 @functools.lru_cache(4096)
 def globals_used(code: types.CodeType) -> frozenset[str] | None:
     """None if it looks them up by names that are built as it runs."""
-    steps = (step for part in nested(code) for step in dis.get_instructions(part))
+    steps = (step for part in nested_code(code) for step in dis.get_instructions(part))
     names = frozenset(s.argval for s in steps if s.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
     own_module = "__name__" in names and "modules" in code.co_names
     return None if own_module or names & {"globals", "eval", "exec"} else names
@@ -116,7 +124,9 @@ def imports(code: types.CodeType, package: str) -> Iterator[tuple[str, list[str]
 def own_imports(code: types.CodeType, package: str) -> Iterator[str]:
     """The user's modules that the import statements anywhere in this code would load."""
     for name, members in imports(code, package):
-        if not is_library(name) or (top(name) == top(package) and top(name) not in OURS):
+        if not is_library(name) or (
+            top_package(name) == top_package(package) and top_package(name) not in OUR_PACKAGES
+        ):
             yield from filter(locate, [name, *members])
 
 

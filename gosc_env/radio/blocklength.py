@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from gosc_env.jit import Array, kernel
-from gosc_env.jit.lanes import LOG2_E
-from gosc_env.radio.fading import Distribution
+from gosc_env.jit.simd import LOG2_E
+from gosc_env.radio.fading import GainDistribution
 
 _LOWEST_DB, _DB_STEP = -50.0, 0.25
 _LENGTHS_PER_OCTAVE = 4
@@ -28,7 +28,7 @@ def error_probability(snr: float, rate: float, uses: int) -> float:
 
 
 @functools.lru_cache(maxsize=4)
-def success_table(rates: tuple[float, ...], fading: Distribution) -> Array:
+def success_table(rates: tuple[float, ...], fading: GainDistribution) -> Array:
     """The success probability averaged over the fading, by column, mean SNR, length and rate."""
     from scipy.special import ndtr
 

@@ -4,12 +4,12 @@ import math
 
 from gosc_env.jit import kernel
 from gosc_env.radio.blocklength import average_success, error_probability
-from gosc_env.radio.fading import chance_of_gain, column_of
-from gosc_env.radio.state import Agent, Link, Mission, Rules
+from gosc_env.radio.fading import fading_column, gain_tail_probability
+from gosc_env.radio.state import Agent, LinkCache, Mission, Rules
 from gosc_env.world.cells import xy
-from gosc_env.world.draws import Stream, stream_key, uniform
+from gosc_env.world.random_draws import RandomStream, stream_key, uniform
 
-KEPT_LINKS = 1024  # by each thread: one for each cell of the paper's grid
+CACHED_LINKS = 1024  # by each thread: one for each cell of the paper's grid
 _UNLIMITED = 1 << 40
 _ROUNDING = 1e-7  # keeps a product like 30 × 0.1 from falling on the wrong side of an integer
 
@@ -34,17 +34,17 @@ def capacity(rules: Rules, uses: int, rate: int) -> int:
 def success_probability(me: Agent, rate: int, uses: int) -> float:
     """The chance, over the fading, that a packet of this agent is decoded in this slot."""
     if me.rules.finite_blocklength:
-        table = me.rules.success_table[column_of(me.rules, me.index)]
+        table = me.rules.success_table[fading_column(me.rules, me.index)]
         return average_success(table, me.snr * me.rules.coding_gain, rate, uses)
     return float(me.success[rate])
 
 
 @kernel
-def measure_link(me: Agent, kept: Link) -> None:
+def update_link(me: Agent, kept: LinkCache) -> None:
     """Update the mean SNR, each rate's chance, and the two rates that the baselines use."""
-    rules, (x, y), column = me.rules, xy(me.position), column_of(me.rules, me.index)
+    rules, (x, y), column = me.rules, xy(me.position), fading_column(me.rules, me.index)
     me.snr = rules.mean_snr[x, y] * me.snr_gain
-    link = kept[(x * rules.grid_size + y) % KEPT_LINKS]
+    link = kept[(x * rules.grid_size + y) % CACHED_LINKS]
     if link.snr != me.snr or link.budget != me.budget or link.column != column:
         link.snr, link.budget, link.column = me.snr, me.budget, column
         _work_out(me, link)
@@ -54,7 +54,7 @@ def measure_link(me: Agent, kept: Link) -> None:
 
 
 @kernel
-def _work_out(me: Agent, link: Link) -> None:
+def _work_out(me: Agent, link: LinkCache) -> None:
     rules, best_goodput = me.rules, 0.0
     link.best_rate = link.conventional_rate = 1
     for rate in range(1, len(rules.rates)):
@@ -63,7 +63,7 @@ def _work_out(me: Agent, link: Link) -> None:
         elif rules.ideal:
             chance = 1.0
         else:
-            chance = chance_of_gain(rules, me.index, rules.needed_snr[rate] / me.snr)
+            chance = gain_tail_probability(rules, me.index, rules.needed_snr[rate] / me.snr)
         link.success[rate] = chance
         goodput = (me.budget * rules.rates[rate] - rules.overhead_bits) * chance
         if goodput > best_goodput:
@@ -84,5 +84,6 @@ def is_decoded(mission: Mission, me: Agent, index: int, gain: float) -> bool:
         return bool(snr >= rules.needed_snr[packet.rate])
     error = error_probability(snr * rules.coding_gain, rules.rates[packet.rate], packet.uses)
     return (
-        uniform(stream_key(mission.seed, Stream.DECODING, mission.slot, me.index), index) >= error
+        uniform(stream_key(mission.seed, RandomStream.DECODING, mission.slot, me.index), index)
+        >= error
     )

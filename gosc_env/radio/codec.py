@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from gosc_env.config import Config
 from gosc_env.errors import MessageError
+from gosc_env.options.config import Config
 from gosc_env.radio.messages import (
     COUNT_BITS,
     MOVE_BITS,
@@ -13,6 +13,7 @@ from gosc_env.radio.messages import (
     Bundle,
     Confirm,
     Evidence,
+    FieldWidths,
     Intent,
     Message,
     Note,
@@ -20,7 +21,6 @@ from gosc_env.radio.messages import (
     Record,
     Status,
     Text,
-    Widths,
 )
 from gosc_env.world.cells import Point
 
@@ -48,7 +48,7 @@ class Codec:
 
     def __init__(self, **options: Any) -> None:
         config = Config.from_options(**options)
-        self._widths = Widths.of(config)
+        self._widths = FieldWidths.of(config)
         self._size, self._radius = config.grid_size, config.widest_radius
         self._side, self._note_bits = 2 * self._radius + 1, config.note_bits
 
@@ -88,7 +88,7 @@ class Codec:
                 yield self._cell(target)
             case Status(_, record, target):
                 yield from (self._cell(record.position), self._cell(target))
-                yield len(record.detections), self._widths.tally_bits
+                yield len(record.detections), self._widths.detection_count_bits
                 yield from (self._offset(record.position, cell) for cell in record.detections)
             case RawScan(_, position, scores):
                 if len(scores) != self._side**2:
@@ -120,7 +120,7 @@ class Codec:
             return Bundle(sender, self._read_records(reader), self._read_cell(reader))
         cell = self._read_cell(reader)
         if kind is Status:
-            target, count = self._read_cell(reader), reader.take(self._widths.tally_bits)
+            target, count = self._read_cell(reader), reader.take(self._widths.detection_count_bits)
             seen = tuple(self._read_offset(cell, reader) for _ in range(count))
             return Status(sender, Record(cell, seen), target)
         if kind is RawScan:

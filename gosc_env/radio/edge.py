@@ -1,9 +1,9 @@
 """The edge server: it fuses what it decodes, declares survivors, and logs all that as news."""
 
 from gosc_env.jit import kernel
-from gosc_env.radio.state import Agent, Mission, News
+from gosc_env.radio.state import Agent, Mission, Update
 from gosc_env.world.cells import cell_at
-from gosc_env.world.findings import declare
+from gosc_env.world.confirmation import declare
 from gosc_env.world.posteriors import common_posterior
 from gosc_env.world.sensing import add_record, detected, footprint
 from gosc_env.world.state import Knowledge
@@ -14,7 +14,7 @@ def deliver_record(mission: Mission, sender: Agent, slot: int) -> None:
     add_record(sender.queued, sender, slot, -1)
     learn_record(mission.edge, sender, slot)
     sender.traffic.delivered_records += 1
-    _log(mission, News.RECORD, sender.index, slot)
+    _log(mission, Update.RECORD, sender.index, slot)
 
 
 @kernel
@@ -32,7 +32,7 @@ def deliver_intention(mission: Mission, sender: Agent, target: int, slot: int) -
         sender.announced, sender.announced_slot = target, slot
         learn_intention(mission.edge, sender.index, target, mission.slot)
         sender.traffic.delivered_intents += 1
-        _log(mission, News.INTENTION, sender.index, target)
+        _log(mission, Update.INTENTION, sender.index, target)
 
 
 @kernel
@@ -51,16 +51,16 @@ def deliver_confirmation(mission: Mission, sender: Agent, cell: int) -> None:
 
 
 @kernel
-def declare_sure_cells(mission: Mission, first_news: int) -> None:
-    """Declare the cells that the records logged since `first_news` took past the threshold."""
+def declare_sure_cells(mission: Mission, first_update: int) -> None:
+    """Declare the cells that the records logged since `first_update` took past the threshold."""
     rules = mission.rules
-    for news in mission.news[first_news : mission.n_news]:
-        author = mission.agents[news.sender]
-        if news.kind == News.RECORD and author.n_detections[news.content]:
-            xs, ys = footprint(author, author.path[news.content])
+    for update in mission.updates[first_update : mission.n_updates]:
+        author = mission.agents[update.sender]
+        if update.kind == Update.RECORD and author.n_detections[update.content]:
+            xs, ys = footprint(author, author.path[update.content])
             for x in xs:
                 for y in ys:
-                    if not detected(author, news.content, x, y):
+                    if not detected(author, update.content, x, y):
                         continue  # a miss only lowers the posterior
                     if common_posterior(rules, mission.edge, x, y) >= rules.declaration_threshold:
                         _declare(mission, cell_at(x, y))
@@ -70,16 +70,17 @@ def declare_sure_cells(mission: Mission, first_news: int) -> None:
 def _declare(mission: Mission, cell: int) -> None:
     if declare(mission, cell):
         mission.relayed_bits += mission.rules.cell_bits
-        _log(mission, News.DECLARATION, 0, cell)
+        _log(mission, Update.DECLARATION, 0, cell)
 
 
 @kernel
-def _log(mission: Mission, kind: News, sender: int, content: int) -> None:
-    if mission.rules.perfect_downlink and kind != News.RECORD:
+def _log(mission: Mission, kind: Update, sender: int, content: int) -> None:
+    if mission.rules.perfect_downlink and kind != Update.RECORD:
         return
-    news = mission.news[mission.n_news]
-    news.slot, news.kind, news.sender, news.content = mission.slot, kind.value, sender, content
-    mission.n_news += 1
+    update = mission.updates[mission.n_updates]
+    update.slot, update.kind = mission.slot, kind.value
+    update.sender, update.content = sender, content
+    mission.n_updates += 1
 
 
 @kernel

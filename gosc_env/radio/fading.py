@@ -13,25 +13,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gosc_env.config import Config
 from gosc_env.jit import Array, kernel
+from gosc_env.options.config import Config
+from gosc_env.options.maps_and_traces import Grid
 from gosc_env.radio.state import Mission, Rules
-from gosc_env.setting.grids import Grid
-from gosc_env.world.draws import Stream, below, stream_key, uniform
+from gosc_env.world.random_draws import RandomStream, randint, stream_key, uniform
 
 _RICIAN_LEVELS = 4096
 _RICIAN_REACH = 6.0  # |w| exceeds it with a chance of e⁻³⁶
 
 
 @dataclass(frozen=True)
-class Distribution:
+class GainDistribution:
     """That of the gain. A trace has one for each of its columns."""
 
     rician_k: float
     trace: Grid | None
 
     @classmethod
-    def of(cls, config: Config) -> "Distribution":
+    def of(cls, config: Config) -> "GainDistribution":
         return cls(config.rician_k, config.fading_trace)
 
     @property
@@ -54,7 +54,7 @@ class Distribution:
 
 
 @functools.lru_cache(maxsize=4)
-def _table(distribution: Distribution) -> tuple[Array, Array]:
+def _table(distribution: GainDistribution) -> tuple[Array, Array]:
     k, (_, count) = distribution.rician_k, distribution.shape
     if distribution.trace is not None:
         return np.sort(distribution.trace.values.T), 1 - np.arange(count) / count
@@ -68,14 +68,14 @@ def _table(distribution: Distribution) -> tuple[Array, Array]:
 
 
 @kernel
-def column_of(rules: Rules, agent: int) -> int:
+def fading_column(rules: Rules, agent: int) -> int:
     return agent if len(rules.gain_levels) > 1 else 0
 
 
 @kernel
-def chance_of_gain(rules: Rules, agent: int, gain: float) -> float:
+def gain_tail_probability(rules: Rules, agent: int, gain: float) -> float:
     """P(g ≥ `gain`), whatever the gains of earlier slots were."""
-    levels, tails = rules.gain_levels[column_of(rules, agent)], rules.gain_tails
+    levels, tails = rules.gain_levels[fading_column(rules, agent)], rules.gain_tails
     if not len(tails):
         return math.exp(-gain)
     low, high = 0, len(tails)
@@ -91,9 +91,9 @@ def chance_of_gain(rules: Rules, agent: int, gain: float) -> float:
 
 
 @kernel
-def fade(mission: Mission, agent: int) -> float:
+def draw_gain(mission: Mission, agent: int) -> float:
     """An agent's gain in this slot. Call it once in every slot, so that policies stay paired."""
-    rules, key = mission.rules, stream_key(mission.seed, Stream.FADING, mission.slot, agent)
+    rules, key = mission.rules, stream_key(mission.seed, RandomStream.FADING, mission.slot, agent)
     if len(rules.trace):
         return _replay(mission, agent)
     power = -math.log(uniform(key, 0))
@@ -110,6 +110,6 @@ def fade(mission: Mission, agent: int) -> float:
 @kernel
 def _replay(mission: Mission, agent: int) -> float:
     """From a random row on, round and round. Agents with a column each start at the same row."""
-    trace, column = mission.rules.trace, column_of(mission.rules, agent)
-    start = below(stream_key(mission.seed, Stream.TRACE, 0, agent - column), 0, len(trace))
+    trace, column = mission.rules.trace, fading_column(mission.rules, agent)
+    start = randint(stream_key(mission.seed, RandomStream.TRACE, 0, agent - column), 0, len(trace))
     return float(trace[(start + mission.slot) % len(trace), column])

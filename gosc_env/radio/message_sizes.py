@@ -1,7 +1,7 @@
 """The bits that each message takes, without encoding it. Tests hold these to the codec."""
 
 from gosc_env.jit import kernel
-from gosc_env.radio import language
+from gosc_env.radio import english
 from gosc_env.radio.messages import COUNT_BITS, MAX_COUNT, MOVE_BITS, SCORE_BITS
 from gosc_env.radio.state import Agent, Rules
 from gosc_env.world.cells import cell_at, xy
@@ -12,11 +12,11 @@ def _letters(template: str) -> int:
     return len(template.replace("{}", ""))
 
 
-_STATUS = _letters(language.STATUS)
-_NOTHING = _letters(language.NOTHING)
-_SIGHTINGS = _letters(language.SIGHTINGS) - _letters(language.SEPARATOR)
-_SIGHTING = _letters(language.SIGHTING + language.SEPARATOR)
-_CONFIRMATION = _letters(language.CONFIRMATION)
+_STATUS = _letters(english.STATUS)
+_NOTHING = _letters(english.NOTHING)
+_SIGHTINGS = _letters(english.SIGHTINGS) - _letters(english.SEPARATOR)
+_SIGHTING = _letters(english.SIGHTING + english.SEPARATOR)
+_CONFIRMATION = _letters(english.CONFIRMATION)
 
 
 @kernel
@@ -33,7 +33,7 @@ def note_message_bits(rules: Rules, length: int) -> int:
 @kernel
 def status_bits(me: Agent) -> int:
     rules = me.rules
-    detections = rules.tally_bits + me.n_detections[me.slot] * rules.offset_bits
+    detections = rules.detection_count_bits + me.n_detections[me.slot] * rules.offset_bits
     return int(rules.header_bits + 2 * rules.cell_bits + detections)
 
 

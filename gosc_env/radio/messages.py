@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from gosc_env.config import Config
+from gosc_env.options.config import Config
 from gosc_env.world.cells import Point
 
 TYPE_BITS = 3
@@ -13,21 +13,21 @@ MAX_COUNT = 2**COUNT_BITS - 1
 
 
 @dataclass(frozen=True)
-class Widths:
+class FieldWidths:
     header_bits: int
     cell_bits: int
     offset_bits: int
-    tally_bits: int
+    detection_count_bits: int
     note_length_bits: int
 
     @classmethod
-    def of(cls, config: Config) -> "Widths":
+    def of(cls, config: Config) -> "FieldWidths":
         footprint = (2 * config.widest_radius + 1) ** 2
         return cls(
             header_bits=TYPE_BITS + max(5, (config.n_agents - 1).bit_length()),
             cell_bits=(config.grid_size**2 - 1).bit_length(),
             offset_bits=(footprint - 1).bit_length(),
-            tally_bits=max(5, footprint.bit_length()),
+            detection_count_bits=max(5, footprint.bit_length()),
             note_length_bits=max(config.note_bits - 1, 0).bit_length(),
         )
 
@@ -84,7 +84,7 @@ class RawScan:
 
 @dataclass(frozen=True)
 class Text:
-    """English. `gosc_env.radio.language` writes and reads it."""
+    """English. `gosc_env.radio.english` writes and reads it."""
 
     sender: int
     text: str

@@ -3,14 +3,14 @@
 from typing import Any
 
 from gosc_env.jit import clear, kernel
-from gosc_env.radio.lengths import note_message_bits
+from gosc_env.radio.message_sizes import note_message_bits
 from gosc_env.radio.state import Agent, Mailbox, Mission
 
 NO_NOTE = -1  # the age of a note that never came
 
 
 @kernel
-def open_mail(mission: Mission) -> None:
+def clear_mailboxes(mission: Mission) -> None:
     clear(_held_after(mission, -1))
     for index in range(mission.rules.n_agents):
         clear(mission.agents[index].inbox)
@@ -28,14 +28,14 @@ def write(me: Agent, action: Any) -> int:
 @kernel
 def _held_after(mission: Mission, slot: int) -> Mailbox:
     """Each agent's latest note at the edge. A late broadcast needs them as they once were."""
-    return mission.mail[slot % mission.rules.mail_slots]
+    return mission.edge_notes[slot % mission.rules.note_history_slots]
 
 
 @kernel
 def carry_over(mission: Mission) -> None:
     """The edge starts a slot with the notes that it held after the last."""
     before, now = _held_after(mission, mission.slot - 1), _held_after(mission, mission.slot)
-    for sender in range(mission.rules.n_agents if mission.rules.mail_slots > 1 else 0):
+    for sender in range(mission.rules.n_agents if mission.rules.note_history_slots > 1 else 0):
         _copy(before, now, sender)
 
 

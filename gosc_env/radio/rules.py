@@ -5,10 +5,10 @@ import dataclasses
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gosc_env.config import Config
+from gosc_env.options.config import Config
 from gosc_env.radio import blocklength
-from gosc_env.radio.fading import Distribution
-from gosc_env.radio.messages import Widths
+from gosc_env.radio.fading import GainDistribution
+from gosc_env.radio.messages import FieldWidths
 from gosc_env.radio.state import CONFIRM_HEADS, RECENT_SLOTS, Packet, Rules
 from gosc_env.world.rules import fill_world_rules, world_sizes
 
@@ -18,7 +18,7 @@ _NO_SIGNAL_DB = -200  # finite, since observations take the logarithm of the SNR
 def array_sizes(config: Config) -> dict[str, int]:
     tabled = config.channel == "finite_blocklength"
     agent_slots, lossy = config.n_agents * config.max_cycles, not config.perfect_downlink
-    columns, levels = Distribution.of(config).shape
+    columns, levels = GainDistribution.of(config).shape
     return {
         **world_sizes(config),
         "rates": 1 + len(config.rates),
@@ -33,18 +33,18 @@ def array_sizes(config: Config) -> dict[str, int]:
         "reports": min(config.report_lifetime, config.max_cycles) + 2,
         "packets": CONFIRM_HEADS + len(Packet) - 1,
         # In each slot an agent adds a record and two intentions at most.
-        "news": agent_slots + (2 * agent_slots + config.grid_size**2) * lossy,
+        "updates": agent_slots + (2 * agent_slots + config.grid_size**2) * lossy,
         "lossy_slots": (config.max_cycles + 1) * lossy,
     }
 
 
-def mail_slots(config: Config) -> int:
+def note_history_slots(config: Config) -> int:
     return 1 + min(config.downlink_delay, config.max_cycles) * (config.note_bits > 0)
 
 
 def make_rules(config: Config) -> Rules:
     rules = Rules((), array_sizes(config))
-    same_name = {**vars(config), **dataclasses.asdict(Widths.of(config))}
+    same_name = {**vars(config), **dataclasses.asdict(FieldWidths.of(config))}
     for name, value in same_name.items():
         if (field := Rules.fields.get(name)) and not (field.axes or field.target):
             setattr(rules, name, value or 0)
@@ -53,12 +53,13 @@ def make_rules(config: Config) -> Rules:
     rules.fresh = config.stream == "fresh"
     rules.shared = config.shared_budget is not None
     rules.fair = config.allocation == "fair"
-    rules.perfect_downlink, rules.mail_slots = config.perfect_downlink, mail_slots(config)
+    rules.perfect_downlink = config.perfect_downlink
+    rules.note_history_slots = note_history_slots(config)
     return rules
 
 
 def _fill_channel(rules: Rules, config: Config) -> None:
-    fading = Distribution.of(config)
+    fading = GainDistribution.of(config)
     rules.rates[1:] = config.rates
     rules.needed_snr = 2**rules.rates - 1
     rules.mean_snr = _mean_snr(config)

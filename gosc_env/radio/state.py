@@ -4,9 +4,9 @@ from enum import IntEnum
 
 import numpy as np
 
-from gosc_env.jit import Struct, array, link, record, scalar
+from gosc_env.jit import Struct, array, link, record_dtype, scalar
 from gosc_env.world.cells import NO_CELL
-from gosc_env.world.state import Drone, Tally, World, WorldRules
+from gosc_env.world.state import CountMap, Drone, World, WorldRules
 
 CONFIRM_HEADS = 4  # pending confirmations that can be packets of their own in one slot
 SILENT = 0  # rates are numbered from 1
@@ -35,7 +35,7 @@ class Packet(IntEnum):
     STREAM = 4
 
 
-class News(IntEnum):
+class Update(IntEnum):
     """What the edge broadcasts."""
 
     RECORD = 0
@@ -62,11 +62,11 @@ ACTION = np.dtype(
     ]
 )
 # `first` and `stop` are a bundle's span of the evidence queue.
-REPORT = record("kind", "slot", "target", "first", "stop", "bits", "sent")
+REPORT = record_dtype("kind", "slot", "target", "first", "stop", "bits", "sent")
 # `content` is a cell, or a number of records.
-PACKET = record("kind", "rate", "bits", "uses", "content", "decoded")
+PACKET = record_dtype("kind", "rate", "bits", "uses", "content", "decoded")
 # `content` is a cell, or the slot of a record.
-NEWS = record(slot=np.int16, kind=np.int8, sender=np.int8, content=np.uint16)
+UPDATE = record_dtype(slot=np.int16, kind=np.int8, sender=np.int8, content=np.uint16)
 
 
 class Rules(WorldRules):
@@ -79,7 +79,7 @@ class Rules(WorldRules):
     rician_k = scalar(float)
     fading_correlation = scalar(float)
     trace = array(float, "trace_slots", "gain_columns")
-    gain_levels = array(float, "gain_columns", "gain_levels")  # see `fading.Distribution.table`
+    gain_levels = array(float, "gain_columns", "gain_levels")  # see `fading.GainDistribution.table`
     gain_tails = array(float, "gain_levels")
     success_table = array(np.float32, "gain_columns", "table_snrs", "table_lengths", "rates")
     target_error_rate = scalar(float)
@@ -87,10 +87,10 @@ class Rules(WorldRules):
     header_bits = scalar()
     cell_bits = scalar()
     offset_bits = scalar()  # for a cell of the footprint
-    tally_bits = scalar()  # for a record's number of detections
+    detection_count_bits = scalar()  # for a record's number of detections
     note_bits = scalar()
     note_length_bits = scalar()
-    mail_slots = scalar()  # for which the edge remembers what notes it held
+    note_history_slots = scalar()  # for which the edge remembers what notes it held
     fresh = scalar(np.bool_)
     report_lifetime = scalar()
     shared = scalar(np.bool_)
@@ -141,7 +141,7 @@ class Mailbox(Struct):
     first_read = array(np.int64, "senders", initial=-1)  # the slot in which a receiver got them
 
 
-class Link(Struct):
+class LinkCache(Struct):
     """The figures of an `Agent`'s link that a thread has worked out once, and what they are for."""
 
     snr = scalar(float)
@@ -156,7 +156,7 @@ class Agent(Drone):
     """A drone with its radio."""
 
     rules = link(Rules)
-    luck = scalar()  # a key for the policy's own random draws, new each slot
+    random_key = scalar()  # a key for the policy's own random draws, new each slot
     # Its link.
     budget = scalar(initial=None)
     snr_gain = scalar(float, initial=None)
@@ -176,7 +176,7 @@ class Agent(Drone):
     queue = array(np.int16, "slots")
     queue_first = scalar()
     queue_stop = scalar()
-    queued = link(Tally)  # records in the queue or stream
+    queued = link(CountMap)  # records in the queue or stream
     novelty = scalar(float)  # the relevance filter's measure of this slot's record
     # Its intention as the edge has acknowledged it, and as it last put it in a report.
     announced = scalar(initial=NO_CELL)
@@ -187,7 +187,7 @@ class Agent(Drone):
     first_report = scalar()
     n_reports = scalar()
     backlog = scalar()  # unsent bits of the reports
-    wordy = scalar(np.bool_)  # new confirmations are streamed as text
+    confirms_in_text = scalar(np.bool_)  # new confirmations are streamed as text
     started_cell = scalar(initial=NO_CELL)
     started_bits = scalar()
     started_sent = scalar()
@@ -206,10 +206,10 @@ class Mission(World):
     rules = link(Rules)
     agents = link(Agent)
     # The changes to the edge's knowledge, in order. A perfect downlink needs only the records.
-    news = array(NEWS, "news", cold=True)
-    n_news = scalar()
-    news_heard = array(np.int64, "agents", initial=0)
-    mail = link(Mailbox)  # a ring of `mail_slots`
+    updates = array(UPDATE, "updates", cold=True)
+    n_updates = scalar()
+    updates_received = array(np.int64, "agents", initial=0)
+    edge_notes = link(Mailbox)  # a ring of `note_history_slots`
     scatter_real = array(float, "agents", initial=0)  # w of `fading`
     scatter_imaginary = array(float, "agents", initial=0)
     summed_age = scalar()  # of the edge's information, over agents and slots

@@ -6,7 +6,7 @@ Pending confirmations go ahead of the reports, even of a partly sent one.
 from typing import Any
 
 from gosc_env.jit import kernel
-from gosc_env.radio import lengths
+from gosc_env.radio import message_sizes
 from gosc_env.radio.edge import deliver_confirmation, deliver_intention, deliver_record, relay
 from gosc_env.radio.state import Agent, Mission, Packet, Report
 from gosc_env.world.sensing import add_record
@@ -25,18 +25,22 @@ def add_report(mission: Mission, me: Agent, kind: int) -> None:
     """Make a report of what the agent holds now. A bundle empties the evidence queue."""
     rules, first = me.rules, me.queue_first
     if kind == Report.BUNDLE:
-        length, bits = lengths.longest_prefix(me, me.queue_stop - first, _ANY_SIZE)
+        length, bits = message_sizes.longest_prefix(me, me.queue_stop - first, _ANY_SIZE)
         if length == 0:
             mission.unsent_packets += 1
             return
         me.queue_first += length
         bits += rules.cell_bits
     elif kind == Report.INTENT:
-        bits = lengths.cell_message_bits(rules)
+        bits = message_sizes.cell_message_bits(rules)
     elif kind == Report.SEMANTIC:
-        bits = lengths.status_bits(me)
+        bits = message_sizes.status_bits(me)
     else:
-        bits = lengths.raw_bits(rules) if kind == Report.RAW else lengths.text_status_bits(me)
+        bits = (
+            message_sizes.raw_bits(rules)
+            if kind == Report.RAW
+            else message_sizes.text_status_bits(me)
+        )
     if rules.fresh and me.n_reports and report_at(me, me.n_reports - 1).sent == 0:
         me.n_reports -= 1
         _discard(mission, me, report_at(me, me.n_reports))
@@ -129,9 +133,9 @@ def _confirmation_progress(me: Agent, cell: int) -> tuple[int, int]:
     """Its size in the stream, and how much of that the edge has."""
     if cell == me.started_cell:
         return me.started_bits, me.started_sent
-    if me.wordy:
-        return lengths.text_confirmation_bits(me, cell), 0
-    return lengths.cell_message_bits(me.rules), 0
+    if me.confirms_in_text:
+        return message_sizes.text_confirmation_bits(me, cell), 0
+    return message_sizes.cell_message_bits(me.rules), 0
 
 
 @kernel

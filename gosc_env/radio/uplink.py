@@ -5,7 +5,7 @@ from typing import Any
 from gosc_env.jit import Array, kernel
 from gosc_env.radio import edge, fading, notes, stream
 from gosc_env.radio.channel import capacity, channel_uses, is_decoded
-from gosc_env.radio.lengths import cell_message_bits, longest_prefix
+from gosc_env.radio.message_sizes import cell_message_bits, longest_prefix
 from gosc_env.radio.state import CONFIRM_HEADS, RECENT_SLOTS, SILENT, Agent, Mission, Packet, Report
 from gosc_env.world.sensing import add_record
 
@@ -18,7 +18,7 @@ def queue_messages(mission: Mission, me: Agent, action: Any) -> None:
         add_record(me.queued, me, me.slot, 1)
         me.queue_stop += not reported
         me.traffic.kept_records = 1
-    me.wordy = action.report == Report.TEXT
+    me.confirms_in_text = action.report == Report.TEXT
     if action.report != Report.NONE:
         stream.add_report(mission, me, action.report)
 
@@ -81,7 +81,7 @@ def _packets_asked(action: Any) -> int:
 def transmit(mission: Mission, me: Agent) -> None:
     """Send the planned packets. A lost one costs its channel uses all the same."""
     mission.unsent_packets += me.n_unsent
-    gain, decoded, lost = fading.fade(mission, me.index), SILENT, SILENT
+    gain, decoded, lost = fading.draw_gain(mission, me.index), SILENT, SILENT
     for index in range(me.n_packets):
         packet = me.packets[index]
         _charge(mission, me, packet)

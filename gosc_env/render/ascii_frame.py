@@ -5,10 +5,10 @@ import textwrap
 
 import numpy as np
 
-from gosc_env.config import Config
 from gosc_env.jit import Array
+from gosc_env.options.config import Config
 from gosc_env.render import captions
-from gosc_env.render.scene import UNSEEN, Fate, Scene, mapped_snr, relative_prior
+from gosc_env.render.scene import UNSEEN, Scene, SurvivorStatus, mapped_snr, relative_prior
 
 SIDE = 32  # a larger grid is shown in blocks of cells
 _NARROWEST = 38
@@ -18,12 +18,12 @@ _MOST_BITS = 10
 _HIGH_PRIOR = 1.5  # times the mean
 _SENSORS = "abcdefgh"
 _FATES = {  # later ones cover earlier ones
-    Fate.FALSE: "F",
-    Fate.LOST: "X",
-    Fate.SAVED: "S",
-    Fate.DECLARED: "D",
-    Fate.HIDDEN: "o",
-    Fate.CONFIRMED: "c",
+    SurvivorStatus.FALSE: "F",
+    SurvivorStatus.LOST: "X",
+    SurvivorStatus.SAVED: "S",
+    SurvivorStatus.DECLARED: "D",
+    SurvivorStatus.HIDDEN: "o",
+    SurvivorStatus.CONFIRMED: "c",
 }
 _GLUE = "\N{NO-BREAK SPACE}"
 
@@ -59,12 +59,12 @@ def write_legend(config: Config, width: int) -> str:
     belief = ["blank empty", ". no news", "? suspected"]
     belief += [": no news, high prior"] * (config.prior is not None)
     belief += ["- SNR below 0 dB"] * (config.snr_map is not None)
-    fates = [f"{_FATES[fate]} {text}" for fate, text in captions.fates(config).items()]
-    fates += [
+    statuses = [f"{_FATES[status]} {text}" for status, text in captions.statuses(config).items()]
+    statuses += [
         f"*{_SENSORS[k]} decoy for sensor {_SENSORS[k]}"
         for k in np.flatnonzero(config.decoys_by_kind)
     ]
-    parts = {"team: ": team, "belief: ": belief, "survivors: ": fates}
+    parts = {"team: ": team, "belief: ": belief, "survivors: ": statuses}
     return "\n".join(line for lead, items in parts.items() for line in _wrap(items, width, lead))
 
 
@@ -99,8 +99,8 @@ def _map(scene: Scene, block: int) -> Array:
     for kind in np.unique(scene.fooled):
         put(scene.decoys[scene.fooled == kind], f"*{_SENSORS[kind]}")
     put(np.array(scene.base), "B")
-    for fate, symbol in _FATES.items():
-        put(scene.sites[scene.fates == fate], symbol)
+    for status, symbol in _FATES.items():
+        put(scene.sites[scene.statuses == status], symbol)
     for index, (x, y) in enumerate(scene.positions // block):
         under = symbols[x, y][1]  # where there is room, what it stands on shows beside it
         beside = "#" if scene.failed[index] else "*" if "*" in symbols[x, y] else under

@@ -2,28 +2,28 @@
 
 from collections.abc import Sequence
 
-from gosc_env.config import Config
+from gosc_env.options.config import Config
 from gosc_env.radio.state import Packet
-from gosc_env.render.scene import Fate, Scene
+from gosc_env.render.scene import Scene, SurvivorStatus
 from gosc_env.sim.packets import Transmission
 
-KINDS = tuple(kind.name.lower() for kind in Packet)
+PACKET_KINDS = tuple(kind.name.lower() for kind in Packet)
 
 
 def kinds(config: Config) -> list[str]:
     """The kinds of packet that these options have."""
-    return [kind for kind in KINDS if kind != "note" or config.note_bits]
+    return [kind for kind in PACKET_KINDS if kind != "note" or config.note_bits]
 
 
-def fates(config: Config) -> dict[Fate, str]:
-    """The fates that the task has, in words."""
-    rescue = {Fate.SAVED: "saved", Fate.LOST: "missed its deadline"}
+def statuses(config: Config) -> dict[SurvivorStatus, str]:
+    """The statuses that a survivor can have in the task, in words."""
+    rescue = {SurvivorStatus.SAVED: "saved", SurvivorStatus.LOST: "missed its deadline"}
     return {
-        Fate.HIDDEN: "not found yet",
-        Fate.CONFIRMED: "found, base not told",
-        Fate.DECLARED: "declared by the base",
+        SurvivorStatus.HIDDEN: "not found yet",
+        SurvivorStatus.CONFIRMED: "found, base not told",
+        SurvivorStatus.DECLARED: "declared by the base",
         **(rescue if config.task == "rescue" else {}),
-        Fate.FALSE: "declared, nobody there",
+        SurvivorStatus.FALSE: "declared, nobody there",
     }
 
 
@@ -41,8 +41,9 @@ def clock(scene: Scene) -> str:
 def score(scene: Scene) -> str:
     total = scene.config.n_survivors
     if scene.config.task == "search":
-        return f"{scene.count(Fate.DECLARED):,} of {total:,} declared"
-    return f"{scene.count(Fate.SAVED):,} of {total:,} saved, {scene.count(Fate.LOST):,} missed"
+        return f"{scene.count(SurvivorStatus.DECLARED):,} of {total:,} declared"
+    saved, lost = scene.count(SurvivorStatus.SAVED), scene.count(SurvivorStatus.LOST)
+    return f"{saved:,} of {total:,} saved, {lost:,} missed"
 
 
 def cost(scene: Scene) -> str:

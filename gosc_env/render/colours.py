@@ -3,35 +3,35 @@
 import numpy as np
 
 from gosc_env.jit import Array
-from gosc_env.render.scene import CERTAIN, RULED_OUT, UNSEEN, Fate
+from gosc_env.render.scene import CERTAIN, RULED_OUT, UNSEEN, SurvivorStatus
 
-PAPER = "#ffffff"
-INK = "#1b1f24"
+WHITE = "#ffffff"
+DARK = "#1b1f24"
 MUTED = "#5c6570"
-RULE = "#c4c9cf"
+BORDER = "#c4c9cf"
 SHADE = "#f1f3f5"
 DECODED = "#0072b2"
 LOST = "#d55e00"
 WAITING = "#e69f00"
 TRAIL = "#8b939c"
 # Of each kind of sensor. After the first they are from Paul Tol's muted set.
-SENSORS = (INK, "#882255", "#117733", "#332288", "#999933", "#aa4499", "#44aa99", "#cc6677")
-FATES = {
-    Fate.HIDDEN: MUTED,
-    Fate.CONFIRMED: "#56b4e9",
-    Fate.DECLARED: "#009e73",
-    Fate.SAVED: "#00573f",
-    Fate.LOST: INK,
-    Fate.FALSE: "#cc79a7",
+SENSORS = (DARK, "#882255", "#117733", "#332288", "#999933", "#aa4499", "#44aa99", "#cc6677")
+STATUSES = {
+    SurvivorStatus.HIDDEN: MUTED,
+    SurvivorStatus.CONFIRMED: "#56b4e9",
+    SurvivorStatus.DECLARED: "#009e73",
+    SurvivorStatus.SAVED: "#00573f",
+    SurvivorStatus.LOST: DARK,
+    SurvivorStatus.FALSE: "#cc79a7",
 }
 # For survivors so many that each is just a cell, with no shape to tell them apart.
 CELLS = {
-    Fate.HIDDEN: "#a3aab2",
-    Fate.CONFIRMED: "#56b4e9",
-    Fate.DECLARED: DECODED,
-    Fate.SAVED: "#00573f",
-    Fate.LOST: LOST,
-    Fate.FALSE: INK,
+    SurvivorStatus.HIDDEN: "#a3aab2",
+    SurvivorStatus.CONFIRMED: "#56b4e9",
+    SurvivorStatus.DECLARED: DECODED,
+    SurvivorStatus.SAVED: "#00573f",
+    SurvivorStatus.LOST: LOST,
+    SurvivorStatus.FALSE: DARK,
 }
 
 NO_SIGNAL = (120, 105, 150)

@@ -6,7 +6,7 @@ from pathlib import Path
 import matplotlib
 from PIL import Image, ImageDraw, ImageFont
 
-from gosc_env.render.colours import INK
+from gosc_env.render.colours import DARK
 
 _FONTS = Path(matplotlib.get_data_path(), "fonts", "ttf")
 _LONGEST = 200  # characters: more than any line has room for
@@ -37,7 +37,7 @@ def write(
     at: tuple[float, float],
     text: str,
     size: int = 13,
-    colour: str = INK,
+    colour: str = DARK,
     *,
     bold: bool = False,
     align: float = 0,

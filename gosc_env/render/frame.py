@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 from PIL import Image
 
-from gosc_env.render import captions, colours, legend, lettering
-from gosc_env.render.airtime import draw_airtime
-from gosc_env.render.field import MARGIN, SIDE, draw_field
-from gosc_env.render.lettering import write
+from gosc_env.render import captions, colours, fonts, legend
+from gosc_env.render.fonts import write
+from gosc_env.render.map_panel import MARGIN, SIDE, draw_map
+from gosc_env.render.packet_table import draw_packet_table
 from gosc_env.render.scene import Scene
 
 _PANEL_WIDTH, _PANEL_HEIGHT = SIDE + 2 * MARGIN, 624  # multiples of 16 suit video encoders
@@ -21,7 +21,7 @@ def draw_frame(scenes: Mapping[str, Scene], most_uses: int = 0) -> Image.Image:
     rows = math.ceil(len(scenes) / _MOST_ABREAST)
     columns = math.ceil(len(scenes) / rows)
     width, height = columns * _PANEL_WIDTH, rows * _PANEL_HEIGHT
-    image = Image.new("RGB", (width + legend.WIDTH, height), colours.PAPER)
+    image = Image.new("RGB", (width + legend.WIDTH, height), colours.WHITE)
     for index, (title, scene) in enumerate(scenes.items()):
         row, column = divmod(index, columns)
         panel = _draw_panel(title, scene, most_uses)
@@ -32,15 +32,15 @@ def draw_frame(scenes: Mapping[str, Scene], most_uses: int = 0) -> Image.Image:
 
 
 def _draw_panel(title: str, scene: Scene, most_uses: int) -> Image.Image:
-    image = Image.new("RGB", (_PANEL_WIDTH, _PANEL_HEIGHT), colours.PAPER)
+    image = Image.new("RGB", (_PANEL_WIDTH, _PANEL_HEIGHT), colours.WHITE)
     left, right = MARGIN, MARGIN + SIDE
-    image.paste(draw_field(scene), (0, _FIELD_TOP - MARGIN))
-    image.paste(draw_airtime(scene), (left, _FIELD_TOP + SIDE + 12))
+    image.paste(draw_map(scene), (0, _FIELD_TOP - MARGIN))
+    image.paste(draw_packet_table(scene), (left, _FIELD_TOP + SIDE + 12))
     clock, cost, over = captions.clock(scene), captions.cost(scene), not scene.running
-    room = SIDE - lettering.width(clock, 14, over) - MARGIN
+    room = SIDE - fonts.width(clock, 14, over) - MARGIN
     write(image, (left, 19), title, 17, bold=True, room=room)
     write(image, (right, 20), clock, 14, bold=over, align=1)
-    room = SIDE - lettering.width(cost, 14) - MARGIN
+    room = SIDE - fonts.width(cost, 14) - MARGIN
     write(image, (left, 43), cost, 14, colours.DECODED)
     write(image, (right, 43), captions.score(scene), 14, align=1, room=room)
     if most_uses:

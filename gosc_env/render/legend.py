@@ -5,14 +5,14 @@ import functools
 import numpy as np
 from PIL import Image, ImageColor
 
-from gosc_env.config import Config
 from gosc_env.jit import Array
-from gosc_env.render import captions, colours, marks
-from gosc_env.render.airtime import draw_packet
-from gosc_env.render.field import MOST_DEADLINES, draw_tag, is_crowded
-from gosc_env.render.lettering import write
+from gosc_env.options.config import Config
+from gosc_env.render import captions, colours, markers
+from gosc_env.render.fonts import write
 from gosc_env.render.lines import Lines
-from gosc_env.render.scene import Fate, mapped_snr, snr_range
+from gosc_env.render.map_panel import MOST_DEADLINES, draw_tag, is_crowded
+from gosc_env.render.packet_table import draw_packet
+from gosc_env.render.scene import SurvivorStatus, mapped_snr, snr_range
 
 WIDTH = 224
 _MARGIN = 12
@@ -114,7 +114,7 @@ def _icon(
     mark: Image.Image, on: Image.Image | None = None, at: np.ndarray = _CENTRE
 ) -> Image.Image:
     icon = on or _blank()
-    marks.stamp(icon, mark, at)
+    markers.stamp(icon, mark, at)
     return icon
 
 
@@ -122,25 +122,25 @@ def _abreast(symbols: list[Image.Image]) -> Image.Image:
     """The first few, side by side."""
     icon, shown = _blank(), symbols[:3]
     for place, symbol in enumerate(shown):
-        marks.stamp(icon, symbol, (_ICON[0] * (place + 0.5) / len(shown), _CENTRE[1]))
+        markers.stamp(icon, symbol, (_ICON[0] * (place + 0.5) / len(shown), _CENTRE[1]))
     return icon
 
 
 def _survivors(config: Config) -> list[Entry]:
-    def symbol(fate: Fate) -> Image.Image:
+    def symbol(status: SurvivorStatus) -> Image.Image:
         if is_crowded(config):
-            return Image.new("RGBA", (12, 12), ImageColor.getrgb(colours.CELLS[fate]))
-        return marks.survivor(fate, 15)
+            return Image.new("RGBA", (12, 12), ImageColor.getrgb(colours.CELLS[status]))
+        return markers.survivor(status, 15)
 
-    entries = [(_icon(symbol(fate)), text) for fate, text in captions.fates(config).items()]
+    entries = [(_icon(symbol(status)), text) for status, text in captions.statuses(config).items()]
     if config.task == "rescue":
         draw_tag(tag := _blank(), _CENTRE.tolist(), 42)
         many = config.n_survivors > MOST_DEADLINES
         entries += [
             (tag, f"slots left ({MOST_DEADLINES} shown)" if many else "slots to its deadline"),
-            (_icon(marks.service(0.7, 18)), "rescue under way"),
+            (_icon(markers.service(0.7, 18)), "rescue under way"),
         ]
-    if decoys := [marks.decoy(k, 11) for k, count in enumerate(config.decoys_by_kind) if count]:
+    if decoys := [markers.decoy(k, 11) for k, count in enumerate(config.decoys_by_kind) if count]:
         entries.append((_abreast(decoys), "decoy for that sensor"))
     return entries
 
@@ -152,15 +152,15 @@ def _team(config: Config) -> list[Entry]:
     heading.heading(_LEFT, _RIGHT)
     kinds = dict.fromkeys(config.kind_of_drones)
     size = 18 if len(kinds) < 3 else 12
-    drones = [marks.drone(config.kind_of_drones.index(kind), size, kind) for kind in kinds]
-    failed = [(_icon(marks.drone(0, 18, failed=True)), "drone that has failed")]
+    drones = [markers.drone(config.kind_of_drones.index(kind), size, kind) for kind in kinds]
+    failed = [(_icon(markers.drone(0, 18, failed=True)), "drone that has failed")]
     return [
-        (_icon(marks.base(18)), "base station"),
+        (_icon(markers.base(18)), "base station"),
         (_abreast(drones), "drone" if len(drones) == 1 else "drones, by their sensor"),
         *(failed if config.failures else []),
         (footprint.finish(), "what it can see"),
         (trail.finish(), "its trail"),
-        (_icon(marks.target(9), heading.finish(), _RIGHT), "its target"),
+        (_icon(markers.target(9), heading.finish(), _RIGHT), "its target"),
     ]
 
 
@@ -172,7 +172,7 @@ def _packets() -> list[Entry]:
     draw_packet(bad, 0, 1, _ICON[0] + 2, 4, False)
     return [
         (decoded.finish(), "reached the base"),
-        (_icon(marks.lost_packet(12), lost.finish(), _RIGHT), "lost on the way"),
+        (_icon(markers.lost_packet(12), lost.finish(), _RIGHT), "lost on the way"),
         (good, "decoded, at rate 2"),
         (bad, "lost, at rate 4"),
     ]

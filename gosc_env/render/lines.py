@@ -32,7 +32,7 @@ class Lines:
     def heading(self, start: Array, end: Array) -> None:
         dots = np.linspace(start, end, int(math.dist(start, end) / _DOT_SPACING) + 2)
         dot = np.argwhere(np.ones((_FINE, _FINE)))
-        self._pen.point((_snapped(dots)[:, None] + dot).ravel().tolist(), colours.INK)
+        self._pen.point((_snapped(dots)[:, None] + dot).ravel().tolist(), colours.DARK)
 
     def link(self, start: Array, end: Array, decoded: bool) -> None:
         colour = colours.DECODED if decoded else colours.LOST

@@ -5,11 +5,18 @@ import math
 import numpy as np
 from PIL import Image, ImageColor, ImageDraw, ImageOps
 
-from gosc_env.config import Config
 from gosc_env.jit import Array
-from gosc_env.render import colours, lettering, marks
+from gosc_env.options.config import Config
+from gosc_env.render import colours, fonts, markers
 from gosc_env.render.lines import Lines
-from gosc_env.render.scene import UNSEEN, Fate, Scene, mapped_snr, relative_prior, snr_range
+from gosc_env.render.scene import (
+    UNSEEN,
+    Scene,
+    SurvivorStatus,
+    mapped_snr,
+    relative_prior,
+    snr_range,
+)
 
 SIDE = 416
 MARGIN = 16
@@ -18,14 +25,16 @@ _RING = 6
 _DEEPEST_GREY = 2.5  # times that of an even prior
 _MOST_SYMBOLS = 1000  # more survivors than this are shown as coloured cells
 MOST_DEADLINES = 16
-_FATE_COLOURS = np.array([ImageColor.getrgb(colours.CELLS[fate]) for fate in Fate], np.uint8)
+_FATE_COLOURS = np.array(
+    [ImageColor.getrgb(colours.CELLS[status]) for status in SurvivorStatus], np.uint8
+)
 
 
 def is_crowded(config: Config) -> bool:
     return config.n_survivors > _MOST_SYMBOLS
 
 
-def draw_field(scene: Scene) -> Image.Image:
+def draw_map(scene: Scene) -> Image.Image:
     """x runs to the right and y downwards. Symbols may hang over into a margin."""
     config = scene.config
     cell = SIDE / config.grid_size
@@ -47,18 +56,18 @@ def draw_field(scene: Scene) -> Image.Image:
     for drone, end in zip(drones[unheard], breaks, strict=True):
         lines.link(drone, end, False)
 
-    image = ImageOps.expand(lines.finish(), 1, colours.RULE)
-    image = ImageOps.expand(image, MARGIN - 1, colours.PAPER)
+    image = ImageOps.expand(lines.finish(), 1, colours.BORDER)
+    image = ImageOps.expand(image, MARGIN - 1, colours.WHITE)
     decoy_size = _size(cell, 11, 22, len(scene.decoys) or 1)
     for spot, kind in zip((scene.decoys + 0.5) * cell, scene.fooled.tolist(), strict=True):
-        marks.stamp(image, marks.decoy(kind, decoy_size), spot + MARGIN)
+        markers.stamp(image, markers.decoy(kind, decoy_size), spot + MARGIN)
     for target in targets:
-        marks.stamp(image, marks.target(9), target + MARGIN)
+        markers.stamp(image, markers.target(9), target + MARGIN)
     size = _size(cell, 20, 34, 1)
     aside = 0.6 * size * (not is_crowded(config) and (scene.sites == scene.base).all(1).any())
-    marks.stamp(image, marks.base(size), base + aside + MARGIN)
+    markers.stamp(image, markers.base(size), base + aside + MARGIN)
     for end in breaks:
-        marks.stamp(image, marks.lost_packet(12), end + MARGIN)
+        markers.stamp(image, markers.lost_packet(12), end + MARGIN)
     _draw_team_and_survivors(image, scene, cell)
     return image
 
@@ -88,26 +97,28 @@ def _ground(scene: Scene) -> Image.Image:
         tint = colours.signal_tint((mapped_snr(scene.config) - low) / (high - low)) / 255
         cells = (cells * np.where(scene.belief[..., None] <= UNSEEN, tint, 1)).astype(np.uint8)
     if is_crowded(scene.config):
-        cells[scene.sites[:, 0], scene.sites[:, 1]] = _FATE_COLOURS[scene.fates]
+        cells[scene.sites[:, 0], scene.sites[:, 1]] = _FATE_COLOURS[scene.statuses]
     return Image.fromarray(cells.transpose(1, 0, 2))
 
 
 def _draw_team_and_survivors(image: Image.Image, scene: Scene, cell: float) -> None:
     config, spots = scene.config, (scene.sites + 0.5) * cell + MARGIN
     size = _size(cell, 15, 30, config.n_survivors)
-    served = (scene.progress > 0) & np.isin(scene.fates, (Fate.CONFIRMED, Fate.DECLARED))
+    served = (scene.progress > 0) & np.isin(
+        scene.statuses, (SurvivorStatus.CONFIRMED, SurvivorStatus.DECLARED)
+    )
     for site in np.flatnonzero(served)[: config.n_agents + MOST_DEADLINES]:
         share = float(scene.progress[site] / config.service_time)
-        marks.stamp(image, marks.service(share, size + 2 * _RING), spots[site])
+        markers.stamp(image, markers.service(share, size + 2 * _RING), spots[site])
     if not is_crowded(config):
-        for spot, fate in zip(spots.tolist(), scene.fates.tolist(), strict=True):
-            marks.stamp(image, marks.survivor(Fate(fate), size), spot)
+        for spot, status in zip(spots.tolist(), scene.statuses.tolist(), strict=True):
+            markers.stamp(image, markers.survivor(SurvivorStatus(status), size), spot)
     for site in scene.most_urgent(MOST_DEADLINES)[::-1]:
         clearance = size / 2 + _RING * served[site]
         _draw_deadline(image, spots[site], clearance, int(scene.slots_left[site]))
     drone_size = _size(cell, 22, 30, config.n_agents)
     for index, spot in enumerate(_drone_spots(scene, cell, drone_size, size)):
-        marks.stamp(image, marks.member(scene, index, drone_size), spot)
+        markers.stamp(image, markers.member(scene, index, drone_size), spot)
 
 
 def _drone_spots(scene: Scene, cell: float, size: int, survivor_size: int) -> Array:
@@ -136,10 +147,10 @@ def _draw_deadline(image: Image.Image, spot: Array, clearance: float, slots_left
 
 
 def _tag_width(slots_left: int) -> int:
-    return lettering.width(str(slots_left), 11, True) + 2
+    return fonts.width(str(slots_left), 11, True) + 2
 
 
 def draw_tag(image: Image.Image, at: tuple[float, float], slots_left: int) -> None:
     (x, y), half = at, _tag_width(slots_left) / 2
-    ImageDraw.Draw(image).rectangle((x - half, y - 6, x + half, y + 6), colours.PAPER)
-    lettering.write(image, at, str(slots_left), 11, bold=True, align=0.5)
+    ImageDraw.Draw(image).rectangle((x - half, y - 6, x + half, y + 6), colours.WHITE)
+    fonts.write(image, at, str(slots_left), 11, bold=True, align=0.5)

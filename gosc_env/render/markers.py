@@ -7,9 +7,9 @@ from PIL import Image, ImageDraw
 
 from gosc_env.jit import Array
 from gosc_env.render import colours
-from gosc_env.render.colours import INK, PAPER
-from gosc_env.render.lettering import write
-from gosc_env.render.scene import Fate, Scene
+from gosc_env.render.colours import DARK, WHITE
+from gosc_env.render.fonts import write
+from gosc_env.render.scene import Scene, SurvivorStatus
 
 _SIDE = 100  # of the square in which symbols are drawn
 _DISC = (4, 4, 96, 96)
@@ -41,22 +41,24 @@ def _cross(pen: Pen, margin: int, colour: str, width: int) -> None:
 
 
 @functools.cache
-def survivor(fate: Fate, size: int) -> Image.Image:
+def survivor(status: SurvivorStatus, size: int) -> Image.Image:
     def draw(pen: Pen) -> None:
-        colour = colours.FATES[fate]
-        if fate == Fate.FALSE:
-            pen.polygon((2, 10, 98, 10, 50, 96), colour, INK, 7)
-        elif fate == Fate.LOST:
+        colour = colours.STATUSES[status]
+        if status == SurvivorStatus.FALSE:
+            pen.polygon((2, 10, 98, 10, 50, 96), colour, DARK, 7)
+        elif status == SurvivorStatus.LOST:
             pen.rectangle((10, 10, 90, 90), colour)
-            _cross(pen, 26, PAPER, 14)
-        elif fate == Fate.SAVED:
+            _cross(pen, 26, WHITE, 14)
+        elif status == SurvivorStatus.SAVED:
             pen.ellipse(_DISC, colour)
-            pen.line((24, 52, 43, 71, 77, 30), PAPER, 14, "curve")
+            pen.line((24, 52, 43, 71, 77, 30), WHITE, 14, "curve")
         else:
-            pen.ellipse(_DISC, colour if fate == Fate.DECLARED else PAPER)
-            if fate == Fate.CONFIRMED:
+            pen.ellipse(_DISC, colour if status == SurvivorStatus.DECLARED else WHITE)
+            if status == SurvivorStatus.CONFIRMED:
                 pen.pieslice(_DISC, 90, 270, colour)
-            pen.ellipse(_DISC, outline=colour if fate == Fate.HIDDEN else INK, width=12)
+            pen.ellipse(
+                _DISC, outline=colour if status == SurvivorStatus.HIDDEN else DARK, width=12
+            )
 
     return _mark(size, draw)
 
@@ -66,8 +68,8 @@ def service(share: float, size: int) -> Image.Image:
     """A ring that closes as a rescue goes on."""
 
     def draw(pen: Pen) -> None:
-        pen.ellipse(_DISC, outline=colours.RULE, width=3)
-        pen.arc(_DISC, -90, 360 * share - 90, colours.FATES[Fate.SAVED], 13)
+        pen.ellipse(_DISC, outline=colours.BORDER, width=3)
+        pen.arc(_DISC, -90, 360 * share - 90, colours.STATUSES[SurvivorStatus.SAVED], 13)
 
     return _mark(size, draw)
 
@@ -87,12 +89,12 @@ def drone(index: int, size: int, kind: int = 0, failed: bool = False) -> Image.I
     def draw(pen: Pen) -> None:
         if failed:
             _cross(pen, 6, colours.LOST, 16)
-        pen.polygon(_outline(kind), colours.TRAIL if failed else colours.SENSORS[kind], PAPER, 3)
+        pen.polygon(_outline(kind), colours.TRAIL if failed else colours.SENSORS[kind], WHITE, 3)
 
     mark = _mark(size, draw)
     if size >= _SMALLEST_NUMBERED:
         points = round(size * (0.52 if index < 10 else 0.42))
-        write(mark, (size / 2, size / 2), str(index), points, PAPER, bold=index < 10, align=0.5)
+        write(mark, (size / 2, size / 2), str(index), points, WHITE, bold=index < 10, align=0.5)
     return mark
 
 
@@ -104,11 +106,11 @@ def member(scene: Scene, index: int, size: int) -> Image.Image:
 @functools.cache
 def base(size: int) -> Image.Image:
     def draw(pen: Pen) -> None:
-        pen.rounded_rectangle((2, 2, 98, 98), 18, colours.DECODED, PAPER, 4)
-        pen.polygon((50, 40, 66, 88, 34, 88), PAPER)
-        pen.ellipse((41, 29, 59, 47), PAPER)
+        pen.rounded_rectangle((2, 2, 98, 98), 18, colours.DECODED, WHITE, 4)
+        pen.polygon((50, 40, 66, 88, 34, 88), WHITE)
+        pen.ellipse((41, 29, 59, 47), WHITE)
         for start in (-45, 135):
-            pen.arc((20, 8, 80, 68), start, start + 90, PAPER, 8)
+            pen.arc((20, 8, 80, 68), start, start + 90, WHITE, 8)
 
     return _mark(size, draw)
 
@@ -116,8 +118,8 @@ def base(size: int) -> Image.Image:
 @functools.cache
 def target(size: int) -> Image.Image:
     def draw(pen: Pen) -> None:
-        pen.line((50, 0, 50, 100), INK, 18)
-        pen.line((0, 50, 100, 50), INK, 18)
+        pen.line((50, 0, 50, 100), DARK, 18)
+        pen.line((0, 50, 100, 50), DARK, 18)
 
     return _mark(size, draw)
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from PIL import Image, ImageDraw
 
-from gosc_env.render import captions, colours, lettering, marks
-from gosc_env.render.field import SIDE
-from gosc_env.render.lettering import write
+from gosc_env.render import captions, colours, fonts, markers
+from gosc_env.render.fonts import write
+from gosc_env.render.map_panel import SIDE
 from gosc_env.render.scene import Scene
 from gosc_env.sim.packets import Transmission
 
@@ -19,8 +19,8 @@ _FIRST_ROW = 2 * _ROW + 4
 _HEIGHT = 120
 
 
-def draw_airtime(scene: Scene) -> Image.Image:
-    image = Image.new("RGB", (SIDE, _HEIGHT), colours.PAPER)
+def draw_packet_table(scene: Scene) -> Image.Image:
+    image = Image.new("RGB", (SIDE, _HEIGHT), colours.WHITE)
     write(image, (0, _ROW / 2), "Packets", bold=True)
     load = captions.load(scene)
     write(image, (SIDE, _ROW / 2), load, 12, colours.MUTED, align=1, room=SIDE - _LABELS)
@@ -42,7 +42,9 @@ def _draw_columns(image: Image.Image, scene: Scene) -> None:
     column = min((SIDE - _LABELS) / scene.config.n_agents, _WIDEST_COLUMN)
     for agent in range(scene.config.n_agents):
         left = _LABELS + agent * column
-        marks.stamp(image, marks.member(scene, agent, _ROW + 2), (left + column / 2 - 1, _HEADING))
+        markers.stamp(
+            image, markers.member(scene, agent, _ROW + 2), (left + column / 2 - 1, _HEADING)
+        )
         for kind, (top, height) in _rows(scene).items():
             own = [p for p in scene.packets if (p.agent, p.kind) == (agent, kind)]
             _draw_cell(image, left, top, column, height, own)
@@ -81,11 +83,11 @@ def draw_packet(
     height: int = _ROW,
 ) -> None:
     """Solid if decoded, and hollow with a cross if lost, with as much text as fits."""
-    fill, edge = (colours.DECODED,) * 2 if decoded else (colours.PAPER, colours.LOST)
+    fill, edge = (colours.DECODED,) * 2 if decoded else (colours.WHITE, colours.LOST)
     ImageDraw.Draw(image).rectangle((left, top, left + width - 3, top + height - 3), fill, edge)
-    cross, ink = ("", colours.PAPER) if decoded else ("✕", colours.LOST)
+    cross, ink = ("", colours.WHITE) if decoded else ("✕", colours.LOST)
     for text, size in ((f"{cross} {rate:g}", 12), (f"{rate:g}", 10), (cross, 10)):
-        if lettering.width(text, size, True) <= width - 4:
+        if fonts.width(text, size, True) <= width - 4:
             at = (left + width / 2 - 1, top + height / 2 - 1)
             write(image, at, text, size, ink, bold=True, align=0.5)
             return

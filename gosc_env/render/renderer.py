@@ -4,9 +4,9 @@ import numpy as np
 
 from gosc_env.jit import Array
 from gosc_env.render import captions
+from gosc_env.render.ascii_frame import write_frame
 from gosc_env.render.frame import draw_frame
 from gosc_env.render.scene import capture
-from gosc_env.render.text import write_frame
 from gosc_env.render.window import Window
 from gosc_env.sim.simulator import Simulator
 

@@ -6,8 +6,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from gosc_env.config import Config
 from gosc_env.jit import Array, kernel
+from gosc_env.options.config import Config
 from gosc_env.sim.packets import Transmission, transmissions
 from gosc_env.sim.simulator import Simulator
 from gosc_env.world.cells import to_points
@@ -19,7 +19,7 @@ _RULED_OUT_LOG_ODDS = 5.0  # below the prior: about three misses
 _TINY = 1e-100
 
 
-class Fate(IntEnum):
+class SurvivorStatus(IntEnum):
     """The state of a survivor, or FALSE for an empty cell that was declared."""
 
     HIDDEN = 0
@@ -41,7 +41,7 @@ class Scene:
     completed: bool
     belief: Array  # the base station's in a survivor still to find, as levels by [x, y]
     sites: Array  # the survivors' cells, then those declared falsely
-    fates: Array  # of each site
+    statuses: Array  # of each site
     slots_left: Array  # of each site, or -1 if no deadline is running
     progress: Array  # of each site, in slots of service
     decoys: Array  # their cells, kind after kind
@@ -67,13 +67,13 @@ class Scene:
         counts = self.config.decoys_by_kind
         return np.repeat(np.arange(len(counts)), counts)
 
-    def count(self, fate: Fate) -> int:
-        return int(np.count_nonzero(self.fates == fate))
+    def count(self, status: SurvivorStatus) -> int:
+        return int(np.count_nonzero(self.statuses == status))
 
     def most_urgent(self, count: int) -> Array:
         """The sites with the nearest deadlines, those that have been found ahead of the rest."""
         waiting = np.flatnonzero(self.slots_left >= 0)
-        rank = self.slots_left[waiting] + NEVER * (self.fates[waiting] == Fate.HIDDEN)
+        rank = self.slots_left[waiting] + NEVER * (self.statuses[waiting] == SurvivorStatus.HIDDEN)
         return np.asarray(waiting[np.argsort(rank, kind="stable")[:count]])
 
 
@@ -103,8 +103,8 @@ def snr_range(config: Config) -> tuple[float, float]:
 def capture(simulator: Simulator, mission: int = 0) -> Scene:
     config, missions, agents = simulator.config, simulator.missions, simulator.agents
     slots = int(missions.slot[mission])
-    sites, fates, deadlines = _sites(simulator, mission)
-    waiting = (fates <= Fate.DECLARED) & (config.task == "rescue")
+    sites, statuses, deadlines = _sites(simulator, mission)
+    waiting = (statuses <= SurvivorStatus.DECLARED) & (config.task == "rescue")
     return Scene(
         config=config,
         seed=int(missions.seed[mission]),
@@ -113,9 +113,9 @@ def capture(simulator: Simulator, mission: int = 0) -> Scene:
         completed=bool(missions.completed[mission]),
         belief=_belief(simulator, mission),
         sites=sites.astype(np.int16),
-        fates=fates.astype(np.int8),
+        statuses=statuses.astype(np.int8),
         slots_left=np.where(waiting, deadlines - slots, -1).astype(np.int32),
-        progress=missions.board.progress[mission][sites[:, 0], sites[:, 1]],
+        progress=missions.service.progress[mission][sites[:, 0], sites[:, 1]],
         decoys=to_points(missions.decoys[mission]).astype(np.int16),
         failed=missions.fails_at[mission] <= slots,
         trails=to_points(
@@ -132,7 +132,7 @@ def capture(simulator: Simulator, mission: int = 0) -> Scene:
 def _belief(simulator: Simulator, mission: int) -> Array:
     """How far the edge's evidence has moved each cell from its prior."""
     size, threshold = simulator.config.grid_size, simulator.config.declaration_threshold
-    posterior, prior = np.empty((size, size)), simulator.rules.chances[:, :size]
+    posterior, prior = np.empty((size, size)), simulator.rules.prior_probabilities[:, :size]
     _fill_posterior(
         simulator.rules, simulator.knowledge[mission * simulator.knowledge.slot.shape[1]], posterior
     )
@@ -157,19 +157,21 @@ def _log_odds(chance: Array | float) -> Array:
 
 
 def _sites(simulator: Simulator, mission: int) -> tuple[Array, Array, Array]:
-    """The cell, fate and deadline of each survivor and each false declaration."""
+    """The cell, status and deadline of each survivor and each false declaration."""
     survivors = simulator.missions.survivors[mission]
     events = {
-        Fate.LOST: "lost_at",
-        Fate.SAVED: "saved_at",
-        Fate.DECLARED: "declared_at",
-        Fate.CONFIRMED: "confirmed_at",
+        SurvivorStatus.LOST: "lost_at",
+        SurvivorStatus.SAVED: "saved_at",
+        SurvivorStatus.DECLARED: "declared_at",
+        SurvivorStatus.CONFIRMED: "confirmed_at",
     }
-    fates = np.select([survivors[at] < NEVER for at in events.values()], list(events), Fate.HIDDEN)
+    statuses = np.select(
+        [survivors[at] < NEVER for at in events.values()], list(events), SurvivorStatus.HIDDEN
+    )
     declared = simulator.knowledge.undeclared[mission, 0] == 0
     false = np.argwhere(declared & (simulator.missions.occupant[mission] < 0))
     return (
         np.concatenate([to_points(survivors["cell"]), false]),
-        np.concatenate([fates, np.full(len(false), Fate.FALSE)]),
+        np.concatenate([statuses, np.full(len(false), SurvivorStatus.FALSE)]),
         np.concatenate([survivors["deadline"], np.full(len(false), NEVER)]),
     )

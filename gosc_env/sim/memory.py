@@ -6,13 +6,13 @@ from pathlib import Path
 
 import psutil
 
-from gosc_env.config import Config
 from gosc_env.errors import OptionError
-from gosc_env.radio.rules import array_sizes, mail_slots
+from gosc_env.options.config import Config
+from gosc_env.radio.rules import array_sizes, note_history_slots
 from gosc_env.radio.state import Agent, Mailbox, Mission, Traffic
-from gosc_env.sim.rewards import Ledger
+from gosc_env.sim.rewards import RewardState
 from gosc_env.world.coverage import Coverage
-from gosc_env.world.state import Board, Knowledge, Tally
+from gosc_env.world.state import CountMap, Knowledge, ServiceProgress
 
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
@@ -26,13 +26,13 @@ def mission_bytes(config: Config) -> int:
     sizes = array_sizes(config)
     rows = {
         Mission: 1,
-        Board: 1,
+        ServiceProgress: 1,
         Traffic: config.n_agents,
-        Ledger: 1,
+        RewardState: 1,
         Coverage: 2 * (config.reward == "local"),
-        Tally: 2 * config.n_agents,
+        CountMap: 2 * config.n_agents,
         Agent: config.n_agents,
-        Mailbox: config.n_agents + mail_slots(config),
+        Mailbox: config.n_agents + note_history_slots(config),
         Knowledge: knowledge_copies(config),
     }
     return sum(count * struct.row_bytes(sizes) for struct, count in rows.items())

@@ -61,13 +61,13 @@ METRICS = np.dtype([(name, kind) for name, (kind, _) in COLUMNS.items()], align=
 
 
 @kernel
-def measure(missions: Mission, rows: Array, out: Array) -> None:
+def fill_metrics(missions: Mission, rows: Array, out: Array) -> None:
     for index in range(len(rows)):
-        measure_one(missions[rows[index]], out[index])
+        fill_mission_metrics(missions[rows[index]], out[index])
 
 
 @kernel
-def measure_one(mission: Mission, out: Any) -> None:
+def fill_mission_metrics(mission: Mission, out: Any) -> None:
     _outcome(mission, out)
     _costs(mission, out)
 

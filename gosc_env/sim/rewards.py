@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gosc_env.config import Config
 from gosc_env.jit import Array, Struct, array, clear, kernel, link, scalar
-from gosc_env.radio.state import Agent, Mission, News
+from gosc_env.options.config import Config
+from gosc_env.radio.state import Agent, Mission, Update
 from gosc_env.sim.slot import uplink_uses
 from gosc_env.world import coverage
 from gosc_env.world.cells import NO_CELL, distance, xy
@@ -88,7 +88,7 @@ _DISMISSAL = 0.3  # what clearing a decoy is worth, against raising the alarm ov
 _COLLISION = 4  # how many times worse an unannounced claim is once a teammate takes the task too
 
 
-class Tariff(Struct):
+class RewardSettings(Struct):
     """What a unit of each term pays. One row for all."""
 
     local = scalar(np.bool_)
@@ -96,20 +96,20 @@ class Tariff(Struct):
     weights = array(TERMS, "one")
 
 
-class Ledger(Struct):
+class RewardState(Struct):
     """One mission's rewards. Those of its last slot outlast the start of the next mission."""
 
-    tariff = link(Tariff)
+    settings = link(RewardSettings)
     terms = array(TERMS, "agents")
     rewards = array(float, "agents")
     paid_uses = scalar()
     paid_losses = scalar()
-    paid_news = scalar()
+    paid_updates = scalar()
     at_edge = link(Coverage)  # by the records that the edge has
     by_team = link(Coverage)  # by all records
 
 
-def terms_of(config: Config) -> dict[str, str]:
+def reward_terms(config: Config) -> dict[str, str]:
     """The terms that the reward has under these options."""
     if config.reward == "team":
         return TEAM_TERMS
@@ -117,16 +117,16 @@ def terms_of(config: Config) -> dict[str, str]:
     return LOCAL_TERMS | (DECOY_TERMS if decoys else {}) | (STEERING_TERMS if steering else {})
 
 
-def make_ledgers(config: Config, n_missions: int, sizes: dict[str, int]) -> Ledger:
-    ledgers, tariff = Ledger((n_missions,), sizes), Tariff((), {"one": 1})
-    tariff.local, tariff.steering = config.reward == "local", "search" in terms_of(config)
+def make_reward_states(config: Config, n_missions: int, sizes: dict[str, int]) -> RewardState:
+    states, settings = RewardState((n_missions,), sizes), RewardSettings((), {"one": 1})
+    settings.local, settings.steering = config.reward == "local", "search" in reward_terms(config)
     for name, weight in _weights(config).items():
-        tariff.weights[name] = weight
-    ledgers.connect("tariff", tariff)
-    for name, wanted in (("at_edge", tariff.local), ("by_team", tariff.steering)):
+        settings.weights[name] = weight
+    states.connect("settings", settings)
+    for name, wanted in (("at_edge", settings.local), ("by_team", settings.steering)):
         rows = np.arange(n_missions) * wanted
-        ledgers.connect(name, Coverage((rows.max() + 1,), sizes), rows)
-    return ledgers
+        states.connect(name, Coverage((rows.max() + 1,), sizes), rows)
+    return states
 
 
 def _weights(config: Config) -> dict[str, float]:
@@ -147,46 +147,46 @@ def _weights(config: Config) -> dict[str, float]:
 
 
 @kernel
-def open_ledger(mission: Mission, ledger: Ledger) -> None:
-    clear(ledger)
-    if ledger.tariff.local:
-        coverage.begin(mission.rules, ledger.at_edge)
-    if ledger.tariff.steering:
-        coverage.begin(mission.rules, ledger.by_team)
+def reset(mission: Mission, state: RewardState) -> None:
+    clear(state)
+    if state.settings.local:
+        coverage.reset(mission.rules, state.at_edge)
+    if state.settings.steering:
+        coverage.reset(mission.rules, state.by_team)
 
 
 @kernel
-def pay(mission: Mission, ledger: Ledger) -> None:
+def compute(mission: Mission, state: RewardState) -> None:
     """Work out the rewards of the slot that has just closed."""
-    if ledger.tariff.local:
-        _pay_each(mission, ledger)
+    if state.settings.local:
+        _pay_each(mission, state)
     else:
-        _pay_team(mission, ledger)
+        _pay_team(mission, state)
 
 
 @kernel
-def _pay_team(mission: Mission, ledger: Ledger) -> None:
+def _pay_team(mission: Mission, state: RewardState) -> None:
     rules = mission.rules
     losses = mission.n_lost if mission.running else rules.n_survivors - mission.n_saved
-    task = ledger.paid_losses - losses if rules.rescue else -1
-    radio = rules.channel_price * (ledger.paid_uses - uplink_uses(mission))
-    ledger.paid_losses, ledger.paid_uses = losses, uplink_uses(mission)
+    task = state.paid_losses - losses if rules.rescue else -1
+    radio = rules.channel_price * (state.paid_uses - uplink_uses(mission))
+    state.paid_losses, state.paid_uses = losses, uplink_uses(mission)
     for index in range(rules.n_agents):
-        ledger.terms[index].task, ledger.terms[index].radio = task, radio
-        ledger.rewards[index] = task + radio
+        state.terms[index].task, state.terms[index].radio = task, radio
+        state.rewards[index] = task + radio
 
 
 @kernel
-def _pay_each(mission: Mission, ledger: Ledger) -> None:
+def _pay_each(mission: Mission, state: RewardState) -> None:
     """In rescue, searching is worth as much as there are survivors left to find."""
-    rules, weights = mission.rules, ledger.tariff.weights[0]
-    stake = unfound(mission) / _USUAL_SURVIVORS if rules.rescue else 1.0
-    _pay_for_records(mission, ledger, stake)
-    if ledger.tariff.steering:
-        _pay_for_steering(mission, ledger, stake)
-    table = ledger.terms.view(np.float64)
+    rules, weights = mission.rules, state.settings.weights[0]
+    stake = count_unfound(mission) / _USUAL_SURVIVORS if rules.rescue else 1.0
+    _pay_for_records(mission, state, stake)
+    if state.settings.steering:
+        _pay_for_steering(mission, state, stake)
+    table = state.terms.view(np.float64)
     for index in range(rules.n_agents):
-        me, terms = mission.agents[index], ledger.terms[index]
+        me, terms = mission.agents[index], state.terms[index]
         heeding, known = index / max(rules.n_agents - 1, 1), mission.edge.positions[index]
         announced, known = (NO_CELL, NO_CELL) if is_absent(me, index) else (me.announced, known)
         terms.intent = -weights.intent * stake * _error(announced, me.target)
@@ -198,43 +198,43 @@ def _pay_each(mission: Mission, ledger: Ledger) -> None:
         values = table[index * _N_TERMS : (index + 1) * _N_TERMS]
         if me.slot >= mission.fails_at[index]:
             values[:] = 0
-        ledger.rewards[index] = _sum(values)
+        state.rewards[index] = _sum(values)
 
 
 @kernel
-def _pay_for_records(mission: Mission, ledger: Ledger, stake: float) -> None:
+def _pay_for_records(mission: Mission, state: RewardState, stake: float) -> None:
     """False alarms are charged when a record is kept. Were they charged on delivery, a learner
     that still keeps records at random would learn to send none."""
-    weights, at_edge = ledger.tariff.weights[0], ledger.at_edge
+    weights, at_edge = state.settings.weights[0], state.at_edge
     for index in range(mission.rules.n_agents):
-        me, terms = mission.agents[index], ledger.terms[index]
+        me, terms = mission.agents[index], state.terms[index]
         terms.evidence = terms.false_alarms = 0
         if me.traffic.kept_records:
             misled = coverage.share_of_false_alarms(mission, at_edge, me, me.slot)
             terms.false_alarms = -weights.false_alarms * stake * misled
-    for news in mission.news[ledger.paid_news : mission.n_news]:
-        if news.kind == News.RECORD:
-            author, terms = mission.agents[news.sender], ledger.terms[news.sender]
-            searched = coverage.look(author, at_edge, author.path[news.content])
+    for update in mission.updates[state.paid_updates : mission.n_updates]:
+        if update.kind == Update.RECORD:
+            author, terms = mission.agents[update.sender], state.terms[update.sender]
+            searched = coverage.record_look(author, at_edge, author.path[update.content])
             terms.evidence += weights.evidence * stake * searched
-    ledger.paid_news = mission.n_news
+    state.paid_updates = mission.n_updates
 
 
 @kernel
-def _pay_for_steering(mission: Mission, ledger: Ledger, stake: float) -> None:
-    rules, weights = mission.rules, ledger.tariff.weights[0]
+def _pay_for_steering(mission: Mission, state: RewardState, stake: float) -> None:
+    rules, weights = mission.rules, state.settings.weights[0]
     for turn in range(rules.n_agents):
         index = (mission.slot + turn) % rules.n_agents  # whoever is first gains from an overlap
-        me, terms = mission.agents[index], ledger.terms[index]
+        me, terms = mission.agents[index], state.terms[index]
         if me.slot >= mission.fails_at[index]:
             continue
-        terms.search = weights.search * stake * coverage.look(me, ledger.by_team, me.position)
+        terms.search = weights.search * stake * coverage.record_look(me, state.by_team, me.position)
         terms.sighting = weights.sighting * _sightings(mission, me)
         terms.duty = -weights.duty * _shirks(me)
 
 
 @kernel
-def unfound(mission: Mission) -> int:
+def count_unfound(mission: Mission) -> int:
     count = 0
     for survivor in mission.survivors:
         count += _is_unfound(survivor)

@@ -4,34 +4,34 @@ from typing import Any
 
 import numpy as np
 
-from gosc_env.config import Config
-from gosc_env.jit import Array, Struct, fixing, kernel, link, readahead
-from gosc_env.radio.channel import KEPT_LINKS
-from gosc_env.radio.rules import array_sizes, from_db, mail_slots, make_rules
-from gosc_env.radio.state import ACTION, Agent, Link, Mailbox, Mission, Traffic
+from gosc_env.jit import Array, Struct, kernel, link, readahead, specialised
+from gosc_env.options.config import Config
+from gosc_env.radio.channel import CACHED_LINKS
+from gosc_env.radio.rules import array_sizes, from_db, make_rules, note_history_slots
+from gosc_env.radio.state import ACTION, Agent, LinkCache, Mailbox, Mission, Traffic
 from gosc_env.sim import memory, rewards
-from gosc_env.sim.metrics import METRICS, measure
-from gosc_env.sim.rewards import Ledger
+from gosc_env.sim.metrics import METRICS, fill_metrics
+from gosc_env.sim.rewards import RewardState
 from gosc_env.sim.slot import FETCHES_PER_AGENT, close_slot, launch, open_slot
 from gosc_env.sim.unpickling import OwnsArrays
-from gosc_env.world.draws import Stream, stream_key
-from gosc_env.world.state import Board, Knowledge, Scratch, Tally
-from gosc_env.world.usual import fixed_for
+from gosc_env.world.default_sizes import fixed_sizes_for
+from gosc_env.world.random_draws import RandomStream, stream_key
+from gosc_env.world.state import CountMap, Knowledge, Scratch, ServiceProgress
 
 
-class Bench(Struct):
+class Workspace(Struct):
     """All that one thread needs to advance missions, as a single argument."""
 
     missions = link(Mission)
-    ledgers = link(Ledger)
+    reward_states = link(RewardState)
     scratch = link(Scratch)
-    links = link(Link)
+    links = link(LinkCache)
 
 
 class Simulator(OwnsArrays):
     """Holds the state, with a leading mission axis. It trusts its callers to check input.
 
-    Threads may work on disjoint missions at once, each at its own bench.
+    Threads may work on disjoint missions at once, each with its own workspace.
     """
 
     def __init__(self, config: Config, n_missions: int, workers: int = 1) -> None:
@@ -46,7 +46,7 @@ class Simulator(OwnsArrays):
         self.knowledge = Knowledge((n_missions, copies), sizes)
         # Which copy each agent reads. Copy 0 is the edge's.
         self.snapshot_of = np.arange(1, team + 1) if copies > 1 else np.zeros(team, np.int64)
-        boards = Board((n_missions,), sizes)
+        services = ServiceProgress((n_missions,), sizes)
 
         self.agents = Agent((n_missions, team), sizes)
         self.agents.connect("rules", self.rules)
@@ -54,9 +54,9 @@ class Simulator(OwnsArrays):
         self.agents.connect(
             "common", self.knowledge, self.rows[:, None] * copies + self.snapshot_of
         )
-        self.agents.connect("board", boards, self.rows[:, None])
+        self.agents.connect("service", services, self.rows[:, None])
         each = np.arange(n_missions * team).reshape(n_missions, team)
-        own = {"private": Tally, "queued": Tally, "traffic": Traffic, "inbox": Mailbox}
+        own = {"private": CountMap, "queued": CountMap, "traffic": Traffic, "inbox": Mailbox}
         for name, kind in own.items():
             self.agents.connect(name, kind((n_missions, team), sizes), each)
         self.agents.index = np.arange(team)
@@ -67,17 +67,17 @@ class Simulator(OwnsArrays):
         self.missions.connect("rules", self.rules)
         self.missions.connect("agents", self.agents, self.rows * team)
         self.missions.connect("edge", self.knowledge, self.rows * copies)
-        self.missions.connect("board", boards, self.rows)
-        ring = mail_slots(config)
-        self.missions.connect("mail", Mailbox((n_missions, ring), sizes), self.rows * ring)
-        self.ledgers = rewards.make_ledgers(config, n_missions, sizes)
-        self.benches = [Bench((), {}) for _ in range(workers)]
-        for bench, scratch in zip(self.benches, self.scratch, strict=True):
-            bench.connect("missions", self.missions)
-            bench.connect("ledgers", self.ledgers)
-            bench.connect("scratch", scratch)
-            bench.connect("links", Link((KEPT_LINKS,), sizes))
-        self.fixed = fixed_for(self.benches[0])
+        self.missions.connect("service", services, self.rows)
+        ring = note_history_slots(config)
+        self.missions.connect("edge_notes", Mailbox((n_missions, ring), sizes), self.rows * ring)
+        self.reward_states = rewards.make_reward_states(config, n_missions, sizes)
+        self.workspaces = [Workspace((), {}) for _ in range(workers)]
+        for workspace, scratch in zip(self.workspaces, self.scratch, strict=True):
+            workspace.connect("missions", self.missions)
+            workspace.connect("reward_states", self.reward_states)
+            workspace.connect("scratch", scratch)
+            workspace.connect("links", LinkCache((CACHED_LINKS,), sizes))
+        self.fixed_sizes = fixed_sizes_for(self.workspaces[0])
         self._read_ahead()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -85,26 +85,26 @@ class Simulator(OwnsArrays):
         self._read_ahead()
 
     def _read_ahead(self) -> None:
-        arrays = [*(self.missions.busy_arrays() | self.ledgers.busy_arrays()).values()]
+        arrays = [*(self.missions.hot_arrays() | self.reward_states.hot_arrays()).values()]
         for scratch in self.scratch:
             scratch.read_ahead(arrays, len(self.rows), FETCHES_PER_AGENT * self.config.n_agents)
 
-    def renew(self, rows: Array, seeds: Array | int) -> None:
+    def schedule_reset(self, rows: Array, seeds: Array | int) -> None:
         """Have the next `advance` of these rows begin new missions."""
         self.missions.seed[rows], self.missions.launching[rows] = seeds, True
 
     def start(self, rows: Array, seeds: Array | int) -> None:
         """Begin new missions in `rows`, up to the first decision."""
-        self.renew(rows, seeds)
+        self.schedule_reset(rows, seeds)
         self.step(rows, np.zeros((len(self.rows), 0), ACTION))  # a launch reads no actions
 
     def step(self, rows: Array, actions: Array) -> None:
         """Play one slot of the running missions in `rows`. `actions` holds every row's."""
-        fixing(_advance_rows, self.fixed)(self.benches[0], rows, actions)
+        specialised(_advance_rows, self.fixed_sizes)(self.workspaces[0], rows, actions)
 
     def metrics(self, rows: Array) -> Array:
         out = np.zeros(len(rows), METRICS)
-        measure(self.missions, rows, out)
+        fill_metrics(self.missions, rows, out)
         return out
 
     def next_seeds(self, rows: Array) -> Array:
@@ -114,31 +114,31 @@ class Simulator(OwnsArrays):
 
 
 @kernel
-def advance(bench: Bench, row: int, actions: Array) -> None:
+def advance(workspace: Workspace, row: int, actions: Array) -> None:
     """Take a mission to its next decision: its first if it is launching, else by one slot."""
-    mission, ledger = bench.missions[row], bench.ledgers[row]
+    mission, reward_state = workspace.missions[row], workspace.reward_states[row]
     if mission.launching:
-        launch(mission, bench.scratch)
-        rewards.open_ledger(mission, ledger)
+        launch(mission, workspace.scratch)
+        rewards.reset(mission, reward_state)
     elif mission.running:
-        close_slot(mission, actions, bench.scratch)
-        rewards.pay(mission, ledger)
+        close_slot(mission, actions, workspace.scratch)
+        rewards.compute(mission, reward_state)
     else:
         return
-    open_slot(mission, bench.scratch, bench.links)
+    open_slot(mission, workspace.scratch, workspace.links)
 
 
 @kernel
-def _advance_rows(bench: Bench, rows: Array, actions: Array) -> None:
+def _advance_rows(workspace: Workspace, rows: Array, actions: Array) -> None:
     for row in rows:
-        readahead.begin(bench.scratch, row + 1)
-        advance(bench, row, actions[row])
+        readahead.begin(workspace.scratch, row + 1)
+        advance(workspace, row, actions[row])
 
 
 @kernel
 def next_seed(seed: int) -> int:
     """The one that follows when none is given: 63 bits, far from 0, 1, …"""
-    return stream_key(seed, Stream.NEXT_SEED, 0, 0)
+    return stream_key(seed, RandomStream.NEXT_SEED, 0, 0)
 
 
 @kernel

@@ -4,12 +4,12 @@ from typing import Any
 
 from gosc_env.jit import Array, clear, kernel
 from gosc_env.jit.readahead import fetch_some
-from gosc_env.radio import channel, downlink, edge, notes, shared, stream, uplink
-from gosc_env.radio.state import Agent, Link, Mission
-from gosc_env.world import beliefs, crowd, findings, planner, rescue, scenario, sensing
+from gosc_env.radio import channel, downlink, edge, notes, shared_uplink, stream, uplink
+from gosc_env.radio.state import Agent, LinkCache, Mission
+from gosc_env.world import beliefs, confirmation, generator, planner, rescue, score_bounds, sensing
 from gosc_env.world.cells import NO_CELL, cell_at, step_towards, xy
-from gosc_env.world.draws import Stream, stream_key
 from gosc_env.world.posteriors import POSTERIOR
+from gosc_env.world.random_draws import RandomStream, stream_key
 from gosc_env.world.state import Scratch
 
 FETCHES_PER_AGENT = 10  # calls of `fetch_some` in a slot, here and in the observation
@@ -20,47 +20,47 @@ def launch(mission: Mission, scratch: Scratch) -> None:
     """Lay out the mission of `mission.seed`."""
     clear(mission)
     clear(mission.edge)
-    clear(mission.board)
-    scenario.lay_out(mission, scratch)
+    clear(mission.service)
+    generator.generate(mission, scratch)
     for index in range(mission.rules.n_agents):
         me = mission.agents[index]
         clear(me)
         clear(me.private)
         clear(me.queued)
-        me.position = mission.edge.positions[index] = scenario.launch_cell(mission, index)
+        me.position = mission.edge.positions[index] = generator.launch_cell(mission, index)
     if not mission.rules.perfect_downlink:
         for index in range(mission.rules.n_agents):
             common = mission.agents[index].common
             clear(common)
             for other in range(mission.rules.n_agents):
                 common.positions[other] = mission.edge.positions[other]
-    notes.open_mail(mission)
+    notes.clear_mailboxes(mission)
     mission.starts += 1
     mission.running = True
 
 
 @kernel
-def open_slot(mission: Mission, scratch: Scratch, links: Link) -> None:
+def open_slot(mission: Mission, scratch: Scratch, links: LinkCache) -> None:
     """Every agent senses, confirms, plans, and looks at its link."""
     for index in range(mission.rules.n_agents):
         me = mission.agents[index]
         me.slot = mission.slot
-        findings.forget_declared(me)
+        confirmation.forget_declared(me)
         if index == 0 or not me.rules.perfect_downlink:
             beliefs.refresh_probability(me.rules, me.common)
-        if index == 0 and len(scratch.crowd):
-            crowd.survey(me, scratch)
+        if index == 0 and len(scratch.repulsions):
+            score_bounds.fill_repulsions(me, scratch)
         stream.drop_stale_reports(mission, me)
-        if scenario.is_working(mission, index):
+        if generator.is_working(mission, index):
             _look(mission, me, scratch)
-            _propose(me, scratch, stream_key(mission.seed, Stream.TIES, me.slot, index))
+            _propose(me, scratch, stream_key(mission.seed, RandomStream.TIES, me.slot, index))
         else:
             _lie_still(me)
         fetch_some(scratch)
-        channel.measure_link(me, links)
+        channel.update_link(me, links)
         me.queue[me.queue_stop] = me.slot
         me.network_price = mission.network_price
-        me.luck = stream_key(mission.seed, Stream.POLICY, me.slot, index)
+        me.random_key = stream_key(mission.seed, RandomStream.POLICY, me.slot, index)
 
 
 @kernel
@@ -72,7 +72,7 @@ def _look(mission: Mission, me: Agent, scratch: Scratch) -> None:
     me.novelty = beliefs.record_shift(me, me.queued)
     fetch_some(scratch)
     highest = beliefs.fill_own_probability(me, POSTERIOR, scratch)
-    findings.confirm_cells(mission, me, scratch, highest)
+    confirmation.confirm_cells(mission, me, scratch, highest)
     if me.sensor.plane != POSTERIOR:
         beliefs.fill_own_probability(me, me.sensor.plane, scratch)
     fetch_some(scratch)
@@ -99,11 +99,11 @@ def _propose(me: Agent, scratch: Scratch, ties: int) -> None:
             me.proposal = tasks[duty].cell
             me.proposal_slack = rescue.slack(me, tasks[duty], me.position)
     if me.proposal_slack < 0:
-        ceiling, reached = scratch.mass, 0.0
-        if len(scratch.crowd):
-            ceiling = scratch.crowd[me.index]
-            reached = crowd.fill_ceiling(me, scratch, ceiling)
-        me.proposal = planner.search_target(me, scratch, ceiling, reached, ties)
+        bound, reached = scratch.mass, 0.0
+        if len(scratch.repulsions):
+            bound = scratch.repulsions[me.index]
+            reached = score_bounds.fill_bound(me, scratch, bound)
+        me.proposal = planner.search_target(me, scratch, bound, reached, ties)
     me.proposal_mass = scratch.mass[xy(me.proposal)]
 
 
@@ -141,7 +141,7 @@ def _act(mission: Mission, me: Agent, action: Any, scratch: Scratch) -> None:
     """Take aim, and lay out the packets. The action of a drone that has failed has no effect."""
     fetch_some(scratch)
     clear(me.traffic)
-    if not scenario.is_working(mission, me.index):
+    if not generator.is_working(mission, me.index):
         me.target, me.rescuing = me.position, False
         me.n_packets = me.n_unsent = me.grant = me.request = 0
         return
@@ -155,16 +155,16 @@ def _act(mission: Mission, me: Agent, action: Any, scratch: Scratch) -> None:
 
 @kernel
 def _communicate(mission: Mission, actions: Array, scratch: Scratch) -> None:
-    first_news = mission.n_news
+    first_update = mission.n_updates
     notes.carry_over(mission)
     if mission.rules.shared:
-        shared.allocate(mission, actions)
+        shared_uplink.allocate(mission, actions)
     for index in range(mission.rules.n_agents):
         fetch_some(scratch)
         uplink.transmit(mission, mission.agents[index])
-    edge.declare_sure_cells(mission, first_news)
+    edge.declare_sure_cells(mission, first_update)
     edge.count_ages(mission)
-    downlink.broadcast(mission, first_news)
+    downlink.broadcast(mission, first_update)
 
 
 @kernel

@@ -1,9 +1,15 @@
 """Studies: many policies in many settings, stored, resumable and reported."""
 
-from gosc_env.studies.definition.files import load_study, shipped_studies
 from gosc_env.studies.definition.study import Study
+from gosc_env.studies.definition.study_files import load_study, shipped_studies
 from gosc_env.studies.errors import StoreError, WorkerError
-from gosc_env.studies.library import read_missions, report, run_leaderboard, run_protocol, run_study
+from gosc_env.studies.python_api import (
+    read_missions,
+    report,
+    run_leaderboard,
+    run_protocol,
+    run_study,
+)
 
 __all__ = [
     "StoreError",

@@ -7,16 +7,16 @@ import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from gosc_env.checks import SEED, Number, is_list, refuse
-from gosc_env.config import Config
 from gosc_env.errors import OptionError, warn
 from gosc_env.evaluation.evaluate import MOST_MISSIONS
-from gosc_env.frames import DataFrame
-from gosc_env.setting.documents import as_label, choose
+from gosc_env.options.checks import SEED, Number, invalid_value, is_list
+from gosc_env.options.config import Config
+from gosc_env.options.toml_files import as_label, match_name
+from gosc_env.pandas_types import DataFrame
 from gosc_env.studies.definition import suite
-from gosc_env.studies.definition.entrants import Run
-from gosc_env.studies.definition.files import load_study
 from gosc_env.studies.definition.study import Design, Entry, Study
+from gosc_env.studies.definition.study_files import load_study
+from gosc_env.studies.definition.submissions import Submission
 from gosc_env.studies.reporting.reports import Section, read_sections, write_report
 from gosc_env.studies.runner import play_studies
 from gosc_env.studies.running.store import open_store
@@ -62,7 +62,7 @@ def read_missions(out: Folder, study: str) -> DataFrame:
 
     with open_store(out) as store:
         plans = {plan.name: plan for plan in store.plans()}
-        plan, tables = plans[choose("study", study, plans)], []
+        plan, tables = plans[match_name("study", study, plans)], []
         phases = {"evaluation": plan.seeds}
         if plan.analysis == "protocol":
             phases["fresh"] = plan.fresh_seeds
@@ -101,7 +101,7 @@ def run_protocol(
     """
     groups = _groups("families", families)
     if not groups:
-        raise refuse("families", _GROUPS, families)
+        raise invalid_value("families", _GROUPS, families)
     task = Config.from_options(**options).task
     entries = [Entry(label, policy) for label, policies in groups.items() for policy in policies]
     factors = {} if target is None else {task: Number(1e-3, 1e3)("target", target)}
@@ -112,7 +112,7 @@ def run_protocol(
         analysis="protocol",
         seeds=_checked("seeds", seeds),
         fresh_seeds=_checked("fresh_seeds", fresh_seeds),
-        baseline=None if baseline is None else choose("baseline", baseline, groups),
+        baseline=None if baseline is None else match_name("baseline", baseline, groups),
         targets=Design(name="").targets | factors,
         settings={task: options},
         entries=tuple(entries),
@@ -142,7 +142,9 @@ def run_leaderboard(
 
     `policies` gives each name a policy, or a list with one for each training run.
     """
-    entrants = {name: list(map(Run, runs)) for name, runs in _groups("policies", policies).items()}
+    entrants = {
+        name: list(map(Submission, runs)) for name, runs in _groups("policies", policies).items()
+    }
     part = [
         _some("track", tracks, suite.TRACKS),
         _some("scenario", scenarios, suite.SCENARIOS),
@@ -158,12 +160,12 @@ def run_leaderboard(
 def _groups(what: str, given: Any) -> dict[str, list[Any]]:
     """The policies under each label."""
     if not isinstance(given, Mapping):
-        raise refuse(what, _GROUPS, given)
+        raise invalid_value(what, _GROUPS, given)
     groups: dict[str, list[Any]] = {}
     for name, members in given.items():
         policies = list(members) if is_list(members) else [members]
         if not policies:
-            raise refuse(f"family {name!r}", "a list with at least one policy", members)
+            raise invalid_value(f"family {name!r}", "a list with at least one policy", members)
         if (label := as_label("a family's name", name)) in groups:
             raise OptionError(f"two families are named {label!r}: rename one")
         groups[label] = policies
@@ -172,11 +174,13 @@ def _groups(what: str, given: Any) -> dict[str, list[Any]]:
 
 def _some(what: str, given: Any, choices: Iterable[str]) -> list[str]:
     if not len(names := given if is_list(given) else [given]):
-        raise refuse(f"{what}s", f"one or more of {', '.join(choices)}", given)
-    return [choose(what, name, choices) for name in names]
+        raise invalid_value(f"{what}s", f"one or more of {', '.join(choices)}", given)
+    return [match_name(what, name, choices) for name in names]
 
 
 def _checked(name: str, seeds: Any) -> range:
     if not (isinstance(seeds, range) and seeds.step == 1 and seeds and not seeds[MOST_MISSIONS:]):
-        raise refuse(name, f"a range of 1 to {MOST_MISSIONS:,} seeds, such as range(100)", seeds)
+        raise invalid_value(
+            name, f"a range of 1 to {MOST_MISSIONS:,} seeds, such as range(100)", seeds
+        )
     return range(SEED(name, seeds.start), SEED(name, seeds.stop))

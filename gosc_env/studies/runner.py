@@ -18,10 +18,10 @@ from gosc_env.studies.analysis.results import Results
 from gosc_env.studies.analysis.selection import select
 from gosc_env.studies.definition.study import Study
 from gosc_env.studies.running.jobs import Job
-from gosc_env.studies.running.plan import Note, Plan, Point, make_plans
-from gosc_env.studies.running.reuse import settle
+from gosc_env.studies.running.plan import Notify, OperatingPoint, Plan, make_plans
+from gosc_env.studies.running.reuse import assign_keys
 from gosc_env.studies.running.store import Store, open_store
-from gosc_env.studies.running.workers import Advance, Cluster, Processes, Workers
+from gosc_env.studies.running.workers import Cluster, Processes, ProgressCallback, Workers
 
 # Missions in a job: the most that an interruption can cost a worker.
 _JOB_SIZES = {"threads": 250, "processes": 25, "none": 48}
@@ -35,7 +35,7 @@ def play_studies(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
-    note: Note = warn,
+    note: Notify = warn,
 ) -> int:
     """Checks everything first. Returns the number of missions played."""
     names = [study.name for study in studies]
@@ -52,7 +52,7 @@ def play_studies(
     else:
         crew = Processes(cores, note) if cores > 1 and may_start_processes() else Workers()
     with contextlib.closing(crew), open_store(out, write=True) as store:
-        settled = settle(points.values(), store, note)
+        settled = assign_keys(points.values(), store, note)
         plans = [plan.rekeyed(settled) for plan in plans]
         points = {point.key: point for point in settled.values()}
         # A finished study stays the one that is reported until its successor is finished too.
@@ -69,7 +69,7 @@ def play_studies(
 
 
 def _require_guests_play(studies: Sequence[Study], plans: Sequence[Plan]) -> None:
-    guests = {entry.family for study in studies for entry in study.entries if entry.guest}
+    guests = {entry.family for study in studies for entry in study.entries if entry.is_added}
     for family in sorted(guests - {cell.family for plan in plans for cell in plan.cells}):
         reason = next(
             note
@@ -82,7 +82,12 @@ def _require_guests_play(studies: Sequence[Study], plans: Sequence[Plan]) -> Non
 
 class _Run:
     def __init__(
-        self, store: Store, points: dict[str, Point], crew: Workers, thrifty: bool, progress: bool
+        self,
+        store: Store,
+        points: dict[str, OperatingPoint],
+        crew: Workers,
+        thrifty: bool,
+        progress: bool,
     ) -> None:
         self.store, self.points, self.crew = store, points, crew
         self.thrifty, self.progress = thrifty, progress
@@ -99,7 +104,7 @@ class _Run:
             self._play_on(Workers(), self._missing(wanted), advance)  # what could not be sent
         return total
 
-    def _play_on(self, crew: Workers, missing: dict[str, Array], advance: Advance) -> None:
+    def _play_on(self, crew: Workers, missing: dict[str, Array], advance: ProgressCallback) -> None:
         jobs, failure = self._jobs(missing, sum(map(len, missing.values())), crew.size), None
         for job, done in crew.results(jobs, advance):
             self.store.add_files(job.point, {**job.point.identity.opened(), **done.files})
@@ -136,7 +141,7 @@ class _Run:
 
 
 @contextlib.contextmanager
-def _progress(label: str, total: int, shown: bool) -> Iterator[Advance]:
+def _progress(label: str, total: int, shown: bool) -> Iterator[ProgressCallback]:
     """A bar on a terminal. In a log, a line every minute."""
     started = said = time.monotonic()
     done, logged = 0, shown and not sys.stderr.isatty()

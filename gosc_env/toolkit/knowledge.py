@@ -10,8 +10,15 @@ from gosc_env.world.beliefs import (
     fill_probability,
 )
 from gosc_env.world.cells import NO_CELL, Point, cell_at, distance, to_point, to_points, xy
-from gosc_env.world.planner import discount, is_absent, known_point, multiply, repel, repulsion
+from gosc_env.world.planner import (
+    apply_discount,
+    apply_repulsion,
+    cell_to_avoid,
+    is_absent,
+    multiply,
+    repulsion,
+)
 from gosc_env.world.posteriors import own_posterior
 from gosc_env.world.rescue import is_contested, is_task, open_tasks, slack
 from gosc_env.world.sensing import add_record, detected, footprint
-from gosc_env.world.state import Scratch, Sensor, Tally
+from gosc_env.world.state import CountMap, Scratch, Sensor

@@ -1,16 +1,16 @@
 """Declaring and checking options, and the errors to raise."""
 
-from gosc_env.checks import (
+from gosc_env.errors import MissingExtra, missing_extra, unknown_name
+from gosc_env.options.checks import (
     SEED,
-    Accepts,
     Choice,
     Integer,
     ListOf,
     Maybe,
     Number,
+    Predicate,
     check_options,
+    invalid_value,
     is_list,
     option,
-    refuse,
 )
-from gosc_env.errors import MissingExtra, missing_extra, unknown

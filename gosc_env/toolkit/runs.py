@@ -1,7 +1,7 @@
 """For a training run: its files, its progress, and the identity of its teacher."""
 
 from gosc_env.api.threads import count_workers
-from gosc_env.atomic import replacing
-from gosc_env.control.identity import Identity, identify, watched
+from gosc_env.atomic_files import atomic_write
 from gosc_env.evaluation.csv_files import write_csv
 from gosc_env.evaluation.progress import progress_bar
+from gosc_env.provenance import Identity, call_tracking_files, identify

@@ -5,5 +5,5 @@ from gosc_env.api.actions.heads import HEADS
 from gosc_env.api.actions.layout import ActionLayout
 from gosc_env.api.actions.moves import MOVES
 from gosc_env.api.masks import action_masks
-from gosc_env.api.observations.layout import GRIDS, KINDS, ObservationLayout
+from gosc_env.api.observations.layout import MAP_OBSERVATIONS, OBSERVATION_KINDS, ObservationLayout
 from gosc_env.api.observations.maps import LAYERS

@@ -9,11 +9,11 @@ from typing import IO, Any
 import numpy as np
 from PIL import Image, ImageColor
 
-from gosc_env import atomic
-from gosc_env.checks import refuse
+from gosc_env import atomic_files
 from gosc_env.errors import OptionError
+from gosc_env.options.checks import invalid_value
 from gosc_env.render import colours
-from gosc_env.render.scene import Fate
+from gosc_env.render.scene import SurvivorStatus
 
 PICTURES = (".gif", ".webp", ".png")
 LAST_FRAME_SECONDS = 3
@@ -21,7 +21,7 @@ LAST_FRAME_SECONDS = 3
 
 def check_path(name: str, path: Any, suffixes: Sequence[str]) -> Path:
     if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in suffixes:
-        raise refuse(name, f"a file name that ends in {' or '.join(suffixes)}", str(path))
+        raise invalid_value(name, f"a file name that ends in {' or '.join(suffixes)}", str(path))
     path = Path(path).expanduser()
     if path.is_dir():
         raise OptionError(f"{name} {path} is a folder: name a file")
@@ -31,9 +31,9 @@ def check_path(name: str, path: Any, suffixes: Sequence[str]) -> Path:
 
 
 @contextlib.contextmanager
-def whole_file(path: Path) -> Iterator[IO[bytes]]:
+def atomic_file(path: Path) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` only once it is whole."""
-    with atomic.replacing(path) as draft, draft.open("w+b") as file:
+    with atomic_files.atomic_write(path) as draft, draft.open("w+b") as file:
         yield file
 
 
@@ -59,10 +59,10 @@ def write_animation(
 def _palette() -> Image.Image:
     """One for all frames, so that a frame need hold only what changed: the colours of a frame,
     and the blends at their edges."""
-    inks = [colours.INK, colours.DECODED, colours.LOST, colours.TRAIL, *colours.FATES.values()]
-    inks.append(colours.CELLS[Fate.HIDDEN])
+    inks = [colours.DARK, colours.DECODED, colours.LOST, colours.TRAIL, *colours.STATUSES.values()]
+    inks.append(colours.CELLS[SurvivorStatus.HIDDEN])
     solid = np.array([ImageColor.getrgb(ink) for ink in inks])
-    grounds = [ImageColor.getrgb(ground) for ground in (colours.SHADE, colours.RULE)]
+    grounds = [ImageColor.getrgb(ground) for ground in (colours.SHADE, colours.BORDER)]
     blends = [share * solid + (1 - share) * 255 for share in (1, 2 / 3, 1 / 3)]
     palette = Image.new("P", (1, 1))
     palette.putpalette(np.vstack([colours.BELIEF, grounds, *blends]).astype(np.uint8).tobytes())

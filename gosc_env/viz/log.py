@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from gosc_env.config import Config
-from gosc_env.control.policy import Policy, configure
-from gosc_env.control.registry import as_policy
 from gosc_env.errors import PolicyError
 from gosc_env.evaluation.evaluate import check_seeds
-from gosc_env.frames import DataFrame, Series
-from gosc_env.render.captions import KINDS
+from gosc_env.options.config import Config
+from gosc_env.pandas_types import DataFrame, Series
+from gosc_env.policy.base import Policy, configure
+from gosc_env.policy.registry import as_policy
+from gosc_env.render.captions import PACKET_KINDS
 from gosc_env.sim.packets import Transmission, transmissions
 from gosc_env.sim.simulator import Simulator
-from gosc_env.viz.playing import play
+from gosc_env.viz.single_mission import play_mission
 
 _KEYS = ["seed", "slot", "agent", "kind"]
 _TYPES = {
@@ -49,7 +49,7 @@ def packet_log(
         packets[int(simulator.missions.seed[0])] += transmissions(simulator, 0)
 
     for seed in packets:
-        play(policy, config, seed, look)
+        play_mission(policy, config, seed, look)
     return make_log(policy, config, packets, options)
 
 
@@ -77,7 +77,7 @@ def _row(seed: int, packet: Transmission) -> Sequence[Any]:
 
 
 def _in_order_of_service(column: Series) -> Series:
-    order = {kind: place for place, kind in enumerate(KINDS)}
+    order = {kind: place for place, kind in enumerate(PACKET_KINDS)}
     return column.map(order) if column.name == "kind" else column
 
 

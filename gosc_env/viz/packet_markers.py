@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gosc_env.frames import DataFrame
+from gosc_env.pandas_types import DataFrame
 from gosc_env.render import colours
 
 if TYPE_CHECKING:
@@ -23,9 +23,9 @@ _OTHER_SHAPE = ("D", 4.5)
 # The face, edge and relative size of each outcome, from the bottom layer up.
 _LOOKS = {
     "held back": (colours.TRAIL, "none", 0.6),
-    "worth sending, but no room": (colours.WAITING, colours.INK, 0.75),
+    "worth sending, but no room": (colours.WAITING, colours.DARK, 0.75),
     "decoded": (colours.DECODED, "none", 1.1),
-    "lost": (colours.PAPER, colours.LOST, 1.0),
+    "lost": (colours.WHITE, colours.LOST, 1.0),
 }
 _HELD, _NO_ROOM = list(_LOOKS)[:2]
 _MANY_ROWS = 1500
@@ -47,7 +47,7 @@ def _style(kind: str, look: str, scale: float = 1) -> dict[str, Any]:
     return {**shape, "mfc": face, "mec": edge, "ls": "none"}
 
 
-def draw_marks(ax: "Axes", log: DataFrame, heights: Any) -> None:
+def draw_markers(ax: "Axes", log: DataFrame, heights: Any) -> None:
     scale = 1.0 if len(log) < _MANY_ROWS else 0.6
     looks, log = _looks(log), log.assign(height=heights)
     for look in _LOOKS:
@@ -61,7 +61,7 @@ def add_legend(figure: "Figure", logs: list[DataFrame]) -> None:
 
     kinds = sorted({kind for log in logs for kind in log["kind"]})
     looks = {look for log in logs for look in _looks(log)}
-    ink: dict[str, Any] = {"mfc": colours.INK}
+    ink: dict[str, Any] = {"mfc": colours.DARK}
     styles = {kind: _style(kind, "decoded") | ink for kind in kinds}
     styles |= {look: _style("evidence", look, 1.3) for look in reversed(_LOOKS) if look in looks}
     if styles:

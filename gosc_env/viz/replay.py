@@ -9,20 +9,20 @@ from typing import Any
 
 from PIL import Image
 
-from gosc_env.checks import SEED, Integer, Number, is_list, refuse
-from gosc_env.config import Config
-from gosc_env.control.policy import Policy, configure
-from gosc_env.control.registry import as_policy
-from gosc_env.frames import DataFrame
+from gosc_env.options.checks import SEED, Integer, Number, invalid_value, is_list
+from gosc_env.options.config import Config
+from gosc_env.pandas_types import DataFrame
+from gosc_env.policy.base import Policy, configure
+from gosc_env.policy.registry import as_policy
 from gosc_env.render import captions
 from gosc_env.render.frame import draw_frame
 from gosc_env.render.scene import Scene, capture
 from gosc_env.render.window import NoWindow, Window
 from gosc_env.sim.packets import Transmission, transmissions
 from gosc_env.sim.simulator import Simulator
-from gosc_env.viz import files
+from gosc_env.viz import image_files
 from gosc_env.viz.log import make_log
-from gosc_env.viz.playing import play
+from gosc_env.viz.single_mission import play_mission
 from gosc_env.viz.terminal import play_in_terminal
 
 MOST_POLICIES = 12
@@ -40,7 +40,7 @@ class _Take:
         self.packets: list[Transmission] = []
         self.scenes: list[Scene] = []
         self.stride = 1
-        play(policy, config, seed, self._look)
+        play_mission(policy, config, seed, self._look)
 
     def _look(self, simulator: Simulator) -> None:
         self.packets += transmissions(simulator, 0)
@@ -80,13 +80,15 @@ class Replay:
     def save(self, path: str | os.PathLike[str], fps: float = DEFAULT_FPS, every: int = 1) -> None:
         """Write an animation (.gif or .webp) with a frame `every` so many slots, or else the last
         frame (.png)."""
-        fps, path = FPS("fps", fps), files.check_path("path", path, files.PICTURES)
+        fps, path = FPS("fps", fps), image_files.check_path("path", path, image_files.PICTURES)
         suffix, moments = path.suffix.lower(), self._moments(EVERY("every", every))
-        with files.whole_file(path) as file:
+        with image_files.atomic_file(path) as file:
             if suffix == ".png":
                 self.frame().save(file, "PNG")
             else:
-                files.write_animation(file, suffix, map(self._draw, moments), len(moments), fps)
+                image_files.write_animation(
+                    file, suffix, map(self._draw, moments), len(moments), fps
+                )
 
     def show(self, fps: float = DEFAULT_FPS, every: int = 1) -> None:
         """Play it in a window until that is closed, or with no display once in the terminal."""
@@ -101,7 +103,7 @@ class Replay:
                 for slots in moments:
                     if window.is_open:
                         window.show(self._draw(slots))
-                window.wait(files.LAST_FRAME_SECONDS)
+                window.wait(image_files.LAST_FRAME_SECONDS)
         finally:
             window.close()
 
@@ -122,7 +124,7 @@ class Replay:
 
     def _repr_html_(self) -> str:
         data = io.BytesIO()
-        files.write_animation(data, ".gif", self.frames(), len(self._moments()), DEFAULT_FPS)
+        image_files.write_animation(data, ".gif", self.frames(), len(self._moments()), DEFAULT_FPS)
         source = f"data:image/gif;base64,{base64.b64encode(data.getvalue()).decode()}"
         return f'<img alt="An animation of the mission" src="{source}">'
 
@@ -144,7 +146,7 @@ def watch(policies: Any, seed: int = 0, **options: Any) -> Replay:
     """
     titled = _titled(policies if is_list(policies) or isinstance(policies, Mapping) else [policies])
     if not 1 <= len(titled) <= MOST_POLICIES:
-        raise refuse("the number of policies", f"1 to {MOST_POLICIES}", len(titled))
+        raise invalid_value("the number of policies", f"1 to {MOST_POLICIES}", len(titled))
     made = {title: as_policy(policy) for title, policy in titled.items()}
     return Replay(made, SEED("seed", seed), options)
 

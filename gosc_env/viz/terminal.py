@@ -8,7 +8,7 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
-from gosc_env.render import text
+from gosc_env.render import ascii_frame
 from gosc_env.render.scene import Scene
 
 _OTHER_LINES = 14  # of a frame, besides the map
@@ -17,7 +17,7 @@ _SMALLEST_SIDE = 8
 
 def play_in_terminal(moments: Sequence[Mapping[str, Scene]], fps: float) -> None:
     """The last frame stays. It is the only one if the output is not a terminal."""
-    console, side = Console(), text.SIDE
+    console, side = Console(), ascii_frame.SIDE
     if console.is_terminal:
         abreast = (console.width // len(moments[0]) - 4) // 2
         side = max(min(side, abreast, console.height - _OTHER_LINES), _SMALLEST_SIDE)
@@ -30,8 +30,8 @@ def play_in_terminal(moments: Sequence[Mapping[str, Scene]], fps: float) -> None
 
 def _frame(scenes: Mapping[str, Scene], side: int, width: int) -> Group:
     panels = [
-        Text.assemble((title, "bold"), "\n", text.write_panel(scene, side))
+        Text.assemble((title, "bold"), "\n", ascii_frame.write_panel(scene, side))
         for title, scene in scenes.items()
     ]
     config = next(iter(scenes.values())).config
-    return Group(Columns(panels, padding=(1, 2)), Text(text.write_legend(config, width)))
+    return Group(Columns(panels, padding=(1, 2)), Text(ascii_frame.write_legend(config, width)))

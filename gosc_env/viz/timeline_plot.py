@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gosc_env.checks import refuse
 from gosc_env.errors import OptionError
-from gosc_env.frames import DataFrame
+from gosc_env.options.checks import invalid_value
+from gosc_env.pandas_types import DataFrame
 from gosc_env.render import colours
-from gosc_env.viz.packet_marks import add_legend, draw_marks, explains
+from gosc_env.viz.packet_markers import add_legend, draw_markers, explains
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,7 +72,9 @@ def _checked(log: Any) -> DataFrame:
     import pandas as pd
 
     if not (isinstance(log, pd.DataFrame) and set(log.columns) >= _COLUMNS):
-        raise refuse("log", "a DataFrame from packet_log, or a dict of them", type(log).__name__)
+        raise invalid_value(
+            "log", "a DataFrame from packet_log, or a dict of them", type(log).__name__
+        )
     if log["seed"].nunique() > 1:
         raise OptionError(
             f"a timeline shows one mission, and this log has {log['seed'].nunique()}: "
@@ -84,7 +86,7 @@ def _checked(log: Any) -> DataFrame:
 def _draw_lanes(agents: list[int], ax: "Axes", log: DataFrame) -> None:
     for agent in agents[::2]:
         ax.axhspan(agent - 0.5, agent + 0.5, color=colours.SHADE, linewidth=0)
-    draw_marks(ax, log, log["agent"] + [_LANE_OFFSETS.get(kind, 0.0) for kind in log["kind"]])
+    draw_markers(ax, log, log["agent"] + [_LANE_OFFSETS.get(kind, 0.0) for kind in log["kind"]])
     ticks = agents[:: 1 + len(agents) // 33]
     ax.set(ylabel="drone", yticks=ticks, ylim=(agents[-1] + 0.5, agents[0] - 0.5))
 
@@ -102,13 +104,13 @@ def _draw_reasons(relative: bool, ax: "Axes", log: DataFrame) -> None:
         return
     values, prices = _values_and_prices(log, relative)
     if relative:
-        ax.axhline(1, color=colours.INK, linewidth=1, label="above this line, worth sending")
+        ax.axhline(1, color=colours.DARK, linewidth=1, label="above this line, worth sending")
     else:
         log = log.assign(slot=log["slot"] + [_NUDGES.get(kind, 0.0) for kind in log["kind"]])
-        ax.vlines(log["slot"], prices, values, colours.RULE, linewidth=0.8, zorder=1)
+        ax.vlines(log["slot"], prices, values, colours.BORDER, linewidth=0.8, zorder=1)
         label = "price of delivery: a message above its dash is worth sending"
-        ax.plot(log["slot"], prices, "_", color=colours.INK, ms=5, zorder=3, label=label)
-    draw_marks(ax, log, values)
+        ax.plot(log["slot"], prices, "_", color=colours.DARK, ms=5, zorder=3, label=label)
+    draw_markers(ax, log, values)
     ax.legend(loc="lower left", bbox_to_anchor=(0, 0.97), frameon=False, borderaxespad=0)
 
 
@@ -125,7 +127,7 @@ def _scale_values(ax: "Axes", logs: list[DataFrame], relative: bool) -> None:
 
 def _draw_rates(ax: "Axes", log: DataFrame) -> None:
     sent = log[log["outcome"] != "held"]
-    draw_marks(ax, sent, sent["rate"])
+    draw_markers(ax, sent, sent["rate"])
     ax.set_ylabel("rate (bits per\nchannel use)")
 
 

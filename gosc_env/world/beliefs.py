@@ -2,19 +2,25 @@
 
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
-from gosc_env.jit import Array, inlined, kernel, lanes
-from gosc_env.jit.lanes import LANES, Lanes, load, store
+from gosc_env.jit import Array, inlined, kernel, simd
+from gosc_env.jit.simd import LANES, Lanes, load, store
 from gosc_env.world.cells import xy
 from gosc_env.world.posteriors import POSTERIOR, inside, no_look, posteriors
-from gosc_env.world.sensing import corner, footprint, looks, record_row, run_around
-from gosc_env.world.state import Drone, Knowledge, Scratch, Sensor, Tally, WorldRules
+from gosc_env.world.sensing import (
+    footprint,
+    misses_and_hits,
+    record_origin,
+    record_row,
+    run_containing,
+)
+from gosc_env.world.state import CountMap, Drone, Knowledge, Scratch, Sensor, WorldRules
 
 _USUAL_RADIUS = 2
 
 
 @inlined
-def with_extra(
-    rules: WorldRules, common: Knowledge, extra: Tally, plane: int, x: int, y: int
+def posteriors_with(
+    rules: WorldRules, common: Knowledge, extra: CountMap, plane: int, x: int, y: int
 ) -> Lanes:
     """The run at (x, y) of a plane, given the common knowledge and `extra` records."""
     if not extra.cover[y // LANES, x]:
@@ -23,11 +29,11 @@ def with_extra(
 
 
 @inlined
-def _touched(extra: Tally, y: int) -> range:
+def _touched(extra: CountMap, y: int) -> range:
     """From the first to the last x whose run at `y` has records. A flight leaves few gaps."""
     first, stop = len(extra.counts[0]), 0
     for x in range(0, extra.cover.shape[1], LANES):
-        touched = lanes.reaching(load(extra.cover, (y // LANES, x)), 1)
+        touched = simd.mask_at_least(load(extra.cover, (y // LANES, x)), 1)
         first = min(first, x + trailing_zeros(touched) if touched else first)
         stop = x + 64 - leading_zeros(touched) if touched else stop
     return range(first, stop)
@@ -47,23 +53,23 @@ def refresh_probability(rules: WorldRules, common: Knowledge) -> None:
 
 @kernel
 def fill_probability(
-    rules: WorldRules, common: Knowledge, extra: Tally, plane: int, scratch: Scratch
+    rules: WorldRules, common: Knowledge, extra: CountMap, plane: int, scratch: Scratch
 ) -> float:
     """A plane of the undeclared cells, given the common knowledge and `extra` records.
 
     Returns a bound on its highest value.
     """
-    frame, highest = rules.widest_radius, lanes.splat(0.0)
+    frame, highest = rules.widest_radius, simd.splat(0.0)
     for y in range(0, rules.grid_size, LANES):
         for x in range(rules.grid_size):
             probability = load(common.probability, (plane, x, y))
             store(scratch.probability, (frame + x, y), probability)
-            highest = lanes.maximum(highest, probability)
+            highest = simd.maximum(highest, probability)
         for x in _touched(extra, y):
             probability = posteriors(rules, common, extra, no_look(), plane, x, y)
             store(scratch.probability, (frame + x, y), probability)
-            highest = lanes.maximum(highest, probability)
-    return lanes.largest(highest)
+            highest = simd.maximum(highest, probability)
+    return simd.reduce_max(highest)
 
 
 @kernel
@@ -111,12 +117,12 @@ def _usual_box_filter(rules: WorldRules, probability: Array, mass: Array) -> Non
 def _box_filter(rules: WorldRules, radius: int, probability: Array, mass: Array) -> None:
     n = rules.grid_size
     for x in range(n):
-        before, here = lanes.splat(0.0), _strip(probability, radius, x, 0)
+        before, here = simd.splat(0.0), _strip(probability, radius, x, 0)
         for y in range(0, n, LANES):
-            after = _strip(probability, radius, x, y + LANES) if y + LANES < n else lanes.splat(0.0)
+            after = _strip(probability, radius, x, y + LANES) if y + LANES < n else simd.splat(0.0)
             box = here
             for i in range(radius):
-                box += lanes.window(before, here, LANES - 1 - i) + lanes.window(here, after, 1 + i)
+                box += simd.window(before, here, LANES - 1 - i) + simd.window(here, after, 1 + i)
             store(mass, (x, y), box * inside(rules, y))
             before, here = here, after
 
@@ -131,25 +137,25 @@ def _strip(probability: Array, radius: int, x: int, y: int) -> Lanes:
 
 
 @kernel
-def record_shift(me: Drone, extra: Tally) -> float:
+def record_shift(me: Drone, extra: CountMap) -> float:
     """How far this slot's record moves the common belief plus `extra`, in expected survivors."""
     rules, common = me.rules, me.common
-    left, top = corner(rules, me.position)
+    left, top = record_origin(rules, me.position)
     xs, ys = footprint(me, me.position)
-    y, shift = run_around(me, ys), lanes.splat(0.0)
+    y, shift = run_containing(me, ys), simd.splat(0.0)
     for x in xs:
-        misses, hits = looks(record_row(me, me.slot, x - left), top, ys, y)
+        misses, hits = misses_and_hits(record_row(me, me.slot, x - left), top, ys, y)
         after = posteriors(rules, common, extra, (me.sensor.kind, misses, hits), POSTERIOR, x, y)
         shift += abs(after - posteriors(rules, common, extra, no_look(), POSTERIOR, x, y))
-    return lanes.total(lanes.window(shift, shift, -y % LANES))  # rounded as whole runs would be
+    return simd.reduce_sum(simd.window(shift, shift, -y % LANES))  # rounded as whole runs would be
 
 
 @kernel
-def belief_shift(rules: WorldRules, common: Knowledge, extra: Tally) -> float:
+def belief_shift(rules: WorldRules, common: Knowledge, extra: CountMap) -> float:
     """How far `extra` records move the common belief: Σ|Δp| over the undeclared cells."""
-    shift = lanes.splat(0.0)
+    shift = simd.splat(0.0)
     for y in range(0, rules.grid_size, LANES):
         for x in _touched(extra, y):
             after = posteriors(rules, common, extra, no_look(), POSTERIOR, x, y)
             shift += abs(after - load(common.probability, (POSTERIOR, x, y)))
-    return lanes.total(shift)
+    return simd.reduce_sum(shift)

@@ -1,7 +1,7 @@
 """From belief to certainty: a drone confirms a cell, and the edge declares it."""
 
-from gosc_env.jit import kernel, lanes
-from gosc_env.jit.lanes import LANES, load
+from gosc_env.jit import kernel, simd
+from gosc_env.jit.simd import LANES, load
 from gosc_env.world.beliefs import drop_cell
 from gosc_env.world.cells import cell_at, xy
 from gosc_env.world.posteriors import own_posterior
@@ -22,7 +22,7 @@ def confirm_cells(world: World, me: Drone, scratch: Scratch, highest: float) -> 
         return
     for x in range(rules.grid_size):
         for first in range(0, rules.grid_size, LANES):
-            if lanes.reaching(load(probability, (rules.widest_radius + x, first)), nearly):
+            if simd.mask_at_least(load(probability, (rules.widest_radius + x, first)), nearly):
                 for y in range(first, first + LANES):
                     if probability[rules.widest_radius + x, y] >= nearly and _is_sure(me, x, y):
                         _confirm(world, me, cell_at(x, y))

@@ -3,9 +3,9 @@
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from gosc_env.jit import Struct, array, kernel, lanes, scalar
-from gosc_env.jit.lanes import LANES, load, store
-from gosc_env.world.sensing import corner, footprint, looks, record_row, runs_of
+from gosc_env.jit import Struct, array, kernel, scalar, simd
+from gosc_env.jit.simd import LANES, load, store
+from gosc_env.world.sensing import footprint, misses_and_hits, record_origin, record_row, run_starts
 from gosc_env.world.state import EMPTY, Drone, World, WorldRules
 
 _TAKEN_BY_A_LOOK = 0.8  # of what is left of a cell
@@ -20,36 +20,36 @@ class Coverage(Struct):
 
 
 @kernel
-def begin(rules: WorldRules, coverage: Coverage) -> None:
+def reset(rules: WorldRules, coverage: Coverage) -> None:
     """It starts as the prior, with a mean of 1."""
     scale = rules.grid_size**2 / rules.n_survivors
     for x in range(rules.grid_size):
-        for y in range(rules.chances.shape[1]):
-            coverage.left[x, y] = rules.chances[x, y] * scale
+        for y in range(rules.prior_probabilities.shape[1]):
+            coverage.left[x, y] = rules.prior_probabilities[x, y] * scale
     _recount(rules, coverage)
 
 
 @kernel
-def look(me: Drone, coverage: Coverage, cell: int) -> float:
+def record_look(me: Drone, coverage: Coverage, cell: int) -> float:
     """Take a look from `cell`. Returns the share of all that was left that it took away."""
-    (xs, ys), taken, before = footprint(me, cell), lanes.splat(0.0), coverage.total
-    for y in runs_of(ys):
-        seen, _ = looks(0, ys.start, ys, y)
+    (xs, ys), taken, before = footprint(me, cell), simd.splat(0.0), coverage.total
+    for y in run_starts(ys):
+        seen, _ = misses_and_hits(0, ys.start, ys, y)
         for x in xs:
             left = load(coverage.left, (x, y))
-            part = lanes.maximum(left - _LEAST_LEFT, 0.0) * seen * _TAKEN_BY_A_LOOK
+            part = simd.maximum(left - _LEAST_LEFT, 0.0) * seen * _TAKEN_BY_A_LOOK
             store(coverage.left, (x, y), left - part)
             taken += part
-    coverage.total -= lanes.total(taken)
+    coverage.total -= simd.reduce_sum(taken)
     if coverage.total < _RECOUNT_BELOW * coverage.counted:
         _recount(me.rules, coverage)
-    return lanes.total(taken) / before
+    return simd.reduce_sum(taken) / before
 
 
 @kernel
 def share_of_false_alarms(world: World, coverage: Coverage, author: Drone, slot: int) -> float:
     """The share of all that is left that lies in the empty cells where a record has detections."""
-    (left, top), misled = corner(world.rules, author.path[slot]), 0.0
+    (left, top), misled = record_origin(world.rules, author.path[slot]), 0.0
     dx, unseen = 0, np.int64(author.n_detections[slot])
     while unseen:
         row = record_row(author, slot, dx)
@@ -63,8 +63,8 @@ def share_of_false_alarms(world: World, coverage: Coverage, author: Drone, slot:
 
 @kernel
 def _recount(rules: WorldRules, coverage: Coverage) -> None:
-    total = lanes.splat(0.0)
+    total = simd.splat(0.0)
     for y in range(0, rules.grid_size, LANES):
         for x in range(rules.grid_size):
             total += load(coverage.left, (x, y))
-    coverage.total = coverage.counted = lanes.total(total)
+    coverage.total = coverage.counted = simd.reduce_sum(total)

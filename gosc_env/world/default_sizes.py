@@ -4,16 +4,16 @@ Most missions are played at these sizes. All others share one general version, b
 for each would take longer than it saves.
 """
 
-from gosc_env.config import Config
 from gosc_env.jit import Struct
-from gosc_env.jit.fixed import NOTHING_FIXED, Fixed
+from gosc_env.jit.fixed_sizes import NO_FIXED_SIZES, FixedSizes
+from gosc_env.options.config import Config
 from gosc_env.world.posteriors import POSTERIOR
 from gosc_env.world.rules import world_sizes
 from gosc_env.world.state import HIT, MISS
 
 _PAPER = Config()
 _FREE_AXES = ("survivors", "slots", "record_bytes", "tasks")
-USUAL = frozenset(
+DEFAULT_SIZES = frozenset(
     {
         **{axis: size for axis, size in world_sizes(_PAPER).items() if axis not in _FREE_AXES},
         "grid_size": _PAPER.grid_size,
@@ -30,8 +30,8 @@ USUAL = frozenset(
 )
 
 
-def fixed_for(state: Struct) -> Fixed:
+def fixed_sizes_for(state: Struct) -> FixedSizes:
     """The numbers to fix in a kernel that is given `state`, and other structs of its sizes."""
-    usual = dict(USUAL)
+    usual = dict(DEFAULT_SIZES)
     fits = all(usual.get(name, number) == number for name, number in state.numbers())
-    return USUAL if fits else NOTHING_FIXED
+    return DEFAULT_SIZES if fits else NO_FIXED_SIZES

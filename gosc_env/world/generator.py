@@ -2,17 +2,17 @@
 
 from gosc_env.jit import kernel
 from gosc_env.world.cells import NO_CELL, cell_at, xy
-from gosc_env.world.draws import Stream, below, derive, stream_key, uniform
+from gosc_env.world.random_draws import RandomStream, randint, random_bits, stream_key, uniform
 from gosc_env.world.state import EMPTY, NEVER, Scratch, World, WorldRules
 
 _ROUNDING = 1 - 1e-9  # so that the last survivor is placed although the chances sum to a hair less
 
 
 @kernel
-def lay_out(world: World, scratch: Scratch) -> None:
+def generate(world: World, scratch: Scratch) -> None:
     for index in range(world.rules.n_survivors):
         world.survivors[index].cell = world.rules.placed[index]
-    if not world.rules.even_prior and world.rules.placed[0] == NO_CELL:
+    if not world.rules.uniform_prior and world.rules.placed[0] == NO_CELL:
         _draw_from_prior(world, scratch)
     _place_survivors(world)
     _place_decoys(world)
@@ -25,14 +25,14 @@ def _draw_from_prior(world: World, scratch: Scratch) -> None:
 
     Drawing survivors one by one would slight the likeliest cells (Hartley and Rao, 1962).
     """
-    rules, order, key = world.rules, scratch.order, stream_key(world.seed, Stream.PRIOR, 0, 0)
+    rules, order, key = world.rules, scratch.order, stream_key(world.seed, RandomStream.PRIOR, 0, 0)
     for index in range(len(order)):
-        other = below(key, 1 + index, index + 1)
+        other = randint(key, 1 + index, index + 1)
         order[index] = order[other]
         order[other] = cell_at(index // rules.grid_size, index % rules.grid_size)
     start, passed, placed = uniform(key, 0), 0.0, 0
     for cell in order:
-        chance = rules.chances[xy(cell)]
+        chance = rules.prior_probabilities[xy(cell)]
         passed += chance
         if placed < rules.n_survivors and chance and passed >= (start + placed) * _ROUNDING:
             world.survivors[placed].cell = cell
@@ -42,8 +42,8 @@ def _draw_from_prior(world: World, scratch: Scratch) -> None:
 @kernel
 def _place_survivors(world: World) -> None:
     rules = world.rules
-    places = stream_key(world.seed, Stream.SURVIVORS, 0, 0)
-    deadlines = stream_key(world.seed, Stream.DEADLINES, 0, 0)
+    places = stream_key(world.seed, RandomStream.SURVIVORS, 0, 0)
+    deadlines = stream_key(world.seed, RandomStream.DEADLINES, 0, 0)
     span = rules.latest_deadline - rules.earliest_deadline + 1
     attempt = 0
     for index in range(rules.n_survivors):
@@ -52,30 +52,30 @@ def _place_survivors(world: World) -> None:
             survivor.cell = _draw_cell(rules, places, index, attempt)
             attempt += 1
         world.occupant[xy(survivor.cell)] = index
-        survivor.deadline = rules.earliest_deadline + below(deadlines, index, span)
+        survivor.deadline = rules.earliest_deadline + randint(deadlines, index, span)
         survivor.confirmed_at = survivor.declared_at = survivor.saved_at = survivor.lost_at = NEVER
 
 
 @kernel
 def _draw_cell(rules: WorldRules, key: int, survivor: int, attempt: int) -> int:
     """Anywhere, or near the one of two centres whose turn it is."""
-    n, spot = rules.grid_size, derive(key, 2 + attempt)
+    n, spot = rules.grid_size, random_bits(key, 2 + attempt)
     if not rules.clustered:
         return _anywhere(rules, spot)
-    centre, margin = derive(key, survivor % 2), rules.cluster_radius + 1
-    x, y = margin + below(centre, 0, n - 2 * margin), margin + below(centre, 1, n - 2 * margin)
+    centre, margin = random_bits(key, survivor % 2), rules.cluster_radius + 1
+    x, y = margin + randint(centre, 0, n - 2 * margin), margin + randint(centre, 1, n - 2 * margin)
     return _near(rules, cell_at(x, y), rules.cluster_radius, spot)
 
 
 @kernel
 def _place_decoys(world: World) -> None:
     """On distinct cells without a survivor, all equally likely."""
-    rules, key = world.rules, stream_key(world.seed, Stream.DECOYS, 0, 0)
+    rules, key = world.rules, stream_key(world.seed, RandomStream.DECOYS, 0, 0)
     placed = attempt = 0
     for kind in range(rules.n_kinds):
         stop = placed + rules.sensors[kind].decoys
         while placed < stop:
-            cell, attempt = _anywhere(rules, derive(key, attempt)), attempt + 1
+            cell, attempt = _anywhere(rules, random_bits(key, attempt)), attempt + 1
             if world.occupant[xy(cell)] == EMPTY:
                 world.occupant[xy(cell)], world.decoys[placed] = rules.sensors[kind].decoy, cell
                 placed += 1
@@ -86,10 +86,10 @@ def _draw_failures(world: World) -> None:
     """Exactly `failures` drones, each as likely as any other."""
     rules, left = world.rules, world.rules.failures
     for index in range(rules.n_agents if left else 0):
-        key = stream_key(world.seed, Stream.FAILURES, 0, index)
-        if below(key, 0, rules.n_agents - index) < left:
+        key = stream_key(world.seed, RandomStream.FAILURES, 0, index)
+        if randint(key, 0, rules.n_agents - index) < left:
             span = rules.latest_failure - rules.earliest_failure + 1
-            world.fails_at[index], left = rules.earliest_failure + below(key, 1, span), left - 1
+            world.fails_at[index], left = rules.earliest_failure + randint(key, 1, span), left - 1
 
 
 @kernel
@@ -100,7 +100,7 @@ def is_working(world: World, agent: int) -> bool:
 @kernel
 def launch_cell(world: World, agent: int) -> int:
     """The listed cell, or any of the grid, or one of the 3×3 block around the base station."""
-    rules, key = world.rules, stream_key(world.seed, Stream.LAUNCH, 0, agent)
+    rules, key = world.rules, stream_key(world.seed, RandomStream.LAUNCH, 0, agent)
     if rules.launch_cells[agent] != NO_CELL:
         return int(rules.launch_cells[agent])
     return _anywhere(rules, key) if rules.scattered else _near(rules, rules.base_cell, 1, key)
@@ -108,7 +108,7 @@ def launch_cell(world: World, agent: int) -> int:
 
 @kernel
 def _anywhere(rules: WorldRules, key: int) -> int:
-    return cell_at(below(key, 0, rules.grid_size), below(key, 1, rules.grid_size))
+    return cell_at(randint(key, 0, rules.grid_size), randint(key, 1, rules.grid_size))
 
 
 @kernel
@@ -116,4 +116,4 @@ def _near(rules: WorldRules, cell: int, radius: int, key: int) -> int:
     (x, y), last = xy(cell), rules.grid_size - 1
     left, top = max(x - radius, 0), max(y - radius, 0)
     width, height = min(x + radius, last) - left + 1, min(y + radius, last) - top + 1
-    return cell_at(left + below(key, 0, width), top + below(key, 1, height))
+    return cell_at(left + randint(key, 0, width), top + randint(key, 1, height))

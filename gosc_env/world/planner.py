@@ -3,21 +3,21 @@
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from gosc_env.jit import Array, inlined, kernel, lanes
-from gosc_env.jit.lanes import LANES, Lanes, load, look_up, store
+from gosc_env.jit import Array, inlined, kernel, simd
+from gosc_env.jit.simd import LANES, Lanes, load, load_invariant, store
 from gosc_env.world.cells import NO_CELL, cell_at, xy
-from gosc_env.world.draws import derive
+from gosc_env.world.random_draws import random_bits
 from gosc_env.world.state import Drone, Scratch, WorldRules
 
-Choice = tuple[float, int, int]  # a score, a lot that breaks ties, and the cell
+ScoredCell = tuple[float, int, int]  # a score, a lot that breaks ties, and the cell
 _ROWS = 32  # that are sifted at a time
-_NEARLY = 0.999  # allows for a `ceiling` and a `reached` that were rounded differently
+_NEARLY = 0.999  # allows for a `bound` and a `reached` that were rounded differently
 _PRECISE_ABOVE = 1e-25  # a score that is clear of float32's underflow
 _HIGHEST_LOT = 2**63 - 1
 
 
 @kernel
-def silence(me: Drone, agent: int) -> int:
+def slots_silent(me: Drone, agent: int) -> int:
     """Slots since the common knowledge last had a record or an intention of `agent`."""
     return int(me.slot - max(me.common.position_slots[agent], me.common.intention_slots[agent]))
 
@@ -25,11 +25,11 @@ def silence(me: Drone, agent: int) -> int:
 @kernel
 def is_absent(me: Drone, agent: int) -> bool:
     """It has been silent for so long that it may have failed, so nobody plans around it."""
-    return bool(silence(me, agent) > me.rules.patience)
+    return bool(slots_silent(me, agent) > me.rules.patience)
 
 
 @kernel
-def known_point(me: Drone, teammate: int, planner: int) -> int:
+def cell_to_avoid(me: Drone, teammate: int, planner: int) -> int:
     """What `planner` keeps away from: the intention of who outranks it, else the position."""
     if is_absent(me, teammate):
         return NO_CELL
@@ -48,12 +48,12 @@ def repulsion(rules: WorldRules, point: int, x: int, y: int) -> Lanes:
     if point == NO_CELL:
         point_x = point_y = -rules.grid_size
     dx, dy = np.uint64(last - point_x + x), last - point_y + y
-    far, near = look_up(rules.farness, (dy,)), look_up(rules.nearness, (dy,))
-    return lanes.multiply_add(near, rules.farness[dx], far)
+    far, near = load_invariant(rules.farness, (dy,)), load_invariant(rules.nearness, (dy,))
+    return simd.multiply_add(near, rules.farness[dx], far)
 
 
 @kernel
-def repel(rules: WorldRules, values: Array, point: int, out: Array) -> None:
+def apply_repulsion(rules: WorldRules, values: Array, point: int, out: Array) -> None:
     """`out` = `values` × the repulsion from `point`."""
     for y in range(0, rules.grid_size, LANES):
         for x in range(rules.grid_size):
@@ -75,7 +75,7 @@ def discount_at(rules: WorldRules, position: int, x: int, y: int) -> Lanes:
 
 
 @kernel
-def discount(rules: WorldRules, values: Array, position: int, out: Array) -> None:
+def apply_discount(rules: WorldRules, values: Array, position: int, out: Array) -> None:
     """`out` = `values` / (1 + β·distance from `position`)."""
     for y in range(0, rules.grid_size, LANES):
         for x in range(rules.grid_size):
@@ -86,7 +86,7 @@ def discount(rules: WorldRules, values: Array, position: int, out: Array) -> Non
 def list_points(me: Drone, scratch: Scratch) -> None:
     """`scratch.points` becomes what the drone keeps away from, a point for each teammate."""
     for rank in range(len(scratch.points)):
-        scratch.points[rank] = known_point(me, rank + (rank >= me.index), me.index)
+        scratch.points[rank] = cell_to_avoid(me, rank + (rank >= me.index), me.index)
 
 
 @inlined
@@ -99,22 +99,22 @@ def scores(me: Drone, scratch: Scratch, x: int, y: int) -> Lanes:
 
 
 @kernel
-def search_target(me: Drone, scratch: Scratch, ceiling: Array, reached: float, ties: int) -> int:
+def search_target(me: Drone, scratch: Scratch, bound: Array, reached: float, ties: int) -> int:
     """A cell with the best score, unless the current target is nearly as good and not reached.
 
-    Most runs need no scoring: no cell scores above its discounted `ceiling`, and the best score
+    Most runs need no scoring: no cell scores above its discounted `bound`, and the best score
     is at least `reached`.
     """
     list_points(me, scratch)
     (x, y), n = xy(me.position if me.target == NO_CELL else me.target), me.rules.grid_size
     near = scores(me, scratch, x, y & -LANES)
-    best, reached = (0.0, -1, NO_CELL), max(reached, lanes.largest(near))
+    best, reached = (0.0, -1, NO_CELL), max(reached, simd.reduce_max(near))
     if me.target != NO_CELL and me.target != me.position and not me.rescuing:
-        held = lanes.total(near * lanes.from_bits(1 << y % LANES))
+        held = simd.reduce_sum(near * simd.from_bits(1 << y % LANES))
         best = me.rules.hysteresis * held, _HIGHEST_LOT, me.target
     for y in range(0, n, LANES):
         for first in range(0, n, _ROWS):
-            rows = _contenders(me, ceiling, max(best[0], reached), first, y)
+            rows = _contenders(me, bound, max(best[0], reached), first, y)
             while rows:
                 x, rows = first + trailing_zeros(rows), rows & rows - 1
                 best = _challenge(best, scores(me, scratch, x, y), x, y, n, ties)
@@ -122,23 +122,23 @@ def search_target(me: Drone, scratch: Scratch, ceiling: Array, reached: float, t
 
 
 @inlined
-def _contenders(me: Drone, ceiling: Array, score: float, first: int, y: int) -> int:
+def _contenders(me: Drone, bound: Array, score: float, first: int, y: int) -> int:
     """Bit i is set if the run at (`first` + i, y) might reach that score."""
     floor, rows = _NEARLY * score if score > _PRECISE_ABOVE else 0.0, 0
     for x in range(first, min(first + _ROWS, me.rules.grid_size)):
-        most = load(ceiling, (x, y)) * discount_at(me.rules, me.position, x, y)
-        rows |= (lanes.reaching(most, floor) > 0) << x - first
+        most = load(bound, (x, y)) * discount_at(me.rules, me.position, x, y)
+        rows |= (simd.mask_at_least(most, floor) > 0) << x - first
     return rows
 
 
 @inlined
-def _challenge(best: Choice, found: Lanes, x: int, first: int, n: int, ties: int) -> Choice:
+def _challenge(best: ScoredCell, found: Lanes, x: int, first: int, n: int, ties: int) -> ScoredCell:
     """The better of `best` and the best cell of the run at (x, `first`), which scores `found`."""
-    if lanes.reaching(found, best[0]):
-        top = lanes.largest(found)
-        tops = lanes.reaching(found, top)
+    if simd.mask_at_least(found, best[0]):
+        top = simd.reduce_max(found)
+        tops = simd.mask_at_least(found, top)
         while tops:
             y, tops = first + trailing_zeros(tops), tops & tops - 1
-            rival = top, derive(ties, cell_at(x, y)), cell_at(x, y)
+            rival = top, random_bits(ties, cell_at(x, y)), cell_at(x, y)
             best = rival if y < n and rival > best else best
     return best

@@ -18,9 +18,9 @@ import math
 
 import numpy as np
 
-from gosc_env.jit import Array, inlined, kernel, lanes
-from gosc_env.jit.lanes import LANES, LOG2_E, Lanes, load, look_up
-from gosc_env.world.state import HIT, MISS, Drone, Knowledge, Sensor, Tally, WorldRules
+from gosc_env.jit import Array, inlined, kernel, simd
+from gosc_env.jit.simd import LANES, LOG2_E, Lanes, load, load_invariant
+from gosc_env.world.state import HIT, MISS, CountMap, Drone, Knowledge, Sensor, WorldRules
 
 POSTERIOR = 0
 Look = tuple[int, Lanes, Lanes]  # a further record: its kind of sensor, its misses and its hits
@@ -29,9 +29,9 @@ _SUREST = 86.0  # maps saturate at odds of 2⁸⁶ (a posterior of 1e-26), clear
 
 
 @inlined
-def posterior(rules: WorldRules, common: Knowledge, extra: Tally, x: int, y: int) -> float:
+def posterior(rules: WorldRules, common: Knowledge, extra: CountMap, x: int, y: int) -> float:
     """Exactly, for one cell, given the common knowledge and `extra` records."""
-    if rules.even_prior and rules.n_kinds == 1:
+    if rules.uniform_prior and rules.n_kinds == 1:
         misses, hits = _counts(rules.sensors, common, extra, x, y)
         if max(misses, hits) < len(rules.posteriors):
             return float(rules.posteriors[misses, hits])
@@ -39,8 +39,8 @@ def posterior(rules: WorldRules, common: Knowledge, extra: Tally, x: int, y: int
 
 
 @kernel
-def _untabled(rules: WorldRules, common: Knowledge, extra: Tally, x: int, y: int) -> float:
-    odds = rules.prior[x, y]
+def _untabled(rules: WorldRules, common: Knowledge, extra: CountMap, x: int, y: int) -> float:
+    odds = rules.prior_log_odds[x, y]
     for kind in range(rules.n_kinds):
         odds += _evidence(rules.sensors[kind], common, extra, x, y)
     against = math.exp(rules.log_empty_share - odds)
@@ -61,10 +61,10 @@ def common_posterior(rules: WorldRules, common: Knowledge, x: int, y: int) -> fl
 
 
 @kernel
-def fill_roots(rules: WorldRules, common: Knowledge, extra: Tally, out: Array) -> None:
+def fill_sqrt_posteriors(rules: WorldRules, common: Knowledge, extra: CountMap, out: Array) -> None:
     """The square root of every cell's exact posterior."""
-    roots, known, more = rules.roots, common.counts, extra.counts
-    tabled = len(roots) if rules.even_prior and rules.n_kinds == 1 else 0
+    roots, known, more = rules.sqrt_posteriors, common.counts, extra.counts
+    tabled = len(roots) if rules.uniform_prior and rules.n_kinds == 1 else 0
     for x in range(rules.grid_size):
         for y in range(rules.grid_size):
             misses = known[MISS, x, y] + more[MISS, x, y]
@@ -76,46 +76,46 @@ def fill_roots(rules: WorldRules, common: Knowledge, extra: Tally, out: Array) -
 
 
 @kernel
-def _counts(sensor: Sensor, common: Knowledge, extra: Tally, x: int, y: int) -> tuple[int, int]:
+def _counts(sensor: Sensor, common: Knowledge, extra: CountMap, x: int, y: int) -> tuple[int, int]:
     misses = common.counts[sensor.misses, x, y] + extra.counts[sensor.misses, x, y]
     return misses, common.counts[sensor.hits, x, y] + extra.counts[sensor.hits, x, y]
 
 
 @kernel
-def _evidence(sensor: Sensor, common: Knowledge, extra: Tally, x: int, y: int) -> float:
+def _evidence(sensor: Sensor, common: Knowledge, extra: CountMap, x: int, y: int) -> float:
     misses, hits = _counts(sensor, common, extra, x, y)
-    return float(hits * sensor.hit_weight + misses * sensor.miss_weight)
+    return float(hits * sensor.hit_log_ratio + misses * sensor.miss_log_ratio)
 
 
 @inlined
 def no_look() -> Look:
-    return 0, lanes.splat(_NOTHING), lanes.splat(_NOTHING)
+    return 0, simd.splat(_NOTHING), simd.splat(_NOTHING)
 
 
 @inlined
 def posteriors(
-    rules: WorldRules, common: Knowledge, extra: Tally, look: Look, plane: int, x: int, y: int
+    rules: WorldRules, common: Knowledge, extra: CountMap, look: Look, plane: int, x: int, y: int
 ) -> Lanes:
     """For the run at (x, y), in float32. Declared cells and padding are 0."""
-    prior = look_up(rules.prior_bits, (x, y))
+    prior = load_invariant(rules.prior_log2_odds, (x, y))
     odds = _add_evidence(prior, rules.sensors, common, extra, look, x, y)
     probability = 1 / (1 + _exp2(-odds))  # outside a branch, loops can prepare for it
     if rules.n_kinds > 1:
         probability = _with_decoys(rules, common, extra, look, plane, x, y)
-    return lanes.only_where(load(common.undeclared, (x, y)), probability) * inside(rules, y)
+    return simd.only_where(load(common.undeclared, (x, y)), probability) * inside(rules, y)
 
 
 @inlined
 def inside(rules: WorldRules, y: int) -> Lanes:
     """1 for a real column of the run at `y`, and 0 for padding."""
-    return look_up(rules.inside, (y,)) if rules.grid_size % LANES else lanes.splat(1.0)
+    return load_invariant(rules.inside, (y,)) if rules.grid_size % LANES else simd.splat(1.0)
 
 
 @kernel
 def _with_decoys(
-    rules: WorldRules, common: Knowledge, extra: Tally, look: Look, plane: int, x: int, y: int
+    rules: WorldRules, common: Knowledge, extra: CountMap, look: Look, plane: int, x: int, y: int
 ) -> Lanes:
-    odds = look_up(rules.prior_bits, (x, y))
+    odds = load_invariant(rules.prior_log2_odds, (x, y))
     for kind in range(rules.n_kinds):
         odds = _add_evidence(odds, rules.sensors[kind], common, extra, look, x, y)
     against = removable = _exp2(rules.log_empty_share * LOG2_E - odds)
@@ -126,23 +126,23 @@ def _with_decoys(
         against += decoy
         if plane == POSTERIOR or plane != sensor.plane:
             removable += decoy
-    return lanes.maximum(removable / against / (1 + against), 2.0**-_SUREST)
+    return simd.maximum(removable / against / (1 + against), 2.0**-_SUREST)
 
 
 @inlined
 def _add_evidence(
-    bits: Lanes, sensor: Sensor, common: Knowledge, extra: Tally, look: Look, x: int, y: int
+    bits: Lanes, sensor: Sensor, common: Knowledge, extra: CountMap, look: Look, x: int, y: int
 ) -> Lanes:
     """`bits` plus the base-2 logarithm of the likelihood ratio of one kind's looks."""
     kind, misses, hits = look
     if kind != sensor.kind:
-        misses = hits = lanes.splat(_NOTHING)
-    misses += lanes.load_sum(common.counts, (sensor.misses, x, y), extra.counts)
-    hits += lanes.load_sum(common.counts, (sensor.hits, x, y), extra.counts)
-    bits = lanes.multiply_add(misses, sensor.miss_bits, bits)
-    return lanes.multiply_add(hits, sensor.hit_bits, bits)
+        misses = hits = simd.splat(_NOTHING)
+    misses += simd.load_sum(common.counts, (sensor.misses, x, y), extra.counts)
+    hits += simd.load_sum(common.counts, (sensor.hits, x, y), extra.counts)
+    bits = simd.multiply_add(misses, sensor.miss_log2_ratio, bits)
+    return simd.multiply_add(hits, sensor.hit_log2_ratio, bits)
 
 
 @inlined
 def _exp2(bits: Lanes) -> Lanes:
-    return lanes.exp2(lanes.maximum(lanes.minimum(bits, _SUREST), -_SUREST))
+    return simd.exp2(simd.maximum(simd.minimum(bits, _SUREST), -_SUREST))

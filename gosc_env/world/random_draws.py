@@ -12,7 +12,7 @@ import numpy as np
 from gosc_env.jit import kernel
 
 
-class Stream(IntEnum):
+class RandomStream(IntEnum):
     SURVIVORS = 1
     DEADLINES = 2
     LAUNCH = 3
@@ -30,7 +30,7 @@ class Stream(IntEnum):
 
 
 @kernel
-def derive(key: int, index: int) -> int:
+def random_bits(key: int, index: int) -> int:
     """Output `index` of the SplitMix64 generator (Steele, Lea and Flood, 2014), as 63 bits."""
     z = np.uint64(key) + np.uint64(index + 1) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -39,26 +39,26 @@ def derive(key: int, index: int) -> int:
 
 
 @kernel
-def stream_key(seed: int, stream: Stream, slot: int, agent: int) -> int:
-    return derive(derive(derive(seed, stream.value), slot), agent)
+def stream_key(seed: int, stream: RandomStream, slot: int, agent: int) -> int:
+    return random_bits(random_bits(random_bits(seed, stream.value), slot), agent)
 
 
 @kernel
 def uniform(key: int, index: int) -> float:
     """Uniform on the open interval (0, 1)."""
-    return ((derive(key, index) >> 11) + 0.5) * 2.0**-52
+    return ((random_bits(key, index) >> 11) + 0.5) * 2.0**-52
 
 
 @kernel
-def cutoff(chance: float) -> int:
-    """`derive` is below this exactly when `uniform` is below the chance, which is less than 1."""
+def bits_threshold(chance: float) -> int:
+    """`random_bits` is below this exactly when `uniform` is below `chance`, which is under 1."""
     return math.ceil(chance * 2.0**52 - 0.5) << 11
 
 
 @kernel
-def below(key: int, index: int, limit: int) -> int:
+def randint(key: int, index: int, limit: int) -> int:
     """Uniform on 0 .. limit - 1."""
-    return derive(key, index) % limit
+    return random_bits(key, index) % limit
 
 
 @kernel

@@ -4,7 +4,7 @@ from typing import Any
 
 from gosc_env.jit import Array, kernel
 from gosc_env.world.cells import NO_CELL, distance, xy
-from gosc_env.world.findings import declare, known_deadline, learn_declaration
+from gosc_env.world.confirmation import declare, known_deadline, learn_declaration
 from gosc_env.world.planner import is_absent
 from gosc_env.world.state import NEVER, Drone, Knowledge, Scratch, World
 
@@ -13,13 +13,13 @@ NOBODY = -1
 
 @kernel
 def is_open(me: Drone, cell: int, deadline: int) -> bool:
-    return bool(me.slot < deadline and me.board.progress[xy(cell)] < me.rules.service_time)
+    return bool(me.slot < deadline and me.service.progress[xy(cell)] < me.rules.service_time)
 
 
 @kernel
 def slack(me: Drone, task: Any, position: int) -> int:
     """Slots to spare for an agent that sets out from `position` now."""
-    service = me.rules.service_time - me.board.progress[xy(task.cell)]
+    service = me.rules.service_time - me.service.progress[xy(task.cell)]
     return int(task.deadline - me.slot - distance(position, task.cell) - service)
 
 
@@ -124,8 +124,8 @@ def serve(world: World) -> None:
             drone = world.agents[other]
             first &= not (drone.rescuing and drone.position == cell and drone.target == cell)
         if first:
-            world.board.progress[xy(cell)] += 1
-            if world.board.progress[xy(cell)] == world.rules.service_time:
+            world.service.progress[xy(cell)] += 1
+            if world.service.progress[xy(cell)] == world.rules.service_time:
                 _finish(world, cell)
 
 

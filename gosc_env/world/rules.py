@@ -5,15 +5,15 @@ import warnings
 
 import numpy as np
 
-from gosc_env.config import Config
 from gosc_env.jit import Array
-from gosc_env.jit.lanes import LANES, LOG2_E, padded
 from gosc_env.jit.readahead import MOST_PIECES
-from gosc_env.setting.conflicts import CLUSTER_RADIUS
+from gosc_env.jit.simd import LANES, LOG2_E, padded
+from gosc_env.options.config import Config
+from gosc_env.options.conflicts import CLUSTER_RADIUS
 from gosc_env.world.cells import from_points
-from gosc_env.world.crowd import SMALLEST_CROWD
+from gosc_env.world.score_bounds import LARGE_TEAM
 from gosc_env.world.sensing import ROW_BYTES
-from gosc_env.world.state import EMPTY, HIT, MISS, NEVER, Sensor, Tally, WorldRules
+from gosc_env.world.state import EMPTY, HIT, MISS, NEVER, CountMap, Sensor, WorldRules
 
 TABLED_COUNTS = 48
 _IMPOSSIBLE = -1e4  # a logarithm of 0 that sums and products can bear
@@ -43,7 +43,7 @@ def world_sizes(config: Config) -> dict[str, int]:
         "x": n,
         "y": padded(n),
         "pieces": MOST_PIECES,
-        "crowd": config.n_agents * (config.n_agents >= SMALLEST_CROWD and config.perfect_downlink),
+        "repulsions": config.n_agents * (config.n_agents >= LARGE_TEAM and config.perfect_downlink),
         "corners": n + 1,
         "x_padded": padded(n),
         "x_framed": n + frame,
@@ -85,14 +85,17 @@ def _fill_sensors(rules: WorldRules, config: Config) -> None:
     sensors.kind, sensors.radius = kinds, radii
     sensors.detection_probability, sensors.false_alarm_probability = detection, false_alarm
     for kind, (_, hit, alarm) in enumerate(config.sensor_kinds):
-        sensors.hit_weight[kind] = math.log(hit / alarm)
-        sensors.miss_weight[kind] = math.log((1 - hit) / (1 - alarm))
-    sensors.hit_bits, sensors.miss_bits = sensors.hit_weight * LOG2_E, sensors.miss_weight * LOG2_E
+        sensors.hit_log_ratio[kind] = math.log(hit / alarm)
+        sensors.miss_log_ratio[kind] = math.log((1 - hit) / (1 - alarm))
+    sensors.hit_log2_ratio, sensors.miss_log2_ratio = (
+        sensors.hit_log_ratio * LOG2_E,
+        sensors.miss_log_ratio * LOG2_E,
+    )
     sensors.misses, sensors.hits = 2 * kinds + MISS, 2 * kinds + HIT
     sensors.plane = (1 + kinds) * any(decoys)
     sensors.decoys, sensors.decoy, sensors.log_decoy_share = decoys, EMPTY - 1 - kinds, _log(shares)
     rules.connect("sensors", sensors)
-    rules.connect("no_records", Tally((), world_sizes(config)))
+    rules.connect("no_records", CountMap((), world_sizes(config)))
     rules.n_kinds, rules.kinds = len(kinds), config.kind_of_drones
     rules.widest_radius, rules.log_empty_share = config.widest_radius, math.log(1 - shares.sum())
 
@@ -100,31 +103,37 @@ def _fill_sensors(rules: WorldRules, config: Config) -> None:
 def _fill_prior(rules: WorldRules, config: Config) -> None:
     n, count = config.grid_size, config.n_survivors
     even = math.log(count / (n * n - count))
-    rules.even_prior, rules.prior, rules.chances[:, :n] = config.prior is None, even, count / n**2
+    rules.uniform_prior, rules.prior_log_odds, rules.prior_probabilities[:, :n] = (
+        config.prior is None,
+        even,
+        count / n**2,
+    )
     if config.prior is not None:
-        rules.chances[:, :n] = _chances(config.prior.shares(n), count)
-        believed = rules.chances.clip(0, _SUREST_PRIOR)
-        rules.prior = _log(believed / (1 - believed))
-    rules.prior_bits = rules.prior * LOG2_E
+        rules.prior_probabilities[:, :n] = _prior_probabilities(config.prior.shares(n), count)
+        believed = rules.prior_probabilities.clip(0, _SUREST_PRIOR)
+        rules.prior_log_odds = _log(believed / (1 - believed))
+    rules.prior_log2_odds = rules.prior_log_odds * LOG2_E
     misses, hits = np.indices(rules.posteriors.shape)
-    log_odds = even + hits * rules.sensors.hit_weight[0] + misses * rules.sensors.miss_weight[0]
+    log_odds = (
+        even + hits * rules.sensors.hit_log_ratio[0] + misses * rules.sensors.miss_log_ratio[0]
+    )
     rules.posteriors = np.exp(-np.logaddexp(0, -log_odds))
-    rules.roots = np.sqrt(rules.posteriors)
+    rules.sqrt_posteriors = np.sqrt(rules.posteriors)
 
 
-def _chances(shares: Array, count: int) -> Array:
+def _prior_probabilities(shares: Array, count: int) -> Array:
     """In proportion to the shares, and summing to `count`. A cell holds one survivor at most."""
-    chances, full = count * shares, np.zeros(shares.shape, bool)
-    while (over := chances > 1 + 1e-9).any():
+    probabilities, full = count * shares, np.zeros(shares.shape, bool)
+    while (over := probabilities > 1 + 1e-9).any():
         full |= over
-        chances = np.where(full, 1, shares * (count - full.sum()) / shares[~full].sum())
+        probabilities = np.where(full, 1, shares * (count - full.sum()) / shares[~full].sum())
     if full.any():
         warnings.warn(
             f"the prior would put more than one of the {count} survivors in {full.sum()} of its "
             "cells: each of those holds one for certain, and the other cells share the rest",
             stacklevel=1,
         )
-    return np.asarray(chances.clip(0, 1))
+    return np.asarray(probabilities.clip(0, 1))
 
 
 def _log(values: Array) -> Array:

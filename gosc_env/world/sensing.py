@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gosc_env.jit import inlined, kernel, lanes
-from gosc_env.jit.lanes import LANES, Lanes, load
+from gosc_env.jit import inlined, kernel, simd
+from gosc_env.jit.simd import LANES, Lanes, load
 from gosc_env.world.cells import xy
-from gosc_env.world.draws import Stream, cutoff, derive, stream_key
-from gosc_env.world.state import Drone, Tally, World, WorldRules
+from gosc_env.world.random_draws import RandomStream, bits_threshold, random_bits, stream_key
+from gosc_env.world.state import CountMap, Drone, World, WorldRules
 
 ROW_BYTES = 3  # that the widest row of a record can touch
 
@@ -19,7 +19,7 @@ def footprint(me: Drone, cell: int) -> tuple[range, range]:
 
 
 @kernel
-def corner(rules: WorldRules, cell: int) -> tuple[int, int]:
+def record_origin(rules: WorldRules, cell: int) -> tuple[int, int]:
     """The cell of entry [0, 0] of a record taken at `cell`. It may be off the grid."""
     x, y = xy(cell)
     return x - rules.widest_radius, y - rules.widest_radius
@@ -52,7 +52,7 @@ def _write_row(me: Drone, dx: int, row: int) -> None:
 @kernel
 def detected(author: Drone, slot: int, x: int, y: int) -> bool:
     """Whether a record has a detection in a cell of its footprint."""
-    left, top = corner(author.rules, author.path[slot])
+    left, top = record_origin(author.rules, author.path[slot])
     return record_row(author, slot, x - left) >> (y - top) & 1 == 1
 
 
@@ -60,17 +60,19 @@ def detected(author: Drone, slot: int, x: int, y: int) -> bool:
 def sense(world: World, me: Drone) -> None:
     """Take this slot's record and add it to the drone's private evidence."""
     rules, occupant, side = world.rules, world.occupant, 2 * world.rules.widest_radius + 1
-    noise = stream_key(world.seed, Stream.SENSOR, me.slot, me.index)
-    detection, decoy = cutoff(me.sensor.detection_probability), me.sensor.decoy
-    false_alarm = cutoff(me.sensor.false_alarm_probability)
-    left, top = corner(rules, me.position)
+    noise = stream_key(world.seed, RandomStream.SENSOR, me.slot, me.index)
+    detection, decoy = bits_threshold(me.sensor.detection_probability), me.sensor.decoy
+    false_alarm = bits_threshold(me.sensor.false_alarm_probability)
+    left, top = record_origin(rules, me.position)
     xs, ys = footprint(me, me.position)
     count = 0
     for x in xs:
         row = 0
         for y in ys:
             shows = (occupant[x, y] >= 0) | (occupant[x, y] == decoy)
-            hit = derive(noise, (x - left) * side + y - top) < (detection if shows else false_alarm)
+            hit = random_bits(noise, (x - left) * side + y - top) < (
+                detection if shows else false_alarm
+            )
             row, count = row | hit << (y - top), count + hit
         _write_row(me, x - left, row)
     me.path[me.slot], me.n_detections[me.slot] = me.position, count
@@ -84,47 +86,47 @@ def sense_nothing(me: Drone) -> None:
 
 
 @inlined
-def looks_at(tally: Tally, x: int, y: int) -> Lanes:
+def look_counts(count_map: CountMap, x: int, y: int) -> Lanes:
     """How often each cell of the run at (x, y) was looked at, by any kind of sensor."""
-    total = lanes.splat(0.0)
-    for outcome in range(len(tally.counts)):
-        total += load(tally.counts, (outcome, x, y))
+    total = simd.splat(0.0)
+    for outcome in range(len(count_map.counts)):
+        total += load(count_map.counts, (outcome, x, y))
     return total
 
 
 @inlined
-def runs_of(ys: range) -> range:
+def run_starts(ys: range) -> range:
     """The first y of each run of `LANES` cells that `ys` touches."""
     return range(ys.start & -LANES, ys.stop, LANES)
 
 
 @inlined
-def run_around(me: Drone, ys: range) -> int:
+def run_containing(me: Drone, ys: range) -> int:
     """The first y of a single run that holds all `ys`. It need not be a multiple of `LANES`."""
     return _span(ys, me.private.counts.shape[2])[0]
 
 
 @inlined
-def looks(row: int, top: int, ys: range, first: int) -> tuple[Lanes, Lanes]:
+def misses_and_hits(row: int, top: int, ys: range, first: int) -> tuple[Lanes, Lanes]:
     """The misses and hits, in the run at `first`, of a record's row whose bit 0 is y = `top`."""
     hits = (row << (top + LANES - first)) >> LANES
     seen = (((1 << (ys.stop - ys.start)) - 1) << (ys.start + LANES - first)) >> LANES
-    return lanes.from_bits(seen ^ hits), lanes.from_bits(hits)
+    return simd.from_bits(seen ^ hits), simd.from_bits(hits)
 
 
 @kernel
-def add_record(tally: Tally, author: Drone, slot: int, sign: int) -> None:
+def add_record(count_map: CountMap, author: Drone, slot: int, sign: int) -> None:
     """Add (`sign` 1) or take back (-1) the hits and misses of one record."""
-    cell, counts, sensor = author.path[slot], tally.counts, author.sensor
-    (left, top), (xs, ys) = corner(author.rules, cell), footprint(author, cell)
+    cell, counts, sensor = author.path[slot], count_map.counts, author.sensor
+    (left, top), (xs, ys) = record_origin(author.rules, cell), footprint(author, cell)
     first, seen = _span(ys, counts.shape[2])
     for x in xs:
         hits = record_row(author, slot, x - left) << top + LANES - first >> LANES
-        lanes.add_where(counts, (sensor.misses, x, first), seen ^ hits, sign)
-        lanes.add_where(counts, (sensor.hits, x, first), hits, sign)
-    first, seen = _span(xs, tally.cover.shape[1])
-    for y in runs_of(ys):
-        lanes.add_where(tally.cover, (y // LANES, first), seen, sign)
+        simd.add_where(counts, (sensor.misses, x, first), seen ^ hits, sign)
+        simd.add_where(counts, (sensor.hits, x, first), hits, sign)
+    first, seen = _span(xs, count_map.cover.shape[1])
+    for y in run_starts(ys):
+        simd.add_where(count_map.cover, (y // LANES, first), seen, sign)
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gosc_env.jit import Struct, array, link, record, scalar
+from gosc_env.jit import Struct, array, link, record_dtype, scalar
 from gosc_env.jit.readahead import ReadAhead
 from gosc_env.world.cells import NO_CELL
 
@@ -11,12 +11,12 @@ EMPTY = -1  # a cell's occupant is the index of a survivor, this, or below this 
 NEVER = 1 << 30  # the slot of something that has not happened, and a false task's deadline
 
 # Lists that have room for every cell are narrow, since they are nearly always nearly empty.
-TASK = record("deadline", cell=np.uint16)
-FINDING = record(cell=np.uint16, slot=np.int16, pending=np.int8)
-SURVIVOR = record("cell", "deadline", "confirmed_at", "declared_at", "saved_at", "lost_at")
+TASK = record_dtype("deadline", cell=np.uint16)
+FINDING = record_dtype(cell=np.uint16, slot=np.int16, pending=np.int8)
+SURVIVOR = record_dtype("cell", "deadline", "confirmed_at", "declared_at", "saved_at", "lost_at")
 
 
-class Tally(Struct):
+class CountMap(Struct):
     """The hits and misses of some records, by cell."""
 
     counts = array(np.int16, "outcomes", "x", "y", initial=0)
@@ -33,11 +33,11 @@ class Sensor(Struct):
     radius = scalar()
     detection_probability = scalar(float)
     false_alarm_probability = scalar(float)
-    hit_weight = scalar(float)  # log-likelihood ratios
-    miss_weight = scalar(float)
-    hit_bits = scalar(np.float32)  # the same to base 2
-    miss_bits = scalar(np.float32)
-    hits = scalar()  # where its counts are, along the first axis of a tally
+    hit_log_ratio = scalar(float)  # log-likelihood ratios
+    miss_log_ratio = scalar(float)
+    hit_log2_ratio = scalar(np.float32)  # the same to base 2
+    miss_log2_ratio = scalar(np.float32)
+    hits = scalar()  # where its counts are, along the first axis of a `CountMap`
     misses = scalar()
     plane = scalar()  # of the maps that a drone with this sensor plans on
     decoys = scalar()
@@ -74,14 +74,14 @@ class WorldRules(Struct):
     latest_deadline = scalar()
     service_time = scalar()
     declaration_threshold = scalar(float)
-    even_prior = scalar(np.bool_)
-    chances = array(float, "x", "y")  # that each cell holds a survivor
-    prior = array(float, "x", "y")  # their log-odds
-    prior_bits = array(np.float32, "x", "y")  # the same to base 2
+    uniform_prior = scalar(np.bool_)
+    prior_probabilities = array(float, "x", "y")  # that each cell holds a survivor
+    prior_log_odds = array(float, "x", "y")  # their log-odds
+    prior_log2_odds = array(np.float32, "x", "y")  # the same to base 2
     log_empty_share = scalar(float)  # of the cells without a survivor, those without a decoy
     posteriors = array(float, "tabled", "tabled")  # by misses and hits, for one kind and one prior
-    roots = array(np.float32, "tabled", "tabled")  # of those posteriors
-    no_records = link(Tally)
+    sqrt_posteriors = array(np.float32, "tabled", "tabled")  # of those posteriors
+    no_records = link(CountMap)
     inside = array(np.float32, "y")  # 1 for a real column, 0 for padding
     # Functions of the offset between two cells, where an offset of 0 has the index N - 1.
     discount = array(np.float32, "x_offsets", "y_offsets")
@@ -90,7 +90,7 @@ class WorldRules(Struct):
     farness = array(np.float32, "offsets_and_none")
 
 
-class Knowledge(Tally):
+class Knowledge(CountMap):
     """The common knowledge: the edge's own, or the snapshot of it that an agent last received."""
 
     slot = scalar(initial=-1)  # whose outcome it includes
@@ -108,7 +108,7 @@ class Knowledge(Tally):
     intention_slots = array(np.int64, "agents", initial=0)  # in which those reached the edge
 
 
-class Board(Struct):
+class ServiceProgress(Struct):
     """What every agent knows of a rescue at no radio cost."""
 
     progress = array(np.int16, "x", "y", initial=0, cold=True)  # slots of service
@@ -117,7 +117,7 @@ class Board(Struct):
 class Drone(Struct):
     rules = link(WorldRules)
     common = link(Knowledge)
-    board = link(Board)
+    service = link(ServiceProgress)
     sensor = link(Sensor)
     index = scalar(initial=None)
     slot = scalar()
@@ -132,13 +132,12 @@ class Drone(Struct):
     path = array(np.uint16, "slots")
     detections = array(np.uint8, "record_bytes", initial=0)  # a bit for each slot, x and y
     n_detections = array(np.uint8, "slots")
-    private = link(Tally)  # records not in `common`
+    private = link(CountMap)  # records not in `common`
     # Cells that it confirmed and does not know to be declared, oldest first.
     findings = array(FINDING, "cells", cold=True)
     n_findings = scalar()
-    deadlines = array(
-        TASK, "survivors", cold=True
-    )  # in rescue, of the survivors that it has confirmed
+    # In rescue, of the survivors that it has confirmed.
+    deadlines = array(TASK, "survivors", cold=True)
     n_deadlines = scalar()
 
 
@@ -148,7 +147,7 @@ class World(Struct):
     rules = link(WorldRules)
     agents = link(Drone)
     edge = link(Knowledge)
-    board = link(Board)
+    service = link(ServiceProgress)
     seed = scalar(initial=None)
     slot = scalar()
     survivors = array(SURVIVOR, "survivors")
@@ -164,13 +163,13 @@ class World(Struct):
 class Scratch(ReadAhead):
     """Working memory of one thread. Nothing in it outlives a decision."""
 
-    probability = array(
-        np.float32, "x_framed", "y"
-    )  # with rows of zeros for footprints to overhang
+    # With rows of zeros for footprints to overhang.
+    probability = array(np.float32, "x_framed", "y")
     mass = array(np.float32, "x", "y")
     score = array(np.float32, "x", "y")
     order = array(np.int32, "cells")
-    crowd = array(np.float32, "crowd", "x", "y")  # each drone's repulsion, in a large team
+    # Each drone's repulsion, in a large team.
+    repulsions = array(np.float32, "repulsions", "x", "y")
     points = array(np.int64, "teammates")
     ranks = array(np.int64, "agents")
     sums = array(float, "corners", "corners")  # of a map over [:x, :y]

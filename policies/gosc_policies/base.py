@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from gosc_env import Config, Policy
-from gosc_env.toolkit.options import check_options, unknown
+from gosc_env.toolkit.options import check_options, unknown_name
 from gosc_env.toolkit.policies import Parallelism
 
 
 @dataclass
-class Shipped(Policy):
+class ShippedPolicy(Policy):
     """Checks its options when made, and keeps no state on itself."""
 
     def __post_init__(self) -> None:
@@ -23,14 +23,14 @@ class Shipped(Policy):
         elif name in self.__dataclass_fields__:
             vars(self).update(vars(replace(self, **{name: value})))
         else:
-            raise unknown(f"option of {type(self).__name__}:", name, self.__dataclass_fields__)
+            raise unknown_name(f"option of {type(self).__name__}:", name, self.__dataclass_fields__)
 
     @property
     def parallelism(self) -> Parallelism:
         return "threads"
 
 
-def usual_allocation(config: Config, allocation: str) -> dict[str, Any]:
+def preferred_allocation(config: Config, allocation: str) -> dict[str, Any]:
     """The need of a policy that was designed for one `allocation`, but can play under either."""
     chosen = config.shared_budget is None or "allocation" in config.given
     return {} if chosen else {"allocation": allocation}

@@ -7,7 +7,7 @@ import numpy as np
 
 from gosc_env import Config, Policy
 from gosc_env.toolkit.policies import DataFrame, Estimate, statistics
-from gosc_env.toolkit.radio import Widths
+from gosc_env.toolkit.radio import FieldWidths
 from gosc_policies import analysis
 from gosc_policies.gosc.policy import GOSC
 
@@ -49,7 +49,7 @@ def messages(policy: GOSC, seeds: Sequence[int], **options: Any) -> Figures:
 
 def _most_robust(config: Config) -> Any:
     """For each agent, the lowest rate at which a confirmation fits its slot."""
-    widths, rates = Widths.of(config), np.array(config.rates)
+    widths, rates = FieldWidths.of(config), np.array(config.rates)
     uses = np.ceil((widths.header_bits + widths.cell_bits + config.overhead_bits) / rates)
     budgets = np.broadcast_to(config.shared_budget or config.budget, config.n_agents)
     return rates[(uses <= budgets[:, None]).argmax(1)]

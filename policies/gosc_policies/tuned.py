@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from gosc_env import Actions, BatchView, Config, Policy
-from gosc_policies.base import Shipped, nearest_scenario
+from gosc_policies.base import ShippedPolicy, nearest_scenario
 from gosc_policies.baselines.streamed import Periodic, Suppressing
 from gosc_policies.gosc.policy import GOSC
 
@@ -15,7 +15,7 @@ POLICIES = {"gosc": GOSC, "periodic": Periodic, "suppressing": Suppressing}
 
 
 @dataclass
-class _Tuned(Shipped):
+class _Tuned(ShippedPolicy):
     _family: ClassVar[str]
 
     def __post_init__(self) -> None:

@@ -22,7 +22,7 @@ import gosc_env
 from gosc_env import Action, AgentPolicy, FunctionPolicy, Policy, Steered, Team, make_policy
 from gosc_env.adapters.gymnasium import AgentVectorEnv
 from gosc_env.api import agent_view
-from gosc_env.control.policy import configure
+from gosc_env.policy.base import configure
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
 forks = pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")

@@ -11,7 +11,7 @@ import pytest
 import gosc_env
 from gosc_env import OptionError
 from gosc_env.adapters.gymnasium import AgentVectorEnv
-from gosc_env.api.crews import share_out
+from gosc_env.api.step_threads import run_on_threads
 from gosc_env.sim.memory import mission_bytes
 from gosc_env.world import rules
 
@@ -83,13 +83,13 @@ def test_an_error_on_another_thread_reaches_the_caller():
         assert threading.current_thread() is threading.main_thread(), "elsewhere"
 
     with pytest.raises(AssertionError, match="elsewhere"):
-        share_out("step", work, 2)
+        run_on_threads("step", work, 2)
 
 
 @pytest.mark.parametrize("options", [{"n_agents": 17, "failures": 4}, {"n_agents": 60}])
 def test_a_crowd_plans_exactly_as_each_drone_would_alone(options, monkeypatch):
     together = history(2, 40, control="comm", **options)
-    monkeypatch.setattr(rules, "SMALLEST_CROWD", 100)
+    monkeypatch.setattr(rules, "LARGE_TEAM", 100)
     assert same(together, history(2, 40, control="comm", **options))
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import gosc_env
 from gosc_env.cli import main
-from gosc_env.cli.lineup import read_lineup
+from gosc_env.cli.default_policies import read_policies_or_defaults
 from gosc_policies import GOSC, Periodic
 from missions import SHIPPED
 
@@ -37,11 +37,11 @@ def test_the_default_comparison(capsys, tmp_path):
 
 
 def test_a_flag_replaces_the_tuned_points_and_what_cannot_play_is_left_out(capsys):
-    policies, _ = read_lineup(["--price=1e-3", "--control", "comm"])
+    policies, _ = read_policies_or_defaults(["--price=1e-3", "--control", "comm"])
     assert policies["gosc"].price == 1e-3 and {*SHIPPED, "learned"} < {*policies}
     out = capsys.readouterr().out
     assert "sectors is left out" in out and "sectors" not in policies and "not tuned" in out
-    read_lineup(["--n-agents", "3"])
+    read_policies_or_defaults(["--n-agents", "3"])
     assert "nearest shipped scenario" in capsys.readouterr().out
 
 

@@ -10,9 +10,9 @@ from gosc_env.cli import main
 from gosc_env.evaluation import statistics
 from gosc_env.studies import read_missions, run_leaderboard
 from gosc_env.studies.analysis.scores import _scores
-from gosc_env.studies.definition.entrants import Run
+from gosc_env.studies.definition.submissions import Submission
 from gosc_env.studies.definition.suite import suite
-from gosc_env.studies.running.plan import resolved
+from gosc_env.studies.running.plan import effective_options
 from gosc_policies import Periodic
 from study_helpers import STORED, query, refusal
 
@@ -111,17 +111,19 @@ def test_suite_1_stays_as_it_was_published():
         "two_sensors": {"sensors": [{}, {}], "decoys": 24},
     }
     expected = {
-        f"{name} {task}": resolved(Config(task=task, channel_price=price, **world))
+        f"{name} {task}": effective_options(Config(task=task, channel_price=price, **world))
         for task, price in {"search": 1e-3, "rescue": 5e-5}.items()
         for name, world in worlds.items()
     }
     _, study = suite({})
     assert "suite 1" in study.title and study.seeds == range(100_000, 100_300)
-    assert {name: resolved(Config(**given)) for name, given in study.settings.items()} == expected
+    assert {
+        name: effective_options(Config(**given)) for name, given in study.settings.items()
+    } == expected
 
 
 def test_a_policy_that_steers_without_saying_so_enters_one_track():
-    planner, policy = suite({"mine": [Run(Homing())]}, scenarios=["paper"], tasks=["rescue"])
+    planner, policy = suite({"mine": [Submission(Homing())]}, scenarios=["paper"], tasks=["rescue"])
     assert "mine does not enter this track" in planner.notes[-1]
     assert [entry.family for entry in policy.entries].count("mine") == 1
 
@@ -130,7 +132,7 @@ def test_a_policy_that_steers_without_saying_so_enters_one_track():
 def test_a_pattern_finds_the_runs_of_each_setting(tmp_path):
     for name in ("search-0", "search-1"):
         shutil.copytree(STORED / "evolution_v1", tmp_path / name)
-    (study,) = suite({"learned": [Run(tmp_path / "{task}-*")]}, ["planner"], ["paper"])
+    (study,) = suite({"learned": [Submission(tmp_path / "{task}-*")]}, ["planner"], ["paper"])
     found = [(e.settings, e.policy) for e in study.entries if e.family == "learned (added)"]
     assert found == [(("paper search",), str(tmp_path / f"search-{run}")) for run in (0, 1)]
     assert "cannot play paper rescue: no file or folder matches" in study.notes[-1]

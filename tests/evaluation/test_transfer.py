@@ -13,13 +13,13 @@ import pytest
 
 from edits import EDITS, needs_torch, project
 from gosc_env import PolicyError, Steered, Team, evaluate, make_policy
-from gosc_env.control.identity import identify
-from gosc_env.control.identity.caches import remembered_calls
-from gosc_env.control.policy import configure
-from gosc_env.control.registry import installed
-from gosc_env.evaluation.evaluate import play
+from gosc_env.evaluation.evaluate import play_missions
 from gosc_env.evaluation.processes import process_pool
-from gosc_env.evaluation.transfer import NotTransferable, Sender, run
+from gosc_env.evaluation.transfer import NotTransferable, Packer, run
+from gosc_env.policy.base import configure
+from gosc_env.policy.registry import installed
+from gosc_env.provenance import identify
+from gosc_env.provenance.function_caches import remembered_calls
 from gosc_env.studies import load_study, read_missions
 from gosc_env.studies.runner import play_studies
 from gosc_policies import Periodic
@@ -137,8 +137,8 @@ def in_worker(folder):
     with process_pool(1) as pool:
 
         def rows(policy):
-            task = functools.partial(play, policy, configure(policy, **SHORT))
-            return pool.submit(run, Sender().pack(task), pd.RangeIndex(2).to_numpy()).result()
+            task = functools.partial(play_missions, policy, configure(policy, **SHORT))
+            return pool.submit(run, Packer().pack(task), pd.RangeIndex(2).to_numpy()).result()
 
         yield rows
 
@@ -234,12 +234,12 @@ def test_what_only_playing_shows_is_refused(user, in_worker, value, top, words):
 
 
 def test_every_shipped_policy_is_accepted_by_a_worker(folder):
-    sender = Sender()
+    sender = Packer()
     with process_pool(1) as pool:
         for name in installed():
             policy = make_policy(name)
-            parcel = sender.pack(functools.partial(getattr, policy))
-            assert pool.submit(run, parcel, "parallelism").result() == policy.parallelism
+            packed = sender.pack(functools.partial(getattr, policy))
+            assert pool.submit(run, packed, "parallelism").result() == policy.parallelism
 
 
 @pytest.mark.parametrize("typed", [False, True])

@@ -19,7 +19,7 @@ from numba.extending import is_jitted, register_jitable
 import gosc_env
 import gosc_policies
 from gosc_env import GoscError
-from gosc_env.jit import Struct, array, cache, fixing, kernel, link, progress, scalar
+from gosc_env.jit import Struct, array, cache, kernel, link, progress, scalar, specialised
 
 DAY = 24 * 3600
 
@@ -111,7 +111,9 @@ class Tank(Struct):
 def test_versions_that_fix_other_numbers_are_kept_apart():
     tank = Tank((), {"cells": 9})
     choices = [{}, {"cells": 4}, {"cells": 5}, {"cells": 4}, {}]
-    results = [call(fixing(define("len(x.fuel)"), frozenset(c.items())), tank) for c in choices]
+    results = [
+        call(specialised(define("len(x.fuel)"), frozenset(c.items())), tank) for c in choices
+    ]
     assert results == [(9, False), (4, False), (5, False), (4, True), (9, True)]
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import gosc_env
 from gosc_env import Config, Core, FunctionPolicy, OptionError, Steered, Team, evaluate
-from gosc_env.control.policy import OptionOverruled, configure
+from gosc_env.policy.base import OptionOverruled, configure
 from gosc_policies import GOSC, Genie, LogNormal, Periodic
 from missions import started
 

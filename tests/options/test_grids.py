@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gosc_env import Config, OptionError
-from gosc_env.control.identity import identify
-from gosc_env.setting.grids import PRIOR, SNR_MAP, TRACE, Grid
+from gosc_env.options.maps_and_traces import PRIOR, SNR_MAP, TRACE, Grid
+from gosc_env.provenance import identify
 
 MAP = np.array([[0.5, 1.25, 0.0, 7.0], [2.0, 0.125, 3.5, 1.0], [4.0, 0.0, 6.75, 9.0]])
 FRAME = pd.DataFrame(MAP)

@@ -13,7 +13,7 @@ import scipy.sparse
 from PIL import Image
 
 from gosc_env import Config, GoscError, OptionError
-from gosc_env.setting.grids import PRIOR, SNR_MAP, TRACE
+from gosc_env.options.maps_and_traces import PRIOR, SNR_MAP, TRACE
 
 PICTURE = np.array([[9.0, 8, 0, 1], [2, 7, 3, 1], [4, 1, 5, 6]])  # north first
 ROWS = "9 8 {} 1\n2 7 3 1\n4 1 5 6\n"

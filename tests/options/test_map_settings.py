@@ -11,8 +11,8 @@ import pytest
 import gosc_env
 from gosc_env import Config, OptionError
 from gosc_env.cli import flags
-from gosc_env.setting.grids import PRIOR, SNR_MAP, TRACE
-from gosc_env.studies.definition.files import load_study
+from gosc_env.options.maps_and_traces import PRIOR, SNR_MAP, TRACE
+from gosc_env.studies.definition.study_files import load_study
 
 RANDOM = np.random.default_rng(0)
 GAIN_DB = -50 - 30 * np.log10(1 + 10 * np.hypot(*(np.indices((12, 9)) - 4)))

@@ -12,12 +12,12 @@ from click.testing import CliRunner
 import gosc_env
 from gosc_env import Config, OptionError
 from gosc_env.cli import flags, gosc
-from gosc_env.config import OPTIONS, option_groups
-from gosc_env.control.registry import installed
-from gosc_env.setting.scenarios import NAMES, TASKS
+from gosc_env.options.config import OPTIONS, option_groups
+from gosc_env.options.scenarios import SCENARIO_NAMES, TASKS
+from gosc_env.policy.registry import installed
 from gosc_env.studies import load_study, read_missions
 from gosc_env.studies.runner import play_studies
-from gosc_env.studies.running.plan import _changed, environment_of, make_plan, resolved
+from gosc_env.studies.running.plan import _changed, effective_options, environment_of, make_plan
 from gosc_policies.learned import Evolution, train
 
 MINE = """
@@ -44,7 +44,7 @@ def mine(tmp_path):
 
 
 @pytest.mark.parametrize("task", TASKS)
-@pytest.mark.parametrize("scenario", NAMES[1:])
+@pytest.mark.parametrize("scenario", SCENARIO_NAMES[1:])
 def test_every_shipped_policy_plays_every_scenario(scenario, task):
     for name in installed():
         rows = gosc_env.evaluate(name, range(2), workers=1, scenario=scenario, task=task)
@@ -189,7 +189,7 @@ def test_training_resumes_on_the_same_content_only(mine):
 def test_flags(words, options, mine, monkeypatch):
     monkeypatch.chdir(mine.parent)
     _, typed = flags.read_policies(words.split(), ["periodic"])
-    assert resolved(Config(**typed)) == resolved(Config(**options))
+    assert effective_options(Config(**typed)) == effective_options(Config(**options))
 
 
 @pytest.mark.parametrize("command", ["compare", "watch", "train evolution"])

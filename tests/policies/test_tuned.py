@@ -1,13 +1,13 @@
 import pytest
 
 from gosc_env import Config, evaluate, make_policy
-from gosc_env.setting.scenarios import NAMES, TASKS
+from gosc_env.options.scenarios import SCENARIO_NAMES, TASKS
 from gosc_policies import TunedGOSC, TunedPeriodic
 from gosc_policies.base import nearest_scenario
 
 
 @pytest.mark.parametrize("tuned", [TunedGOSC(), TunedPeriodic()], ids=str)
-@pytest.mark.parametrize("scenario", NAMES)
+@pytest.mark.parametrize("scenario", SCENARIO_NAMES)
 @pytest.mark.parametrize("task", TASKS)
 def test_a_tuned_policy_plays_the_point_that_it_names(tuned, scenario, task):
     world = {"scenario": scenario, "task": task, "max_cycles": 25, "shared_budget": 300}
@@ -18,6 +18,8 @@ def test_a_tuned_policy_plays_the_point_that_it_names(tuned, scenario, task):
 
 
 def test_a_world_of_ones_own_gets_the_scenario_that_it_is_most_like():
-    assert tuple(nearest_scenario(Config(scenario=name)) for name in NAMES) == NAMES
+    assert (
+        tuple(nearest_scenario(Config(scenario=name)) for name in SCENARIO_NAMES) == SCENARIO_NAMES
+    )
     assert nearest_scenario(Config(scenario="terrain", failures=1)) == "attrition"
     assert nearest_scenario(Config(scenario="attrition", failures=0)) == "paper"

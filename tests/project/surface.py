@@ -37,8 +37,8 @@ TUNED = {"PPO"}  # a trainer's settings, whose defaults may improve
 HANDED_OUT = {"AgentView", "BatchView", "Candidates", "Replay"}  # users never construct these
 # Internal members whose names the manual uses for something else.
 NAMESAKES = re.compile(
-    r".*\.fingerprint|(NaturalLanguage|Raw|ReportOnly|Semantic)\.report|(Actions|actions)\.records"
-    r"|(BatchView|a batch view)\.(keep|only|compiled|fixed)|Candidates\..*"
+    r".*\.fingerprint|(NaturalLanguage|Raw|ReportOnly|Semantic)\.report"
+    r"|(BatchView|a batch view)\.(keep|only|agents)|Candidates\..*"
     r"|(Actions|actions)\.heads|Study\.(notes|shipped)|GridCNN\..*"
 )
 ANY = "..."  # for a default that is not pinned

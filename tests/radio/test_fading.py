@@ -4,7 +4,7 @@ from scipy import integrate, stats
 
 import gosc_env
 from gosc_env import Action, OptionError
-from gosc_env.radio.fading import fade
+from gosc_env.radio.fading import draw_gain
 from missions import agent, everyone, started
 
 FLAT = {"snr_db": 3, "path_loss_exponent": 0, "survivors": [(0, 0)]}
@@ -19,7 +19,7 @@ def gains(missions, slots, **options):
     rows = [state[row] for row in range(missions)]
     for slot, row, index in np.ndindex(out.shape):
         state.slot[row] = slot
-        out[slot, row, index] = fade(rows[row], index)
+        out[slot, row, index] = draw_gain(rows[row], index)
     return out
 
 

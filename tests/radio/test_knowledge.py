@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 
 import formulas
-from gosc_env.radio.state import News
+from gosc_env.radio.state import Update
 from missions import agent, everyone, options, random_steps, seeds, started
 
 
@@ -17,8 +17,8 @@ def test_belief_is_the_snapshot_plus_own_evidence_outside_it(options, seed):
     nothing = 0 * taken[0, 0]
     for slot, _ in enumerate(random_steps(env, seed)):
         taken |= {(k, slot + 1): formulas.counts(config, [agent(env, k).record]) for k in team}
-        news = simulator.missions.news[0, : simulator.missions.n_news[0]]
-        records = news[news["kind"] == News.RECORD].tolist()
+        news = simulator.missions.updates[0, : simulator.missions.n_updates[0]]
+        records = news[news["kind"] == Update.RECORD].tolist()
         fused_at = {(sender, made): when for when, _, sender, made in records}
         assert len(fused_at) == len(records), "a record was fused twice"
         edge = sum((taken[record] for record in fused_at), nothing)

@@ -17,9 +17,9 @@ def declarations_told(simulator, known, before):
     """By radio. A perfect downlink does not log them, and a finished task is known for free."""
     missions = simulator.missions
     if not simulator.config.perfect_downlink:
-        return (missions.news[0, : missions.n_news[0]]["kind"] == 2).sum()
+        return (missions.updates[0, : missions.n_updates[0]]["kind"] == 2).sum()
     fresh = (simulator.knowledge.undeclared[0, 0] == 0) & ~known
-    assume((missions.board.progress[0][fresh] < simulator.config.service_time).all())
+    assume((missions.service.progress[0][fresh] < simulator.config.service_time).all())
     known |= fresh
     return before + fresh.sum()
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import gosc_env
-from gosc_env.render import captions, colours, field, marks
-from gosc_env.render.airtime import draw_airtime
+from gosc_env.render import captions, colours, map_panel, markers
 from gosc_env.render.frame import draw_frame
-from gosc_env.render.scene import RULED_OUT, UNSEEN, Fate, capture
+from gosc_env.render.packet_table import draw_packet_table
+from gosc_env.render.scene import RULED_OUT, UNSEEN, SurvivorStatus, capture
 from viz_helpers import SMALL, pixels_of, played
 
 EXTREMES = [
@@ -60,9 +60,9 @@ def test_a_frame_belongs_to_its_caller():
 def test_the_scene_agrees_with_the_metrics_and_the_view():
     env = played(slots=90, task="rescue", n_survivors=30, declaration_threshold=0.6)
     scene, metrics = capture(env._simulator), env.metrics()
-    assert scene.count(Fate.SAVED) == round(30 * metrics["saved_fraction"]) > 0
-    assert scene.count(Fate.FALSE) == metrics["false_declarations"] > 0
-    assert scene.count(Fate.LOST) == env._simulator.missions.n_lost[0] > 0
+    assert scene.count(SurvivorStatus.SAVED) == round(30 * metrics["saved_fraction"]) > 0
+    assert scene.count(SurvivorStatus.FALSE) == metrics["false_declarations"] > 0
+    assert scene.count(SurvivorStatus.LOST) == env._simulator.missions.n_lost[0] > 0
     assert scene.channel_uses == metrics["channel_uses"]
     assert np.array_equal(scene.positions, env.view.position[0])
     assert np.array_equal(scene.targets, env.view.previous_target[0])
@@ -86,9 +86,11 @@ def test_the_belief_is_the_shared_one():
 
 def test_a_survivor_is_drawn_at_its_cell_with_x_across():
     scene = scene_of(slots=0, survivors=[(28, 3)])
-    picture = field.draw_field(dataclasses.replace(scene, fates=np.array([Fate.DECLARED])))
-    centre = pixels_of(picture, colours.FATES[Fate.DECLARED]).mean(0)
-    assert ((centre - field.MARGIN) // (field.SIDE / 32)).tolist() == [28, 3]
+    picture = map_panel.draw_map(
+        dataclasses.replace(scene, statuses=np.array([SurvivorStatus.DECLARED]))
+    )
+    centre = pixels_of(picture, colours.STATUSES[SurvivorStatus.DECLARED]).mean(0)
+    assert ((centre - map_panel.MARGIN) // (map_panel.SIDE / 32)).tolist() == [28, 3]
     rows = played(slots=0, survivors=[(28, 3)], render_mode="ansi").render().splitlines()
     assert [row for row in rows if row[0] == "|"][3].index("o") == 2 + 2 * 28
 
@@ -98,7 +100,7 @@ def test_every_part_of_a_scene_shows():
     packet = scene.packets[0]
     changes = [
         {"belief": scene.belief.T},
-        {"fates": scene.fates[::-1]},
+        {"fates": scene.statuses[::-1]},
         {"slots_left": scene.slots_left + (scene.slots_left > 0)},
         {"progress": scene.progress * 0},
         {"trails": scene.trails[:, -1:]},
@@ -118,7 +120,7 @@ def test_every_part_of_a_scene_shows():
     ("snr_db", "shown", "absent"), [(60, "DECODED", "LOST"), (-60, "LOST", "DECODED")]
 )
 def test_packets_show_as_decoded_or_lost(snr_db, shown, absent):
-    table = draw_airtime(scene_of("semantic", 5, snr_db=snr_db))
+    table = draw_packet_table(scene_of("semantic", 5, snr_db=snr_db))
     assert len(pixels_of(table, getattr(colours, shown)))
     assert not len(pixels_of(table, getattr(colours, absent)))
 
@@ -145,15 +147,17 @@ def test_a_long_title_stays_clear_of_the_clock():
 
 
 def test_fates_differ_without_colour():
-    def in_grey(fate):
-        mark = np.asarray(marks.survivor(fate, 15).convert("LA"), float)
+    def in_grey(status):
+        mark = np.asarray(markers.survivor(status, 15).convert("LA"), float)
         return 255 - (255 - mark[..., 0]) * mark[..., 1] / 255
 
-    for one, other in itertools.combinations(Fate, 2):
+    for one, other in itertools.combinations(SurvivorStatus, 2):
         assert (abs(in_grey(one) - in_grey(other)) > 48).mean() > 0.1, (one, other)
 
 
 def test_a_crowd_of_survivors_colours_its_cells():
-    picture = field.draw_field(scene_of(slots=0, grid_size=52, n_survivors=1200))
-    cells = len(pixels_of(picture, colours.CELLS[Fate.HIDDEN])) / (field.SIDE / 52) ** 2
+    picture = map_panel.draw_map(scene_of(slots=0, grid_size=52, n_survivors=1200))
+    cells = (
+        len(pixels_of(picture, colours.CELLS[SurvivorStatus.HIDDEN])) / (map_panel.SIDE / 52) ** 2
+    )
     assert 1150 < cells <= 1200

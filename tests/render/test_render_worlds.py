@@ -7,12 +7,12 @@ import numpy as np
 
 import gosc_env
 from gosc_env import viz
-from gosc_env.render import colours, field, legend
-from gosc_env.render.airtime import draw_airtime
+from gosc_env.render import colours, legend, map_panel
+from gosc_env.render.packet_table import draw_packet_table
 from gosc_env.render.scene import RULED_OUT, UNSEEN, capture
 from viz_helpers import pixels_of, played
 
-CELL = field.SIDE / 32
+CELL = map_panel.SIDE / 32
 
 
 class Counting(gosc_env.AgentPolicy):
@@ -25,7 +25,7 @@ def scene_of(*args, **options):
 
 
 def cells_of(scene, colour):
-    return ((pixels_of(field.draw_field(scene), colour) - field.MARGIN) // CELL).astype(int)
+    return ((pixels_of(map_panel.draw_map(scene), colour) - map_panel.MARGIN) // CELL).astype(int)
 
 
 def test_the_base_and_each_footprint_are_where_they_belong():
@@ -42,7 +42,7 @@ def test_the_prior_shades_ground_without_news():
     env = played(slots=0, prior=prior, render_mode="ansi")
     scene = capture(env._simulator)
     assert (scene.belief == np.where(prior, UNSEEN, RULED_OUT)).all()
-    likely, usual, impossible = np.asarray(field._ground(scene))[0, [0, 12, 30], 0]
+    likely, usual, impossible = np.asarray(map_panel._ground(scene))[0, [0, 12, 30], 0]
     assert likely < usual < impossible == 255
     assert f"|{' :' * 8}{' .' * 16}{'  ' * 8}|" in env.render()
 
@@ -52,7 +52,7 @@ def test_the_snr_map_tints_the_ground_where_the_signal_is_weak():
     snr[:8], snr[24:] = -5, -np.inf
     env = played(slots=0, snr_map=snr, render_mode="ansi")
     scene = capture(env._simulator)
-    weak, strong, none = np.asarray(field._ground(scene))[0, [0, 12, 30], 0]
+    weak, strong, none = np.asarray(map_panel._ground(scene))[0, [0, 12, 30], 0]
     assert none < weak < strong == colours.BELIEF[UNSEEN, 0]
     assert f"|{'-.' * 8}{' .' * 16}{'-.' * 8}|" in env.render()
     assert len(pixels_of(legend.draw_legend(scene.config, 0, 624), "#786996")) >= 36 * 15
@@ -98,5 +98,5 @@ def test_notes_show_in_the_log_the_timeline_and_the_frames():
     env.reset(seed=0)
     env.step(Counting().actions(env))
     assert "note: drone 0 001 rate 0.25 ok" in env.render()
-    rows = pixels_of(draw_airtime(capture(env._simulator)), colours.DECODED)[:, 1]
+    rows = pixels_of(draw_packet_table(capture(env._simulator)), colours.DECODED)[:, 1]
     assert (rows.min(), rows.max()) == (72, 85)  # the third of five rows

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import gosc_env
-from gosc_env.jit.fixed import NOTHING_FIXED
+from gosc_env.jit.fixed_sizes import NO_FIXED_SIZES
 from gosc_env.sim import simulator
-from gosc_env.world.usual import USUAL
+from gosc_env.world.default_sizes import DEFAULT_SIZES
 from missions import finish, random_steps, started
 
 FITTING = [
@@ -19,7 +19,9 @@ FITTING = [
 
 
 def is_usual(**options):
-    return simulator.Simulator(gosc_env.Config.from_options(**options), 2).fixed == USUAL
+    return (
+        simulator.Simulator(gosc_env.Config.from_options(**options), 2).fixed_sizes == DEFAULT_SIZES
+    )
 
 
 @pytest.mark.parametrize(
@@ -49,5 +51,5 @@ def play(options):
 def test_both_versions_play_alike(options, monkeypatch):
     assert is_usual(**options)
     usual = play(options)
-    monkeypatch.setattr(simulator, "fixed_for", lambda _: NOTHING_FIXED)
+    monkeypatch.setattr(simulator, "fixed_sizes_for", lambda _: NO_FIXED_SIZES)
     assert not is_usual(**options) and play(options) == usual

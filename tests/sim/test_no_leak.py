@@ -59,8 +59,8 @@ def test_maps_and_the_planner_ignore_what_is_hidden():
     twin._simulator.missions.seed = env.mission_seed  # it senses again: same noise, same footprint
     twin._simulator.missions.occupant = env._simulator.missions.occupant
     for each in (env, twin):
-        (bench,) = each._simulator.benches
-        open_slot(bench.missions, bench.scratch, bench.links)
+        (workspace,) = each._simulator.workspaces
+        open_slot(workspace.missions, workspace.scratch, workspace.links)
     assert agent(twin, 1).proposal == agent(env, 1).proposal
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 import gosc_env
-from gosc_env.control.policy import configure
+from gosc_env.policy.base import configure
 
 seeds = st.integers(0, 2**32)
 SHIPPED = [

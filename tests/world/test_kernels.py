@@ -7,8 +7,8 @@ from hypothesis import given
 from scipy import stats
 
 import formulas
-from gosc_env.jit import kernel, lanes
-from gosc_env.world import beliefs, draws, planner
+from gosc_env.jit import kernel, simd
+from gosc_env.world import beliefs, planner, random_draws
 from missions import agent, options, random_steps, seeds, started
 
 CLOSE = {"rtol": 1e-5, "atol": 1e-24}  # maps saturate at a posterior of 1e-26
@@ -17,8 +17,8 @@ CLOSE = {"rtol": 1e-5, "atol": 1e-24}  # maps saturate at a posterior of 1e-26
 def test_exp2():
     @numba.njit
     def powers(x, out):
-        for first in range(0, len(x), lanes.LANES):
-            lanes.store(out, (first,), lanes.exp2(lanes.load(x, (first,))))
+        for first in range(0, len(x), simd.LANES):
+            simd.store(out, (first,), simd.exp2(simd.load(x, (first,))))
 
     x = np.linspace(-125, 125, 160_000, dtype=np.float32)
     out = np.empty_like(x)
@@ -28,28 +28,30 @@ def test_exp2():
 
 def test_draws_have_their_distributions():
     keys = [
-        draws.stream_key(seed, draws.Stream.SENSOR, slot, 0)
+        random_draws.stream_key(seed, random_draws.RandomStream.SENSOR, slot, 0)
         for seed in range(100)
         for slot in range(50)
     ]
     assert len(set(keys)) == len(keys)
-    assert stats.kstest([draws.uniform(key, 3) for key in keys], "uniform").pvalue > 1e-3
-    assert stats.kstest([draws.normal(key) for key in keys], "norm").pvalue > 1e-3
+    assert stats.kstest([random_draws.uniform(key, 3) for key in keys], "uniform").pvalue > 1e-3
+    assert stats.kstest([random_draws.normal(key) for key in keys], "norm").pvalue > 1e-3
 
 
 @pytest.mark.parametrize("index", range(20))
 def test_a_cutoff_decides_as_the_uniform_draw_does_even_at_the_edge(index):
-    drawn = draws.uniform(7, index)
+    drawn = random_draws.uniform(7, index)
     for chance in (0.0, np.nextafter(drawn, 0), drawn, np.nextafter(drawn, 1), np.nextafter(1, 0)):
-        assert (draws.derive(7, index) < draws.cutoff(chance)) == (drawn < chance)
+        assert (random_draws.random_bits(7, index) < random_draws.bits_threshold(chance)) == (
+            drawn < chance
+        )
 
 
 @kernel
 def fill_score(me, scratch):
     planner.list_points(me, scratch)
     for x in range(me.rules.grid_size):
-        for y in range(0, me.rules.grid_size, lanes.LANES):
-            lanes.store(scratch.score, (x, y), planner.scores(me, scratch, x, y))
+        for y in range(0, me.rules.grid_size, simd.LANES):
+            simd.store(scratch.score, (x, y), planner.scores(me, scratch, x, y))
 
 
 @given(options(), seeds)

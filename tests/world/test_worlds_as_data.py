@@ -214,7 +214,7 @@ def test_a_failed_drone_learns_nothing_from_the_ground_and_saves_nobody():
         counts.append(int(env._simulator.agents.private.counts[0, failing].sum()))
         env.step(everyone(env, target=(30, 30)) | {f"agent_{failing}": np.zeros(12, int)})
     assert counts[:6] == [25, 50, 75, 100, 100, 100] and counts[-1] == 100
-    assert env._simulator.agents.board.progress[0, 5, 5] == 4
+    assert env._simulator.agents.service.progress[0, 5, 5] == 4
     assert env.metrics()["saved_fraction"] == 0
 
 

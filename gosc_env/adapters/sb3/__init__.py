@@ -7,8 +7,8 @@ try:
 except ImportError as error:
     raise missing_extra("The Stable-Baselines3 adapter", "sb3") from error
 
-from gosc_env.adapters.sb3_env import SB3VecEnv
-from gosc_env.adapters.sb3_maps import GridCNN
-from gosc_env.adapters.sb3_policy import SB3Policy
+from gosc_env.adapters.sb3.maps import GridCNN
+from gosc_env.adapters.sb3.policy import SB3Policy
+from gosc_env.adapters.sb3.vec_env import SB3VecEnv
 
 __all__ = ["GridCNN", "SB3Policy", "SB3VecEnv"]

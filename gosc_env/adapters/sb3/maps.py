@@ -8,7 +8,7 @@ from gymnasium import spaces
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import nn
 
-from gosc_env.api.observations.layout import FEATURES
+from gosc_env.api.observations.layout import FEATURES_ATTRIBUTE
 from gosc_env.errors import OptionError
 from gosc_env.jit import Array
 
@@ -22,7 +22,7 @@ _WIDEST_SUMMARY = 8  # cells along a side of the last layer
 def channels_first_space(space: spaces.Box) -> spaces.Box:
     moved = spaces.Box(np.moveaxis(space.low, -1, 0).copy(), np.moveaxis(space.high, -1, 0).copy())
     setattr(moved, _CHANNELS_FIRST, True)
-    setattr(moved, FEATURES, getattr(space, FEATURES, None))
+    setattr(moved, FEATURES_ATTRIBUTE, getattr(space, FEATURES_ATTRIBUTE, None))
     return moved
 
 

@@ -18,16 +18,16 @@ from stable_baselines3.common.distributions import (
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
-from gosc_env.adapters.sb3_maps import in_layout_of
-from gosc_env.adapters.sb3_spaces import action_needs, observation_needs
+from gosc_env.adapters.sb3.maps import in_layout_of
+from gosc_env.adapters.sb3.spaces import action_needs, observation_needs
 from gosc_env.api.actions.heads import Actions
 from gosc_env.api.batch_view import BatchView
 from gosc_env.api.masks import action_masks
-from gosc_env.checks import refuse
-from gosc_env.config import Config
-from gosc_env.control.policy import Policy, act_on
 from gosc_env.errors import OptionError
 from gosc_env.jit import Array
+from gosc_env.options.checks import invalid_value
+from gosc_env.options.config import Config
+from gosc_env.policy.base import Policy, write_elements
 
 _SAMPLED = (CategoricalDistribution, MultiCategoricalDistribution, DiagGaussianDistribution)
 
@@ -52,7 +52,7 @@ class SB3Policy(Policy):
         use_masking: bool = True,
     ) -> None:
         if not isinstance(model, BaseAlgorithm):
-            raise refuse("model", "a Stable-Baselines3 model, such as PPO.load(path)", model)
+            raise invalid_value("model", "a Stable-Baselines3 model, such as PPO.load(path)", model)
         self.network: Any = model.policy
         self.normalizer = normalizer or model.get_vec_normalize_env()
         if self.normalizer is None:
@@ -85,14 +85,14 @@ class SB3Policy(Policy):
         draws = view.uniform(len(view.action_layout.names))[acting]
         if hasattr(self.network, "lstm_hidden_state_shape"):
             layers, _, width = self.network.lstm_hidden_state_shape
-            states = view.memory(self._identity, np.zeros((2, layers, width), np.float32))
+            states = view.memory(self._storage_key, np.zeros((2, layers, width), np.float32))
             # The LSTM takes its hidden and cell states shaped (layers, agents, width).
             state = np.ascontiguousarray(np.moveaxis(states[acting], 0, 2))
             elements, following = self._recur(seen, state, draws)
             states[acting] = np.moveaxis(following, 2, 0)
         else:
             elements = self._react(seen, masks, draws)
-        act_on(view, actions, elements)
+        write_elements(view, actions, elements)
 
     def _normalized(self, observations: Array) -> Any:
         return self.normalizer.normalize_obs(observations) if self.normalizer else observations

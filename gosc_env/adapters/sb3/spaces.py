@@ -8,21 +8,28 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from gosc_env.adapters.sb3_maps import channels_first_space, has_channels_first
-from gosc_env.api.actions.layout import MEANING, ActionLayout
-from gosc_env.api.observations.layout import FEATURES, GRIDS, KINDS, ObservationLayout
-from gosc_env.config import Config
+from gosc_env.adapters.sb3.maps import channels_first_space, has_channels_first
+from gosc_env.api.actions.layout import MEANING_ATTRIBUTE, ActionLayout
+from gosc_env.api.observations.layout import (
+    FEATURES_ATTRIBUTE,
+    MAP_OBSERVATIONS,
+    OBSERVATION_KINDS,
+    ObservationLayout,
+)
 from gosc_env.errors import OptionError
+from gosc_env.options.config import Config
 
 
 def observation_needs(trained: spaces.Space[Any], config: Config) -> dict[str, Any]:
     """Bounds count too: a wrapper that rescales observations changes nothing else."""
-    for kind in dict.fromkeys((config.observation, *KINDS)):
+    for kind in dict.fromkeys((config.observation, *OBSERVATION_KINDS)):
         layout = ObservationLayout(config.replace(observation=kind))
-        moved = kind in GRIDS and has_channels_first(trained)
+        moved = kind in MAP_OBSERVATIONS and has_channels_first(trained)
         shape = (layout.shape[-1], *layout.shape[:-1]) if moved else layout.shape
         if isinstance(trained, spaces.Box) and trained.shape == shape:
-            _require_same_features(getattr(trained, FEATURES, None), layout.flat_names, kind)
+            _require_same_features(
+                getattr(trained, FEATURES_ATTRIBUTE, None), layout.flat_names, kind
+            )
             here = channels_first_space(layout.space()) if moved else layout.space()
             if np.array_equal(trained.low, here.low) and np.array_equal(trained.high, here.high):
                 return {"observation": kind}
@@ -56,13 +63,16 @@ def _require_same_features(trained: Sequence[str] | None, here: Sequence[str], k
 
 
 def action_needs(trained: spaces.Space[Any], config: Config) -> dict[str, Any]:
-    """A `Box` tells only its number of heads, and no space tells the rates, so `MEANING` decides.
+    """The space's `MEANING_ATTRIBUTE` decides: no space tells its rates, nor a `Box` its choices.
 
     A space without it is older than moves, or was rebuilt by a wrapper. It is read as steering by
     moves only if `control` says so.
     """
     kinds = {spaces.Box: "continuous", spaces.Discrete: "compact"}
-    action, meaning = kinds.get(type(trained), "discrete"), getattr(trained, MEANING, None)
+    action, meaning = (
+        kinds.get(type(trained), "discrete"),
+        getattr(trained, MEANING_ATTRIBUTE, None),
+    )
     controls = ("full", "comm", "move") if meaning else ("full", "comm")
     for control in dict.fromkeys((config.control, *controls)):
         if action == "compact" and config.note_bits and control != "comm":

@@ -11,15 +11,15 @@ from gymnasium import Wrapper
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from gosc_env.adapters.rows import AgentRows, by_agent
-from gosc_env.adapters.sb3_maps import channels_first_space, in_layout_of
+from gosc_env.adapters.agent_rows import AgentRows, by_agent
+from gosc_env.adapters.sb3.maps import channels_first_space, in_layout_of
 from gosc_env.api.actions.layout import ActionLayout
-from gosc_env.api.observations.layout import GRIDS, ObservationLayout
+from gosc_env.api.observations.layout import MAP_OBSERVATIONS, ObservationLayout
 from gosc_env.api.vector import vector_env
-from gosc_env.checks import SEED, Integer, Maybe
-from gosc_env.config import OPTIONS
 from gosc_env.errors import OptionError
 from gosc_env.jit import Array
+from gosc_env.options.checks import SEED, Integer, Maybe
+from gosc_env.options.config import OPTIONS
 from gosc_env.sim.metrics import COLUMNS
 
 _CHANGING_METHODS = ("reset", "step", "close")
@@ -56,13 +56,13 @@ class SB3VecEnv(AgentRows, VecEnv):
         self._ended = np.zeros(self.missions.num_envs, np.int64)  # missions since the reset
         self._began = time.time()
         seen = ObservationLayout(self.config).space()
-        if channels_first is None and self.config.observation in GRIDS:
+        if channels_first is None and self.config.observation in MAP_OBSERVATIONS:
             warnings.warn(
                 "these maps are channels last, so CnnPolicy would take their x axis for the "
                 "channels: pass channels_first=True for it, or False to keep this order",
                 stacklevel=2,
             )
-        if channels_first and self.config.observation in GRIDS:
+        if channels_first and self.config.observation in MAP_OBSERVATIONS:
             seen = channels_first_space(seen)
         VecEnv.__init__(self, self.num_envs, seen, ActionLayout(self.config).space())
 

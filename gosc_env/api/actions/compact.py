@@ -11,7 +11,7 @@ import numpy as np
 from gosc_env.api.actions.heads import Actions
 from gosc_env.jit import Array, kernel
 from gosc_env.radio.channel import capacity, channel_uses
-from gosc_env.radio.lengths import cell_message_bits, longest_prefix, note_message_bits
+from gosc_env.radio.message_sizes import cell_message_bits, longest_prefix, note_message_bits
 from gosc_env.radio.state import CONFIRM_HEADS, SILENT, Agent
 from gosc_env.sim.slot import chosen_target
 from gosc_env.world.state import NEVER

@@ -10,17 +10,17 @@ import numpy as np
 
 from gosc_env.api.actions.moves import MOVES
 from gosc_env.api.tensors import as_array, detached
-from gosc_env.checks import is_list, plain
-from gosc_env.config import Config
-from gosc_env.errors import ActionError, unknown
+from gosc_env.errors import ActionError, unknown_name
 from gosc_env.jit import Array
+from gosc_env.options.checks import is_list, python_scalar
+from gosc_env.options.config import Config
 from gosc_env.radio.state import ACTION, CONFIRM_HEADS, Report
 
 REPORTS = tuple(report.name.lower() for report in Report)
 _FIELDS: tuple[str, ...] = ACTION.names or ()
 _TARGETS = ("target_x", "target_y")
 _SHORTHANDS = ("move", "choice")
-MEANINGS = {
+HEAD_DESCRIPTIONS = {
     "move": f'{", ".join(MOVES)}. In place of the target, with `control="move"`.',
     "target_x": "The target's x plus 1, or 0 for the planner's x. Only with `control=\"full\"`.",
     "target_y": "The target's y plus 1, or 0 for the planner's y. Only with `control=\"full\"`.",
@@ -88,10 +88,10 @@ class Actions:
     `env.action_names` is a head, including such as `"note[0]"`, and any other name is refused.
     """
 
-    __slots__ = ("_agents", "_heads", "_layout", "_note", "_records", "_shorthands")
+    __slots__ = ("_agents", "_heads", "_layout", "_note", "_structured", "_shorthands")
     _heads: Array
     _note: Array
-    _records: Array
+    _structured: Array
     # For `move` and `choice`, once used: the array that a policy may write into, and its values
     # when they were last turned into other heads. That takes the `_layout` and the `_agents`.
     _shorthands: dict[str, tuple[Array, Array]]
@@ -103,18 +103,18 @@ class Actions:
 
     def __getstate__(self) -> tuple[Any, ...]:
         self._expand()
-        return self._records, self._note.shape[-1], self._shorthands
+        return self._structured, self._note.shape[-1], self._shorthands
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         """It copies the arrays, whose memory may be read-only or another's."""
-        records, note_bits, shorthands = state
-        self._hold(np.array(records, order="C"), note_bits, copy.deepcopy(shorthands))
+        structured, note_bits, shorthands = state
+        self._hold(np.array(structured, order="C"), note_bits, copy.deepcopy(shorthands))
 
-    def _hold(self, records: Array, note_bits: int, shorthands: dict[str, Any]) -> None:
+    def _hold(self, structured: Array, note_bits: int, shorthands: dict[str, Any]) -> None:
         put = object.__setattr__
-        put(self, "_records", records)
-        put(self, "_heads", records[..., None].view(np.int64)[..., : len(HEADS)])
-        put(self, "_note", records["note"][..., :note_bits])
+        put(self, "_structured", structured)
+        put(self, "_heads", structured[..., None].view(np.int64)[..., : len(HEADS)])
+        put(self, "_note", structured["note"][..., :note_bits])
         put(self, "_shorthands", shorthands)
         put(self, "_layout", None)
 
@@ -124,10 +124,10 @@ class Actions:
         object.__setattr__(self, "_agents", agents)
 
     @property
-    def records(self) -> Array:
+    def structured(self) -> Array:
         """The heads as an array with named fields, shaped (missions, agents), for kernels."""
         self._require_expanded()
-        return self._records
+        return self._structured
 
     @property
     def heads(self) -> Array:
@@ -144,20 +144,20 @@ class Actions:
 
     def __getattr__(self, name: str) -> Array:
         if name in _TARGETS:
-            return self.records[name]
+            return self.structured[name]
         if name.startswith("_"):
             raise AttributeError(name)
         self._expand()
         if name in _SHORTHANDS:
             return self._shorthand(name)
         if name in _FIELDS:
-            return self._records[name]
+            return self._structured[name]
         if name in HEADS:
             return self.heads[..., HEADS.index(name)]
         bits = [f"note[{place}]" for place in range(self._note.shape[-1])]
         if name in bits:
             return self._note[..., bits.index(name)]
-        raise AttributeError(str(unknown("action head", name, (*_SHORTHANDS, *_FIELDS))))
+        raise AttributeError(str(unknown_name("action head", name, (*_SHORTHANDS, *_FIELDS))))
 
     def __setattr__(self, name: str, value: Any) -> None:
         head = getattr(self, name) if name in ("heads", "note") else self.__getattr__(name)
@@ -167,7 +167,7 @@ class Actions:
             raise ActionError(
                 f"{name} takes integers (for a {number}, its number), not {values.dtype}"
             )
-        if name == "confirm_rates" and values.shape == self._records.shape:
+        if name == "confirm_rates" and values.shape == self._structured.shape:
             values = values[..., None]
         elif name == "note":
             head = head[..., : _note_length(values, head.shape[-1])]
@@ -187,7 +187,7 @@ class Actions:
 
     def _shorthand(self, name: str) -> Array:
         if name not in self._shorthands:
-            values = np.zeros(self._records.shape, np.int64)
+            values = np.zeros(self._structured.shape, np.int64)
             if self._layout:
                 values[...] = self._layout.read_shorthand(name, self._agents, self)
             self._shorthands[name] = values, values.copy()
@@ -237,7 +237,7 @@ def _note_length(bits: Array, most: int) -> int:
     if not 1 <= (length := bits.shape[-1] if bits.ndim else 0) <= most:
         raise ActionError(f"a note is a list of 1 to note_bits={most} bits, not of {length}")
     if len(others := bits[(bits != 0) & (bits != 1)]):
-        raise ActionError(f"a note holds only zeros and ones, not {plain(others[0])!r}")
+        raise ActionError(f"a note holds only zeros and ones, not {python_scalar(others[0])!r}")
     return int(length)
 
 
@@ -247,7 +247,7 @@ def _heads_of(action: Action, config: Config) -> list[int]:
         raise ActionError(f"expected a gosc_env.Action, not {action!r}")
     report = REPORTS[action.report] if isinstance(action.report, Report) else action.report
     if report not in REPORTS:
-        raise ActionError(str(unknown("report", action.report, REPORTS)))
+        raise ActionError(str(unknown_name("report", action.report, REPORTS)))
     if action.move is not None and action.move not in MOVES:
         raise ActionError(f"there is no move {action.move!r}: choose from {', '.join(MOVES)}")
     if action.move is not None and action.target is not None:
@@ -311,7 +311,7 @@ def _rate_number(rate: float | None, config: Config) -> int:
 
 
 def _whole(name: str, value: Any) -> int:
-    value = plain(value)
+    value = python_scalar(value)
     if not isinstance(value, int | numbers.Integral) or abs(int(value)) > 1e9:
         raise ActionError(f"{name} takes small integers, not {value!r}")
     return int(value)

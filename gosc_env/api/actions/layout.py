@@ -12,14 +12,15 @@ from gymnasium import spaces
 from gosc_env.api.actions import compact, moves
 from gosc_env.api.actions.heads import HEADS, REPORTS, Action, Actions, read_action, write_action
 from gosc_env.api.tensors import as_array
-from gosc_env.config import Config
 from gosc_env.errors import ActionError
 from gosc_env.jit import Array, kernel
-from gosc_env.radio.shared import BID_LEVELS
+from gosc_env.options.config import Config
+from gosc_env.radio.shared_uplink import BID_LEVELS
 from gosc_env.radio.state import Agent
 
 LONGEST_NAMED_EVIDENCE = 32
-MEANING = "gosc_meaning_v1"  # an attribute of a space, which libraries save with their models
+# An attribute of a space, which libraries save with their models.
+MEANING_ATTRIBUTE = "gosc_meaning_v1"
 _TARGETS = slice(0, 2)
 _NOT_COMPACT = ("evidence_length", "report", "stream_rate", "note_length")
 _NEEDS = {"bid": "a shared_budget", "note_rate": "note_bits", "note_length": "note_bits"}
@@ -75,7 +76,7 @@ class ActionLayout:
             space = spaces.MultiDiscrete(np.broadcast_to(self.sizes, shape))
         else:
             space = spaces.Discrete(self.sizes.item())
-        setattr(space, MEANING, self.meaning)
+        setattr(space, MEANING_ATTRIBUTE, self.meaning)
         return space
 
     def blank(self, agents: Agent) -> Actions:
@@ -140,15 +141,15 @@ class ActionLayout:
         self, choices: Array, agents: Agent, actions: Actions, places: Array | None = None
     ) -> None:
         """Write checked choices into `actions`: everybody's, or those at some flat `places`."""
-        records, choices = actions.records.reshape(-1), choices.reshape(-1, len(self.names))
-        places = np.arange(len(records)) if places is None else places
+        structured, choices = actions.structured.reshape(-1), choices.reshape(-1, len(self.names))
+        places = np.arange(len(structured)) if places is None else places
         if self._moves:
             self._steer(self._move_of(choices), agents, actions, places)
         if self._compact:
             sets = choices[:, 0] % compact.MESSAGE_SETS if self._moves else choices[:, 0]
-            compact.choose_rates(agents, places, sets, records)
+            compact.choose_rates(agents, places, sets, structured)
         else:
-            _copy_choices(choices, int(self._moves), self.plain, places, records)
+            _copy_choices(choices, int(self._moves), self.plain, places, structured)
 
     def read_shorthand(self, name: str, agents: Agent, actions: Actions) -> Array:
         """The `move` or `choice` that the other heads of `actions` stand for."""
@@ -179,7 +180,7 @@ class ActionLayout:
         move = self._moves_to(actions, agents) if self._moves else np.zeros((), np.int64)
         choices = self._choices(actions, move)
         if self._compact:
-            again = Actions(actions.records.shape, self._config.note_bits)
+            again = Actions(actions.structured.shape, self._config.note_bits)
             self.apply(choices, agents, again)
             if ((again.heads != actions.heads).any(-1) & acting).any():
                 raise ActionError(
@@ -229,7 +230,7 @@ class ActionLayout:
     def _check_heads(self, actions: Actions) -> None:
         if actions.note.size and actions.note.max() > 1:
             raise ActionError(f"a note holds only zeros and ones, not {actions.note.max()}")
-        words = actions.records.reshape(-1, 1).view(np.int64)
+        words = actions.structured.reshape(-1, 1).view(np.int64)
         if (first := _first_outside(words, self._head_sizes)) < 0:
             return
         _, agent, head = np.unravel_index(first, actions.heads.shape)
@@ -265,16 +266,18 @@ def _first_outside(values: Array, sizes: Array) -> int:
 
 
 @kernel
-def _copy_choices(choices: Array, first: int, heads: Array, places: Array, records: Array) -> None:
+def _copy_choices(
+    choices: Array, first: int, heads: Array, places: Array, structured: Array
+) -> None:
     for turn in range(len(places)):
-        write_choices(choices[turn, first:], heads, records, places[turn])
+        write_choices(choices[turn, first:], heads, structured, places[turn])
 
 
 @kernel
-def write_choices(choices: Array, heads: Array, records: Array, place: int) -> None:
+def write_choices(choices: Array, heads: Array, structured: Array, place: int) -> None:
     """One agent's choices are those `heads`, and then the bits of its note."""
-    words = records[place : place + 1].view(np.int64)
+    words = structured[place : place + 1].view(np.int64)
     for column in range(len(heads)):
         words[heads[column]] = choices[column]
     for bit in range(len(choices) - len(heads)):
-        records[place].note[bit] = choices[len(heads) + bit]
+        structured[place].note[bit] = choices[len(heads) + bit]

@@ -6,14 +6,14 @@ import numpy as np
 from gymnasium import spaces
 
 from gosc_env.api.observations import features
-from gosc_env.config import Config
-from gosc_env.jit import Array, kernel, lanes
-from gosc_env.jit.lanes import LANES
+from gosc_env.jit import Array, kernel, simd
+from gosc_env.jit.simd import LANES
+from gosc_env.options.config import Config
 from gosc_env.radio.state import Mission
-from gosc_env.sim.rewards import Ledger, unfound
+from gosc_env.sim.rewards import RewardState, count_unfound
 from gosc_env.sim.simulator import Simulator
 from gosc_env.world.cells import to_points
-from gosc_env.world.sensing import looks_at
+from gosc_env.world.sensing import look_counts
 from gosc_env.world.state import NEVER
 
 SURVIVOR_STATE = ("x", "y", "time_left", "confirmed", "declared", "saved", "lost")
@@ -52,24 +52,24 @@ def global_state(simulator: Simulator) -> Array:
 def progress(simulator: Simulator) -> Array:
     """The `PROGRESS` of each mission: the shares of its work that are left."""
     out = np.zeros((len(simulator.rows), len(PROGRESS)), np.float32)
-    _fill_progress(simulator.missions, simulator.ledgers, out)
+    _fill_progress(simulator.missions, simulator.reward_states, out)
     return out
 
 
 @kernel
-def _fill_progress(missions: Mission, ledgers: Ledger, out: Array) -> None:
+def _fill_progress(missions: Mission, reward_states: RewardState, out: Array) -> None:
     for row in range(len(out)):
-        mission, ledger, n = missions[row], ledgers[row], missions.rules.grid_size
-        heard = lanes.splat(0.0)
+        mission, reward_state, n = missions[row], reward_states[row], missions.rules.grid_size
+        heard = simd.splat(0.0)
         for y in range(0, n, LANES):
             for x in range(n):
-                heard += lanes.minimum(looks_at(mission.edge, x, y), 1.0)
+                heard += simd.minimum(look_counts(mission.edge, x, y), 1.0)
         shares = (
-            1 - lanes.total(heard) / n**2,
-            math.sqrt(ledger.at_edge.total) / n,
-            math.sqrt(ledger.by_team.total) / n,
+            1 - simd.reduce_sum(heard) / n**2,
+            math.sqrt(reward_state.at_edge.total) / n,
+            math.sqrt(reward_state.by_team.total) / n,
             1 - mission.n_declared / mission.rules.n_survivors,
-            unfound(mission) / mission.rules.n_survivors,
+            count_unfound(mission) / mission.rules.n_survivors,
         )
         for column in range(len(shares)):
             out[row, column] = shares[column]

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from gosc_env.jit import Array, as_record, kernel, lanes
+from gosc_env.jit import Array, as_record, kernel, simd
 from gosc_env.jit.readahead import fetch_some
-from gosc_env.radio.lengths import longest_prefix
-from gosc_env.radio.shared import LOWEST_PRICE
+from gosc_env.radio.message_sizes import longest_prefix
+from gosc_env.radio.shared_uplink import LOWEST_PRICE
 from gosc_env.radio.state import Agent
 from gosc_env.world import rescue
 from gosc_env.world.beliefs import belief_shift
 from gosc_env.world.cells import NO_CELL, distance, xy
-from gosc_env.world.findings import known_deadline
-from gosc_env.world.sensing import footprint, looks, looks_at, run_around
+from gosc_env.world.confirmation import known_deadline
+from gosc_env.world.sensing import footprint, look_counts, misses_and_hits, run_containing
 from gosc_env.world.state import NEVER, Scratch
 
 NEAREST = 5
@@ -114,7 +114,7 @@ def fill_features(team: Agent, out: Array, scratch: Scratch) -> None:
 
 
 @kernel
-def against(amount: float, scale: float) -> float:
+def saturate(amount: float, scale: float) -> float:
     """0 for no amount, one half at `scale`, and never above 1."""
     return amount / (amount + scale)
 
@@ -129,36 +129,36 @@ def _situation(me: Agent, out: Any) -> None:
     out.best_rate = rules.rates[me.best_rate] / rules.rates[-1]
     out.conventional_rate = rules.rates[me.conventional_rate] / rules.rates[-1]
     out.best_success, out.robust_success = me.success[me.best_rate], me.success[1]
-    out.budget = against(me.budget, 100)
+    out.budget = saturate(me.budget, 100)
     decades = math.log10(me.network_price / LOWEST_PRICE) if me.network_price else 0.0
-    out.network_price = against(decades, 3)
-    out.snapshot_age = against(me.slot - 1 - me.common.slot, 5)
+    out.network_price = saturate(decades, 3)
+    out.snapshot_age = saturate(me.slot - 1 - me.common.slot, 5)
 
 
 @kernel
 def _evidence(me: Agent, out: Any) -> None:
     queued = me.queue_stop - me.queue_first
-    out.record_detections = against(me.n_detections[me.slot], 2)
-    out.record_shift = against(math.sqrt(me.novelty), 0.5)
+    out.record_detections = saturate(me.n_detections[me.slot], 2)
+    out.record_shift = saturate(math.sqrt(me.novelty), 0.5)
     out.record_unseen = _unseen(me)
     out.record_follows = queued > 0 and me.queue[me.queue_stop - 1] == me.slot - 1
-    out.queue_length = against(queued, 8)
-    out.queue_age = against(me.slot - me.queue[me.queue_first], 10)
-    out.queue_bits = against(longest_prefix(me, min(queued, _PACKED_RECORDS), NEVER)[1], 100)
+    out.queue_length = saturate(queued, 8)
+    out.queue_age = saturate(me.slot - me.queue[me.queue_first], 10)
+    out.queue_bits = saturate(longest_prefix(me, min(queued, _PACKED_RECORDS), NEVER)[1], 100)
     shift = belief_shift(me.rules, me.common, me.queued) if queued or me.n_reports else 0.0
-    out.queue_shift = against(math.sqrt(shift), 1)
-    out.stream_backlog = against(me.backlog, 200)
+    out.queue_shift = saturate(math.sqrt(shift), 1)
+    out.stream_backlog = saturate(me.backlog, 200)
 
 
 @kernel
 def _unseen(me: Agent) -> float:
     xs, ys = footprint(me, me.position)
-    y, unseen = run_around(me, ys), lanes.splat(0.0)
-    inside, _ = looks(0, ys.start, ys, y)
+    y, unseen = run_containing(me, ys), simd.splat(0.0)
+    inside, _ = misses_and_hits(0, ys.start, ys, y)
     for x in xs:
-        seen = looks_at(me.common, x, y) + looks_at(me.queued, x, y)
-        unseen += lanes.maximum(inside - seen, 0.0)
-    return lanes.total(unseen) / (2 * me.sensor.radius + 1) ** 2
+        seen = look_counts(me.common, x, y) + look_counts(me.queued, x, y)
+        unseen += simd.maximum(inside - seen, 0.0)
+    return simd.reduce_sum(unseen) / (2 * me.sensor.radius + 1) ** 2
 
 
 @kernel
@@ -170,8 +170,8 @@ def _confirmations(me: Agent, out: Any) -> None:
             due = known_deadline(me, finding.cell)
             if rescue.is_open(me, finding.cell, due):
                 deadline = min(deadline, due)
-    out.pending, out.pending_age = against(count, 1), against(me.slot - oldest, 5)
-    out.pending_urgency = 1 - against(deadline - me.slot, 40) if deadline < NEVER else 0.0
+    out.pending, out.pending_age = saturate(count, 1), saturate(me.slot - oldest, 5)
+    out.pending_urgency = 1 - saturate(deadline - me.slot, 40) if deadline < NEVER else 0.0
 
 
 @kernel
@@ -179,26 +179,26 @@ def _intention(me: Agent, out: Any, scratch: Scratch) -> None:
     changed, claim = me.proposal != me.announced, me.proposal_slack >= 0
     out.intent_changed = changed
     out.intent_shift = (
-        1.0 if me.announced == NO_CELL else against(distance(me.proposal, me.announced), 8)
+        1.0 if me.announced == NO_CELL else saturate(distance(me.proposal, me.announced), 8)
     )
-    out.intent_age = against(me.slot - me.target_since, 5) if me.proposal == me.target else 0.0
-    out.position_drift = against(distance(me.position, me.common.positions[me.index]), 8)
-    out.claim, out.claim_slack = claim, against(max(me.proposal_slack, 0), 40)
+    out.intent_age = saturate(me.slot - me.target_since, 5) if me.proposal == me.target else 0.0
+    out.position_drift = saturate(distance(me.position, me.common.positions[me.index]), 8)
+    out.claim, out.claim_slack = claim, saturate(max(me.proposal_slack, 0), 40)
     out.claim_contested = claim and changed and rescue.is_contested(me, me.proposal, scratch)
-    out.open_tasks = against(me.common.n_tasks, 2)
+    out.open_tasks = saturate(me.common.n_tasks, 2)
 
 
 @kernel
 def _proposal(me: Agent, out: Any) -> None:
     out.proposal_dx, out.proposal_dy = _offset(me, me.position, me.proposal)
-    out.proposal_distance = against(distance(me.position, me.proposal), 8)
-    out.proposal_snr = against(me.rules.mean_snr[xy(me.proposal)] * me.snr_gain, me.snr)
-    out.proposal_mass = against(me.proposal_mass, 0.25)
+    out.proposal_distance = saturate(distance(me.position, me.proposal), 8)
+    out.proposal_snr = saturate(me.rules.mean_snr[xy(me.proposal)] * me.snr_gain, me.snr)
+    out.proposal_mass = saturate(me.proposal_mass, 0.25)
     nearest = NEVER
     for other in range(me.rules.n_agents):
         if other != me.index and me.common.intentions[other] != NO_CELL:
             nearest = min(nearest, distance(me.proposal, me.common.intentions[other]))
-    out.proposal_crowded = 1 - against(nearest, 8) if nearest < NEVER else 0.0
+    out.proposal_crowded = 1 - saturate(nearest, 8) if nearest < NEVER else 0.0
 
 
 @kernel
@@ -219,7 +219,7 @@ def _teammates(me: Agent, out: Array, scratch: Scratch) -> None:
         entry, intention = out[rank], common.intentions[mate]
         entry.present, entry.outranks = 1, mate < me.index
         entry.dx, entry.dy = _offset(me, me.position, common.positions[mate])
-        entry.age = against(me.slot - max(common.position_slots[mate], 0), 10)
+        entry.age = saturate(me.slot - max(common.position_slots[mate], 0), 10)
         entry.has_intention = intention != NO_CELL
         goal = me.proposal if intention == NO_CELL else intention
         entry.intention_dx, entry.intention_dy = _offset(me, me.proposal, goal)

@@ -5,18 +5,19 @@ import math
 import numpy as np
 from gymnasium import spaces
 
-from gosc_env.api.observations import extras, features, maps, nearby
-from gosc_env.config import Config
-from gosc_env.jit import Array, fixing
-from gosc_env.jit.fixed import NOTHING_FIXED, Fixed
+from gosc_env.api.observations import features, maps, nearby, optional_features
+from gosc_env.jit import Array, specialised
+from gosc_env.jit.fixed_sizes import NO_FIXED_SIZES, FixedSizes
+from gosc_env.options.config import Config
 from gosc_env.radio.state import Agent
 from gosc_env.sim import memory
 from gosc_env.sim.simulator import Simulator
 from gosc_env.world.state import Scratch
 
-KINDS = ("features", "maps", "nearby", "layers")
-GRIDS = ("maps", "layers")  # the kinds that are shaped (x, y, channels)
-FEATURES = "gosc_features_v1"  # a space's attribute with their names, which is saved with a model
+OBSERVATION_KINDS = ("features", "maps", "nearby", "layers")
+MAP_OBSERVATIONS = ("maps", "layers")  # the kinds that are shaped (x, y, channels)
+# A space's attribute with their names, which is saved with a model.
+FEATURES_ATTRIBUTE = "gosc_features_v1"
 _LOWS = dict(zip(features.NAMES, features.LOW, strict=True))
 _PACKED = "packed_features_"
 _FIRST_ROW = np.arange(1)
@@ -25,9 +26,9 @@ _FIRST_ROW = np.arange(1)
 class ObservationLayout:
     """`names` labels the last axis of an observation, and `flat_names` the features."""
 
-    def __init__(self, config: Config, fixed: Fixed = NOTHING_FIXED) -> None:
+    def __init__(self, config: Config, fixed: FixedSizes = NO_FIXED_SIZES) -> None:
         self._config, self._kind, size = config, config.observation, config.grid_size
-        self._groups, self._fixed = extras.groups_of(config), fixed
+        self._groups, self._fixed = optional_features.groups_of(config), fixed
         more = tuple(name for group in self._groups for name in group.names)
         self.names = self.flat_names = features.NAMES + more
         self._planes = np.zeros(0, np.int64)  # the features that each fill a plane
@@ -40,17 +41,19 @@ class ObservationLayout:
         elif self._kind == "layers":
             channels = math.ceil(len(self.flat_names) / size**2)
             self.names = (*maps.LAYERS, *(f"{_PACKED}{number}" for number in range(channels)))
-        self.shape = (size, size) * (self._kind in GRIDS) + (len(self.names),)
+        self.shape = (size, size) * (self._kind in MAP_OBSERVATIONS) + (len(self.names),)
         self.mission_bytes = 4 * config.n_agents * math.prod(self.shape)  # of a team's, in float32
         self.has_more = self.names != features.NAMES
 
     def space(self, *batch: int) -> spaces.Box:
-        signed = (name.startswith(_PACKED) or extras.is_signed(name) for name in self.names)
+        signed = (
+            name.startswith(_PACKED) or optional_features.is_signed(name) for name in self.names
+        )
         low = [_LOWS.get(name, -sign) for name, sign in zip(self.names, signed, strict=True)]
         space = spaces.Box(
             np.broadcast_to(np.array(low, np.float32), batch + self.shape), np.float32(1)
         )
-        setattr(space, FEATURES, self.flat_names)
+        setattr(space, FEATURES_ATTRIBUTE, self.flat_names)
         return space
 
     def blank(self, n_missions: int) -> Array:
@@ -58,7 +61,7 @@ class ObservationLayout:
 
     def flat_part(self, out: Array) -> Array:
         """Where the features of the observations in a `blank` go."""
-        if self._kind not in GRIDS:
+        if self._kind not in MAP_OBSERVATIONS:
             return out
         return np.empty((*out.shape[:2], len(self.flat_names)), np.float32)
 
@@ -87,8 +90,8 @@ class ObservationLayout:
         for group in self._groups:
             group.fill(agents, rows, flat, first)
             first += len(group.names)
-        if self._kind in GRIDS:
-            fixing(maps.fill_maps, self._fixed)(agents, rows, flat, self._planes, out, scratch)
+        if self._kind in MAP_OBSERVATIONS:
+            specialised(maps.fill_maps, self._fixed)(agents, rows, flat, self._planes, out, scratch)
         elif self._kind == "nearby":
             sides = nearby.block_sides(self._config.grid_size)
             nearby.fill_nearby(agents, rows, sides, out, scratch)

@@ -1,13 +1,13 @@
 """What an agent knows, cell by cell: its belief maps, and the observations of them."""
 
 from gosc_env.api.observations import features
-from gosc_env.api.observations.features import against
-from gosc_env.jit import Array, kernel, lanes
-from gosc_env.jit.lanes import LANES, load, store
+from gosc_env.api.observations.features import saturate
+from gosc_env.jit import Array, kernel, simd
+from gosc_env.jit.simd import LANES, load, store
 from gosc_env.radio.state import Agent
 from gosc_env.world import rescue
 from gosc_env.world.cells import NO_CELL, xy
-from gosc_env.world.posteriors import common_posterior, fill_roots, own_posterior
+from gosc_env.world.posteriors import common_posterior, fill_sqrt_posteriors, own_posterior
 from gosc_env.world.state import Scratch
 
 LAYERS = {
@@ -77,16 +77,16 @@ def _pack(features: Array, maps: Array) -> None:
 @kernel
 def _fill_cells(me: Agent, maps: Array) -> None:
     rules, queued, sensor = me.rules, me.queued.counts, me.sensor
-    fill_roots(rules, me.common, me.private, maps[:, :, _BELIEF])
-    fill_roots(rules, me.common, rules.no_records, maps[:, :, _COMMON])
+    fill_sqrt_posteriors(rules, me.common, me.private, maps[:, :, _BELIEF])
+    fill_sqrt_posteriors(rules, me.common, rules.no_records, maps[:, :, _COMMON])
     for x in range(rules.grid_size):
         for first in range(0, rules.grid_size, LANES):
             ys = range(first, min(first + LANES, rules.grid_size))
             if me.queued.cover[first // LANES, x]:
                 for y in ys:
                     looks = queued[sensor.misses, x, y] + queued[sensor.hits, x, y]
-                    maps[x, y, _QUEUED] = against(looks, 2)
-            if lanes.reaching(1 - load(me.common.undeclared, (x, first)), 1):
+                    maps[x, y, _QUEUED] = saturate(looks, 2)
+            if simd.mask_at_least(1 - load(me.common.undeclared, (x, first)), 1):
                 for y in ys:
                     maps[x, y, _FOUND] = 1 - me.common.undeclared[x, y]
 
@@ -97,7 +97,7 @@ def _mark_points(me: Agent, maps: Array, scratch: Scratch) -> None:
         _mark(maps, _FOUND, finding.cell, 0.5)
     if me.rules.rescue:
         for task in scratch.tasks[: rescue.open_tasks(me, scratch, NO_CELL)]:
-            _mark(maps, _TASKS, task.cell, max(1 - against(task.deadline - me.slot, 40), 0.1))
+            _mark(maps, _TASKS, task.cell, max(1 - saturate(task.deadline - me.slot, 40), 0.1))
     _mark(maps, _POSITION, me.position, 1.0)
     _mark(maps, _PROPOSAL, me.proposal, 1.0)
     _mark(maps, _ANNOUNCED, me.announced, 1.0)

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from gosc_env.api.observations.features import against
+from gosc_env.api.observations.features import saturate
 from gosc_env.jit import Array, kernel
 from gosc_env.radio.state import Agent
 from gosc_env.world.beliefs import fill_own_probability
@@ -42,7 +42,7 @@ def _fill_blocks(me: Agent, sides: Array, out: Array, scratch: Scratch) -> None:
     """Each block's mean posterior is set against that of the grid. Off the grid it is 0."""
     n, (x, y), sums = me.rules.grid_size, xy(me.position), scratch.sums
     _sum_beliefs(me, scratch)
-    out[0], place = against(sums[n, n], me.rules.n_survivors), 1
+    out[0], place = saturate(sums[n, n], me.rules.n_survivors), 1
     for side in sides:
         usual = max(sums[n, n], 1e-30) * (side / n) ** 2
         for dx in range(-_REACH, _REACH + 1):
@@ -50,7 +50,7 @@ def _fill_blocks(me: Agent, sides: Array, out: Array, scratch: Scratch) -> None:
             for dy in range(-_REACH, _REACH + 1):
                 top, bottom = _span(y + dy * side, side, n)
                 mass = sums[right, bottom] - sums[left, bottom] - sums[right, top] + sums[left, top]
-                out[place] = against(max(mass, 0.0), usual)
+                out[place] = saturate(max(mass, 0.0), usual)
                 place += 1
 
 

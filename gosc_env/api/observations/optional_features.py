@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from gosc_env.api.observations.features import against
-from gosc_env.config import Config
-from gosc_env.jit import Array, kernel, lanes
-from gosc_env.jit.lanes import LANES, load
+from gosc_env.api.observations.features import saturate
+from gosc_env.jit import Array, kernel, simd
+from gosc_env.jit.simd import LANES, load
+from gosc_env.options.config import Config
 from gosc_env.radio.state import RECENT_SLOTS, Agent
-from gosc_env.world.beliefs import with_extra
-from gosc_env.world.planner import is_absent, silence
+from gosc_env.world.beliefs import posteriors_with
+from gosc_env.world.planner import is_absent, slots_silent
 from gosc_env.world.posteriors import POSTERIOR
-from gosc_env.world.sensing import footprint, looks, runs_of
+from gosc_env.world.sensing import footprint, misses_and_hits, run_starts
 
 SENSORS = {
     "sensor": "The number of its kind of sensor / the highest such number.",
@@ -84,25 +84,25 @@ def _fill_sensors(agents: Agent, rows: Array, out: Array, first: int) -> None:
 
 @kernel
 def _record_extremes(me: Agent) -> tuple[float, float]:
-    (xs, ys), rise, fall = footprint(me, me.position), lanes.splat(0.0), lanes.splat(0.0)
-    for y in runs_of(ys):
-        inside, _ = looks(0, ys.start, ys, y)
+    (xs, ys), rise, fall = footprint(me, me.position), simd.splat(0.0), simd.splat(0.0)
+    for y in run_starts(ys):
+        inside, _ = misses_and_hits(0, ys.start, ys, y)
         for x in xs:
-            own = with_extra(me.rules, me.common, me.private, POSTERIOR, x, y)
-            gap = (own - with_extra(me.rules, me.common, me.queued, POSTERIOR, x, y)) * inside
-            rise, fall = lanes.maximum(rise, gap), lanes.maximum(fall, 0 - gap)
-    return lanes.largest(rise), lanes.largest(fall)
+            own = posteriors_with(me.rules, me.common, me.private, POSTERIOR, x, y)
+            gap = (own - posteriors_with(me.rules, me.common, me.queued, POSTERIOR, x, y)) * inside
+            rise, fall = simd.maximum(rise, gap), simd.maximum(fall, 0 - gap)
+    return simd.reduce_max(rise), simd.reduce_max(fall)
 
 
 @kernel
 def _queue_extremes(me: Agent) -> tuple[float, float]:
-    rise = fall = lanes.splat(0.0)
+    rise = fall = simd.splat(0.0)
     for y in range(0, me.rules.grid_size, LANES):
         for x in range(me.rules.grid_size):
-            queued = with_extra(me.rules, me.common, me.queued, POSTERIOR, x, y)
+            queued = posteriors_with(me.rules, me.common, me.queued, POSTERIOR, x, y)
             gap = queued - load(me.common.probability, (POSTERIOR, x, y))
-            rise, fall = lanes.maximum(rise, gap), lanes.maximum(fall, 0 - gap)
-    return lanes.largest(rise), lanes.largest(fall)
+            rise, fall = simd.maximum(rise, gap), simd.maximum(fall, 0 - gap)
+    return simd.reduce_max(rise), simd.reduce_max(fall)
 
 
 @kernel
@@ -112,7 +112,7 @@ def _fill_patience(agents: Agent, rows: Array, out: Array, first: int) -> None:
             me, absent = agents[row * out.shape[1] + index], 0
             for other in range(me.rules.n_agents):
                 absent += other != me.index and is_absent(me, other)
-            out[row, index, first] = min(silence(me, me.index) / me.rules.patience, 1.0)
+            out[row, index, first] = min(slots_silent(me, me.index) / me.rules.patience, 1.0)
             out[row, index, first + 1] = absent / me.rules.n_agents
 
 
@@ -141,6 +141,6 @@ def _fill_inbox(agents: Agent, rows: Array, out: Array, first: int) -> None:
 def _describe_note(me: Agent, sender: int, out: Array) -> None:
     length = me.inbox.lengths[sender]
     out[0] = me.inbox.first_read[sender] == me.slot
-    out[1] = against(me.slot - me.inbox.slots[sender], _NOTE_AGE_SCALE) if length else 1.0
+    out[1] = saturate(me.slot - me.inbox.slots[sender], _NOTE_AGE_SCALE) if length else 1.0
     for place in range(me.rules.note_bits):
         out[2 + place] = 2 * me.inbox.bits[sender, place] - 1 if place < length else 0

@@ -15,8 +15,8 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gosc_env.errors import GoscError, OptionError, unknown
-from gosc_env.setting.files.settings import Settings
+from gosc_env.errors import GoscError, OptionError, unknown_name
+from gosc_env.options.files.read_settings import ReadSettings
 
 MOST_NUMBERS = 2048**2
 MOST_BYTES = 28 * MOST_NUMBERS  # as `np.savetxt` writes them
@@ -28,7 +28,7 @@ _MAT_OTHERS = ("char", "cell", "struct", "object", "function", "opaque", "unknow
 Shape = tuple[int, ...]
 
 
-class Data(NamedTuple):
+class FileData(NamedTuple):
     """What a reader found in a file."""
 
     values: NDArray[Any]  # a masked array, if the file marks cells as empty
@@ -72,13 +72,13 @@ def unpacking(kind: str) -> Iterator[None]:
         raise OptionError(f"it is a damaged {kind} file ({error}): save it again") from error
 
 
-def read_npy(data: bytes) -> Data:
+def read_npy(data: bytes) -> FileData:
     """The array in the bytes of a .npy file."""
     with unpacking(".npy"):
-        return Data(_load(io.BytesIO(data)))
+        return FileData(_load(io.BytesIO(data)))
 
 
-def read_npz(data: bytes, settings: Settings) -> Data:
+def read_npz(data: bytes, settings: ReadSettings) -> FileData:
     """The chosen `variable` in the bytes of a .npz file, or the only one that could be meant."""
     with unpacking(".npz"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = {m.filename[:-4]: m for m in archive.infolist() if m.filename.endswith(".npy")}
@@ -88,10 +88,10 @@ def read_npz(data: bytes, settings: Settings) -> Data:
         headers = {name: _header(archive.open(member)) for name, member in members.items()}
         shapes = {name: shape for name, (shape, dtype) in headers.items() if dtype.kind not in "SU"}
         name = _choose_variable(shapes, settings)
-        return Data(_load(archive.open(members[name])), (name,))
+        return FileData(_load(archive.open(members[name])), (name,))
 
 
-def read_mat(data: bytes, settings: Settings) -> Data:
+def read_mat(data: bytes, settings: ReadSettings) -> FileData:
     """The chosen `variable` in the bytes of a MATLAB file, or the only one that could be meant."""
     import scipy.io
     import scipy.sparse
@@ -115,7 +115,7 @@ def read_mat(data: bytes, settings: Settings) -> Data:
         values = scipy.io.loadmat(io.BytesIO(data), variable_names=[name])[name]
         values = values.toarray() if scipy.sparse.issparse(values) else values
     # MATLAB has no 1-D arrays, and saves a list of numbers as one row.
-    return Data(values.squeeze() if settings.layout is None else values, (name,))
+    return FileData(values.squeeze() if settings.layout is None else values, (name,))
 
 
 def _header(file: IO[bytes]) -> tuple[Shape, np.dtype[Any]]:
@@ -135,10 +135,10 @@ def _load(file: IO[bytes]) -> NDArray[Any]:
     return np.lib.format.read_array(file, allow_pickle=False)
 
 
-def _choose_variable(shapes: dict[str, Shape], settings: Settings) -> str:
+def _choose_variable(shapes: dict[str, Shape], settings: ReadSettings) -> str:
     if settings.variable is not None:
         if settings.variable not in shapes:
-            raise unknown("variable", settings.variable, shapes)
+            raise unknown_name("variable", settings.variable, shapes)
         return settings.variable
     axes = 2 if settings.is_map else 1
     fitting = [name for name, shape in shapes.items() if sum(n > 1 for n in shape) >= axes]

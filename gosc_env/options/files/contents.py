@@ -6,8 +6,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from gosc_env.checks import Maybe
 from gosc_env.errors import OptionError
+from gosc_env.options.checks import Maybe
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

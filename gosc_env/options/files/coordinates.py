@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gosc_env.errors import OptionError
-from gosc_env.setting.files.arrays import Data
-from gosc_env.setting.files.settings import Settings
+from gosc_env.options.files.arrays import FileData
+from gosc_env.options.files.read_settings import ReadSettings
 
 _POSITION = re.compile(
     r"(pos|loc|utm|coord)?[xy](pos|coord)?|lat(itude)?|lon(g|gitude)?|lng|easting|northing"
@@ -52,7 +52,7 @@ def is_axis(values: NDArray[Any], unevenness: float | None = 0.05) -> bool:
     return bool(one_way and (unevenness is None or np.allclose(steps, steps[:1], unevenness, 0)))
 
 
-def check_names(names: Sequence[str], settings: Settings) -> None:
+def check_names(names: Sequence[str], settings: ReadSettings) -> None:
     """Refuse or doubt a map whose columns are named as in a list of points, or whose rows are y."""
     lone = lone_names(names)
     if len(names) > 2 and sum(map(is_position, lone)) > 1:
@@ -68,7 +68,7 @@ def check_names(names: Sequence[str], settings: Settings) -> None:
             )
 
 
-def check_map(data: Data, settings: Settings) -> None:
+def check_map(data: FileData, settings: ReadSettings) -> None:
     """Refuse or doubt a 2-D array that may be a list of points, or have its axes along its edges.
 
     A `layout` says that it is a map, and `header` and `index` say what its edges are.
@@ -99,7 +99,7 @@ def check_map(data: Data, settings: Settings) -> None:
                 settings.doubts.append(f"{problem}: drop it, or say layout=rows_are_x if not")
 
 
-def check_trace(values: NDArray[Any], names: Sequence[str], settings: Settings) -> None:
+def check_trace(values: NDArray[Any], names: Sequence[str], settings: ReadSettings) -> None:
     """Refuse or doubt a trace, of shape (slots, columns), in which a column may not be gains."""
     choose = "choose the columns that hold gains, by name or counting from 0, as in column=1"
     for name in lone_names(names) if len(names) > 1 else ():

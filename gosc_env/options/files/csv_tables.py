@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gosc_env.errors import OptionError, unknown
-from gosc_env.setting.files import coordinates
-from gosc_env.setting.files.arrays import Data, require_size
-from gosc_env.setting.files.coordinates import is_position, is_time, lone_names
-from gosc_env.setting.files.numerals import is_gap, is_mistyped, is_numeral, read_numerals
-from gosc_env.setting.files.settings import Settings
+from gosc_env.errors import OptionError, unknown_name
+from gosc_env.options.files import coordinates
+from gosc_env.options.files.arrays import FileData, require_size
+from gosc_env.options.files.coordinates import is_position, is_time, lone_names
+from gosc_env.options.files.number_formats import is_gap, is_mistyped, is_numeral, read_numerals
+from gosc_env.options.files.read_settings import ReadSettings
 
 _COMMENT = re.compile(r"\s*#(?!N/A|[\w/]+[!?]|#+[,;\t])")  # and no error of a spreadsheet
 _WHOLE = re.compile(r"[-+]?\d+")
@@ -29,7 +29,7 @@ class _Row(NamedTuple):
     cells: list[str]
 
 
-def read_table(text: str, settings: Settings) -> Data:
+def read_table(text: str, settings: ReadSettings) -> FileData:
     """The numbers of a table, of which [i, j] is in row i and column j, and the columns' names.
 
     Labels and times are left out. If the settings choose a `column`, so are all the others.
@@ -48,7 +48,7 @@ def read_table(text: str, settings: Settings) -> Data:
     columns = _data_columns(cells, names, settings)
     lines = [row.line for row in rows]
     values = read_numerals(cells[:, columns], lines, columns, separator, settings.allows_gaps)
-    return Data(values, tuple(names[column] for column in columns if names), is_table=True)
+    return FileData(values, tuple(names[column] for column in columns if names), is_table=True)
 
 
 def choose_columns(chosen: tuple[str | int, ...], names: list[str], width: int) -> list[int]:
@@ -58,7 +58,7 @@ def choose_columns(chosen: tuple[str | int, ...], names: list[str], width: int) 
         if isinstance(column, int) and column >= width:
             raise OptionError(f"it has no column {column}: choose from 0 to {width - 1}")
         if isinstance(column, str) and folded.count(column.casefold()) != 1:
-            raise unknown(
+            raise unknown_name(
                 "column", column, [n for n in names if n != column] or map(str, range(width))
             )
     return [c if isinstance(c, int) else folded.index(c.casefold()) for c in chosen]
@@ -100,7 +100,7 @@ def _split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _without_heading(rows: list[_Row], settings: Settings) -> tuple[list[str], list[_Row]]:
+def _without_heading(rows: list[_Row], settings: ReadSettings) -> tuple[list[str], list[_Row]]:
     """The names of the columns, if they are words, and the rows from the first with numbers."""
     width, names = len(rows[-1].cells), list[str]()
     for index, (line, cells) in enumerate(rows):
@@ -129,7 +129,7 @@ def _require_rectangle(rows: list[_Row]) -> None:
             )
 
 
-def _has_header(cells: NDArray[Any], settings: Settings) -> bool:
+def _has_header(cells: NDArray[Any], settings: ReadSettings) -> bool:
     """Whether the first row, which has numbers in it, holds the names of the columns."""
     if settings.header is not None:
         return settings.header
@@ -160,7 +160,7 @@ def _has_header(cells: NDArray[Any], settings: Settings) -> bool:
     return numbered
 
 
-def _data_columns(cells: NDArray[Any], names: list[str], settings: Settings) -> list[int]:
+def _data_columns(cells: NDArray[Any], names: list[str], settings: ReadSettings) -> list[int]:
     """The places of the columns that hold neither labels nor times."""
     width = cells.shape[1]
     if settings.column is not None:

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from gosc_env.errors import OptionError
-from gosc_env.setting.files import arrays, rasters
-from gosc_env.setting.files.arrays import MOST_BYTES, MOST_NUMBERS, PICKLED, SAVE, Data
-from gosc_env.setting.files.contents import decode, path_in, read_bytes
-from gosc_env.setting.files.coordinates import check_names
-from gosc_env.setting.files.settings import Settings
-from gosc_env.setting.files.tables import read_table
+from gosc_env.options.files import arrays, rasters
+from gosc_env.options.files.arrays import MOST_BYTES, MOST_NUMBERS, PICKLED, SAVE, FileData
+from gosc_env.options.files.contents import decode, path_in, read_bytes
+from gosc_env.options.files.coordinates import check_names
+from gosc_env.options.files.csv_tables import read_table
+from gosc_env.options.files.read_settings import ReadSettings
 
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _UNREAD = {
@@ -25,7 +25,7 @@ _OF_SOME_FORMATS = ("variable", "band", "header", "index", "black", "white")
 _HEADER_LENGTH = 4096
 
 
-def read_data(settings: Settings, folder: Path) -> Data:
+def read_data(settings: ReadSettings, folder: Path) -> FileData:
     """Read the `file` or the `values` of these settings.
 
     Args:
@@ -43,7 +43,7 @@ def read_data(settings: Settings, folder: Path) -> Data:
         names = tuple(map(str, getattr(settings.values, "columns", ())))  # of a DataFrame
         if settings.is_map:
             check_names(names, settings)
-        data = Data(settings.values, names)
+        data = FileData(settings.values, names)
     else:
         data = _read_file(path_in(folder, settings.file), settings)
     if data.layout and not settings.is_map:
@@ -51,7 +51,7 @@ def read_data(settings: Settings, folder: Path) -> Data:
     return data._replace(values=arrays.as_numbers(data.values))
 
 
-def _read_file(path: Path, settings: Settings) -> Data:
+def _read_file(path: Path, settings: ReadSettings) -> FileData:
     data = read_bytes(path, MOST_BYTES, f"name a file of up to {MOST_NUMBERS:,} numbers")
     if data.startswith(np.lib.format.MAGIC_PREFIX):
         _allow(settings, "a .npy file")
@@ -76,7 +76,7 @@ def _read_file(path: Path, settings: Settings) -> Data:
     return _read_text(decode(data)[0], settings)
 
 
-def _read_text(text: str, settings: Settings) -> Data:
+def _read_text(text: str, settings: ReadSettings) -> FileData:
     if "\0" in text:
         raise OptionError(f"it is neither text nor a .npy, .npz, .mat, TIFF or PNG file: {SAVE}")
     if start := rasters.ESRI_START.search(text[:_HEADER_LENGTH].replace("\r", "\n")):
@@ -89,7 +89,7 @@ def _read_text(text: str, settings: Settings) -> Data:
     return read_table(text, settings)
 
 
-def _allow(settings: Settings, kind: str, *names: str) -> None:
+def _allow(settings: ReadSettings, kind: str, *names: str) -> None:
     """Refuse the settings of other formats, which would have no effect."""
     for name in _OF_SOME_FORMATS:
         if name not in names and getattr(settings, name) is not None:

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gosc_env.errors import OptionError, missing_extra
-from gosc_env.setting.files.arrays import SAVE, Data, require_size, unpacking
-from gosc_env.setting.files.settings import Settings
+from gosc_env.options.files.arrays import SAVE, FileData, require_size, unpacking
+from gosc_env.options.files.read_settings import ReadSettings
 
 ESRI_START = re.compile(r"^[ \t]*(ncols|nrows|[xy]llc\w+|cellsize)[ \t]+[-+.\d]", re.I | re.M)
 _ESRI_ENTRY = re.compile(r"\s*(?!nan\b|inf\b|null\b)([a-z_]{2,})[ \t]+(\S+)", re.I)
@@ -24,7 +24,7 @@ _ESRI_NODATA = "-9999"  # the format's default
 _PNG_HEADER = struct.Struct(">16xIIBB")  # width, height, bits for each channel, type of colour
 
 
-def read_esri_grid(text: str, settings: Settings) -> Data:
+def read_esri_grid(text: str, settings: ReadSettings) -> FileData:
     """The cells of an ESRI ASCII grid, whose `text` starts at its header. Rows may be wrapped."""
     _refuse_other_layout(settings)
     header, place = {}, 0
@@ -56,10 +56,10 @@ def read_esri_grid(text: str, settings: Settings) -> Data:
             raise OptionError(f"{where} has {cell[:30]!r}: write a number, or {mark}") from None
     if re.fullmatch(r"[-+]?\d+\.?\d*(e[-+]?\d+)?", mark, re.I):
         values[is_nodata(values, float(mark))] = math.nan
-    return Data(_masked(values.reshape(rows, columns)), layout="north_first", aspect=aspect)
+    return FileData(_masked(values.reshape(rows, columns)), layout="north_first", aspect=aspect)
 
 
-def read_geotiff(path: Path, settings: Settings) -> Data:
+def read_geotiff(path: Path, settings: ReadSettings) -> FileData:
     """The chosen `band` of a TIFF file, with its scale and offset applied, and north up."""
     try:
         import rasterio
@@ -79,16 +79,16 @@ def read_geotiff(path: Path, settings: Settings) -> Data:
         if raster.transform.is_identity:  # a plain picture
             if raster.gcps[0] and settings.layout is None:
                 raise OptionError("only control points place it: run gdalwarp, or give its layout")
-            return Data(_masked(values), layout="north_first")
+            return FileData(_masked(values), layout="north_first")
         _refuse_other_layout(settings)
         values, aspect = _north_up(values, raster.transform)
         if raster.crs and raster.crs.is_geographic:  # degrees of longitude narrow towards a pole
             latitude = (raster.bounds.top + raster.bounds.bottom) / 2
             aspect *= math.cos(math.radians(latitude)) if abs(latitude) < 90 else 1
-        return Data(_masked(values), layout="north_first", aspect=aspect)
+        return FileData(_masked(values), layout="north_first", aspect=aspect)
 
 
-def read_png(data: bytes, settings: Settings) -> Data:
+def read_png(data: bytes, settings: ReadSettings) -> FileData:
     """The levels of a grey picture, scaled to run from `black` to `white` if those are given."""
     from PIL import Image
 
@@ -117,7 +117,7 @@ def read_png(data: bytes, settings: Settings) -> Data:
         grey = settings.black + (settings.white - settings.black) * grey / brightest
     elif settings.black is not None or settings.white is not None:
         raise OptionError("black and white go together: give both")
-    return Data(np.ma.array(grey, mask=empty), layout="north_first")
+    return FileData(np.ma.array(grey, mask=empty), layout="north_first")
 
 
 def is_nodata(values: NDArray[Any], mark: float) -> NDArray[np.bool_]:
@@ -130,12 +130,12 @@ def _masked(values: NDArray[Any]) -> NDArray[Any]:
     return np.ma.array(values, mask=np.isnan(values))
 
 
-def _refuse_other_layout(settings: Settings) -> None:
+def _refuse_other_layout(settings: ReadSettings) -> None:
     if settings.layout not in (None, "north_first"):
         raise OptionError("its header says which way is north: drop layout")
 
 
-def _choose_band(raster: Any, settings: Settings) -> int:
+def _choose_band(raster: Any, settings: ReadSettings) -> int:
     if raster.subdatasets:
         raise OptionError("it has several pages: save the one that you mean on its own")
     kinds = zip(raster.indexes, raster.colorinterp, strict=True)

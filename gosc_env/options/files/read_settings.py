@@ -7,11 +7,21 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from gosc_env.checks import Accepts, Check, Choice, Integer, ListOf, Number, is_list, plain, refuse
-from gosc_env.errors import OptionError, unknown
+from gosc_env.errors import OptionError, unknown_name
+from gosc_env.options.checks import (
+    Check,
+    Choice,
+    Integer,
+    ListOf,
+    Number,
+    Predicate,
+    invalid_value,
+    is_list,
+    python_scalar,
+)
 
 _SETTING_START = re.compile(r",\s*(?=[A-Za-z_][\w-]*\s*=)")
-_TRUTH = Accepts("true or false", lambda value: isinstance(plain(value), bool), bool)
+_TRUTH = Predicate("true or false", lambda value: isinstance(python_scalar(value), bool), bool)
 _INDEX, _LEVEL = Integer(0, 2**31), Number(-1e300, 1e300)
 
 
@@ -21,7 +31,7 @@ def _name_or_index(name: str, value: Any) -> str | int:
 
 def _mark(name: str, value: Any) -> float:
     """Any number, NaN and the infinities included."""
-    return value if isinstance(value := plain(value), float) else _LEVEL(name, value)
+    return value if isinstance(value := python_scalar(value), float) else _LEVEL(name, value)
 
 
 def _columns(name: str, value: Any) -> tuple[str | int, ...]:
@@ -33,7 +43,7 @@ def _transmitter(name: str, value: Any) -> str | int:
 
 
 _ANY_FILE: dict[str, Check] = {
-    "variable": Accepts("a name", lambda value: isinstance(value, str)),
+    "variable": Predicate("a name", lambda value: isinstance(value, str)),
     "header": _TRUTH,
     "index": _TRUTH,
 }
@@ -58,7 +68,7 @@ TRACE_SETTINGS: dict[str, Check] = _ANY_FILE | {
 
 
 @dataclass
-class Settings:
+class ReadSettings:
     """How to read one map or trace. A setting that the user left out is None.
 
     The manual describes each setting, under "Map files". Readers add to `doubts` what the user
@@ -110,7 +120,7 @@ def check_settings(table: Mapping[Any, Any], checks: dict[str, Check]) -> dict[s
     """Check a table that has a `file` or `values`, and any of the settings in `checks`.
 
     Returns:
-        The table with its keys in lower case, and its values in the types of `Settings`.
+        The table with its keys in lower case, and its values in the types of `ReadSettings`.
 
     Raises:
         OptionError: A key is unknown or repeated, or a value is impossible.
@@ -119,7 +129,7 @@ def check_settings(table: Mapping[Any, Any], checks: dict[str, Check]) -> dict[s
     for written, value in table.items():
         key = str(written).strip().lower().replace("-", "_")
         if key not in (known := ("file", "values", *checks)):
-            raise unknown("setting", written, known)
+            raise unknown_name("setting", written, known)
         if key in checked:
             raise OptionError(f"{key} is given twice: keep one")
         if key in checks and isinstance(value, str):
@@ -130,7 +140,7 @@ def check_settings(table: Mapping[Any, Any], checks: dict[str, Check]) -> dict[s
         raise OptionError("give either file, with a path, or values, with an array")
     if "file" in checked:
         if not isinstance(checked["file"], str | os.PathLike):
-            raise refuse("file", "a path (an array goes under values)", checked["file"])
+            raise invalid_value("file", "a path (an array goes under values)", checked["file"])
         checked["file"] = os.fspath(checked["file"])
     return checked
 

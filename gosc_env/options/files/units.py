@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gosc_env.errors import OptionError
-from gosc_env.setting.files.coordinates import words_in
-from gosc_env.setting.files.settings import Settings
+from gosc_env.options.files.coordinates import words_in
+from gosc_env.options.files.read_settings import ReadSettings
 
 MOST_DB = 200
 _MOST_PATH_DB = 500
@@ -22,7 +22,9 @@ _UNITS = {
 NODATA = "if it marks an empty cell, say so with nodata={:g}"
 
 
-def to_snr_db(values: NDArray[Any], empty: NDArray[np.bool_], settings: Settings) -> NDArray[Any]:
+def to_snr_db(
+    values: NDArray[Any], empty: NDArray[np.bool_], settings: ReadSettings
+) -> NDArray[Any]:
     """Convert a map from its `unit`, by SNR = link budget + path gain = link budget - path loss.
 
     Args:
@@ -96,7 +98,7 @@ def doubt_about_snr(levels: NDArray[Any], offset_db: float) -> str | None:
     )
 
 
-def to_gains(values: NDArray[Any], names: tuple[str, ...], settings: Settings) -> NDArray[Any]:
+def to_gains(values: NDArray[Any], names: tuple[str, ...], settings: ReadSettings) -> NDArray[Any]:
     """Convert a trace of shape (slots, columns) from its `unit` to linear power gains.
 
     Complex values h count as |h|². With `normalise`, each column is scaled to a mean of 1.

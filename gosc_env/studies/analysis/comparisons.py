@@ -10,7 +10,7 @@ from gosc_env.evaluation.frontiers import Sweep, frontier, loss_at, matched_diff
 from gosc_env.evaluation.statistics import Estimate
 from gosc_env.evaluation.tables import FAMILY, OUTCOMES, POINT, SETTING, USES, Column, Row, Table
 from gosc_env.studies.analysis.results import Results, outcomes, span
-from gosc_env.studies.running.plan import Cell
+from gosc_env.studies.running.plan import DesignCell
 
 _CONFIDENCE = 0.95
 
@@ -39,7 +39,7 @@ def comparison(results: Results) -> Table:
     return Table("comparison", "Comparison", caption, columns, rows)
 
 
-def _paired(results: Results, cell: Cell, families: dict[str, list[Cell]]) -> Row:
+def _paired(results: Results, cell: DesignCell, families: dict[str, list[DesignCell]]) -> Row:
     """With the reference family's point of the same options, or else its first."""
     candidates = families.get(cell.versus or next(iter(families)), [cell])
     other = next((c for c in candidates if c.label == cell.label), candidates[0])

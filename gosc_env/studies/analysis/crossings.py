@@ -5,7 +5,7 @@ import math
 from gosc_env.evaluation.frontiers import Crossing, crossing
 from gosc_env.evaluation.tables import FAMILY, OUTCOMES, SETTING, USES, Column, Row, Table
 from gosc_env.studies.analysis.results import Results, span
-from gosc_env.studies.running.plan import Cell
+from gosc_env.studies.running.plan import DesignCell
 
 CROSSES, OVERSHOOTS, FALLS_SHORT = "crosses it", "starts beyond it", "never reaches it"
 
@@ -38,7 +38,7 @@ def at_target(results: Results) -> Table:
     return Table("at_target", "Channel uses at the target", caption, columns, rows)
 
 
-def _setting(results: Results, genie: Cell) -> list[Row]:
+def _setting(results: Results, genie: DesignCell) -> list[Row]:
     everyone = results.settings.get(genie.setting, {})
     families = {name: cells for name, cells in everyone.items() if not cells[0].ideal}
     (loss,), factor = results.sweep([genie]).loss, results.plan.targets[genie.task]

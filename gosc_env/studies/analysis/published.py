@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from importlib import resources
 from typing import Any
 
-from gosc_env.control.policy import configure
-from gosc_env.control.registry import make_policy
 from gosc_env.evaluation.tables import FAMILY, POINT, SETTING, Column, Row, Table, as_estimate
-from gosc_env.studies.analysis.results import Results, more
+from gosc_env.policy.base import configure
+from gosc_env.policy.registry import make_policy
+from gosc_env.studies.analysis.results import Results, own_column_key
 from gosc_env.studies.running.plan import environment_of, full_options
 
 CREDIT = (
@@ -47,7 +47,7 @@ def _beside(claim: dict[str, str], tables: list[Table]) -> Iterator[Row]:
     for row in table.rows:
         place = row["setting"], row["family"], row.get("quantity", key)
         if place == (claim["setting"], claim["family"], key):
-            ours = row.get("value", row.get(key, row.get(more(key))))
+            ours = row.get("value", row.get(key, row.get(own_column_key(key))))
             yield {
                 "setting": row["setting"],
                 "family": row["family"],

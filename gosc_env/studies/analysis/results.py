@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gosc_env.errors import unknown
+from gosc_env.errors import unknown_name
 from gosc_env.evaluation import statistics
 from gosc_env.evaluation.frontiers import Sweep
 from gosc_env.evaluation.tables import OUTCOMES, Column, Row
-from gosc_env.frames import DataFrame, Series
+from gosc_env.pandas_types import DataFrame, Series
 from gosc_env.sim.metrics import COLUMNS
 from gosc_env.studies.analysis.selection import select
-from gosc_env.studies.definition.formulas import compute, holds_numbers, metrics_in
-from gosc_env.studies.running.plan import Cell, Plan
+from gosc_env.studies.definition.formulas import evaluate_formula, holds_numbers, metrics_in
+from gosc_env.studies.running.plan import DesignCell, Plan
 from gosc_env.studies.running.store import Store
 
 
@@ -24,7 +24,7 @@ class Results:
         self.heading = " or ".join(OUTCOMES[task].heading for task in tasks)
         factors = " or ".join(f"{plan.targets[t]:g} × its {OUTCOMES[t].heading}" for t in tasks)
         self.target_rule = f"The target comes from the genie: {factors}."
-        self.more_columns = [Column(more(name), name, "") for name in plan.columns]
+        self.more_columns = [Column(own_column_key(name), name, "") for name in plan.columns]
 
     def finished(self) -> bool:
         store, plan = self.store, self.plan
@@ -63,7 +63,7 @@ class Results:
             }
         for heading, name in [(key, name) for key, names in used.items() for name in names]:
             if name not in reported:
-                yield f"Column {heading!r} is left out: {unknown('metric', name, reported)}"
+                yield f"Column {heading!r} is left out: {unknown_name('metric', name, reported)}"
             elif name in texts:
                 yield (
                     f"Column {heading!r} has no figure where the metric {name!r} is not a number: "
@@ -77,17 +77,17 @@ class Results:
             elif (own := f"{name}_of_policy") in reported:
                 yield f"Column {heading!r} uses the environment's {name!r}. A policy's is {own!r}."
 
-    def missions(self, cell: Cell, seeds: range | None = None) -> DataFrame:
+    def missions(self, cell: DesignCell, seeds: range | None = None) -> DataFrame:
         return self.store.missions(cell.key, seeds or self.plan.seeds)
 
-    def sweep(self, cells: list[Cell]) -> Sweep:
+    def sweep(self, cells: list[DesignCell]) -> Sweep:
         tables, sign = [self.missions(cell) for cell in cells], -OUTCOMES[cells[0].task].better
         return Sweep(
             np.array([table["channel_uses"] for table in tables]),
             np.array([sign * outcomes(cells[0], table) for table in tables]),
         )
 
-    def row(self, cell: Cell, seeds: range | None = None) -> Row:
+    def row(self, cell: DesignCell, seeds: range | None = None) -> Row:
         """The cell's names and means."""
         missions = self.missions(cell, seeds)
         return {
@@ -98,10 +98,13 @@ class Results:
             "outcome": statistics.mean(outcomes(cell, missions)),
             "channel_uses": statistics.mean(missions["channel_uses"]),
             "total_uses": statistics.mean(missions["total_uses"]),
-        } | {more(name): compute(f, missions) for name, f in self.plan.columns.items()}
+        } | {
+            own_column_key(name): evaluate_formula(f, missions)
+            for name, f in self.plan.columns.items()
+        }
 
 
-def outcomes(cell: Cell, missions: DataFrame) -> Series:
+def outcomes(cell: DesignCell, missions: DataFrame) -> Series:
     """Slots, or the percentage saved."""
     outcome = OUTCOMES[cell.task]
     return missions[outcome.column] * outcome.scale
@@ -111,6 +114,6 @@ def span(seeds: range) -> str:
     return f"{seeds[0]} to {seeds[-1]}"
 
 
-def more(heading: str) -> str:
+def own_column_key(heading: str) -> str:
     """The key of a study's own column, which never clashes with a built-in one."""
     return f"column: {heading}"

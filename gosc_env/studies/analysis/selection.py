@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 from gosc_env.evaluation.frontiers import ROUNDING
 from gosc_env.evaluation.tables import OUTCOMES
-from gosc_env.studies.running.plan import Cell, Plan
+from gosc_env.studies.running.plan import DesignCell, Plan
 from gosc_env.studies.running.store import Store
 
 
 class Selection(NamedTuple):
     """If no point meets the target, `cell` is the one that came closest."""
 
-    cell: Cell
+    cell: DesignCell
     target: float
     eligible: bool
 
@@ -37,6 +37,6 @@ def cheapest(costs: list[float], margins: list[float]) -> int:
     return ranks.index(min(ranks))
 
 
-def _outcome(cell: Cell, plan: Plan, store: Store) -> float:
+def _outcome(cell: DesignCell, plan: Plan, store: Store) -> float:
     outcome = OUTCOMES[cell.task]
     return store.mean(cell.key, plan.seeds, outcome.column) * outcome.scale

@@ -4,11 +4,11 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from gosc_env.checks import refuse
 from gosc_env.evaluation import statistics
 from gosc_env.evaluation.statistics import Estimate
-from gosc_env.frames import DataFrame, Series
-from gosc_env.setting.documents import as_text
+from gosc_env.options.checks import invalid_value
+from gosc_env.options.toml_files import as_text
+from gosc_env.pandas_types import DataFrame, Series
 
 _TOTAL = "total "
 _TERMS = r"\w+( ?[+-] ?\w+)*"
@@ -19,11 +19,11 @@ _NAME = re.compile(rf"\b(?!^{_TOTAL}(?![/+-]))\w+")
 
 def as_formula(name: str, value: Any) -> str:
     if not _FORMULA.fullmatch(formula := as_text(name, value)):
-        raise refuse(name, 'like "slots", "total slots", "a / b" or "a / (b - c)"', value)
+        raise invalid_value(name, 'like "slots", "total slots", "a / b" or "a / (b - c)"', value)
     return re.sub(f"^{_TOTAL}", _TOTAL, formula, flags=re.IGNORECASE)
 
 
-def respell(formula: str, spell: Callable[[str], str]) -> str:
+def rename_metrics(formula: str, spell: Callable[[str], str]) -> str:
     return _NAME.sub(lambda name: spell(name[0]), formula)
 
 
@@ -35,7 +35,7 @@ def holds_numbers(column: Series) -> bool:
     return column.dtype.kind in "biuf" or all(isinstance(v, int | float) for v in column.dropna())
 
 
-def compute(formula: str, missions: DataFrame) -> Estimate | int | float | None:
+def evaluate_formula(formula: str, missions: DataFrame) -> Estimate | int | float | None:
     """None if these missions lack one of its metrics, or it is not a number."""
     if not all(name in missions and holds_numbers(missions[name]) for name in metrics_in(formula)):
         return None

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gosc_env.setting.grids import Grid
+from gosc_env.options.maps_and_traces import Grid
 from gosc_env.studies.definition.study import name_of
 
 _SECRET = re.compile(r"(api|access|auth|private|hf|^)[_-]?(key|token)$|secret|password", re.I)
@@ -17,12 +17,12 @@ _WORD = re.compile(r"[A-Za-z_ <>/|.]{0,20}")
 _HIDDEN = "(hidden)"
 
 
-def storable(value: Any, name: str = "") -> Any:
+def sanitised(value: Any, name: str = "") -> Any:
     """As JSON can hold it, without credentials. Other objects are kept by their name."""
     if isinstance(value, dict):
-        return {str(key): storable(item, str(key)) for key, item in value.items()}
+        return {str(key): sanitised(item, str(key)) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [storable(item, name) for item in value]
+        return [sanitised(item, name) for item in value]
     if isinstance(value, os.PathLike):
         value = os.fspath(value)
     if isinstance(value, Grid):
@@ -43,7 +43,7 @@ def _is_secret(name: str, value: str) -> bool:
     )
 
 
-def told_apart(labels: Iterable[str]) -> Iterator[str]:
+def number_duplicates(labels: Iterable[str]) -> Iterator[str]:
     """Labels that read the same are numbered."""
     counts, met = Counter(labels := list(labels)), Counter[str]()
     for label in labels:

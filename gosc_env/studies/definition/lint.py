@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from gosc_env.studies.definition.study import Study
 
 
-def oversights(study: Study) -> Iterator[str]:
+def lint_study(study: Study) -> Iterator[str]:
     for base in study.settings:
         entries = [entry for entry in study.entries if entry.plays_in(base)]
         families = {entry.family for entry in entries if not entry.probe}

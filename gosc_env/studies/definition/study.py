@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from gosc_env.checks import Integer
 from gosc_env.errors import OptionError
 from gosc_env.evaluation.evaluate import MOST_MISSIONS
+from gosc_env.options.checks import Integer
 
 Options = dict[str, Any]
 GENIE = "genie"
@@ -35,7 +35,7 @@ class Entry:
     core: CoreEntry | None = None
     versus: str | None = None
     probe: str | None = None
-    guest: bool = False  # added to somebody else's study, so it may sit out settings
+    is_added: bool = False  # added to somebody else's study, so it may sit out settings
 
     @property
     def size(self) -> int:
@@ -99,10 +99,10 @@ class Study(Design):
     ) -> "Study":
         """With one more policy. Those added to the same `family` are tuned as one."""
         family = family or name_of(policy)
-        if any(entry.family == family and not entry.guest for entry in self.entries):
+        if any(entry.family == family and not entry.is_added for entry in self.entries):
             family = f"{family} (added)"
-        added = Entry(family, policy, options or {}, guest=True)
-        own = list(dict.fromkeys(e.family for e in self.entries if not (e.guest or e.probe)))
+        added = Entry(family, policy, options or {}, is_added=True)
+        own = list(dict.fromkeys(e.family for e in self.entries if not (e.is_added or e.probe)))
         baseline = self.baseline or (own[-1] if own else None)
         return dataclasses.replace(self, entries=(*self.entries, added), baseline=baseline)
 
@@ -113,7 +113,7 @@ class Study(Design):
                 yield Setting(base, options, base)
             for name, values in self.sweep.items():
                 for value in values:
-                    label = f"{base}, {describe({name: value})}"
+                    label = f"{base}, {describe_options({name: value})}"
                     yield Setting(label, options | {name: value}, base, name, value)
 
     def count_missions(self) -> int:
@@ -140,7 +140,7 @@ def name_of(policy: Any) -> str:
     return policy if isinstance(policy, str) else getattr(policy, "__name__", type(policy).__name__)
 
 
-def describe(options: Options) -> str:
+def describe_options(options: Options) -> str:
     shown = {
         name: f"{value:.10g}" if isinstance(value, float) else value
         for name, value in options.items()

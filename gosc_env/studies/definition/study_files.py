@@ -10,26 +10,26 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from gosc_env.checks import Integer, ListOf, Maybe, Number, refuse
-from gosc_env.config import Config
-from gosc_env.control import cores, registry
-from gosc_env.control.identity import watched
-from gosc_env.control.typed import check_of, from_text, takes_text
-from gosc_env.errors import OptionError, located
+from gosc_env.errors import OptionError, error_context
 from gosc_env.evaluation.evaluate import MOST_MISSIONS
-from gosc_env.setting.documents import (
+from gosc_env.options.checks import Integer, ListOf, Maybe, Number, invalid_value
+from gosc_env.options.config import Config
+from gosc_env.options.parsing import check_of, from_text, takes_text
+from gosc_env.options.toml_files import (
+    as_integer,
     as_label,
     as_labelled,
     as_list,
     as_option,
     as_table,
     as_text,
-    as_whole,
-    choose,
+    canonical_name,
+    match_name,
     read_document,
     require_format,
-    spelling,
 )
+from gosc_env.policy import cores, registry
+from gosc_env.provenance import call_tracking_files
 from gosc_env.studies.definition.formulas import as_formula
 from gosc_env.studies.definition.study import WITH_TARGET, CoreEntry, Design, Entry, Options, Study
 
@@ -53,7 +53,7 @@ def shipped_studies() -> list[str]:
 
 
 def shipped_path(name: str) -> Path:
-    return next(SHIPPED.glob(f"*-{choose('study', name, shipped_studies())}.toml"))
+    return next(SHIPPED.glob(f"*-{match_name('study', name, shipped_studies())}.toml"))
 
 
 def load_study(source: str | os.PathLike[str]) -> Study:
@@ -63,32 +63,32 @@ def load_study(source: str | os.PathLike[str]) -> Study:
         path = shipped_path(source)
     shipped = path.parent == SHIPPED
     name = path.stem.partition("-")[2] if shipped else re.sub(r"[^\w-]+", "_", path.stem.lower())
-    with located(str(source)):
+    with error_context(str(source)):
         document = require_format(read_document(path), FORMAT)
         _refuse_misplaced(document, _KEYS, Config, "environment")
         document = as_table("a study", document, _KEYS, closed=True)
-        study = watched(_study, document, name, path.parent)
+        study = call_tracking_files(_study, document, name, path.parent)
     return dataclasses.replace(study, source=str(source), shipped=shipped)
 
 
 def _study(document: dict[str, Any], name: str, folder: Path) -> Study:
     kinds = ("compare", "frontier", "protocol")
-    analysis = choose("analysis", document.get("analysis", "compare"), kinds)
+    analysis = match_name("analysis", document.get("analysis", "compare"), kinds)
     for key, needed in _ONLY_FOR.items():
         if key in document and analysis not in needed:
             wanted = " or ".join(f'"{kind}"' for kind in needed)
             raise OptionError(f"{key} needs analysis = {wanted}: set that, or drop {key}")
-    with located("environment"):
+    with error_context("environment"):
         shared = _environment(document.get("environment", {}), folder)
     settings = _settings(document, shared, folder)
     notes: list[str] = []
     entries = _entries(document.get("policies"), list(settings), notes, folder)
     families = [entry.family for entry in entries if not entry.probe]
-    with located("seeds"):
+    with error_context("seeds"):
         seeds, fresh_seeds = _seeds(document.get("seeds", {}))
     if analysis != "protocol" and _names_fresh_seeds(document.get("seeds")):
         notes.append('The fresh seeds are not played: only analysis = "protocol" has them.')
-    with located("sweep"):
+    with error_context("sweep"):
         sweep = _grid(document.get("sweep", {}), Config, functools.partial(_setting, folder=folder))
     study = Study(
         name=name,
@@ -97,7 +97,9 @@ def _study(document: dict[str, Any], name: str, folder: Path) -> Study:
         analysis=analysis,
         seeds=seeds,
         fresh_seeds=fresh_seeds,
-        baseline=_optional(document, "baseline", lambda key, value: choose(key, value, families)),
+        baseline=_optional(
+            document, "baseline", lambda key, value: match_name(key, value, families)
+        ),
         targets=_targets(document.get("targets", {})),
         matched_uses=_optional(document, "matched_uses", ListOf(Number(1, 1e15), 1, 100)) or (),
         columns=_columns(document.get("columns", {})),
@@ -107,7 +109,7 @@ def _study(document: dict[str, Any], name: str, folder: Path) -> Study:
         notes=tuple(notes),
     )
     for setting in study.each_setting():
-        with located(f"setting {setting.label!r}"):
+        with error_context(f"setting {setting.label!r}"):
             Config.from_options(**setting.options)
     _require_true_labels(study, shared)
     return study
@@ -147,9 +149,9 @@ def _names_fresh_seeds(seeds: Any) -> bool:
 def _seeds(value: Any) -> tuple[range, range]:
     keys = ("count", "first", "fresh_count", "fresh_first")
     if isinstance(value, list):
-        raise refuse("it", "a count, or { first = 0, count = 100 }", value)
+        raise invalid_value("it", "a count, or { first = 0, count = 100 }", value)
     value = value if isinstance(value, dict) else {"count": value}
-    table = {key: as_whole(n) for key, n in as_table("seeds", value, keys, closed=True).items()}
+    table = {key: as_integer(n) for key, n in as_table("seeds", value, keys, closed=True).items()}
     first, count = _FIRST("first", table.get("first", 0)), _COUNT("count", table.get("count", 100))
     usual = Design.fresh_seeds.start
     fresh = _FIRST("fresh_first", table.get("fresh_first", max(usual, first + count)))
@@ -159,7 +161,7 @@ def _seeds(value: Any) -> tuple[range, range]:
 
 def _targets(value: Any) -> dict[str, float]:
     usual = Design(name="").targets
-    with located("targets"):
+    with error_context("targets"):
         table = as_table("targets", value, usual, closed=True)
         return usual | {task: Number(1e-3, 1e3)(task, factor) for task, factor in table.items()}
 
@@ -174,7 +176,7 @@ def _columns(value: Any) -> dict[str, str]:
 def _settings(document: dict[str, Any], shared: Options, folder: Path) -> dict[str, Options]:
     settings = {}
     for label, options in as_labelled("settings", document.get("settings", {})).items():
-        with located(f"settings.{label}"):
+        with error_context(f"settings.{label}"):
             settings[label] = shared | _environment(options, folder)
     return settings or {shared.get("task", "search"): shared}
 
@@ -196,15 +198,17 @@ def _entries(value: Any, settings: list[str], notes: list[str], folder: Path) ->
         raise OptionError('it needs policies: add [[policies]], and under it policy = "gosc"')
     entries: list[Entry] = []
     for number, table in enumerate(value, 1):
-        with located(f"[[policies]] number {number}"):
+        with error_context(f"[[policies]] number {number}"):
             entry = _entry(as_table("it", table, _ENTRY_KEYS), settings, folder)
-        family = spelling(entry.family, (earlier.family for earlier in entries))
+        family = canonical_name(entry.family, (earlier.family for earlier in entries))
         if family != entry.family:
             notes.append(f"{entry.family!r} is read as the family {family!r}, and merged with it.")
         entries.append(dataclasses.replace(entry, family=family))
     families = [entry.family for entry in entries if not entry.probe]
     return tuple(
-        dataclasses.replace(entry, versus=entry.versus and choose("versus", entry.versus, families))
+        dataclasses.replace(
+            entry, versus=entry.versus and match_name("versus", entry.versus, families)
+        )
         for entry in entries
     )
 
@@ -212,7 +216,7 @@ def _entries(value: Any, settings: list[str], notes: list[str], folder: Path) ->
 def _entry(table: dict[str, Any], settings: list[str], folder: Path) -> Entry:
     if "policy" not in table:
         raise OptionError('it needs a policy, such as policy = "gosc" or policy = "module:Class"')
-    name = spelling(as_text("policy", table["policy"]), registry.installed())
+    name = canonical_name(as_text("policy", table["policy"]), registry.installed())
     maker = registry.find(name)
     for key in as_table("it", table, _KEYS).keys() & {*_KEYS} - {
         *_ENTRY_KEYS,
@@ -222,16 +226,16 @@ def _entry(table: dict[str, Any], settings: list[str], folder: Path) -> Entry:
     _refuse_misplaced(table, _ENTRY_KEYS, maker, "options")
     _refuse_misplaced(table, _ENTRY_KEYS, Config, "environment")
     as_table("it", table, _ENTRY_KEYS, closed=True)
-    with located("options"):
+    with error_context("options"):
         options = _options(table.get("options", {}), maker)
         _refuse_lists(options, maker)
-    with located("grid"):
+    with error_context("grid"):
         grid = _grid(table.get("grid", {}), maker, functools.partial(_value, maker))
     for twice in options.keys() & grid.keys():
         raise OptionError(f"{twice} is in both options and grid: keep one")
-    with located("environment"):
+    with error_context("environment"):
         environment = _environment(table.get("environment", {}), folder)
-    with located("core"):
+    with error_context("core"):
         core = _core(table["core"]) if "core" in table else None
     alone = isinstance(table.get("settings"), str)
     listed = [table["settings"]] if alone else _optional(table, "settings", as_list) or ()
@@ -240,7 +244,7 @@ def _entry(table: dict[str, Any], settings: list[str], folder: Path) -> Entry:
         policy=name,
         options=options,
         grid=grid,
-        settings=tuple(choose("setting", label, settings) for label in listed),
+        settings=tuple(match_name("setting", label, settings) for label in listed),
         environment=environment,
         core=core,
         versus=_optional(table, "versus", as_text),
@@ -256,7 +260,7 @@ def _refuse_lists(options: Options, maker: Any) -> None:
 
 def _core(value: Any) -> CoreEntry:
     table = as_table("core", value, ("name", "options", "agents"), closed=True)
-    name = spelling(as_text("name", table.get("name")), registry.installed(cores.GROUP))
+    name = canonical_name(as_text("name", table.get("name")), registry.installed(cores.GROUP))
     agents = Maybe(ListOf(Integer(0, 63), 1, 64))("agents", table.get("agents"))
     return CoreEntry(name, _options(table.get("options", {}), cores.find_core(name)), agents)
 
@@ -284,7 +288,7 @@ def _grid(value: Any, maker: Any, read: Callable[[str, Any], Any]) -> dict[str, 
 def _value(maker: Any, name: str, value: Any) -> Any:
     """TOML has no None, so "none" stands for it. A choice may be in any letter case."""
     if not isinstance(value, str):
-        return value if _accepts(maker, name, value) else as_whole(value)
+        return value if _accepts(maker, name, value) else as_integer(value)
     if takes_text(maker, name, value):
         return value
     if value.strip().lower() == "none":

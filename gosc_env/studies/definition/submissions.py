@@ -5,16 +5,16 @@ import os
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from gosc_env.control.identity import watched
-from gosc_env.control.registry import make_policy
 from gosc_env.errors import OptionError, PolicyError
 from gosc_env.evaluation.evaluate import evaluate
+from gosc_env.policy.registry import make_policy
+from gosc_env.provenance import call_tracking_files
 from gosc_env.studies.definition.study import Entry, Options
 
 _PLACEHOLDERS = ("scenario", "task")
 
 
-class Run(NamedTuple):
+class Submission(NamedTuple):
     """A policy, or its name with options. A path may be a pattern that matches several runs."""
 
     policy: Any
@@ -26,8 +26,8 @@ def is_pattern(name: str) -> bool:
     return any(sign in name for sign in signs) and not os.path.exists(name)
 
 
-def admit(
-    name: str, runs: Sequence[Run], settings: dict[str, Options], seed: int
+def playable_entries(
+    name: str, runs: Sequence[Submission], settings: dict[str, Options], seed: int
 ) -> tuple[list[Entry], list[str]]:
     """Entries for the settings in which every run gets through a mission, and notes on the rest."""
     entries, refusals = [], dict[str, list[str]]()
@@ -35,24 +35,24 @@ def admit(
         try:
             found = [match for run in runs for match in _matches(run, options)]
             for run in found:
-                watched(_try_out, run, options, seed)
+                call_tracking_files(_try_out, run, options, seed)
         except (OptionError, PolicyError) as error:
             refusals.setdefault(str(error), []).append(label)
         else:
-            entries += [Entry(name, *run, settings=(label,), guest=True) for run in found]
+            entries += [Entry(name, *run, settings=(label,), is_added=True) for run in found]
     if not entries:
         return [], [f"{name} does not enter this track: {next(iter(refusals))}."]
     return entries, [f"{name} cannot play {', '.join(at)}: {why}." for why, at in refusals.items()]
 
 
-def _matches(run: Run, setting: Options) -> list[Run]:
+def _matches(run: Submission, setting: Options) -> list[Submission]:
     policy = _filled(run.policy, setting)
     options = {name: _filled(value, setting) for name, value in run.options.items()}
     if not (isinstance(policy, str) and is_pattern(policy)):
-        return [Run(policy, options)]
+        return [Submission(policy, options)]
     if not (paths := sorted(glob.glob(os.path.expanduser(policy)))):
         raise OptionError(f"no file or folder matches {policy}")
-    return [Run(path, options) for path in paths]
+    return [Submission(path, options) for path in paths]
 
 
 def _filled(value: Any, setting: Options) -> Any:
@@ -63,7 +63,7 @@ def _filled(value: Any, setting: Options) -> Any:
     return value
 
 
-def _try_out(run: Run, setting: Options, seed: int) -> None:
+def _try_out(run: Submission, setting: Options, seed: int) -> None:
     """Only playing shows whether a policy steers, as it need not declare that."""
     policy = make_policy(run.policy, **run.options) if isinstance(run.policy, str) else run.policy
     evaluate(policy, [seed], workers=1, **setting)

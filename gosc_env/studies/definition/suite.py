@@ -6,11 +6,11 @@ People cite its results, so any change to its settings or seeds takes a new `VER
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 
-from gosc_env.config import Config
-from gosc_env.control.registry import find
 from gosc_env.errors import OptionError
-from gosc_env.studies.definition.entrants import Run, admit
+from gosc_env.options.config import Config
+from gosc_env.policy.registry import find
 from gosc_env.studies.definition.study import GENIE, Entry, Options, Study
+from gosc_env.studies.definition.submissions import Submission, playable_entries
 
 VERSION = 1
 SEEDS = range(100_000, 100_300)
@@ -29,7 +29,7 @@ _DESCRIPTIONS = {
 
 
 def suite(
-    entrants: Mapping[str, Sequence[Run]],
+    entrants: Mapping[str, Sequence[Submission]],
     tracks: Sequence[str] = tuple(TRACKS),
     scenarios: Sequence[str] = SCENARIOS,
     tasks: Sequence[str] = TASKS,
@@ -50,13 +50,15 @@ def suite(
     return studies
 
 
-def _study(track: str, worlds: dict[str, Options], entrants: Mapping[str, Sequence[Run]]) -> Study:
+def _study(
+    track: str, worlds: dict[str, Options], entrants: Mapping[str, Sequence[Submission]]
+) -> Study:
     settings = {label: world | TRACKS[track] for label, world in worlds.items()}
     entries, notes = list(_baselines(track, settings)), []
     if len(settings) < len(SCENARIOS) * len(TASKS):
         notes.append("This is only a part of the suite, so its mean scores are not the suite's.")
     for name, runs in entrants.items():
-        its_entries, its_notes = admit(name, runs, settings, SEEDS[0])
+        its_entries, its_notes = playable_entries(name, runs, settings, SEEDS[0])
         entries, notes = entries + its_entries, notes + its_notes
     return Study(
         name=f"leaderboard_{track}",

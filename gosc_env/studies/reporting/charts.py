@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from gosc_env.evaluation.statistics import Estimate
 from gosc_env.evaluation.tables import Row, Table
 from gosc_env.studies.reporting import frontier_chart, score_chart
-from gosc_env.studies.reporting.lettering import fonts_for, lettered
+from gosc_env.studies.reporting.fonts import fonts_for, wrap_label
 from gosc_env.studies.reporting.styles import (
     MOST_PANELS,
     USES_AXIS,
@@ -128,7 +128,7 @@ def _sweep(figure: Figure, rows: list[Row]) -> None:
                 axes.plot(x, y, **styles[label])
                 axes.fill_between(x, low, high, color=styles[label]["color"], alpha=0.13, lw=0)
             axes.set_xlabel(_AXES.get(cell.swept, cell.swept))
-            axes.set_title(lettered(base) if len(bases) > 1 else "")
+            axes.set_title(wrap_label(base) if len(bases) > 1 else "")
         left.set_ylabel(_OUTCOME[cell.task])
         right.set_ylabel(USES_AXIS)
         logarithmic(right, "y", values_of(sending, "channel_uses"))
@@ -152,7 +152,7 @@ def _lanes(panels: list[Any], rows: list[Row]) -> Iterator[tuple[float, Row]]:
     for axes in panels:
         axes.set(ylim=(y - 0.8, -0.8), yticks=[])
         axes.grid(False, axis="y")
-    panels[0].set_yticks(middles, [lettered(setting) for setting in settings])
+    panels[0].set_yticks(middles, [wrap_label(setting) for setting in settings])
 
 
 def _ratios(figure: Figure, rows: list[Row]) -> None:
@@ -188,7 +188,7 @@ def _dots(figure: Figure, rows: list[Row]) -> None:
 
 def _height(rows: list[Row]) -> float:
     shown = rows[:_MOST_LINES]
-    settings = grouped(shown, lambda row: lettered(row["setting"]))
+    settings = grouped(shown, lambda row: wrap_label(row["setting"]))
     return 0.8 + sum(
         0.1 + 0.13 * max(len(part), name.count("\n")) for name, part in settings.items()
     )

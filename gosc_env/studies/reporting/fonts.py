@@ -32,7 +32,7 @@ def fonts_for(text: str) -> list[str]:
     return [*dict.fromkeys([_USUAL, *filter(None, map(_font_for, sorted(set(text))))])]
 
 
-def lettered(label: str, width: int = _WIDEST) -> str:
+def wrap_label(label: str, width: int = _WIDEST) -> str:
     """Wrapped. A sign that no installed font has is given by its code, not as an empty box."""
     signs = (s if _font_for(s) else f"[U+{ord(s):04X}]" for s in " ".join(label.split()))
     return textwrap.fill("".join(signs), width, max_lines=_MOST_LINES, placeholder="…")

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gosc_env.evaluation.tables import OUTCOMES, Row
-from gosc_env.studies.reporting.lettering import lettered
+from gosc_env.studies.reporting.fonts import wrap_label
 from gosc_env.studies.reporting.point_labels import Label, place_labels
 from gosc_env.studies.reporting.styles import (
     IDEAL,
@@ -60,7 +60,7 @@ def draw(figure: Figure, rows: list[Row], targets: list[Row], frozen: list[Row])
         labels[axes] = _panel(axes, part, styles)
         marks |= _mark_target(axes, [row for row in targets if row["setting"] == setting])
         marks |= _mark_frozen(axes, [row for row in frozen if row["setting"] == setting])
-        axes.set_title(lettered(setting, 90 // across))
+        axes.set_title(wrap_label(setting, 90 // across))
         axes.set_xlabel(USES_AXIS if index >= len(settings) - across else "")
     marks = {name: style for name, style in marks.items() if name not in styles}
     add_legend(figure, styles, down * (3.6, 2.9, 2.2)[across - 1] + 0.2, **marks)
@@ -115,4 +115,4 @@ def _short(point: str) -> str:
     """`suppressing interval=4, threshold=0.1` becomes `sup 4 / 0.1`."""
     policy, *options = _OPTION.split(point)
     text = f"{policy[:3] if options else policy} {' / '.join(options[1::2])}".strip()
-    return lettered(text[: _LONGEST_LABEL - 1] + "…" if text[_LONGEST_LABEL:] else text)
+    return wrap_label(text[: _LONGEST_LABEL - 1] + "…" if text[_LONGEST_LABEL:] else text)

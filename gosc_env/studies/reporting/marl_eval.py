@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gosc_env.evaluation.tables import Row, Table
-from gosc_env.studies.definition.labels import told_apart
+from gosc_env.studies.definition.labels import number_duplicates
 from gosc_env.studies.definition.suite import VERSION
 
 FILE = "marl_eval.json"
@@ -19,7 +19,9 @@ def marl_eval_json(study: str, tables: dict[str, Table]) -> bytes:
     So a policy that did not play every setting is left out, and a single run is repeated.
     """
     whole = [row["family"] for row in tables["leaderboard"].rows if row["shares"]]
-    names = dict(zip(whole, told_apart(n.replace(",", ";").lower() for n in whole), strict=True))
+    names = dict(
+        zip(whole, number_duplicates(n.replace(",", ";").lower() for n in whole), strict=True)
+    )
     rows = [row for row in tables["scores"].rows if row["family"] in names]
     most, tasks = max(row["runs"] for row in rows), dict[str, Any]()
     for family, row in itertools.product(names, rows):

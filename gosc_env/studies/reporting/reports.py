@@ -9,7 +9,7 @@ from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gosc_env.atomic import replacing
+from gosc_env.atomic_files import atomic_write
 from gosc_env.evaluation.csv_files import write_csv
 from gosc_env.evaluation.tables import Table
 from gosc_env.studies.analysis import comparisons, published
@@ -18,7 +18,7 @@ from gosc_env.studies.analysis.results import Results
 from gosc_env.studies.analysis.scores import leaderboard_tables
 from gosc_env.studies.analysis.validation import validation_tables
 from gosc_env.studies.errors import StoreError
-from gosc_env.studies.reporting import formats, marl_eval
+from gosc_env.studies.reporting import marl_eval, table_formats
 from gosc_env.studies.running.plan import Plan
 from gosc_env.studies.running.store import open_store
 
@@ -120,8 +120,8 @@ def _write_section(section: Section, folder: Path) -> None:
     files: dict[str, bytes] = {}
     for name, table in section.tables.items():
         write_csv(table.frame(), folder / f"{name}.csv")
-        files[f"{name}.md"] = formats.markdown(table).encode()
-        files[f"{name}.tex"] = formats.latex(table, section.plan.title).encode()
+        files[f"{name}.md"] = table_formats.markdown(table).encode()
+        files[f"{name}.tex"] = table_formats.latex(table, section.plan.title).encode()
     if "leaderboard" in section.tables:
         files[marl_eval.FILE] = marl_eval.marl_eval_json(section.plan.name, section.tables)
     for chart in section.charts:
@@ -138,19 +138,19 @@ def _write_section(section: Section, folder: Path) -> None:
 
 
 def _write(path: Path, content: bytes) -> None:
-    with replacing(path) as draft:
+    with atomic_write(path) as draft:
         draft.write_bytes(content)
 
 
 def _markdown(sections: list[Section]) -> Iterator[str]:
     yield "# gosc-env results\n"
     for section in sections:
-        yield f"## {formats.markdown_text(section.plan.title)}\n"
+        yield f"## {table_formats.markdown_text(section.plan.title)}\n"
         for paragraph in filter(None, [section.plan.description, *section.notes]):
-            yield f"{formats.markdown_paragraph(paragraph)}\n"
+            yield f"{table_formats.markdown_paragraph(paragraph)}\n"
         for table in section.tables.values():
             if not table.detail:
-                yield f"### {table.title}\n\n{formats.markdown(table)}"
+                yield f"### {table.title}\n\n{table_formats.markdown(table)}"
         for chart in section.charts:
             yield f"![{chart.name}](studies/{section.slug}/{chart.name}.png)\n\n{chart.caption}\n"
 

@@ -5,7 +5,7 @@ import math
 from matplotlib.figure import Figure
 
 from gosc_env.evaluation.tables import Row
-from gosc_env.studies.reporting.lettering import lettered
+from gosc_env.studies.reporting.fonts import wrap_label
 from gosc_env.studies.reporting.styles import IDEAL, WIDTH, family_of, grouped, styles_for
 
 CAPTION = "Scores with 95% intervals. The lines are report_only at 0 and the genie at 1."
@@ -14,7 +14,7 @@ _ACROSS = 3
 
 def draw(figure: Figure, standings: list[Row], scores: list[Row]) -> None:
     names, styles = [row["family"] for row in standings], styles_for(standings, family_of)
-    labels = [lettered(name, 28) for name in names]
+    labels = [wrap_label(name, 28) for name in names]
     settings = grouped(scores, lambda row: row["setting"])
     across = len(settings) if len(settings) <= _ACROSS else math.ceil(len(settings) / 2)
     grid = figure.add_gridspec(1 + math.ceil(len(settings) / across), across)

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from rich.cells import cell_len
 
 from gosc_env.evaluation.tables import Row
-from gosc_env.studies.reporting.lettering import lettered
+from gosc_env.studies.reporting.fonts import wrap_label
 
 # Okabe and Ito's palette for colour-blind readers, with grey in place of its yellow.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -51,7 +51,7 @@ def styles_for(rows: list[Row], name: Callable[[Row], str]) -> Styles:
 
 def add_legend(figure: Figure, styles: Styles, height: float, **marks: dict[str, Any]) -> None:
     """Also sizes the figure: `height` is that of the plots."""
-    labels = [lettered(label) for label in [*styles, *marks]]
+    labels = [wrap_label(label) for label in [*styles, *marks]]
     lines = [label.split("\n") for label in labels]
     widest = max(cell_len(line) for label in lines for line in label)
     across = max(1, min(len(labels), 5, 105 // (widest + 9)))

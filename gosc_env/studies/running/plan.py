@@ -9,19 +9,19 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from gosc_env.config import Config
-from gosc_env.control.cores import Steered, make_core
-from gosc_env.control.identity import Identity, digest, engine, identify, watched
-from gosc_env.control.policy import Component, OptionOverruled, Policy, configure
-from gosc_env.control.registry import as_policy, load_object, make_policy, option_names
-from gosc_env.errors import OptionError, located
+from gosc_env.errors import OptionError, error_context
 from gosc_env.evaluation.evaluate import MOST_MISSIONS
-from gosc_env.setting.documents import choose, spelling
-from gosc_env.setting.grids import Grid
+from gosc_env.options.config import Config
+from gosc_env.options.maps_and_traces import Grid
+from gosc_env.options.toml_files import canonical_name, match_name
+from gosc_env.policy.base import Component, OptionOverruled, Policy, configure
+from gosc_env.policy.cores import Steered, make_core
+from gosc_env.policy.registry import as_policy, load_object, make_policy, option_names
+from gosc_env.provenance import Identity, call_tracking_files, digest, engine_digest, identify
 from gosc_env.sim.metrics import COLUMNS
-from gosc_env.studies.definition.formulas import respell
-from gosc_env.studies.definition.labels import storable, told_apart
-from gosc_env.studies.definition.oversights import oversights
+from gosc_env.studies.definition.formulas import rename_metrics
+from gosc_env.studies.definition.labels import number_duplicates, sanitised
+from gosc_env.studies.definition.lint import lint_study
 from gosc_env.studies.definition.study import (
     GENIE,
     WITH_TARGET,
@@ -30,11 +30,11 @@ from gosc_env.studies.definition.study import (
     Options,
     Setting,
     Study,
-    describe,
+    describe_options,
     name_of,
 )
 
-Note = Callable[[str], None]
+Notify = Callable[[str], None]
 _INTERFACE = {"control", "observation", "action", "allocation", "note_bits"}
 _WITHOUT_EFFECT = {"scenario", "render_mode"}
 _DEFAULTS = vars(Config())
@@ -43,7 +43,7 @@ _RADIO = {"channel", "coding_gap_db", "shared_budget"}
 
 
 @dataclass(frozen=True)
-class Point:
+class OperatingPoint:
     """A policy in an environment. Equal keys mean equal results, while its data files last."""
 
     key: str
@@ -57,7 +57,7 @@ class Point:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cell:
+class DesignCell:
     """A point's place in a study."""
 
     key: str
@@ -75,7 +75,7 @@ class Cell:
 
 @dataclass(frozen=True, kw_only=True)
 class Plan(Design):
-    cells: tuple[Cell, ...]
+    cells: tuple[DesignCell, ...]
 
     def to_json(self) -> str:
         return json.dumps(dataclasses.asdict(self), default=lambda seeds: [seeds.start, seeds.stop])
@@ -85,28 +85,28 @@ class Plan(Design):
         saved = json.loads(text)
         ranges = {name: range(*saved[name]) for name in ("seeds", "fresh_seeds")}
         lists = {name: tuple(saved[name]) for name in ("matched_uses", "notes")}
-        cells = tuple(Cell(**cell) for cell in saved["cells"])
+        cells = tuple(DesignCell(**cell) for cell in saved["cells"])
         return cls(**saved | ranges | lists | {"cells": cells})
 
-    def rekeyed(self, points: Mapping[str, Point]) -> "Plan":
+    def rekeyed(self, points: Mapping[str, OperatingPoint]) -> "Plan":
         cells = (dataclasses.replace(cell, key=points[cell.key].key) for cell in self.cells)
         return dataclasses.replace(self, cells=tuple(cells))
 
-    def by_setting(self, role: str = "policy") -> dict[str, dict[str, list[Cell]]]:
+    def by_setting(self, role: str = "policy") -> dict[str, dict[str, list[DesignCell]]]:
         """The cells of each family in each setting."""
-        settings: dict[str, dict[str, list[Cell]]] = {}
+        settings: dict[str, dict[str, list[DesignCell]]] = {}
         for cell in self.cells:
             if cell.role == role:
                 settings.setdefault(cell.setting, {}).setdefault(cell.family, []).append(cell)
         return settings
 
 
-def make_plan(study: Study) -> tuple[Plan, dict[str, Point]]:
+def make_plan(study: Study) -> tuple[Plan, dict[str, OperatingPoint]]:
     """Makes every policy and checks it against its settings. Nothing is played."""
     return make_plans([study])[0]
 
 
-def make_plans(studies: Sequence[Study]) -> list[tuple[Plan, dict[str, Point]]]:
+def make_plans(studies: Sequence[Study]) -> list[tuple[Plan, dict[str, OperatingPoint]]]:
     """The plan and the points of each study.
 
     All policies are made first, because making one may change what it shares with another.
@@ -116,7 +116,7 @@ def make_plans(studies: Sequence[Study]) -> list[tuple[Plan, dict[str, Point]]]:
 
 
 def _all_variants(study: Study) -> list["_Variant"]:
-    with located(study.source):
+    with error_context(study.source):
         if (count := study.count_missions()) > MOST_MISSIONS:
             raise OptionError(
                 f"it has {count:,} missions, and the limit is {MOST_MISSIONS:,}: "
@@ -126,29 +126,29 @@ def _all_variants(study: Study) -> list["_Variant"]:
         return [variant for entry in entries for variant in _variants(entry, study)]
 
 
-def _plan(study: Study, variants: list["_Variant"]) -> tuple[Plan, dict[str, Point]]:
-    with located(study.source):
+def _plan(study: Study, variants: list["_Variant"]) -> tuple[Plan, dict[str, OperatingPoint]]:
+    with error_context(study.source):
         cells, points, notes = _expand(study, variants)
         design = {field.name: getattr(study, field.name) for field in dataclasses.fields(Design)}
         design["columns"] = _checked_columns(study.columns, points)
-        design["notes"] = tuple(dict.fromkeys([*study.notes, *oversights(study), *notes]))
+        design["notes"] = tuple(dict.fromkeys([*study.notes, *lint_study(study), *notes]))
     return Plan(**design, cells=tuple(_numbered(cells, points))), points
 
 
 def _expand(
     study: Study, variants: list["_Variant"]
-) -> tuple[list[Cell], dict[str, Point], list[str]]:
-    cells: dict[tuple[str, ...], Cell] = {}
+) -> tuple[list[DesignCell], dict[str, OperatingPoint], list[str]]:
+    cells: dict[tuple[str, ...], DesignCell] = {}
     points, notes = {}, [note for variant in variants for note in variant.identify_again()]
     for setting, variant in itertools.product(study.each_setting(), variants):
         entry = variant.entry
         if not entry.plays_in(setting.base):
             continue
         try:
-            with located(f"{entry.family} in setting {setting.label!r}"):
+            with error_context(f"{entry.family} in setting {setting.label!r}"):
                 point = variant.point(setting, study.seeds)
         except OptionError as error:
-            if not entry.guest:
+            if not entry.is_added:
                 raise
             notes.append(f"Left out: {error}.")
             continue
@@ -162,21 +162,21 @@ def _expand(
     return list(cells.values()), points, notes
 
 
-def _numbered(cells: list[Cell], points: dict[str, Point]) -> list[Cell]:
+def _numbered(cells: list[DesignCell], points: dict[str, OperatingPoint]) -> list[DesignCell]:
     """No two points of a family bear the same label."""
 
-    def group(cell: Cell) -> tuple[Any, ...]:
+    def group(cell: DesignCell) -> tuple[Any, ...]:
         return cell.setting, cell.family, cell.role, id(points[cell.key].probe)
 
-    groups: dict[Any, list[Cell]] = {}
+    groups: dict[Any, list[DesignCell]] = {}
     for cell in cells:
         groups.setdefault(group(cell), []).append(cell)
-    labels = {key: told_apart(cell.label for cell in part) for key, part in groups.items()}
+    labels = {key: number_duplicates(cell.label for cell in part) for key, part in groups.items()}
     return [dataclasses.replace(c, label=next(labels[group(c)])) for c in cells]
 
 
-def _cell(variant: "_Variant", setting: Setting, point: Point, role: str) -> Cell:
-    return Cell(
+def _cell(variant: "_Variant", setting: Setting, point: OperatingPoint, role: str) -> DesignCell:
+    return DesignCell(
         key=point.key,
         family=variant.entry.family,
         label=variant.label,
@@ -196,8 +196,8 @@ def _variants(entry: Entry, study: Study) -> Iterator["_Variant"]:
     mixed = len({name_of(other.policy) for other in kin}) > 1
     for values in itertools.product(*entry.grid.values()):
         varied = dict(zip(entry.grid, values, strict=True))
-        with located(f"policy {entry.family!r}"):
-            variant = watched(_Variant, entry, entry.options | varied)
+        with error_context(f"policy {entry.family!r}"):
+            variant = call_tracking_files(_Variant, entry, entry.options | varied)
         differing = {
             name: value
             for name, value in variant.given.items()
@@ -208,7 +208,7 @@ def _variants(entry: Entry, study: Study) -> Iterator["_Variant"]:
             for name, value in _surroundings(entry).items()
             if any(_surroundings(other).get(name) != value for other in kin)
         }
-        words = [name_of(entry.policy)] * mixed + [describe(storable(differing))]
+        words = [name_of(entry.policy)] * mixed + [describe_options(sanitised(differing))]
         variant.label = " ".join(words).strip()
         yield variant
 
@@ -242,12 +242,14 @@ class _Variant:
             raise OptionError(f"probe {entry.probe!r} is no function: write module:function")
         self._identified = self.policy, self.probe, asked
         self.identity = identify(*self._identified)
-        steered = core and [core.name, core.agents, storable(core.options)]
-        self.place = json.dumps([name_of(entry.policy), storable(self.given), steered, entry.probe])
+        steered = core and [core.name, core.agents, sanitised(core.options)]
+        self.place = json.dumps(
+            [name_of(entry.policy), sanitised(self.given), steered, entry.probe]
+        )
 
     def identify_again(self) -> list[str]:
         """Takes its identity as it is now, and gives a note if other policies have changed it."""
-        if not self.identity.modules or self.identity.doubt:
+        if not self.identity.modules or self.identity.unreadable:
             return []
         before, self.identity = self.identity, identify(*self._identified)
         if self.identity.key == before.key:
@@ -256,15 +258,15 @@ class _Variant:
         name = f"{self.entry.family} {self.label}".strip()
         return [f"Making another policy changed {changes}, and {name} plays with that change."]
 
-    def point(self, setting: Setting, seeds: range) -> Point:
+    def point(self, setting: Setting, seeds: range) -> OperatingPoint:
         options = setting.options | self.entry.environment
         with warnings.catch_warnings(action="ignore", category=OptionOverruled):
             config = configure(self.policy, **options)  # a report marks the ideal channel itself
         _require_same_setting(Config.from_options(**options), config)
         where = json.dumps(_changed(environment_of(config)), sort_keys=True)
         where += repr(seeds) if self.probe else ""
-        return Point(
-            key=digest(engine(), self.identity.key, where),
+        return OperatingPoint(
+            key=digest(engine_digest(), self.identity.key, where),
             name=name_of(self.entry.policy),
             options=self.options,
             policy=self.policy,
@@ -281,47 +283,54 @@ def _with_defaults(part: Component, given: Options) -> list[tuple[str, Any]]:
     return sorted(({p.name: p.default for p in parameters} | given).items())
 
 
-def resolved(config: Config) -> Options:
+def effective_options(config: Config) -> Options:
     """The options that decide the missions. A scenario counts only through those that it sets."""
     return {name: value for name, value in vars(config).items() if name not in _WITHOUT_EFFECT}
 
 
 def environment_of(config: Config) -> Options:
     """The same as JSON can hold them, with each map known by its content."""
-    return {n: repr(v) if isinstance(v, Grid) else v for n, v in resolved(config).items()}
+    return {n: repr(v) if isinstance(v, Grid) else v for n, v in effective_options(config).items()}
 
 
 def _changed(environment: Options) -> Options:
     return {name: value for name, value in environment.items() if value != _DEFAULTS.get(name)}
 
 
-def departures(wanted: Config, config: Config) -> list[str]:
+def changed_world_options(wanted: Config, config: Config) -> list[str]:
     """The options by which a policy moves to another world.
 
     It stays in the same one if it only picks its interface, or is the genie.
     """
     free = _INTERFACE | (_RADIO if config.channel == "ideal" else set())
-    return [n for n, was in resolved(wanted).items() if n not in free and getattr(config, n) != was]
+    return [
+        n
+        for n, was in effective_options(wanted).items()
+        if n not in free and getattr(config, n) != was
+    ]
 
 
 def _require_same_setting(wanted: Config, config: Config) -> None:
-    for name in departures(wanted, config):
+    for name in changed_world_options(wanted, config):
         needed, given = getattr(config, name), getattr(wanted, name)
         raise OptionError(f"it needs {name}={needed!r}, not {given!r}")
 
 
 def full_options(part: Component, given: Options) -> Options:
     names = option_names(type(part))
-    return storable(given | {name: getattr(part, name) for name in names if hasattr(part, name)})
+    return sanitised(given | {name: getattr(part, name) for name in names if hasattr(part, name)})
 
 
-def _checked_columns(columns: dict[str, str], points: dict[str, Point]) -> dict[str, str]:
+def _checked_columns(columns: dict[str, str], points: dict[str, OperatingPoint]) -> dict[str, str]:
     """Any name may be one of a policy's own metrics, but only if a policy has such."""
     extras = any(type(p.policy).metrics is not Component.metrics for p in points.values())
     checked = {}
     for heading, formula in columns.items():
-        with located(f"columns.{heading}"):
-            checked[heading] = respell(
-                formula, lambda n: spelling(n, COLUMNS) if extras else choose("metric", n, COLUMNS)
+        with error_context(f"columns.{heading}"):
+            checked[heading] = rename_metrics(
+                formula,
+                lambda n: (
+                    canonical_name(n, COLUMNS) if extras else match_name("metric", n, COLUMNS)
+                ),
             )
     return checked

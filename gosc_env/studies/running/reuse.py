@@ -4,14 +4,16 @@ import dataclasses
 import uuid
 from collections.abc import Iterable
 
-from gosc_env.control.identity import digest, engine
-from gosc_env.studies.running.plan import Note, Point
+from gosc_env.provenance import digest, engine_digest
+from gosc_env.studies.running.plan import Notify, OperatingPoint
 from gosc_env.studies.running.store import Origin, Store
 
 _MOST_NAMED = 5
 
 
-def settle(points: Iterable[Point], store: Store, note: Note) -> dict[str, Point]:
+def assign_keys(
+    points: Iterable[OperatingPoint], store: Store, note: Notify
+) -> dict[str, OperatingPoint]:
     """For each planned key, the point under the key of the rows that are its own."""
     origins: dict[str, list[Origin]] = {}
     for origin in store.origins():
@@ -32,12 +34,12 @@ def settle(points: Iterable[Point], store: Store, note: Note) -> dict[str, Point
     return settled
 
 
-def _reusable(point: Point, candidates: list[Origin]) -> str | None:
+def _reusable(point: OperatingPoint, candidates: list[Origin]) -> str | None:
     return next((c.key for c in candidates if not point.identity.changes(c.record)), None)
 
 
-def _reason(point: Point, played: list[Origin], from_older_release: bool) -> str | None:
-    if doubt := point.identity.doubt:
+def _reason(point: OperatingPoint, played: list[Origin], from_older_release: bool) -> str | None:
+    if doubt := point.identity.unreadable:
         return (
             f"every run plays it again, because {doubt}. To resume, give the class that holds "
             "this a fingerprint() method, returning a string that changes whenever this does"
@@ -49,5 +51,5 @@ def _reason(point: Point, played: list[Origin], from_older_release: bool) -> str
     return "gosc-env changed, so its old rows are not reused" if from_older_release else None
 
 
-def _changes(point: Point, origin: Origin) -> list[str]:
-    return ["gosc-env"] * (origin.engine != engine()) + point.identity.changes(origin.record)
+def _changes(point: OperatingPoint, origin: Origin) -> list[str]:
+    return ["gosc-env"] * (origin.engine != engine_digest()) + point.identity.changes(origin.record)

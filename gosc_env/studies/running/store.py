@@ -16,13 +16,13 @@ import filelock
 import numpy as np
 
 from gosc_env import __version__
-from gosc_env.checks import Choice
-from gosc_env.control.identity import Files, engine
-from gosc_env.frames import DataFrame
 from gosc_env.jit import Array
+from gosc_env.options.checks import Choice
+from gosc_env.pandas_types import DataFrame
+from gosc_env.provenance import FileDigests, engine_digest
 from gosc_env.sim.metrics import COLUMNS, METRICS
 from gosc_env.studies.errors import StoreError
-from gosc_env.studies.running.plan import Plan, Point, environment_of
+from gosc_env.studies.running.plan import OperatingPoint, Plan, environment_of
 
 FILE = "missions.sqlite"
 FORMAT = 2
@@ -78,7 +78,7 @@ class Store:
         lacking = _lacking_columns(connection)
         self._columns = {name: "NULL" if name in lacking else name for name in COLUMNS}
 
-    def add_points(self, points: Mapping[str, Point]) -> None:
+    def add_points(self, points: Mapping[str, OperatingPoint]) -> None:
         """They are given by the keys under which they were planned."""
         known = dict(self._sql.execute("SELECT key, environment FROM points"))
         with self._sql:
@@ -92,10 +92,10 @@ class Store:
                 row = point.key, point.name, options, environment, __version__
                 self._sql.execute("INSERT INTO points VALUES (NULL, ?, ?, ?, ?, ?)", row)
                 record = json.dumps(point.identity.record(opened={}))
-                origin = point.key, planned, point.place, engine(), record
+                origin = point.key, planned, point.place, engine_digest(), record
                 self._sql.execute(f"INSERT INTO origins VALUES ({_ID}, ?, ?, ?, ?)", origin)
 
-    def add_files(self, point: Point, opened: Files) -> None:
+    def add_files(self, point: OperatingPoint, opened: FileDigests) -> None:
         """Call it before adding the rows that were played with these files."""
         where = f"WHERE point = {_ID}"
         (text,) = self._sql.execute(f"SELECT record FROM origins {where}", (point.key,)).fetchone()
@@ -185,7 +185,7 @@ class Store:
         return json.loads(row[0]) if row else None
 
 
-def _require_same_defaults(stored: dict[str, Any], point: Point) -> None:
+def _require_same_defaults(stored: dict[str, Any], point: OperatingPoint) -> None:
     """A key leaves out defaults, so that it outlives the arrival of a new option."""
     for name, value in json.loads(json.dumps(environment_of(point.config))).items():
         if stored.get(name, value) != value:

@@ -12,25 +12,25 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from pathlib import Path
 from typing import Any
 
-from gosc_env.checks import refuse
-from gosc_env.control import identity
+from gosc_env import provenance
 from gosc_env.errors import PolicyError, missing_extra
 from gosc_env.evaluation.processes import process_pool
-from gosc_env.evaluation.transfer import NotTransferable, Parcel, Sender
+from gosc_env.evaluation.transfer import NotTransferable, PackedFunction, Packer
 from gosc_env.jit import Array
-from gosc_env.studies.definition.labels import storable
+from gosc_env.options.checks import invalid_value
+from gosc_env.studies.definition.labels import sanitised
 from gosc_env.studies.errors import WorkerError
 from gosc_env.studies.running.jobs import (
-    Done,
     Job,
+    JobResult,
     require_same_files,
-    work,
-    work_elsewhere,
-    work_with_same_files,
+    run_job,
+    run_job_in_worker,
+    run_job_with_same_files,
 )
-from gosc_env.studies.running.plan import Note, Point
+from gosc_env.studies.running.plan import Notify, OperatingPoint
 
-Advance = Callable[[int], None]
+ProgressCallback = Callable[[int], None]
 _CONNECT_SECONDS = 10
 _FILE_SECONDS = 60  # for a scheduler that is starting to write its file
 _REJOIN_SECONDS = 60  # for a cluster that has lost every worker to get one back
@@ -41,10 +41,12 @@ class Workers:
 
     size = 1
 
-    def results(self, jobs: Sequence[Job], advance: Advance) -> Iterator[tuple[Job, Done]]:
+    def results(
+        self, jobs: Sequence[Job], advance: ProgressCallback
+    ) -> Iterator[tuple[Job, JobResult]]:
         """Each job with its result. A failure is the last."""
         for job in jobs:
-            yield job, (done := work(job.point, job.seeds, advance))
+            yield job, (done := run_job(job.point, job.seeds, advance))
             if done.error:
                 return
             if job.point.probe:
@@ -57,9 +59,11 @@ class Workers:
 class _Elsewhere(Workers):
     """Gives no results for a policy that only the caller's process can play as it is."""
 
-    def __init__(self, note: Note, sender: Sender, task: Callable[[Point, Array], Done]) -> None:
+    def __init__(
+        self, note: Notify, sender: Packer, task: Callable[[OperatingPoint, Array], JobResult]
+    ) -> None:
         self._note, self._sender, self._task = note, sender, task
-        self._parcels: dict[str, Parcel] = {}
+        self._packed: dict[str, PackedFunction] = {}
         self._staying: set[str] = set()  # the identities of policies
         self._announced: set[str] = set()  # their names
         self._executor: Any = None
@@ -71,34 +75,40 @@ class _Elsewhere(Workers):
     def _look_round(self) -> None:
         """Called about once a second while jobs are out."""
 
-    def _stay(self, point: Point, reason: NotTransferable) -> None:
+    def _stay(self, point: OperatingPoint, reason: NotTransferable) -> None:
         self._staying.add(point.identity.key)
         if point.name not in self._announced:
             self._announced.add(point.name)
             self._note(reason.notice(point.name))
 
-    def _travels(self, point: Point) -> bool:
+    def _travels(self, point: OperatingPoint) -> bool:
         if point.policy.parallelism == "none" or point.identity.key in self._staying:
             return False
         try:
-            if point.key not in self._parcels:
-                self._parcels[point.key] = self._sender.pack(functools.partial(self._task, point))
+            if point.key not in self._packed:
+                self._packed[point.key] = self._sender.pack(functools.partial(self._task, point))
         except NotTransferable as reason:
             self._stay(point, reason)
-        return point.key in self._parcels
+        return point.key in self._packed
 
-    def results(self, jobs: Sequence[Job], advance: Advance) -> Iterator[tuple[Job, Done]]:
+    def results(
+        self, jobs: Sequence[Job], advance: ProgressCallback
+    ) -> Iterator[tuple[Job, JobResult]]:
         """After a failure nothing more starts, but what has started is still delivered."""
         waiting = list(reversed(jobs))
-        running: dict[Future[Done], Job] = {}
+        running: dict[Future[JobResult], Job] = {}
         failed = False
         while running or (waiting and not failed):
             with _blaming_workers():
                 self._look_round()
                 while waiting and not failed and len(running) < 2 * self.size:
                     if self._travels((job := waiting.pop()).point):
-                        arguments = self._parcels[job.point.key], job.seeds, identity.engine()
-                        running[self._executor.submit(work_elsewhere, *arguments)] = job
+                        arguments = (
+                            self._packed[job.point.key],
+                            job.seeds,
+                            provenance.engine_digest(),
+                        )
+                        running[self._executor.submit(run_job_in_worker, *arguments)] = job
             ended = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
             for future in sorted(ended, key=lambda f: f.cancelled() or bool(f.exception())):
                 job = running.pop(future)
@@ -107,7 +117,7 @@ class _Elsewhere(Workers):
                     advance(len(job.seeds))
                     yield job, done
 
-    def _accepted(self, job: Job, future: Future[Done], failed: bool) -> Done | None:
+    def _accepted(self, job: Job, future: Future[JobResult], failed: bool) -> JobResult | None:
         """A job's result, or None if the caller's process might have given another.
 
         The first failure of a run counts only if the job fails in this process too.
@@ -119,7 +129,7 @@ class _Elsewhere(Workers):
             if job.point.identity.key in self._staying:
                 return None
             unconfirmed = isinstance(error := done.error, PolicyError) and not failed
-            if unconfirmed and not (done := work(job.point, job.seeds)).error:
+            if unconfirmed and not (done := run_job(job.point, job.seeds)).error:
                 raise NotTransferable(f"it fails only in a worker ({error})")
         except NotTransferable as reason:
             self._stay(job.point, reason)
@@ -142,16 +152,16 @@ def _blaming_workers() -> Iterator[None]:
 
 
 class Processes(_Elsewhere):
-    def __init__(self, size: int, note: Note) -> None:
-        super().__init__(note, Sender(), work)
+    def __init__(self, size: int, note: Notify) -> None:
+        super().__init__(note, Packer(), run_job)
         self.size, self._executor = size, self._exits.enter_context(process_pool(size))
 
 
 class Cluster(_Elsewhere):
     """Dask plays a dead worker's jobs again. Only this process writes to the store."""
 
-    def __init__(self, scheduler: str | os.PathLike[str], note: Note) -> None:
-        super().__init__(note, Sender(_is_no_credential), work_with_same_files)
+    def __init__(self, scheduler: str | os.PathLike[str], note: Notify) -> None:
+        super().__init__(note, Packer(_is_no_credential), run_job_with_same_files)
         try:
             from distributed import Client
         except ImportError as error:
@@ -197,17 +207,17 @@ class Cluster(_Elsewhere):
 
 
 def _is_no_credential(variable: str) -> bool:
-    return bool(storable(os.environ[variable], variable) == os.environ[variable])
+    return bool(sanitised(os.environ[variable], variable) == os.environ[variable])
 
 
-def _address(scheduler: Any, note: Note) -> str:
+def _address(scheduler: Any, note: Notify) -> str:
     """As it was given, or from the file that `dask scheduler --scheduler-file` writes."""
     if isinstance(scheduler, str) and re.fullmatch(r"(\w+://)?[^/\s]+:\d{1,5}", scheduler):
         return scheduler
     path = Path(scheduler if isinstance(scheduler, str | os.PathLike) else "").expanduser()
     if not (path.suffix == ".json" or path.is_file()):
         wanted = "an address such as tcp://127.0.0.1:8786, or a scheduler file (.json)"
-        raise refuse("scheduler", wanted, scheduler)
+        raise invalid_value("scheduler", wanted, scheduler)
     if not path.exists():
         note(f"{path} does not exist yet: waiting {_FILE_SECONDS} s for the scheduler to write it.")
     limit = time.monotonic() + _FILE_SECONDS

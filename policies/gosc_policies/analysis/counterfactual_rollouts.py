@@ -50,7 +50,7 @@ def _branches(
     while simulator.missions.running[0]:
         actions, slot = decide(policy, view), int(simulator.missions.slot[0])
         before = copy.deepcopy((simulator, view)) if slot % every == 0 else None
-        simulator.step(simulator.rows, actions.records)
+        simulator.step(simulator.rows, actions.structured)
         sent = [p for p in transmissions(simulator, 0) if p.decoded and p.kind != "confirm"]
         if before is None or not sent:
             continue
@@ -63,11 +63,11 @@ def _branches(
             else found.evidence_value[me][rates[me]]
         )
         rates[me] = 0
-        twin.step(twin.rows, actions.records)
+        twin.step(twin.rows, actions.structured)
         differs = np.delete(twin.agents.proposal[0] != simulator.agents.proposal[0], packet.agent)
         share = differs.sum() / max(len(differs), 1)
         while twin.missions.running[0]:
-            twin.step(twin.rows, decide(policy, twin_view).records)
+            twin.step(twin.rows, decide(policy, twin_view).structured)
         message = {name: getattr(packet, name) for name in ("slot", "agent", "kind", "bits")}
         yield (
             message | {"value": value, "changed_target": differs.any(), "changed_share": share},

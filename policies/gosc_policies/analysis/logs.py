@@ -10,8 +10,8 @@ from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.policies import DataFrame, log_decisions
 from gosc_policies.gosc.candidates import Candidates
 from gosc_policies.gosc.degraded import Degraded
+from gosc_policies.gosc.explanations import explain_decisions
 from gosc_policies.gosc.policy import GOSC, require_gosc
-from gosc_policies.gosc.reasons import reasons
 from gosc_policies.gosc.scheduler import compare_with_optimum, workspace
 
 
@@ -48,7 +48,7 @@ def message_log(policy: GOSC, seeds: Iterable[int], **options: Any) -> DataFrame
     chosen option, or else of the one that came closest. `reason` is "sent", "no value",
     "below price" or "budget full". Sent means requested, where the uplink is shared.
     """
-    return log_decisions(require_gosc(policy), seeds, options, reasons)
+    return log_decisions(require_gosc(policy), seeds, options, explain_decisions)
 
 
 def value_correlation(policy: GOSC, seeds: Iterable[int], **options: Any) -> float:

@@ -72,7 +72,7 @@ class _Tampered(Policy):
 
 class _Deaf(_Tampered):
     def communicate(self, view: BatchView, actions: Actions) -> None:
-        inbox = view.compiled.inbox
+        inbox = view.agents.inbox
         for name, kind in inbox.fields.items():
             setattr(inbox, name, kind.initial)
         self.policy.communicate(view, actions)
@@ -84,7 +84,7 @@ class _Recorded(_Tampered):
     lengths: list[Array] = field(default_factory=list)
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
-        agents = view.compiled
+        agents = view.agents
         delivered = view.acting & (view.slot > 0) & (agents.traffic.delivered_notes > 0)
         self.notes.append(agents.note[delivered])
         self.lengths.append(agents.note_length[delivered])
@@ -107,4 +107,4 @@ class _Swapped(_Tampered):
         for length in np.unique(lengths[sent]).tolist():
             places = sent & (lengths == length)
             others = self.stock.get(length, np.zeros((1, most), np.uint8))  # if none was sampled
-            actions.note[places] = others[view.compiled.luck[places] % len(others)]
+            actions.note[places] = others[view.agents.random_key[places] % len(others)]

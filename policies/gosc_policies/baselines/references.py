@@ -6,12 +6,12 @@ import numpy as np
 
 from gosc_env import Actions, BatchView, Config
 from gosc_env.toolkit.spaces import HEADS, MESSAGE_SETS, choose_rates
-from gosc_policies.base import Shipped
+from gosc_policies.base import ShippedPolicy
 
 _NO_RADIO = {"channel": "ideal", "coding_gap_db": 0, "shared_budget": None, "allocation": "price"}
 
 
-class Genie(Shipped):
+class Genie(ShippedPolicy):
     """Every record, intent and confirmation reaches the edge at once, for free."""
 
     @property
@@ -26,7 +26,7 @@ class Genie(Shipped):
         actions.intent_rate = actions.evidence_rate = actions.stream_rate = view.best_rate
 
 
-class Random(Shipped):
+class Random(ShippedPolicy):
     """It picks messages and rates uniformly at random, and the planner steers."""
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
@@ -39,7 +39,7 @@ class Random(Shipped):
                 .astype(np.int64)
                 .ravel()
             )
-            choose_rates(view.compiled, np.arange(len(sets)), sets, actions.records.ravel())
+            choose_rates(view.agents, np.arange(len(sets)), sets, actions.structured.ravel())
         for name, size in zip(layout.names, layout.sizes, strict=True):
             if name in HEADS and not name.startswith("target"):
                 head = HEADS.index(name)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gosc_env import Actions, BatchView, Config, Report
 from gosc_env.toolkit.options import Integer, Maybe, Number, option
-from gosc_policies.base import Shipped, usual_allocation
+from gosc_policies.base import ShippedPolicy, preferred_allocation
 
 _INTERVAL = Integer(1, 10_000), "The number of slots from one report to the next (k)."
 _THRESHOLD = (
@@ -17,9 +17,9 @@ _THRESHOLD = (
 )
 
 
-class _Streamed(Shipped):
+class _Streamed(ShippedPolicy):
     def needs(self, config: Config) -> dict[str, Any]:
-        return usual_allocation(config, "fair")
+        return preferred_allocation(config, "fair")
 
 
 @dataclass

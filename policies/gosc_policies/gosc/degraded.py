@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from gosc_env import BatchView, Config
-from gosc_env.toolkit.kernels import Array, Struct, array, below, derive, kernel, normal
+from gosc_env.toolkit.kernels import Array, Struct, array, kernel, normal, randint, random_bits
 from gosc_env.toolkit.knowledge import Agent
 from gosc_env.toolkit.options import Number, check_options, option
 from gosc_env.toolkit.policies import Parallelism
 from gosc_policies.gosc.candidates import Candidates
-from gosc_policies.gosc.named_values import VALUE, as_value
+from gosc_policies.gosc.value_option import VALUE, as_value
 from gosc_policies.gosc.values import Value
 
 _INTENT, _EVIDENCE = 0, 1
@@ -62,15 +62,15 @@ class LogNormal(Degraded):
     sigma: float = option(1.0, Number(0, 20), "The error's standard deviation, in log units.")
 
     def spoil(self, view: BatchView, candidates: Candidates) -> None:
-        _add_errors(view.compiled, candidates, math.prod(view.shape), self.sigma)
+        _add_errors(view.agents, candidates, math.prod(view.shape), self.sigma)
 
 
 @kernel
 def _add_errors(agents: Agent, candidates: Candidates, count: int, sigma: float) -> None:
     for index in range(count):
-        found, luck = candidates[index], agents[index].luck
-        found.intent_value *= math.exp(sigma * normal(derive(luck, _INTENT)))
-        error = math.exp(sigma * normal(derive(luck, _EVIDENCE)))
+        found, random_key = candidates[index], agents[index].random_key
+        found.intent_value *= math.exp(sigma * normal(random_bits(random_key, _INTENT)))
+        error = math.exp(sigma * normal(random_bits(random_key, _EVIDENCE)))
         for rate in range(len(found.evidence_value)):
             found.evidence_value[rate] *= error
 
@@ -103,8 +103,8 @@ class ContentIndependent(Degraded):
     def spoil(self, view: BatchView, candidates: Candidates) -> None:
         missions, team = view.shape
         sizes = {**view.sizes, "types": 2, "agent_slots": team * view.sizes["slots"]}
-        history = view.keep(self._identity, lambda: _History((missions,), sizes))
-        _redraw(view.compiled, candidates, view.acting, history)
+        history = view.keep(self._storage_key, lambda: _History((missions,), sizes))
+        _redraw(view.agents, candidates, view.acting, history)
 
 
 @kernel
@@ -139,4 +139,4 @@ def _swap(me: Agent, history: _History, kind: int, value: float) -> float:
     earlier = history.count_before[kind, me.slot]
     history.values[kind, history.count_before[kind, me.slot + 1]] = value
     history.count_before[kind, me.slot + 1] += 1
-    return float(history.values[kind, below(me.luck, kind, earlier)]) if earlier else value
+    return float(history.values[kind, randint(me.random_key, kind, earlier)]) if earlier else value

@@ -9,7 +9,7 @@ from gosc_policies.gosc.scheduler import EVIDENCE, INTENT, UNAVAILABLE, workspac
 _KINDS = np.array(["intent", "evidence", "confirm"])
 
 
-def reasons(view: BatchView) -> dict[str, Array]:
+def explain_decisions(view: BatchView) -> dict[str, Array]:
     """Columns with a row for each candidate of the latest decision on this batch."""
     found, plans = workspace(view)
     listed = np.arange(plans.choice.shape[-1]) < plans.n_groups[..., None]

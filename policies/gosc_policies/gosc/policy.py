@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from gosc_env import Actions, BatchView, Config, OptionError
-from gosc_env.toolkit.options import Choice, Maybe, Number, option, refuse
+from gosc_env.toolkit.options import Choice, Maybe, Number, invalid_value, option
 from gosc_env.toolkit.policies import DataFrame, Parallelism, log_decisions
-from gosc_policies.base import Shipped, usual_allocation
+from gosc_policies.base import ShippedPolicy, preferred_allocation
 from gosc_policies.gosc import degraded
 from gosc_policies.gosc.candidates import Candidates, find_candidates
-from gosc_policies.gosc.named_values import VALUE, as_value
-from gosc_policies.gosc.reasons import reasons
+from gosc_policies.gosc.explanations import explain_decisions
 from gosc_policies.gosc.scheduler import Solver, schedule, workspace
 from gosc_policies.gosc.theory_of_mind import TheoryOfMind
+from gosc_policies.gosc.value_option import VALUE, as_value
 from gosc_policies.gosc.values import CompiledValue, Value
 
 _DEGRADED = {
@@ -28,7 +28,7 @@ _DEGRADED = {
 
 
 @dataclass
-class GOSC(Shipped):
+class GOSC(ShippedPolicy):
     """The paper's method: it sends a message only if its value exceeds the cost of delivery."""
 
     price: float = option(
@@ -134,28 +134,28 @@ class GOSC(Shipped):
         return self._value.parallelism
 
     def needs(self, config: Config) -> dict[str, Any]:
-        return usual_allocation(config, "price") | self._value.needs(config)
+        return preferred_allocation(config, "price") | self._value.needs(config)
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         candidates, schedules = workspace(view)
-        records, fixed = actions.records.reshape(-1), self.rate_rule == "conventional"
+        structured, fixed = actions.structured.reshape(-1), self.rate_rule == "conventional"
         acting = view.acting.flatten()
-        find_candidates(view.compiled, acting, records, candidates, self.threshold or 0.0, fixed)
+        find_candidates(view.agents, acting, structured, candidates, self.threshold or 0.0, fixed)
         self._value.assess(view, candidates)
         if not isinstance(self._value, CompiledValue):
             _require_finite(self._value, candidates)
         confirm = self._value.confirm_value if self.confirm_value is None else self.confirm_value
         solver = Solver[self.scheduler.upper()].value
-        schedule(view.compiled, candidates, schedules, records, self.price, float(confirm), solver)
+        schedule(view.agents, candidates, schedules, structured, self.price, float(confirm), solver)
 
     def explain(self, seeds: Iterable[int], **options: Any) -> DataFrame:
         """Why each message was sent or held back: see `analysis.message_log`."""
-        return log_decisions(self, seeds, options, reasons)
+        return log_decisions(self, seeds, options, explain_decisions)
 
 
 def require_gosc(policy: Any) -> GOSC:
     if not isinstance(policy, GOSC):
-        raise refuse("policy", "a GOSC", policy)
+        raise invalid_value("policy", "a GOSC", policy)
     return policy
 
 

@@ -16,21 +16,21 @@ from gosc_env.toolkit.kernels import (
     LANES,
     array,
     clear,
-    fixing,
     kernel,
-    lanes,
     link,
     load,
     scalar,
+    simd,
+    specialised,
     store,
 )
 from gosc_env.toolkit.knowledge import (
     NO_CELL,
     Agent,
+    CountMap,
     Scratch,
     Sensor,
-    Tally,
-    repel,
+    apply_repulsion,
     repulsion,
 )
 from gosc_policies.gosc.candidates import Candidates
@@ -53,14 +53,14 @@ class Mind(Scratch):
     shared = array(np.float32, "kinds", "x", "y")  # the mass that the teammate would plan on
     reach = array(np.float32, "agents", "x", "y")  # S_j's factors that no message changes
     before = array(float, "agents")  # E[U_j] with no message
-    prefix = link(Tally)  # the records of the evidence being valued
-    pooled = link(Tally)
+    prefix = link(CountMap)  # the records of the evidence being valued
+    pooled = link(CountMap)
 
     @classmethod
     def of(cls, view: BatchView) -> "Mind":
         mind = cls((), view.sizes)
-        mind.connect("prefix", Tally((), view.sizes))
-        mind.connect("pooled", Tally((), view.sizes))
+        mind.connect("prefix", CountMap((), view.sizes))
+        mind.connect("pooled", CountMap((), view.sizes))
         return mind
 
 
@@ -81,7 +81,7 @@ class TheoryOfMind(CompiledValue):
         mind = view.keep(Mind, lambda: Mind.of(view))
         mind.temperature, mind.claim_value = self.temperature, self.claim_value
         mind.joint, mind.privileged = self.joint, self.privileged
-        fixing(_assess, view.fixed)(view.compiled, candidates, math.prod(view.shape), mind)
+        specialised(_assess, view.fixed_sizes)(view.agents, candidates, math.prod(view.shape), mind)
 
 
 @kernel
@@ -109,13 +109,13 @@ def _imagine_team(me: Agent, found: Candidates, mind: Mind) -> None:
     rules = me.rules
     for kind in range(rules.n_kinds):
         knowledge.fill_own_mass(me, rules.sensors[kind], mind, mind.worth[kind])
-        repel(rules, mind.worth[kind], found.target, mind.worth[kind])
+        apply_repulsion(rules, mind.worth[kind], found.target, mind.worth[kind])
     _fill_reach(me, mind)
     clear(mind.prefix)
     _fill_shared_mass(me, mind)
     for teammate in range(0 if found.has_evidence else me.index + 1, rules.n_agents):
         if teammate != me.index:
-            point = knowledge.known_point(me, me.index, teammate)
+            point = knowledge.cell_to_avoid(me, me.index, teammate)
             mind.before[teammate] = _expected_utility(me, mind, teammate, point)
 
 
@@ -158,13 +158,13 @@ def _fill_reach(me: Agent, mind: Mind) -> None:
     running[:] = 1
     for mate in range(team):
         if mate != me.index:
-            knowledge.discount(rules, running, common.positions[mate], mind.reach[mate])
-            repel(rules, running, knowledge.known_point(me, mate, team), running)
+            knowledge.apply_discount(rules, running, common.positions[mate], mind.reach[mate])
+            apply_repulsion(rules, running, knowledge.cell_to_avoid(me, mate, team), running)
     running[:] = 1
     for mate in range(team - 1, -1, -1):
         if mate != me.index:
             knowledge.multiply(rules, mind.reach[mate], running)
-            repel(rules, running, knowledge.known_point(me, mate, 0), running)
+            apply_repulsion(rules, running, knowledge.cell_to_avoid(me, mate, 0), running)
 
 
 @kernel
@@ -174,7 +174,7 @@ def _fill_shared_mass(me: Agent, mind: Mind) -> None:
 
 
 @kernel
-def _fill_mass(me: Agent, sensor: Sensor, extra: Tally, mind: Mind) -> None:
+def _fill_mass(me: Agent, sensor: Sensor, extra: CountMap, mind: Mind) -> None:
     knowledge.fill_probability(me.rules, me.common, extra, sensor.plane, mind)
     knowledge.fill_mass(me.rules, sensor, mind, mind.shared[sensor.kind])
 
@@ -197,24 +197,24 @@ def _expected_utility(me: Agent, mind: Mind, teammate: int, point: int) -> float
     rules, n = me.rules, me.rules.grid_size
     reach, score = mind.reach[teammate], mind.score
     mass, worth = mind.shared[rules.kinds[teammate]], mind.worth[rules.kinds[teammate]]
-    best = lanes.splat(_SMALLEST_SCORE)
+    best = simd.splat(_SMALLEST_SCORE)
     for y in range(0, n, LANES):
         for x in range(n):
             scores = load(mass, (x, y)) * load(reach, (x, y)) * repulsion(rules, point, x, y)
             store(score, (x, y), scores)
-            best = lanes.maximum(best, scores)
-    top = lanes.largest(best)
-    sharpness = lanes.LOG2_E / (mind.temperature * top)
+            best = simd.maximum(best, scores)
+    top = simd.reduce_max(best)
+    sharpness = simd.LOG2_E / (mind.temperature * top)
     total_odds = total_utility = 0.0
     for y in range(0, n, LANES):
-        sums = utilities = lanes.splat(0.0)
+        sums = utilities = simd.splat(0.0)
         for x in range(n):
             exponent = (load(score, (x, y)) - top) * sharpness
-            odds = lanes.exp2(lanes.maximum(exponent, _SMALLEST_EXPONENT))
+            odds = simd.exp2(simd.maximum(exponent, _SMALLEST_EXPONENT))
             sums += odds
-            utilities = lanes.multiply_add(
+            utilities = simd.multiply_add(
                 odds, load(worth, (x, y)) * load(reach, (x, y)), utilities
             )
-        total_odds += lanes.total(sums * load(rules.inside, (y,)))
-        total_utility += lanes.total(utilities)
+        total_odds += simd.reduce_sum(sums * load(rules.inside, (y,)))
+        total_utility += simd.reduce_sum(utilities)
     return total_utility / total_odds

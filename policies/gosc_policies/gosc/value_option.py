@@ -3,7 +3,7 @@
 import inspect
 from typing import Any
 
-from gosc_env.toolkit.options import Choice, refuse
+from gosc_env.toolkit.options import Choice, invalid_value
 from gosc_env.toolkit.policies import construct, load_object
 from gosc_policies.gosc.theory_of_mind import TheoryOfMind
 from gosc_policies.gosc.values import Age, Divergence, FunctionValue, Throughput, Value
@@ -17,7 +17,7 @@ class _ValueCheck:
         if isinstance(value, str):
             return value if ":" in value else _NAMES(name, value)
         if not (isinstance(value, Value) or callable(value)):
-            raise refuse(name, self, value)
+            raise invalid_value(name, self, value)
         return value
 
     def __str__(self) -> str:

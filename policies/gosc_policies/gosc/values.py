@@ -10,10 +10,10 @@ from gosc_env import AgentView, BatchView
 from gosc_env.messages import Record
 from gosc_env.toolkit import knowledge
 from gosc_env.toolkit.kernels import clear, kernel
-from gosc_env.toolkit.knowledge import NO_CELL, Agent, Tally, distance, to_point
-from gosc_env.toolkit.options import refuse
+from gosc_env.toolkit.knowledge import NO_CELL, Agent, CountMap, distance, to_point
+from gosc_env.toolkit.options import invalid_value
 from gosc_env.toolkit.policies import Component, Parallelism
-from gosc_env.toolkit.radio import Widths, cell_message_bits
+from gosc_env.toolkit.radio import FieldWidths, cell_message_bits
 from gosc_policies.gosc.candidates import Candidates
 
 
@@ -50,7 +50,7 @@ class _TaskBlind(CompiledValue):
         return 1e6
 
     def assess(self, view: BatchView, candidates: Candidates) -> None:
-        type(self).fill(view.compiled, candidates, math.prod(view.shape))
+        type(self).fill(view.agents, candidates, math.prod(view.shape))
 
 
 @kernel
@@ -93,12 +93,12 @@ class Divergence(CompiledValue):
     additive = True
 
     def assess(self, view: BatchView, candidates: Candidates) -> None:
-        prefix = view.keep(Divergence, lambda: Tally((), view.sizes))
-        _fill_divergence(view.compiled, candidates, math.prod(view.shape), prefix)
+        prefix = view.keep(Divergence, lambda: CountMap((), view.sizes))
+        _fill_divergence(view.agents, candidates, math.prod(view.shape), prefix)
 
 
 @kernel
-def _fill_divergence(agents: Agent, candidates: Candidates, count: int, prefix: Tally) -> None:
+def _fill_divergence(agents: Agent, candidates: Candidates, count: int, prefix: CountMap) -> None:
     for index in range(count):
         me, found = agents[index], candidates[index]
         moved = distance(found.target, me.announced) / (2 * me.sensor.radius + 1)
@@ -113,7 +113,7 @@ def _fill_divergence(agents: Agent, candidates: Candidates, count: int, prefix: 
 
 
 @kernel
-def extend_prefix(me: Agent, prefix: Tally, length: int, longer: int) -> int:
+def extend_prefix(me: Agent, prefix: CountMap, length: int, longer: int) -> int:
     """Take `prefix` from the oldest `length` queued records to the oldest `longer`."""
     for slot in me.queue[me.queue_first + length : me.queue_first + longer]:
         knowledge.add_record(prefix, me, slot, 1)
@@ -138,7 +138,7 @@ class FunctionValue(Value):
     function: Callable[[AgentView, Candidate], float]
 
     def assess(self, view: BatchView, candidates: Candidates) -> None:
-        widths = Widths.of(view.config)
+        widths = FieldWidths.of(view.config)
         intent = Candidate("intent", widths.header_bits + widths.cell_bits)
         for place, agent in view.acting_agents():
             agent.target = to_point(candidates.target[place])
@@ -156,5 +156,5 @@ class FunctionValue(Value):
     def _price(self, agent: AgentView, candidate: Candidate) -> float:
         value = self.function(agent, candidate)
         if not (isinstance(value, numbers.Real) and math.isfinite(value)):
-            raise refuse(f"the value of {candidate.kind}", "a finite number", value)
+            raise invalid_value(f"the value of {candidate.kind}", "a finite number", value)
         return float(value)

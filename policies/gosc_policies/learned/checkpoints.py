@@ -68,7 +68,7 @@ def _from_version_1(
             state[name] = np.pad(state[name], [(0, 0), (0, len(PROGRESS))])
     for name, width, spread in (
         ("inputs", state["actor.0.weight"].shape[1], 1.0),
-        ("clues", state["critic.0.weight"].shape[1], 1.0),
+        ("clues", state["critic.0.weight"].shape[1], 1.0),  # the critic's inputs
         ("returns", 1, _VERSION_1_VALUE_SCALES[recipe["task"]]),
     ):
         state[f"{name}.mean"], state[f"{name}.count"] = np.zeros(width), np.array(_SETTLED)

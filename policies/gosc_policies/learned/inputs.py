@@ -4,7 +4,7 @@ import numpy as np
 
 from gosc_env import Config
 from gosc_env.toolkit.kernels import Array
-from gosc_env.toolkit.spaces import GRIDS, LAYERS, ObservationLayout
+from gosc_env.toolkit.spaces import LAYERS, MAP_OBSERVATIONS, ObservationLayout
 
 BLOCKS = 4  # along each side of a pooled map
 
@@ -12,7 +12,7 @@ BLOCKS = 4  # along each side of a pooled map
 def input_names(config: Config) -> tuple[str, ...]:
     """The labels of what `flatten` gives."""
     layout = ObservationLayout(config)
-    if config.observation not in GRIDS:
+    if config.observation not in MAP_OBSERVATIONS:
         return layout.names
     pooled = (f"{name}[{x},{y}]" for x, y in np.ndindex(BLOCKS, BLOCKS) for name in LAYERS)
     if config.observation == "maps":

@@ -10,23 +10,23 @@ import numpy as np
 
 from gosc_env import Actions, BatchView, Config, OptionError
 from gosc_env.toolkit.kernels import Array
-from gosc_env.toolkit.options import Accepts, Maybe, option
+from gosc_env.toolkit.options import Maybe, Predicate, option
 from gosc_env.toolkit.spaces import HEADS, MESSAGE_SETS, MOVES, ActionLayout, action_masks
-from gosc_policies.base import Shipped, nearest_scenario
+from gosc_policies.base import ShippedPolicy, nearest_scenario
 from gosc_policies.gosc.scheduler import workspace
 from gosc_policies.learned.inputs import flatten, input_names
 from gosc_policies.learned.notes.pilot import NotePilot
-from gosc_policies.learned.verdicts import schedule_verdicts
+from gosc_policies.learned.value_outputs import schedule_by_values
 from gosc_policies.learned.weights import Weights
 
 _SHIPPED = Path(__file__).with_name("shipped")
 _TASKS = ("search", "rescue")
 _ANY = "any"  # shipped files are FAMILY-SCENARIO-TASK.npz, FAMILY-TASK.npz or FAMILY-any.npz
-_PATH = Accepts("a path", lambda value: isinstance(value, str | os.PathLike), str)
+_PATH = Predicate("a path", lambda value: isinstance(value, str | os.PathLike), str)
 
 
 @dataclass
-class Learned(Shipped):
+class Learned(ShippedPolicy):
     """GOSC's scheduler with a learned filter and values. It also plays weights that you trained."""
 
     weights: str | os.PathLike[str] | None = option(
@@ -77,7 +77,7 @@ class Learned(Shipped):
     def communicate(self, view: BatchView, actions: Actions) -> None:
         network = self._network(view.config)
         if network.kind == "notes":
-            pilot = view.keep((NotePilot, self._identity), lambda: NotePilot(network))
+            pilot = view.keep((NotePilot, self._storage_key), lambda: NotePilot(network))
             pilot.communicate(view, actions)
         else:
             self._react(view, actions, network)
@@ -86,13 +86,13 @@ class Learned(Shipped):
         columns = view.keep(network.inputs, lambda: _columns(network, view.config))
         inputs = flatten(view.observations, view.observation_layout).take(columns, axis=-1)
         if network.memory:
-            states = view.memory(self._identity, np.zeros(network.memory, np.float32))
+            states = view.memory(self._storage_key, np.zeros(network.memory, np.float32))
             outputs = network(inputs, following := states.copy())
             states[view.acting] = following[view.acting]
         else:
             outputs = network(inputs)
         if network.kind == "value":
-            follow_verdicts(view, actions, outputs)
+            act_on_values(view, actions, outputs)
         else:
             _choose(view, actions, outputs, network)
 
@@ -115,11 +115,11 @@ class LearnedNotes(Learned):
     _family: ClassVar[str] = "learned_notes"
 
 
-def follow_verdicts(view: BatchView, actions: Actions, verdicts: Array) -> None:
+def act_on_values(view: BatchView, actions: Actions, values: Array) -> None:
     """Values are in the objective's units, so the price of a channel use is the reward's."""
-    flat, records = verdicts.reshape(-1, verdicts.shape[-1]), actions.records.reshape(-1)
+    flat, structured = values.reshape(-1, values.shape[-1]), actions.structured.reshape(-1)
     acting, price = view.acting.flatten(), view.config.channel_price
-    schedule_verdicts(view.compiled, acting, flat, *workspace(view), records, price)
+    schedule_by_values(view.agents, acting, flat, *workspace(view), structured, price)
 
 
 def _choose(view: BatchView, actions: Actions, logits: Array, network: Weights) -> None:
@@ -137,7 +137,7 @@ def _choose(view: BatchView, actions: Actions, logits: Array, network: Weights) 
             draw = draws[..., HEADS.index(name) if name in HEADS else len(HEADS) + turn, None]
             choice = (odds < draw * odds[..., -1:]).sum(-1)
         choices[..., layout.names.index(name)] = choice
-    layout.apply(choices, view.compiled, actions)
+    layout.apply(choices, view.agents, actions)
 
 
 def _layout_options(network: Weights) -> dict[str, Any]:

@@ -17,13 +17,13 @@ import numpy as np
 from gosc_env import Config, OptionError, Policy, __version__
 from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.policies import as_policy
-from gosc_env.toolkit.runs import Identity, identify, progress_bar, replacing, write_csv
+from gosc_env.toolkit.runs import Identity, atomic_write, identify, progress_bar, write_csv
 from gosc_policies.learned.checkpoints import Checkpoint
 from gosc_policies.learned.inputs import input_names
 from gosc_policies.learned.settings import Settings
 from gosc_policies.learned.weights import FILE_NAME, Weights
 
-MEASURES = ("objective", "slots", "saved_fraction", "channel_uses")
+CURVE_METRICS = ("objective", "slots", "saved_fraction", "channel_uses")
 _FIRST_SEED = 2**40
 _SECONDS_BETWEEN_SAVES = 15
 _POINTS_ON_A_CURVE = 50
@@ -92,12 +92,12 @@ class Run:
                         _write_curve(self.curve, self.folder)
 
     def record(self, steps: int, ended: Array, weights: Weights, state: dict[str, Array]) -> None:
-        """An update took `steps` slots. `ended` has the `MEASURES` of each mission that ended."""
+        """An update took `steps` slots. `ended` has the `CURVE_METRICS` of each ended mission."""
         before, self._clock = self._clock, time.process_time()
         seconds = self._clock - before + (self.curve[-1]["cpu_seconds"] if self.curve else 0)
         row = {"steps": self.steps + steps, "cpu_seconds": seconds, "missions": len(ended)}
         if len(ended):
-            row |= dict(zip(MEASURES, ended.mean(axis=0).tolist(), strict=True))
+            row |= dict(zip(CURVE_METRICS, ended.mean(axis=0).tolist(), strict=True))
         self.curve, self.state, self._unsaved = [*self.curve, row], state, weights
         self._advance(steps)
         if time.monotonic() - self._saved_at > _SECONDS_BETWEEN_SAVES:
@@ -132,8 +132,10 @@ class Run:
 
     def _check_teacher(self, identity: Identity) -> None:
         """Across releases only its name and options are compared, as our own code changes too."""
-        if identity.doubt:
-            warnings.warn(f"the policy to imitate may have changed: {identity.doubt}", stacklevel=1)
+        if identity.unreadable:
+            warnings.warn(
+                f"the policy to imitate may have changed: {identity.unreadable}", stacklevel=1
+            )
         elif changes := identity.changes(self._known_teacher):
             raise OptionError(
                 f"{self.folder} began by imitating a policy that has changed since "
@@ -151,7 +153,9 @@ class Run:
         self._unsaved, self._saved_at = None, time.monotonic()
         if self._progress:
             last = self.curve[-1]
-            figures = "".join(f", {name} {last[name]:,.2f}" for name in MEASURES if name in last)
+            figures = "".join(
+                f", {name} {last[name]:,.2f}" for name in CURVE_METRICS if name in last
+            )
             print(f"{self.steps:,} steps{figures}", file=sys.stderr)
 
 
@@ -181,7 +185,7 @@ def _label(teacher: Any) -> str:
 def _write_table(curve: list[dict[str, float]], folder: Path) -> None:
     import pandas as pd
 
-    columns = ["steps", "cpu_seconds", "missions", *MEASURES]
+    columns = ["steps", "cpu_seconds", "missions", *CURVE_METRICS]
     write_csv(pd.DataFrame(curve, columns=columns), folder / "curve.csv")
 
 
@@ -192,7 +196,7 @@ def _write_curve(curve: list[dict[str, float]], folder: Path) -> None:
     rows = [row for row in curve if row["missions"]]
     parts = np.array_split(np.arange(len(rows)), min(len(rows), _POINTS_ON_A_CURVE)) if rows else []
     groups = [[rows[index] for index in part] for part in parts]
-    for axes, name in zip(figure.subplots(2, 2, sharex=True).flat, MEASURES, strict=True):
+    for axes, name in zip(figure.subplots(2, 2, sharex=True).flat, CURVE_METRICS, strict=True):
         means = [
             np.average([row[name] for row in group], weights=[row["missions"] for row in group])
             for group in groups
@@ -200,5 +204,5 @@ def _write_curve(curve: list[dict[str, float]], folder: Path) -> None:
         axes.plot([group[-1]["steps"] for group in groups], means, marker=".")
         axes.set_ylabel(name)
     figure.supxlabel("steps")
-    with replacing(folder / "curve.png") as draft:
+    with atomic_write(folder / "curve.png") as draft:
         figure.savefig(draft)

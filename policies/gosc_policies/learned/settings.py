@@ -6,12 +6,12 @@ from typing import Any, Self
 from gosc_env import OptionError, Policy
 from gosc_env.toolkit.options import (
     SEED,
-    Accepts,
     Choice,
     Integer,
     ListOf,
     Maybe,
     Number,
+    Predicate,
     check_options,
     is_list,
     option,
@@ -27,7 +27,7 @@ _SEED = (
     "you evaluate are unseen.",
 )
 _WIDTHS = ListOf(Integer(1, 4096), 0, 8)
-_TEACHER = Accepts("a policy or its name", lambda p: isinstance(p, str | Policy) or callable(p))
+_TEACHER = Predicate("a policy or its name", lambda p: isinstance(p, str | Policy) or callable(p))
 
 
 @dataclass(frozen=True, kw_only=True)

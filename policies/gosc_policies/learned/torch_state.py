@@ -12,7 +12,7 @@ _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 
 
 @contextlib.contextmanager
-def own_torch(seed: int) -> Iterator[None]:
+def isolated_torch(seed: int) -> Iterator[None]:
     """PyTorch as a trainer needs it, whatever the caller has set, which is restored afterwards.
 
     That is with gradients, in float32 on the CPU, and on one thread, or sums would depend on their
@@ -33,15 +33,20 @@ def own_torch(seed: int) -> Iterator[None]:
         yield
 
 
+def _stored_name(name: str) -> str:
+    """A tensor's name in a checkpoint, whose format calls the critic's inputs "clues"."""
+    return name.replace("critic_inputs.", "clues.")
+
+
 def snapshot(model: torch.nn.Module, adam: torch.optim.Adam) -> dict[str, Array]:
     tensors = dict(model.state_dict())
     for name, parameter in model.named_parameters():
         tensors |= {f"{name}.{key}": adam.state[parameter][key] for key in _ADAM_STATE}
-    return {name: tensor.detach().numpy().copy() for name, tensor in tensors.items()}
+    return {_stored_name(name): tensor.detach().numpy().copy() for name, tensor in tensors.items()}
 
 
 def restore(model: torch.nn.Module, adam: torch.optim.Adam, state: dict[str, Array]) -> None:
     for name, tensor in model.state_dict().items():
-        tensor.copy_(torch.tensor(np.asarray(state[name])))
+        tensor.copy_(torch.tensor(np.asarray(state[_stored_name(name)])))
     for name, parameter in model.named_parameters():
         adam.state[parameter] = {key: torch.tensor(state[f"{name}.{key}"]) for key in _ADAM_STATE}

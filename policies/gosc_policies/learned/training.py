@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gosc_env import Config, OptionError
-from gosc_env.toolkit.options import refuse
+from gosc_env.toolkit.options import invalid_value
 from gosc_env.toolkit.runs import count_workers
 from gosc_policies.learned.checkpoints import Checkpoint
 from gosc_policies.learned.policy import Learned
@@ -34,9 +34,9 @@ def train(
     pass `reward="team"`. The team that learns notes always steers. `workers=None` takes all cores.
     """
     if not isinstance(trainer, PPO | Evolution | Notes):
-        raise refuse("trainer", "PPO(...), Evolution(...) or Notes(...)", trainer)
+        raise invalid_value("trainer", "PPO(...), Evolution(...) or Notes(...)", trainer)
     if not isinstance(folder, str | os.PathLike):
-        raise refuse("folder", "a path", folder)
+        raise invalid_value("folder", "a path", folder)
     folder = Path(folder).expanduser()
     defaults = _defaults(trainer, Checkpoint.load(folder))
     own = {field.name for field in dataclasses.fields(trainer)}
@@ -48,7 +48,7 @@ def train(
         raise OptionError("only PPO learns from a reward: drop reward")
     run = Run(folder, trainer, Config.from_options(**options), defaults, progress)
     if isinstance(trainer, PPO):
-        from gosc_policies.learned import ppo
+        from gosc_policies.learned.ppo import trainer as ppo
 
         ppo.train(run, trainer, count_workers(workers))
     elif isinstance(trainer, Notes):
@@ -56,7 +56,7 @@ def train(
 
         notes.train(run, trainer, count_workers(workers))
     else:
-        from gosc_policies.learned import evolution
+        from gosc_policies.learned.evolution import trainer as evolution
 
         evolution.train(run, trainer, count_workers(workers))
     return Learned(run.folder)

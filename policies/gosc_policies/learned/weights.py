@@ -16,9 +16,9 @@ import numpy as np
 
 from gosc_env import OptionError
 from gosc_env.toolkit.kernels import Array
-from gosc_env.toolkit.runs import replacing
-from gosc_env.toolkit.spaces import KINDS
-from gosc_policies.learned.verdicts import VERDICT
+from gosc_env.toolkit.runs import atomic_write
+from gosc_env.toolkit.spaces import OBSERVATION_KINDS
+from gosc_policies.learned.value_outputs import VALUE_OUTPUTS
 
 FORMAT, VERSION = "gosc-env weights", 2
 FILE_NAME = "weights.npz"  # in the folder of a training run
@@ -33,7 +33,7 @@ Layer = tuple[Array, Array]  # a matrix shaped (inputs, outputs), and a bias
 class Weights:
     """Dense layers, and the names of what goes in and comes out.
 
-    An "actor" gives the logits of action heads. A "value" gives a verdict for GOSC's scheduler.
+    An "actor" gives the logits of action heads. A "value" gives values for GOSC's scheduler.
     One of "notes" is an encoder and then a decoder, with as many layers each.
     With a `gru`, the first layer reads the inputs and then the GRU's state.
     """
@@ -52,11 +52,14 @@ class Weights:
     ] = ()  # to the reset, update and new gates: from the inputs, and the state
 
     def __post_init__(self) -> None:
-        if self.kind not in ("actor", "value", "notes") or self.observation not in KINDS:
+        if (
+            self.kind not in ("actor", "value", "notes")
+            or self.observation not in OBSERVATION_KINDS
+        ):
             raise ValueError(f"there is no {self.kind!r} network on {self.observation!r}")
-        verdict = [(name, 1) for name in VERDICT]
-        if self.kind == "value" and list(self.outputs.items()) != verdict:
-            raise ValueError(f"a value network must give {', '.join(VERDICT)}")
+        outputs = [(name, 1) for name in VALUE_OUTPUTS]
+        if self.kind == "value" and list(self.outputs.items()) != outputs:
+            raise ValueError(f"a value network must give {', '.join(VALUE_OUTPUTS)}")
         codes_tracks = self.outputs == {"track": len(self.inputs), "heading": 2}
         if self.kind == "notes" and (len(self.layers) % 2 or not codes_tracks):
             raise ValueError("a code for notes must give back its inputs, and a heading")
@@ -148,7 +151,7 @@ def _layers(arrays: dict[str, Array], prefix: str) -> tuple[Layer, ...]:
 
 def write_archive(path: Path, name: str, header: dict[str, Any], arrays: dict[str, Any]) -> None:
     text = json.dumps({"format": name, "version": VERSION, **header})
-    with replacing(path) as draft, draft.open("wb") as file:
+    with atomic_write(path) as draft, draft.open("wb") as file:
         np.savez_compressed(file, header=np.frombuffer(text.encode(), np.uint8), **arrays)
 
 

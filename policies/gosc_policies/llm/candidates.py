@@ -9,7 +9,7 @@ from gosc_env import AgentView
 from gosc_env.toolkit.knowledge import Point, Teammate
 
 
-class Candidate(NamedTuple):
+class TargetCandidate(NamedTuple):
     cell: Point
     mass: float
     distance: int
@@ -18,7 +18,7 @@ class Candidate(NamedTuple):
     """S(c). The model is not told it."""
 
 
-def find_candidates(view: AgentView, count: int) -> list[Candidate]:
+def find_target_candidates(view: AgentView, count: int) -> list[TargetCandidate]:
     """The best cells by mass / (1 + β·distance) whose footprints do not overlap, shuffled.
 
     A small grid may have room for fewer than `count`.
@@ -26,7 +26,7 @@ def find_candidates(view: AgentView, count: int) -> list[Candidate]:
     size, reach = view.config.grid_size, 2 * view.sensor.sensing_radius
     dx, dy = (np.abs(np.arange(size) - at) for at in view.position)
     score = view.mass / (1 + view.config.travel_discount * np.add.outer(dx, dy))
-    found: list[Candidate] = []
+    found: list[TargetCandidate] = []
     while len(found) < count and (best := score.max()) > -np.inf:
         x, y = view.rng.choice(np.argwhere(score == best)).tolist()
         found.append(_describe(view, (x, y), best))
@@ -40,8 +40,8 @@ def present(view: AgentView) -> list[Teammate]:
     return [mate for mate in view.teammates if mate.agent not in absent]
 
 
-def _describe(view: AgentView, cell: Point, discounted_mass: float) -> Candidate:
-    return Candidate(
+def _describe(view: AgentView, cell: Point, discounted_mass: float) -> TargetCandidate:
+    return TargetCandidate(
         cell,
         mass=float(view.mass[cell]),
         distance=_steps(cell, view.position),

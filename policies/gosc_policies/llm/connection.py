@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 import openai
 
 from gosc_policies.llm.backend import LLMError
-from gosc_policies.llm.complaints import Complaint
+from gosc_policies.llm.server_errors import ErrorResponse
 
 _NO_KEY = "no-key-given"  # the client insists on one
 
@@ -51,5 +51,5 @@ def _retry_only_what_passes(response: Any) -> None:
     """The client goes by the status alone, unless this header says otherwise."""
     if response.is_error:
         response.read()
-        if Complaint.read(response.status_code, response.text).diagnose().lasting:
+        if ErrorResponse.read(response.status_code, response.text).diagnose().lasting:
             response.headers["x-should-retry"] = "false"

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from gosc_env import AgentView, BatchView, Core
 from gosc_env.toolkit.knowledge import Point
-from gosc_env.toolkit.policies import Parallelism, on_behalf_of
+from gosc_env.toolkit.policies import Parallelism, blame_errors_on
 from gosc_policies.llm.backend import LLMError, Question, Reply
-from gosc_policies.llm.candidates import Candidate, find_candidates, present
-from gosc_policies.llm.options import Options
+from gosc_policies.llm.candidates import TargetCandidate, find_target_candidates, present
+from gosc_policies.llm.options import LLMOptions
 from gosc_policies.llm.prompt import LABELS, WORDING, about_sensor, pose
 
 INTERVAL = 5
@@ -50,7 +50,7 @@ class _Mind:
 class _Deliberation(NamedTuple):
     view: AgentView
     mind: _Mind
-    candidates: list[Candidate]
+    candidates: list[TargetCandidate]
 
     def settle(self, label: str | None, **counts: int) -> None:
         """Adopts the labelled candidate, or without a label the planner's proposal."""
@@ -66,7 +66,7 @@ class _Deliberation(NamedTuple):
 
 
 @dataclass
-class LLMCore(Options, Core):
+class LLMCore(LLMOptions, Core):
     """A language model picks one of five candidate targets.
 
     It is asked again every 5 slots, on arrival, and when the target's mass has halved.
@@ -94,7 +94,7 @@ class LLMCore(Options, Core):
         for view, mind in zip(views, minds, strict=True):
             if mind.plan and mind.plan.stands(view):
                 continue
-            candidates = find_candidates(view, len(LABELS))
+            candidates = find_target_candidates(view, len(LABELS))
             if len(candidates) == 1:
                 mind.adopt(candidates[0].cell, view)
                 continue
@@ -106,7 +106,7 @@ class LLMCore(Options, Core):
         return [mind.plan and mind.plan.target for mind in minds]
 
     def _mind(self, view: AgentView) -> _Mind:
-        return view.memory.setdefault(self._identity, _Mind())
+        return view.memory.setdefault(self._storage_key, _Mind())
 
     def _deliberate(self, waiting: dict[Question, list[_Deliberation]]) -> None:
         cache = self._open_cache()
@@ -114,7 +114,7 @@ class LLMCore(Options, Core):
             for deliberation in waiting.pop(question):
                 deliberation.settle(label, cache_hits=1)
         for batch in _batches(list(waiting), self.batch_size):
-            with on_behalf_of(waiting[batch[0]][0].view):
+            with blame_errors_on(waiting[batch[0]][0].view):
                 if self.cache == "only":
                     raise LLMError(
                         f"{cache.path} has no answer of {self.model} to this prompt: replay with "
@@ -128,7 +128,7 @@ class LLMCore(Options, Core):
     def _follow(self, reply: Reply, asker: _Deliberation, *alike: _Deliberation) -> None:
         """`alike` had the same prompt in the same slot, and share the answer."""
         if reply.label is None and (reply.lasting or not self.fallback):
-            with on_behalf_of(asker.view):
+            with blame_errors_on(asker.view):
                 raise LLMError(reply.problem)
         asker.settle(reply.label, calls=1, failures=reply.failures)
         for deliberation in alike:

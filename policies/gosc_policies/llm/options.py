@@ -11,15 +11,15 @@ from urllib.parse import urlsplit
 
 from gosc_env import OptionError
 from gosc_env.toolkit.options import (
-    Accepts,
     Choice,
     Integer,
     Maybe,
     MissingExtra,
     Number,
+    Predicate,
     check_options,
+    invalid_value,
     option,
-    refuse,
 )
 from gosc_policies.llm.backend import Backend
 from gosc_policies.llm.cache import FOLDER_VARIABLE, Cache, Earlier, default_folder
@@ -44,7 +44,7 @@ def _is_text(value: Any) -> object:
     return (typed_digits or isinstance(value, str | os.PathLike)) and str(value).strip()
 
 
-_TEXT = Accepts("text", _is_text, str)
+_TEXT = Predicate("text", _is_text, str)
 
 
 class _Address:
@@ -89,7 +89,7 @@ class _Fields:
             given = json.loads(value) if isinstance(value, str) else value
             fields = json.loads(json.dumps({**given}, allow_nan=False))
         except (ValueError, TypeError):
-            raise refuse(name, self, value) from None
+            raise invalid_value(name, self, value) from None
         for field, fix in _OWN_FIELDS.items():
             if field in fields:
                 raise OptionError(f"{name} may not hold {field}: {fix}")
@@ -100,7 +100,7 @@ class _Fields:
 
 
 @dataclass
-class Options:
+class LLMOptions:
     model: str = option(None, _TEXT, f"{_MODELS} for one on a server.")
     base_url: str | None = option(
         None, Maybe(_Address()), "The address of an OpenAI-compatible server."
@@ -162,9 +162,9 @@ class Options:
         if self.base_url and not self.model.startswith((_LOCAL, _SERVED)):
             self.model = _SERVED + self.model
         if not (self.model.startswith((_LOCAL, _SERVED)) and self._name):
-            raise refuse("model", f"{_MODELS} with a base_url", self.model)
+            raise invalid_value("model", f"{_MODELS} with a base_url", self.model)
         for name in _ONLY_SERVED if self._local else _ONLY_LOCAL:
-            if getattr(self, name) != getattr(Options, name):
+            if getattr(self, name) != getattr(LLMOptions, name):
                 kind = _SERVED if self._local else _LOCAL
                 raise OptionError(f"{name} is for {kind} models, not {self.model}: drop it")
         if not (self._local or self.base_url or self.cache == "only"):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from gosc_env import AgentView
 from gosc_env.toolkit.knowledge import Point
 from gosc_policies.llm.backend import Question
-from gosc_policies.llm.candidates import Candidate
+from gosc_policies.llm.candidates import TargetCandidate
 
 LABELS = ("A", "B", "C", "D", "E")
 WORDING = {
@@ -27,7 +27,7 @@ JSON_REQUEST = 'Reply in JSON, as {"label": "<letter>"}.'
 
 
 def pose(
-    candidates: Sequence[Candidate], announced: Sequence[Point], about: Sequence[str] = ()
+    candidates: Sequence[TargetCandidate], announced: Sequence[Point], about: Sequence[str] = ()
 ) -> Question:
     labels = LABELS[: len(candidates)]
     cells = "; ".join(WORDING["cell"].format(*cell) for cell in announced)
@@ -50,7 +50,7 @@ def about_sensor(view: AgentView) -> list[str]:
     return [f"{line} {DECOYS}" if any(config.decoys_by_kind) else line]
 
 
-def _line(label: str, candidate: Candidate) -> str:
+def _line(label: str, candidate: TargetCandidate) -> str:
     cell = WORDING["cell"].format(*candidate.cell)
     line = WORDING["candidate"].format(
         label=label, cell=cell, mass=candidate.mass, distance=candidate.distance

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence, Set
 from typing import Any
 
 from gosc_policies.llm.backend import Question
-from gosc_policies.llm.complaints import Complaint
 from gosc_policies.llm.prompt import JSON_REQUEST
+from gosc_policies.llm.server_errors import ErrorResponse
 
 _REFUSALS = (400, 422, 500)  # some servers answer 500 when a chat template raises
 _ABOUT_ROLES = re.compile(
@@ -23,17 +23,20 @@ class Concession(enum.Enum):
     NO_SYSTEM_TURN = enum.auto()
 
 
-def asked_for(complaint: Complaint) -> set[Concession]:
+def asked_for(error_response: ErrorResponse) -> set[Concession]:
     """The concessions that would meet a complaint."""
-    if complaint.status not in _REFUSALS:
+    if error_response.status not in _REFUSALS:
         return set()
-    subject = complaint.param or complaint.message
-    unsupported = any(code.startswith("unsupported") for code in complaint.codes)
+    subject = error_response.param or error_response.message
+    unsupported = any(code.startswith("unsupported") for code in error_response.codes)
     asked = {
         Concession.MAX_COMPLETION_TOKENS: "max_tokens" in subject
-        and (unsupported or "max_completion_tokens" in complaint.message),
-        Concession.OWN_TEMPERATURE: complaint.status < 500 and "temperature" in subject.lower(),
-        Concession.NO_SYSTEM_TURN: _ABOUT_ROLES.search(f"{complaint.param} {complaint.message}"),
+        and (unsupported or "max_completion_tokens" in error_response.message),
+        Concession.OWN_TEMPERATURE: error_response.status < 500
+        and "temperature" in subject.lower(),
+        Concession.NO_SYSTEM_TURN: _ABOUT_ROLES.search(
+            f"{error_response.param} {error_response.message}"
+        ),
     }
     return {concession for concession, wanted in asked.items() if wanted}
 

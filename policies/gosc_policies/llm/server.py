@@ -12,8 +12,8 @@ from typing import Any
 from gosc_env.toolkit.options import missing_extra
 from gosc_policies.llm import request
 from gosc_policies.llm.backend import Question, Reply
-from gosc_policies.llm.complaints import Complaint
 from gosc_policies.llm.request import Concession
+from gosc_policies.llm.server_errors import ErrorResponse
 
 try:
     import openai
@@ -66,10 +66,10 @@ class ServedModel:
                 model=self.name, messages=body.pop("messages"), extra_body=body
             )
         except openai.APIStatusError as error:
-            complaint = Complaint.read(error.status_code, error.response.text)
-            if self._concede(question, made, request.asked_for(complaint)):
+            error_response = ErrorResponse.read(error.status_code, error.response.text)
+            if self._concede(question, made, request.asked_for(error_response)):
                 return self._ask(question)
-            return self._refused(complaint, _attempts(error))
+            return self._refused(error_response, _attempts(error))
         except openai.APIError as error:
             return self._unanswered(error)
         return self._read(response.text, question, response.retries_taken)
@@ -92,11 +92,13 @@ class ServedModel:
             )
         return True
 
-    def _refused(self, complaint: Complaint, attempts: int) -> Reply:
-        cause, fix, lasting, quotable = complaint.diagnose()
+    def _refused(self, error_response: ErrorResponse, attempts: int) -> Reply:
+        cause, fix, lasting, quotable = error_response.diagnose()
         words = {"model": self.name, "key": self.key_variable, "tries": _tries(attempts)}
-        quoted = f" {self._quote(complaint.message)}" if quotable else ""
-        problem = f"{cause.format(**words)} ({complaint.status}{quoted}): {fix.format(**words)}"
+        quoted = f" {self._quote(error_response.message)}" if quotable else ""
+        problem = (
+            f"{cause.format(**words)} ({error_response.status}{quoted}): {fix.format(**words)}"
+        )
         return Reply(None, f"{self.client.base_url} {problem}", attempts, lasting)
 
     def _unanswered(self, error: openai.APIError) -> Reply:
@@ -112,7 +114,7 @@ class ServedModel:
 
     def _read(self, body: str, question: Question, retries: int) -> Reply:
         if _field(body, "error"):
-            return self._refused(Complaint.read(200, body), retries + 1)
+            return self._refused(ErrorResponse.read(200, body), retries + 1)
         try:
             return Reply(self._label(body, question), failures=retries)
         except _BadAnswer as error:

@@ -63,7 +63,7 @@ _REJECTED = Diagnosis(
 )
 
 
-class Complaint(NamedTuple):
+class ErrorResponse(NamedTuple):
     status: int
     message: str
     param: str

@@ -15,9 +15,9 @@ from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 import gosc_env
 from gosc_env import Config, OptionError, evaluate
 from gosc_env.adapters.sb3 import GridCNN, SB3Policy, SB3VecEnv
-from gosc_env.api.actions.layout import MEANING
-from gosc_env.api.observations.layout import FEATURES
-from gosc_env.control.policy import act_on, decide
+from gosc_env.api.actions.layout import MEANING_ATTRIBUTE
+from gosc_env.api.observations.layout import FEATURES_ATTRIBUTE
+from gosc_env.policy.base import decide, write_elements
 
 TINY = {"grid_size": 12, "n_agents": 2, "max_cycles": 6}
 SMALL = {"n_steps": 8, "batch_size": 16, "n_epochs": 1, "seed": 0}
@@ -45,7 +45,7 @@ def assert_plays_as_predict(model, env, masked=False):
         masks = {"action_masks": env.action_masks()} if masked else {}
         wanted, state = model.predict(seen, state, starts, deterministic=True, **masks)
         view = env.missions.view
-        act_on(view, expected := gosc_env.Actions(view.shape), wanted)
+        write_elements(view, expected := gosc_env.Actions(view.shape), wanted)
         assert np.array_equal(decide(policy, view).heads, expected.heads)
         seen, _, starts, _ = env.step(wanted)
         played.add(wanted.tobytes())
@@ -147,14 +147,14 @@ def test_layers_are_refused_where_they_hold_other_features(
 
 def test_layers_that_do_not_tell_their_features_play_with_a_warning():
     env = SB3VecEnv(1, observation="layers", channels_first=True, **TINY)
-    delattr(env.observation_space, FEATURES)
+    delattr(env.observation_space, FEATURES_ATTRIBUTE)
     with pytest.warns(UserWarning, match="does not record which features"):
         assert len(evaluate(SB3Policy(PPO("MlpPolicy", env, **SMALL)), [0], **TINY)) == 1
 
 
 def test_a_space_that_does_not_tell_its_meaning_is_not_taken_for_moves():
     env = SB3VecEnv(1, action="continuous", control="comm", shared_budget=99)
-    delattr(env.action_space, MEANING)
+    delattr(env.action_space, MEANING_ATTRIBUTE)
     policy = SB3Policy(PPO("MlpPolicy", env, **SMALL))
     assert policy.needs(Config(shared_budget=50))["control"] == "comm"
     with pytest.raises(OptionError, match="trained for the actions"):

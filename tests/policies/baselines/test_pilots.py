@@ -7,7 +7,7 @@ from gosc_env import OptionError, Team, evaluate
 from gosc_env.api.batch_view import BatchView
 from gosc_env.sim.simulator import Simulator
 from gosc_policies import Beacons, Sectors
-from gosc_policies.baselines.pilots.chart import Ground
+from gosc_policies.baselines.pilots.priority_map import WedgeLayout
 from gosc_policies.learned import LearnedNotes
 from missions import options, seeds, started
 
@@ -66,7 +66,7 @@ def test_sectors_sends_nothing_but_confirmations():
 def test_wedges_share_the_ground_evenly_and_likely_ground_in_smaller_pieces():
     def sizes(**options):
         view = BatchView(Simulator(gosc_env.Config(**options), 1))
-        return np.bincount(Ground.of(view).wedge.ravel())
+        return np.bincount(WedgeLayout.of(view).wedge.ravel())
 
     assert np.ptp(sizes(n_agents=7, base="side")) <= 1
     prior = np.ones((32, 32))

@@ -12,11 +12,12 @@ import gosc_env
 from gosc_env import OptionError, evaluate
 from gosc_env.cli import main
 from gosc_policies import Periodic
-from gosc_policies.learned import PPO, Evolution, ppo, runs, train
-from gosc_policies.learned.arena import Arena
+from gosc_policies.learned import PPO, Evolution, runs, train
 from gosc_policies.learned.checkpoints import Checkpoint
 from gosc_policies.learned.inputs import flatten, input_names
-from gosc_policies.learned.networks import Model, Standardiser
+from gosc_policies.learned.ppo import trainer as ppo
+from gosc_policies.learned.ppo.environment import TrainingEnv
+from gosc_policies.learned.ppo.networks import Model, Standardiser
 from gosc_policies.learned.runs import Run
 from learning_helpers import FIXTURES, SHORT, arrays_of, curve_of, tiny_evolution, tiny_ppo
 
@@ -53,23 +54,23 @@ def test_a_warm_start_takes_on_the_teachers_habits(tmp_path):
 def test_advantages_stop_at_an_end():
     settings = PPO(discount=0.5, gae_lambda=0.5)
     rewards, values = torch.ones(3), torch.tensor([8.0, 4.0, 2.0, 6.0])
-    gains = ppo.advantages(rewards, values, torch.arange(3) == 1, settings)
+    gains = ppo.estimate_advantages(rewards, values, torch.arange(3) == 1, settings)
     assert gains.tolist() == [1 + 2 - 8 + 0.25 * (1 - 4), 1 - 4, 1 + 3 - 2]
 
 
 def player_of(settings, **options):
-    arena = Arena(gosc_env.Config(control="comm", reward="local", **options), settings, 1)
-    arena.reset(np.arange(settings.missions))
-    model = Model(len(arena.inputs), arena.look().clues.shape[-1], arena.heads, settings)
-    return ppo.Player(arena, model, settings)
+    envs = TrainingEnv(gosc_env.Config(control="comm", reward="local", **options), settings, 1)
+    envs.reset(np.arange(settings.missions))
+    model = Model(len(envs.inputs), envs.observe().critic_inputs.shape[-1], envs.heads, settings)
+    return ppo.RolloutCollector(envs, model, settings)
 
 
 def test_a_mission_that_is_cut_off_is_bootstrapped_from_its_last_state():
-    player = player_of(PPO(missions=2, horizon=4, discount=0.5), max_cycles=4)
-    player.model.values = lambda clues: 100 * clues[..., 0]  # the feature `time`
-    rewards, step = [], player.arena.step
-    player.arena.step = lambda choices: rewards.append(step(choices)) or rewards[-1]
-    last_returns = player.play(None).returns[-1].numpy()
+    collector = player_of(PPO(missions=2, horizon=4, discount=0.5), max_cycles=4)
+    collector.model.values = lambda critic_inputs: 100 * critic_inputs[..., 0]  # the feature `time`
+    rewards, step = [], collector.envs.step
+    collector.envs.step = lambda choices: rewards.append(step(choices)) or rewards[-1]
+    last_returns = collector.play(None).returns[-1].numpy()
     assert last_returns == pytest.approx(rewards[-1][0] + 0.5 * 100 * 4 / 4, abs=1e-4)
 
 
@@ -84,11 +85,11 @@ def test_the_standardiser_has_the_moments_of_all_its_samples():
 @pytest.mark.parametrize("settings", [{}, {"activation": "tanh"}, {"memory": 5}], ids=str)
 def test_numpy_gives_the_logits_that_torch_trained(settings):
     settings = PPO(missions=6, horizon=5, **settings)
-    player = player_of(settings)
-    batch, model = player.play(None), player.model
+    collector = player_of(settings)
+    batch, model = collector.play(None), collector.model
     model.inputs.include(batch.inputs)
     expected, _ = model.logits(batch.inputs, batch.first, batch.memory[0])
-    weights = ppo._weights(model, player.arena, settings)
+    weights = ppo._weights(model, collector.envs, settings)
     state = np.zeros((6, 6, settings.memory), np.float32) if settings.memory else None
     for inputs, logits in zip(batch.inputs.numpy(), expected.detach().numpy(), strict=True):
         assert weights(inputs, state) == pytest.approx(logits, abs=1e-5)

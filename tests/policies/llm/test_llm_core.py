@@ -8,7 +8,7 @@ import pytest
 
 import gosc_env
 from gosc_env import OptionError, PolicyError, Steered, evaluate, make_core
-from gosc_policies.llm.candidates import find_candidates
+from gosc_policies.llm.candidates import find_target_candidates
 from gosc_policies.llm.prompt import WORDING
 from llm_server import CANDIDATE, failure, greedy, label, outcomes, serving
 
@@ -42,14 +42,14 @@ def test_candidates_are_the_best_cells_that_lie_apart_in_random_order():
     places_of_best = set()
     for env, _ in slots("gosc", max_cycles=25):
         view = env.view.agent(0, 2)
-        found = find_candidates(view, 5)
+        found = find_target_candidates(view, 5)
         score = {
             cell: view.mass[cell] / (1 + 0.1 * steps(cell, view.position))
             for cell in np.ndindex(32, 32)
         }
         ranked = sorted(found, key=lambda candidate: -score[candidate.cell])
         places_of_best.add(found.index(ranked[0]))
-        assert len(found) == 5 and found == find_candidates(env.view.agent(0, 2), 5)
+        assert len(found) == 5 and found == find_target_candidates(env.view.agent(0, 2), 5)
         for x, y in (candidate.cell for candidate in ranked):
             assert score[x, y] == max(score.values())
             score = {c: s for c, s in score.items() if max(abs(c[0] - x), abs(c[1] - y)) >= 5}
@@ -61,7 +61,7 @@ def test_the_planners_score_of_a_candidate_is_the_simulators():
     checked = 0
     for env, _ in slots("gosc", hysteresis=1, max_cycles=40):
         for view in (env.view.agent(0, k) for k in (0, 3, 5)):
-            scores = {c.cell: c.planner_score for c in find_candidates(view, 5)}
+            scores = {c.cell: c.planner_score for c in find_target_candidates(view, 5)}
             if view.proposal in scores:
                 checked += 1
                 assert scores[view.proposal] == pytest.approx(max(scores.values()), rel=1e-5)
@@ -134,7 +134,7 @@ def test_agreement_counts_the_planners_candidate(server, pick, share):
     env = gosc_env.parallel_env(max_cycles=20)
 
     def respond(prompt):
-        found = find_candidates(env.view.agent(0, 4), 5)
+        found = find_target_candidates(env.view.agent(0, 4), 5)
         return label("ABCDE"[found.index(pick(found, key=lambda c: c.planner_score))])
 
     server.respond = respond

@@ -11,7 +11,7 @@ from gosc_env import FunctionPolicy, OptionError
 from gosc_env.cli import main
 from gosc_env.cli.flags import read_policies
 from gosc_env.studies import load_study, read_missions, run_study
-from gosc_env.studies.definition.formulas import compute
+from gosc_env.studies.definition.formulas import evaluate_formula
 from gosc_env.studies.definition.study import Entry, Study
 from gosc_env.studies.reporting.reports import read_sections
 from gosc_env.studies.runner import play_studies
@@ -189,7 +189,7 @@ def test_a_figure_says_when_it_is_not_what_it_seems(tmp_path, capsys):
     assert "'information_age_of_policy'" in hidden
     main(["compare", "test_typing:Patchy", "--seeds=3", "--max-cycles=2", "--workers=1"])
     assert "mean 3 in 2 of 3 missions" in capsys.readouterr().out
-    assert compute("total never", pd.DataFrame({"never": [np.nan]})) is None
+    assert evaluate_formula("total never", pd.DataFrame({"never": [np.nan]})) is None
 
 
 def test_a_policys_own_metrics_come_out_whole(tmp_path, capsys):

@@ -11,8 +11,8 @@ import pytest
 
 from edits import EDITS, needs_torch, project
 from gosc_env import FunctionPolicy, Steered, evaluate, make_core, make_policy
-from gosc_env.control.identity import identify
-from gosc_env.control.identity.files import opened_by, watched
+from gosc_env.provenance import identify
+from gosc_env.provenance.data_files import call_tracking_files, opened_by
 from gosc_env.studies import load_study
 from gosc_env.studies.reporting.reports import read_sections
 from gosc_env.studies.runner import play_studies
@@ -151,7 +151,7 @@ def test_what_cannot_be_read_is_played_again_until_its_own_class_vouches_for_it(
 
 def test_two_policies_that_cannot_be_read_are_never_taken_for_one():
     first, second = (identify(Chatty(every for every in [n])) for n in (1, 2))
-    assert first.doubt and first.key != second.key and second.changes(first.record())
+    assert first.unreadable and first.key != second.key and second.changes(first.record())
 
 
 def test_state_that_differs_each_time_is_named(user):
@@ -216,7 +216,7 @@ def test_a_notebook(monkeypatch, cell, changed):
     before = identify(notebook.policy)
     exec(cell, vars(notebook))
     after = identify(notebook.policy)
-    assert after.doubt is None and (after.key == before.key) == (changed is None)
+    assert after.unreadable is None and (after.key == before.key) == (changed is None)
     assert changed in (after.changes(before.record()) or [None])
 
 
@@ -284,6 +284,6 @@ def test_what_is_opened_outside_a_policy_does_not_count_under_a_launcher(tmp_pat
     (other := tmp_path / "other.txt").write_text("2")
     mine, launcher = str(tmp_path / "mine.py"), str(tmp_path / "site-packages" / "launcher.py")
     read = eval(compile("lambda path: path.read_text()", mine, "eval"))
-    names = {"watched": watched, "read": read, "data": data, "other": other}
+    names = {"watched": call_tracking_files, "read": read, "data": data, "other": other}
     exec(compile("watched(read, data); read(other)", launcher, "exec"), names)
     assert list(opened_by([mine])) == [str(data)]

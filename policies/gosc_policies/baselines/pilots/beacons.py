@@ -7,11 +7,11 @@ from gosc_env import Actions, BatchView, Config
 from gosc_env.toolkit.kernels import Array, kernel
 from gosc_env.toolkit.knowledge import Agent, xy
 from gosc_env.toolkit.options import Integer, option
-from gosc_env.toolkit.radio import Widths
-from gosc_policies.baselines.pilots import tracks
-from gosc_policies.baselines.pilots.chart import Chart
-from gosc_policies.baselines.pilots.habits import habits_for
+from gosc_env.toolkit.radio import FieldWidths
+from gosc_policies.baselines.pilots import tracking
+from gosc_policies.baselines.pilots.parameters import tuned_parameters
 from gosc_policies.baselines.pilots.pilot import Pilot
+from gosc_policies.baselines.pilots.priority_map import PriorityMap
 
 _LOOKAHEAD = 3  # slots for which a teammate is taken to hold its course
 
@@ -23,27 +23,31 @@ class Beacons(Pilot):
     interval: int = option(5, Integer(1, 10_000), "The number of slots between a drone's notes.")
 
     def needs(self, config: Config) -> dict[str, Any]:
-        bits = max(config.note_bits, Widths.of(config).cell_bits)
+        bits = max(config.note_bits, FieldWidths.of(config).cell_bits)
         return super().needs(config) | {"note_bits": bits}
 
-    def _habits(self, config: Config) -> dict[str, float]:
-        return habits_for("talking", config)
+    def _parameters(self, config: Config) -> dict[str, float]:
+        return tuned_parameters("talking", config)
 
-    def _exchange(self, view: BatchView, flying: Array, actions: Actions, charts: Chart) -> None:
-        acting, records = flying.ravel(), actions.records.reshape(-1)
-        _exchange(view.compiled, acting, records, charts, self.interval)
+    def _exchange_notes(
+        self, view: BatchView, flying: Array, actions: Actions, maps: PriorityMap
+    ) -> None:
+        acting, structured = flying.ravel(), actions.structured.reshape(-1)
+        _exchange(view.agents, acting, structured, maps, self.interval)
 
 
 @kernel
-def _exchange(agents: Agent, acting: Array, actions: Array, charts: Chart, interval: int) -> None:
+def _exchange(
+    agents: Agent, acting: Array, actions: Array, maps: PriorityMap, interval: int
+) -> None:
     for index in range(len(acting)):
-        me, chart = agents[index], charts[index]
+        me, priority = agents[index], maps[index]
         if acting[index]:
             for sender in range(me.rules.n_agents):
-                if tracks.is_unread(me, chart, sender):
-                    _read(me, chart, sender)
-            tracks.call_the_roll(me, chart, interval)
-            if tracks.offer_note(me, chart, actions[index], interval, me.rules.cell_bits):
+                if tracking.is_unread(me, priority, sender):
+                    _read(me, priority, sender)
+            tracking.mark_lost_teammates(me, priority, interval)
+            if tracking.schedule_note(me, priority, actions[index], interval, me.rules.cell_bits):
                 _write(me, actions[index].note)
 
 
@@ -55,18 +59,18 @@ def _write(me: Agent, note: Array) -> None:
 
 
 @kernel
-def _read(me: Agent, chart: Chart, sender: int) -> None:
+def _read(me: Agent, priority: PriorityMap, sender: int) -> None:
     """The sender is taken to have flown straight from its previous beacon to this one."""
     number = 0
     for place in range(me.rules.cell_bits):
         number |= int(me.inbox.bits[sender, place]) << place
     x, y = divmod(number, me.rules.grid_size)
-    old_x, old_y = xy(chart.whereabouts[sender])
-    slots = me.inbox.slots[sender] - chart.heard[sender]
+    old_x, old_y = xy(priority.last_cell[sender])
+    slots = me.inbox.slots[sender] - priority.note_slot[sender]
     speed_x, speed_y = (x - old_x) / slots, (y - old_y) / slots
     for ago in range(slots):
-        tracks.mark_look(me, chart, sender, x - ago * speed_x, y - ago * speed_y)
-    chart.heard[sender] = me.inbox.slots[sender]
-    chart.whereabouts[sender] = tracks.nearest_cell(me, x, y)
+        tracking.mark_look(me, priority, sender, x - ago * speed_x, y - ago * speed_y)
+    priority.note_slot[sender] = me.inbox.slots[sender]
+    priority.last_cell[sender] = tracking.nearest_cell(me, x, y)
     ahead = x + _LOOKAHEAD * speed_x, y + _LOOKAHEAD * speed_y
-    chart.heading[sender] = tracks.nearest_cell(me, *ahead)
+    priority.heading[sender] = tracking.nearest_cell(me, *ahead)

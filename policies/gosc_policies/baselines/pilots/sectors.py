@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from gosc_env import Config
 from gosc_env.toolkit.options import Choice, option
-from gosc_policies.baselines.pilots.habits import habits_for
+from gosc_policies.baselines.pilots.parameters import tuned_parameters
 from gosc_policies.baselines.pilots.pilot import Pilot
 
 
@@ -23,5 +23,5 @@ class Sectors(Pilot):
     def _announces_suspects(self) -> bool:
         return self.sends == "suspects"
 
-    def _habits(self, config: Config) -> dict[str, float]:
-        return habits_for("silent", config)
+    def _parameters(self, config: Config) -> dict[str, float]:
+        return tuned_parameters("silent", config)

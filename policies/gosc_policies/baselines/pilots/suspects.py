@@ -6,9 +6,9 @@ measured here as the logarithm of a likelihood ratio.
 
 import math
 
-from gosc_env.toolkit.kernels import inlined, kernel, lanes, load
-from gosc_env.toolkit.knowledge import Agent, Sensor, Tally, detected, footprint
-from gosc_policies.baselines.pilots.habits import Habits
+from gosc_env.toolkit.kernels import inlined, kernel, load, simd
+from gosc_env.toolkit.knowledge import Agent, CountMap, Sensor, detected, footprint
+from gosc_policies.baselines.pilots.parameters import PilotParameters
 
 _SUSPECT = 4.5  # two hits of the usual sensor
 _CLEARED = -3.0  # two misses
@@ -39,18 +39,20 @@ def _is_news(me: Agent, x: int, y: int) -> bool:
 
 
 @inlined
-def add_leads(me: Agent, habits: Habits, belief: lanes.Lanes, x: int, y: int) -> lanes.Lanes:
+def suspect_values(
+    me: Agent, params: PilotParameters, belief: simd.Lanes, x: int, y: int
+) -> simd.Lanes:
     """For the run at (x, y), the worth of teammates' suspects and of its own unproved ones."""
-    called = lanes.splat(0.0)
+    called = simd.splat(0.0)
     for kind in range(me.rules.n_kinds):
         if kind != me.sensor.kind:
             theirs = _evidences(me.rules.sensors[kind], me.common, x, y)
-            called = lanes.maximum(called, _is_positive(theirs - _SUSPECT))
+            called = simd.maximum(called, _is_positive(theirs - _SUSPECT))
     common = _evidences(me.sensor, me.common, x, y)
     suspected = _is_positive(common + _evidences(me.sensor, me.private, x, y) - _SUSPECT)
     unproved = _is_positive(_proof(me) - common - _evidences(me.sensor, me.queued, x, y))
     own = suspected * unproved * _is_positive(belief * 1e30)
-    return called * belief * habits.lead + own * habits.unannounced
+    return called * belief * params.teammate_suspect + own * params.own_suspect
 
 
 @kernel
@@ -60,18 +62,21 @@ def _proof(me: Agent) -> float:
 
 
 @kernel
-def _evidence(sensor: Sensor, tally: Tally, x: int, y: int) -> float:
-    hits, misses = tally.counts[sensor.hits, x, y], tally.counts[sensor.misses, x, y]
-    return float(hits * sensor.hit_weight + misses * sensor.miss_weight)
+def _evidence(sensor: Sensor, count_map: CountMap, x: int, y: int) -> float:
+    hits, misses = count_map.counts[sensor.hits, x, y], count_map.counts[sensor.misses, x, y]
+    return float(hits * sensor.hit_log_ratio + misses * sensor.miss_log_ratio)
 
 
 @inlined
-def _evidences(sensor: Sensor, tally: Tally, x: int, y: int) -> lanes.Lanes:
-    hits = load(tally.counts, (sensor.hits, x, y))
-    return hits * sensor.hit_weight + load(tally.counts, (sensor.misses, x, y)) * sensor.miss_weight
+def _evidences(sensor: Sensor, count_map: CountMap, x: int, y: int) -> simd.Lanes:
+    hits = load(count_map.counts, (sensor.hits, x, y))
+    return (
+        hits * sensor.hit_log_ratio
+        + load(count_map.counts, (sensor.misses, x, y)) * sensor.miss_log_ratio
+    )
 
 
 @inlined
-def _is_positive(values: lanes.Lanes) -> lanes.Lanes:
+def _is_positive(values: simd.Lanes) -> simd.Lanes:
     """1 or 0, but for a narrow ramp."""
-    return lanes.minimum(lanes.maximum(values * 1e4, 0.0), 1.0)
+    return simd.minimum(simd.maximum(values * 1e4, 0.0), 1.0)

@@ -5,33 +5,33 @@ from typing import Any
 from gosc_env.toolkit import radio
 from gosc_env.toolkit.kernels import kernel
 from gosc_env.toolkit.knowledge import NO_CELL, Agent, cell_at
-from gosc_policies.baselines.pilots.chart import Chart, scale_around, scale_wedge
-from gosc_policies.baselines.pilots.pilot import frugal_rate
+from gosc_policies.baselines.pilots.pilot import cheapest_rate
+from gosc_policies.baselines.pilots.priority_map import PriorityMap, scale_around, scale_wedge
 
 _DELAY = 5.0  # what it costs to have a note a slot late, in channel uses
 
 
 @kernel
-def offer_note(me: Agent, chart: Chart, action: Any, interval: int, bits: int) -> bool:
+def schedule_note(me: Agent, priority: PriorityMap, action: Any, interval: int, bits: int) -> bool:
     """If a note is due, set its length and rate. One that was lost is due again at once."""
     if me.traffic.delivered_notes and me.slot:
-        chart.noted = me.slot - 1
-    if me.slot - chart.noted < interval or me.rules.n_agents == 1:
+        priority.sent_slot = me.slot - 1
+    if me.slot - priority.sent_slot < interval or me.rules.n_agents == 1:
         return False
     action.note_length = bits % me.rules.note_bits
-    action.note_rate = frugal_rate(me, radio.note_message_bits(me.rules, bits), _DELAY)
+    action.note_rate = cheapest_rate(me, radio.note_message_bits(me.rules, bits), _DELAY)
     return True
 
 
 @kernel
-def is_unread(me: Agent, chart: Chart, sender: int) -> bool:
-    return bool(me.inbox.slots[sender] > chart.heard[sender])
+def is_unread(me: Agent, priority: PriorityMap, sender: int) -> bool:
+    return bool(me.inbox.slots[sender] > priority.note_slot[sender])
 
 
 @kernel
-def mark_look(me: Agent, chart: Chart, sender: int, x: float, y: float) -> None:
+def mark_look(me: Agent, priority: PriorityMap, sender: int, x: float, y: float) -> None:
     radius = me.rules.sensors[me.rules.kinds[sender]].radius
-    scale_around(chart, x, y, radius, chart.habits.looked)
+    scale_around(priority, x, y, radius, priority.params.searched_cell)
 
 
 @kernel
@@ -41,13 +41,13 @@ def nearest_cell(me: Agent, x: float, y: float) -> int:
 
 
 @kernel
-def call_the_roll(me: Agent, chart: Chart, interval: int) -> None:
+def mark_lost_teammates(me: Agent, priority: PriorityMap, interval: int) -> None:
     """A teammate whose note is long overdue counts as lost, until it is heard again."""
-    overdue = interval + me.rules.downlink_delay + chart.habits.patience
+    overdue = interval + me.rules.downlink_delay + priority.params.patience
     for mate in range(me.rules.n_agents):
-        lost = mate != me.index and me.slot - max(chart.heard[mate], 0) > overdue
+        lost = mate != me.index and me.slot - max(priority.note_slot[mate], 0) > overdue
         if lost:
-            chart.heading[mate] = NO_CELL
-        if lost != chart.lost[mate]:
-            chart.lost[mate], factor = lost, chart.habits.orphaned
-            scale_wedge(me, chart, chart.wedges[mate], factor if lost else 1 / factor)
+            priority.heading[mate] = NO_CELL
+        if lost != priority.lost[mate]:
+            priority.lost[mate], factor = lost, priority.params.lost_wedge
+            scale_wedge(me, priority, priority.wedges[mate], factor if lost else 1 / factor)

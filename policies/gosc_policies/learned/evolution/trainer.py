@@ -1,4 +1,4 @@
-"""Evolution strategies for a linear verdict: GOSC's scheduler with a learned filter and values.
+"""Evolution strategies for GOSC's scheduler with a learned linear filter and values.
 
 Each perturbation and its opposite play one mission, on the same seed. A generation then steps
 against the perturbations, weighted by the differences in `objective` (Salimans et al., 2017).
@@ -12,12 +12,12 @@ import numpy as np
 
 from gosc_env import Actions, BatchView, Config, OptionError, Policy
 from gosc_env.toolkit.kernels import Array
-from gosc_env.toolkit.privileged import Rollout, places_in_seeds
+from gosc_env.toolkit.privileged import Rollout, seed_indices
 from gosc_env.toolkit.spaces import ObservationLayout
-from gosc_policies.learned.policy import follow_verdicts
-from gosc_policies.learned.runs import MEASURES, Run, mission_seeds
+from gosc_policies.learned.policy import act_on_values
+from gosc_policies.learned.runs import CURVE_METRICS, Run, mission_seeds
 from gosc_policies.learned.settings import Evolution
-from gosc_policies.learned.verdicts import VERDICT
+from gosc_policies.learned.value_outputs import VALUE_OUTPUTS
 from gosc_policies.learned.weights import Weights
 
 # What each output may depend on. Missions are noisy, so every further weight costs accuracy.
@@ -73,7 +73,7 @@ def train(run: Run, settings: Evolution, workers: int) -> None:
             missions = Rollout(population, run.config, seeds).run(workers)
             step = settings.learning_rate * run.remaining * slope(noise, missions["objective"])
             matrix = matrix - np.tensordot(step, axes, 1)
-            ended = np.stack([missions[name] for name in MEASURES], axis=1)
+            ended = np.stack([missions[name] for name in CURVE_METRICS], axis=1)
             state = {"matrix": matrix, "axes": axes}
             run.record(int(missions["slots"].sum()), ended, as_weights(matrix), state)
 
@@ -85,10 +85,10 @@ def slope(noise: Array, objectives: Array) -> Array:
 
 
 def first_matrix(task: str) -> Array:
-    matrix = np.zeros((len(INPUTS) + 1, len(VERDICT)))
+    matrix = np.zeros((len(INPUTS) + 1, len(VALUE_OUTPUTS)))
     matrix[-1] = _FIRST_KEEP_BIAS, *map(math.log, _FIRST_VALUES[task])
     for (name, output), weight in _FIRST_WEIGHTS.items():
-        matrix[INPUTS.index(name), VERDICT.index(output)] = weight
+        matrix[INPUTS.index(name), VALUE_OUTPUTS.index(output)] = weight
     return matrix
 
 
@@ -100,7 +100,7 @@ def search_axes(config: Config, matrix: Array, random: np.random.Generator) -> A
         _Population(matrices, batches.append), config, mission_seeds(random, len(matrices))
     ).run()
     seen, axes = np.concatenate(batches).astype(float), []
-    for column, output in enumerate(VERDICT):
+    for column, output in enumerate(VALUE_OUTPUTS):
         sample = seen[seen[:, INPUTS.index(_MATTERS[output])] > 0] if output in _MATTERS else seen
         axes.append(np.zeros_like(matrix))
         axes[-1][-1, column] = 1
@@ -113,7 +113,7 @@ def search_axes(config: Config, matrix: Array, random: np.random.Generator) -> A
 
 def as_weights(matrix: Array) -> Weights:
     layer = matrix[:-1].astype(np.float32), matrix[-1].astype(np.float32)
-    return Weights("value", "features", INPUTS, dict.fromkeys(VERDICT, 1), (layer,))
+    return Weights("value", "features", INPUTS, dict.fromkeys(VALUE_OUTPUTS, 1), (layer,))
 
 
 @dataclass
@@ -125,7 +125,7 @@ class _Population(Policy):
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         inputs = view.observations.take(_COLUMNS, -1)
-        own = self.matrices[places_in_seeds(view)].astype(np.float32)
+        own = self.matrices[seed_indices(view)].astype(np.float32)
         if self.watch:
             self.watch(inputs[view.acting])
-        follow_verdicts(view, actions, inputs @ own[:, :-1] + own[:, -1:])
+        act_on_values(view, actions, inputs @ own[:, :-1] + own[:, -1:])

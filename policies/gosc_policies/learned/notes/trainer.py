@@ -15,7 +15,7 @@ from gosc_env.toolkit.knowledge import to_points
 from gosc_env.toolkit.options import missing_extra
 from gosc_policies.learned.notes import codec
 from gosc_policies.learned.notes.pilot import NotePilot
-from gosc_policies.learned.runs import MEASURES, Run, mission_seeds
+from gosc_policies.learned.runs import CURVE_METRICS, Run, mission_seeds
 from gosc_policies.learned.settings import Notes
 from gosc_policies.learned.weights import Weights
 
@@ -23,7 +23,7 @@ try:
     import torch
     from torch import Tensor, nn
 
-    from gosc_policies.learned.torch_state import own_torch, restore, snapshot
+    from gosc_policies.learned.torch_state import isolated_torch, restore, snapshot
 except ImportError as error:
     raise missing_extra("The trainer of notes", "train") from error
 
@@ -60,7 +60,7 @@ class _Logged(NotePilot):
     paths: list[Array] = field(default_factory=list)
 
     def metrics(self, view: BatchView, mission: int) -> dict[str, float]:
-        self.paths.extend(view.compiled.path[mission, :, : view.slot[mission, 0] + 1].copy())
+        self.paths.extend(view.agents.path[mission, :, : view.slot[mission, 0] + 1].copy())
         return {}
 
 
@@ -83,7 +83,7 @@ def train(run: Run, settings: Notes, workers: int) -> None:
         )
     if config.control != "full":
         raise OptionError("the team that learns notes names its own targets: drop control")
-    with run.open(), own_torch(int(run.random().integers(2**63))):
+    with run.open(), isolated_torch(int(run.random().integers(2**63))):
         model = Autoencoder(span, settings.hidden, numbers)
         adam = torch.optim.Adam(model.parameters(), fused=True)
         if run.state:
@@ -99,7 +99,7 @@ def train(run: Run, settings: Notes, workers: int) -> None:
                 adam.zero_grad()
                 loss(model, points[rows], config.grid_size).backward()
                 adam.step()
-            ended = missions[list(MEASURES)].to_numpy(float)
+            ended = missions[list(CURVE_METRICS)].to_numpy(float)
             run.record(int(missions["slots"].sum()), ended, model.weights(), snapshot(model, adam))
 
 

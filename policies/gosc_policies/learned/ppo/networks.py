@@ -1,4 +1,4 @@
-"""The actor and the critic that `ppo.py` trains.
+"""The actor and the critic that `trainer.py` trains.
 
 Tensors are shaped (slots, missions, agents, ...).
 """
@@ -77,16 +77,18 @@ def mlp(widths: list[int], activation: str) -> nn.Sequential:
 class Model(nn.Module):
     """With `memory`, the actor reads a GRU's state beside its inputs."""
 
-    def __init__(self, n_inputs: int, n_clues: int, heads: dict[str, int], settings: PPO) -> None:
+    def __init__(
+        self, n_inputs: int, n_critic_inputs: int, heads: dict[str, int], settings: PPO
+    ) -> None:
         super().__init__()
         self.sizes, self.width = list(heads.values()), settings.memory
         self.starts = torch.tensor([0, *itertools.accumulate(self.sizes[:-1])])
         hidden, activation = settings.hidden, settings.activation
         self.actor = mlp([n_inputs + self.width, *hidden, sum(self.sizes)], activation)
-        self.critic = mlp([n_clues, *hidden, 1], activation)
+        self.critic = mlp([n_critic_inputs, *hidden, 1], activation)
         self.gru = nn.GRUCell(n_inputs, self.width) if self.width else None
         self.inputs = Standardiser(n_inputs, _SMALLEST_INPUT_SPREAD)
-        self.clues = Standardiser(n_clues, _SMALLEST_INPUT_SPREAD)
+        self.critic_inputs = Standardiser(n_critic_inputs, _SMALLEST_INPUT_SPREAD)
         self.returns = Standardiser(1, _SMALLEST_VALUE_SPREAD)
         biases = self._linear_layers()[-1].bias.data.split(self.sizes)
         for name, bias in zip(heads, biases, strict=True):
@@ -105,26 +107,26 @@ class Model(nn.Module):
             memories.append(memory)
         return self.actor(torch.cat([inputs, torch.stack(memories)], -1)), memory
 
-    def log_chances(self, logits: Tensor, masks: Tensor) -> Tensor:
+    def log_probs(self, logits: Tensor, masks: Tensor) -> Tensor:
         """Of every choice, along a new first axis, over which PyTorch's softmax is fastest."""
         heads = logits.masked_fill(~masks, _MASKED).movedim(-1, 0).contiguous().split(self.sizes)
         return torch.cat([head.log_softmax(0) for head in heads])
 
-    def sample(self, log_chances: Tensor) -> Tensor:
-        chances = log_chances.clamp(min=_NEGLIGIBLE).exp()
-        totals = [head.cumsum(0) for head in chances.split(self.sizes)]
+    def sample(self, log_probs: Tensor) -> Tensor:
+        probs = log_probs.clamp(min=_NEGLIGIBLE).exp()
+        totals = [head.cumsum(0) for head in probs.split(self.sizes)]
         draws = [(1 - torch.rand_like(total[0])) * total[-1] for total in totals]
         return torch.stack([(t < draw).sum(0) for t, draw in zip(totals, draws, strict=True)], -1)
 
-    def log_chance_of(self, choices: Tensor, log_chances: Tensor) -> Tensor:
-        return log_chances.gather(0, (self.starts + choices).movedim(-1, 0)).sum(0)
+    def log_prob_of(self, choices: Tensor, log_probs: Tensor) -> Tensor:
+        return log_probs.gather(0, (self.starts + choices).movedim(-1, 0)).sum(0)
 
-    def entropy(self, log_chances: Tensor) -> Tensor:
-        log_chances = log_chances.clamp(min=_NEGLIGIBLE)
-        return -(log_chances.exp() * log_chances).sum(0)
+    def entropy(self, log_probs: Tensor) -> Tensor:
+        log_probs = log_probs.clamp(min=_NEGLIGIBLE)
+        return -(log_probs.exp() * log_probs).sum(0)
 
-    def values(self, clues: Tensor) -> Tensor:
-        return self.returns.invert(self.critic(self.clues(clues))).squeeze(-1)
+    def values(self, critic_inputs: Tensor) -> Tensor:
+        return self.returns.invert(self.critic(self.critic_inputs(critic_inputs))).squeeze(-1)
 
     @torch.no_grad()
     def export(self) -> tuple[tuple[Layer, ...], tuple[Layer, ...]]:

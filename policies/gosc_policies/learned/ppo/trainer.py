@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from gosc_env import OptionError, Policy
 from gosc_env.toolkit.options import missing_extra
-from gosc_policies.learned.arena import Arena
+from gosc_policies.learned.ppo.environment import TrainingEnv
 from gosc_policies.learned.runs import Run, mission_seeds
 from gosc_policies.learned.settings import PPO
 from gosc_policies.learned.weights import Weights
@@ -17,8 +17,8 @@ try:
     import torch
     from torch import Tensor, nn
 
-    from gosc_policies.learned.networks import Model
-    from gosc_policies.learned.torch_state import own_torch, restore, snapshot
+    from gosc_policies.learned.ppo.networks import Model
+    from gosc_policies.learned.torch_state import isolated_torch, restore, snapshot
 except ImportError as error:
     raise missing_extra("The PPO trainer", "train") from error
 
@@ -28,71 +28,77 @@ _IMITATION_BOOST = 2  # supervised learning bears a higher learning rate
 
 class Batch(NamedTuple):
     inputs: Tensor
-    clues: Tensor  # what the critic sees; if the team shares them, the agent axis has length 1
+    critic_inputs: Tensor  # if the team shares them, the agent axis has length 1
     masks: Tensor
     first: Tensor  # whether this is the first slot of a mission
     memory: Tensor  # the GRU's state before this slot
     choices: Tensor
-    log_chance: Tensor  # of the choices, when they were made
+    log_prob: Tensor  # of the choices, when they were made
     advantages: Tensor
     returns: Tensor
 
 
-class Player:
+class RolloutCollector:
     """Plays the missions, and turns `horizon` slots of them into a batch."""
 
-    def __init__(self, arena: Arena, model: Model, settings: PPO) -> None:
-        self.arena, self.model, self.settings = arena, model, settings
-        self.memory = torch.zeros((*arena.shape, model.width))
+    def __init__(self, envs: TrainingEnv, model: Model, settings: PPO) -> None:
+        self.envs, self.model, self.settings = envs, model, settings
+        self.memory = torch.zeros((*envs.shape, model.width))
 
     @torch.no_grad()
     def play(self, teacher: Policy | None) -> Batch:
         """A batch of the actor's play, or the teacher's."""
-        arena, model, slots, outcomes = self.arena, self.model, [], []
+        envs, model, slots, outcomes = self.envs, self.model, [], []
         for _ in range(self.settings.horizon):
-            inputs, clues, masks, first = map(torch.from_numpy, arena.look())
+            inputs, critic_inputs, masks, first = map(torch.from_numpy, envs.observe())
             before = self.memory
             logits, self.memory = model.logits(inputs[None], first[None], before)
-            log_chances = model.log_chances(logits[0], masks)
-            choices = torch.from_numpy(arena.ask(teacher)) if teacher else model.sample(log_chances)
-            log_chance = model.log_chance_of(choices, log_chances)
-            slots.append((inputs, clues, masks, first, before, choices, log_chance))
+            log_probs = model.log_probs(logits[0], masks)
+            choices = (
+                torch.from_numpy(envs.teacher_choices(teacher))
+                if teacher
+                else model.sample(log_probs)
+            )
+            log_prob = model.log_prob_of(choices, log_probs)
+            slots.append((inputs, critic_inputs, masks, first, before, choices, log_prob))
 
-            rewards, ended, last_clues = arena.step(choices.numpy())
+            rewards, ended, final_critic_inputs = envs.step(choices.numpy())
             outcomes.append((torch.from_numpy(rewards).float(), torch.from_numpy(ended)))
-            for row, at_time_limit in last_clues.items():  # it was cut off, not over
+            for row, at_time_limit in final_critic_inputs.items():  # it was cut off, not over
                 worth = model.values(torch.from_numpy(at_time_limit))
                 outcomes[-1][0][row] += self.settings.discount * worth
 
         played = [torch.stack(part) for part in zip(*slots, strict=True)]
         earned, ends = map(torch.stack, zip(*outcomes, strict=True))
-        values = model.values(torch.cat([played[1], torch.from_numpy(arena.look().clues)[None]]))
-        gains = advantages(earned, values, ends, self.settings)
-        return Batch._make([*played, gains, gains + values[:-1]])
+        values = model.values(
+            torch.cat([played[1], torch.from_numpy(envs.observe().critic_inputs)[None]])
+        )
+        advantages = estimate_advantages(earned, values, ends, self.settings)
+        return Batch._make([*played, advantages, advantages + values[:-1]])
 
 
-def advantages(rewards: Tensor, values: Tensor, ended: Tensor, settings: PPO) -> Tensor:
+def estimate_advantages(rewards: Tensor, values: Tensor, ended: Tensor, settings: PPO) -> Tensor:
     """Generalised advantage estimation. `values` has one slot more than the others."""
     discount = settings.discount * ~ended
-    gains = rewards + discount * values[1:] - values[:-1]
-    for slot in reversed(range(len(gains) - 1)):
-        gains[slot] += settings.gae_lambda * discount[slot] * gains[slot + 1]
-    return gains
+    advantages = rewards + discount * values[1:] - values[:-1]
+    for slot in reversed(range(len(advantages) - 1)):
+        advantages[slot] += settings.gae_lambda * discount[slot] * advantages[slot + 1]
+    return advantages
 
 
 def loss(model: Model, batch: Batch, settings: PPO, entropy: float, imitating: bool) -> Tensor:
     logits, _ = model.logits(batch.inputs, batch.first, batch.memory[0])
-    log_chances = model.log_chances(logits, batch.masks)
-    log_chance = model.log_chance_of(batch.choices, log_chances)
-    errors = (model.values(batch.clues) - batch.returns) / model.returns.spread
+    log_probs = model.log_probs(logits, batch.masks)
+    log_prob = model.log_prob_of(batch.choices, log_probs)
+    errors = (model.values(batch.critic_inputs) - batch.returns) / model.returns.spread
     if imitating:
-        return errors.square().mean() - log_chance.mean()
-    gains = batch.advantages - batch.advantages.mean()
-    gains = gains / (gains.square().mean().sqrt() + 1e-12)
-    ratio = (log_chance - batch.log_chance).exp()
+        return errors.square().mean() - log_prob.mean()
+    advantages = batch.advantages - batch.advantages.mean()
+    advantages = advantages / (advantages.square().mean().sqrt() + 1e-12)
+    ratio = (log_prob - batch.log_prob).exp()
     clipped = ratio.clamp(1 - settings.clip, 1 + settings.clip)
-    gain = torch.minimum(ratio * gains, clipped * gains) + entropy * model.entropy(log_chances)
-    return errors.square().mean() - gain.mean()
+    surrogate = torch.minimum(ratio * advantages, clipped * advantages)
+    return errors.square().mean() - (surrogate + entropy * model.entropy(log_probs)).mean()
 
 
 def minibatches(batch: Batch, settings: PPO) -> Iterator[Batch]:
@@ -109,20 +115,22 @@ def train(run: Run, settings: PPO, workers: int) -> None:
     for name, value in teacher.needs(run.config).items() if teacher else ():
         if getattr(run.config, name) != value:
             raise OptionError(f"the policy to imitate needs {name}={value!r}: train with that")
-    arena = Arena(run.config, settings, workers)
-    with run.open(), own_torch(int(run.random().integers(2**63))):
-        arena.reset(mission_seeds(run.random(), settings.missions))
-        model = Model(len(arena.inputs), arena.look().clues.shape[-1], arena.heads, settings)
+    envs = TrainingEnv(run.config, settings, workers)
+    with run.open(), isolated_torch(int(run.random().integers(2**63))):
+        envs.reset(mission_seeds(run.random(), settings.missions))
+        model = Model(
+            len(envs.inputs), envs.observe().critic_inputs.shape[-1], envs.heads, settings
+        )
         adam = torch.optim.Adam(model.parameters(), eps=1e-5, fused=True)
         if run.state:
             restore(model, adam, run.state)
-            run.rebuild(_weights(model, arena, settings))
-        player = Player(arena, model, settings)
+            run.rebuild(_weights(model, envs, settings))
+        collector = RolloutCollector(envs, model, settings)
         while run.remaining:
             imitating = teacher is not None and run.steps < settings.imitation_steps
             rate = settings.learning_rate * run.remaining
             adam.param_groups[0]["lr"] = rate * (_IMITATION_BOOST if imitating else 1)
-            batch = player.play(teacher if imitating else None)
+            batch = collector.play(teacher if imitating else None)
             model.returns.include(batch.returns)
             for part in minibatches(batch, settings):
                 adam.zero_grad()
@@ -130,9 +138,9 @@ def train(run: Run, settings: PPO, workers: int) -> None:
                 _clip_gradients(model)
                 adam.step()
             model.inputs.include(batch.inputs)
-            model.clues.include(batch.clues)
-            slots, weights = settings.missions * settings.horizon, _weights(model, arena, settings)
-            run.record(slots, arena.take_ended(), weights, snapshot(model, adam))
+            model.critic_inputs.include(batch.critic_inputs)
+            slots, weights = settings.missions * settings.horizon, _weights(model, envs, settings)
+            run.record(slots, envs.take_ended(), weights, snapshot(model, adam))
 
 
 def _clip_gradients(model: Model) -> None:
@@ -142,13 +150,13 @@ def _clip_gradients(model: Model) -> None:
         nn.utils.clip_grad_norm_(part, _LARGEST_GRADIENT, foreach=True)
 
 
-def _weights(model: Model, arena: Arena, settings: PPO) -> Weights:
-    (layers, gru), config = model.export(), arena.config
+def _weights(model: Model, envs: TrainingEnv, settings: PPO) -> Weights:
+    (layers, gru), config = model.export(), envs.config
     return Weights(
         "actor",
         config.observation,
-        arena.inputs,
-        arena.heads,
+        envs.inputs,
+        envs.heads,
         layers,
         config.rates,
         activation=settings.activation,

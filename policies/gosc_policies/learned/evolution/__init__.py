@@ -1,0 +1,1 @@
+"""Evolution strategies that tune a filter and a value function for GOSC's scheduler."""

@@ -1,0 +1,1 @@
+"""Proximal policy optimisation: MAPPO and IPPO, with one actor for all agents."""
