@@ -1,8 +1,9 @@
-"""The errors that bad input raises. Each message names the cause and the fix."""
+"""The errors that bad input raises, and warnings. Each message names the cause and the fix."""
 
 import contextlib
 import difflib
 import sys
+import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -55,8 +56,21 @@ def unknown_name(what: str, name: object, known: Iterable[str]) -> OptionError:
     return OptionError(f"unknown {what} {name!r}: choose from {', '.join(names) or 'none'}")
 
 
-def warn(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+def warn(message: str, category: type[Warning] | None = None, stacklevel: int = 1) -> None:
+    """Tell the user something on stderr. Use this instead of `warnings.warn` or `print`.
+
+    Args:
+        message: What happened, and what to do about it.
+        category: With one, such as `UserWarning`, the message is a Python warning, which callers
+            can filter, catch or turn into an error. Without one it is a plain line, for status
+            and advice, which never raises.
+        stacklevel: As in `warnings.warn`: 1 blames the line that calls this, 2 its caller.
+    """
+    if category:
+        warnings.warn(message, category, stacklevel=stacklevel + 1)
+    else:
+        with contextlib.suppress(OSError, ValueError):  # the log may be closed, or on a full disk
+            print(message, file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager

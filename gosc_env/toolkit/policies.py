@@ -1,5 +1,6 @@
 """Making, finding and logging policies, and the statistics that compare them."""
 
+from gosc_env.errors import warn
 from gosc_env.evaluation import statistics
 from gosc_env.evaluation.decision_log import log_decisions
 from gosc_env.evaluation.statistics import Estimate
