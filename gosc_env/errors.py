@@ -7,6 +7,8 @@ import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+_already_said: set[str] = set()
+
 
 class GoscError(Exception):
     """Base of every error that the command line reports in one line."""
@@ -56,7 +58,9 @@ def unknown_name(what: str, name: object, known: Iterable[str]) -> OptionError:
     return OptionError(f"unknown {what} {name!r}: choose from {', '.join(names) or 'none'}")
 
 
-def warn(message: str, category: type[Warning] | None = None, stacklevel: int = 1) -> None:
+def warn(
+    message: str, category: type[Warning] | None = None, stacklevel: int = 1, once: bool = False
+) -> None:
     """Tell the user something on stderr. Use this instead of `warnings.warn` or `print`.
 
     Args:
@@ -65,7 +69,12 @@ def warn(message: str, category: type[Warning] | None = None, stacklevel: int = 
             can filter, catch or turn into an error. Without one it is a plain line, for status
             and advice, which never raises.
         stacklevel: As in `warnings.warn`: 1 blames the line that calls this, 2 its caller.
+        once: Whether to say nothing if this process has given the same message before.
     """
+    if once:
+        if message in _already_said:
+            return
+        _already_said.add(message)
     if category:
         warnings.warn(message, category, stacklevel=stacklevel + 1)
     else:

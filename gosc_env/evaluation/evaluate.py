@@ -13,7 +13,6 @@ from gosc_env.api.threads import count_workers
 from gosc_env.errors import PolicyError
 from gosc_env.evaluation import transfer
 from gosc_env.evaluation.processes import may_start_processes, process_pool
-from gosc_env.evaluation.progress import progress_bar
 from gosc_env.evaluation.rollout import Rollout
 from gosc_env.jit import Array
 from gosc_env.options.checks import SEED, invalid_value
@@ -21,6 +20,7 @@ from gosc_env.options.config import Config
 from gosc_env.pandas_types import DataFrame
 from gosc_env.policy.base import Policy, configure
 from gosc_env.policy.registry import as_policy
+from gosc_env.progress import progress_bar
 
 MOST_MISSIONS = 50_000_000
 _WORTH_PROCESSES = 500  # missions of a plain-Python policy that repay starting them

@@ -1,8 +1,8 @@
 """What the compiled code is written with: kernels, structs and SIMD lanes."""
 
 from gosc_env.jit.kernels import inlined, kernel, specialised, without_dispatch
-from gosc_env.jit.lowering import as_record
-from gosc_env.jit.structs import Array, Struct, array, clear, link, record_dtype, scalar
+from gosc_env.jit.lowering import as_record, clear
+from gosc_env.jit.structs import Array, Struct, array, link, record_dtype, scalar
 
 __all__ = [
     "Array",
@@ -10,11 +10,11 @@ __all__ = [
     "array",
     "as_record",
     "clear",
-    "without_dispatch",
-    "specialised",
     "inlined",
     "kernel",
     "link",
     "record_dtype",
     "scalar",
+    "specialised",
+    "without_dispatch",
 ]

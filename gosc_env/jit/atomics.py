@@ -24,7 +24,7 @@ def fetch_and_add(typing: Any, counters: Any, index: Any, amount: Any) -> Any:
 
 @intrinsic
 def read(typing: Any, counters: Any, index: Any) -> Any:
-    """`counters[index]` as it is now, with all that was written before it was last added to."""
+    """Read `counters[index]`. All that was written before its last addition is then visible."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load_atomic(_pointer(context, builder, signature, args), "acquire", 8)

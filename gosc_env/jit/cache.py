@@ -20,9 +20,9 @@ import platformdirs
 from numba.core import bytecode, caching, compiler, serialize, sigutils
 
 from gosc_env.atomic_files import atomic_write
+from gosc_env.errors import warn
 from gosc_env.jit.digests import Digests, platform_digest
 from gosc_env.jit.fixed_sizes import FixedSizes
-from gosc_env.jit.progress import say_once
 
 _UNUSED_SECONDS = 30 * 24 * 3600
 _NAME_DIGITS = 16
@@ -33,15 +33,15 @@ _DIGESTS = Digests()
 class KernelCache(caching.NullCache):
     """The entries of one kernel, behind the methods that Numba's dispatcher calls."""
 
-    def __init__(self, kernel: Any, numbers: FixedSizes) -> None:
-        self._kernel, self._numbers = kernel, tuple(sorted(numbers))
+    def __init__(self, kernel: Any, sizes: FixedSizes) -> None:
+        self._kernel, self._sizes = kernel, tuple(sorted(sizes))
 
     def load_overload(self, signature: Any, target: Any) -> Any:
         target.refresh()
         with contextlib.suppress(Exception):
             payload = _read(self._path(signature, _DIGESTS))
             return compiler.CompileResult._rebuild(target, *pickle.loads(payload))
-        _number_symbols_afresh()
+        _randomise_symbol_numbers()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -54,30 +54,28 @@ class KernelCache(caching.NullCache):
                 _write(path, serialize.dumps(compiled._reduce()))
 
     def flush(self) -> None:
-        """For `recompile`, which reads the kernel's constants anew."""
+        """Forget the kernel's digest, since `recompile` reads its constants anew."""
         _DIGESTS.forget(self._kernel)
 
     def _path(self, signature: Any, digests: Digests) -> Path:
         root = os.environ.get("GOSC_CACHE_DIR") or platformdirs.user_cache_dir("gosc-env")
         folder = platform_digest(self._kernel.targetctx)[:_NAME_DIGITS]
         arguments, _ = sigutils.normalize_signature(signature)
-        digest = digests.of(self._kernel, (*arguments, self._numbers))[:_NAME_DIGITS]
-        return (
-            Path(root).expanduser() / "kernels" / folder / f"{self._kernel.__name__}-{digest}.nbc"
-        )
+        digest = digests.of(self._kernel, (*arguments, self._sizes))[:_NAME_DIGITS]
+        return Path(root, "kernels", folder, f"{self._kernel.__name__}-{digest}.nbc").expanduser()
 
 
-def _number_symbols_afresh() -> None:
-    """Numba tells functions of one name apart by a count that starts at 1 in every process.
+def _randomise_symbol_numbers() -> None:
+    """Move the count that tells functions of one name apart to a random start.
 
-    Two versions of a kernel, saved by two processes and loaded by a third, could then have one
-    symbol, and the callers of both would run the first.
+    Numba starts it at 1 in every process. Two versions of a kernel, saved by two processes and
+    loaded by a third, could then have one symbol, and the callers of both would run the first.
     """
     bytecode.FunctionIdentity._unique_ids = itertools.count(secrets.randbits(60))
 
 
 def _checksum(path: Path, payload: bytes) -> bytes:
-    """It covers the name too, so that one entry cannot pass for another."""
+    """The checksum covers the file's name too, so that one entry cannot pass for another."""
     return hashlib.sha256(f"{path.parent.name}/{path.name}".encode() + payload).digest()
 
 
@@ -97,10 +95,9 @@ def _write(path: Path, payload: bytes) -> None:
         with atomic_write(path) as draft:
             draft.write_bytes(_checksum(path, payload) + payload)
     except OSError as error:
-        say_once(
-            f"cannot keep compiled kernels in {path.parents[1]} ({error.strerror}), so the next "
-            "run will be slow to start too: set GOSC_CACHE_DIR to a folder that can be written"
-        )
+        problem = f"cannot keep compiled kernels in {path.parents[1]} ({error.strerror})"
+        fix = "set GOSC_CACHE_DIR to a folder that can be written"
+        warn(f"gosc-env: {problem}, so the next run will be slow to start too: {fix}", once=True)
 
 
 @functools.cache  # once in a process

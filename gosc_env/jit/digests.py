@@ -3,7 +3,7 @@
 Numba's own cache notices a change only in a kernel's file. Here a kernel is known by its code,
 its arguments' layouts, the values of the constants that it reads, and in the same way by each
 kernel that it calls, through whatever modules they were imported. What cannot be known in this
-way is never taken as unchanged: it raises `Unknowable`, and that kernel is not cached.
+way is never taken as unchanged: it raises `Uncacheable`, and that kernel is not cached.
 """
 
 import contextlib
@@ -27,29 +27,22 @@ _PLATFORM = ("builtins.", "math.", "_operator.", "operator.", "numpy.", "numba."
 _JIT_SOURCE = hashlib.sha256(
     b"\0".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 ).hexdigest()
-_NUMBA_SETTINGS = (
-    "BOUNDSCHECK",
-    "DEBUGINFO_DEFAULT",
-    "LOOP_VECTORIZE",
-    "OPT",
-    "SLP_VECTORIZE",
-    "USING_SVML",
-)
+_NUMBA_SETTINGS = "BOUNDSCHECK DEBUGINFO_DEFAULT LOOP_VECTORIZE OPT SLP_VECTORIZE USING_SVML"
 
 
-class Unknowable(Exception):
+class Uncacheable(Exception):
     """A kernel uses something whose changes would go unseen."""
 
 
 def platform_digest(target: Any) -> str:
-    """Of what all kernels share: the CPU, the compiler and its settings, and this package."""
+    """Hash what all kernels share: the CPU, the compiler and its settings, and this package."""
     versions = [sys.implementation.cache_tag, *(m.__version__ for m in (numba, llvmlite, np))]
-    settings = [getattr(numba.config, name, None) for name in _NUMBA_SETTINGS]
+    settings = [getattr(numba.config, name, None) for name in _NUMBA_SETTINGS.split()]
     return _hash(target.codegen().magic_tuple(), versions, settings, _JIT_SOURCE)
 
 
 class Digests:
-    """Remembers each kernel as it first saw it, just as Numba freezes a constant on first use."""
+    """Hashes each kernel once, at first sight, just as Numba freezes a constant on first use."""
 
     def __init__(self) -> None:
         self._kernels: dict[Any, str] = {}
@@ -98,11 +91,11 @@ class Digests:
                 return self._kernel(value)
             case _ if _name(value).startswith(_PLATFORM):
                 return _name(value)
-        raise Unknowable(value)
+        raise Uncacheable(value)
 
     def _numba_type(self, kind: Any) -> Any:
         if isinstance(kind, types.Dispatcher):
-            raise Unknowable(kind)
+            raise Uncacheable(kind)
         members = kind.types if isinstance(kind, types.BaseTuple) else ()
         return str(kind), self._value((getattr(kind, "instance_class", None), *members))
 
@@ -142,9 +135,8 @@ def _global_paths(code: CodeType) -> list[list[str]]:
 def _look_up(function: Any, path: list[str]) -> Any:
     """The first thing along `path` that is not a module."""
     first, *attributes = path
-    value = (function.__globals__ if first in function.__globals__ else function.__builtins__)[
-        first
-    ]
+    namespace = function.__globals__ if first in function.__globals__ else function.__builtins__
+    value = namespace[first]
     while attributes and isinstance(value, ModuleType):
         value = getattr(value, attributes.pop(0))
     return value

@@ -16,17 +16,18 @@ NO_FIXED_SIZES: FixedSizes = frozenset()
 
 _PREFIX = "gosc.fixed."
 _WORD = ir.IntType(64)
-_OPEN = _WORD(-1)
+_NOT_FIXED = _WORD(-1)
 
 
 def value_of(builder: Any, name: str, stored: Any) -> Any:
-    """The number of that name: `stored`, unless it is fixed."""
+    """Emit code that gives the size `name`: its constant if it is fixed, or else `stored`."""
     variable = builder.module.globals.get(_PREFIX + name)
     if variable is None:
         variable = ir.GlobalVariable(builder.module, _WORD, _PREFIX + name)
-        variable.linkage, variable.global_constant, variable.initializer = "weak", True, _OPEN
+        variable.linkage, variable.global_constant = "weak", True
+        variable.initializer = _NOT_FIXED
     known = builder.load(variable)
-    return builder.select(builder.icmp_signed("==", known, _OPEN), stored, known)
+    return builder.select(builder.icmp_signed("==", known, _NOT_FIXED), stored, known)
 
 
 def define_constants(module: Any, fixed: FixedSizes) -> None:

@@ -9,7 +9,7 @@ import numba
 from gosc_env.errors import GoscError
 from gosc_env.jit.cache import KernelCache
 from gosc_env.jit.fixed_sizes import NO_FIXED_SIZES, FixedSizes
-from gosc_env.jit.linking import Parts, whole_compiler
+from gosc_env.jit.linking import CalleeCompiler, entry_compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,39 +28,38 @@ def inlined(function: Function) -> Function:
     return _compile(function, forceinline=True)
 
 
-def specialised(compiled: Function, numbers: FixedSizes) -> Function:
-    """A faster version of a kernel, for Python to call with structs that have those numbers."""
-    return cast(Function, _version(compiled, numbers)) if numbers else compiled
+def specialised(compiled: Function, sizes: FixedSizes) -> Function:
+    """A faster version of a kernel, for Python to call with structs that have those sizes."""
+    return cast(Function, _compile_specialised(compiled, sizes)) if sizes else compiled
 
 
 @functools.cache
-def _version(compiled: Any, numbers: FixedSizes) -> Any:
-    return _compile(compiled.py_func, False, numbers)
+def _compile_specialised(compiled: Any, sizes: FixedSizes) -> Any:
+    return _compile(compiled.py_func, False, sizes)
 
 
-def _compile(
-    function: Function, forceinline: bool, numbers: FixedSizes = NO_FIXED_SIZES
-) -> Function:
+def _compile(function: Function, forceinline: bool, sizes: FixedSizes = NO_FIXED_SIZES) -> Function:
     if numba.config.DISABLE_JIT:
         raise GoscError(
             "gosc-env's simulator runs only as compiled code, which NUMBA_DISABLE_JIT forbids: "
             "unset that variable"
         )
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-    pipeline = whole_compiler(numbers)
+    pipeline = entry_compiler(sizes)
     compiled = numba.njit(forceinline=forceinline, pipeline_class=pipeline, **options)(function)
-    compiled._cache, parts = KernelCache(compiled, numbers), Parts(compiled)
-    compiled.get_call_template, compiled.get_overload = parts.get_call_template, parts.get_overload
+    compiled._cache, callee = KernelCache(compiled, sizes), CalleeCompiler(compiled)
+    compiled.get_call_template = callee.get_call_template
+    compiled.get_overload = callee.get_overload
     return cast(Function, compiled)
 
 
 @functools.cache
-def without_dispatch(compiled: Callable[..., Any], numbers: FixedSizes) -> Callable[..., Any]:
+def without_dispatch(compiled: Callable[..., Any], sizes: FixedSizes) -> Callable[..., Any]:
     """Like `specialised`, for a hot call whose arguments must always have the same types.
 
     Only the first call looks at them, which otherwise takes microseconds for each struct.
     """
-    version: Any = specialised(compiled, numbers)
+    version: Any = specialised(compiled, sizes)
     entries: list[Any] = []
 
     def call(*arguments: Any) -> Any:

@@ -1,8 +1,8 @@
-"""Kernels as parts of their callers.
+"""Links the kernels that a kernel calls into it, and optimises them together.
 
 Numba optimises every function with all that it calls, and makes machine code of it, so the
 innermost ones are worked on once for each level above them. Here a kernel that another kernel
-calls stops at LLVM's intermediate code. Only a kernel that Python calls is optimised, once, whole.
+calls stops at LLVM's intermediate code. Only an entry, a kernel that Python calls, is optimised.
 """
 
 import contextlib
@@ -25,41 +25,41 @@ class _Library(codegen.JITCodeLibrary):
         module.data_layout = self._codegen._data_layout
 
 
-class _Part(_Library):
-    """It names the parts that it calls, and leaves their linking to the `_Whole`."""
+class _CalleeLibrary(_Library):
+    """A callee's code, which only names its own callees: the `_EntryLibrary` links them."""
 
     def finalize(self) -> None:
         self._finalized = True
 
 
-class _Whole(_Library):
-    numbers: fixed_sizes.FixedSizes
+class _EntryLibrary(_Library):
+    sizes: fixed_sizes.FixedSizes
 
     def finalize(self) -> None:
-        own = {function.name for function in self.get_defined_functions()}
-        self._own, self._linking_libraries = own, _callers_first(self)
+        self._own = {function.name for function in self.get_defined_functions()}
+        self._linking_libraries = _callers_first(self)
         super().finalize()
 
     def _optimize_final_module(self) -> None:
-        fixed_sizes.define_constants(self._final_module, self.numbers)
+        fixed_sizes.define_constants(self._final_module, self.sizes)
         for function in self.get_defined_functions():
             if function.name not in self._own:
                 function.linkage = llvm.Linkage.internal
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
-        tuning.loop_vectorization = tuning.slp_vectorization = False  # `lanes` does that by hand
-        builder = llvm.create_pass_builder(_plain_machine(self._codegen._tm_features), tuning)
+        tuning.loop_vectorization = tuning.slp_vectorization = False  # `simd` does that by hand
+        builder = llvm.create_pass_builder(_untuned_machine(self._codegen._tm_features), tuning)
         builder.getModulePassManager().run(self._final_module, builder)
 
 
 @functools.cache
-def _plain_machine(features: str) -> Any:
+def _untuned_machine(features: str) -> Any:
     """This CPU's instructions without its tuning, which unrolls our short loops to no gain."""
     target = llvm.Target.from_triple(llvm.get_process_triple())
     return target.create_target_machine(features=features)
 
 
-def _callers_first(whole: _Whole) -> list[Any]:
-    """All that `whole` needs. The linker drops a function unless something calls it already."""
+def _callers_first(entry: _EntryLibrary) -> list[Any]:
+    """The libraries that `entry` needs, callers first: the linker drops what is not yet called."""
     finished: dict[Any, None] = {}
 
     def visit(library: Any) -> None:
@@ -68,12 +68,12 @@ def _callers_first(whole: _Whole) -> list[Any]:
                 visit(callee)
                 finished[callee] = None
 
-    visit(whole)
+    visit(entry)
     return list(reversed(finished))
 
 
 @contextlib.contextmanager
-def _uncollected() -> Iterator[None]:
+def _garbage_collection_paused() -> Iterator[None]:
     """Compiling makes millions of objects, which the garbage collector would go over many times."""
     was_on = gc.isenabled()
     gc.disable()
@@ -85,22 +85,22 @@ def _uncollected() -> Iterator[None]:
 
 
 @functools.cache
-def whole_compiler(numbers: fixed_sizes.FixedSizes) -> type:
+def entry_compiler(sizes: fixed_sizes.FixedSizes) -> type:
     """The compiler of a kernel that Python calls."""
 
-    class WholeCompiler(compiler.Compiler):
+    class EntryCompiler(compiler.Compiler):
         def compile_extra(self, function: Any) -> Any:
-            library = _Whole(self.state.targetctx.codegen(), function.__qualname__)
-            self.state.library, library.numbers = library, numbers
+            library = _EntryLibrary(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library, library.sizes = library, sizes
             library.enable_object_caching()
-            with progress.compiling(functions_of(function)), _uncollected():
+            with progress.compiling(functions_of(function)), _garbage_collection_paused():
                 return super().compile_extra(function)
 
-    return WholeCompiler
+    return EntryCompiler
 
 
-class Parts:
-    """One kernel's parts by argument types, behind the methods with which Numba compiles calls."""
+class CalleeCompiler:
+    """Compiles a kernel for other kernels to call, once for each tuple of argument types."""
 
     def __init__(self, kernel: Any) -> None:
         self._kernel = kernel
@@ -127,10 +127,10 @@ class Parts:
         kernel.targetdescr.options.parse_as_flags(flags, kernel.targetoptions)
         flags.no_compile = flags.no_cpython_wrapper = True
         function, target = kernel.py_func, kernel.targetctx
-        library = _Part(target.codegen(), function.__qualname__)
-        part = compiler.compile_extra(
+        library = _CalleeLibrary(target.codegen(), function.__qualname__)
+        callee = compiler.compile_extra(
             kernel.typingctx, target, function, args, None, flags, {}, library
         )
-        target.insert_user_function(part.fndesc, part.fndesc, [library])
+        target.insert_user_function(callee.fndesc, callee.fndesc, [library])
         progress.advance(function)
-        return part
+        return callee

@@ -32,7 +32,7 @@ _WORD = ir.IntType(64)
 
 
 def columns(struct: Any) -> dict[str, int]:
-    """Where each field starts in a row."""
+    """The index of the word at which each field starts in a row."""
     starts, column = {}, 0
     for name, field in struct.fields.items():
         starts[name] = column
@@ -41,6 +41,7 @@ def columns(struct: Any) -> dict[str, int]:
 
 
 def width(struct: Any) -> int:
+    """The number of 64-bit words in a row."""
     return sum(1 + len(field.axes) for field in struct.fields.values())
 
 
@@ -95,13 +96,10 @@ def _locate(context: Any, builder: Any, row: RowType, value: Any, name: str) -> 
     first, item = columns(row.struct)[name], context.get_data_type(from_dtype(field.dtype))
     if not (field.axes or field.target):
         return builder.bitcast(builder.gep(value, [_WORD(first)]), item.as_pointer()), []
-    words = [
-        _load_constant(builder, builder.gep(value, [_WORD(first + offset)]))
-        for offset in range(1 + len(field.axes))
-    ]
-    shape = [
-        fixed_sizes.value_of(builder, *each) for each in zip(field.axes, words[1:], strict=True)
-    ]
+    indices = range(first, first + 1 + len(field.axes))
+    words = [_load_constant(builder, builder.gep(value, [_WORD(index)])) for index in indices]
+    axes = zip(field.axes, words[1:], strict=True)
+    shape = [fixed_sizes.value_of(builder, axis, stored) for axis, stored in axes]
     return builder.inttoptr(words[0], item.as_pointer()), shape
 
 

@@ -12,7 +12,8 @@ from gosc_env.jit import simd
 from gosc_env.jit.kernels import kernel
 from gosc_env.jit.structs import CACHE_LINE, Array, Struct, array, record_dtype, scalar
 
-_PIECE = record_dtype(address=np.int64, stride=np.int64)  # in the first row, and from row to row
+# A piece of memory: its address in the first row, and the bytes from one row to the next.
+_PIECE = record_dtype(address=np.int64, stride=np.int64)
 _PIECE_BYTES = 4 * CACHE_LINE
 _CORE_CACHE = 1_000_000  # bytes that a core has to itself, roughly
 MOST_PIECES = _CORE_CACHE // 3 // _PIECE_BYTES  # or one mission would crowd out another
@@ -21,7 +22,7 @@ MOST_PIECES = _CORE_CACHE // 3 // _PIECE_BYTES  # or one mission would crowd out
 class ReadAhead(Struct):
     pieces = array(_PIECE, "pieces")
     n_pieces = scalar()
-    portion = scalar()  # pieces to ask for at a time
+    pieces_per_call = scalar()  # of `fetch_some`
     # What is being fetched.
     row = scalar()
     piece = scalar()
@@ -39,7 +40,7 @@ class ReadAhead(Struct):
                 for first, size in spans
                 for offset in range(0, size, _PIECE_BYTES)
             ]
-            self.n_pieces, self.portion = count, math.ceil(count / requests)
+            self.n_pieces, self.pieces_per_call = count, math.ceil(count / requests)
 
 
 @kernel
@@ -50,7 +51,7 @@ def begin(ahead: ReadAhead, row: int) -> None:
 @kernel
 def fetch_some(ahead: ReadAhead) -> None:
     first, row = ahead.piece, ahead.row
-    ahead.piece = min(first + ahead.portion, ahead.n_pieces)
+    ahead.piece = min(first + ahead.pieces_per_call, ahead.n_pieces)
     for piece in ahead.pieces[first : ahead.piece]:
         for offset in range(0, _PIECE_BYTES, CACHE_LINE):
             simd.prefetch(piece.address + row * piece.stride + offset)

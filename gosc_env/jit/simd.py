@@ -21,8 +21,9 @@ LANES = 16
 LOG2_E = math.log2(math.e)  # for `exp2`: eˣ = 2^(x·LOG2_E)
 Lanes = Any
 
+_INT = ir.IntType(32)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
-_INTS = ir.VectorType(ir.IntType(32), LANES)
+_INTS = ir.VectorType(_INT, LANES)
 
 
 def padded(length: int) -> int:
@@ -47,14 +48,17 @@ def _all(number: Any, kind: Any = _FLOATS) -> Any:
     return ir.Constant(kind, [number] * LANES)
 
 
+def _broadcast(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(_all(0, ir.VectorType(number.type, LANES)), number, _INT(0))
+    return builder.shuffle_vector(first, first, _all(0, _INTS))
+
+
 def _operands(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
     """The arguments as vectors: a number stands for itself in every lane."""
     vectors = []
     for kind, value in zip(signature.args, args, strict=True):
         if kind != _lanes:
-            number = context.cast(builder, value, kind, types.float32)
-            value = builder.insert_element(_all(0.0), number, ir.IntType(32)(0))
-            value = builder.shuffle_vector(value, value, _all(0, _INTS))
+            value = _broadcast(builder, context.cast(builder, value, kind, types.float32))
         vectors.append(value)
     return vectors
 
@@ -150,7 +154,7 @@ def window(typing: Any, left: Any, right: Any, start: Any) -> Any:
     """Lanes `start` onwards of two values side by side: one shuffle, if `start` is a constant."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pair = ir.Constant(ir.VectorType(ir.IntType(32), 2 * LANES), list(range(2 * LANES)))
+        pair = ir.Constant(ir.VectorType(_INT, 2 * LANES), list(range(2 * LANES)))
         both = cgutils.alloca_once_value(builder, builder.shuffle_vector(args[0], args[1], pair))
         first = builder.gep(builder.bitcast(both, ir.FloatType().as_pointer()), [args[2]])
         return builder.load(builder.bitcast(first, _FLOATS.as_pointer()), align=1)
@@ -179,7 +183,7 @@ def _reduce(builder: Any, vector: Any, combine: Callable[..., Any]) -> Any:
     for half in (8, 4, 2, 1):
         swap = ir.Constant(_INTS, [lane ^ half for lane in range(LANES)])
         vector = combine(builder, vector, builder.shuffle_vector(vector, vector, swap))
-    return builder.fpext(builder.extract_element(vector, ir.IntType(32)(0)), ir.DoubleType())
+    return builder.fpext(builder.extract_element(vector, _INT(0)), ir.DoubleType())
 
 
 def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
@@ -279,16 +283,9 @@ def add_where(typing: Any, counts: Any, index: Any, bits: Any, amount: Any) -> A
     """Add `amount` to lane i of an integer array if bit i is set."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        pointer, item = (
-            _pointer(context, builder, signature, args),
-            context.get_data_type(counts.dtype),
-        )
-        kind = ir.VectorType(item, LANES)
-        step = builder.insert_element(
-            _all(0, kind), builder.trunc(args[3], item), ir.IntType(32)(0)
-        )
-        step = builder.shuffle_vector(step, step, _all(0, _INTS))
-        steps = builder.select(_mask(builder, args[2]), step, _all(0, kind))
+        pointer = _pointer(context, builder, signature, args)
+        step = _broadcast(builder, builder.trunc(args[3], context.get_data_type(counts.dtype)))
+        steps = builder.select(_mask(builder, args[2]), step, _all(0, step.type))
         builder.store(builder.add(builder.load(pointer, align=1), steps), pointer, align=1)
 
     return types.void(counts, index, types.int64, types.int64), generate
@@ -299,9 +296,9 @@ def prefetch(typing: Any, address: Any) -> Any:
     """Start to fetch an address into the cache. It is only a hint, so any number is safe."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        pointer, word = cgutils.voidptr_t, ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        pointer = cgutils.voidptr_t
+        kind = ir.FunctionType(ir.VoidType(), [pointer, _INT, _INT, _INT])
         hint = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
-        builder.call(hint, [builder.inttoptr(args[0], pointer), word(0), word(2), word(1)])
+        builder.call(hint, [builder.inttoptr(args[0], pointer), _INT(0), _INT(2), _INT(1)])
 
     return types.void(types.int64), generate

@@ -40,17 +40,17 @@ class Field:
 
 
 def scalar(dtype: DTypeLike = np.int64, initial: float | None = 0) -> Any:
-    """One number a row. `clear` sets it to `initial`, or leaves it alone if that is None."""
+    """Declare one number per row. `clear` sets it to `initial`, unless that is None."""
     return Field(np.dtype(dtype), initial=initial)
 
 
 def array(dtype: DTypeLike, *axes: str, initial: float | None = None, cold: bool = False) -> Any:
-    """An array a row, whose axes are named in the struct's sizes. A `cold` one is mostly unused."""
+    """Declare an array per row, with named axes. A `cold` (rarely used) one isn't prefetched."""
     return Field(np.dtype(dtype), axes, initial, cold=cold)
 
 
 def link(target: "type[Struct]") -> Any:
-    """A row of another struct, set by `connect`. Indexing it reaches the rows that follow."""
+    """Declare a pointer to another struct's row, set by `connect`. Indexing reaches later rows."""
     return Field(np.dtype(np.int64), target=target)
 
 
@@ -85,7 +85,7 @@ class Struct:
 
     @classmethod
     def row_bytes(cls, sizes: Sizes) -> int:
-        """The memory that one row takes."""
+        """The bytes that one row takes."""
         arrays = (field for field in cls.fields.values() if field.axes)
         held = sum(field.dtype.itemsize * math.prod(field.shape(sizes)) for field in arrays)
         return held + 8 * lowering.width(cls)
@@ -98,7 +98,7 @@ class Struct:
         self._table[:, lowering.columns(type(self))[name]] = addresses
 
     def numbers(self) -> Iterator[tuple[str, int]]:
-        """All that a kernel could take as fixed, here and in the structs that this links to."""
+        """Yield the name and value of each size or constant, here and in linked structs."""
         for name, field in self.fields.items():
             value = vars(self)[name]
             if field.target:
@@ -109,18 +109,18 @@ class Struct:
                 yield from ((name, number) for number in value.flat)
 
     def hot_arrays(self) -> dict[int, Array]:
-        """By address, all that is not `cold` in this batch and in the batches that it links to."""
-        found = {self._address: self._table}
+        """The arrays that are not `cold`, by address, in this batch and those it links to."""
+        arrays = {self._address: self._table}
         for name, field in self.fields.items():
             value = vars(self)[name]
             if field.target and value._batch[:1] == self._batch[:1] and not value.constant:
-                found |= value.hot_arrays()
+                arrays |= value.hot_arrays()
             elif field.axes and value.size and not field.cold:
-                found[value.ctypes.data] = value
-        return found
+                arrays[value.ctypes.data] = value
+        return arrays
 
     def _allocate(self, shapes: dict[str, tuple[int, ...]]) -> None:
-        """A table with each row's numbers and the addresses of its arrays, and those arrays.
+        """Allocate the arrays, and a table with each row's numbers and its arrays' addresses.
 
         The arrays share one block, which is large enough for huge pages, and each starts on a
         cache line, so that no vector load straddles two. All is zeroed.
@@ -174,6 +174,3 @@ class Struct:
         handle = object.__new__(type(self))
         vars(handle).update(_owner=self, _address=self._address + row * self._table.strides[0])
         return handle
-
-
-clear = lowering.clear

@@ -12,8 +12,8 @@ import numpy as np
 from gosc_env.api.threads import count_workers
 from gosc_env.errors import OptionError, PolicyError, warn
 from gosc_env.evaluation.processes import may_start_processes
-from gosc_env.evaluation.progress import progress_bar
 from gosc_env.jit import Array
+from gosc_env.progress import progress_bar
 from gosc_env.studies.analysis.results import Results
 from gosc_env.studies.analysis.selection import select
 from gosc_env.studies.definition.study import Study

@@ -4,5 +4,5 @@ from gosc_env.api.threads import count_workers
 from gosc_env.atomic_files import atomic_write
 from gosc_env.errors import warn
 from gosc_env.evaluation.csv_files import write_csv
-from gosc_env.evaluation.progress import progress_bar
+from gosc_env.progress import progress_bar
 from gosc_env.provenance import Identity, call_tracking_files, identify

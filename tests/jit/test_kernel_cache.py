@@ -18,8 +18,8 @@ from numba.extending import is_jitted, register_jitable
 
 import gosc_env
 import gosc_policies
-from gosc_env import GoscError
-from gosc_env.jit import Struct, array, cache, kernel, link, progress, scalar, specialised
+from gosc_env import GoscError, errors
+from gosc_env.jit import Struct, array, cache, kernel, link, scalar, specialised
 
 DAY = 24 * 3600
 
@@ -27,7 +27,7 @@ DAY = 24 * 3600
 @pytest.fixture(autouse=True)
 def kernels(tmp_path, monkeypatch):
     monkeypatch.setenv("GOSC_CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.setattr(progress, "_said", set())
+    monkeypatch.setattr(errors, "_already_said", set())
     return tmp_path / "cache" / "kernels"
 
 
