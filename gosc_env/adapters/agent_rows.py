@@ -28,7 +28,7 @@ class AgentRows(FixedOptions, OwnsArrays):
         return self.missions.config
 
     def action_masks(self) -> Array:
-        """(rows, choices): False for a choice that can have no effect in this slot."""
+        """A mask shaped (rows, choices), False where a choice can have no effect now."""
         return by_agent(self.missions.action_masks())
 
     def step_parts(self) -> dict[str, Array]:
@@ -36,7 +36,7 @@ class AgentRows(FixedOptions, OwnsArrays):
         return {name: by_agent(values) for name, values in self.missions.step_parts().items()}
 
     def note_arrivals(self) -> Array:
-        """(rows, sender): True where the latest step delivered that sender's note."""
+        """A mask shaped (rows, sender), True where that sender's note has just arrived."""
         return by_agent(self.missions.note_arrivals())
 
     def _by_mission(self, actions: Any) -> Array:
@@ -53,5 +53,5 @@ class AgentRows(FixedOptions, OwnsArrays):
 
 
 def by_agent(values: Array) -> Array:
-    """(missions, agents, ...) as (rows, ...)."""
+    """Reshape (missions, agents, ...) to (rows, ...)."""
     return values.reshape(-1, *values.shape[2:])

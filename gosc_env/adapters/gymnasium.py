@@ -9,6 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 
 from gosc_env.adapters.agent_rows import AgentRows, by_agent
 from gosc_env.api.actions.layout import ActionLayout
+from gosc_env.api.base import forwarded
 from gosc_env.api.forks import cached_property
 from gosc_env.api.observations.layout import ObservationLayout
 from gosc_env.api.vector import vector_env
@@ -19,11 +20,18 @@ __all__ = ["AgentVectorEnv"]
 
 
 class AgentVectorEnv(AgentRows, VectorEnv[Array, Array, Array]):
-    """Each agent of each mission is one of Gymnasium's sub-environments.
+    """A vector environment in which each agent of each mission is a sub-environment.
 
-    It takes the arguments of `vector_env`, but by default a mission that ends is replaced in the
-    next step, which Gymnasium's wrappers assume.
+    Args:
+        n_missions: The number of missions, each of which has a row for every agent.
+        workers: The number of threads. By default there is one for each core.
+        autoreset_mode: As in `vector_env`. Gymnasium's wrappers assume the default, "next_step".
+        **options: The fields of `Config`.
     """
+
+    np_random = forwarded("missions", "np_random")
+    np_random_seed = forwarded("missions", "np_random_seed")
+    render_mode = forwarded("missions", "render_mode")
 
     def __init__(
         self,
@@ -33,9 +41,8 @@ class AgentVectorEnv(AgentRows, VectorEnv[Array, Array, Array]):
         autoreset_mode: AutoresetMode | str = "next_step",
         **options: Any,
     ) -> None:
-        super().__init__(
-            vector_env(n_missions, workers=workers, autoreset_mode=autoreset_mode, **options)
-        )
+        missions = vector_env(n_missions, workers=workers, autoreset_mode=autoreset_mode, **options)
+        super().__init__(missions)
         self.metadata = self.missions.metadata
         self.single_observation_space = ObservationLayout(self.config).space()
         self.single_action_space = ActionLayout(self.config).space()
@@ -43,25 +50,13 @@ class AgentVectorEnv(AgentRows, VectorEnv[Array, Array, Array]):
 
     @cached_property
     def observation_space(self) -> spaces.Box:  # type: ignore[override]
-        """Made on demand, because its bounds are larger than a batch of observations."""
+        """The space of a whole batch of observations. It is large, so it is made on first use."""
         return ObservationLayout(self.config).space(self.num_envs)
-
-    @property
-    def np_random(self) -> np.random.Generator:
-        return self.missions.np_random
-
-    @np_random.setter
-    def np_random(self, generator: np.random.Generator) -> None:
-        self.missions.np_random = generator
-
-    @property
-    def np_random_seed(self) -> int:
-        return self.missions.np_random_seed
 
     def reset(
         self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        """A list has a seed for each mission. A `reset_mask` has a flag for each row."""
+        """Start missions as `vector_env` does, but with a flag for each row in a `reset_mask`."""
         if options and options.get("reset_mask") is not None:
             options = options | {"reset_mask": self._missions_of(options["reset_mask"])}
         observations, infos = self.missions.reset(seed=seed, options=options)
@@ -72,12 +67,8 @@ class AgentVectorEnv(AgentRows, VectorEnv[Array, Array, Array]):
         observations, rewards, terminations, truncations = map(by_agent, arrays)
         return observations, rewards, terminations, truncations, self._for_each_agent(infos)
 
-    @property
-    def render_mode(self) -> str | None:  # type: ignore[override]
-        return self.missions.render_mode
-
     def render(self) -> tuple[Any, ...]:
-        """One frame: that of the first mission."""
+        """Return a tuple with one frame, that of the first mission."""
         return (self.missions.render(),)
 
     def close_extras(self, **keywords: Any) -> None:
@@ -90,9 +81,8 @@ class AgentVectorEnv(AgentRows, VectorEnv[Array, Array, Array]):
             teams = flags.reshape(-1, self._team)
             if (teams == teams[:, :1]).all():
                 return teams[:, 0]
-        raise invalid_value(
-            "reset_mask", f"{self.num_envs} booleans, alike within each mission", mask
-        )
+        wanted = f"{self.num_envs} booleans, alike within each mission"
+        raise invalid_value("reset_mask", wanted, mask)
 
     def _for_each_agent(self, infos: dict[str, Any]) -> dict[str, Any]:
         rows: dict[str, Any] = {

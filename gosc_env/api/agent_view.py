@@ -54,7 +54,7 @@ class Received(NamedTuple):
 
 
 class Acknowledgment(NamedTuple):
-    """The fate of an agent's packets in one slot. None stands where there was no such packet."""
+    """What became of an agent's packets in one slot. None stands where there was no such packet."""
 
     decoded_rate: float | None  # the highest
     lost_rate: float | None  # the lowest
@@ -69,10 +69,10 @@ def _member(field: str, convert: Callable[[Any], Any], meaning: str) -> Any:
 
 
 class AgentView:
-    """One agent in one slot: no survivor cells, no fading draw, no teammate's private evidence.
+    """What one agent knows in one slot, which excludes hidden state and others' evidence.
 
-    Cells are (x, y), maps are indexed [x, y], and rates are in bits per channel use. A view is
-    good for its slot only: after that, what it has not yet read raises an error.
+    Cells are (x, y), maps are indexed [x, y], and rates are in bits per channel use. A view is good
+    for its slot only: after that, what it has not yet read raises an error.
     """
 
     def __init__(
@@ -134,7 +134,7 @@ class AgentView:
         return getattr(self._agents, field).item(self._me)
 
     @property
-    def _compiled(self) -> Any:
+    def _struct(self) -> Any:
         return self._agents[self._me[0] * self.config.n_agents + self.index]
 
     @property
@@ -150,22 +150,18 @@ class AgentView:
     @property
     def queue(self) -> list[int]:
         """A list of the slots whose records wait in its evidence queue, oldest first."""
-        return list(
-            self._agents.queue[self._me][
-                self._get("queue_first") : self._get("queue_stop")
-            ].tolist()
-        )
+        first, stop = self._get("queue_first"), self._get("queue_stop")
+        return self._agents.queue[self._me][first:stop].tolist()
 
     def records(self, slots: list[int]) -> tuple[Record, ...]:
         """A tuple with the `Record` that it made in each of the given slots."""
         records, radius = [], self.config.widest_radius
+        side = range(2 * radius + 1)
         slots = [Integer(0, self.slot)("a record's slot", slot) for slot in slots]
         for last, slot in zip([None, *slots], slots, strict=False):
             x, y = to_point(self._agents.path[self._me][slot])
-            rows = [record_row(self._compiled, slot, dx) for dx in range(2 * radius + 1)]
-            offsets = [
-                (dx, dy) for dx, row in enumerate(rows) for dy in range(len(rows)) if row >> dy & 1
-            ]
+            rows = [record_row(self._struct, slot, dx) for dx in side]
+            offsets = [(dx, dy) for dx in side for dy in side if rows[dx] >> dy & 1]
             seen = tuple((x + dx - radius, y + dy - radius) for dx, dy in offsets)
             records.append(Record((x, y), seen, 1 if last is None else slot - last))
         return tuple(records)
@@ -199,7 +195,7 @@ class AgentView:
         if rate not in self.config.rates:
             raise ActionError(f"there is no rate {rate!r}: choose from {self.config.rates}")
         uses = self.budget if uses is None else Integer(1, 100_000)("uses", uses)
-        return channel.success_probability(self._compiled, self.config.rates.index(rate) + 1, uses)
+        return channel.success_probability(self._struct, self.config.rates.index(rate) + 1, uses)
 
     @property
     def acknowledgments(self) -> list[Acknowledgment]:
@@ -217,24 +213,22 @@ class AgentView:
 
         A note has its `bits`, its `age` in slots, and `new`, which is true if it has just arrived.
         """
-        mail, me = self._agents.inbox, self._me
+        inbox, me = self._agents.inbox, self._me
         return {
             sender: Received(
-                tuple(mail.bits[me][sender, :length].tolist()),
-                self.slot - int(mail.slots[me][sender]),
-                bool(mail.first_read[me][sender] == self.slot),
+                tuple(inbox.bits[me][sender, :length].tolist()),
+                self.slot - int(inbox.slots[me][sender]),
+                bool(inbox.first_read[me][sender] == self.slot),
             )
-            for sender, length in enumerate(mail.lengths[me].tolist())
+            for sender, length in enumerate(inbox.lengths[me].tolist())
             if length
         }
 
     @property
     def teammates(self) -> list[Teammate]:
         """A list with each teammate's index (`agent`), last known `position` and `intention`."""
-        knowledge = self._simulator.knowledge
-        known = zip(
-            knowledge.positions[self._common], knowledge.intentions[self._common], strict=True
-        )
+        knowledge, own = self._simulator.knowledge, self._common
+        known = zip(knowledge.positions[own], knowledge.intentions[own], strict=True)
         return [
             Teammate(agent, to_point(position), _maybe_point(intention))
             for agent, (position, intention) in enumerate(known)
@@ -245,7 +239,7 @@ class AgentView:
     def absent(self) -> list[int]:
         """The indices of the teammates that it has not heard of for more than `patience` slots."""
         mates = (mate.agent for mate in self.teammates)
-        return [agent for agent in mates if is_absent(self._compiled, agent)]
+        return [agent for agent in mates if is_absent(self._struct, agent)]
 
     @property
     def sensor(self) -> SensorKind:
@@ -270,7 +264,7 @@ class AgentView:
         declared = knowledge.tasks[self._common][: knowledge.n_tasks[self._common]]
         found = self._findings["cell"].tolist()
         known = [(to_point(task["cell"]), int(task["deadline"])) for task in declared]
-        known += [(to_point(cell), known_deadline(self._compiled, cell)) for cell in found]
+        known += [(to_point(cell), known_deadline(self._struct, cell)) for cell in found]
         return [
             Task(cell, None if deadline == NEVER else deadline, int(progress[cell]))
             for cell, deadline in known
@@ -280,25 +274,25 @@ class AgentView:
     @property
     def belief(self) -> Array:
         """Its own probability that each cell holds a survivor, shaped (grid_size, grid_size)."""
-        return np.asarray(self._beliefs[0])
+        return self._beliefs[0]
 
     @property
     def common_belief(self) -> Array:
         """Like `belief`, but from the common knowledge alone, without its private evidence."""
-        return np.asarray(self._beliefs[1])
+        return self._beliefs[1]
 
     @cached_property
     def mass(self) -> Array:
         """The unfound survivors that it expects to see from each cell, shaped like `belief`."""
         scratch = self._simulator.scratch[0]
         sensor = self._simulator.rules.sensors[self.config.kind_of_drones[self.index]]
-        fill_own_mass(self._compiled, sensor, scratch, scratch.mass)
+        fill_own_mass(self._struct, sensor, scratch, scratch.mass)
         return np.array(scratch.mass[:, : self.config.grid_size], float)
 
     @cached_property
     def observation(self) -> Array:
         """The array that the environment would return as this agent's observation."""
-        return _layout_of(self.config).of(self._compiled, self._simulator.scratch[0])
+        return _layout_of(self.config).of(self._struct, self._simulator.scratch[0])
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -308,7 +302,7 @@ class AgentView:
     @cached_property
     def _beliefs(self) -> Array:
         both = np.empty((2, self.config.grid_size, self.config.grid_size))
-        maps.fill_beliefs(self._compiled, both[0], both[1])
+        maps.fill_beliefs(self._struct, both[0], both[1])
         return both
 
     @property

@@ -1,7 +1,6 @@
 """What the PettingZoo and the vector environment have in common."""
 
 import copy
-import warnings
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -14,7 +13,7 @@ from gosc_env.api.observations.layout import ObservationLayout
 from gosc_env.api.seeding import Seeding
 from gosc_env.api.step_rewards import StepRewards
 from gosc_env.api.stepping import Stepper
-from gosc_env.errors import OptionError, ResetNeeded
+from gosc_env.errors import OptionError, ResetNeeded, warn
 from gosc_env.jit import Array
 from gosc_env.options.checks import Integer
 from gosc_env.options.config import OPTIONS, Config
@@ -24,14 +23,22 @@ from gosc_env.sim.unpickling import OwnsArrays
 
 RENDERING: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 10}
 _LIVE_OBSERVATIONS = 3  # the caller's last batch, the new one, and the final ones
-_BOUNDS = 2.5  # a Box holds two floats and two flags for each float of an observation
+_SPACE_SIZE = 2.5  # a Box holds two floats and two flags for each float of an observation
 
 
 def require_memory(config: Config, n_missions: int) -> None:
     """Refuses an environment whose missions, observations and spaces cannot fit the memory."""
     observed = ObservationLayout(config).mission_bytes
     each = memory.mission_bytes(config) + _LIVE_OBSERVATIONS * observed
-    memory.require(n_missions, each, shared=int(_BOUNDS * observed))
+    memory.require(n_missions, each, shared=int(_SPACE_SIZE * observed))
+
+
+def forwarded(owner: str, name: str) -> Any:
+    """A property that gets and sets `name` on the environment in the attribute `owner`."""
+    return property(
+        lambda wrapper: getattr(getattr(wrapper, owner), name),
+        lambda wrapper, value: setattr(getattr(wrapper, owner), name, value),
+    )
 
 
 class FixedOptions:
@@ -49,7 +56,7 @@ class FixedOptions:
 class SimulatorEnv(FixedOptions, OwnsArrays):
     config: Config
     _renderer: Any = None
-    _replaces = False  # a mission in the step in which it ends
+    _replaces = False  # whether a mission is replaced in the step in which it ends
 
     def __init__(self, config: Config, n_missions: int, workers: int = 1) -> None:
         require_memory(config, n_missions)
@@ -80,7 +87,7 @@ class SimulatorEnv(FixedOptions, OwnsArrays):
 
     @np_random.setter
     def np_random(self, generator: np.random.Generator) -> None:
-        self._seeding.adopt(generator)
+        self._seeding.set_generator(generator)
 
     @property
     def np_random_seed(self) -> int:
@@ -141,24 +148,24 @@ class SimulatorEnv(FixedOptions, OwnsArrays):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """Unlike a pickle, a deep copy always goes on to the same missions as its original."""
-        twin = memo[id(self)] = object.__new__(type(self))
-        vars(twin).update(copy.deepcopy(self.__getstate__(), memo))
-        return twin
+        clone = memo[id(self)] = object.__new__(type(self))
+        vars(clone).update(copy.deepcopy(self.__getstate__(), memo))
+        return clone
 
     def _step_input(self, elements_for: Callable[[BatchView], Array]) -> Any:
         """The elements, shaped (missions, agents, ...), that a policy chooses, in `step`'s form."""
         return elements_for(self.view)
 
-    def _step(self, elements: Any, renewed: Array | None = None) -> tuple[Array, Array]:
+    def _step(self, elements: Any, restarting: Array | None = None) -> tuple[Array, Array]:
         """Check every agent's element of the action space, and play a slot by them.
 
-        The `renewed` rows start their next missions instead. Returns observations and rewards.
+        The `restarting` rows start their next missions instead. Returns observations and rewards.
         """
         choices = self._view.action_layout.read(elements, self._agent_numbers)
         self._seeding.unpickled = False
         self._step_rewards.begin()
-        if renewed is not None:
-            self._simulator.schedule_reset(renewed, self._simulator.next_seeds(renewed))
+        if restarting is not None:
+            self._simulator.schedule_reset(restarting, self._simulator.next_seeds(restarting))
         return self._advance(self._simulator.rows, choices), self._step_rewards.rewards()
 
     def _start(self, rows: Array, seeds: Array, out: Array | None = None) -> Array:
@@ -174,7 +181,7 @@ class SimulatorEnv(FixedOptions, OwnsArrays):
 
     def _render(self, mission: int) -> Array | str | None:
         if self.render_mode is None:
-            warnings.warn("render() needs a render_mode: make the env with one", stacklevel=3)
+            warn("render() needs a render_mode: make the env with one", UserWarning, stacklevel=3)
             return None
         self._require_reset()
         if self._renderer is None:
@@ -188,7 +195,7 @@ class SimulatorEnv(FixedOptions, OwnsArrays):
             raise ResetNeeded("no mission has started: call reset() first")
 
     def _check_reset_options(self, options: dict[str, Any] | None) -> None:
-        """Others pass, as PettingZoo's tests require, but these would be ignored unnoticed."""
+        """Refuse the options of `Config`. PettingZoo's tests require that other keys pass."""
         for name in options or ():
             if name in OPTIONS:
                 raise OptionError(f"reset cannot change {name}: make a new environment with it")

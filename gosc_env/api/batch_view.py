@@ -20,7 +20,7 @@ from gosc_env.sim.unpickling import OwnsArrays
 from gosc_env.world.cells import to_points
 from gosc_env.world.random_draws import uniform
 
-Kept = TypeVar("Kept")
+Stored = TypeVar("Stored")
 _VISITING = "visiting"
 
 
@@ -30,7 +30,9 @@ def _read_only(values: Array) -> Array:
     return values
 
 
-def _numbers(field: str, meaning: str) -> Any:
+def _numbers(field: str, meaning: str | None = None) -> Any:
+    """A property for a field of the agents. By default it means what it does in `AgentView`."""
+    meaning = meaning or getattr(AgentView, field).__doc__
     return property(lambda view: _read_only(getattr(view.agents, field)), doc=meaning)
 
 
@@ -46,7 +48,7 @@ class Memory:
         self._now, self._before = np.zeros((2, *shape, *initial.shape), initial.dtype)
         self._start, self._slot = np.full((2, *shape), -1)  # when each agent last asked
 
-    def recall(self, starts: Array, slots: Array, asking: Array) -> Array:
+    def for_slot(self, starts: Array, slots: Array, asking: Array) -> Array:
         later = asking & (slots != self._slot)
         self._before[later] = self._now[later]
         self._before[asking & (starts != self._start)] = self._initial
@@ -57,7 +59,7 @@ class Memory:
 
 
 class BatchView(OwnsArrays):
-    """Arrays shaped (missions, agents, ...). Entry [m, k] is what agent k of mission m knows.
+    """What a batch of agents knows, as arrays in which [m, k] is agent k of mission m.
 
     Cells have a last axis of (x, y), and are (-1, -1) where there is none. A rate is given by its
     number, as in `Actions`. The view is live: copy what you want to keep past the slot.
@@ -87,13 +89,9 @@ class BatchView(OwnsArrays):
     previous_target = _cells("target", "The cell that it flew towards in the previous slot.")
     announced_target = _cells("announced", "The last target that the edge has heard from it.")
     reported_target = _cells("reported", "The last target that it put in a report on its stream.")
-    novelty = _numbers(
-        "novelty",
-        "The belief shift of this slot's record: the sum over all cells of how much it "
-        "would change the team's probability of a survivor.",
-    )
-    backlog = _numbers("backlog", "The number of bits in its stream that it has yet to send.")
-    budget = _numbers("budget", "The channel uses that it may take in this slot.")
+    novelty = _numbers("novelty")
+    backlog = _numbers("backlog")
+    budget = _numbers("budget")
     success = _numbers(
         "success",
         "For each rate's number, the chance that the edge decodes a packet as long as the "
@@ -107,9 +105,7 @@ class BatchView(OwnsArrays):
         "The number of the highest rate that meets `target_error_rate`, or else of the "
         "lowest usable rate.",
     )
-    network_price = _numbers(
-        "network_price", "What the base station now asks for a channel use on a shared uplink."
-    )
+    network_price = _numbers("network_price")
     decoded_rates = _numbers(
         "decoded_rates",
         "For each of the last 4 slots, latest first, the number of the highest rate at "
@@ -217,7 +213,7 @@ class BatchView(OwnsArrays):
         vars(part).update(vars(self), _members=self._members & np.asarray(members, bool))
         return part
 
-    def keep(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
+    def keep(self, key: Hashable, make: Callable[[], Stored]) -> Stored:
         """The object that this batch stores under `key`. The first call stores `make()` there.
 
         A policy may serve several batches at once, so its arrays belong here and not on itself.
@@ -234,7 +230,7 @@ class BatchView(OwnsArrays):
         yours to write into. A second call in the same slot undoes that slot's writes.
         """
         kept = self.keep((Memory, key), lambda: Memory(self.shape, np.asarray(detached(initial))))
-        return kept.recall(self._simulator.missions.starts[:, None], self.slot, self.acting)
+        return kept.for_slot(self._simulator.missions.starts[:, None], self.slot, self.acting)
 
     @property
     def _inbox(self) -> Mailbox:

@@ -15,20 +15,13 @@ from numba.core.compiler_lock import global_compiler_lock
 Result = TypeVar("Result")
 
 
-def _at_fork(**hooks: Callable[[], object]) -> None:
+def at_fork(**hooks: Callable[[], object]) -> None:
     if hasattr(os, "register_at_fork"):  # Windows cannot fork
         os.register_at_fork(**hooks)
 
 
-def cache_until_fork(function: Callable[..., Result]) -> Callable[..., Result]:
-    """Like `functools.cache`, for a function that starts threads. A forked child starts empty."""
-    cached = functools.cache(function)
-    _at_fork(after_in_child=cached.cache_clear)
-    return cached
-
-
 class cached_property(functools.cached_property[Result]):
-    """The usual one, without the lock that all instances of a class share in Python 3.11."""
+    """A cached property without the lock that all instances of a class share in Python 3.11."""
 
     def __init__(self, function: Callable[[Any], Result]) -> None:
         super().__init__(function)
@@ -36,7 +29,7 @@ class cached_property(functools.cached_property[Result]):
 
 
 def _take_compiler_locks() -> None:
-    """In the order in which Numba takes them. Its other locks are taken under the first."""
+    """Take the locks in Numba's own order. It takes its other locks under the first."""
     global_compiler_lock.acquire()
     ffi.lib._lock.__enter__()
 
@@ -46,7 +39,7 @@ def _release_compiler_locks() -> None:
     global_compiler_lock.release()
 
 
-_at_fork(
+at_fork(
     before=_take_compiler_locks,
     after_in_parent=_release_compiler_locks,
     after_in_child=_release_compiler_locks,

@@ -6,17 +6,20 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 from pettingzoo import AECEnv, ParallelEnv
+from pettingzoo.utils.conversions import parallel_to_aec_wrapper
+from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
-from gosc_env.api.aec import as_aec
-from gosc_env.api.base import RENDERING, SimulatorEnv, require_memory
+from gosc_env.api.base import RENDERING, FixedOptions, SimulatorEnv, forwarded, require_memory
 from gosc_env.api.batch_view import BatchView
 from gosc_env.api.observations.critic_inputs import global_state, state_space
+from gosc_env.api.tensors import as_array
 from gosc_env.errors import ActionError, ResetNeeded, unknown_name
 from gosc_env.jit import Array
 from gosc_env.options.checks import SEED
 from gosc_env.options.config import Config
 from gosc_env.sim.metrics import COLUMNS
 from gosc_env.sim.packets import Transmission, transmissions
+from gosc_env.sim.unpickling import OwnsArrays
 
 Infos = dict[str, dict[str, Any]]
 
@@ -24,11 +27,7 @@ Infos = dict[str, dict[str, Any]]
 class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
     """A team of drones on a fading uplink. One step is one slot."""
 
-    metadata: dict[str, Any] = {
-        "name": "gosc_v0",
-        **RENDERING,
-        "is_parallelizable": True,
-    }
+    metadata: dict[str, Any] = {"name": "gosc_v0", **RENDERING, "is_parallelizable": True}
     _settable = ("max_cycles", "render_mode")
 
     def __init__(self, config: Config) -> None:
@@ -37,20 +36,18 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         self._render_mode = config.render_mode
         self.possible_agents = [f"agent_{index}" for index in range(config.n_agents)]
         self.agents: list[str] = []
-        observation_space = self._view.observation_layout.space
-        self.observation_spaces = {agent: observation_space() for agent in self.possible_agents}
-        self.action_spaces = {
-            agent: self._view.action_layout.space() for agent in self.possible_agents
-        }
+        observations, actions = self._view.observation_layout, self._view.action_layout
+        self.observation_spaces = {agent: observations.space() for agent in self.possible_agents}
+        self.action_spaces = {agent: actions.space() for agent in self.possible_agents}
         self.state_space = state_space(config)
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         """The space of that agent's observations."""
-        return self.observation_spaces[self._known(agent)]
+        return self.observation_spaces[self._check_agent(agent)]
 
     def action_space(self, agent: str) -> spaces.Space[Any]:
         """The space of that agent's actions."""
-        return self.action_spaces[self._known(agent)]
+        return self.action_spaces[self._check_agent(agent)]
 
     @property
     def max_cycles(self) -> int:
@@ -82,9 +79,14 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Array], Infos]:
-        """Starts a mission, and returns dicts of observations and infos by agent.
+        """Starts a mission.
 
-        Without a `seed`, one is derived from the last. `options` is unused.
+        Args:
+            seed: The mission to play. By default it is derived from the last one.
+            options: Unused.
+
+        Returns:
+            Dicts of observations and infos by agent.
         """
         self._check_reset_options(options)
         given = None if seed is None else np.array([SEED("seed", seed)])
@@ -94,28 +96,29 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         observations = self._start(self._simulator.rows, seeds)
         self._step_rewards.clear(self._simulator.rows)
         self.agents = list(self.possible_agents)
-        return dict(zip(self.agents, observations[0], strict=True)), {
-            agent: {} for agent in self.agents
-        }
+        infos: Infos = {agent: {} for agent in self.agents}
+        return dict(zip(self.agents, observations[0], strict=True)), infos
 
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[dict[str, Array], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
-        """Plays one slot, given a dict with an action for every agent.
+        """Plays one slot.
 
-        Returns dicts of observations, rewards, terminations, truncations and infos by agent.
+        Args:
+            actions: A dict with an action for every agent.
+
+        Returns:
+            Dicts of observations, rewards, terminations, truncations and infos by agent.
         """
         agents, missions = self.possible_agents, self._simulator.missions
-        observations, rewards = self._step([self._in_order(actions)])
+        observations, rewards = self._step([self._action_list(actions)])
         terminated = truncated = False
         infos: Infos = {agent: {} for agent in agents}
         if not missions.running.item():
-            self.agents = []
-            terminated = missions.completed.item()
+            self.agents, terminated = [], missions.completed.item()
             truncated = not terminated
-            infos = {
-                a: {"metrics": self.metrics(), "TimeLimit.truncated": truncated} for a in agents
-            }
+            for info in infos.values():
+                info |= {"metrics": self.metrics(), "TimeLimit.truncated": truncated}
         return (
             dict(zip(agents, observations[0], strict=False)),
             dict(zip(agents, rewards[0].tolist(), strict=True)),
@@ -162,7 +165,7 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
             self._require_reset()
             raise ResetNeeded("the mission is over: call reset() to start another")
 
-    def _in_order(self, actions: Mapping[str, Any]) -> list[Any]:
+    def _action_list(self, actions: Mapping[str, Any]) -> list[Any]:
         self._require_running()
         if not isinstance(actions, dict | Mapping):
             raise ActionError(
@@ -175,17 +178,60 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
             raise ActionError(f"no action for {missing}: every agent acts in every slot")
         return [actions[agent] for agent in self.possible_agents]
 
-    def _known(self, agent: str) -> str:
+    def _check_agent(self, agent: str) -> str:
         if agent not in self.action_spaces:
             raise unknown_name("agent", agent, self.possible_agents)
         return agent
 
 
+class _Forwarding(FixedOptions):
+    """A wrapper that sets attributes on the environment, where they take effect."""
+
+    _settable = ("max_cycles", "render_mode")
+    max_cycles = forwarded("unwrapped", "max_cycles")
+    render_mode = forwarded("unwrapped", "render_mode")
+    np_random = forwarded("unwrapped", "np_random")
+
+
+class _AECWrapper(_Forwarding, OwnsArrays, parallel_to_aec_wrapper):
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "env":
+            raise AttributeError(name)
+        return getattr(self.env, name)
+
+    def step(self, action: Any) -> None:
+        """Refuses a bad action on the agent's own turn, not at the end of the cycle."""
+        if self.env.agents:
+            self.unwrapped.decode(action, self.possible_agents.index(self.agent_selection))
+            # The action waits for the others', and the caller may fill the same array for those.
+            action = as_array(action).copy()
+        super().step(action)
+
+
+class _OrderEnforcing(_Forwarding, OrderEnforcingWrapper):
+    def __str__(self) -> str:
+        return str(self.env)
+
+
 def parallel_env(**options: Any) -> GoscEnv:
-    """The PettingZoo `ParallelEnv`. The options are the fields of `Config`."""
+    """Make the PettingZoo parallel environment.
+
+    Args:
+        **options: The fields of `Config`.
+
+    Returns:
+        A `ParallelEnv` in which one step is one slot.
+    """
     return GoscEnv(Config.from_options(**options))
 
 
 def env(**options: Any) -> AECEnv[str, Array, Any]:
-    """The same environment under PettingZoo's agent-by-agent API."""
-    return as_aec(parallel_env(**options))
+    """Make the environment under PettingZoo's agent-by-agent API.
+
+    Args:
+        **options: The fields of `Config`.
+
+    Returns:
+        An `AECEnv` that also has the members of the parallel environment.
+    """
+    return _OrderEnforcing(_AECWrapper(parallel_env(**options)))

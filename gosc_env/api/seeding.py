@@ -8,7 +8,7 @@ from gosc_env.jit import Array
 from gosc_env.options.checks import SEED, invalid_value
 from gosc_env.sim.simulator import Simulator
 
-_ADOPTED = -1  # Gymnasium's `np_random_seed` for a generator that the user set
+_USER_GENERATOR = -1  # Gymnasium's `np_random_seed` for a generator that the user set
 
 
 class Seeding:
@@ -31,16 +31,16 @@ class Seeding:
             self._generator = np.random.default_rng(self.seed)
         return self._generator
 
-    def adopt(self, generator: np.random.Generator) -> None:
+    def set_generator(self, generator: np.random.Generator) -> None:
         if not isinstance(generator, np.random.Generator):
             raise invalid_value("np_random", "a numpy.random.Generator", generator)
-        self.seed, self._generator, self.unpickled = _ADOPTED, generator, False
+        self.seed, self._generator, self.unpickled = _USER_GENERATOR, generator, False
 
     def for_reset(self, simulator: Simulator, given: Array | None, whole: bool = True) -> Array:
         """A seed for each row. `whole` is False if some of the missions go on."""
         cloned, self.unpickled = self.unpickled and whole, False
         if given is None and not cloned:
-            if self.seed == _ADOPTED:
+            if self.seed == _USER_GENERATOR:
                 return self.generator.integers(SEED.high, size=len(simulator.rows))
             if simulator.missions.starts[0]:
                 return simulator.next_seeds(simulator.rows)

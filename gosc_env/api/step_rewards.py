@@ -25,7 +25,7 @@ class StepRewards:
             self._before = self._potentials()
 
     def rewards(self) -> Array:
-        """Shaped (missions, agents)."""
+        """The step's rewards with shaping, shaped (missions, agents)."""
         rewards = self._simulator.reward_states.rewards
         if not self._config.shaping:
             return rewards.copy()
@@ -41,7 +41,7 @@ class StepRewards:
         return parts
 
     def clear(self, rows: Array) -> None:
-        """These missions have taken no step."""
+        """Zero the traffic and the reward terms of these rows, whose missions are new."""
         traffic, reward_states = self._simulator.agents.traffic, self._simulator.reward_states
         for values in (*(getattr(traffic, name) for name in TRAFFIC), reward_states.terms):
             values[rows] = 0

@@ -6,42 +6,56 @@ The caller's thread returns as soon as a counter says that every mission is done
 linger in the kernel for a moment, in case another step follows.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gosc_env.api.actions.heads import Actions
 from gosc_env.api.actions.layout import write_choices
 from gosc_env.api.batch_view import BatchView
-from gosc_env.api.final_steps import FinalSteps, empty_final_steps, record_final_step
 from gosc_env.api.observations.features import fill_features
-from gosc_env.api.step_threads import run_on_threads
+from gosc_env.api.threads import run_workers
 from gosc_env.jit import Array, kernel, readahead, without_dispatch
 from gosc_env.jit.atomics import fetch_and_add, read
-from gosc_env.sim.simulator import Simulator, Workspace, advance
+from gosc_env.sim.metrics import METRICS, fill_mission_metrics
+from gosc_env.sim.simulator import Simulator, Workspace, advance, next_seed
 
 MISSIONS_PER_THREAD = 8  # the fewest that repay another thread
-_APART = 8  # counters, so that each has a cache line of its own
-_LOOKS = 1_500_000  # at a counter, before a thread goes to sleep: about half a millisecond
+_STRIDE = 8  # entries from one counter to the next, so that each has its own cache line
+_MAX_POLLS = 1_500_000  # of a counter before a thread goes to sleep: about half a millisecond
 _NO_ROW = -1
 _NO_CHOICES = np.zeros((0, 0, 0), np.int64)
 
 
+class FinalSteps(NamedTuple):
+    """By row, the last step of each mission that has ended, since the row may start anew."""
+
+    ended: Array
+    metrics: Array
+    observations: Array  # it has no rows unless the kernel itself replaces missions
+
+
+def _no_final_steps(n_missions: int, observations: Array) -> FinalSteps:
+    return FinalSteps(np.zeros(n_missions, bool), np.zeros(n_missions, METRICS), observations)
+
+
 class Stepper:
-    """If `replace`, it starts the next mission as one ends, unless Python has yet to see that."""
+    """Steps a batch. With `replace`, the kernel restarts ended missions where it can."""
 
     def __init__(self, simulator: Simulator, view: BatchView, replace: bool) -> None:
-        self._simulator, config = simulator, view.config
-        self._acting, self._seeing = view.action_layout, view.observation_layout
+        self._simulator, self._view = simulator, view
+        config, layout, count = view.config, view.observation_layout, len(simulator.rows)
         self._actions = Actions(view.shape, config.note_bits)
-        self._steps = np.zeros(1, np.int64)  # that were shared among threads
-        watched = self._seeing.has_more or config.shaping or config.render_mode == "human"
-        self.replaces, count = replace and not watched, len(simulator.rows)
-        finals = self._seeing.flat_part(self._seeing.blank(count * self.replaces))
-        self.final_steps = empty_final_steps(count, finals)
+        self._steps = np.zeros(1, np.int64)  # counts the steps that were shared among threads
+        needs_python = layout.has_more or config.shaping or config.render_mode == "human"
+        self.replaces = replace and not needs_python
+        finals = layout.flat_part(layout.blank(count * self.replaces))
+        self.final_steps = _no_final_steps(count, finals)
 
     def take_final_steps(self) -> FinalSteps:
-        """Those since the last call. Their `observations` hold until the next step."""
+        """Return and forget the final steps. Their `observations` hold until the next step."""
         taken = self.final_steps
-        self.final_steps = empty_final_steps(len(taken.ended), taken.observations)
+        self.final_steps = _no_final_steps(len(taken.ended), taken.observations)
         return taken
 
     def advance(self, rows: Array, choices: Array | None, out: Array | None = None) -> Array:
@@ -50,30 +64,29 @@ class Stepper:
         Missions that are launching need no choices. Returns `out`, or a new batch of
         observations, with these rows filled in.
         """
-        simulator, acting, seeing = self._simulator, self._acting, self._seeing
+        simulator, action_layout = self._simulator, self._view.action_layout
+        layout = self._view.observation_layout
         if choices is None:
             choices = _NO_CHOICES
-        elif not acting.is_plain:
-            acting.apply(choices, simulator.agents, self._actions)
+        elif not action_layout.is_plain:
+            action_layout.apply(choices, simulator.agents, self._actions)
             choices = _NO_CHOICES
-        out = seeing.blank(len(simulator.rows)) if out is None else out
-        flat, workspaces = seeing.flat_part(out), simulator.workspaces
+        out = layout.blank(len(simulator.rows)) if out is None else out
+        flat, workspaces = layout.flat_part(out), simulator.workspaces
         workers = min(len(workspaces), len(rows) // MISSIONS_PER_THREAD) or 1
-        counters = np.zeros((workers + 1) * _APART, np.int64)
-        orders = choices, acting.plain, self._actions.structured
-        job = rows, *orders, flat, self.final_steps, counters, self._steps
+        counters = np.zeros((workers + 1) * _STRIDE, np.int64)
+        action_args = choices, action_layout.plain, self._actions.structured
+        job = rows, *action_args, flat, self.final_steps, counters, self._steps
         play = without_dispatch(_play, simulator.fixed_sizes)
         if workers == 1:
             play(workspaces[0], 0, *job, 0)
         else:
             step = self._steps.item()
-            run_on_threads("step", lambda n: play(workspaces[n], n, *job, step), workers)
-        if seeing.has_more:
-            fill, agents, scratch = seeing.fill_more, simulator.agents, simulator.scratch
-            shares = np.array_split(rows, workers) if workers > 1 else [rows]
-            run_on_threads(
-                "observe", lambda n: fill(agents, shares[n], flat, out, scratch[n]), workers
-            )
+            run_workers(lambda n: play(workspaces[n], n, *job, step), workers, pool="step")
+        if layout.has_more:
+            fill, team, scratch = layout.fill_more, simulator.agents, simulator.scratch
+            parts = np.array_split(rows, workers) if workers > 1 else [rows]
+            run_workers(lambda n: fill(team, parts[n], flat, out, scratch[n]), workers, pool="more")
         return out
 
 
@@ -91,38 +104,39 @@ def _play(
     steps: Array,
     step: int,
 ) -> bool:
-    """`counters` has the missions taken of each share, and then those done in all.
+    """Play missions until none is left to take.
 
+    `counters` holds the number of missions taken from each share, and then the number done in all.
     Given `choices`, each thread writes them into one row of `actions` that stays in its cache.
     For worker 0 it returns whether all missions are done.
     """
-    shares, done = len(counters) // _APART - 1, 0
+    shares, done = len(counters) // _STRIDE - 1, 0
     if worker == 0 and shares > 1:
         fetch_and_add(steps, 0, 1)  # now that Python's lock is free for the others to take
-    first = row = _take(rows, counters, worker)
+    first = row = _claim_row(rows, counters, worker)
     while row != _NO_ROW:
-        upcoming = _take(rows, counters, worker)
+        upcoming = _claim_row(rows, counters, worker)
         readahead.begin(workspace.scratch, first if upcoming == _NO_ROW else upcoming)
         team = actions[worker if len(choices) else row]
         for agent in range(choices.shape[1]):
             write_choices(choices[row, agent], heads, team, agent)
         _play_row(workspace, row, team, out[row], final_steps)
         row, done = upcoming, done + 1
-    fetch_and_add(counters, shares * _APART, done)
+    fetch_and_add(counters, shares * _STRIDE, done)
     if worker == 0:
-        return _reaches(counters, shares * _APART, len(rows))
-    return _reaches(steps, 0, step + 2)
+        return _spin_until(counters, shares * _STRIDE, len(rows))
+    return _spin_until(steps, 0, step + 2)
 
 
 @kernel
-def _take(rows: Array, counters: Array, worker: int) -> int:
+def _claim_row(rows: Array, counters: Array, worker: int) -> int:
     """A row that nobody has taken yet, from the worker's own share if that has one left."""
-    shares = len(counters) // _APART - 1
+    shares = len(counters) // _STRIDE - 1
     for turn in range(shares):
         share = (worker + turn) % shares
-        place = len(rows) * share // shares + fetch_and_add(counters, share * _APART, 1)
-        if place < len(rows) * (share + 1) // shares:
-            return int(rows[place])
+        index = len(rows) * share // shares + fetch_and_add(counters, share * _STRIDE, 1)
+        if index < len(rows) * (share + 1) // shares:
+            return int(rows[index])
     return _NO_ROW
 
 
@@ -135,14 +149,20 @@ def _play_row(
         advance(workspace, row, actions)
         fill_features(mission.agents, out, workspace.scratch)
         if not mission.running:
-            record_final_step(mission, row, out, final_steps)
+            final_steps.ended[row] = True
+            fill_mission_metrics(mission, final_steps.metrics[row])
+            if len(final_steps.observations):
+                for agent in range(out.shape[0]):
+                    for feature in range(out.shape[1]):
+                        final_steps.observations[row, agent, feature] = out[agent, feature]
+                mission.seed, mission.launching = next_seed(mission.seed), True
         due = mission.launching
 
 
 @kernel
-def _reaches(counters: Array, index: int, count: int) -> bool:
-    """Waits a moment for it."""
-    for _ in range(_LOOKS):
+def _spin_until(counters: Array, index: int, count: int) -> bool:
+    """Poll a counter for a short while, and return whether it has reached `count`."""
+    for _ in range(_MAX_POLLS):
         if read(counters, index) >= count:
             return True
     return False

@@ -64,26 +64,32 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
     def reset(
         self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        """Starts the missions `seed`, `seed + 1`, …, or those of a list of seeds.
+        """Starts new missions.
 
-        Returns observations shaped (missions, agents, ...) and empty infos. With
-        `options={"reset_mask": mask}`, only the rows of that mask start anew.
+        Args:
+            seed: A list with a seed for each mission, or the first of `seed`, `seed + 1`, ….
+            options: With `{"reset_mask": mask}`, only the rows of that mask start anew.
+
+        Returns:
+            Observations shaped (missions, agents, ...), and empty infos.
         """
         self._check_reset_options(options)
         rows = self._rows_to_reset((options or {}).get("reset_mask"))
-        seeds = self._seeding.for_reset(
-            self._simulator, self._given_seeds(seed), whole=len(rows) == self.num_envs
-        )
+        whole = len(rows) == self.num_envs
+        seeds = self._seeding.for_reset(self._simulator, self._given_seeds(seed), whole)
         self._step_rewards.clear(rows)
         self._stepper.take_final_steps()  # of a step that was interrupted
-        others = None if len(rows) == self.num_envs else self._view.observations
-        return self._start(rows, seeds[rows], others), {}
+        return self._start(rows, seeds[rows], None if whole else self._view.observations), {}
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        """Plays one slot of every mission, given actions shaped (missions, agents, ...).
+        """Plays one slot of every mission.
 
-        Returns the observations; the rewards, terminations and truncations, each shaped (missions,
-        agents); and the infos.
+        Args:
+            actions: An array shaped (missions, agents, ...).
+
+        Returns:
+            The observations; the rewards, terminations and truncations, each shaped (missions,
+            agents); and the infos.
         """
         self._require_reset()
         idle = self._idle_rows()
@@ -94,7 +100,7 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
         terminations, truncations = np.zeros(rewards.shape, bool), np.zeros(rewards.shape, bool)
         rows, infos = self._stepper.final_steps.ended.nonzero()[0], {}
         if len(rows):
-            infos = self._conclude(rows, observations, terminations, truncations)
+            infos = self._final_infos(rows, observations, terminations, truncations)
         return observations, rewards, terminations, truncations, infos
 
     def render(self, mission: int = 0) -> Array | str | None:  # type: ignore[override]
@@ -136,13 +142,12 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
             return self._simulator.rows
         self._require_reset()
         if np.shape(mask) != (self.num_envs,) or np.asarray(mask).dtype != bool:
-            raise invalid_value(
-                "reset_mask", f"{self.num_envs} booleans, one for each mission", mask
-            )
+            wanted = f"{self.num_envs} booleans, one for each mission"
+            raise invalid_value("reset_mask", wanted, mask)
         return np.flatnonzero(mask)
 
     def _idle_rows(self) -> Array | None:
-        """Those whose missions ended in the last step and have not been replaced."""
+        """The rows whose missions ended in the last step and have not been replaced."""
         if self._replaces or (running := self._simulator.missions.running).all():
             return None
         idle = np.flatnonzero(~running)
@@ -152,7 +157,7 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
             )
         return idle
 
-    def _conclude(
+    def _final_infos(
         self, rows: Array, observations: Array, terminations: Array, truncations: Array
     ) -> dict[str, Any]:
         """Flags the missions that ended and gives their infos. By default the next ones start."""
@@ -185,9 +190,16 @@ def vector_env(
     autoreset_mode: AutoresetMode | str = "same_step",
     **options: Any,
 ) -> GoscVectorEnv:
-    """`n_missions` at once, on `workers` threads (default: all cores).
+    """Make a Gymnasium vector environment that plays many missions at once.
 
-    A mission that ends is replaced in the "same_step", in the "next_step", or, with "disabled",
-    by a `reset` with a mask.
+    Args:
+        n_missions: The number of missions in the batch.
+        workers: The number of threads. By default there is one for each core.
+        autoreset_mode: A mission that ends is replaced in the "same_step", in the "next_step", or,
+            with "disabled", by a `reset` with a mask.
+        **options: The fields of `Config`.
+
+    Returns:
+        An environment whose arrays are shaped (missions, agents, ...).
     """
     return GoscVectorEnv(Config.from_options(**options), n_missions, workers, autoreset_mode)

@@ -1,21 +1,19 @@
 """The base of every policy."""
 
 import uuid
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
 
 from gosc_env.api.actions.heads import Actions
 from gosc_env.api.batch_view import BatchView
-from gosc_env.errors import ActionError, OptionError
+from gosc_env.errors import ActionError, OptionError, warn
 from gosc_env.jit import Array
 from gosc_env.options.checks import is_list
 from gosc_env.options.config import Config
 
 Parallelism = Literal["threads", "processes", "none"]
-_LEAST_PARALLEL_FIRST: tuple[Parallelism, ...] = ("none", "processes", "threads")
 
 
 class OptionOverruled(UserWarning):
@@ -27,24 +25,41 @@ class Component:
 
     @property
     def parallelism(self) -> Parallelism:
-        """How `evaluate` may use more cores. "threads" suits code that keeps no state on itself
-        and spends its time in NumPy or compiled code."""
+        """How `evaluate` may use more cores: "processes", "threads" or "none".
+
+        "threads" suits code that keeps no state on itself and runs mostly in NumPy or kernels.
+        """
         return "processes"
 
     def needs(self, config: Config) -> dict[str, Any]:
-        """The environment options that it must have, given the others."""
+        """Say which environment options it must have.
+
+        Args:
+            config: The options so far.
+
+        Returns:
+            The values that it requires, by the name of the option.
+        """
         return {}
 
     @property
     def overrules(self) -> frozenset[str]:
-        """Those of its needs that define it, as the ideal channel defines the genie.
+        """The names of the needs that define it, as the ideal channel defines the genie.
 
         They replace a given option, with a warning. Any other need that contradicts one is refused.
         """
         return frozenset()
 
     def metrics(self, view: BatchView, mission: int) -> dict[str, float]:
-        """Further columns for the row of `evaluate`, when the mission in that row has ended."""
+        """Report further columns for the row of `evaluate`, when a mission has ended.
+
+        Args:
+            view: The batch.
+            mission: The row of that mission in the batch.
+
+        Returns:
+            The values, by the name of the column.
+        """
         return {}
 
     @property
@@ -57,11 +72,23 @@ class Policy(Component):
     """A policy over a whole batch. Subclasses implement `communicate`."""
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
-        """Set the heads of `actions`. They are zero, but for any targets that a core chose."""
+        """Choose this slot's actions.
+
+        Args:
+            view: What the agents know.
+            actions: The heads to set. They are zero, but for any targets that a core chose.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define communicate(view, actions)")
 
     def actions(self, env: Any) -> Any:
-        """What to pass to `env.step`: a dict for PettingZoo, an array for the vector env."""
+        """Choose the actions for an environment's next step.
+
+        Args:
+            env: One of this package's environments, after `reset`.
+
+        Returns:
+            What to pass to `env.step`: a dict for PettingZoo, an array for the vector env.
+        """
         unwrapped = getattr(env, "unwrapped", None)
         if not hasattr(type(unwrapped), "_step_input"):
             raise OptionError(f"actions takes the environment itself, not a {type(env).__name__}")
@@ -89,8 +116,8 @@ def decide(policy: Policy, view: BatchView) -> Actions:
 
 def write_elements(view: BatchView, actions: Actions, elements: Any) -> None:
     """Write an element of the action space for each acting agent, in the order of `view.acting`."""
-    layout, places = view.action_layout, np.flatnonzero(view.acting)
-    layout.apply(layout.read(elements, places % view.shape[1]), view.agents, actions, places)
+    layout, indices = view.action_layout, np.flatnonzero(view.acting)
+    layout.apply(layout.read(elements, indices % view.shape[1]), view.agents, actions, indices)
 
 
 def configure(policy: Policy, **options: Any) -> Config:
@@ -109,7 +136,7 @@ def configure(policy: Policy, **options: Any) -> Config:
     if replaced:
         changes = (f"{n}={getattr(config, n)!r}, not {was!r}" for n, was in replaced.items())
         message = f"{who} by its nature plays with {'; '.join(changes)}"
-        warnings.warn(message, OptionOverruled, stacklevel=3)
+        warn(message, OptionOverruled, stacklevel=3)
     return config
 
 
@@ -119,7 +146,3 @@ def _unmet_needs(policy: Policy, config: Config) -> dict[str, Any]:
         return {}  # the usual case, which `actions` meets in every slot
     needed = vars(config.replace(**needs))
     return {name: needed[name] for name in needs if needed[name] != getattr(config, name)}
-
-
-def least_parallel(parts: Iterable[Component]) -> Parallelism:
-    return min((part.parallelism for part in parts), key=_LEAST_PARALLEL_FIRST.index)

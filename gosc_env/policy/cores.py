@@ -13,8 +13,8 @@ from gosc_env.api.batch_view import BatchView
 from gosc_env.errors import OptionError
 from gosc_env.options.checks import Integer, ListOf, Maybe, invalid_value, is_list
 from gosc_env.options.config import Config
-from gosc_env.policy.agent_copies import CopiedPerAgent, agent_copy
 from gosc_env.policy.base import Component, Policy
+from gosc_env.policy.per_agent import CopiedPerAgent, agent_copy
 from gosc_env.policy.registry import as_policy, construct, find
 from gosc_env.policy.team import Composite, joint_needs
 from gosc_env.world.cells import Point
@@ -33,17 +33,28 @@ def blame_errors_on(view: AgentView) -> Iterator[None]:
 
 
 class Core(CopiedPerAgent):
-    """Subclasses implement `target`, or `targets` to serve many agents in one go."""
+    """Picks where agents fly. Subclasses implement `target`, or `targets` for many at once."""
 
     def target(self, view: AgentView) -> Point | None:
-        """Where this agent flies, or None for the planner's proposal.
+        """Choose where one agent flies. Each agent of each mission has a deep copy of the core.
 
-        Each agent of each mission has its own deep copy of the core.
+        Args:
+            view: What the agent knows.
+
+        Returns:
+            A cell (x, y), or None for the planner's proposal.
         """
         raise NotImplementedError(f"{type(self).__name__} must define target(view)")
 
     def targets(self, views: Sequence[AgentView]) -> Sequence[Point | None]:
-        """One target for each view. They may be of different missions: use `view.memory`."""
+        """Choose where several agents fly.
+
+        Args:
+            views: The agents. They may be of different missions, so keep state in `view.memory`.
+
+        Returns:
+            For each view, a cell (x, y), or None for the planner's proposal.
+        """
         targets = []
         for view in views:
             with blame_errors_on(view):
@@ -56,7 +67,15 @@ def find_core(name: str) -> Any:
 
 
 def make_core(name: str, /, **options: Any) -> Core:
-    """The core that is installed as `name`, or that `module:Class` names, with its options."""
+    """Make a core by name.
+
+    Args:
+        name: The name of an installed core, or `module:Class`.
+        **options: The arguments of its class.
+
+    Returns:
+        The core, for use in `Steered`.
+    """
     core = construct(name, find_core(name), options)
     if not isinstance(core, Core):
         raise invalid_value(f"the core {name}", "a subclass of gosc_env.Core", core)
@@ -65,10 +84,15 @@ def make_core(name: str, /, **options: Any) -> Core:
 
 @dataclass
 class Steered(Composite):
-    """A policy in which `core` picks the targets of `agents` (default: all).
+    """A policy in which a core picks the targets, in place of the planner.
 
-    The communicator is told those targets and works as ever. Rescue duties come first: the core
-    is not asked while the planner proposes a rescue task.
+    The communicator is told those targets and works as ever. Rescue duties come first: the core is
+    not asked while the planner proposes a rescue task.
+
+    Args:
+        communicator: The policy that decides what to send.
+        core: The core that picks the targets.
+        agents: The indices of the agents that it steers. By default it steers all.
     """
 
     communicator: Policy
@@ -96,18 +120,18 @@ class Steered(Composite):
     def communicate(self, view: BatchView, actions: Actions) -> None:
         team = np.arange(view.config.n_agents)
         steered = view.only(np.isin(team, self.agents or team))
-        targets = self._ask(steered)
+        targets = self._core_targets(steered)
         cell = Maybe(ListOf(Integer(0, view.config.grid_size - 1), 2, 2))
-        for place, _ in steered.acting_agents():
-            if point := cell("a core's target", targets.get(place)):
-                actions.target_x[place], actions.target_y[place] = point[0] + 1, point[1] + 1
+        for index, _ in steered.acting_agents():
+            if point := cell("a core's target", targets.get(index)):
+                actions.target_x[index], actions.target_y[index] = point[0] + 1, point[1] + 1
         x, y = actions.target_x.copy(), actions.target_y.copy()
         self.communicator.communicate(view, actions)
         np.copyto(actions.target_x, x, where=steered.acting)
         np.copyto(actions.target_y, y, where=steered.acting)
 
-    def _ask(self, steered: BatchView) -> dict[tuple[int, int], Point | None]:
-        asked = {place: agent for place, agent in steered.acting_agents() if not agent.on_rescue}
+    def _core_targets(self, steered: BatchView) -> dict[tuple[int, int], Point | None]:
+        asked = {index: agent for index, agent in steered.acting_agents() if not agent.on_rescue}
         try:
             targets = self.core.targets(list(asked.values())) if asked else []
         except Exception:
@@ -116,7 +140,6 @@ class Steered(Composite):
                     break  # which leaves `visiting` at its mission
             raise
         if not (is_list(targets) and len(targets) == len(asked)):
-            raise invalid_value(
-                "a core's targets", f"a list of {len(asked)}, one for each view", targets
-            )
+            wanted = f"a list of {len(asked)}, one for each view"
+            raise invalid_value("a core's targets", wanted, targets)
         return dict(zip(asked, targets, strict=True))

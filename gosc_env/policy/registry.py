@@ -43,9 +43,8 @@ def load_object(reference: str) -> Any:
     if os.path.isfile(module_name) and not _is_from(module, module_name):
         raise OptionError(f"another module is already called {dotted!r}: rename {module_name}")
     if not hasattr(module, name):
-        raise unknown_name(
-            f"name in {module_name}:", name, [n for n in vars(module) if n[0] != "_"]
-        )
+        public = [each for each in vars(module) if each[0] != "_"]
+        raise unknown_name(f"name in {module_name}:", name, public)
     return getattr(module, name)
 
 
@@ -90,30 +89,38 @@ def _is_path(name: object) -> bool:
     return has_folder or name.lower().endswith(".npz") or os.path.exists(name)
 
 
-def option_names(maker: Any) -> list[str]:
+def option_names(factory: Any) -> list[str]:
     """The keyword options of a policy class. An instance or a function has none."""
-    if not inspect.isclass(maker):
+    if not inspect.isclass(factory):
         return []
-    parameters = inspect.signature(maker).parameters.values()
+    parameters = inspect.signature(factory).parameters.values()
     return [p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
 
 
 def make_policy(name: Name, /, **options: Any) -> Policy:
-    """The policy for an installed name, `module:Class` or the path of weights, with its options."""
+    """Make a policy by name.
+
+    Args:
+        name: The name of an installed policy, `module:Class`, or the path of trained weights.
+        **options: The arguments of its class.
+
+    Returns:
+        The policy.
+    """
     return as_policy(construct(str(name), find(name), options))
 
 
-def construct(name: str, maker: Any, options: dict[str, Any]) -> Any:
-    """An instance of `maker` if that is a class, and otherwise `maker` itself."""
-    is_class = inspect.isclass(maker)
-    takes_any = is_class and inspect.getfullargspec(maker).varkw is not None
+def construct(name: str, factory: Any, options: dict[str, Any]) -> Any:
+    """An instance of `factory` if that is a class, and otherwise `factory` itself."""
+    is_class = inspect.isclass(factory)
+    takes_any = is_class and inspect.getfullargspec(factory).varkw is not None
     for option in options:
-        if option not in option_names(maker) and not takes_any:
-            if not option_names(maker):
+        if option not in option_names(factory) and not takes_any:
+            if not option_names(factory):
                 raise OptionError(f"{name} takes no options: drop {option}")
-            raise unknown_name(f"option of {name}:", option, option_names(maker))
+            raise unknown_name(f"option of {name}:", option, option_names(factory))
     try:
-        return maker(**options) if is_class else maker
+        return factory(**options) if is_class else factory
     except GoscError:
         raise
     except Exception as error:
@@ -130,6 +137,5 @@ def as_policy(policy: Policy | Name | Callable[..., Any]) -> Policy:
         return as_policy(construct(policy.__name__, policy, {}))
     if callable(policy):
         return FunctionPolicy(policy)
-    raise invalid_value(
-        "policy", "a Policy, an AgentPolicy, a name or a function of observations", policy
-    )
+    wanted = "a Policy, an AgentPolicy, a name or a function of observations"
+    raise invalid_value("policy", wanted, policy)

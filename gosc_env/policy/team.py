@@ -11,9 +11,10 @@ from gosc_env.api.batch_view import BatchView
 from gosc_env.errors import OptionError
 from gosc_env.options.checks import invalid_value, is_list, python_scalar
 from gosc_env.options.config import Config
-from gosc_env.policy.base import Component, Parallelism, Policy, least_parallel
+from gosc_env.policy.base import Component, Parallelism, Policy
 from gosc_env.policy.registry import as_policy
 
+_LEAST_PARALLEL_FIRST = ("none", "processes", "threads")
 Part = TypeVar("Part", bound=Component)
 
 
@@ -26,7 +27,7 @@ class Composite(Policy):
 
     @property
     def parallelism(self) -> Parallelism:
-        return least_parallel(self._parts)
+        return min((part.parallelism for part in self._parts), key=_LEAST_PARALLEL_FIRST.index)
 
     @property
     def overrules(self) -> frozenset[str]:
@@ -35,24 +36,27 @@ class Composite(Policy):
     def metrics(self, view: BatchView, mission: int) -> dict[str, float]:
         """The sums over its parts. One that serves in several places counts once."""
         totals: dict[str, float] = {}
-        for part in _distinct(self._reporters()):
+        for part in _distinct(self._leaves()):
             for name, value in (part.metrics(view, mission) or {}).items():
-                totals[name] = (
-                    totals[name] + python_scalar(value) if name in totals else python_scalar(value)
-                )
+                value = python_scalar(value)
+                totals[name] = totals[name] + value if name in totals else value
         return totals
 
-    def _reporters(self) -> Iterator[Component]:
+    def _leaves(self) -> Iterator[Component]:
         for part in self._parts:
             if isinstance(part, Composite) and type(part).metrics is Composite.metrics:
-                yield from part._reporters()
+                yield from part._leaves()
             else:
                 yield part
 
 
 @dataclass
 class Team(Composite):
-    """Agent k follows `members[k]`: a policy, its name, or a function of observations."""
+    """A team whose agents follow different policies.
+
+    Args:
+        members: For each agent, a policy, its name, or a function of observations.
+    """
 
     members: Sequence[Policy]
 
@@ -95,13 +99,13 @@ def _distinct(parts: Iterable[Part]) -> list[Part]:
 
 def joint_needs(parts: Sequence[Component], config: Config, **needs: Any) -> dict[str, Any]:
     """What all the parts need, on top of `needs`."""
-    askers = dict.fromkeys(needs, "steering by a core")
+    needed_by = dict.fromkeys(needs, "steering by a core")
     for part in parts:
         for name, value in part.needs(config).items():
             if needs.setdefault(name, value) != value:
                 raise OptionError(
-                    f"{type(part).__name__} needs {name}={value!r} but {askers[name]} needs "
+                    f"{type(part).__name__} needs {name}={value!r} but {needed_by[name]} needs "
                     f"{name}={needs[name]!r}: they cannot play in one mission"
                 )
-            askers.setdefault(name, type(part).__name__)
+            needed_by.setdefault(name, type(part).__name__)
     return needs

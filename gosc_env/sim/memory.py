@@ -18,7 +18,7 @@ _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 def knowledge_copies(config: Config) -> int:
-    """The edge's, and one for each agent unless the downlink keeps them all equal to it."""
+    """Count the edge's copy, and each agent's unless the downlink keeps them all equal."""
     return 1 if config.perfect_downlink else 1 + config.n_agents
 
 

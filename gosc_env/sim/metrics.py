@@ -68,17 +68,10 @@ def fill_metrics(missions: Mission, rows: Array, out: Array) -> None:
 
 @kernel
 def fill_mission_metrics(mission: Mission, out: Any) -> None:
-    _outcome(mission, out)
-    _costs(mission, out)
-
-
-@kernel
-def _outcome(mission: Mission, out: Any) -> None:
     rules = mission.rules
     out.seed, out.slots, out.completed = mission.seed, mission.slot, mission.completed
-    out.saved_fraction = (
-        mission.n_saved if rules.rescue else mission.n_declared
-    ) / rules.n_survivors
+    saved = mission.n_saved if rules.rescue else mission.n_declared
+    out.saved_fraction = saved / rules.n_survivors
     out.false_declarations = mission.false_declarations
     task_cost = rules.n_survivors - mission.n_saved if rules.rescue else mission.slot
     out.objective = task_cost + rules.channel_price * uplink_uses(mission)
@@ -89,10 +82,11 @@ def _outcome(mission: Mission, out: Any) -> None:
             count += 1
     out.confirm_latency = waited / max(count, 1)
     out.information_age = mission.summed_age / max(mission.slot * rules.n_agents, 1)
+    _fill_costs(mission, out)
 
 
 @kernel
-def _costs(mission: Mission, out: Any) -> None:
+def _fill_costs(mission: Mission, out: Any) -> None:
     out.data_uses, out.overhead_uses = mission.data_uses, mission.overhead_uses
     out.request_uses, out.channel_uses = mission.request_uses, uplink_uses(mission)
     out.broadcast_uses = mission.broadcast_bits / _DOWNLINK_BITS_PER_USE

@@ -81,10 +81,10 @@ BOTH_TASKS = {
 # Factors on those weights among decoys, where every detection has to be passed on.
 AMONG_DECOYS = {"false_alarms": 0.0, "evidence": 2.0, "intent": 2.0}
 _SURVIVORS_PER_SLOT = 0.05  # what a slot is worth in rescue, as in the default channel prices
-_USUAL_SWEEP = 32**2 / (6 * 5)  # slots in which the default team can fly over the default grid
-_USUAL_TEAM, _USUAL_SURVIVORS = 6, 8
-_FAR_OFF = 8  # moves from which a known cell is no better than none
-_DISMISSAL = 0.3  # what clearing a decoy is worth, against raising the alarm over a survivor
+_DEFAULT_SWEEP = 32**2 / (6 * 5)  # slots in which the default team can fly over the default grid
+_DEFAULT_TEAM, _DEFAULT_SURVIVORS = 6, 8
+_MAX_ERROR = 8  # moves from which a known cell is no better than none
+_DECOY_WEIGHT = 0.3  # what clearing a decoy is worth, against raising the alarm over a survivor
 _COLLISION = 4  # how many times worse an unannounced claim is once a teammate takes the task too
 
 
@@ -102,9 +102,9 @@ class RewardState(Struct):
     settings = link(RewardSettings)
     terms = array(TERMS, "agents")
     rewards = array(float, "agents")
-    paid_uses = scalar()
-    paid_losses = scalar()
-    paid_updates = scalar()
+    counted_uses = scalar()
+    counted_losses = scalar()
+    counted_updates = scalar()
     at_edge = link(Coverage)  # by the records that the edge has
     by_team = link(Coverage)  # by all records
 
@@ -130,14 +130,14 @@ def make_reward_states(config: Config, n_missions: int, sizes: dict[str, int]) -
 
 
 def _weights(config: Config) -> dict[str, float]:
-    """A share of the map is worth the time that it takes to sweep, and one agent a K-th of it."""
+    """Scale the weights: the map by the time that it takes to sweep, an agent by 1 / K."""
     weights = WEIGHTS[config.task] | BOTH_TASKS
     radii = [config.sensor_kinds[kind].sensing_radius for kind in config.kind_of_drones]
     sweep = config.grid_size**2 / (config.n_agents * (2 * np.mean(radii) + 1))
     for name in ("evidence", "false_alarms", "search"):
-        weights[name] *= sweep / _USUAL_SWEEP
+        weights[name] *= sweep / _DEFAULT_SWEEP
     for name in ("intent", "position"):
-        weights[name] *= _USUAL_TEAM / config.n_agents
+        weights[name] *= _DEFAULT_TEAM / config.n_agents
     for name in WEIGHTS[config.task]:
         weights[name] *= config.n_agents > 1  # or else nobody listens
     for name, factor in AMONG_DECOYS.items() if any(config.decoys_by_kind) else ():
@@ -159,38 +159,38 @@ def reset(mission: Mission, state: RewardState) -> None:
 def compute(mission: Mission, state: RewardState) -> None:
     """Work out the rewards of the slot that has just closed."""
     if state.settings.local:
-        _pay_each(mission, state)
+        _local_rewards(mission, state)
     else:
-        _pay_team(mission, state)
+        _team_rewards(mission, state)
 
 
 @kernel
-def _pay_team(mission: Mission, state: RewardState) -> None:
+def _team_rewards(mission: Mission, state: RewardState) -> None:
     rules = mission.rules
     losses = mission.n_lost if mission.running else rules.n_survivors - mission.n_saved
-    task = state.paid_losses - losses if rules.rescue else -1
-    radio = rules.channel_price * (state.paid_uses - uplink_uses(mission))
-    state.paid_losses, state.paid_uses = losses, uplink_uses(mission)
+    task = state.counted_losses - losses if rules.rescue else -1
+    radio = rules.channel_price * (state.counted_uses - uplink_uses(mission))
+    state.counted_losses, state.counted_uses = losses, uplink_uses(mission)
     for index in range(rules.n_agents):
         state.terms[index].task, state.terms[index].radio = task, radio
         state.rewards[index] = task + radio
 
 
 @kernel
-def _pay_each(mission: Mission, state: RewardState) -> None:
+def _local_rewards(mission: Mission, state: RewardState) -> None:
     """In rescue, searching is worth as much as there are survivors left to find."""
     rules, weights = mission.rules, state.settings.weights[0]
-    stake = count_unfound(mission) / _USUAL_SURVIVORS if rules.rescue else 1.0
-    _pay_for_records(mission, state, stake)
+    scale = count_unfound(mission) / _DEFAULT_SURVIVORS if rules.rescue else 1.0
+    _record_terms(mission, state, scale)
     if state.settings.steering:
-        _pay_for_steering(mission, state, stake)
+        _steering_terms(mission, state, scale)
     table = state.terms.view(np.float64)
     for index in range(rules.n_agents):
         me, terms = mission.agents[index], state.terms[index]
-        heeding, known = index / max(rules.n_agents - 1, 1), mission.edge.positions[index]
+        rank, known = index / max(rules.n_agents - 1, 1), mission.edge.positions[index]
         announced, known = (NO_CELL, NO_CELL) if is_absent(me, index) else (me.announced, known)
-        terms.intent = -weights.intent * stake * _error(announced, me.target)
-        terms.position = -weights.position * stake * heeding * _error(known, me.position)
+        terms.intent = -weights.intent * scale * _error(announced, me.target)
+        terms.position = -weights.position * scale * rank * _error(known, me.position)
         terms.pending = -weights.pending * _withholds_a_finding(mission, me)
         terms.claim = -weights.claim * _claim_error(mission, me)
         terms.leads = -weights.leads * _withheld_leads(mission, me) if len(mission.decoys) else 0.0
@@ -202,7 +202,7 @@ def _pay_each(mission: Mission, state: RewardState) -> None:
 
 
 @kernel
-def _pay_for_records(mission: Mission, state: RewardState, stake: float) -> None:
+def _record_terms(mission: Mission, state: RewardState, scale: float) -> None:
     """False alarms are charged when a record is kept. Were they charged on delivery, a learner
     that still keeps records at random would learn to send none."""
     weights, at_edge = state.settings.weights[0], state.at_edge
@@ -211,26 +211,26 @@ def _pay_for_records(mission: Mission, state: RewardState, stake: float) -> None
         terms.evidence = terms.false_alarms = 0
         if me.traffic.kept_records:
             misled = coverage.share_of_false_alarms(mission, at_edge, me, me.slot)
-            terms.false_alarms = -weights.false_alarms * stake * misled
-    for update in mission.updates[state.paid_updates : mission.n_updates]:
+            terms.false_alarms = -weights.false_alarms * scale * misled
+    for update in mission.updates[state.counted_updates : mission.n_updates]:
         if update.kind == Update.RECORD:
             author, terms = mission.agents[update.sender], state.terms[update.sender]
             searched = coverage.record_look(author, at_edge, author.path[update.content])
-            terms.evidence += weights.evidence * stake * searched
-    state.paid_updates = mission.n_updates
+            terms.evidence += weights.evidence * scale * searched
+    state.counted_updates = mission.n_updates
 
 
 @kernel
-def _pay_for_steering(mission: Mission, state: RewardState, stake: float) -> None:
+def _steering_terms(mission: Mission, state: RewardState, scale: float) -> None:
     rules, weights = mission.rules, state.settings.weights[0]
     for turn in range(rules.n_agents):
         index = (mission.slot + turn) % rules.n_agents  # whoever is first gains from an overlap
         me, terms = mission.agents[index], state.terms[index]
         if me.slot >= mission.fails_at[index]:
             continue
-        terms.search = weights.search * stake * coverage.record_look(me, state.by_team, me.position)
+        terms.search = weights.search * scale * coverage.record_look(me, state.by_team, me.position)
         terms.sighting = weights.sighting * _sightings(mission, me)
-        terms.duty = -weights.duty * _shirks(me)
+        terms.duty = -weights.duty * _ignores_task(me)
 
 
 @kernel
@@ -248,7 +248,7 @@ def _is_unfound(survivor: Any) -> bool:
 
 @kernel
 def _error(known: int, true: int) -> float:
-    return 1.0 if known == NO_CELL else min(distance(known, true) / _FAR_OFF, 1.0)
+    return 1.0 if known == NO_CELL else min(distance(known, true) / _MAX_ERROR, 1.0)
 
 
 @kernel
@@ -261,18 +261,18 @@ def _withholds_a_finding(mission: Mission, me: Agent) -> bool:
 
 @kernel
 def _withheld_leads(mission: Mission, me: Agent) -> float:
-    """How much surer it is than the edge: of survivors, and that decoys are none."""
+    """How much surer the agent is than the edge of survivors, and that decoys are none."""
     withheld = 0.0
     for survivor in mission.survivors:
         if _is_unfound(survivor):
-            withheld += max(_lead(mission, me, survivor.cell), 0.0)
+            withheld += max(_posterior_gap(mission, me, survivor.cell), 0.0)
     for cell in mission.decoys:
-        withheld += _DISMISSAL * max(-_lead(mission, me, cell), 0.0)
+        withheld += _DECOY_WEIGHT * max(-_posterior_gap(mission, me, cell), 0.0)
     return withheld
 
 
 @kernel
-def _lead(mission: Mission, me: Agent, cell: int) -> float:
+def _posterior_gap(mission: Mission, me: Agent, cell: int) -> float:
     x, y = xy(cell)
     if not me.private.counts[me.sensor.hits, x, y] + me.private.counts[me.sensor.misses, x, y]:
         return 0.0
@@ -301,8 +301,8 @@ def _sightings(mission: Mission, me: Agent) -> int:
 
 
 @kernel
-def _shirks(me: Agent) -> bool:
-    """It has a task, and has neither taken one nor come closer to it."""
+def _ignores_task(me: Agent) -> bool:
+    """Whether the agent was given a task, and has neither taken one nor come closer."""
     closer = distance(me.position, me.proposal) < distance(me.path[me.slot], me.proposal)
     return bool(me.proposal_slack >= 0 and not me.rescuing and not closer)
 
@@ -310,6 +310,6 @@ def _shirks(me: Agent) -> bool:
 @kernel
 def _sum(values: Array) -> float:
     total = 0.0
-    for place in range(_N_TERMS):
-        total += values[place]
+    for index in range(_N_TERMS):
+        total += values[index]
     return total

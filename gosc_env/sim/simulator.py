@@ -14,8 +14,8 @@ from gosc_env.sim.metrics import METRICS, fill_metrics
 from gosc_env.sim.rewards import RewardState
 from gosc_env.sim.slot import FETCHES_PER_AGENT, close_slot, launch, open_slot
 from gosc_env.sim.unpickling import OwnsArrays
-from gosc_env.world.default_sizes import fixed_sizes_for
 from gosc_env.world.random_draws import RandomStream, stream_key
+from gosc_env.world.rules import fixed_sizes_for
 from gosc_env.world.state import CountMap, Knowledge, Scratch, ServiceProgress
 
 
@@ -51,9 +51,8 @@ class Simulator(OwnsArrays):
         self.agents = Agent((n_missions, team), sizes)
         self.agents.connect("rules", self.rules)
         self.agents.connect("sensor", self.rules.sensors, self.rules.kinds)
-        self.agents.connect(
-            "common", self.knowledge, self.rows[:, None] * copies + self.snapshot_of
-        )
+        snapshots = self.rows[:, None] * copies + self.snapshot_of
+        self.agents.connect("common", self.knowledge, snapshots)
         self.agents.connect("service", services, self.rows[:, None])
         each = np.arange(n_missions * team).reshape(n_missions, team)
         own = {"private": CountMap, "queued": CountMap, "traffic": Traffic, "inbox": Mailbox}
@@ -137,7 +136,7 @@ def _advance_rows(workspace: Workspace, rows: Array, actions: Array) -> None:
 
 @kernel
 def next_seed(seed: int) -> int:
-    """The one that follows when none is given: 63 bits, far from 0, 1, …"""
+    """The seed of the next mission when none is given. It has 63 random bits."""
     return stream_key(seed, RandomStream.NEXT_SEED, 0, 0)
 
 

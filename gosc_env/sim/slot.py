@@ -6,7 +6,7 @@ from gosc_env.jit import Array, clear, kernel
 from gosc_env.jit.readahead import fetch_some
 from gosc_env.radio import channel, downlink, edge, notes, shared_uplink, stream, uplink
 from gosc_env.radio.state import Agent, LinkCache, Mission
-from gosc_env.world import beliefs, confirmation, generator, planner, rescue, score_bounds, sensing
+from gosc_env.world import beliefs, confirmation, generator, planner, rescue, sensing
 from gosc_env.world.cells import NO_CELL, cell_at, step_towards, xy
 from gosc_env.world.posteriors import POSTERIOR
 from gosc_env.world.random_draws import RandomStream, stream_key
@@ -49,7 +49,7 @@ def open_slot(mission: Mission, scratch: Scratch, links: LinkCache) -> None:
         if index == 0 or not me.rules.perfect_downlink:
             beliefs.refresh_probability(me.rules, me.common)
         if index == 0 and len(scratch.repulsions):
-            score_bounds.fill_repulsions(me, scratch)
+            planner.fill_repulsions(me, scratch)
         stream.drop_stale_reports(mission, me)
         if generator.is_working(mission, index):
             _look(mission, me, scratch)
@@ -99,11 +99,11 @@ def _propose(me: Agent, scratch: Scratch, ties: int) -> None:
             me.proposal = tasks[duty].cell
             me.proposal_slack = rescue.slack(me, tasks[duty], me.position)
     if me.proposal_slack < 0:
-        bound, reached = scratch.mass, 0.0
+        bound, floor = scratch.mass, 0.0
         if len(scratch.repulsions):
             bound = scratch.repulsions[me.index]
-            reached = score_bounds.fill_bound(me, scratch, bound)
-        me.proposal = planner.search_target(me, scratch, bound, reached, ties)
+            floor = planner.fill_bound(me, scratch, bound)
+        me.proposal = planner.search_target(me, scratch, bound, floor, ties)
     me.proposal_mass = scratch.mass[xy(me.proposal)]
 
 

@@ -15,7 +15,7 @@ from gosc_env.world.sensing import (
 )
 from gosc_env.world.state import CountMap, Drone, Knowledge, Scratch, Sensor, WorldRules
 
-_USUAL_RADIUS = 2
+_DEFAULT_RADIUS = 2
 
 
 @inlined
@@ -29,8 +29,8 @@ def posteriors_with(
 
 
 @inlined
-def _touched(extra: CountMap, y: int) -> range:
-    """From the first to the last x whose run at `y` has records. A flight leaves few gaps."""
+def _covered_range(extra: CountMap, y: int) -> range:
+    """The range from the first to the last x whose run at `y` has records. Gaps are rare."""
     first, stop = len(extra.counts[0]), 0
     for x in range(0, extra.cover.shape[1], LANES):
         touched = simd.mask_at_least(load(extra.cover, (y // LANES, x)), 1)
@@ -55,9 +55,9 @@ def refresh_probability(rules: WorldRules, common: Knowledge) -> None:
 def fill_probability(
     rules: WorldRules, common: Knowledge, extra: CountMap, plane: int, scratch: Scratch
 ) -> float:
-    """A plane of the undeclared cells, given the common knowledge and `extra` records.
+    """Fill `scratch.probability` with a plane, given the common knowledge and `extra` records.
 
-    Returns a bound on its highest value.
+    Declared cells are 0. Returns an upper bound on the highest value.
     """
     frame, highest = rules.widest_radius, simd.splat(0.0)
     for y in range(0, rules.grid_size, LANES):
@@ -65,7 +65,7 @@ def fill_probability(
             probability = load(common.probability, (plane, x, y))
             store(scratch.probability, (frame + x, y), probability)
             highest = simd.maximum(highest, probability)
-        for x in _touched(extra, y):
+        for x in _covered_range(extra, y):
             probability = posteriors(rules, common, extra, no_look(), plane, x, y)
             store(scratch.probability, (frame + x, y), probability)
             highest = simd.maximum(highest, probability)
@@ -74,10 +74,7 @@ def fill_probability(
 
 @kernel
 def fill_own_probability(me: Drone, plane: int, scratch: Scratch) -> float:
-    """A plane of the drone's own belief, without declared cells and those that it has confirmed.
-
-    Returns a bound on its highest value.
-    """
+    """Do `fill_probability` for the drone's own belief, and zero the cells it has confirmed."""
     highest = fill_probability(me.rules, me.common, me.private, plane, scratch)
     for index in range(me.n_findings):
         drop_cell(me.rules, me.findings[index].cell, scratch)
@@ -92,7 +89,7 @@ def drop_cell(rules: WorldRules, cell: int, scratch: Scratch) -> None:
 
 @kernel
 def fill_own_mass(me: Drone, sensor: Sensor, scratch: Scratch, mass: Array) -> None:
-    """What a drone with that sensor would plan on, if it had this one's belief."""
+    """Fill `mass` from this drone's belief, as a drone with that sensor would plan on it."""
     fill_own_probability(me, sensor.plane, scratch)
     fill_mass(me.rules, sensor, scratch, mass)
 
@@ -101,25 +98,29 @@ def fill_own_mass(me: Drone, sensor: Sensor, scratch: Scratch, mass: Array) -> N
 def fill_mass(rules: WorldRules, sensor: Sensor, scratch: Scratch, mass: Array) -> None:
     """M(c): the sum of `scratch.probability` over the sensor's footprint around each cell."""
     probability = scratch.probability[rules.widest_radius - sensor.radius :]
-    if sensor.radius == _USUAL_RADIUS:
-        _usual_box_filter(rules, probability, mass)
+    if sensor.radius == _DEFAULT_RADIUS:
+        _default_box_filter(rules, probability, mass)
     else:
         _box_filter(rules, sensor.radius, probability, mass)
 
 
 @kernel
-def _usual_box_filter(rules: WorldRules, probability: Array, mass: Array) -> None:
+def _default_box_filter(rules: WorldRules, probability: Array, mass: Array) -> None:
     """With the radius as a constant the compiler unrolls the sums, which is far faster."""
-    _box_filter(rules, _USUAL_RADIUS, probability, mass)
+    _box_filter(rules, _DEFAULT_RADIUS, probability, mass)
 
 
 @inlined
 def _box_filter(rules: WorldRules, radius: int, probability: Array, mass: Array) -> None:
     n = rules.grid_size
     for x in range(n):
-        before, here = simd.splat(0.0), _strip(probability, radius, x, 0)
+        before, here = simd.splat(0.0), _sum_along_x(probability, radius, x, 0)
         for y in range(0, n, LANES):
-            after = _strip(probability, radius, x, y + LANES) if y + LANES < n else simd.splat(0.0)
+            after = (
+                _sum_along_x(probability, radius, x, y + LANES)
+                if y + LANES < n
+                else simd.splat(0.0)
+            )
             box = here
             for i in range(radius):
                 box += simd.window(before, here, LANES - 1 - i) + simd.window(here, after, 1 + i)
@@ -128,8 +129,7 @@ def _box_filter(rules: WorldRules, radius: int, probability: Array, mass: Array)
 
 
 @inlined
-def _strip(probability: Array, radius: int, x: int, y: int) -> Lanes:
-    """The sum over the footprint's extent in x."""
+def _sum_along_x(probability: Array, radius: int, x: int, y: int) -> Lanes:
     strip = load(probability, (x, y))
     for i in range(radius):
         strip += load(probability, (x + 2 * i + 1, y)) + load(probability, (x + 2 * i + 2, y))
@@ -155,7 +155,7 @@ def belief_shift(rules: WorldRules, common: Knowledge, extra: CountMap) -> float
     """How far `extra` records move the common belief: Σ|Δp| over the undeclared cells."""
     shift = simd.splat(0.0)
     for y in range(0, rules.grid_size, LANES):
-        for x in _touched(extra, y):
+        for x in _covered_range(extra, y):
             after = posteriors(rules, common, extra, no_look(), POSTERIOR, x, y)
             shift += abs(after - load(common.probability, (POSTERIOR, x, y)))
     return simd.reduce_sum(shift)

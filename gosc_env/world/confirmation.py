@@ -24,14 +24,10 @@ def confirm_cells(world: World, me: Drone, scratch: Scratch, highest: float) -> 
         for first in range(0, rules.grid_size, LANES):
             if simd.mask_at_least(load(probability, (rules.widest_radius + x, first)), nearly):
                 for y in range(first, first + LANES):
-                    if probability[rules.widest_radius + x, y] >= nearly and _is_sure(me, x, y):
+                    nominated = probability[rules.widest_radius + x, y] >= nearly
+                    if nominated and own_posterior(me, x, y) >= rules.declaration_threshold:
                         _confirm(world, me, cell_at(x, y))
                         drop_cell(rules, cell_at(x, y), scratch)
-
-
-@kernel
-def _is_sure(me: Drone, x: int, y: int) -> bool:
-    return own_posterior(me, x, y) >= me.rules.declaration_threshold
 
 
 @kernel
@@ -50,19 +46,11 @@ def _confirm(world: World, me: Drone, cell: int) -> None:
 
 @kernel
 def known_deadline(me: Drone, cell: int) -> int:
-    """That of one of the drone's findings."""
+    """The deadline of a cell that the drone has confirmed, or `NEVER` if it holds nobody."""
     for index in range(me.n_deadlines):
         if me.deadlines[index].cell == cell:
             return int(me.deadlines[index].deadline)
     return NEVER
-
-
-@kernel
-def _deadline(world: World, cell: int) -> int:
-    occupant = world.occupant[xy(cell)]
-    return (
-        int(world.survivors[occupant].deadline) if occupant >= 0 and world.rules.rescue else NEVER
-    )
 
 
 @kernel
@@ -100,6 +88,7 @@ def learn_declaration(world: World, common: Knowledge, cell: int) -> None:
     common.probability[:, x, y] = 0
     common.n_declared += 1
     if world.rules.rescue:
-        task = common.tasks[common.n_tasks]
-        task.cell, task.deadline = cell, _deadline(world, cell)
+        task, occupant = common.tasks[common.n_tasks], world.occupant[x, y]
+        task.cell = cell
+        task.deadline = world.survivors[occupant].deadline if occupant >= 0 else NEVER
         common.n_tasks += 1

@@ -8,7 +8,7 @@ from gosc_env.jit.simd import LANES, load, store
 from gosc_env.world.sensing import footprint, misses_and_hits, record_origin, record_row, run_starts
 from gosc_env.world.state import EMPTY, Drone, World, WorldRules
 
-_TAKEN_BY_A_LOOK = 0.8  # of what is left of a cell
+_SEARCHED_PER_LOOK = 0.8  # of what is left of a cell
 _LEAST_LEFT = 1e-20  # clear of float32's underflow
 _RECOUNT_BELOW = 0.01  # of the total when it was last counted, which bounds its rounding error
 
@@ -21,7 +21,7 @@ class Coverage(Struct):
 
 @kernel
 def reset(rules: WorldRules, coverage: Coverage) -> None:
-    """It starts as the prior, with a mean of 1."""
+    """Set the unsearched map to the prior, scaled to a mean of 1."""
     scale = rules.grid_size**2 / rules.n_survivors
     for x in range(rules.grid_size):
         for y in range(rules.prior_probabilities.shape[1]):
@@ -31,13 +31,13 @@ def reset(rules: WorldRules, coverage: Coverage) -> None:
 
 @kernel
 def record_look(me: Drone, coverage: Coverage, cell: int) -> float:
-    """Take a look from `cell`. Returns the share of all that was left that it took away."""
+    """Search the footprint at `cell`, and return its share of all that was unsearched."""
     (xs, ys), taken, before = footprint(me, cell), simd.splat(0.0), coverage.total
     for y in run_starts(ys):
         seen, _ = misses_and_hits(0, ys.start, ys, y)
         for x in xs:
             left = load(coverage.left, (x, y))
-            part = simd.maximum(left - _LEAST_LEFT, 0.0) * seen * _TAKEN_BY_A_LOOK
+            part = simd.maximum(left - _LEAST_LEFT, 0.0) * seen * _SEARCHED_PER_LOOK
             store(coverage.left, (x, y), left - part)
             taken += part
     coverage.total -= simd.reduce_sum(taken)
@@ -50,13 +50,13 @@ def record_look(me: Drone, coverage: Coverage, cell: int) -> float:
 def share_of_false_alarms(world: World, coverage: Coverage, author: Drone, slot: int) -> float:
     """The share of all that is left that lies in the empty cells where a record has detections."""
     (left, top), misled = record_origin(world.rules, author.path[slot]), 0.0
-    dx, unseen = 0, np.int64(author.n_detections[slot])
-    while unseen:
+    dx, remaining = 0, np.int64(author.n_detections[slot])
+    while remaining:
         row = record_row(author, slot, dx)
         while row:
             x, y = left + dx, top + trailing_zeros(row)
             misled += coverage.left[x, y] * (world.occupant[x, y] == EMPTY)
-            row, unseen = row & row - 1, unseen - 1
+            row, remaining = row & row - 1, remaining - 1
         dx += 1
     return misled / coverage.total
 

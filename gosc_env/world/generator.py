@@ -5,7 +5,7 @@ from gosc_env.world.cells import NO_CELL, cell_at, xy
 from gosc_env.world.random_draws import RandomStream, randint, random_bits, stream_key, uniform
 from gosc_env.world.state import EMPTY, NEVER, Scratch, World, WorldRules
 
-_ROUNDING = 1 - 1e-9  # so that the last survivor is placed although the chances sum to a hair less
+_ROUNDING = 1 - 1e-9  # places the last survivor even if the probabilities sum to a hair less
 
 
 @kernel
@@ -21,7 +21,7 @@ def generate(world: World, scratch: Scratch) -> None:
 
 @kernel
 def _draw_from_prior(world: World, scratch: Scratch) -> None:
-    """Systematic sampling in a random order, under which each cell has exactly its chance.
+    """Systematic sampling in a random order, under which each cell has exactly its probability.
 
     Drawing survivors one by one would slight the likeliest cells (Hartley and Rao, 1962).
     """
@@ -30,11 +30,11 @@ def _draw_from_prior(world: World, scratch: Scratch) -> None:
         other = randint(key, 1 + index, index + 1)
         order[index] = order[other]
         order[other] = cell_at(index // rules.grid_size, index % rules.grid_size)
-    start, passed, placed = uniform(key, 0), 0.0, 0
+    start, total, placed = uniform(key, 0), 0.0, 0
     for cell in order:
-        chance = rules.prior_probabilities[xy(cell)]
-        passed += chance
-        if placed < rules.n_survivors and chance and passed >= (start + placed) * _ROUNDING:
+        probability = rules.prior_probabilities[xy(cell)]
+        total += probability
+        if placed < rules.n_survivors and probability and total >= (start + placed) * _ROUNDING:
             world.survivors[placed].cell = cell
             placed += 1
 
@@ -42,14 +42,14 @@ def _draw_from_prior(world: World, scratch: Scratch) -> None:
 @kernel
 def _place_survivors(world: World) -> None:
     rules = world.rules
-    places = stream_key(world.seed, RandomStream.SURVIVORS, 0, 0)
+    cells = stream_key(world.seed, RandomStream.SURVIVORS, 0, 0)
     deadlines = stream_key(world.seed, RandomStream.DEADLINES, 0, 0)
     span = rules.latest_deadline - rules.earliest_deadline + 1
     attempt = 0
     for index in range(rules.n_survivors):
         survivor = world.survivors[index]
         while survivor.cell == NO_CELL or world.occupant[xy(survivor.cell)] != EMPTY:
-            survivor.cell = _draw_cell(rules, places, index, attempt)
+            survivor.cell = _draw_cell(rules, cells, index, attempt)
             attempt += 1
         world.occupant[xy(survivor.cell)] = index
         survivor.deadline = rules.earliest_deadline + randint(deadlines, index, span)
@@ -58,7 +58,7 @@ def _place_survivors(world: World) -> None:
 
 @kernel
 def _draw_cell(rules: WorldRules, key: int, survivor: int, attempt: int) -> int:
-    """Anywhere, or near the one of two centres whose turn it is."""
+    """Draw a cell of the grid, or one near the cluster centre that this survivor belongs to."""
     n, spot = rules.grid_size, random_bits(key, 2 + attempt)
     if not rules.clustered:
         return _anywhere(rules, spot)
@@ -69,7 +69,7 @@ def _draw_cell(rules: WorldRules, key: int, survivor: int, attempt: int) -> int:
 
 @kernel
 def _place_decoys(world: World) -> None:
-    """On distinct cells without a survivor, all equally likely."""
+    """Put the decoys on distinct cells without a survivor, all equally likely."""
     rules, key = world.rules, stream_key(world.seed, RandomStream.DECOYS, 0, 0)
     placed = attempt = 0
     for kind in range(rules.n_kinds):
@@ -83,7 +83,7 @@ def _place_decoys(world: World) -> None:
 
 @kernel
 def _draw_failures(world: World) -> None:
-    """Exactly `failures` drones, each as likely as any other."""
+    """Choose exactly `failures` drones, all equally likely, and the slot in which each fails."""
     rules, left = world.rules, world.rules.failures
     for index in range(rules.n_agents if left else 0):
         key = stream_key(world.seed, RandomStream.FAILURES, 0, index)

@@ -10,7 +10,7 @@ and nothing. With one kind and no decoys, the log-odds are
 prior + hits·ln(p_d/p_fa) + misses·ln((1 - p_d)/(1 - p_fa)).
 
 Maps have *planes*. Plane 0 is the posterior. With decoys, each kind has another for the planner:
-the posterior times the share of the doubt that this kind can remove. So a drone leaves a suspect
+the posterior times the share of the uncertainty that this kind can remove. So a drone leaves a cell
 that its own sensor has nothing more to say about, and one of another kind is drawn to it.
 """
 
@@ -25,29 +25,31 @@ from gosc_env.world.state import HIT, MISS, CountMap, Drone, Knowledge, Sensor, 
 POSTERIOR = 0
 Look = tuple[int, Lanes, Lanes]  # a further record: its kind of sensor, its misses and its hits
 _NOTHING = -0.0  # the compiler may leave out adding this, but not adding 0.0
-_SUREST = 86.0  # maps saturate at odds of 2⁸⁶ (a posterior of 1e-26), clear of float32's underflow
+_MAX_LOG2_ODDS = 86.0  # maps saturate at a posterior of 1e-26, clear of float32's underflow
 
 
 @inlined
 def posterior(rules: WorldRules, common: Knowledge, extra: CountMap, x: int, y: int) -> float:
-    """Exactly, for one cell, given the common knowledge and `extra` records."""
+    """One cell's exact posterior, given the common knowledge and `extra` records."""
     if rules.uniform_prior and rules.n_kinds == 1:
         misses, hits = _counts(rules.sensors, common, extra, x, y)
         if max(misses, hits) < len(rules.posteriors):
             return float(rules.posteriors[misses, hits])
-    return _untabled(rules, common, extra, x, y)
+    return _by_formula(rules, common, extra, x, y)
 
 
 @kernel
-def _untabled(rules: WorldRules, common: Knowledge, extra: CountMap, x: int, y: int) -> float:
+def _by_formula(rules: WorldRules, common: Knowledge, extra: CountMap, x: int, y: int) -> float:
     odds = rules.prior_log_odds[x, y]
     for kind in range(rules.n_kinds):
         odds += _evidence(rules.sensors[kind], common, extra, x, y)
-    against = math.exp(rules.log_empty_share - odds)
+    odds_against = math.exp(rules.log_empty_share - odds)
     for kind in range(rules.n_kinds):
         sensor = rules.sensors[kind]
-        against += math.exp(sensor.log_decoy_share + _evidence(sensor, common, extra, x, y) - odds)
-    return 1 / (1 + against)
+        odds_against += math.exp(
+            sensor.log_decoy_share + _evidence(sensor, common, extra, x, y) - odds
+        )
+    return 1 / (1 + odds_against)
 
 
 @kernel
@@ -72,7 +74,7 @@ def fill_sqrt_posteriors(rules: WorldRules, common: Knowledge, extra: CountMap, 
             if max(misses, hits) < tabled:
                 out[x, y] = roots[np.uint64(misses), np.uint64(hits)]
             else:
-                out[x, y] = math.sqrt(_untabled(rules, common, extra, x, y))
+                out[x, y] = math.sqrt(_by_formula(rules, common, extra, x, y))
 
 
 @kernel
@@ -96,7 +98,7 @@ def no_look() -> Look:
 def posteriors(
     rules: WorldRules, common: Knowledge, extra: CountMap, look: Look, plane: int, x: int, y: int
 ) -> Lanes:
-    """For the run at (x, y), in float32. Declared cells and padding are 0."""
+    """The float32 posteriors of the run at (x, y). Declared cells and padding are 0."""
     prior = load_invariant(rules.prior_log2_odds, (x, y))
     odds = _add_evidence(prior, rules.sensors, common, extra, look, x, y)
     probability = 1 / (1 + _exp2(-odds))  # outside a branch, loops can prepare for it
@@ -118,15 +120,15 @@ def _with_decoys(
     odds = load_invariant(rules.prior_log2_odds, (x, y))
     for kind in range(rules.n_kinds):
         odds = _add_evidence(odds, rules.sensors[kind], common, extra, look, x, y)
-    against = removable = _exp2(rules.log_empty_share * LOG2_E - odds)
+    odds_against = removable = _exp2(rules.log_empty_share * LOG2_E - odds)
     for kind in range(rules.n_kinds):
         sensor = rules.sensors[kind]
         share = sensor.log_decoy_share * LOG2_E - odds
         decoy = _exp2(_add_evidence(share, sensor, common, extra, look, x, y))
-        against += decoy
+        odds_against += decoy
         if plane == POSTERIOR or plane != sensor.plane:
             removable += decoy
-    return simd.maximum(removable / against / (1 + against), 2.0**-_SUREST)
+    return simd.maximum(removable / odds_against / (1 + odds_against), 2.0**-_MAX_LOG2_ODDS)
 
 
 @inlined
@@ -145,4 +147,4 @@ def _add_evidence(
 
 @inlined
 def _exp2(bits: Lanes) -> Lanes:
-    return simd.exp2(simd.maximum(simd.minimum(bits, _SUREST), -_SUREST))
+    return simd.exp2(simd.maximum(simd.minimum(bits, _MAX_LOG2_ODDS), -_MAX_LOG2_ODDS))

@@ -50,9 +50,9 @@ def uniform(key: int, index: int) -> float:
 
 
 @kernel
-def bits_threshold(chance: float) -> int:
-    """`random_bits` is below this exactly when `uniform` is below `chance`, which is under 1."""
-    return math.ceil(chance * 2.0**52 - 0.5) << 11
+def bits_threshold(probability: float) -> int:
+    """`random_bits` is below this exactly when `uniform` is below a `probability` under 1."""
+    return math.ceil(probability * 2.0**52 - 0.5) << 11
 
 
 @kernel

@@ -33,11 +33,11 @@ def open_tasks(me: Drone, scratch: Scratch, only_finding: int) -> int:
         if is_open(me, declared.cell, declared.deadline):
             tasks[count] = declared
             count += 1
-    for found in me.findings[: me.n_findings]:
-        wanted = only_finding == NO_CELL or only_finding == found.cell
-        deadline = known_deadline(me, found.cell)
-        if wanted and is_open(me, found.cell, deadline):
-            tasks[count].cell, tasks[count].deadline = found.cell, deadline
+    for finding in me.findings[: me.n_findings]:
+        wanted = only_finding == NO_CELL or only_finding == finding.cell
+        deadline = known_deadline(me, finding.cell)
+        if wanted and is_open(me, finding.cell, deadline):
+            tasks[count].cell, tasks[count].deadline = finding.cell, deadline
             count += 1
     return count
 
@@ -57,42 +57,39 @@ def is_task(me: Drone, cell: int, scratch: Scratch) -> bool:
 
 
 @kernel
-def choose_task(me: Drone, tasks: Array, agent: int, position: int, target: int, mute: int) -> int:
+def choose_task(me: Drone, tasks: Array, agent: int, position: int, target: int, skip: int) -> int:
     """The index of the task that `agent` takes on `me`'s common knowledge, or -1.
 
     It keeps its target while that is feasible and nobody who outranks it has announced it.
     Otherwise it takes the most urgent feasible task that no teammate is known to be better
-    placed for. The announced intention of agent `mute` is disregarded.
+    placed for. The announced intention of agent `skip` is disregarded.
     """
     current = find_task(tasks, target)
     if current >= 0 and slack(me, tasks[current], position) >= 0:
         outranked = False
         for other in range(agent):
-            outranked |= (
-                other != mute and me.common.intentions[other] == target and not is_absent(me, other)
-            )
+            claims = other != skip and me.common.intentions[other] == target
+            outranked |= claims and not is_absent(me, other)
         if not outranked:
             return current
     choice, least = -1, 2 * NEVER
     for index in range(len(tasks)):
         spare = slack(me, tasks[index], position)
-        if 0 <= spare < least and not _is_taken(me, tasks, index, agent, position, mute):
+        if 0 <= spare < least and not _is_taken(me, tasks, index, agent, position, skip):
             choice, least = index, spare
     return choice
 
 
 @kernel
-def _is_taken(me: Drone, tasks: Array, index: int, agent: int, position: int, mute: int) -> bool:
+def _is_taken(me: Drone, tasks: Array, index: int, agent: int, position: int, skip: int) -> bool:
     """Whether a teammate of `agent` claims the task, or is free and closer to it."""
     cell = tasks[index].cell
     for other in range(me.rules.n_agents):
         if other == agent or is_absent(me, other):
             continue
-        intention = NO_CELL if other == mute else me.common.intentions[other]
-        closer = (distance(me.common.positions[other], cell), other) < (
-            distance(position, cell),
-            agent,
-        )
+        intention = NO_CELL if other == skip else me.common.intentions[other]
+        theirs = distance(me.common.positions[other], cell)
+        closer = (theirs, other) < (distance(position, cell), agent)
         if intention == cell or (closer and find_task(tasks, intention) < 0):
             return True
     return False
@@ -105,11 +102,8 @@ def is_contested(me: Drone, cell: int, scratch: Scratch) -> bool:
     claimed = find_task(tasks, cell)
     for other in range(me.rules.n_agents):
         position, target = common.positions[other], common.intentions[other]
-        if (
-            other != me.index
-            and not is_absent(me, other)
-            and choose_task(me, tasks, other, position, target, me.index) == claimed
-        ):
+        present = other != me.index and not is_absent(me, other)
+        if present and choose_task(me, tasks, other, position, target, me.index) == claimed:
             return claimed >= 0
     return False
 

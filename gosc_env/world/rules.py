@@ -1,26 +1,26 @@
 """Turns a `Config` into the world's array sizes and lookup tables."""
 
 import math
-import warnings
 
 import numpy as np
 
-from gosc_env.jit import Array
+from gosc_env.errors import warn
+from gosc_env.jit import Array, Struct
+from gosc_env.jit.fixed_sizes import NO_FIXED_SIZES, FixedSizes
 from gosc_env.jit.readahead import MOST_PIECES
 from gosc_env.jit.simd import LANES, LOG2_E, padded
 from gosc_env.options.config import Config
 from gosc_env.options.conflicts import CLUSTER_RADIUS
 from gosc_env.world.cells import from_points
-from gosc_env.world.score_bounds import LARGE_TEAM
+from gosc_env.world.planner import LARGE_TEAM
+from gosc_env.world.posteriors import POSTERIOR
 from gosc_env.world.sensing import ROW_BYTES
 from gosc_env.world.state import EMPTY, HIT, MISS, NEVER, CountMap, Sensor, WorldRules
 
 TABLED_COUNTS = 48
 _IMPOSSIBLE = -1e4  # a logarithm of 0 that sums and products can bear
-_SUREST_PRIOR = 1 - 1e-9
-_NEGLIGIBLE = (
-    -30
-)  # e⁻³⁰ is lost beside 1 in float32, and smaller numbers turn slow as they underflow
+_MAX_PRIOR = 1 - 1e-9
+_NEGLIGIBLE = -30  # e⁻³⁰ is lost beside 1 in float32, and smaller numbers underflow, which is slow
 
 
 def world_sizes(config: Config) -> dict[str, int]:
@@ -53,6 +53,34 @@ def world_sizes(config: Config) -> dict[str, int]:
     }
 
 
+# The busiest kernels have a version of their own for the paper's sizes, at which most missions are
+# played. All other sizes share one version, because compiling for each takes longer than it saves.
+_PAPER = Config()
+_FREE_AXES = ("survivors", "slots", "record_bytes", "tasks")
+DEFAULT_SIZES = frozenset(
+    {
+        **{axis: size for axis, size in world_sizes(_PAPER).items() if axis not in _FREE_AXES},
+        "grid_size": _PAPER.grid_size,
+        "n_agents": _PAPER.n_agents,
+        "widest_radius": _PAPER.sensing_radius,
+        "n_kinds": 1,
+        # Of that one kind of sensor.
+        "kind": 0,
+        "radius": _PAPER.sensing_radius,
+        "misses": MISS,
+        "hits": HIT,
+        "plane": POSTERIOR,
+    }.items()
+)
+
+
+def fixed_sizes_for(state: Struct) -> FixedSizes:
+    """The numbers to fix in a kernel that is given `state`, and other structs of its sizes."""
+    defaults = dict(DEFAULT_SIZES)
+    fits = all(defaults.get(name, number) == number for name, number in state.numbers())
+    return DEFAULT_SIZES if fits else NO_FIXED_SIZES
+
+
 def fill_world_rules(rules: WorldRules, config: Config) -> None:
     n = config.grid_size
     rules.rescue = config.task == "rescue"
@@ -73,8 +101,8 @@ def fill_world_rules(rules: WorldRules, config: Config) -> None:
     rules.discount = 1 / (1 + config.travel_discount * (abs(dx) + abs(dy)))
     offsets = np.concatenate([dx[:, 0], np.full(padded(n), np.inf)])
     exponents = -(offsets**2) / (2 * config.repulsion_width**2)
-    rules.nearness = np.where(exponents > _NEGLIGIBLE, np.exp(exponents), 0)
-    rules.farness = -np.expm1(exponents)
+    rules.gaussian = np.where(exponents > _NEGLIGIBLE, np.exp(exponents), 0)
+    rules.complement = -np.expm1(exponents)
 
 
 def _fill_sensors(rules: WorldRules, config: Config) -> None:
@@ -87,10 +115,8 @@ def _fill_sensors(rules: WorldRules, config: Config) -> None:
     for kind, (_, hit, alarm) in enumerate(config.sensor_kinds):
         sensors.hit_log_ratio[kind] = math.log(hit / alarm)
         sensors.miss_log_ratio[kind] = math.log((1 - hit) / (1 - alarm))
-    sensors.hit_log2_ratio, sensors.miss_log2_ratio = (
-        sensors.hit_log_ratio * LOG2_E,
-        sensors.miss_log_ratio * LOG2_E,
-    )
+    sensors.hit_log2_ratio = sensors.hit_log_ratio * LOG2_E
+    sensors.miss_log2_ratio = sensors.miss_log_ratio * LOG2_E
     sensors.misses, sensors.hits = 2 * kinds + MISS, 2 * kinds + HIT
     sensors.plane = (1 + kinds) * any(decoys)
     sensors.decoys, sensors.decoy, sensors.log_decoy_share = decoys, EMPTY - 1 - kinds, _log(shares)
@@ -103,35 +129,31 @@ def _fill_sensors(rules: WorldRules, config: Config) -> None:
 def _fill_prior(rules: WorldRules, config: Config) -> None:
     n, count = config.grid_size, config.n_survivors
     even = math.log(count / (n * n - count))
-    rules.uniform_prior, rules.prior_log_odds, rules.prior_probabilities[:, :n] = (
-        config.prior is None,
-        even,
-        count / n**2,
-    )
+    rules.uniform_prior, rules.prior_log_odds = config.prior is None, even
+    rules.prior_probabilities[:, :n] = count / n**2
     if config.prior is not None:
         rules.prior_probabilities[:, :n] = _prior_probabilities(config.prior.shares(n), count)
-        believed = rules.prior_probabilities.clip(0, _SUREST_PRIOR)
+        believed = rules.prior_probabilities.clip(0, _MAX_PRIOR)
         rules.prior_log_odds = _log(believed / (1 - believed))
     rules.prior_log2_odds = rules.prior_log_odds * LOG2_E
     misses, hits = np.indices(rules.posteriors.shape)
-    log_odds = (
-        even + hits * rules.sensors.hit_log_ratio[0] + misses * rules.sensors.miss_log_ratio[0]
-    )
+    sensors = rules.sensors
+    log_odds = even + hits * sensors.hit_log_ratio[0] + misses * sensors.miss_log_ratio[0]
     rules.posteriors = np.exp(-np.logaddexp(0, -log_odds))
     rules.sqrt_posteriors = np.sqrt(rules.posteriors)
 
 
 def _prior_probabilities(shares: Array, count: int) -> Array:
-    """In proportion to the shares, and summing to `count`. A cell holds one survivor at most."""
+    """Scale the shares to probabilities that sum to `count`, with none above 1."""
     probabilities, full = count * shares, np.zeros(shares.shape, bool)
     while (over := probabilities > 1 + 1e-9).any():
         full |= over
         probabilities = np.where(full, 1, shares * (count - full.sum()) / shares[~full].sum())
     if full.any():
-        warnings.warn(
+        warn(
             f"the prior would put more than one of the {count} survivors in {full.sum()} of its "
             "cells: each of those holds one for certain, and the other cells share the rest",
-            stacklevel=1,
+            UserWarning,
         )
     return np.asarray(probabilities.clip(0, 1))
 

@@ -8,7 +8,7 @@ from gosc_env.world.cells import xy
 from gosc_env.world.random_draws import RandomStream, bits_threshold, random_bits, stream_key
 from gosc_env.world.state import CountMap, Drone, World, WorldRules
 
-ROW_BYTES = 3  # that the widest row of a record can touch
+ROW_BYTES = 3  # the bytes that the widest row of a record can touch
 
 
 @inlined
@@ -26,7 +26,7 @@ def record_origin(rules: WorldRules, cell: int) -> tuple[int, int]:
 
 
 @inlined
-def _place_of_row(rules: WorldRules, slot: int, dx: int) -> tuple[int, int]:
+def _row_offset(rules: WorldRules, slot: int, dx: int) -> tuple[int, int]:
     """The byte of `detections` in which a row starts, and the bit."""
     side = 2 * rules.widest_radius + 1
     first = (slot * side + dx) * side
@@ -36,7 +36,7 @@ def _place_of_row(rules: WorldRules, slot: int, dx: int) -> tuple[int, int]:
 @inlined
 def record_row(author: Drone, slot: int, dx: int) -> int:
     """A record's detections at `dx` from its corner: bit i is the cell i further along y."""
-    (byte, bit), bits = _place_of_row(author.rules, slot, dx), 0
+    (byte, bit), bits = _row_offset(author.rules, slot, dx), 0
     for more in range(ROW_BYTES):
         bits |= author.detections[np.uint64(byte + more)] * (1 << 8 * more)
     return bits >> bit & (2 << 2 * author.rules.widest_radius) - 1
@@ -44,7 +44,7 @@ def record_row(author: Drone, slot: int, dx: int) -> int:
 
 @inlined
 def _write_row(me: Drone, dx: int, row: int) -> None:
-    byte, bit = _place_of_row(me.rules, me.slot, dx)
+    byte, bit = _row_offset(me.rules, me.slot, dx)
     for more in range(ROW_BYTES):
         me.detections[np.uint64(byte + more)] |= row << bit >> 8 * more & 255
 
@@ -70,9 +70,8 @@ def sense(world: World, me: Drone) -> None:
         row = 0
         for y in ys:
             shows = (occupant[x, y] >= 0) | (occupant[x, y] == decoy)
-            hit = random_bits(noise, (x - left) * side + y - top) < (
-                detection if shows else false_alarm
-            )
+            threshold = detection if shows else false_alarm
+            hit = random_bits(noise, (x - left) * side + y - top) < threshold
             row, count = row | hit << (y - top), count + hit
         _write_row(me, x - left, row)
     me.path[me.slot], me.n_detections[me.slot] = me.position, count

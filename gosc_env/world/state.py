@@ -86,8 +86,8 @@ class WorldRules(Struct):
     # Functions of the offset between two cells, where an offset of 0 has the index N - 1.
     discount = array(np.float32, "x_offsets", "y_offsets")
     # exp(-d² / 2ς²) along one axis, and 1 minus that. Both go on with an infinite d, for NO_CELL.
-    nearness = array(np.float32, "offsets_and_none")
-    farness = array(np.float32, "offsets_and_none")
+    gaussian = array(np.float32, "offsets_and_none")
+    complement = array(np.float32, "offsets_and_none")
 
 
 class Knowledge(CountMap):

@@ -11,7 +11,7 @@ import pytest
 import gosc_env
 from gosc_env import OptionError
 from gosc_env.adapters.gymnasium import AgentVectorEnv
-from gosc_env.api.step_threads import run_on_threads
+from gosc_env.api.threads import run_workers
 from gosc_env.sim.memory import mission_bytes
 from gosc_env.world import rules
 
@@ -78,12 +78,27 @@ def test_a_reset_forgets_the_endings_of_an_interrupted_step():
     assert moment > 20
 
 
-def test_an_error_on_another_thread_reaches_the_caller():
+@pytest.mark.parametrize("pool", [None, "step"])
+def test_an_error_on_another_thread_reaches_the_caller(pool):
     def work(worker):
         assert threading.current_thread() is threading.main_thread(), "elsewhere"
 
     with pytest.raises(AssertionError, match="elsewhere"):
-        run_on_threads("step", work, 2)
+        run_workers(work, 2, pool=pool)
+
+
+def test_workers_may_start_workers_whose_threads_end_afterwards():
+    together, threads = threading.Barrier(9, timeout=60), set()
+
+    def work(worker):
+        together.wait()
+        threads.add(threading.current_thread())
+
+    run_workers(lambda worker: run_workers(work, 3), 3)
+    assert len(threads) == 9
+    for thread in threads - {threading.current_thread()}:
+        thread.join(60)
+        assert not thread.is_alive()
 
 
 @pytest.mark.parametrize("options", [{"n_agents": 17, "failures": 4}, {"n_agents": 60}])

@@ -6,7 +6,7 @@ import pytest
 import gosc_env
 from gosc_env.jit.fixed_sizes import NO_FIXED_SIZES
 from gosc_env.sim import simulator
-from gosc_env.world.default_sizes import DEFAULT_SIZES
+from gosc_env.world.rules import DEFAULT_SIZES
 from missions import finish, random_steps, started
 
 FITTING = [

@@ -30,15 +30,20 @@ def has_channels_first(space: spaces.Space[Any]) -> bool:
     return hasattr(space, _CHANNELS_FIRST)
 
 
-def in_layout_of(space: spaces.Space[Any], observations: Array) -> Array:
-    """A row of observations, with their axes in the order of `space`."""
+def match_axes(space: spaces.Space[Any], observations: Array) -> Array:
+    """Give a batch of observations the order of axes that `space` has."""
     if not has_channels_first(space):
         return observations
     return np.ascontiguousarray(np.moveaxis(observations, -1, 1))
 
 
 class GridCNN(BaseFeaturesExtractor):
-    """A `features_extractor_class` for maps of any size. SB3's own needs 36 cells a side."""
+    """A `features_extractor_class` for maps of any size. SB3's own needs 36 cells a side.
+
+    Args:
+        observation_space: A space of maps with the channels first.
+        features_dim: The length of the vector that it makes of a map.
+    """
 
     def __init__(self, observation_space: spaces.Box, features_dim: int = 128) -> None:
         if not has_channels_first(observation_space):

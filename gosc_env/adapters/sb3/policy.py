@@ -2,7 +2,6 @@
 
 import hashlib
 import inspect
-import warnings
 from typing import Any
 
 import numpy as np
@@ -18,12 +17,12 @@ from stable_baselines3.common.distributions import (
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
-from gosc_env.adapters.sb3.maps import in_layout_of
+from gosc_env.adapters.sb3.maps import match_axes
 from gosc_env.adapters.sb3.spaces import action_needs, observation_needs
 from gosc_env.api.actions.heads import Actions
 from gosc_env.api.batch_view import BatchView
 from gosc_env.api.masks import action_masks
-from gosc_env.errors import OptionError
+from gosc_env.errors import OptionError, warn
 from gosc_env.jit import Array
 from gosc_env.options.checks import invalid_value
 from gosc_env.options.config import Config
@@ -33,14 +32,16 @@ _SAMPLED = (CategoricalDistribution, MultiCategoricalDistribution, DiagGaussianD
 
 
 class SB3Policy(Policy):
-    """Every agent acts through `model`, whose spaces tell the options that it needs.
+    """A policy in which every agent acts through a Stable-Baselines3 model.
 
-    PPO and A2C are sampled with the mission's own random numbers, so a seed replays; other
-    models, and all with `deterministic`, take their likeliest action. `normalizer` is the
-    `VecNormalize` that the model was trained under, if it is no longer attached to it.
+    The model's spaces tell the options that it needs. PPO and A2C are sampled with the mission's
+    own random numbers, so a seed replays. RecurrentPPO keeps a state for each agent and mission.
 
-    RecurrentPPO keeps a state for each agent through a mission. MaskablePPO plays under the action
-    masks, unless `use_masking` is False, as it may have been in `learn`.
+    Args:
+        model: The trained model.
+        deterministic: Whether to take the likeliest action, as other kinds of model always do.
+        normalizer: The `VecNormalize` of its training, if that is no longer attached to it.
+        use_masking: Whether MaskablePPO plays under the action masks, as in its `learn`.
     """
 
     def __init__(
@@ -73,14 +74,14 @@ class SB3Policy(Policy):
         return digest.hexdigest()
 
     def needs(self, config: Config) -> dict[str, Any]:
-        seen, chosen = self.network.observation_space, self.network.action_space
-        return observation_needs(seen, config) | action_needs(chosen, config)
+        needs = observation_needs(self.network.observation_space, config)
+        return needs | action_needs(self.network.action_space, config)
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         if not (acting := view.acting).any():
             return
-        seen = in_layout_of(self.network.observation_space, view.observations[acting])
-        seen = self._normalized(seen)
+        obs = match_axes(self.network.observation_space, view.observations[acting])
+        obs = self._normalized(obs)
         masks = {"action_masks": action_masks(view)[acting]} if self.masked else {}
         draws = view.uniform(len(view.action_layout.names))[acting]
         if hasattr(self.network, "lstm_hidden_state_shape"):
@@ -88,30 +89,30 @@ class SB3Policy(Policy):
             states = view.memory(self._storage_key, np.zeros((2, layers, width), np.float32))
             # The LSTM takes its hidden and cell states shaped (layers, agents, width).
             state = np.ascontiguousarray(np.moveaxis(states[acting], 0, 2))
-            elements, following = self._recur(seen, state, draws)
-            states[acting] = np.moveaxis(following, 2, 0)
+            elements, next_state = self._act_with_state(obs, state, draws)
+            states[acting] = np.moveaxis(next_state, 2, 0)
         else:
-            elements = self._react(seen, masks, draws)
+            elements = self._act(obs, masks, draws)
         write_elements(view, actions, elements)
 
     def _normalized(self, observations: Array) -> Any:
         return self.normalizer.normalize_obs(observations) if self.normalizer else observations
 
     @torch.no_grad()
-    def _react(self, seen: Array, masks: dict[str, Array], draws: Array) -> Array:
+    def _act(self, obs: Array, masks: dict[str, Array], draws: Array) -> Array:
         if self.deterministic:
-            return self.network.predict(seen, deterministic=True, **masks)[0]
-        return self._sample(self.network.get_distribution(self._tensor(seen), **masks), draws)
+            return self.network.predict(obs, deterministic=True, **masks)[0]
+        return self._sample(self.network.get_distribution(self._tensor(obs), **masks), draws)
 
     @torch.no_grad()
-    def _recur(self, seen: Array, state: Array, draws: Array) -> tuple[Array, Array]:
+    def _act_with_state(self, obs: Array, state: Array, draws: Array) -> tuple[Array, Array]:
         if self.deterministic:
-            elements, following = self.network.predict(seen, tuple(state), deterministic=True)
-            return elements, np.stack(following)
+            elements, next_state = self.network.predict(obs, tuple(state), deterministic=True)
+            return elements, np.stack(next_state)
         device = self.network.device
-        lstm, starts = torch.as_tensor(state, device=device), torch.zeros(len(seen), device=device)
-        heads, following = self.network.get_distribution(self._tensor(seen), tuple(lstm), starts)
-        return self._sample(heads, draws), torch.stack(following).cpu().numpy()
+        lstm, starts = torch.as_tensor(state, device=device), torch.zeros(len(obs), device=device)
+        heads, next_state = self.network.get_distribution(self._tensor(obs), tuple(lstm), starts)
+        return self._sample(heads, draws), torch.stack(next_state).cpu().numpy()
 
     def _tensor(self, observations: Array) -> torch.Tensor:
         self.network.set_training_mode(False)
@@ -120,13 +121,12 @@ class SB3Policy(Policy):
     def _sample(self, distribution: Any, draws: Array) -> Array:
         heads = getattr(distribution, "distributions", None) or distribution.distribution
         if isinstance(self.network.action_space, spaces.Box):
-            mean, spread = heads.mean.cpu().numpy(), heads.stddev.cpu().numpy()
-            return np.clip(mean + spread * ndtri(draws), -1, 1)
+            mean, std = heads.mean.cpu().numpy(), heads.stddev.cpu().numpy()
+            return np.clip(mean + std * ndtri(draws), -1, 1)
         heads = heads if isinstance(heads, list) else [heads]
-        totals = (head.probs.cpu().numpy().cumsum(-1) for head in heads)
-        return np.stack(
-            [(total < draws[:, [n]] * total[:, -1:]).sum(-1) for n, total in enumerate(totals)], -1
-        )
+        cdfs = (head.probs.cpu().numpy().cumsum(-1) for head in heads)
+        choices = [(cdf < draws[:, [n]] * cdf[:, -1:]).sum(-1) for n, cdf in enumerate(cdfs)]
+        return np.stack(choices, -1)
 
 
 def _require_raw_observations(model: BaseAlgorithm) -> None:
@@ -139,4 +139,4 @@ def _require_raw_observations(model: BaseAlgorithm) -> None:
         if ((last < space.low) | (last > space.high)).any():
             raise OptionError(f"the model was trained on normalised observations: {fix}")
     elif isinstance(model, OnPolicyAlgorithm):  # loading with an environment forgot them
-        warnings.warn(f"the model was trained under VecNormalize: {fix}", stacklevel=3)
+        warn(f"the model was trained under VecNormalize: {fix}", UserWarning, stacklevel=3)

@@ -1,7 +1,6 @@
 """Finds the options under which a model's spaces are the environment's, or says why none are."""
 
 import itertools
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,20 +15,19 @@ from gosc_env.api.observations.layout import (
     OBSERVATION_KINDS,
     ObservationLayout,
 )
-from gosc_env.errors import OptionError
+from gosc_env.errors import OptionError, warn
 from gosc_env.options.config import Config
 
 
 def observation_needs(trained: spaces.Space[Any], config: Config) -> dict[str, Any]:
-    """Bounds count too: a wrapper that rescales observations changes nothing else."""
+    """Find the kind of observation by shape and by bounds, which reveal a rescaling wrapper."""
     for kind in dict.fromkeys((config.observation, *OBSERVATION_KINDS)):
         layout = ObservationLayout(config.replace(observation=kind))
         moved = kind in MAP_OBSERVATIONS and has_channels_first(trained)
         shape = (layout.shape[-1], *layout.shape[:-1]) if moved else layout.shape
         if isinstance(trained, spaces.Box) and trained.shape == shape:
-            _require_same_features(
-                getattr(trained, FEATURES_ATTRIBUTE, None), layout.flat_names, kind
-            )
+            names = getattr(trained, FEATURES_ATTRIBUTE, None)
+            _require_same_features(names, layout.flat_names, kind)
             here = channels_first_space(layout.space()) if moved else layout.space()
             if np.array_equal(trained.low, here.low) and np.array_equal(trained.high, here.high):
                 return {"observation": kind}
@@ -48,10 +46,10 @@ def _require_same_features(trained: Sequence[str] | None, here: Sequence[str], k
     """The shape of "layers" hardly depends on the features, so only their names can tell."""
     if trained is None:
         if kind == "layers":
-            warnings.warn(
+            warn(
                 "this model does not record which features its layers held, so nothing checks "
                 "them: use the scenario, n_agents, note_bits and fading of its training",
-                stacklevel=1,
+                UserWarning,
             )
         return
     for then, now in itertools.zip_longest(trained, here, fillvalue="nothing"):
@@ -69,10 +67,8 @@ def action_needs(trained: spaces.Space[Any], config: Config) -> dict[str, Any]:
     moves only if `control` says so.
     """
     kinds = {spaces.Box: "continuous", spaces.Discrete: "compact"}
-    action, meaning = (
-        kinds.get(type(trained), "discrete"),
-        getattr(trained, MEANING_ATTRIBUTE, None),
-    )
+    action = kinds.get(type(trained), "discrete")
+    meaning = getattr(trained, MEANING_ATTRIBUTE, None)
     controls = ("full", "comm", "move") if meaning else ("full", "comm")
     for control in dict.fromkeys((config.control, *controls)):
         if action == "compact" and config.note_bits and control != "comm":
@@ -81,14 +77,14 @@ def action_needs(trained: spaces.Space[Any], config: Config) -> dict[str, Any]:
         if layout.space() == trained and meaning in (None, layout.meaning):
             return {"action": action, "control": control}
     if meaning:
-        raise OptionError(f"the model was trained for other actions: {_fix(meaning, config)}")
+        raise OptionError(f"the model was trained for other actions: {_advice(meaning, config)}")
     raise OptionError(
         f"the model was trained for the actions {trained}, which this environment does not have: "
         "use the control, grid_size, rates and shared_budget of its training"
     )
 
 
-def _fix(meaning: dict[str, Any], config: Config) -> str:
+def _advice(meaning: dict[str, Any], config: Config) -> str:
     choices, rates = meaning["choices"], meaning["rates"]
     if rates is not None and (bits := choices.get("note_length", 1) - 1) != config.note_bits:
         return f"use note_bits={bits}"

@@ -2,7 +2,6 @@
 
 import difflib
 import time
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -12,27 +11,32 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from gosc_env.adapters.agent_rows import AgentRows, by_agent
-from gosc_env.adapters.sb3.maps import channels_first_space, in_layout_of
+from gosc_env.adapters.sb3.maps import channels_first_space, match_axes
 from gosc_env.api.actions.layout import ActionLayout
 from gosc_env.api.observations.layout import MAP_OBSERVATIONS, ObservationLayout
 from gosc_env.api.vector import vector_env
-from gosc_env.errors import OptionError
+from gosc_env.errors import OptionError, warn
 from gosc_env.jit import Array
 from gosc_env.options.checks import SEED, Integer, Maybe
 from gosc_env.options.config import OPTIONS
 from gosc_env.sim.metrics import COLUMNS
 
 _CHANGING_METHODS = ("reset", "step", "close")
-_TYPO = 0.85  # a name this like an option's is taken for a misspelling of it
+_TYPO_SIMILARITY = 0.85  # from which a name is taken for a misspelt option
 
 
 class SB3VecEnv(AgentRows, VecEnv):
     """Each agent of each mission is one of SB3's environments, so all share one network.
 
-    It takes the arguments of `vector_env`. With `channels_first`, maps come as SB3's convolutions
-    take them. When a mission ends, its agents' infos have
-    `terminal_observation`, `TimeLimit.truncated` and `metrics`. One of them has the `episode` that
-    SB3's statistics count, so each mission counts once.
+    When a mission ends, its agents' infos have `terminal_observation`, `TimeLimit.truncated` and
+    `metrics`. One of them has the `episode` that SB3's statistics count, so each mission counts
+    once.
+
+    Args:
+        n_missions: The number of missions, each of which has a row for every agent.
+        workers: The number of threads. By default there is one for each core.
+        channels_first: Whether maps are shaped (channels, x, y), as SB3's convolutions take them.
+        **options: The fields of `Config`.
     """
 
     _settable = ("render_mode",)  # VecEnv copies it from the missions
@@ -55,16 +59,17 @@ class SB3VecEnv(AgentRows, VecEnv):
         self._returns = np.zeros(self.missions.num_envs)
         self._ended = np.zeros(self.missions.num_envs, np.int64)  # missions since the reset
         self._began = time.time()
-        seen = ObservationLayout(self.config).space()
+        space = ObservationLayout(self.config).space()
         if channels_first is None and self.config.observation in MAP_OBSERVATIONS:
-            warnings.warn(
+            warn(
                 "these maps are channels last, so CnnPolicy would take their x axis for the "
                 "channels: pass channels_first=True for it, or False to keep this order",
+                UserWarning,
                 stacklevel=2,
             )
         if channels_first and self.config.observation in MAP_OBSERVATIONS:
-            seen = channels_first_space(seen)
-        VecEnv.__init__(self, self.num_envs, seen, ActionLayout(self.config).space())
+            space = channels_first_space(space)
+        VecEnv.__init__(self, self.num_envs, space, ActionLayout(self.config).space())
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         return super().seed(Maybe(SEED)("seed", seed))
@@ -73,7 +78,7 @@ class SB3VecEnv(AgentRows, VecEnv):
         observations, _ = self.missions.reset(seed=self._seeds[0])
         self._reset_seeds()
         self._returns[...] = self._ended[...] = 0
-        return in_layout_of(self.observation_space, by_agent(observations))
+        return match_axes(self.observation_space, by_agent(observations))
 
     def step_async(self, actions: Array) -> None:
         self._actions = self._by_mission(actions)
@@ -84,8 +89,10 @@ class SB3VecEnv(AgentRows, VecEnv):
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         for row in np.flatnonzero(batch.get("_final_obs", ())).tolist():
             first = row * self._team
-            infos[first : first + self._team] = self._conclude(row, batch, bool(truncated[row, 0]))
-        observations = in_layout_of(self.observation_space, by_agent(observations))
+            infos[first : first + self._team] = self._last_infos(
+                row, batch, bool(truncated[row, 0])
+            )
+        observations = match_axes(self.observation_space, by_agent(observations))
         done = by_agent(terminated | truncated)
         return observations, by_agent(rewards).astype(np.float32), done, infos
 
@@ -105,7 +112,7 @@ class SB3VecEnv(AgentRows, VecEnv):
         own = attr_name in self._labels or attr_name == "np_random"
         if not own and (
             attr_name in dir(self.missions)
-            or difflib.get_close_matches(attr_name, OPTIONS, cutoff=_TYPO)
+            or difflib.get_close_matches(attr_name, OPTIONS, cutoff=_TYPO_SIMILARITY)
         ):
             raise OptionError(
                 f"set_attr cannot change {attr_name}: make a new SB3VecEnv with the options that "
@@ -159,7 +166,7 @@ class SB3VecEnv(AgentRows, VecEnv):
         if len(set(self._get_indices(indices))) < self.num_envs:
             raise OptionError(f"the missions are one object, so {what} acts on all: drop indices")
 
-    def _conclude(self, row: int, batch: dict[str, Any], truncated: bool) -> list[dict[str, Any]]:
+    def _last_infos(self, row: int, batch: dict[str, Any], truncated: bool) -> list[dict[str, Any]]:
         """The last infos of a mission's agents.
 
         `evaluate_policy` wants an equal number of episodes from each row, and any remainder from
@@ -167,8 +174,8 @@ class SB3VecEnv(AgentRows, VecEnv):
         """
         metrics = {name: batch["final_info"]["metrics"][name][row].item() for name in COLUMNS}
         infos = [
-            {"terminal_observation": seen, "TimeLimit.truncated": truncated, "metrics": metrics}
-            for seen in in_layout_of(self.observation_space, batch["final_obs"][row])
+            {"terminal_observation": final, "TimeLimit.truncated": truncated, "metrics": metrics}
+            for final in match_axes(self.observation_space, batch["final_obs"][row])
         ]
         self._ended[row] += 1
         infos[-self._ended[row] % self._team]["episode"] = {

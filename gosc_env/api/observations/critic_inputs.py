@@ -43,9 +43,9 @@ def global_state(simulator: Simulator) -> Array:
             *(survivors[f"{event}_at"] < NEVER for event in SURVIVOR_STATE[3:]),
         ]
     )
-    seen = np.zeros((*simulator.agents.slot.shape, len(features.NAMES)), np.float32)
-    features.fill_batch(simulator.agents, simulator.rows, seen, simulator.scratch[0])
-    parts = seen, truth
+    observations = np.zeros((*simulator.agents.slot.shape, len(features.NAMES)), np.float32)
+    features.fill_batch(simulator.agents, simulator.rows, observations, simulator.scratch[0])
+    parts = observations, truth
     return np.concatenate([part.reshape(len(part), -1) for part in parts], axis=1, dtype=np.float32)
 
 
@@ -60,12 +60,12 @@ def progress(simulator: Simulator) -> Array:
 def _fill_progress(missions: Mission, reward_states: RewardState, out: Array) -> None:
     for row in range(len(out)):
         mission, reward_state, n = missions[row], reward_states[row], missions.rules.grid_size
-        heard = simd.splat(0.0)
+        covered = simd.splat(0.0)
         for y in range(0, n, LANES):
             for x in range(n):
-                heard += simd.minimum(look_counts(mission.edge, x, y), 1.0)
+                covered += simd.minimum(look_counts(mission.edge, x, y), 1.0)
         shares = (
-            1 - simd.reduce_sum(heard) / n**2,
+            1 - simd.reduce_sum(covered) / n**2,
             math.sqrt(reward_state.at_edge.total) / n,
             math.sqrt(reward_state.by_team.total) / n,
             1 - mission.n_declared / mission.rules.n_survivors,

@@ -93,14 +93,14 @@ _LARGEST_TEAM = 64
 
 @kernel
 def fill_batch(agents: Agent, rows: Array, out: Array, scratch: Scratch) -> None:
-    """`out` is (missions, agents, features)."""
+    """Write the features of these rows into `out`, shaped (missions, agents, features)."""
     for row in rows:
         fill_features(agents[row * out.shape[1]], out[row], scratch)
 
 
 @kernel
 def fill_features(team: Agent, out: Array, scratch: Scratch) -> None:
-    """`out` is (agents, features), and its first features are those of `NAMES`."""
+    """Write `NAMES` into the first columns of `out`, shaped (agents, features)."""
     for index in range(len(out)):
         me, features = team[index], as_record(out[index], _FEATURES)
         fetch_some(scratch)
@@ -115,7 +115,7 @@ def fill_features(team: Agent, out: Array, scratch: Scratch) -> None:
 
 @kernel
 def saturate(amount: float, scale: float) -> float:
-    """0 for no amount, one half at `scale`, and never above 1."""
+    """Map an amount into [0, 1), so that 0 stays 0 and `scale` becomes one half."""
     return amount / (amount + scale)
 
 
@@ -203,7 +203,7 @@ def _proposal(me: Agent, out: Any) -> None:
 
 @kernel
 def _teammates(me: Agent, out: Array, scratch: Scratch) -> None:
-    """The nearest by known position, nearest first. Entries past the team's size are zero."""
+    """Describe the teammates by known distance, nearest first, and zero any spare entries."""
     common, team, last = me.common, me.rules.n_agents, -1
     orders = scratch.ranks
     for rank in range(team - 1, NEAREST):

@@ -16,11 +16,15 @@ from gosc_env.world.state import Scratch
 
 OBSERVATION_KINDS = ("features", "maps", "nearby", "layers")
 MAP_OBSERVATIONS = ("maps", "layers")  # the kinds that are shaped (x, y, channels)
-# A space's attribute with their names, which is saved with a model.
+# The attribute of a space that holds the features' names. It is saved with a model.
 FEATURES_ATTRIBUTE = "gosc_features_v1"
 _LOWS = dict(zip(features.NAMES, features.LOW, strict=True))
 _PACKED = "packed_features_"
 _FIRST_ROW = np.arange(1)
+
+
+def _is_signed(name: str) -> bool:
+    return name.startswith(_PACKED) or "_bit[" in name
 
 
 class ObservationLayout:
@@ -35,8 +39,7 @@ class ObservationLayout:
         if self._kind == "nearby":
             self.names += nearby.NAMES
         elif self._kind == "maps":
-            places = {name: place for place, name in enumerate(self.flat_names)}
-            self._planes = np.array([places[name] for name in maps.PLANES + more])
+            self._planes = np.array([*map(self.flat_names.index, maps.PLANES + more)])
             self.names = (*maps.LAYERS, *maps.PLANES, *more)
         elif self._kind == "layers":
             channels = math.ceil(len(self.flat_names) / size**2)
@@ -46,13 +49,8 @@ class ObservationLayout:
         self.has_more = self.names != features.NAMES
 
     def space(self, *batch: int) -> spaces.Box:
-        signed = (
-            name.startswith(_PACKED) or optional_features.is_signed(name) for name in self.names
-        )
-        low = [_LOWS.get(name, -sign) for name, sign in zip(self.names, signed, strict=True)]
-        space = spaces.Box(
-            np.broadcast_to(np.array(low, np.float32), batch + self.shape), np.float32(1)
-        )
+        low = np.array([_LOWS.get(name, -_is_signed(name)) for name in self.names], np.float32)
+        space = spaces.Box(np.broadcast_to(low, batch + self.shape), np.float32(1))
         setattr(space, FEATURES_ATTRIBUTE, self.flat_names)
         return space
 
@@ -60,7 +58,7 @@ class ObservationLayout:
         return np.empty((n_missions, self._config.n_agents, *self.shape), np.float32)
 
     def flat_part(self, out: Array) -> Array:
-        """Where the features of the observations in a `blank` go."""
+        """The array for the features of `out`: `out` itself, or a new one if it holds maps."""
         if self._kind not in MAP_OBSERVATIONS:
             return out
         return np.empty((*out.shape[:2], len(self.flat_names)), np.float32)
@@ -85,7 +83,7 @@ class ObservationLayout:
     def fill_more(
         self, agents: Agent, rows: Array, flat: Array, out: Array, scratch: Scratch
     ) -> None:
-        """All that follows the features of `features.py`, which `flat` holds already."""
+        """Add the optional features and the maps, once `flat` holds the basic features."""
         first = len(features.NAMES)
         for group in self._groups:
             group.fill(agents, rows, flat, first)

@@ -36,8 +36,9 @@ _N_LAYERS = len(LAYERS)
 def fill_maps(
     agents: Agent, rows: Array, flat: Array, planes: Array, out: Array, scratch: Scratch
 ) -> None:
-    """`out` is (missions, agents, x, y, channels). After the layers come some `flat` features as
-    constant `planes`, or if there are none, all of them packed.
+    """Write the maps of these rows into `out`, shaped (missions, agents, x, y, channels).
+
+    After the layers come the `flat` features that `planes` lists, or else all of them packed.
     """
     team = out.shape[1]
     for row in rows:
@@ -66,12 +67,12 @@ def _fill_planes(features: Array, planes: Array, maps: Array) -> None:
 
 @kernel
 def _pack(features: Array, maps: Array) -> None:
-    """Empty layers, and the features cell by cell with y running fastest, channel after channel."""
+    """Zero the layers, and write the features after them: y runs fastest, then x, then channel."""
     values, size = maps.flat, len(maps)
-    for place in range(maps.size):
-        values[place] = 0
-    for place in range(len(features)):
-        maps[place // size % size, place % size, _N_LAYERS + place // size**2] = features[place]
+    for entry in range(maps.size):
+        values[entry] = 0
+    for entry in range(len(features)):
+        maps[entry // size % size, entry % size, _N_LAYERS + entry // size**2] = features[entry]
 
 
 @kernel

@@ -13,8 +13,8 @@ from gosc_env.world.cells import xy
 from gosc_env.world.state import Scratch
 
 SCALES = ("near", "middle", "far")
-_REACH = 2  # blocks on each side of the agent's own
-_OFFSETS = range(-_REACH, _REACH + 1)
+_RADIUS = 2  # blocks on each side of the agent's own
+_OFFSETS = range(-_RADIUS, _RADIUS + 1)
 NAMES = (
     "belief_mass",
     *(f"belief_{scale}[{dx},{dy}]" for scale in SCALES for dx in _OFFSETS for dy in _OFFSETS),
@@ -23,14 +23,17 @@ NAMES = (
 
 @functools.cache
 def block_sides(grid_size: int) -> Array:
-    """Odd, so that the agent is in the middle of its block: 1, 3 and 9 cells on a grid of 32."""
+    """The side of a block at each scale: 1, 3 and 9 cells on a grid of 32.
+
+    The sides are odd, so that the agent is in the middle of its block.
+    """
     far = max(0.28 * grid_size, 5)
     return np.array([2 * round((side - 1) / 2) + 1 for side in (1, max(math.sqrt(far), 3), far)])
 
 
 @kernel
 def fill_nearby(agents: Agent, rows: Array, sides: Array, out: Array, scratch: Scratch) -> None:
-    """`out` is (missions, agents, features), and its last features are those of `NAMES`."""
+    """Write `NAMES` into the last columns of `out`, shaped (missions, agents, features)."""
     team = out.shape[1]
     for row in rows:
         for index in range(team):
@@ -39,19 +42,19 @@ def fill_nearby(agents: Agent, rows: Array, sides: Array, out: Array, scratch: S
 
 @kernel
 def _fill_blocks(me: Agent, sides: Array, out: Array, scratch: Scratch) -> None:
-    """Each block's mean posterior is set against that of the grid. Off the grid it is 0."""
+    """Compare each block's mean posterior with the grid's. Off the grid the posterior is 0."""
     n, (x, y), sums = me.rules.grid_size, xy(me.position), scratch.sums
     _sum_beliefs(me, scratch)
-    out[0], place = saturate(sums[n, n], me.rules.n_survivors), 1
+    out[0], column = saturate(sums[n, n], me.rules.n_survivors), 1
     for side in sides:
-        usual = max(sums[n, n], 1e-30) * (side / n) ** 2
-        for dx in range(-_REACH, _REACH + 1):
+        average = max(sums[n, n], 1e-30) * (side / n) ** 2
+        for dx in range(-_RADIUS, _RADIUS + 1):
             left, right = _span(x + dx * side, side, n)
-            for dy in range(-_REACH, _REACH + 1):
+            for dy in range(-_RADIUS, _RADIUS + 1):
                 top, bottom = _span(y + dy * side, side, n)
                 mass = sums[right, bottom] - sums[left, bottom] - sums[right, top] + sums[left, top]
-                out[place] = saturate(max(mass, 0.0), usual)
-                place += 1
+                out[column] = saturate(max(mass, 0.0), average)
+                column += 1
 
 
 @kernel

@@ -53,13 +53,8 @@ _ACKNOWLEDGMENT_NAMES = tuple(
 
 def _inbox_names(config: Config) -> tuple[str, ...]:
     """`note_1_…` is from the next agent by index, and so on round the team."""
-    parts = ("new", "age", *(f"bit[{place}]" for place in range(config.note_bits)))
+    parts = ("new", "age", *(f"bit[{entry}]" for entry in range(config.note_bits)))
     return tuple(f"note_{turn}_{part}" for turn in range(1, config.n_agents) for part in parts)
-
-
-def is_signed(name: str) -> bool:
-    """Whether a feature can be negative."""
-    return "_bit[" in name
 
 
 def groups_of(config: Config) -> list[Group]:
@@ -142,5 +137,5 @@ def _describe_note(me: Agent, sender: int, out: Array) -> None:
     length = me.inbox.lengths[sender]
     out[0] = me.inbox.first_read[sender] == me.slot
     out[1] = saturate(me.slot - me.inbox.slots[sender], _NOTE_AGE_SCALE) if length else 1.0
-    for place in range(me.rules.note_bits):
-        out[2 + place] = 2 * me.inbox.bits[sender, place] - 1 if place < length else 0
+    for entry in range(me.rules.note_bits):
+        out[2 + entry] = 2 * me.inbox.bits[sender, entry] - 1 if entry < length else 0
