@@ -3,10 +3,10 @@
 import numpy as np
 
 from gosc_env.api.actions import compact, moves
+from gosc_env.api.actions.heads import RATE_HEADS
 from gosc_env.api.actions.layout import ActionLayout
 from gosc_env.api.batch_view import BatchView
 from gosc_env.jit import Array
-from gosc_env.radio.state import CONFIRM_HEADS
 
 
 def action_masks(
@@ -31,20 +31,12 @@ def _mask(view: BatchView, name: str, size: int) -> Array:
         move = choices // compact.MESSAGE_SETS * (not view.config.note_bits)
         return np.asarray(
             _mask(view, "move", len(moves.MOVES))[..., move]
-            & (_may_announce(view) | (choices & compact.INTENT == 0))
+            & _mask(view, "intent_rate", 2)[..., np.sign(choices & compact.INTENT)]
             & (has_records | (choices & compact.EVIDENCE == 0))
         )
-    if name == "intent_rate":
-        return _may_announce(view) | (choices == 0)
     if name == "evidence_length":
         return choices <= view.queue_length[..., None] + 1
-    for head in range(CONFIRM_HEADS):
-        if name == f"confirm_rates[{head}]":
-            return (view.n_pending > head)[..., None] | (choices == 0)
+    head, _, index = name.rstrip("]").partition("[")  # such as "confirm_rates[2]"
+    if head in RATE_HEADS and (available := RATE_HEADS[head].available):
+        return np.asarray((available(view) > int(index or 0))[..., None] | (choices == 0))
     return np.ones(size, bool)
-
-
-def _may_announce(view: BatchView) -> Array:
-    """An agent that steers can always have a new target."""
-    changed = view.agents.proposal != view.agents.announced
-    return np.asarray(changed[..., None] | (view.config.control != "comm"))

@@ -21,10 +21,10 @@ LENGTHS = 2 ** (np.arange(17 * _LENGTHS_PER_OCTAVE + 1) / _LENGTHS_PER_OCTAVE)
 
 @kernel
 def error_probability(snr: float, rate: float, uses: int) -> float:
-    """At one instantaneous SNR."""
+    """The probability that a packet fails at one instantaneous, linear SNR."""
     margin = uses * (math.log2(1 + snr) - rate) + math.log2(uses) / 2
-    spread = math.sqrt(uses * (1 - (1 + snr) ** -2)) * LOG2_E
-    return math.erfc(margin / max(spread, 1e-30) / math.sqrt(2)) / 2
+    std = math.sqrt(uses * (1 - (1 + snr) ** -2)) * LOG2_E
+    return math.erfc(margin / max(std, 1e-30) / math.sqrt(2)) / 2
 
 
 @functools.lru_cache(maxsize=4)
@@ -37,15 +37,15 @@ def success_table(rates: tuple[float, ...], fading: GainDistribution) -> Array:
     gains = edges / 10 ** (SNRS_DB[:, None] / 10)
     uses, rate, snr = LENGTHS[:, None], np.array(rates), snr[:, None, None]
     margin = uses * (np.log2(1 + snr) - rate) + np.log2(uses) / 2
-    spread = np.sqrt(uses * (1 - (1 + snr) ** -2)) * LOG2_E
-    decoded = ndtr(margin / spread)
-    chances_of_snr = (-np.diff(fading.tail(column, gains)) for column in range(fading.shape[0]))
-    return np.stack([np.tensordot(each, decoded, axes=1) for each in chances_of_snr]).clip(0, 1)
+    std = np.sqrt(uses * (1 - (1 + snr) ** -2)) * LOG2_E
+    decoded = ndtr(margin / std)
+    snr_weights = (-np.diff(fading.tail(column, gains)) for column in range(fading.shape[0]))
+    return np.stack([np.tensordot(each, decoded, axes=1) for each in snr_weights]).clip(0, 1)
 
 
 @kernel
 def average_success(table: Array, mean_snr: float, rate: int, uses: int) -> float:
-    """Interpolates the table."""
+    """Interpolate one column of `success_table` at a linear mean SNR and a packet's length."""
     row, down = _between((10 * math.log10(mean_snr) - _LOWEST_DB) / _DB_STEP, table.shape[0])
     column, across = _between(math.log2(uses) * _LENGTHS_PER_OCTAVE, table.shape[1])
     low = table[row, column, rate] * (1 - across) + table[row, column + 1, rate] * across

@@ -32,7 +32,7 @@ def capacity(rules: Rules, uses: int, rate: int) -> int:
 
 @kernel
 def success_probability(me: Agent, rate: int, uses: int) -> float:
-    """The chance, over the fading, that a packet of this agent is decoded in this slot."""
+    """The probability, over the fading, that a packet of this agent is decoded in this slot."""
     if me.rules.finite_blocklength:
         table = me.rules.success_table[fading_column(me.rules, me.index)]
         return average_success(table, me.snr * me.rules.coding_gain, rate, uses)
@@ -40,36 +40,36 @@ def success_probability(me: Agent, rate: int, uses: int) -> float:
 
 
 @kernel
-def update_link(me: Agent, kept: LinkCache) -> None:
-    """Update the mean SNR, each rate's chance, and the two rates that the baselines use."""
+def update_link(me: Agent, cache: LinkCache) -> None:
+    """Update the mean SNR, each rate's success probability, and the best and conventional rates."""
     rules, (x, y), column = me.rules, xy(me.position), fading_column(me.rules, me.index)
     me.snr = rules.mean_snr[x, y] * me.snr_gain
-    link = kept[(x * rules.grid_size + y) % CACHED_LINKS]
+    link = cache[(x * rules.grid_size + y) % CACHED_LINKS]
     if link.snr != me.snr or link.budget != me.budget or link.column != column:
         link.snr, link.budget, link.column = me.snr, me.budget, column
-        _work_out(me, link)
+        _fill_link(me, link)
     me.best_rate, me.conventional_rate = link.best_rate, link.conventional_rate
     for rate in range(len(link.success)):
         me.success[rate] = link.success[rate]
 
 
 @kernel
-def _work_out(me: Agent, link: LinkCache) -> None:
+def _fill_link(me: Agent, link: LinkCache) -> None:
     rules, best_goodput = me.rules, 0.0
     link.best_rate = link.conventional_rate = 1
     for rate in range(1, len(rules.rates)):
         if rules.finite_blocklength:
-            chance = success_probability(me, rate, me.budget)
+            probability = success_probability(me, rate, me.budget)
         elif rules.ideal:
-            chance = 1.0
+            probability = 1.0
         else:
-            chance = gain_tail_probability(rules, me.index, rules.needed_snr[rate] / me.snr)
-        link.success[rate] = chance
-        goodput = (me.budget * rules.rates[rate] - rules.overhead_bits) * chance
+            probability = gain_tail_probability(rules, me.index, rules.needed_snr[rate] / me.snr)
+        link.success[rate] = probability
+        goodput = (me.budget * rules.rates[rate] - rules.overhead_bits) * probability
         if goodput > best_goodput:
             link.best_rate, best_goodput = rate, goodput
         too_slow = capacity(rules, me.budget, link.conventional_rate) < 1
-        if too_slow or 1 - chance <= rules.target_error_rate:
+        if too_slow or 1 - probability <= rules.target_error_rate:
             link.conventional_rate = rate
 
 
@@ -83,7 +83,5 @@ def is_decoded(mission: Mission, me: Agent, index: int, gain: float) -> bool:
     if not rules.finite_blocklength:
         return bool(snr >= rules.needed_snr[packet.rate])
     error = error_probability(snr * rules.coding_gain, rules.rates[packet.rate], packet.uses)
-    return (
-        uniform(stream_key(mission.seed, RandomStream.DECODING, mission.slot, me.index), index)
-        >= error
-    )
+    key = stream_key(mission.seed, RandomStream.DECODING, mission.slot, me.index)
+    return uniform(key, index) >= error

@@ -1,30 +1,16 @@
 """Messages to bits and back, losslessly. Bits are a string of "0" and "1"."""
 
+import itertools
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, get_args
 
 from gosc_env.errors import MessageError
 from gosc_env.options.config import Config
-from gosc_env.radio.messages import (
-    COUNT_BITS,
-    MOVE_BITS,
-    SCORE_BITS,
-    TYPE_BITS,
-    Bundle,
-    Confirm,
-    Evidence,
-    FieldWidths,
-    Intent,
-    Message,
-    Note,
-    RawScan,
-    Record,
-    Status,
-    Text,
-)
+from gosc_env.radio import messages
+from gosc_env.radio.messages import COUNT_BITS, MOVE_BITS, SCORE_BITS, TYPE_BITS, Message, Record
 from gosc_env.world.cells import Point
 
-_TYPES = (Confirm, Intent, Evidence, Bundle, Status, RawScan, Text, Note)
+_TYPES = get_args(Message)
 _MOVES = ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1))
 _JUMP = len(_MOVES)
 _Field = tuple[int, int]  # a value and its width
@@ -44,15 +30,16 @@ class _Reader:
 
 
 class Codec:
-    """The wire format for an environment's options, such as `Codec(grid_size=64)`."""
+    """The wire format under the `**options` of a `Config`, such as `Codec(grid_size=64)`."""
 
     def __init__(self, **options: Any) -> None:
         config = Config.from_options(**options)
-        self._widths = FieldWidths.of(config)
+        self._widths = messages.FieldWidths.of(config)
         self._size, self._radius = config.grid_size, config.widest_radius
         self._side, self._note_bits = 2 * self._radius + 1, config.note_bits
 
     def encode(self, message: Message) -> str:
+        """Returns the bits of `message`, as a string of "0" and "1"."""
         bits = []
         for value, width in self._fields(message):
             if not 0 <= value < 1 << width:
@@ -63,9 +50,10 @@ class Codec:
         return "".join(bits)
 
     def decode(self, bits: str) -> Message:
+        """Returns the message that the string `bits` encodes, or raises a `MessageError`."""
         reader = _Reader(bits)
         kind = reader.take(TYPE_BITS)
-        if _TYPES[kind] is Note and not self._note_bits:
+        if _TYPES[kind] is messages.Note and not self._note_bits:
             raise MessageError(f"there is no message type {kind} without note_bits")
         sender = reader.take(self._widths.header_bits - TYPE_BITS)
         message = self._read(_TYPES[kind], sender, reader)
@@ -79,25 +67,25 @@ class Codec:
         yield _TYPES.index(type(message)), TYPE_BITS
         yield message.sender, self._widths.header_bits - TYPE_BITS
         match message:
-            case Confirm(_, cell) | Intent(_, cell):
+            case messages.Confirm(_, cell) | messages.Intent(_, cell):
                 yield self._cell(cell)
-            case Evidence(_, records):
+            case messages.Evidence(_, records):
                 yield from self._record_fields(records)
-            case Bundle(_, records, target):
+            case messages.Bundle(_, records, target):
                 yield from self._record_fields(records)
                 yield self._cell(target)
-            case Status(_, record, target):
+            case messages.Status(_, record, target):
                 yield from (self._cell(record.position), self._cell(target))
                 yield len(record.detections), self._widths.detection_count_bits
                 yield from (self._offset(record.position, cell) for cell in record.detections)
-            case RawScan(_, position, scores):
+            case messages.RawScan(_, position, scores):
                 if len(scores) != self._side**2:
                     raise MessageError(f"a raw scan has {self._side**2} scores, not {len(scores)}")
                 yield self._cell(position)
                 yield from ((score, SCORE_BITS) for score in scores)
-            case Text(_, text):
+            case messages.Text(_, text):
                 yield from ((byte, 8) for byte in text.encode())
-            case Note(_, bits):
+            case messages.Note(_, bits):
                 yield self._note_length(len(bits)) - 1, self._widths.note_length_bits
                 if any(bit not in (0, 1) for bit in bits):
                     raise MessageError(f"a note holds only zeros and ones, not {bits}")
@@ -109,43 +97,41 @@ class Codec:
         return length
 
     def _read(self, kind: type, sender: int, reader: _Reader) -> Message:
-        if kind is Text:
-            return Text(sender, bytes(reader.take(8) for _ in range(reader.left // 8)).decode())
-        if kind is Note:
+        if kind is messages.Text:
+            text = bytes(reader.take(8) for _ in range(reader.left // 8)).decode()
+            return messages.Text(sender, text)
+        if kind is messages.Note:
             length = self._note_length(1 + reader.take(self._widths.note_length_bits))
-            return Note(sender, tuple(reader.take(1) for _ in range(length)))
-        if kind is Evidence:
-            return Evidence(sender, self._read_records(reader))
-        if kind is Bundle:
-            return Bundle(sender, self._read_records(reader), self._read_cell(reader))
+            return messages.Note(sender, tuple(reader.take(1) for _ in range(length)))
+        if kind is messages.Evidence:
+            return messages.Evidence(sender, self._read_records(reader))
+        if kind is messages.Bundle:
+            return messages.Bundle(sender, self._read_records(reader), self._read_cell(reader))
         cell = self._read_cell(reader)
-        if kind is Status:
+        if kind is messages.Status:
             target, count = self._read_cell(reader), reader.take(self._widths.detection_count_bits)
             seen = tuple(self._read_offset(cell, reader) for _ in range(count))
-            return Status(sender, Record(cell, seen), target)
-        if kind is RawScan:
-            return RawScan(
-                sender, cell, tuple(reader.take(SCORE_BITS) for _ in range(self._side**2))
-            )
-        return Confirm(sender, cell) if kind is Confirm else Intent(sender, cell)
+            return messages.Status(sender, Record(cell, seen), target)
+        if kind is messages.RawScan:
+            scores = tuple(reader.take(SCORE_BITS) for _ in range(self._side**2))
+            return messages.RawScan(sender, cell, scores)
+        return (messages.Confirm if kind is messages.Confirm else messages.Intent)(sender, cell)
 
     def _record_fields(self, records: Sequence[Record]) -> Iterator[_Field]:
-        """An anchor, two counts, a move or jump to each later record, then the detections."""
+        """Yields the first cell, two counts, a move or jump for each later record, detections."""
         if not records or records[0].gap != 1:
             raise MessageError("evidence needs a first record, and that has no gap to carry")
         yield self._cell(records[0].position)
         yield len(records), COUNT_BITS
         yield sum(len(record.detections) for record in records), COUNT_BITS
-        for last, record in zip(records, records[1:], strict=False):
+        for last, record in itertools.pairwise(records):
             move = (record.position[0] - last.position[0], record.position[1] - last.position[1])
             if record.gap == 1 and move in _MOVES:
                 yield _MOVES.index(move), MOVE_BITS
             else:
-                yield from (
-                    (_JUMP, MOVE_BITS),
-                    self._cell(record.position),
-                    (record.gap, COUNT_BITS),
-                )
+                yield _JUMP, MOVE_BITS
+                yield self._cell(record.position)
+                yield record.gap, COUNT_BITS
         for index, record in enumerate(records):
             for cell in record.detections:
                 yield index, (len(records) - 1).bit_length()

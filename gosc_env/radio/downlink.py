@@ -11,20 +11,20 @@ from gosc_env.world.sensing import add_record
 
 @kernel
 def broadcast(mission: Mission, first_update: int) -> None:
-    """Tell the agents the news, which in this slot began at `first_update`."""
+    """Send the agents the edge's updates. Those of this slot begin at `first_update`."""
     rules = mission.rules
     charged = mission.relayed_bits > 0 and not rules.ideal
     bits = mission.relayed_bits + rules.overhead_bits if charged else 0
     mission.relayed_bits, mission.edge.slot = 0, mission.slot
     mission.broadcast_bits += bits
     if rules.perfect_downlink:
-        _share_at_once(mission, first_update)
+        _broadcast_perfectly(mission, first_update)
     else:
-        _share_late_or_never(mission, bits)
+        _broadcast_with_loss_and_delay(mission, bits)
 
 
 @kernel
-def _share_at_once(mission: Mission, first_update: int) -> None:
+def _broadcast_perfectly(mission: Mission, first_update: int) -> None:
     """Every snapshot is the edge's knowledge itself, so records only have to stop being private."""
     for index in range(first_update, mission.n_updates):
         author = mission.agents[mission.updates[index].sender]
@@ -34,13 +34,13 @@ def _share_at_once(mission: Mission, first_update: int) -> None:
 
 
 @kernel
-def _share_late_or_never(mission: Mission, bits: int) -> None:
+def _broadcast_with_loss_and_delay(mission: Mission, bits: int) -> None:
     rules, slot = mission.rules, mission.slot
     mission.bits_before[slot + 1] = mission.bits_before[slot] + bits
     snapshot = slot - rules.downlink_delay
     for index in range(rules.n_agents):
-        lot = uniform(stream_key(mission.seed, RandomStream.DOWNLINK, slot, index), 0)
-        if snapshot >= 0 and lot >= rules.downlink_loss:
+        draw = uniform(stream_key(mission.seed, RandomStream.DOWNLINK, slot, index), 0)
+        if snapshot >= 0 and draw >= rules.downlink_loss:
             _catch_up(mission, mission.agents[index], snapshot)
             notes.receive(mission, mission.agents[index], snapshot)
 

@@ -1,4 +1,4 @@
-"""The edge server: it fuses what it decodes, declares survivors, and logs all that as news."""
+"""The edge server: it fuses what it decodes, declares survivors, and logs each update."""
 
 from gosc_env.jit import kernel
 from gosc_env.radio.state import Agent, Mission, Update
@@ -27,7 +27,7 @@ def learn_record(common: Knowledge, author: Agent, slot: int) -> None:
 
 @kernel
 def deliver_intention(mission: Mission, sender: Agent, target: int, slot: int) -> None:
-    """The intention held in `slot`, unless a newer one has overtaken it."""
+    """Take in the intention held in `slot`, unless a newer one has overtaken it."""
     if slot > sender.announced_slot:
         sender.announced, sender.announced_slot = target, slot
         learn_intention(mission.edge, sender.index, target, mission.slot)
@@ -93,7 +93,7 @@ def relay(mission: Mission, sender: Agent, bits: int) -> None:
 
 @kernel
 def count_ages(mission: Mission) -> None:
-    """As the slot ends, the age of each agent's newest record or intention, or of its launch."""
+    """Add to `summed_age` the age of each agent's newest record or intention, or of its launch."""
     for index in range(mission.rules.n_agents):
         newest = max(mission.edge.position_slots[index], mission.agents[index].announced_slot, 0)
         mission.summed_age += mission.slot + 1 - newest

@@ -20,6 +20,7 @@ CONFIRMATION = (
 
 
 def write_status(status: Status, slot: int) -> Text:
+    """Returns the `Text` that puts `status`, made in the slot numbered `slot`, into English."""
     cells = SEPARATOR.join(SIGHTING.format(*cell) for cell in status.record.detections)
     seen = SIGHTINGS + cells if cells else NOTHING
     words = STATUS.format(status.sender, slot, *status.record.position, seen, *status.target)
@@ -27,11 +28,12 @@ def write_status(status: Status, slot: int) -> Text:
 
 
 def write_confirmation(confirm: Confirm) -> Text:
+    """Returns the `Text` that puts `confirm` into English."""
     return Text(confirm.sender, CONFIRMATION.format(confirm.sender, *confirm.cell))
 
 
 def read(message: Text) -> Confirm | tuple[Status, int]:
-    """The confirmation, or the status and its slot, that a text was written from."""
+    """Returns the `Confirm`, or the `Status` and its slot, that `message` was written from."""
     cells: list[Point] = [(int(x), int(y)) for x, y in re.findall(r"(\d+), (\d+)", message.text)]
     if len(cells) == 1 and message == write_confirmation(Confirm(message.sender, cells[0])):
         return Confirm(message.sender, cells[0])

@@ -20,12 +20,12 @@ from gosc_env.radio.state import Mission, Rules
 from gosc_env.world.random_draws import RandomStream, randint, stream_key, uniform
 
 _RICIAN_LEVELS = 4096
-_RICIAN_REACH = 6.0  # |w| exceeds it with a chance of e⁻³⁶
+_RICIAN_REACH = 6.0  # |w| exceeds it with a probability of e⁻³⁶
 
 
 @dataclass(frozen=True)
 class GainDistribution:
-    """That of the gain. A trace has one for each of its columns."""
+    """The distribution of the gain. A trace has one for each of its columns."""
 
     rician_k: float
     trace: Grid | None
@@ -36,25 +36,22 @@ class GainDistribution:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """Of the gains in `table`: columns and levels. Rayleigh's formula needs no levels."""
+        """The columns and levels of the gains in `gain_table`. Rayleigh fading needs no levels."""
         if self.trace is not None:
             return self.trace.values.shape[1], len(self.trace.values)
         return 1, _RICIAN_LEVELS if self.rician_k else 0
 
-    def table(self) -> tuple[Array, Array]:
-        """Rising gains for each column, and the chance of reaching the gain at each place."""
-        return _table(self)
-
     def tail(self, column: int, gains: Array) -> Array:
         """P(g ≥ gain) for each of the gains."""
-        levels, tails = self.table()
+        levels, tails = gain_table(self)
         if self.trace is not None:
             return np.asarray(1 - np.searchsorted(levels[column], gains) / len(tails))
         return np.interp(gains, levels[0], tails, 1, 0) if self.rician_k else np.exp(-gains)
 
 
 @functools.lru_cache(maxsize=4)
-def _table(distribution: GainDistribution) -> tuple[Array, Array]:
+def gain_table(distribution: GainDistribution) -> tuple[Array, Array]:
+    """Rising gains, shaped (columns, levels), and the probability of reaching each level."""
     k, (_, count) = distribution.rician_k, distribution.shape
     if distribution.trace is not None:
         return np.sort(distribution.trace.values.T), 1 - np.arange(count) / count
@@ -62,8 +59,8 @@ def _table(distribution: GainDistribution) -> tuple[Array, Array]:
         return np.zeros((1, 0)), np.zeros(0)
     from scipy.special import chndtr
 
-    sight = math.sqrt(k)
-    powers = np.linspace(max(sight - _RICIAN_REACH, 0), sight + _RICIAN_REACH, count) ** 2
+    direct = math.sqrt(k)
+    powers = np.linspace(max(direct - _RICIAN_REACH, 0), direct + _RICIAN_REACH, count) ** 2
     return powers[None] / (k + 1), 1 - chndtr(2 * powers, 2, 2 * k)
 
 
@@ -99,17 +96,17 @@ def draw_gain(mission: Mission, agent: int) -> float:
     power = -math.log(uniform(key, 0))
     if not (rules.rician_k or rules.fading_correlation):
         return power
-    kept, phase = rules.fading_correlation * (mission.slot > 0), 2 * math.pi * uniform(key, 1)
-    fresh = math.sqrt((1 - kept**2) * power)
-    real = kept * mission.scatter_real[agent] + fresh * math.cos(phase)
-    imaginary = kept * mission.scatter_imaginary[agent] + fresh * math.sin(phase)
+    rho, phase = rules.fading_correlation * (mission.slot > 0), 2 * math.pi * uniform(key, 1)
+    fresh = math.sqrt((1 - rho**2) * power)
+    real = rho * mission.scatter_real[agent] + fresh * math.cos(phase)
+    imaginary = rho * mission.scatter_imaginary[agent] + fresh * math.sin(phase)
     mission.scatter_real[agent], mission.scatter_imaginary[agent] = real, imaginary
     return float(((math.sqrt(rules.rician_k) + real) ** 2 + imaginary**2) / (rules.rician_k + 1))
 
 
 @kernel
 def _replay(mission: Mission, agent: int) -> float:
-    """From a random row on, round and round. Agents with a column each start at the same row."""
+    """Read the trace in a loop from a random row. Agents with a column each share that row."""
     trace, column = mission.rules.trace, fading_column(mission.rules, agent)
     start = randint(stream_key(mission.seed, RandomStream.TRACE, 0, agent - column), 0, len(trace))
     return float(trace[(start + mission.slot) % len(trace), column])

@@ -21,7 +21,7 @@ _CONFIRMATION = _letters(english.CONFIRMATION)
 
 @kernel
 def cell_message_bits(rules: Rules) -> int:
-    """A confirmation or an intent."""
+    """The bits of a confirmation or an intent."""
     return int(rules.header_bits + rules.cell_bits)
 
 

@@ -34,7 +34,7 @@ class FieldWidths:
 
 @dataclass(frozen=True)
 class Record:
-    """One look: where from, and the cells with a detection, in sorted order."""
+    """One slot's sensing: the drone's (x, y), and the cells with a detection, in sorted order."""
 
     position: Point
     detections: tuple[Point, ...] = ()
@@ -43,24 +43,32 @@ class Record:
 
 @dataclass(frozen=True)
 class Confirm:
+    """Says that the agent `sender` has confirmed a survivor at the (x, y) `cell`."""
+
     sender: int
     cell: Point
 
 
 @dataclass(frozen=True)
 class Intent:
+    """Says that the agent `sender` is flying to the (x, y) `target`."""
+
     sender: int
     target: Point
 
 
 @dataclass(frozen=True)
 class Evidence:
+    """Carries sensing `records` of the agent `sender`, the oldest first."""
+
     sender: int
     records: tuple[Record, ...]
 
 
 @dataclass(frozen=True)
 class Bundle:
+    """Carries the `records` of an `Evidence` and the `target` of an `Intent` together."""
+
     sender: int
     records: tuple[Record, ...]
     target: Point
@@ -68,7 +76,7 @@ class Bundle:
 
 @dataclass(frozen=True)
 class Status:
-    """The structured update of the semantic baseline."""
+    """Carries one `record` and the sender's `target`. The semantic baseline sends it."""
 
     sender: int
     record: Record
@@ -77,6 +85,8 @@ class Status:
 
 @dataclass(frozen=True)
 class RawScan:
+    """Carries the sensor's `scores` as the agent `sender` read them at the (x, y) `position`."""
+
     sender: int
     position: Point
     scores: tuple[int, ...]  # 0 to 255 for each cell of the footprint, x-major
@@ -84,7 +94,7 @@ class RawScan:
 
 @dataclass(frozen=True)
 class Text:
-    """English. `gosc_env.radio.english` writes and reads it."""
+    """Carries English `text`, as `write_status` and `write_confirmation` write it."""
 
     sender: int
     text: str
@@ -92,10 +102,11 @@ class Text:
 
 @dataclass(frozen=True)
 class Note:
-    """Free content: from 1 to `note_bits` zeros and ones."""
+    """Carries free content: from 1 to `note_bits` zeros and ones."""
 
     sender: int
     bits: tuple[int, ...]
 
 
+# A type's place here is its number on the wire.
 Message = Confirm | Intent | Evidence | Bundle | Status | RawScan | Text | Note

@@ -11,7 +11,7 @@ NO_NOTE = -1  # the age of a note that never came
 
 @kernel
 def clear_mailboxes(mission: Mission) -> None:
-    clear(_held_after(mission, -1))
+    clear(_notes_after(mission, -1))
     for index in range(mission.rules.n_agents):
         clear(mission.agents[index].inbox)
 
@@ -26,7 +26,7 @@ def write(me: Agent, action: Any) -> int:
 
 
 @kernel
-def _held_after(mission: Mission, slot: int) -> Mailbox:
+def _notes_after(mission: Mission, slot: int) -> Mailbox:
     """Each agent's latest note at the edge. A late broadcast needs them as they once were."""
     return mission.edge_notes[slot % mission.rules.note_history_slots]
 
@@ -34,14 +34,17 @@ def _held_after(mission: Mission, slot: int) -> Mailbox:
 @kernel
 def carry_over(mission: Mission) -> None:
     """The edge starts a slot with the notes that it held after the last."""
-    before, now = _held_after(mission, mission.slot - 1), _held_after(mission, mission.slot)
+    before, now = (
+        _notes_after(mission, mission.slot - 1),
+        _notes_after(mission, mission.slot),
+    )
     for sender in range(mission.rules.n_agents if mission.rules.note_history_slots > 1 else 0):
         _copy(before, now, sender)
 
 
 @kernel
 def deliver(mission: Mission, sender: Agent) -> None:
-    held = _held_after(mission, mission.slot)
+    held = _notes_after(mission, mission.slot)
     held.slots[sender.index], held.lengths[sender.index] = mission.slot, sender.note_length
     for place in range(len(sender.note)):
         held.bits[sender.index, place] = sender.note[place]
@@ -51,7 +54,7 @@ def deliver(mission: Mission, sender: Agent) -> None:
 @kernel
 def receive(mission: Mission, me: Agent, snapshot: int) -> None:
     """Give an agent its teammates' notes as the edge held them after slot `snapshot`."""
-    held = _held_after(mission, snapshot)
+    held = _notes_after(mission, snapshot)
     for sender in range(len(held.slots)):
         if sender != me.index and held.slots[sender] > me.inbox.slots[sender]:
             _copy(held, me.inbox, sender)

@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 
 from gosc_env.options.config import Config
 from gosc_env.radio import blocklength
-from gosc_env.radio.fading import GainDistribution
+from gosc_env.radio.fading import GainDistribution, gain_table
 from gosc_env.radio.messages import FieldWidths
-from gosc_env.radio.state import CONFIRM_HEADS, RECENT_SLOTS, Packet, Rules
+from gosc_env.radio.packet_kinds import PACKET_KINDS
+from gosc_env.radio.state import RECENT_SLOTS, Rules
 from gosc_env.world.rules import fill_world_rules, world_sizes
 
 _NO_SIGNAL_DB = -200  # finite, since observations take the logarithm of the SNR
@@ -31,7 +32,7 @@ def array_sizes(config: Config) -> dict[str, int]:
         "note_bits": config.note_bits,
         "senders": config.n_agents if config.note_bits else 0,
         "reports": min(config.report_lifetime, config.max_cycles) + 2,
-        "packets": CONFIRM_HEADS + len(Packet) - 1,
+        "packets": sum(spec.per_slot for spec in PACKET_KINDS.values()),
         # In each slot an agent adds a record and two intentions at most.
         "updates": agent_slots + (2 * agent_slots + config.grid_size**2) * lossy,
         "lossy_slots": (config.max_cycles + 1) * lossy,
@@ -63,7 +64,7 @@ def _fill_channel(rules: Rules, config: Config) -> None:
     rules.rates[1:] = config.rates
     rules.needed_snr = 2**rules.rates - 1
     rules.mean_snr = _mean_snr(config)
-    rules.gain_levels, rules.gain_tails = fading.table()
+    rules.gain_levels, rules.gain_tails = gain_table(fading)
     if fading.trace is not None:
         rules.trace = fading.trace.values
     rules.coding_gain = from_db(-config.coding_gap_db)
@@ -74,14 +75,14 @@ def _fill_channel(rules: Rules, config: Config) -> None:
 
 
 def _mean_snr(config: Config) -> np.ndarray:
-    """Linear, by cell: the user's map, or the path loss from the base station."""
+    """The linear mean SNR of each cell: the user's map, or the path loss from the base station."""
     if config.snr_map is not None:
         no_signal = _NO_SIGNAL_DB - max(np.max(config.snr_offset_db), 0)
         return from_db(np.nan_to_num(config.snr_map.levels(config.grid_size), neginf=no_signal))
     offsets = np.indices((config.grid_size,) * 2) - np.array(config.base_cell)[:, None, None]
     metres = config.cell_size * np.hypot(*offsets)
-    nearness = config.reference_distance / np.maximum(metres, config.minimum_distance)
-    return np.asarray(from_db(config.snr_db) * nearness**config.path_loss_exponent)
+    distance_ratio = config.reference_distance / np.maximum(metres, config.minimum_distance)
+    return np.asarray(from_db(config.snr_db) * distance_ratio**config.path_loss_exponent)
 
 
 def from_db(decibels: ArrayLike) -> np.ndarray:

@@ -44,19 +44,19 @@ def allocate(mission: Mission, actions: Array) -> None:
 
 
 @kernel
-def _in_turn(mission: Mission, turn: int) -> Agent:
-    """Whoever is first in line changes with the slot."""
+def _round_robin(mission: Mission, turn: int) -> Agent:
+    """The agent at place `turn` of a round robin whose start moves on with each slot."""
     return mission.agents[(mission.slot + turn) % mission.rules.n_agents]
 
 
 @kernel
 def _grant_by_bid(mission: Mission, actions: Array) -> None:
-    """Whole requests, the highest bid first, passing over those that no longer fit."""
+    """Grant whole requests, the highest bid first, passing over those that no longer fit."""
     left, level = mission.rules.shared_budget, BID_LEVELS
     while level >= 0:
         next_level = -1
         for turn in range(mission.rules.n_agents):
-            me = _in_turn(mission, turn)
+            me = _round_robin(mission, turn)
             bid = actions[me.index].bid
             if bid == level:
                 me.grant = me.request if me.request <= left else 0
@@ -81,13 +81,13 @@ def _update_price(mission: Mission) -> None:
 
 @kernel
 def _grant_fairly(mission: Mission) -> None:
-    """Max-min shares. One too small for a payload bit is withdrawn, and the rest shared again."""
+    """Grant max-min shares. One too small for a payload bit is withdrawn, and shared again."""
     withdrawn = True
     while withdrawn:
         _water_fill(mission)
         withdrawn = False
         for turn in range(mission.rules.n_agents - 1, -1, -1):
-            me = _in_turn(mission, turn)
+            me = _round_robin(mission, turn)
             if me.request and 0 <= me.grant < channel_uses(me.rules, 1, me.packets[0].rate):
                 me.grant, withdrawn = _OUT, True
                 break
@@ -109,7 +109,7 @@ def _water_fill(mission: Mission) -> None:
             return
         share = max(left // wanting, 1)
         for turn in range(n_agents):
-            me = _in_turn(mission, turn)
+            me = _round_robin(mission, turn)
             if me.grant != _OUT:
                 more = min(share, me.request - me.grant, left)
                 me.grant += more

@@ -5,10 +5,10 @@ from enum import IntEnum
 import numpy as np
 
 from gosc_env.jit import Struct, array, link, record_dtype, scalar
+from gosc_env.radio.packet_kinds import PACKET_KINDS
 from gosc_env.world.cells import NO_CELL
 from gosc_env.world.state import CountMap, Drone, World, WorldRules
 
-CONFIRM_HEADS = 4  # pending confirmations that can be packets of their own in one slot
 SILENT = 0  # rates are numbered from 1
 LONGEST_NOTE = 256
 RECENT_SLOTS = 4  # for which an agent remembers its acknowledgments
@@ -25,16 +25,6 @@ class Report(IntEnum):
     TEXT = 5
 
 
-class Packet(IntEnum):
-    """What an agent can transmit, in the order of service."""
-
-    CONFIRM = 0
-    INTENT = 1
-    NOTE = 2
-    EVIDENCE = 3
-    STREAM = 4
-
-
 class Update(IntEnum):
     """What the edge broadcasts."""
 
@@ -43,23 +33,17 @@ class Update(IntEnum):
     DECLARATION = 2
 
 
+_SPECS = PACKET_KINDS.values()
+_HEAD_SHAPES = {spec.head: (spec.per_slot,) for spec in _SPECS if spec.per_slot > 1}
+_HEADS = (
+    *("target_x", "target_y", "keep", "evidence_length", "report"),
+    *(spec.head for spec in _SPECS if not spec.option),
+    *("bid", *(spec.head for spec in _SPECS if spec.option), "note_length"),
+)
 # Every head of an action, in order, and then the bits of its note.
 ACTION = np.dtype(
-    [
-        ("target_x", np.int64),
-        ("target_y", np.int64),
-        ("keep", np.int64),
-        ("evidence_length", np.int64),
-        ("report", np.int64),
-        ("confirm_rates", np.int64, (CONFIRM_HEADS,)),
-        ("intent_rate", np.int64),
-        ("evidence_rate", np.int64),
-        ("stream_rate", np.int64),
-        ("bid", np.int64),
-        ("note_rate", np.int64),
-        ("note_length", np.int64),
-        ("note", np.uint8, (LONGEST_NOTE,)),
-    ]
+    [(head, np.int64, _HEAD_SHAPES.get(head, ())) for head in _HEADS]
+    + [("note", np.uint8, (LONGEST_NOTE,))]
 )
 # `first` and `stop` are a bundle's span of the evidence queue.
 REPORT = record_dtype("kind", "slot", "target", "first", "stop", "bits", "sent")
@@ -79,7 +63,7 @@ class Rules(WorldRules):
     rician_k = scalar(float)
     fading_correlation = scalar(float)
     trace = array(float, "trace_slots", "gain_columns")
-    gain_levels = array(float, "gain_columns", "gain_levels")  # see `fading.GainDistribution.table`
+    gain_levels = array(float, "gain_columns", "gain_levels")  # see `fading.gain_table`
     gain_tails = array(float, "gain_levels")
     success_table = array(np.float32, "gain_columns", "table_snrs", "table_lengths", "rates")
     target_error_rate = scalar(float)
@@ -142,7 +126,7 @@ class Mailbox(Struct):
 
 
 class LinkCache(Struct):
-    """The figures of an `Agent`'s link that a thread has worked out once, and what they are for."""
+    """A thread's cached results of `channel.update_link`, keyed by the first three fields."""
 
     snr = scalar(float)
     budget = scalar()
@@ -188,9 +172,9 @@ class Agent(Drone):
     n_reports = scalar()
     backlog = scalar()  # unsent bits of the reports
     confirms_in_text = scalar(np.bool_)  # new confirmations are streamed as text
-    started_cell = scalar(initial=NO_CELL)
-    started_bits = scalar()
-    started_sent = scalar()
+    partial_cell = scalar(initial=NO_CELL)
+    partial_bits = scalar()
+    partial_sent = scalar()
     # Its latest transmission.
     packets = array(PACKET, "packets")
     n_packets = scalar()

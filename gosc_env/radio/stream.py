@@ -8,7 +8,8 @@ from typing import Any
 from gosc_env.jit import kernel
 from gosc_env.radio import message_sizes
 from gosc_env.radio.edge import deliver_confirmation, deliver_intention, deliver_record, relay
-from gosc_env.radio.state import Agent, Mission, Packet, Report
+from gosc_env.radio.packet_kinds import Packet
+from gosc_env.radio.state import Agent, Mission, Report
 from gosc_env.world.sensing import add_record
 
 _ANY_SIZE = 1 << 30
@@ -35,16 +36,14 @@ def add_report(mission: Mission, me: Agent, kind: int) -> None:
         bits = message_sizes.cell_message_bits(rules)
     elif kind == Report.SEMANTIC:
         bits = message_sizes.status_bits(me)
+    elif kind == Report.RAW:
+        bits = message_sizes.raw_bits(rules)
     else:
-        bits = (
-            message_sizes.raw_bits(rules)
-            if kind == Report.RAW
-            else message_sizes.text_status_bits(me)
-        )
-    if rules.fresh and me.n_reports and report_at(me, me.n_reports - 1).sent == 0:
+        bits = message_sizes.text_status_bits(me)
+    if rules.fresh and me.n_reports and _report_at(me, me.n_reports - 1).sent == 0:
         me.n_reports -= 1
-        _discard(mission, me, report_at(me, me.n_reports))
-    report = report_at(me, me.n_reports)
+        _discard(mission, me, _report_at(me, me.n_reports))
+    report = _report_at(me, me.n_reports)
     report.kind, report.slot, report.target = kind, me.slot, me.target
     report.first, report.stop, report.bits, report.sent = first, me.queue_first, bits, 0
     me.n_reports += 1
@@ -55,17 +54,16 @@ def add_report(mission: Mission, me: Agent, kind: int) -> None:
 
 @kernel
 def drop_stale_reports(mission: Mission, me: Agent) -> None:
-    rules = me.rules
-    while not rules.fresh and me.n_reports:
-        if me.slot - report_at(me, 0).slot <= rules.report_lifetime:
+    while not me.rules.fresh and me.n_reports:
+        if me.slot - _report_at(me, 0).slot <= me.rules.report_lifetime:
             break
-        _discard(mission, me, report_at(me, 0))
+        _discard(mission, me, _report_at(me, 0))
         _pop(me)
 
 
 @kernel
 def waiting_bits(me: Agent) -> int:
-    """All that the stream has to send."""
+    """The bits that the stream has yet to send, pending confirmations included."""
     bits = me.backlog
     for finding in me.findings[: me.n_findings]:
         if _is_streamed(me, finding):
@@ -81,14 +79,14 @@ def deliver_block(mission: Mission, me: Agent, bits: int) -> None:
         if bits and _is_streamed(me, finding):
             size, sent = _confirmation_progress(me, finding.cell)
             if bits < size - sent:
-                me.started_cell, me.started_bits, me.started_sent = finding.cell, size, sent + bits
+                me.partial_cell, me.partial_bits, me.partial_sent = finding.cell, size, sent + bits
                 return
             bits -= size - sent
             relay(mission, me, size)
             deliver_confirmation(mission, me, finding.cell)
     me.backlog -= bits
     while bits:
-        report = report_at(me, 0)
+        report = _report_at(me, 0)
         part = min(bits, report.bits - report.sent)
         report.sent += part
         bits -= part
@@ -121,7 +119,7 @@ def _discard(mission: Mission, me: Agent, report: Any) -> None:
 
 @kernel
 def _is_streamed(me: Agent, finding: Any) -> bool:
-    """A pending confirmation is, unless it has a packet of its own in this slot."""
+    """Whether a confirmation is pending, and has no packet of its own in this slot."""
     for packet in me.packets[: me.n_packets]:
         if packet.kind == Packet.CONFIRM and packet.content == finding.cell:
             return False
@@ -130,16 +128,16 @@ def _is_streamed(me: Agent, finding: Any) -> bool:
 
 @kernel
 def _confirmation_progress(me: Agent, cell: int) -> tuple[int, int]:
-    """Its size in the stream, and how much of that the edge has."""
-    if cell == me.started_cell:
-        return me.started_bits, me.started_sent
+    """The bits that a confirmation takes in the stream, and how many of them the edge has."""
+    if cell == me.partial_cell:
+        return me.partial_bits, me.partial_sent
     if me.confirms_in_text:
         return message_sizes.text_confirmation_bits(me, cell), 0
     return message_sizes.cell_message_bits(me.rules), 0
 
 
 @kernel
-def report_at(me: Agent, age_rank: int) -> Any:
+def _report_at(me: Agent, age_rank: int) -> Any:
     """The oldest report is number 0."""
     index = me.first_report + age_rank
     return me.reports[index if index < len(me.reports) else index - len(me.reports)]

@@ -6,7 +6,8 @@ from gosc_env.jit import Array, kernel
 from gosc_env.radio import edge, fading, notes, stream
 from gosc_env.radio.channel import capacity, channel_uses, is_decoded
 from gosc_env.radio.message_sizes import cell_message_bits, longest_prefix
-from gosc_env.radio.state import CONFIRM_HEADS, RECENT_SLOTS, SILENT, Agent, Mission, Packet, Report
+from gosc_env.radio.packet_kinds import CONFIRM_HEADS, Packet
+from gosc_env.radio.state import RECENT_SLOTS, SILENT, Agent, Mission, Report
 from gosc_env.world.sensing import add_record
 
 
@@ -27,19 +28,21 @@ def queue_messages(mission: Mission, me: Agent, action: Any) -> None:
 def plan_packets(me: Agent, action: Any, budget: int) -> int:
     """Lay out confirmations, intent, note, evidence and a stream block, in that order, in `budget`.
 
-    A packet that has no content or does not fit what is left is passed over. Returns the
-    channel uses that the others take.
+    A packet that has no content or does not fit what is left is passed over, and counts as unsent.
+    Returns the channel uses that the others take.
     """
     rules, left = me.rules, budget
-    me.n_packets = 0
+    me.n_packets = me.n_unsent = 0
     short = cell_message_bits(rules)
     head = 0
     for finding in me.findings[: me.n_findings]:
         if finding.pending and head < CONFIRM_HEADS:
             left -= _add(me, Packet.CONFIRM, action.confirm_rates[head], short, finding.cell, left)
             head += 1
-    if me.target != me.announced:
-        left -= _add(me, Packet.INTENT, action.intent_rate, short, me.target, left)
+    for rate in action.confirm_rates[head:]:
+        me.n_unsent += rate != SILENT
+    bits = short if me.target != me.announced else 0
+    left -= _add(me, Packet.INTENT, action.intent_rate, bits, me.target, left)
     if action.note_rate != SILENT:
         left -= _add(me, Packet.NOTE, action.note_rate, notes.write(me, action), 0, left)
     if action.evidence_rate != SILENT:
@@ -47,34 +50,25 @@ def plan_packets(me: Agent, action: Any, budget: int) -> int:
         wanted = min(queued, action.evidence_length)
         room = capacity(rules, left, action.evidence_rate)
         length, bits = longest_prefix(me, wanted or queued, room)
-        if length >= wanted:
-            left -= _add(me, Packet.EVIDENCE, action.evidence_rate, bits, length, left)
+        bits = bits if length >= wanted else 0
+        left -= _add(me, Packet.EVIDENCE, action.evidence_rate, bits, length, left)
     if action.stream_rate != SILENT:
         bits = min(capacity(rules, left, action.stream_rate), stream.waiting_bits(me))
         left -= _add(me, Packet.STREAM, action.stream_rate, bits, 0, left)
-    me.n_unsent = _packets_asked(action) - me.n_packets
     return budget - left
 
 
 @kernel
 def _add(me: Agent, kind: Packet, rate: int, bits: int, content: int, left: int) -> int:
+    """Append a packet if it is asked for, has bits and fits `left`. Returns its channel uses."""
     if rate == SILENT or not 0 < bits <= capacity(me.rules, left, rate):
+        me.n_unsent += rate != SILENT
         return 0
     packet = me.packets[me.n_packets]
     packet.kind, packet.rate, packet.bits, packet.content = kind.value, rate, bits, content
     packet.uses = channel_uses(me.rules, bits, rate)
     me.n_packets += 1
     return int(packet.uses)
-
-
-@kernel
-def _packets_asked(action: Any) -> int:
-    asked = 0
-    for rate in action.confirm_rates:
-        asked += rate != SILENT
-    for rate in (action.intent_rate, action.note_rate, action.evidence_rate, action.stream_rate):
-        asked += rate != SILENT
-    return asked
 
 
 @kernel
@@ -129,7 +123,9 @@ def _deliver(mission: Mission, me: Agent, packet: Any) -> None:
         edge.deliver_intention(mission, me, packet.content, me.slot)
     elif packet.kind == Packet.NOTE:
         notes.deliver(mission, me)
-    else:
+    elif packet.kind == Packet.EVIDENCE:
         for slot in me.queue[me.queue_first : me.queue_first + packet.content]:
             edge.deliver_record(mission, me, slot)
         me.queue_first += packet.content
+    else:
+        raise NotImplementedError("a kind of packet has no branch in radio/uplink.py's _deliver")

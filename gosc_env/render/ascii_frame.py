@@ -7,6 +7,7 @@ import numpy as np
 
 from gosc_env.jit import Array
 from gosc_env.options.config import Config
+from gosc_env.radio.packet_kinds import packet_kinds
 from gosc_env.render import captions
 from gosc_env.render.scene import UNSEEN, Scene, SurvivorStatus, mapped_snr, relative_prior
 
@@ -48,7 +49,7 @@ def write_panel(scene: Scene, side: int = SIDE) -> str:
         *_wrap(_deadlines(scene), width, "slots left: "),
         *_wrap(captions.load(scene).split(", "), width, "packets: "),
     ]
-    for kind in captions.kinds(scene.config):
+    for kind in packet_kinds(scene.config):
         lines += _wrap(_packets(scene, kind), width, f"  {kind}: ")
     return "\n".join(lines)
 

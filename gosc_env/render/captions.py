@@ -3,16 +3,8 @@
 from collections.abc import Sequence
 
 from gosc_env.options.config import Config
-from gosc_env.radio.state import Packet
 from gosc_env.render.scene import Scene, SurvivorStatus
 from gosc_env.sim.packets import Transmission
-
-PACKET_KINDS = tuple(kind.name.lower() for kind in Packet)
-
-
-def kinds(config: Config) -> list[str]:
-    """The kinds of packet that these options have."""
-    return [kind for kind in PACKET_KINDS if kind != "note" or config.note_bits]
 
 
 def statuses(config: Config) -> dict[SurvivorStatus, str]:

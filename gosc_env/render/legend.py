@@ -7,6 +7,7 @@ from PIL import Image, ImageColor
 
 from gosc_env.jit import Array
 from gosc_env.options.config import Config
+from gosc_env.radio.packet_kinds import packet_kinds
 from gosc_env.render import captions, colours, markers
 from gosc_env.render.fonts import write
 from gosc_env.render.lines import Lines
@@ -22,14 +23,6 @@ _LEFT, _RIGHT = np.array([2, _CENTRE[1]]), np.array([_ICON[0] - 6, _CENTRE[1]])
 _GOALS = {
     "search": ("Find every survivor and tell", "the base, using little radio."),
     "rescue": ("Find and reach each survivor", "in time, using little radio."),
-}
-_TERMS = {
-    "rate": "bits per channel use",
-    "confirm": "“I found someone”",
-    "intent": "“I am flying there”",
-    "note": "bits of its own choice",
-    "evidence": "“This is what I saw”",
-    "stream": "queued reports",
 }
 
 Entry = tuple[Image.Image, str]
@@ -101,8 +94,9 @@ def _fill(sheet: _Sheet, config: Config, seed: int) -> _Sheet:
     sheet.heading("Packets in this slot")
     sheet.entries(_packets())
     sheet.skip(4)
-    for term in ("rate", *captions.kinds(config)):
-        sheet.note(_TERMS[term], term)
+    sheet.note("bits per channel use", "rate")
+    for kind, spec in packet_kinds(config).items():
+        sheet.note(spec.legend, kind)
     return sheet
 
 

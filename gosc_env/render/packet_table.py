@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from PIL import Image, ImageDraw
 
+from gosc_env.radio.packet_kinds import packet_kinds
 from gosc_env.render import captions, colours, fonts, markers
 from gosc_env.render.fonts import write
 from gosc_env.render.map_panel import SIDE
@@ -33,7 +34,7 @@ def draw_packet_table(scene: Scene) -> Image.Image:
 
 def _rows(scene: Scene) -> dict[str, tuple[int, int]]:
     """The top and the height of the row of each kind of packet."""
-    kinds = captions.kinds(scene.config)
+    kinds = packet_kinds(scene.config)
     height = min(_ROW, (_HEIGHT - _FIRST_ROW) // len(kinds))
     return {kind: (_FIRST_ROW + row * height, height) for row, kind in enumerate(kinds)}
 

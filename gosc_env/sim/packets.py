@@ -2,15 +2,19 @@
 
 from typing import NamedTuple
 
-from gosc_env.radio.state import Agent, Packet
+from gosc_env.radio.packet_kinds import PACKET_KINDS
 from gosc_env.sim.simulator import Simulator
 from gosc_env.world.cells import Point, to_point
 
+_KINDS = list(PACKET_KINDS.items())  # by number
+
 
 class Transmission(NamedTuple):
+    """One packet that an agent sent."""
+
     slot: int
     agent: int
-    kind: str  # confirm, intent, note, evidence or stream
+    kind: str  # such as "confirm", "intent", "note", "evidence" or "stream"
     rate: float  # bits per channel use
     bits: int  # of payload
     uses: int  # overhead included
@@ -22,25 +26,14 @@ class Transmission(NamedTuple):
 
 def transmissions(simulator: Simulator, mission: int) -> list[Transmission]:
     agents, slot = simulator.agents, int(simulator.missions.slot[mission]) - 1
-    return [
-        Transmission(
-            slot,
-            agent,
-            Packet(kind).name.lower(),
-            simulator.config.rates[rate - 1],
-            bits,
-            uses,
-            bool(decoded),
-            to_point(content) if kind in (Packet.CONFIRM, Packet.INTENT) else None,
-            content if kind == Packet.EVIDENCE else 0,
-            _note(agents, (mission, agent)) if kind == Packet.NOTE else (),
-        )
-        for agent, count in enumerate(agents.n_packets[mission])
-        for kind, rate, bits, uses, content, decoded in agents.packets[
-            mission, agent, :count
-        ].tolist()
-    ]
-
-
-def _note(agents: Agent, place: tuple[int, int]) -> tuple[int, ...]:
-    return tuple(agents.note[place][: agents.note_length[place]].tolist())
+    sent = []
+    for agent, count in enumerate(agents.n_packets[mission]):
+        me = (mission, agent)
+        for number, rate, bits, uses, content, decoded in agents.packets[me][:count].tolist():
+            (kind, spec), rate = _KINDS[number], simulator.config.rates[rate - 1]
+            cell = to_point(content) if spec.content == "cell" else None
+            records = content if spec.content == "records" else 0
+            length = agents.note_length[me] if spec.content == "note" else 0
+            payload = cell, records, tuple(agents.note[me][:length].tolist())
+            sent.append(Transmission(slot, agent, kind, rate, bits, uses, bool(decoded), *payload))
+    return sent

@@ -11,7 +11,7 @@ from gosc_env.options.config import Config
 from gosc_env.pandas_types import DataFrame, Series
 from gosc_env.policy.base import Policy, configure
 from gosc_env.policy.registry import as_policy
-from gosc_env.render.captions import PACKET_KINDS
+from gosc_env.radio.packet_kinds import PACKET_KINDS
 from gosc_env.sim.packets import Transmission, transmissions
 from gosc_env.sim.simulator import Simulator
 from gosc_env.viz.single_mission import play_mission

@@ -5,21 +5,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gosc_env.pandas_types import DataFrame
+from gosc_env.radio.packet_kinds import PACKET_KINDS
 from gosc_env.render import colours
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# The marker of each kind of packet, and its size in points.
-_SHAPES = {
-    "confirm": ("*", 12.0),
-    "intent": ("^", 6.0),
-    "note": ("P", 6.0),
-    "evidence": ("o", 5.0),
-    "stream": ("s", 4.5),
-}
-_OTHER_SHAPE = ("D", 4.5)
+_OTHER_SHAPE = ("D", 4.5)  # for a kind that only a policy's `explain` names
 # The face, edge and relative size of each outcome, from the bottom layer up.
 _LOOKS = {
     "held back": (colours.TRAIL, "none", 0.6),
@@ -41,7 +34,8 @@ def _looks(log: DataFrame) -> Any:
 
 
 def _style(kind: str, look: str, scale: float = 1) -> dict[str, Any]:
-    (marker, size), (face, edge, relative) = _SHAPES.get(kind, _OTHER_SHAPE), _LOOKS[look]
+    marker, size = PACKET_KINDS[kind].marker if kind in PACKET_KINDS else _OTHER_SHAPE
+    face, edge, relative = _LOOKS[look]
     edge_width = 1.2 if look == "lost" else 0.4
     shape = {"marker": marker, "ms": size * relative * scale, "mew": edge_width * scale}
     return {**shape, "mfc": face, "mec": edge, "ls": "none"}

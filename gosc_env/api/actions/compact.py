@@ -8,16 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from gosc_env.api.actions.heads import Actions
+from gosc_env.api.actions.heads import HEADS, Actions
 from gosc_env.jit import Array, kernel
 from gosc_env.radio.channel import capacity, channel_uses
 from gosc_env.radio.message_sizes import cell_message_bits, longest_prefix, note_message_bits
-from gosc_env.radio.state import CONFIRM_HEADS, SILENT, Agent
+from gosc_env.radio.packet_kinds import CONFIRM_HEADS
+from gosc_env.radio.state import SILENT, Agent
 from gosc_env.sim.slot import chosen_target
 from gosc_env.world.state import NEVER
 
 KEEP, INTENT, EVIDENCE = 1, 2, 4
 MESSAGE_SETS = 8
+_FIRST_MESSAGE_HEAD, _N_HEADS = HEADS.index("keep"), len(HEADS)
 _CONFIRMATION_BID, _CLAIM_BID, _INTENT_BID, _EVIDENCE_BID = 255, 192, 128, 64
 
 
@@ -35,7 +37,9 @@ def message_sets(actions: Actions) -> Array:
 def choose_rates(agents: Agent, places: Array, sets: Array, actions: Array) -> None:
     """Write the message heads of the agents at `places`, whose targets are set already."""
     for turn in range(len(places)):
-        _send(agents[places[turn]], sets[turn], actions[places[turn]])
+        place = places[turn]
+        actions[place : place + 1].view(np.int64)[_FIRST_MESSAGE_HEAD:_N_HEADS] = 0
+        _send(agents[place], sets[turn], actions[place])
 
 
 @kernel
@@ -43,16 +47,12 @@ def _send(me: Agent, messages: int, action: Any) -> None:
     """Confirmations and rescue claims go at the conventional rate, the rest at the best one."""
     short, left, bid = cell_message_bits(me.rules), me.budget, 0
     action.keep = messages & KEEP != 0
-    action.evidence_length = action.report = action.stream_rate = 0
-    action.intent_rate = action.note_rate = action.evidence_rate = SILENT
     pending = 0
     for finding in me.findings[: me.n_findings]:
         pending += finding.pending
-    for head in range(CONFIRM_HEADS):
-        action.confirm_rates[head] = SILENT
-        if head < pending:
-            action.confirm_rates[head], left = _fit(me, me.conventional_rate, short, left)
-            bid = _CONFIRMATION_BID
+    for head in range(min(pending, CONFIRM_HEADS)):
+        action.confirm_rates[head], left = _fit(me, me.conventional_rate, short, left)
+        bid = _CONFIRMATION_BID
     target = chosen_target(me, action)
     if messages & INTENT and target != me.announced:
         claim = target == me.proposal and me.proposal_slack >= 0
@@ -63,9 +63,8 @@ def _send(me: Agent, messages: int, action: Any) -> None:
     if messages >= MESSAGE_SETS:
         for place in range(me.rules.note_bits):
             action.note[place] = (messages // MESSAGE_SETS - 1) >> place & 1
-        action.note_rate, left = _fit(
-            me, me.best_rate, note_message_bits(me.rules, len(me.note)), left
-        )
+        bits = note_message_bits(me.rules, len(me.note))
+        action.note_rate, left = _fit(me, me.best_rate, bits, left)
         if action.note_rate != SILENT:
             bid = max(bid, _INTENT_BID)
     if messages & EVIDENCE and me.queue_stop - me.queue_first + action.keep:

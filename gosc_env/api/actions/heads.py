@@ -14,10 +14,12 @@ from gosc_env.errors import ActionError, unknown_name
 from gosc_env.jit import Array
 from gosc_env.options.checks import is_list, python_scalar
 from gosc_env.options.config import Config
-from gosc_env.radio.state import ACTION, CONFIRM_HEADS, Report
+from gosc_env.radio.packet_kinds import PACKET_KINDS
+from gosc_env.radio.state import ACTION, Report
 
 REPORTS = tuple(report.name.lower() for report in Report)
 _FIELDS: tuple[str, ...] = ACTION.names or ()
+RATE_HEADS = {spec.head: spec for spec in PACKET_KINDS.values()}
 _TARGETS = ("target_x", "target_y")
 _SHORTHANDS = ("move", "choice")
 HEAD_DESCRIPTIONS = {
@@ -27,24 +29,19 @@ HEAD_DESCRIPTIONS = {
     "keep": "1 puts this slot's record in the evidence queue, and 0 leaves it private.",
     "evidence_length": "How many queued records the evidence packet carries. 0 is as many as fit.",
     "report": f"Which report to add to the stream: {', '.join(REPORTS)}.",
-    "confirm_rates": "The rate at which to send that pending confirmation. Number 0 is the oldest.",
-    "intent_rate": "The rate of a packet that announces the agent's target.",
-    "evidence_rate": "The rate of a packet with the oldest records of the evidence queue.",
-    "stream_rate": "The rate at which to send the next bits of the stream.",
     "bid": (
         "What the agent offers for each channel use, from 1e-8 to 1e6 on a logarithmic "
         "scale. Only with a `shared_budget`."
     ),
-    "note_rate": "The rate of a packet with the note. The note heads exist only with `note_bits`.",
     "note_length": "How many of the note's bits to send, from the first. 0 sends all of them.",
     "note": "That bit of the note's content.",
+    **{head: spec.description for head, spec in RATE_HEADS.items()},
 }
+# The name of each integer in an action, such as "keep" or "confirm_rates[0]".
 HEADS = tuple(
-    head
+    f"{name}[{index[0]}]" if index else name
     for name in _FIELDS[:-1]
-    for head in (
-        [f"confirm_rates[{i}]" for i in range(CONFIRM_HEADS)] if name == "confirm_rates" else [name]
-    )
+    for index in np.ndindex(ACTION[name].shape)
 )
 
 
@@ -106,7 +103,7 @@ class Actions:
         return self._structured, self._note.shape[-1], self._shorthands
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        """It copies the arrays, whose memory may be read-only or another's."""
+        """Copies the arrays, whose memory may be read-only or another's."""
         structured, note_bits, shorthands = state
         self._hold(np.array(structured, order="C"), note_bits, copy.deepcopy(shorthands))
 
@@ -131,7 +128,7 @@ class Actions:
 
     @property
     def heads(self) -> Array:
-        """The same memory, but for the note's bits, shaped (missions, agents, heads)."""
+        """The heads as integers, without the note's bits, shaped (missions, agents, heads)."""
         self._require_expanded()
         return self._heads
 
@@ -167,7 +164,7 @@ class Actions:
             raise ActionError(
                 f"{name} takes integers (for a {number}, its number), not {values.dtype}"
             )
-        if name == "confirm_rates" and values.shape == self._structured.shape:
+        if name in RATE_HEADS and ACTION[name].shape and values.shape == self._structured.shape:
             values = values[..., None]
         elif name == "note":
             head = head[..., : _note_length(values, head.shape[-1])]
@@ -211,7 +208,7 @@ class Actions:
         return False
 
     def targets(self, proposal: Array) -> Array:
-        """The (x, y) that each agent will fly to, given `view.proposal`."""
+        """Returns each agent's target, shaped (missions, agents, 2), given `view.proposal`."""
         chosen = np.stack([self.target_x, self.target_y], axis=-1)
         return np.where(chosen > 0, chosen - 1, proposal)
 
@@ -231,7 +228,7 @@ def write_action(actions: Actions, place: tuple[int, int], action: Action, confi
 
 
 def _note_length(bits: Array, most: int) -> int:
-    """Checks notes that lie along the last axis."""
+    """Check notes that lie along the last axis, and return their length."""
     if not most:
         raise ActionError("a note needs an environment with note_bits, such as note_bits=16")
     if not 1 <= (length := bits.shape[-1] if bits.ndim else 0) <= most:
@@ -242,7 +239,7 @@ def _note_length(bits: Array, most: int) -> int:
 
 
 def _heads_of(action: Action, config: Config) -> list[int]:
-    """All but the note's length."""
+    """The integers that `action` stands for, in the order of `HEADS`, up to the note's length."""
     if not isinstance(action, Action):
         raise ActionError(f"expected a gosc_env.Action, not {action!r}")
     report = REPORTS[action.report] if isinstance(action.report, Report) else action.report
@@ -255,49 +252,56 @@ def _heads_of(action: Action, config: Config) -> list[int]:
     target: Any = (None, None) if action.target is None else action.target
     if not (is_list(target) and len(target) == 2):
         raise ActionError(f"target must be a cell (x, y) or None, not {target!r}")
-    given: Any = action.confirm_rates
-    confirms = list(given) if is_list(given) else [given] * CONFIRM_HEADS
-    if len(confirms) > CONFIRM_HEADS:
-        raise ActionError(f"confirm_rates takes at most {CONFIRM_HEADS} rates, not {given!r}")
-    confirms += [None] * (CONFIRM_HEADS - len(confirms))
-    rates = (*confirms, action.intent_rate, action.evidence_rate, action.stream_rate)
-    return [
-        *(_target_head(coordinate, config.grid_size) for coordinate in target),
-        bool(action.keep),
-        _whole("evidence_length", action.evidence_length),
-        REPORTS.index(report),
-        *(_rate_number(rate, config) for rate in rates),
-        _whole("bid", action.bid),
-        _rate_number(action.note_rate, config),
-    ]
+    rates = {head: _rates_of(action, head) for head in RATE_HEADS}
+    heads = [_target_head(coordinate, config.grid_size) for coordinate in target]
+    heads += [bool(action.keep), _integer("evidence_length", action.evidence_length)]
+    heads.append(REPORTS.index(report))
+    for name in _FIELDS[len(heads) : -2]:
+        if name in rates:
+            heads += [_rate_number(rate, config) for rate in rates[name]]
+        else:
+            heads.append(_integer(name, getattr(action, name)))
+    return heads
+
+
+def _rates_of(action: Action, head: str) -> list[Any]:
+    """A rate or None for each packet that this head can send. A single rate stands for all."""
+    given, count = getattr(action, head), RATE_HEADS[head].per_slot
+    if count == 1 or not is_list(given):
+        return [given] * count
+    if len(given) > count:
+        raise ActionError(f"{head} takes at most {count} rates, not {given!r}")
+    return [*given, *[None] * (count - len(given))]
 
 
 def read_action(
     actions: Actions, place: tuple[int, int], config: Config, move: str | None = None
 ) -> Action:
     """The inverse of `write_action`."""
-    x, y, keep, length, report, *rates, bid, note_rate, note_length = actions.heads[place].tolist()
-    *confirms, intent, evidence, stream = ((None, *config.rates)[rate] for rate in rates)
+    heads, rates = actions.structured[place], (None, *config.rates)
+    x, y = (int(heads[name]) for name in _TARGETS)
+    sent: dict[str, Any] = {
+        name: tuple(rates[n] for n in heads[name]) if spec.per_slot > 1 else rates[heads[name]]
+        for name, spec in RATE_HEADS.items()
+        if heads[name].any()
+    }
+    note = actions.note[place][: heads["note_length"] or None]
     return Action(
         target=(x - 1 if x else None, y - 1 if y else None) if x or y else None,
         move=move,
-        keep=bool(keep),
-        evidence_length=length,
-        report=REPORTS[report],
-        confirm_rates=tuple(confirms) if any(confirms) else None,
-        intent_rate=intent,
-        evidence_rate=evidence,
-        stream_rate=stream,
-        bid=bid,
-        note=tuple(actions.note[place][: note_length or None].tolist()) if note_rate else None,
-        note_rate=(None, *config.rates)[note_rate],
+        keep=bool(heads["keep"]),
+        evidence_length=int(heads["evidence_length"]),
+        report=REPORTS[heads["report"]],
+        bid=int(heads["bid"]),
+        note=tuple(note.tolist()) if heads["note_rate"] else None,
+        **sent,
     )
 
 
 def _target_head(coordinate: int | None, grid_size: int) -> int:
     if coordinate is None:
         return 0
-    if not 0 <= (coordinate := _whole("target", coordinate)) < grid_size:
+    if not 0 <= (coordinate := _integer("target", coordinate)) < grid_size:
         raise ActionError(f"a target's x and y go from 0 to {grid_size - 1}, not {coordinate}")
     return coordinate + 1
 
@@ -310,7 +314,7 @@ def _rate_number(rate: float | None, config: Config) -> int:
         raise ActionError(f"there is no rate {rate!r}: choose from {rates}") from None
 
 
-def _whole(name: str, value: Any) -> int:
+def _integer(name: str, value: Any) -> int:
     value = python_scalar(value)
     if not isinstance(value, int | numbers.Integral) or abs(int(value)) > 1e9:
         raise ActionError(f"{name} takes small integers, not {value!r}")

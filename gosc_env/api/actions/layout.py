@@ -15,6 +15,7 @@ from gosc_env.api.tensors import as_array
 from gosc_env.errors import ActionError
 from gosc_env.jit import Array, kernel
 from gosc_env.options.config import Config
+from gosc_env.radio.packet_kinds import PACKET_KINDS, packet_kinds
 from gosc_env.radio.shared_uplink import BID_LEVELS
 from gosc_env.radio.state import Agent
 
@@ -22,12 +23,15 @@ LONGEST_NAMED_EVIDENCE = 32
 # An attribute of a space, which libraries save with their models.
 MEANING_ATTRIBUTE = "gosc_meaning_v1"
 _TARGETS = slice(0, 2)
-_NOT_COMPACT = ("evidence_length", "report", "stream_rate", "note_length")
-_NEEDS = {"bid": "a shared_budget", "note_rate": "note_bits", "note_length": "note_bits"}
+_COMPACT = ("target", "keep", "confirm", "intent", "evidence_rate", "bid", "note_rate")  # prefixes
+_NOT_COMPACT = tuple(head for head in HEADS if not head.startswith(_COMPACT))
+# The option without which a head must stay 0.
+_NEEDS = {spec.head: spec.option for spec in PACKET_KINDS.values() if spec.option}
+_NEEDS |= {"bid": "a shared_budget", "note_length": "note_bits"}
 
 
 class ActionLayout:
-    """`names` and `sizes` describe the choices that the action space has."""
+    """Maps an action space onto `Actions`. `names` and `sizes` describe the space's choices."""
 
     def __init__(self, config: Config) -> None:
         self._config = config
@@ -42,10 +46,11 @@ class ActionLayout:
             "evidence_length": 1 + LONGEST_NAMED_EVIDENCE,
             "report": len(REPORTS),
             "bid": BID_LEVELS if bids else 1,
-            "note_rate": 1 + len(config.rates) * (config.note_bits > 0),
             "note_length": 1 + config.note_bits,
         }
-        self._head_sizes = np.array([sizes.get(head, 1 + len(config.rates)) for head in HEADS])
+        for kind, spec in PACKET_KINDS.items():
+            sizes[spec.head] = 1 + len(config.rates) * (kind in packet_kinds(config))
+        self._head_sizes = np.array([sizes[head.partition("[")[0]] for head in HEADS])
         # The heads that are choices as they stand.
         plain = self._head_sizes > 1
         plain[_TARGETS] = config.control == "full"
@@ -102,10 +107,8 @@ class ActionLayout:
     def decode(self, element: Any, agents: Agent, agent: int) -> Action:
         """What an element means for `agent`. A compact one depends on the state of `agents`."""
         choices = self.read([element], np.array([agent]))
-        move, actions = (
-            self._move_of(choices).item(),
-            Actions((1, agent + 1), self._config.note_bits),
-        )
+        move = self._move_of(choices).item()
+        actions = Actions((1, agent + 1), self._config.note_bits)
         self.apply(choices, agents, actions, np.array([agent]))
         if self._moves:
             actions.heads[..., _TARGETS] = 0
@@ -170,7 +173,7 @@ class ActionLayout:
             return
         for wrong in np.flatnonzero((values < 0) | (values >= len(moves.MOVES))):
             wanted = f"{_range(name, len(moves.MOVES))} ({', '.join(moves.MOVES)})"
-            raise _refuse(name, numbers[wrong], wanted, values[wrong])
+            raise _invalid_head(name, numbers[wrong], wanted, values[wrong])
         if self._config.control == "comm" and values.any():
             raise ActionError("a move needs control='move'")
         self._steer(values, agents, actions, places)
@@ -219,13 +222,13 @@ class ActionLayout:
         return choices[:, 0] // (compact.MESSAGE_SETS if self._compact else 1) * self._moves
 
     def _moves_to(self, actions: Actions, agents: Agent) -> Array:
-        found = moves.moves_of(actions.heads[..., _TARGETS], agents.position)
-        for _, agent in np.argwhere(found == moves.NO_MOVE):
+        result = moves.moves_of(actions.heads[..., _TARGETS], agents.position)
+        for _, agent in np.argwhere(result == moves.NO_MOVE):
             raise ActionError(
                 f"agent_{agent} set a target that is more than one move away, which needs "
                 "control='full' and an action that is not compact"
             )
-        return found
+        return result
 
     def _check_heads(self, actions: Actions) -> None:
         if actions.note.size and actions.note.max() > 1:
@@ -236,23 +239,23 @@ class ActionLayout:
         _, agent, head = np.unravel_index(first, actions.heads.shape)
         name, size = HEADS[head], self._head_sizes[head]
         if size == 1:
-            needed = _NEEDS.get(name, "control='full'")
+            needed = _NEEDS.get(name.partition("[")[0], "control='full'")
             raise ActionError(f"agent_{agent} set {name}, which needs {needed}")
-        raise _refuse(name, agent, _range(name, size), actions.heads.flat[first])
+        raise _invalid_head(name, agent, _range(name, size), actions.heads.flat[first])
 
     def _require(self, good: Array, values: Array, agents: Array, wanted: str = "") -> None:
         if not good.all():
             *place, head = first = tuple(np.argwhere(~good)[0])
             name = self.names[head]
             wanted = wanted or _range(name, self.sizes[head])
-            raise _refuse(name, agents[tuple(place)], wanted, values[first])
+            raise _invalid_head(name, agents[tuple(place)], wanted, values[first])
 
 
 def _range(name: str, size: int) -> str:
     return f"from 0 to {size - 1}" + " (the coordinate plus 1)" * name.startswith("target")
 
 
-def _refuse(name: str, agent: Any, wanted: str, value: Any) -> ActionError:
+def _invalid_head(name: str, agent: Any, wanted: str, value: Any) -> ActionError:
     return ActionError(f"{name} of agent_{agent} must be {wanted}, not {value}")
 
 
@@ -266,16 +269,14 @@ def _first_outside(values: Array, sizes: Array) -> int:
 
 
 @kernel
-def _copy_choices(
-    choices: Array, first: int, heads: Array, places: Array, structured: Array
-) -> None:
+def _copy_choices(choices: Array, first: int, heads: Array, places: Array, out: Array) -> None:
     for turn in range(len(places)):
-        write_choices(choices[turn, first:], heads, structured, places[turn])
+        write_choices(choices[turn, first:], heads, out, places[turn])
 
 
 @kernel
 def write_choices(choices: Array, heads: Array, structured: Array, place: int) -> None:
-    """One agent's choices are those `heads`, and then the bits of its note."""
+    """Write one agent's choices into those `heads`, and the rest into the bits of its note."""
     words = structured[place : place + 1].view(np.int64)
     for column in range(len(heads)):
         words[heads[column]] = choices[column]
