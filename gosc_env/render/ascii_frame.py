@@ -8,7 +8,7 @@ import numpy as np
 from gosc_env.jit import Array
 from gosc_env.options.config import Config
 from gosc_env.radio.packet_kinds import packet_kinds
-from gosc_env.render import captions
+from gosc_env.render import captions, colours
 from gosc_env.render.scene import UNSEEN, Scene, SurvivorStatus, mapped_snr, relative_prior
 
 SIDE = 32  # a larger grid is shown in blocks of cells
@@ -18,15 +18,8 @@ _MOST_DEADLINES = 8
 _MOST_BITS = 10
 _HIGH_PRIOR = 1.5  # times the mean
 _SENSORS = "abcdefgh"
-_FATES = {  # later ones cover earlier ones
-    SurvivorStatus.FALSE: "F",
-    SurvivorStatus.LOST: "X",
-    SurvivorStatus.SAVED: "S",
-    SurvivorStatus.DECLARED: "D",
-    SurvivorStatus.HIDDEN: "o",
-    SurvivorStatus.CONFIRMED: "c",
-}
-_GLUE = "\N{NO-BREAK SPACE}"
+_STATUS_ORDER = ("FALSE", "LOST", "SAVED", "DECLARED", "HIDDEN", "CONFIRMED")  # the last on top
+_NO_BREAK = "\N{NO-BREAK SPACE}"
 
 
 def write_frame(scene: Scene) -> str:
@@ -47,7 +40,7 @@ def write_panel(scene: Scene, side: int = SIDE) -> str:
         *_wrap(_sensors(scene.config), width, "sensors: "),
         *_wrap([f"drone {k}" for k in np.flatnonzero(scene.failed)], width, "failed: "),
         *_wrap(_deadlines(scene), width, "slots left: "),
-        *_wrap(captions.load(scene).split(", "), width, "packets: "),
+        *_wrap(captions.uplink_load(scene).split(", "), width, "packets: "),
     ]
     for kind in packet_kinds(scene.config):
         lines += _wrap(_packets(scene, kind), width, f"  {kind}: ")
@@ -60,35 +53,33 @@ def write_legend(config: Config, width: int) -> str:
     belief = ["blank empty", ". no news", "? suspected"]
     belief += [": no news, high prior"] * (config.prior is not None)
     belief += ["- SNR below 0 dB"] * (config.snr_map is not None)
-    statuses = [f"{_FATES[status]} {text}" for status, text in captions.statuses(config).items()]
-    statuses += [
-        f"*{_SENSORS[k]} decoy for sensor {_SENSORS[k]}"
-        for k in np.flatnonzero(config.decoys_by_kind)
-    ]
+    statuses = [f"{style.letter} {style.words}" for style in captions.statuses(config).values()]
+    fooled = [_SENSORS[kind] for kind in np.flatnonzero(config.decoys_by_kind)]
+    statuses += [f"*{sensor} decoy for sensor {sensor}" for sensor in fooled]
     parts = {"team: ": team, "belief: ": belief, "survivors: ": statuses}
     return "\n".join(line for lead, items in parts.items() for line in _wrap(items, width, lead))
 
 
 def _wrap(items: list[str], width: int, lead: str = "") -> list[str]:
     """Lines that break between items only."""
-    text = "; ".join(item.replace(" ", _GLUE) for item in items)
+    text = "; ".join(item.replace(" ", _NO_BREAK) for item in items)
     lines = textwrap.wrap(
         text, width, initial_indent=lead, subsequent_indent=" " * 4, break_long_words=False
     )
-    return [line.replace(_GLUE, " ") for line in lines]
+    return [line.replace(_NO_BREAK, " ") for line in lines]
+
+
+def _block_max(cells: Array, block: int) -> Array:
+    starts = np.arange(0, len(cells), block)
+    return np.maximum.reduceat(np.maximum.reduceat(cells, starts, 0), starts, 1)
 
 
 def _map(scene: Scene, block: int) -> Array:
-    starts = np.arange(0, scene.config.grid_size, block)
-    belief, prior = (
-        np.maximum.reduceat(np.maximum.reduceat(cells, starts, 0), starts, 1)
-        for cells in (scene.belief, relative_prior(scene.config))
-    )
+    belief, prior = (_block_max(of, block) for of in (scene.belief, relative_prior(scene.config)))
     cases = [belief < UNSEEN, belief > UNSEEN, prior > _HIGH_PRIOR]
     symbols = np.select(cases, ["  ", " ?", " :"], " .")
     if scene.config.snr_map is not None:
-        snr = mapped_snr(scene.config)
-        weak = np.maximum.reduceat(np.maximum.reduceat(snr, starts, 0), starts, 1) < 0
+        weak = _block_max(mapped_snr(scene.config), block) < 0
         symbols[weak] = [f"-{symbol[1]}" for symbol in symbols[weak]]
 
     def put(cells: Array, symbol: str) -> None:
@@ -97,11 +88,11 @@ def _map(scene: Scene, block: int) -> Array:
 
     put(scene.trails[:, -1 - 4 * block :], "~")
     put(scene.targets[scene.targets[:, 0] >= 0], "+")
-    for kind in np.unique(scene.fooled):
-        put(scene.decoys[scene.fooled == kind], f"*{_SENSORS[kind]}")
-    put(np.array(scene.base), "B")
-    for status, symbol in _FATES.items():
-        put(scene.sites[scene.statuses == status], symbol)
+    for kind in np.unique(scene.decoy_kinds):
+        put(scene.decoys[scene.decoy_kinds == kind], f"*{_SENSORS[kind]}")
+    put(np.array(scene.config.base_cell), "B")
+    for status in (SurvivorStatus[name] for name in _STATUS_ORDER):
+        put(scene.sites[scene.statuses == status], colours.STATUSES[status].letter)
     for index, (x, y) in enumerate(scene.positions // block):
         under = symbols[x, y][1]  # where there is room, what it stands on shows beside it
         beside = "#" if scene.failed[index] else "*" if "*" in symbols[x, y] else under
@@ -127,12 +118,9 @@ def _packets(scene: Scene, kind: str) -> list[str]:
     packets = [packet for packet in scene.packets if packet.kind == kind]
     if len(packets) > _MOST_PACKETS:
         return captions.summary(packets).split(", ")
-    return [
-        f"drone {p.agent} {_says(p.note)}rate {p.rate:g} {'ok' if p.decoded else 'LOST'}"
-        for p in packets
-    ]
-
-
-def _says(note: tuple[int, ...]) -> str:
-    bits = "".join(map(str, note[:_MOST_BITS])) + "..." * (len(note) > _MOST_BITS)
-    return bits and f"{bits} "
+    lines = []
+    for packet in packets:
+        note = "".join(map(str, packet.note[:_MOST_BITS])) + "..." * (len(packet.note) > _MOST_BITS)
+        outcome = f"rate {packet.rate:g} {'ok' if packet.decoded else 'LOST'}"
+        lines.append(" ".join(filter(None, [f"drone {packet.agent}", note, outcome])))
+    return lines

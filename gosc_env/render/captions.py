@@ -3,20 +3,15 @@
 from collections.abc import Sequence
 
 from gosc_env.options.config import Config
+from gosc_env.render.colours import STATUSES, StatusStyle
 from gosc_env.render.scene import Scene, SurvivorStatus
 from gosc_env.sim.packets import Transmission
 
 
-def statuses(config: Config) -> dict[SurvivorStatus, str]:
-    """The statuses that a survivor can have in the task, in words."""
-    rescue = {SurvivorStatus.SAVED: "saved", SurvivorStatus.LOST: "missed its deadline"}
-    return {
-        SurvivorStatus.HIDDEN: "not found yet",
-        SurvivorStatus.CONFIRMED: "found, base not told",
-        SurvivorStatus.DECLARED: "declared by the base",
-        **(rescue if config.task == "rescue" else {}),
-        SurvivorStatus.FALSE: "declared, nobody there",
-    }
+def statuses(config: Config) -> dict[SurvivorStatus, StatusStyle]:
+    """The statuses that a survivor can have in the task."""
+    absent = () if config.task == "rescue" else (SurvivorStatus.SAVED, SurvivorStatus.LOST)
+    return {status: style for status, style in STATUSES.items() if status not in absent}
 
 
 def counted(count: int, noun: str) -> str:
@@ -24,7 +19,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def clock(scene: Scene) -> str:
-    """Slots are numbered from 0, as in the packet log."""
+    """The slot, numbered from 0 as in the packet log, or how the mission ended."""
     if scene.running:
         return f"slot {scene.slots - 1:,}" if scene.slots else "start"
     return f"{'ended' if scene.completed else 'timed out'} after {counted(scene.slots, 'slot')}"
@@ -44,7 +39,7 @@ def cost(scene: Scene) -> str:
     return counted(scene.channel_uses, "channel use")
 
 
-def load(scene: Scene) -> str:
+def uplink_load(scene: Scene) -> str:
     """How busy the uplink was in this slot."""
     config = scene.config
     if config.channel == "ideal":
@@ -61,12 +56,8 @@ def load(scene: Scene) -> str:
 
 
 def summary(packets: Sequence[Transmission]) -> str:
-    """For more packets than there is room to list."""
+    """The counts and rates of more packets than there is room to list."""
     low, high = min(packet.rate for packet in packets), max(packet.rate for packet in packets)
     lost = sum(not packet.decoded for packet in packets)
     rates = f"rate {low:g}" if low == high else f"rates {low:g} to {high:g}"
     return f"{len(packets) - lost} decoded, {lost} lost, at {rates}"
-
-
-def team(config: Config) -> str:
-    return f"{counted(config.n_agents, 'drone')}, {config.grid_size} × {config.grid_size}"

@@ -1,4 +1,6 @@
-"""The colours. Hues are from Okabe and Ito's set for colour-blind readers."""
+"""The colours, from Okabe and Ito's set for colour-blind readers, and the statuses' styles."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,22 +18,22 @@ WAITING = "#e69f00"
 TRAIL = "#8b939c"
 # Of each kind of sensor. After the first they are from Paul Tol's muted set.
 SENSORS = (DARK, "#882255", "#117733", "#332288", "#999933", "#aa4499", "#44aa99", "#cc6677")
+
+
+class StatusStyle(NamedTuple):
+    words: str
+    letter: str  # in a text frame
+    colour: str
+    cell_colour: str  # for survivors so many that each is just a cell, with no shape
+
+
 STATUSES = {
-    SurvivorStatus.HIDDEN: MUTED,
-    SurvivorStatus.CONFIRMED: "#56b4e9",
-    SurvivorStatus.DECLARED: "#009e73",
-    SurvivorStatus.SAVED: "#00573f",
-    SurvivorStatus.LOST: DARK,
-    SurvivorStatus.FALSE: "#cc79a7",
-}
-# For survivors so many that each is just a cell, with no shape to tell them apart.
-CELLS = {
-    SurvivorStatus.HIDDEN: "#a3aab2",
-    SurvivorStatus.CONFIRMED: "#56b4e9",
-    SurvivorStatus.DECLARED: DECODED,
-    SurvivorStatus.SAVED: "#00573f",
-    SurvivorStatus.LOST: LOST,
-    SurvivorStatus.FALSE: DARK,
+    SurvivorStatus.HIDDEN: StatusStyle("not found yet", "o", MUTED, "#a3aab2"),
+    SurvivorStatus.CONFIRMED: StatusStyle("found, base not told", "c", "#56b4e9", "#56b4e9"),
+    SurvivorStatus.DECLARED: StatusStyle("declared by the base", "D", "#009e73", DECODED),
+    SurvivorStatus.SAVED: StatusStyle("saved", "S", "#00573f", "#00573f"),
+    SurvivorStatus.LOST: StatusStyle("missed its deadline", "X", DARK, LOST),
+    SurvivorStatus.FALSE: StatusStyle("declared, nobody there", "F", "#cc79a7", DARK),
 }
 
 NO_SIGNAL = (120, 105, 150)
@@ -43,13 +45,8 @@ _STOPS = {
     6: (245, 220, 110),
     CERTAIN: (214, 138, 0),
 }
-BELIEF = np.stack(
-    [
-        np.interp(range(CERTAIN + 1), list(_STOPS), part)
-        for part in np.transpose([*_STOPS.values()])
-    ],
-    axis=-1,
-).astype(np.uint8)
+_CHANNELS = [np.interp(range(CERTAIN + 1), [*_STOPS], c) for c in np.transpose([*_STOPS.values()])]
+BELIEF = np.stack(_CHANNELS, axis=-1).astype(np.uint8)  # the RGB of each level of belief
 
 
 def signal_tint(strength: Array) -> Array:

@@ -3,17 +3,17 @@
 import functools
 
 import numpy as np
-from PIL import Image, ImageColor
+from PIL import Image
 
 from gosc_env.jit import Array
 from gosc_env.options.config import Config
 from gosc_env.radio.packet_kinds import packet_kinds
 from gosc_env.render import captions, colours, markers
 from gosc_env.render.fonts import write
-from gosc_env.render.lines import Lines
 from gosc_env.render.map_panel import MOST_DEADLINES, draw_tag, is_crowded
+from gosc_env.render.markers import Lines
 from gosc_env.render.packet_table import draw_packet
-from gosc_env.render.scene import SurvivorStatus, mapped_snr, snr_range
+from gosc_env.render.scene import mapped_snr, snr_range
 
 WIDTH = 224
 _MARGIN = 12
@@ -28,7 +28,7 @@ _GOALS = {
 Entry = tuple[Image.Image, str]
 
 
-class _Sheet:
+class _Page:
     """Writes downwards, a line at a time, with the lines `spacing` times as far apart as usual."""
 
     def __init__(self, height: int, spacing: float) -> None:
@@ -69,73 +69,69 @@ class _Sheet:
 
 @functools.lru_cache(8)
 def draw_legend(config: Config, seed: int, height: int) -> Image.Image:
-    sheet, room = _fill(_Sheet(height, 1), config, seed), height - _MARGIN
-    return (sheet if sheet.y <= room else _fill(_Sheet(height, room / sheet.y), config, seed)).image
+    page, room = _fill(_Page(height, 1), config, seed), height - _MARGIN
+    return (page if page.y <= room else _fill(_Page(height, room / page.y), config, seed)).image
 
 
-def _fill(sheet: _Sheet, config: Config, seed: int) -> _Sheet:
-    sheet.heading(f"{config.task.capitalize()}, seed {seed}")
+def _fill(page: _Page, config: Config, seed: int) -> _Page:
+    page.heading(f"{config.task.capitalize()}, seed {seed}")
     for line in _GOALS[config.task]:
-        sheet.note(line)
-    sheet.heading("Shared belief")
-    sheet.scale(colours.BELIEF, {0: "empty", 0.41: "no news", 1: "survivor"})
+        page.note(line)
+    page.heading("Shared belief")
+    page.scale(colours.BELIEF, {0: "empty", 0.41: "no news", 1: "survivor"})
     if config.prior is not None:
-        sheet.note("Darker grey: a higher prior.")
+        page.note("Darker grey: a higher prior.")
     if config.snr_map is not None:
         low, high = snr_range(config)
         labels = {0: f"{round(low)} dB", 0.5: "mean SNR", 1: f"{round(high)} dB"}
-        sheet.scale(colours.signal_tint(np.linspace(0, 1, 32)), labels)
+        page.scale(colours.signal_tint(np.linspace(0, 1, 32)), labels)
         if np.isinf(mapped_snr(config)).any():
-            sheet.entries([(Image.new("RGB", _ICON, colours.NO_SIGNAL), "no signal")])
-    sheet.heading("Survivors")
-    sheet.entries(_survivors(config))
-    sheet.heading("Team")
-    sheet.entries(_team(config))
-    sheet.heading("Packets in this slot")
-    sheet.entries(_packets())
-    sheet.skip(4)
-    sheet.note("bits per channel use", "rate")
+            page.entries([(Image.new("RGB", _ICON, colours.NO_SIGNAL), "no signal")])
+    page.heading("Survivors")
+    page.entries(_survivors(config))
+    page.heading("Team")
+    page.entries(_team(config))
+    page.heading("Packets in this slot")
+    page.entries(_packets())
+    page.skip(4)
+    page.note("bits per channel use", "rate")
     for kind, spec in packet_kinds(config).items():
-        sheet.note(spec.legend, kind)
-    return sheet
+        page.note(spec.legend, kind)
+    return page
 
 
 def _blank() -> Image.Image:
     return Image.new("RGB", _ICON, colours.SHADE)
 
 
-def _icon(
-    mark: Image.Image, on: Image.Image | None = None, at: np.ndarray = _CENTRE
-) -> Image.Image:
+def _icon(mark: Image.Image, on: Image.Image | None = None, at: Array = _CENTRE) -> Image.Image:
     icon = on or _blank()
-    markers.stamp(icon, mark, at)
+    markers.paste(icon, mark, at)
     return icon
 
 
-def _abreast(symbols: list[Image.Image]) -> Image.Image:
-    """The first few, side by side."""
+def _side_by_side(symbols: list[Image.Image]) -> Image.Image:
     icon, shown = _blank(), symbols[:3]
     for place, symbol in enumerate(shown):
-        markers.stamp(icon, symbol, (_ICON[0] * (place + 0.5) / len(shown), _CENTRE[1]))
+        markers.paste(icon, symbol, (_ICON[0] * (place + 0.5) / len(shown), _CENTRE[1]))
     return icon
 
 
 def _survivors(config: Config) -> list[Entry]:
-    def symbol(status: SurvivorStatus) -> Image.Image:
-        if is_crowded(config):
-            return Image.new("RGBA", (12, 12), ImageColor.getrgb(colours.CELLS[status]))
-        return markers.survivor(status, 15)
-
-    entries = [(_icon(symbol(status)), text) for status, text in captions.statuses(config).items()]
+    entries = []
+    for status, style in captions.statuses(config).items():
+        cell = Image.new("RGBA", (12, 12), style.cell_colour)
+        symbol = cell if is_crowded(config) else markers.survivor(15, status)
+        entries.append((_icon(symbol), style.words))
     if config.task == "rescue":
         draw_tag(tag := _blank(), _CENTRE.tolist(), 42)
         many = config.n_survivors > MOST_DEADLINES
         entries += [
             (tag, f"slots left ({MOST_DEADLINES} shown)" if many else "slots to its deadline"),
-            (_icon(markers.service(0.7, 18)), "rescue under way"),
+            (_icon(markers.service(18, 0.7)), "rescue under way"),
         ]
-    if decoys := [markers.decoy(k, 11) for k, count in enumerate(config.decoys_by_kind) if count]:
-        entries.append((_abreast(decoys), "decoy for that sensor"))
+    if decoys := [markers.decoy(11, k) for k, count in enumerate(config.decoys_by_kind) if count]:
+        entries.append((_side_by_side(decoys), "decoy for that sensor"))
     return entries
 
 
@@ -146,11 +142,11 @@ def _team(config: Config) -> list[Entry]:
     heading.heading(_LEFT, _RIGHT)
     kinds = dict.fromkeys(config.kind_of_drones)
     size = 18 if len(kinds) < 3 else 12
-    drones = [markers.drone(config.kind_of_drones.index(kind), size, kind) for kind in kinds]
-    failed = [(_icon(markers.drone(0, 18, failed=True)), "drone that has failed")]
+    drones = [markers.drone(size, config.kind_of_drones.index(kind), kind) for kind in kinds]
+    failed = [(_icon(markers.drone(18, 0, failed=True)), "drone that has failed")]
     return [
         (_icon(markers.base(18)), "base station"),
-        (_abreast(drones), "drone" if len(drones) == 1 else "drones, by their sensor"),
+        (_side_by_side(drones), "drone" if len(drones) == 1 else "drones, by their sensor"),
         *(failed if config.failures else []),
         (footprint.finish(), "what it can see"),
         (trail.finish(), "its trail"),
@@ -162,8 +158,8 @@ def _packets() -> list[Entry]:
     decoded, lost, good, bad = Lines(_blank(), _ICON), Lines(_blank(), _ICON), _blank(), _blank()
     decoded.link(_LEFT, _RIGHT + (4, 0), True)
     lost.link(_LEFT, _RIGHT, False)
-    draw_packet(good, 0, 1, _ICON[0] + 2, 2, True)
-    draw_packet(bad, 0, 1, _ICON[0] + 2, 4, False)
+    draw_packet(good, (0, 1, _ICON[0] + 2, _ICON[1]), 2, True)
+    draw_packet(bad, (0, 1, _ICON[0] + 2, _ICON[1]), 4, False)
     return [
         (decoded.finish(), "reached the base"),
         (_icon(markers.lost_packet(12), lost.finish(), _RIGHT), "lost on the way"),

@@ -1,6 +1,4 @@
-"""The table of a slot's packets: a row for each type and a column for each drone."""
-
-from collections.abc import Sequence
+"""The table of a slot's packets: a row for each kind and a column for each drone."""
 
 from PIL import Image, ImageDraw
 
@@ -9,7 +7,6 @@ from gosc_env.render import captions, colours, fonts, markers
 from gosc_env.render.fonts import write
 from gosc_env.render.map_panel import SIDE
 from gosc_env.render.scene import Scene
-from gosc_env.sim.packets import Transmission
 
 _ROW = 18
 _LABELS = 66  # the width of the first column
@@ -19,73 +16,51 @@ _HEADING = 1.5 * _ROW + 1
 _FIRST_ROW = 2 * _ROW + 4
 _HEIGHT = 120
 
+Box = tuple[float, float, float, float]  # left, top, width and height, in pixels
+
 
 def draw_packet_table(scene: Scene) -> Image.Image:
     image = Image.new("RGB", (SIDE, _HEIGHT), colours.WHITE)
     write(image, (0, _ROW / 2), "Packets", bold=True)
-    load = captions.load(scene)
+    load = captions.uplink_load(scene)
     write(image, (SIDE, _ROW / 2), load, 12, colours.MUTED, align=1, room=SIDE - _LABELS)
     write(image, (0, _HEADING), "drone", 12, colours.MUTED)
-    for kind, (top, height) in _rows(scene).items():
+    kinds, team = packet_kinds(scene.config), scene.config.n_agents
+    height = min(_ROW, (_HEIGHT - _FIRST_ROW) // len(kinds))
+    width = min((SIDE - _LABELS) / team, _WIDEST_COLUMN)
+    lefts = [_LABELS + agent * width for agent in range(team)] if team <= _MOST_COLUMNS else []
+    for agent, left in enumerate(lefts):
+        drone = markers.drone_of(scene, agent, _ROW + 2)
+        markers.paste(image, drone, (left + width / 2 - 1, _HEADING))
+    if not lefts:  # a large team has one column of totals
+        write(image, (_LABELS + 4, _HEADING), f"all {team}", 12, colours.MUTED)
+    for row, kind in enumerate(kinds):
+        top, packets = _FIRST_ROW + row * height, [p for p in scene.packets if p.kind == kind]
         write(image, (0, top + height / 2 - 1), kind, 12)
-    (_draw_columns if scene.config.n_agents <= _MOST_COLUMNS else _draw_totals)(image, scene)
+        if not lefts:
+            _rectangle(image, (_LABELS, top, SIDE - _LABELS, height), colours.SHADE)
+            if packets:
+                write(image, (_LABELS + 4, top + height / 2 - 1), captions.summary(packets), 12)
+        for agent, left in enumerate(lefts):
+            _rectangle(image, (left, top, width, height), colours.SHADE)
+            own = [packet for packet in packets if packet.agent == agent]
+            for index, packet in enumerate(own):  # several confirmations share their cell
+                share = width / len(own)
+                box = (left + index * share, top, share, height)
+                draw_packet(image, box, packet.rate, packet.decoded)
     return image
 
 
-def _rows(scene: Scene) -> dict[str, tuple[int, int]]:
-    """The top and the height of the row of each kind of packet."""
-    kinds = packet_kinds(scene.config)
-    height = min(_ROW, (_HEIGHT - _FIRST_ROW) // len(kinds))
-    return {kind: (_FIRST_ROW + row * height, height) for row, kind in enumerate(kinds)}
-
-
-def _draw_columns(image: Image.Image, scene: Scene) -> None:
-    column = min((SIDE - _LABELS) / scene.config.n_agents, _WIDEST_COLUMN)
-    for agent in range(scene.config.n_agents):
-        left = _LABELS + agent * column
-        markers.stamp(
-            image, markers.member(scene, agent, _ROW + 2), (left + column / 2 - 1, _HEADING)
-        )
-        for kind, (top, height) in _rows(scene).items():
-            own = [p for p in scene.packets if (p.agent, p.kind) == (agent, kind)]
-            _draw_cell(image, left, top, column, height, own)
-
-
-def _draw_totals(image: Image.Image, scene: Scene) -> None:
-    write(image, (_LABELS + 4, _HEADING), f"all {scene.config.n_agents}", 12, colours.MUTED)
-    for kind, (top, height) in _rows(scene).items():
-        _draw_cell(image, _LABELS, top, SIDE - _LABELS, height, [])
-        if packets := [packet for packet in scene.packets if packet.kind == kind]:
-            write(image, (_LABELS + 4, top + height / 2 - 1), captions.summary(packets), 12)
-
-
-def _draw_cell(
-    image: Image.Image,
-    left: float,
-    top: int,
-    width: float,
-    height: int,
-    packets: Sequence[Transmission],
-) -> None:
-    """Several confirmations share their cell."""
-    ImageDraw.Draw(image).rectangle((left, top, left + width - 3, top + height - 3), colours.SHADE)
-    for index, packet in enumerate(packets):
-        share = width / len(packets)
-        draw_packet(image, left + index * share, top, share, packet.rate, packet.decoded, height)
-
-
-def draw_packet(
-    image: Image.Image,
-    left: float,
-    top: float,
-    width: float,
-    rate: float,
-    decoded: bool,
-    height: int = _ROW,
-) -> None:
-    """Solid if decoded, and hollow with a cross if lost, with as much text as fits."""
-    fill, edge = (colours.DECODED,) * 2 if decoded else (colours.WHITE, colours.LOST)
+def _rectangle(image: Image.Image, box: Box, fill: str, edge: str | None = None) -> None:
+    left, top, width, height = box
     ImageDraw.Draw(image).rectangle((left, top, left + width - 3, top + height - 3), fill, edge)
+
+
+def draw_packet(image: Image.Image, box: Box, rate: float, decoded: bool) -> None:
+    """Draw it solid if decoded, and hollow with a cross if lost, with as much text as fits."""
+    left, top, width, height = box
+    fill, edge = (colours.DECODED,) * 2 if decoded else (colours.WHITE, colours.LOST)
+    _rectangle(image, box, fill, edge)
     cross, ink = ("", colours.WHITE) if decoded else ("✕", colours.LOST)
     for text, size in ((f"{cross} {rate:g}", 12), (f"{rate:g}", 10), (cross, 10)):
         if fonts.width(text, size, True) <= width - 4:

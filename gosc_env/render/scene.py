@@ -32,20 +32,20 @@ class SurvivorStatus(IntEnum):
 
 @dataclass(frozen=True)
 class Scene:
-    """Cells have a last axis of (x, y). The packets are those of the slot just played."""
+    """All that a frame shows. Cells have a last axis of (x, y); packets are the last slot's."""
 
     config: Config
     seed: int
     slots: int  # played so far
     running: bool
     completed: bool
-    belief: Array  # the base station's in a survivor still to find, as levels by [x, y]
+    belief: Array  # the edge's belief in an undeclared survivor, as levels by [x, y]
     sites: Array  # the survivors' cells, then those declared falsely
     statuses: Array  # of each site
     slots_left: Array  # of each site, or -1 if no deadline is running
     progress: Array  # of each site, in slots of service
     decoys: Array  # their cells, kind after kind
-    failed: Array  # whether each agent has
+    failed: Array  # whether each agent has failed
     trails: Array  # each agent's latest cells, ending with where it is
     targets: Array  # (-1, -1) before the first slot
     packets: list[Transmission]
@@ -58,11 +58,7 @@ class Scene:
         return self.trails[:, -1]
 
     @property
-    def base(self) -> tuple[int, int]:
-        return self.config.base_cell
-
-    @property
-    def fooled(self) -> Array:
+    def decoy_kinds(self) -> Array:
         """The kind of sensor that each decoy fools."""
         counts = self.config.decoys_by_kind
         return np.repeat(np.arange(len(counts)), counts)
@@ -96,13 +92,19 @@ def mapped_snr(config: Config) -> Array:
 def snr_range(config: Config) -> tuple[float, float]:
     """The lowest and highest SNR of the `snr_map` in dB, at least 1 dB apart."""
     levels = mapped_snr(config)
-    heard = levels[np.isfinite(levels)] if np.isfinite(levels).any() else np.zeros(1)
-    return float(min(heard.min(), heard.max() - 1)), float(heard.max())
+    finite = levels[np.isfinite(levels)] if np.isfinite(levels).any() else np.zeros(1)
+    return float(min(finite.min(), finite.max() - 1)), float(finite.max())
+
+
+def relative_snr(config: Config) -> Array:
+    low, high = snr_range(config)
+    return (mapped_snr(config) - low) / (high - low)
 
 
 def capture(simulator: Simulator, mission: int = 0) -> Scene:
     config, missions, agents = simulator.config, simulator.missions, simulator.agents
     slots = int(missions.slot[mission])
+    trail_start = max(0, slots - config.grid_size // 2)
     sites, statuses, deadlines = _sites(simulator, mission)
     waiting = (statuses <= SurvivorStatus.DECLARED) & (config.task == "rescue")
     return Scene(
@@ -118,9 +120,7 @@ def capture(simulator: Simulator, mission: int = 0) -> Scene:
         progress=missions.service.progress[mission][sites[:, 0], sites[:, 1]],
         decoys=to_points(missions.decoys[mission]).astype(np.int16),
         failed=missions.fails_at[mission] <= slots,
-        trails=to_points(
-            agents.path[mission, :, max(0, slots - config.grid_size // 2) : slots + 1]
-        ),
+        trails=to_points(agents.path[mission, :, trail_start : slots + 1]),
         targets=to_points(agents.target[mission]),
         packets=transmissions(simulator, mission),
         channel_uses=int(simulator.metrics(simulator.rows[[mission]])["channel_uses"][0]),
@@ -133,27 +133,26 @@ def _belief(simulator: Simulator, mission: int) -> Array:
     """How far the edge's evidence has moved each cell from its prior."""
     size, threshold = simulator.config.grid_size, simulator.config.declaration_threshold
     posterior, prior = np.empty((size, size)), simulator.rules.prior_probabilities[:, :size]
-    _fill_posterior(
-        simulator.rules, simulator.knowledge[mission * simulator.knowledge.slot.shape[1]], posterior
-    )
+    edge = simulator.knowledge[mission * simulator.knowledge.slot.shape[1]]
+    _fill_posterior(simulator.rules, edge, posterior)
     evidence = _log_odds(posterior) - _log_odds(prior)
     enough = np.maximum(_log_odds(threshold) - _log_odds(prior), _TINY)
-    way = evidence / np.where(evidence > 0, enough, _RULED_OUT_LOG_ODDS)
-    levels = np.interp(way, (-1, 0, 1), (RULED_OUT, UNSEEN, CERTAIN))
+    progress = evidence / np.where(evidence > 0, enough, _RULED_OUT_LOG_ODDS)
+    levels = np.interp(progress, (-1, 0, 1), (RULED_OUT, UNSEEN, CERTAIN))
     undeclared = simulator.knowledge.undeclared[mission, 0, :, :size]
     return np.where(undeclared & (prior > 0), levels.round(), RULED_OUT).astype(np.uint8)
 
 
 @kernel
 def _fill_posterior(rules: WorldRules, edge: Knowledge, out: Array) -> None:
-    """The edge keeps no map of probabilities when the downlink is imperfect."""
+    """Compute the edge's posteriors, of which it keeps no map under an imperfect downlink."""
     for x in range(rules.grid_size):
         for y in range(rules.grid_size):
             out[x, y] = common_posterior(rules, edge, x, y)
 
 
-def _log_odds(chance: Array | float) -> Array:
-    return np.asarray(np.log(np.maximum(chance, _TINY) / np.maximum(1 - chance, _TINY)))
+def _log_odds(probability: Array | float) -> Array:
+    return np.asarray(np.log(np.maximum(probability, _TINY) / np.maximum(1 - probability, _TINY)))
 
 
 def _sites(simulator: Simulator, mission: int) -> tuple[Array, Array, Array]:
@@ -165,9 +164,8 @@ def _sites(simulator: Simulator, mission: int) -> tuple[Array, Array, Array]:
         SurvivorStatus.DECLARED: "declared_at",
         SurvivorStatus.CONFIRMED: "confirmed_at",
     }
-    statuses = np.select(
-        [survivors[at] < NEVER for at in events.values()], list(events), SurvivorStatus.HIDDEN
-    )
+    happened = [survivors[at] < NEVER for at in events.values()]
+    statuses = np.select(happened, list(events), SurvivorStatus.HIDDEN)
     declared = simulator.knowledge.undeclared[mission, 0] == 0
     false = np.argwhere(declared & (simulator.missions.occupant[mission] < 0))
     return (

@@ -1,4 +1,4 @@
-"""Writes pictures and animations, never half."""
+"""Checks the paths of pictures and animations, and writes them atomically."""
 
 import contextlib
 import os
@@ -40,27 +40,19 @@ def atomic_file(path: Path) -> Iterator[IO[bytes]]:
 def write_animation(
     file: IO[bytes], suffix: str, pictures: Iterator[Image.Image], count: int, fps: float
 ) -> None:
-    """It loops, and rests on the last of its `count` pictures."""
+    """Write an animation that loops, and rests on the last of its `count` pictures."""
     palette = _palette()
     frames = (picture.quantize(palette=palette, dither=Image.Dither.NONE) for picture in pictures)
     durations = [int(round(1000 / fps, -1))] * (count - 1) + [1000 * LAST_FRAME_SECONDS]
-    next(frames).save(
-        file,
-        suffix[1:],
-        save_all=True,
-        append_images=frames,
-        duration=durations,
-        loop=0,
-        optimize=True,
-        lossless=True,
-    )
+    settings: dict[str, Any] = {"save_all": True, "loop": 0, "optimize": True, "lossless": True}
+    next(frames).save(file, suffix[1:], append_images=frames, duration=durations, **settings)
 
 
 def _palette() -> Image.Image:
-    """One for all frames, so that a frame need hold only what changed: the colours of a frame,
-    and the blends at their edges."""
-    inks = [colours.DARK, colours.DECODED, colours.LOST, colours.TRAIL, *colours.STATUSES.values()]
-    inks.append(colours.CELLS[SurvivorStatus.HIDDEN])
+    """The frames' colours and their blends. With one palette, a frame stores only changes."""
+    inks = [colours.DARK, colours.DECODED, colours.LOST, colours.TRAIL]
+    inks += [style.colour for style in colours.STATUSES.values()]
+    inks.append(colours.STATUSES[SurvivorStatus.HIDDEN].cell_colour)
     solid = np.array([ImageColor.getrgb(ink) for ink in inks])
     grounds = [ImageColor.getrgb(ground) for ground in (colours.SHADE, colours.BORDER)]
     blends = [share * solid + (1 - share) * 255 for share in (1, 2 / 3, 1 / 3)]

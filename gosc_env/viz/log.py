@@ -1,12 +1,13 @@
 """The packet log: a row for each packet, and for each message that a policy held back."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from gosc_env.errors import PolicyError
 from gosc_env.evaluation.evaluate import check_seeds
+from gosc_env.evaluation.rollout import Rollout
 from gosc_env.options.config import Config
 from gosc_env.pandas_types import DataFrame, Series
 from gosc_env.policy.base import Policy, configure
@@ -14,43 +15,52 @@ from gosc_env.policy.registry import as_policy
 from gosc_env.radio.packet_kinds import PACKET_KINDS
 from gosc_env.sim.packets import Transmission, transmissions
 from gosc_env.sim.simulator import Simulator
-from gosc_env.viz.single_mission import play_mission
 
 _KEYS = ["seed", "slot", "agent", "kind"]
-_TYPES = {
-    "seed": "int64",
-    "slot": "int64",
-    "agent": "int64",
-    "kind": "str",
-    "outcome": "str",
-    "rate": "float64",
-    "bits": "int64",
-    "uses": "int64",
-    "records": "int64",
-    "x": "Int64",
-    "y": "Int64",
-}
+_TYPES = {"seed": "int64", "slot": "int64", "agent": "int64", "kind": "str", "outcome": "str"}
+_TYPES |= {"rate": "float64", "bits": "int64", "uses": "int64", "records": "int64"}
+_TYPES |= {"x": "Int64", "y": "Int64"}  # integers that may be missing
 
 
 def packet_log(
     policy: Policy | str | Callable[..., Any], seeds: int | Iterable[int] = 0, **options: Any
 ) -> DataFrame:
-    """A row for each packet of the missions of `seeds` (one seed, or several).
+    """Play missions, and list every packet that was sent.
 
-    `outcome` is "decoded" or "lost". A policy that has `explain(seeds, **options)`, as GOSC does,
-    adds its own columns, and a row with the outcome "held" for each message that it did not send.
+    Args:
+        policy: A policy, its name, or a function from an agent's view to its action.
+        seeds: The seed of one mission, or several seeds.
+        **options: The environment's options: see `Config`.
+
+    Returns:
+        A table with a row for each packet, whose `outcome` is "decoded" or "lost". A policy that
+        has `explain(seeds, **options)`, as GOSC does, adds its own columns, and a row with the
+        outcome "held" for each message that it did not send.
     """
     policy = as_policy(policy)
     config = configure(policy, **options)
     listed: Any = seeds if np.iterable(seeds) else [seeds]
-    packets: dict[int, list[Transmission]] = {seed: [] for seed in check_seeds(listed).tolist()}
-
-    def look(simulator: Simulator) -> None:
-        packets[int(simulator.missions.seed[0])] += transmissions(simulator, 0)
-
-    for seed in packets:
-        play_mission(policy, config, seed, look)
+    unique = dict.fromkeys(check_seeds(listed).tolist())
+    packets = {seed: play_mission(policy, config, seed) for seed in unique}
     return make_log(policy, config, packets, options)
+
+
+def play_mission(
+    policy: Policy, config: Config, seed: int, on_slot: Callable[[Simulator], None] | None = None
+) -> list[Transmission]:
+    """Play a mission and return its packets. `on_slot` sees the start, and each slot's outcome."""
+    packets: list[Transmission] = []
+    latest: list[Simulator] = []
+
+    def record(simulator: Simulator, view: Any = None) -> None:
+        latest[:] = [simulator]
+        packets.extend(transmissions(simulator, 0))
+        if on_slot:
+            on_slot(simulator)
+
+    Rollout(policy, config, np.array([seed]), record).run()
+    record(latest[0])
+    return packets
 
 
 def make_log(
@@ -69,7 +79,7 @@ def make_log(
     return log.sort_values(_KEYS, key=_in_order_of_service, kind="stable", ignore_index=True)
 
 
-def _row(seed: int, packet: Transmission) -> Sequence[Any]:
+def _row(seed: int, packet: Transmission) -> tuple[Any, ...]:
     outcome = "decoded" if packet.decoded else "lost"
     where = (seed, packet.slot, packet.agent, packet.kind)
     what = (packet.rate, packet.bits, packet.uses, packet.records, *(packet.cell or (None, None)))

@@ -15,14 +15,12 @@ from gosc_env.pandas_types import DataFrame
 from gosc_env.policy.base import Policy, configure
 from gosc_env.policy.registry import as_policy
 from gosc_env.render import captions
-from gosc_env.render.frame import draw_frame
+from gosc_env.render.renderer import draw_frame
 from gosc_env.render.scene import Scene, capture
 from gosc_env.render.window import NoWindow, Window
-from gosc_env.sim.packets import Transmission, transmissions
 from gosc_env.sim.simulator import Simulator
 from gosc_env.viz import image_files
-from gosc_env.viz.log import make_log
-from gosc_env.viz.single_mission import play_mission
+from gosc_env.viz.log import make_log, play_mission
 from gosc_env.viz.terminal import play_in_terminal
 
 MOST_POLICIES = 12
@@ -32,18 +30,16 @@ DEFAULT_FPS = 6
 _MOST_FRAMES = 512
 
 
-class _Take:
+class _Recording:
     """One policy's mission. Of a long one it keeps every second scene, or fourth, and so on."""
 
     def __init__(self, policy: Policy, config: Config, seed: int) -> None:
         self.policy = policy
-        self.packets: list[Transmission] = []
         self.scenes: list[Scene] = []
         self.stride = 1
-        play_mission(policy, config, seed, self._look)
+        self.packets = play_mission(policy, config, seed, self._capture)
 
-    def _look(self, simulator: Simulator) -> None:
-        self.packets += transmissions(simulator, 0)
+    def _capture(self, simulator: Simulator) -> None:
         if not simulator.missions.running[0]:
             self.last = capture(simulator)
         elif simulator.missions.slot[0] % self.stride == 0:
@@ -61,46 +57,49 @@ class Replay:
     def __init__(self, policies: Mapping[str, Policy], seed: int, options: dict[str, Any]) -> None:
         configs = {label: configure(policy, **options) for label, policy in policies.items()}
         self._seed, self._options = seed, options
-        self._takes = {label: _Take(policies[label], configs[label], seed) for label in policies}
-        self._slots = max(take.last.slots for take in self._takes.values())
-        self._stride = max(take.stride for take in self._takes.values())
-        self._most_uses = max(take.last.channel_uses for take in self._takes.values())
+        self._runs = {key: _Recording(policies[key], configs[key], seed) for key in policies}
+        self._slots = max(run.last.slots for run in self._runs.values())
+        self._stride = max(run.stride for run in self._runs.values())
+        self._most_uses = max(run.last.channel_uses for run in self._runs.values())
 
     def frame(self, slot: int | None = None) -> Image.Image:
-        """The picture of a slot, numbered as in the packet log. None is the last."""
+        """Returns the picture of `slot`, numbered as in the packet log. None is the last."""
         if slot is None:
             return self._draw(self._slots)
         played = Integer(0, self._slots - 1)("slot", slot) + 1
         return self._draw(played if played == self._slots else played - played % self._stride)
 
     def frames(self) -> Iterator[Image.Image]:
-        """The start, then every slot. A policy that has finished keeps its last picture."""
-        return map(self._draw, self._moments())
+        """Yields a picture of the start and of every slot. A finished policy keeps its last."""
+        return map(self._draw, self._frame_slots())
 
     def save(self, path: str | os.PathLike[str], fps: float = DEFAULT_FPS, every: int = 1) -> None:
-        """Write an animation (.gif or .webp) with a frame `every` so many slots, or else the last
-        frame (.png)."""
+        """Write the mission to a file.
+
+        Args:
+            path: A .gif or .webp file for an animation, or a .png file for the last frame.
+            fps: Frames per second.
+            every: The number of slots from one frame to the next.
+        """
         fps, path = FPS("fps", fps), image_files.check_path("path", path, image_files.PICTURES)
-        suffix, moments = path.suffix.lower(), self._moments(EVERY("every", every))
+        suffix, slots = path.suffix.lower(), self._frame_slots(EVERY("every", every))
         with image_files.atomic_file(path) as file:
             if suffix == ".png":
                 self.frame().save(file, "PNG")
             else:
-                image_files.write_animation(
-                    file, suffix, map(self._draw, moments), len(moments), fps
-                )
+                image_files.write_animation(file, suffix, map(self._draw, slots), len(slots), fps)
 
     def show(self, fps: float = DEFAULT_FPS, every: int = 1) -> None:
-        """Play it in a window until that is closed, or with no display once in the terminal."""
-        fps, moments = FPS("fps", fps), self._moments(EVERY("every", every))
+        """Play it in a window, or with no display in the terminal. See `save` for the arguments."""
+        fps, frame_slots = FPS("fps", fps), self._frame_slots(EVERY("every", every))
         try:
             window = Window(fps)
         except NoWindow:
-            play_in_terminal([self._scenes(slots) for slots in moments], fps)
+            play_in_terminal([self._scenes(slots) for slots in frame_slots], fps)
             return
         try:
             while window.is_open:
-                for slots in moments:
+                for slots in frame_slots:
                     if window.is_open:
                         window.show(self._draw(slots))
                 window.wait(image_files.LAST_FRAME_SECONDS)
@@ -108,12 +107,10 @@ class Replay:
             window.close()
 
     def logs(self) -> dict[str, DataFrame]:
-        """Each policy's `packet_log` of this mission."""
+        """Returns each policy's `packet_log` of this mission, by title."""
         return {
-            label: make_log(
-                take.policy, take.last.config, {self._seed: take.packets}, self._options
-            )
-            for label, take in self._takes.items()
+            label: make_log(run.policy, run.last.config, {self._seed: run.packets}, self._options)
+            for label, run in self._runs.items()
         }
 
     def __str__(self) -> str:
@@ -123,26 +120,32 @@ class Replay:
         )
 
     def _repr_html_(self) -> str:
-        data = io.BytesIO()
-        image_files.write_animation(data, ".gif", self.frames(), len(self._moments()), DEFAULT_FPS)
+        data, count = io.BytesIO(), len(self._frame_slots())
+        image_files.write_animation(data, ".gif", self.frames(), count, DEFAULT_FPS)
         source = f"data:image/gif;base64,{base64.b64encode(data.getvalue()).decode()}"
         return f'<img alt="An animation of the mission" src="{source}">'
 
-    def _moments(self, every: int = 1) -> list[int]:
+    def _frame_slots(self, every: int = 1) -> list[int]:
         """The slots played by the time of each frame."""
         return [*range(0, self._slots, math.ceil(every / self._stride) * self._stride), self._slots]
 
     def _scenes(self, slots: int) -> dict[str, Scene]:
-        return {label: take.after(slots) for label, take in self._takes.items()}
+        return {label: run.after(slots) for label, run in self._runs.items()}
 
     def _draw(self, slots: int) -> Image.Image:
         return draw_frame(self._scenes(slots), self._most_uses)
 
 
 def watch(policies: Any, seed: int = 0, **options: Any) -> Replay:
-    """Play each policy on the mission of `seed`, under the environment `options`.
+    """Play each policy on the same mission.
 
-    `policies` is one policy or name, a list of them, or a dict of them by title.
+    Args:
+        policies: One policy or name, a list of them, or a dict of them by title.
+        seed: The mission's seed.
+        **options: The environment's options: see `Config`.
+
+    Returns:
+        A `Replay`, to show, to save or to read the packet logs from.
     """
     titled = _titled(policies if is_list(policies) or isinstance(policies, Mapping) else [policies])
     if not 1 <= len(titled) <= MOST_POLICIES:

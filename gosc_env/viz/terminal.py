@@ -15,17 +15,17 @@ _OTHER_LINES = 14  # of a frame, besides the map
 _SMALLEST_SIDE = 8
 
 
-def play_in_terminal(moments: Sequence[Mapping[str, Scene]], fps: float) -> None:
-    """The last frame stays. It is the only one if the output is not a terminal."""
+def play_in_terminal(frames: Sequence[Mapping[str, Scene]], fps: float) -> None:
+    """The last frame stays. It is the only one outside a terminal, as in a notebook."""
     console, side = Console(), ascii_frame.SIDE
     if console.is_terminal:
-        abreast = (console.width // len(moments[0]) - 4) // 2
-        side = max(min(side, abreast, console.height - _OTHER_LINES), _SMALLEST_SIDE)
+        widest = (console.width // len(frames[0]) - 4) // 2
+        side = max(min(side, widest, console.height - _OTHER_LINES), _SMALLEST_SIDE)
         with Live(console=console, auto_refresh=False, screen=True) as live:
-            for scenes in moments:
+            for scenes in frames:
                 live.update(_frame(scenes, side, console.width), refresh=True)
                 time.sleep(1 / fps)
-    console.print(_frame(moments[-1], side, console.width))
+    console.print(_frame(frames[-1], side, console.width))
 
 
 def _frame(scenes: Mapping[str, Scene], side: int, width: int) -> Group:

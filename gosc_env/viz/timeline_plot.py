@@ -9,8 +9,8 @@ import numpy as np
 from gosc_env.errors import OptionError
 from gosc_env.options.checks import invalid_value
 from gosc_env.pandas_types import DataFrame
+from gosc_env.radio.packet_kinds import PACKET_KINDS
 from gosc_env.render import colours
-from gosc_env.viz.packet_markers import add_legend, draw_markers, explains
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,14 +18,29 @@ if TYPE_CHECKING:
 
 _COLUMNS = {"seed", "slot", "agent", "kind", "outcome", "rate", "uses"}
 _LANE_OFFSETS = {"confirm": -0.25, "intent": -0.17, "evidence": 0.17}
-_NUDGES = {"intent": -0.22, "evidence": 0.22}  # in slots, so that each mark has its own stem
+_SLOT_OFFSETS = {"intent": -0.22, "evidence": 0.22}  # in slots, so that each mark has its own stem
 _DECADES_BELOW_PRICE = 3
+_OTHER_SHAPE = ("D", 4.5)  # for a kind that only a policy's `explain` names
+# The face, edge and relative size of each outcome, from the bottom layer up.
+_OUTCOMES = {
+    "held back": (colours.TRAIL, "none", 0.6),
+    "worth sending, but no room": (colours.WAITING, colours.DARK, 0.75),
+    "decoded": (colours.DECODED, "none", 1.1),
+    "lost": (colours.WHITE, colours.LOST, 1.0),
+}
+_HELD, _NO_ROOM = list(_OUTCOMES)[:2]
+_MANY_ROWS = 1500
 
 
 def timeline(log: DataFrame | Mapping[str, DataFrame]) -> "Figure":
-    """Plot one mission's `packet_log`, or a dict of logs by title side by side.
+    """Plot a mission's packets: the kind of each is a shape, and its outcome a fill.
 
-    Filter the rows first to look closer: `timeline(log[log.agent == 2])`.
+    Args:
+        log: One mission's `packet_log`, or a dict of logs by title to plot side by side. Filter
+            the rows first to look closer: `timeline(log[log.agent == 2])`.
+
+    Returns:
+        The Matplotlib figure.
     """
     import matplotlib.pyplot as plt
 
@@ -33,7 +48,7 @@ def timeline(log: DataFrame | Mapping[str, DataFrame]) -> "Figure":
     logs = {str(title): _checked(table) for title, table in given.items()}
     tables = list(logs.values())
     agents = sorted({agent for table in tables for agent in table["agent"].tolist()}) or [0]
-    explained = [table for table in tables if explains(table)]
+    explained = [table for table in tables if _has_values(table)]
     # One drone's prices are legible, but a team's overlap: there, value is shown over price.
     relative = len(agents) > 1 and all((table["delivery_price"] > 0).all() for table in explained)
     panels: list[tuple[Callable[[Axes, DataFrame], None], float]] = [
@@ -64,7 +79,7 @@ def timeline(log: DataFrame | Mapping[str, DataFrame]) -> "Figure":
         _scale_values(axes[1, 0], explained, relative)
     _scale_rates(axes[-2, 0], tables)
     axes[-1, 0].set_ylim(0, max(1.35 * max(table["uses"].sum() for table in tables), 1))
-    add_legend(figure, tables)
+    _add_legend(figure, tables)
     return figure
 
 
@@ -72,9 +87,8 @@ def _checked(log: Any) -> DataFrame:
     import pandas as pd
 
     if not (isinstance(log, pd.DataFrame) and set(log.columns) >= _COLUMNS):
-        raise invalid_value(
-            "log", "a DataFrame from packet_log, or a dict of them", type(log).__name__
-        )
+        wanted = "a DataFrame from packet_log, or a dict of them"
+        raise invalid_value("log", wanted, type(log).__name__)
     if log["seed"].nunique() > 1:
         raise OptionError(
             f"a timeline shows one mission, and this log has {log['seed'].nunique()}: "
@@ -86,7 +100,7 @@ def _checked(log: Any) -> DataFrame:
 def _draw_lanes(agents: list[int], ax: "Axes", log: DataFrame) -> None:
     for agent in agents[::2]:
         ax.axhspan(agent - 0.5, agent + 0.5, color=colours.SHADE, linewidth=0)
-    draw_markers(ax, log, log["agent"] + [_LANE_OFFSETS.get(kind, 0.0) for kind in log["kind"]])
+    _draw_markers(ax, log, log["agent"] + [_LANE_OFFSETS.get(kind, 0.0) for kind in log["kind"]])
     ticks = agents[:: 1 + len(agents) // 33]
     ax.set(ylabel="drone", yticks=ticks, ylim=(agents[-1] + 0.5, agents[0] - 0.5))
 
@@ -98,7 +112,7 @@ def _values_and_prices(log: DataFrame, relative: bool) -> tuple[Any, Any]:
 
 def _draw_reasons(relative: bool, ax: "Axes", log: DataFrame) -> None:
     ax.set_ylabel("value ÷ price of delivery" if relative else "value")
-    if not explains(log):
+    if not _has_values(log):
         note = "this policy gives no reasons"
         ax.text(0.5, 0.5, note, color=colours.MUTED, ha="center", transform=ax.transAxes)
         return
@@ -106,16 +120,16 @@ def _draw_reasons(relative: bool, ax: "Axes", log: DataFrame) -> None:
     if relative:
         ax.axhline(1, color=colours.DARK, linewidth=1, label="above this line, worth sending")
     else:
-        log = log.assign(slot=log["slot"] + [_NUDGES.get(kind, 0.0) for kind in log["kind"]])
+        log = log.assign(slot=log["slot"] + [_SLOT_OFFSETS.get(kind, 0.0) for kind in log["kind"]])
         ax.vlines(log["slot"], prices, values, colours.BORDER, linewidth=0.8, zorder=1)
         label = "price of delivery: a message above its dash is worth sending"
         ax.plot(log["slot"], prices, "_", color=colours.DARK, ms=5, zorder=3, label=label)
-    draw_markers(ax, log, values)
+    _draw_markers(ax, log, values)
     ax.legend(loc="lower left", bbox_to_anchor=(0, 0.97), frameon=False, borderaxespad=0)
 
 
 def _scale_values(ax: "Axes", logs: list[DataFrame], relative: bool) -> None:
-    """Logarithmic, but linear near 0, as many messages are worth nothing."""
+    """Make the axis logarithmic, but linear near 0, as many messages are worth nothing."""
     values, prices = np.hstack([_values_and_prices(log, relative) for log in logs])
     positive = [of[np.isfinite(of) & (of > 0)] for of in (prices, values)]
     typical = next((np.median(of) for of in positive if len(of)), 1.0)
@@ -127,7 +141,7 @@ def _scale_values(ax: "Axes", logs: list[DataFrame], relative: bool) -> None:
 
 def _draw_rates(ax: "Axes", log: DataFrame) -> None:
     sent = log[log["outcome"] != "held"]
-    draw_markers(ax, sent, sent["rate"])
+    _draw_markers(ax, sent, sent["rate"])
     ax.set_ylabel("rate (bits per\nchannel use)")
 
 
@@ -140,7 +154,7 @@ def _scale_rates(ax: "Axes", logs: list[DataFrame]) -> None:
 
 
 def _spaced(rates: list[float]) -> list[float]:
-    """Those whose labels do not touch on a logarithmic axis."""
+    """The rates whose labels do not touch on a logarithmic axis."""
     kept, step = rates[:1], (2 * rates[-1] / rates[0]) ** (1 / 10)
     for rate in rates:
         if rate >= step * kept[-1]:
@@ -161,3 +175,49 @@ def _draw_uses(ax: "Axes", log: DataFrame) -> None:
     ax.locator_params(integer=True, axis="x")
     ax.yaxis.set_major_formatter("{x:,.0f}")
     ax.set_ylabel("channel uses\nso far")
+
+
+def _has_values(log: DataFrame) -> bool:
+    return {"value", "delivery_price"} <= set(log.columns) and bool(log["value"].notna().any())
+
+
+def _outcomes(log: DataFrame) -> Any:
+    worthwhile = _has_values(log) and log["value"] > log["delivery_price"]
+    return np.where(log["outcome"] == "held", np.where(worthwhile, _NO_ROOM, _HELD), log["outcome"])
+
+
+def _style(kind: str, outcome: str, scale: float = 1) -> dict[str, Any]:
+    marker, size = PACKET_KINDS[kind].marker if kind in PACKET_KINDS else _OTHER_SHAPE
+    face, edge, relative = _OUTCOMES[outcome]
+    edge_width = 1.2 if outcome == "lost" else 0.4
+    shape = {"marker": marker, "ms": size * relative * scale, "mew": edge_width * scale}
+    return {**shape, "mfc": face, "mec": edge, "ls": "none"}
+
+
+def _draw_markers(ax: "Axes", log: DataFrame, heights: Any) -> None:
+    scale = 1.0 if len(log) < _MANY_ROWS else 0.6
+    outcomes, log = _outcomes(log), log.assign(height=heights)
+    for outcome in _OUTCOMES:
+        for kind, rows in log[outcomes == outcome].groupby("kind"):
+            ax.plot(rows["slot"], rows["height"], **_style(str(kind), outcome, scale))
+
+
+def _add_legend(figure: "Figure", logs: list[DataFrame]) -> None:
+    """Add a legend of the kinds and outcomes that the logs have."""
+    from matplotlib.lines import Line2D
+
+    kinds = sorted({kind for log in logs for kind in log["kind"]})
+    outcomes = {outcome for log in logs for outcome in _outcomes(log)}
+    ink: dict[str, Any] = {"mfc": colours.DARK}
+    styles = {kind: _style(kind, "decoded") | ink for kind in kinds}
+    styles |= {key: _style("evidence", key, 1.3) for key in reversed(_OUTCOMES) if key in outcomes}
+    if styles:
+        figure.legend(
+            [Line2D([], [], **style) for style in styles.values()],
+            list(styles),
+            loc="outside lower center",
+            ncols=len(styles),
+            frameon=False,
+            handletextpad=0,
+            columnspacing=0.8,
+        )

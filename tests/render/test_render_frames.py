@@ -7,8 +7,8 @@ import pytest
 
 import gosc_env
 from gosc_env.render import captions, colours, map_panel, markers
-from gosc_env.render.frame import draw_frame
 from gosc_env.render.packet_table import draw_packet_table
+from gosc_env.render.renderer import draw_frame
 from gosc_env.render.scene import RULED_OUT, UNSEEN, SurvivorStatus, capture
 from viz_helpers import SMALL, pixels_of, played
 
@@ -89,7 +89,7 @@ def test_a_survivor_is_drawn_at_its_cell_with_x_across():
     picture = map_panel.draw_map(
         dataclasses.replace(scene, statuses=np.array([SurvivorStatus.DECLARED]))
     )
-    centre = pixels_of(picture, colours.STATUSES[SurvivorStatus.DECLARED]).mean(0)
+    centre = pixels_of(picture, colours.STATUSES[SurvivorStatus.DECLARED].colour).mean(0)
     assert ((centre - map_panel.MARGIN) // (map_panel.SIDE / 32)).tolist() == [28, 3]
     rows = played(slots=0, survivors=[(28, 3)], render_mode="ansi").render().splitlines()
     assert [row for row in rows if row[0] == "|"][3].index("o") == 2 + 2 * 28
@@ -148,7 +148,7 @@ def test_a_long_title_stays_clear_of_the_clock():
 
 def test_fates_differ_without_colour():
     def in_grey(status):
-        mark = np.asarray(markers.survivor(status, 15).convert("LA"), float)
+        mark = np.asarray(markers.survivor(15, status).convert("LA"), float)
         return 255 - (255 - mark[..., 0]) * mark[..., 1] / 255
 
     for one, other in itertools.combinations(SurvivorStatus, 2):
@@ -158,6 +158,7 @@ def test_fates_differ_without_colour():
 def test_a_crowd_of_survivors_colours_its_cells():
     picture = map_panel.draw_map(scene_of(slots=0, grid_size=52, n_survivors=1200))
     cells = (
-        len(pixels_of(picture, colours.CELLS[SurvivorStatus.HIDDEN])) / (map_panel.SIDE / 52) ** 2
+        len(pixels_of(picture, colours.STATUSES[SurvivorStatus.HIDDEN].cell_colour))
+        / (map_panel.SIDE / 52) ** 2
     )
     assert 1150 < cells <= 1200

@@ -42,7 +42,7 @@ def test_the_prior_shades_ground_without_news():
     env = played(slots=0, prior=prior, render_mode="ansi")
     scene = capture(env._simulator)
     assert (scene.belief == np.where(prior, UNSEEN, RULED_OUT)).all()
-    likely, usual, impossible = np.asarray(map_panel._ground(scene))[0, [0, 12, 30], 0]
+    likely, usual, impossible = np.asarray(map_panel._background(scene))[0, [0, 12, 30], 0]
     assert likely < usual < impossible == 255
     assert f"|{' :' * 8}{' .' * 16}{'  ' * 8}|" in env.render()
 
@@ -52,7 +52,7 @@ def test_the_snr_map_tints_the_ground_where_the_signal_is_weak():
     snr[:8], snr[24:] = -5, -np.inf
     env = played(slots=0, snr_map=snr, render_mode="ansi")
     scene = capture(env._simulator)
-    weak, strong, none = np.asarray(map_panel._ground(scene))[0, [0, 12, 30], 0]
+    weak, strong, none = np.asarray(map_panel._background(scene))[0, [0, 12, 30], 0]
     assert none < weak < strong == colours.BELIEF[UNSEEN, 0]
     assert f"|{'-.' * 8}{' .' * 16}{'-.' * 8}|" in env.render()
     assert len(pixels_of(legend.draw_legend(scene.config, 0, 624), "#786996")) >= 36 * 15
