@@ -34,10 +34,7 @@ def _notes_after(mission: Mission, slot: int) -> Mailbox:
 @kernel
 def carry_over(mission: Mission) -> None:
     """The edge starts a slot with the notes that it held after the last."""
-    before, now = (
-        _notes_after(mission, mission.slot - 1),
-        _notes_after(mission, mission.slot),
-    )
+    before, now = _notes_after(mission, mission.slot - 1), _notes_after(mission, mission.slot)
     for sender in range(mission.rules.n_agents if mission.rules.note_history_slots > 1 else 0):
         _copy(before, now, sender)
 

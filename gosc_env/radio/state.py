@@ -103,17 +103,9 @@ TRAFFIC = {
 
 
 class Traffic(Struct):
-    """What one agent sent and delivered in the latest slot. `TRAFFIC` describes the fields."""
+    """What one agent sent and delivered in the latest slot: a number for each key of `TRAFFIC`."""
 
-    kept_records = scalar()
-    channel_uses = scalar()
-    transmissions = scalar()
-    lost_packets = scalar()
-    delivered_bits = scalar()
-    delivered_records = scalar()
-    delivered_intents = scalar()
-    delivered_confirmations = scalar()
-    delivered_notes = scalar()
+    vars().update(dict.fromkeys(TRAFFIC, scalar()))
 
 
 class Mailbox(Struct):

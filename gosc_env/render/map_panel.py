@@ -34,9 +34,8 @@ def draw_map(scene: Scene) -> Image.Image:
     aimed = (scene.targets[:, 0] >= 0) & (scene.targets != scene.positions).any(1)
     targets = (scene.targets[aimed] + 0.5) * cell
 
-    lines = markers.Lines(
-        _background(scene), (SIDE, SIDE), 2 if config.n_agents <= _SMALL_TEAM else 1
-    )
+    link_width = 2 if config.n_agents <= _SMALL_TEAM else 1
+    lines = markers.Lines(_background(scene), (SIDE, SIDE), link_width)
     for trail in scene.trails:
         lines.trail((trail + 0.5) * cell)
     for agent in np.flatnonzero(~scene.failed).tolist():

@@ -31,41 +31,41 @@ class Candidates(Struct):
 
 @kernel
 def find_candidates(
-    agents: Agent, acting: Array, actions: Array, out: Candidates, threshold: float, fixed: bool
+    agents: Agent, acting: Array, actions: Array, batch: Candidates, threshold: float, fixed: bool
 ) -> None:
     """With `fixed`, a message has one rate: the lowest that fits, from the conventional one up."""
     for index in range(len(acting)):
-        me, found = agents[index], out[index]
-        clear(found)
+        me, own = agents[index], batch[index]
+        clear(own)
         if acting[index]:
-            found.keep = me.novelty >= threshold
-            found.target = radio.chosen_target(me, actions[index])
-            _find_short_messages(me, found, fixed)
-            _find_evidence(me, found, fixed)
+            own.keep = me.novelty >= threshold
+            own.target = radio.chosen_target(me, actions[index])
+            _find_short_messages(me, own, fixed)
+            _find_evidence(me, own, fixed)
 
 
 @kernel
-def _find_short_messages(me: Agent, found: Candidates, fixed: bool) -> None:
+def _find_short_messages(me: Agent, own: Candidates, fixed: bool) -> None:
     fits = False
     for rate in range(me.conventional_rate if fixed else 1, len(me.rules.rates)):
         if radio.cell_message_bits(me.rules) <= capacity(me.rules, me.budget, rate):
-            found.short_rates[rate] = fits = True
+            own.short_rates[rate] = fits = True
             if fixed:
                 break
     if fits:
-        found.has_intent = found.target != me.announced
+        own.has_intent = own.target != me.announced
         for finding in me.findings[: me.n_findings]:
-            found.n_confirmations = min(found.n_confirmations + finding.pending, CONFIRM_HEADS)
+            own.n_confirmations = min(own.n_confirmations + finding.pending, CONFIRM_HEADS)
 
 
 @kernel
-def _find_evidence(me: Agent, found: Candidates, fixed: bool) -> None:
-    queued = me.queue_stop - me.queue_first + found.keep
+def _find_evidence(me: Agent, own: Candidates, fixed: bool) -> None:
+    queued = me.queue_stop - me.queue_first + own.keep
     length = bits = 0
     for rate in range(me.conventional_rate if fixed else 1, len(me.rules.rates)):
         if length < queued:
             length, bits = longest_prefix(me, queued, capacity(me.rules, me.budget, rate))
-        found.evidence_length[rate], found.evidence_bits[rate] = length, bits
+        own.evidence_length[rate], own.evidence_bits[rate] = length, bits
         if fixed and length:
             break
-    found.has_evidence = length > 0
+    own.has_evidence = length > 0

@@ -1,4 +1,4 @@
-"""Wrappers that spoil a value function, to ask how accurate a value has to be.
+"""Wrappers that degrade a value function, to ask how accurate a value has to be.
 
 They act on intents and evidence; confirmations keep their value.
 """
@@ -43,7 +43,7 @@ class Degraded(Value):
 
     def assess(self, view: BatchView, candidates: Candidates) -> None:
         self.assess_exactly(view, candidates)
-        self.spoil(view, candidates)
+        self.degrade(view, candidates)
 
     def assess_exactly(self, view: BatchView, candidates: Candidates) -> None:
         self.value.assess(view, candidates)
@@ -51,7 +51,7 @@ class Degraded(Value):
             np.maximum(values, 0, out=values)
         candidates.synergy = 0  # the errors are those of single messages
 
-    def spoil(self, view: BatchView, candidates: Candidates) -> None:
+    def degrade(self, view: BatchView, candidates: Candidates) -> None:
         raise NotImplementedError
 
 
@@ -61,25 +61,25 @@ class LogNormal(Degraded):
 
     sigma: float = option(1.0, Number(0, 20), "The error's standard deviation, in log units.")
 
-    def spoil(self, view: BatchView, candidates: Candidates) -> None:
+    def degrade(self, view: BatchView, candidates: Candidates) -> None:
         _add_errors(view.agents, candidates, math.prod(view.shape), self.sigma)
 
 
 @kernel
 def _add_errors(agents: Agent, candidates: Candidates, count: int, sigma: float) -> None:
     for index in range(count):
-        found, random_key = candidates[index], agents[index].random_key
-        found.intent_value *= math.exp(sigma * normal(random_bits(random_key, _INTENT)))
+        own, random_key = candidates[index], agents[index].random_key
+        own.intent_value *= math.exp(sigma * normal(random_bits(random_key, _INTENT)))
         error = math.exp(sigma * normal(random_bits(random_key, _EVIDENCE)))
-        for rate in range(len(found.evidence_value)):
-            found.evidence_value[rate] *= error
+        for rate in range(len(own.evidence_value)):
+            own.evidence_value[rate] *= error
 
 
 @dataclass
 class OrderOfMagnitude(Degraded):
     """Rounds each value to the nearest power of ten."""
 
-    def spoil(self, view: BatchView, candidates: Candidates) -> None:
+    def degrade(self, view: BatchView, candidates: Candidates) -> None:
         for values in (candidates.intent_value, candidates.evidence_value):
             positive = values > 0
             values[positive] = 10 ** np.round(np.log10(values[positive]))
@@ -100,15 +100,15 @@ class ContentIndependent(Degraded):
     best prefix, and the drawn value is spread over its prefixes in proportion to their bits.
     """
 
-    def spoil(self, view: BatchView, candidates: Candidates) -> None:
+    def degrade(self, view: BatchView, candidates: Candidates) -> None:
         missions, team = view.shape
         sizes = {**view.sizes, "types": 2, "agent_slots": team * view.sizes["slots"]}
         history = view.keep(self._storage_key, lambda: _History((missions,), sizes))
-        _redraw(view.agents, candidates, view.acting, history)
+        _resample(view.agents, candidates, view.acting, history)
 
 
 @kernel
-def _redraw(agents: Agent, candidates: Candidates, acting: Array, histories: _History) -> None:
+def _resample(agents: Agent, candidates: Candidates, acting: Array, histories: _History) -> None:
     missions, team = acting.shape
     for mission in range(missions):
         history, slot = histories[mission], agents[mission * team].slot
@@ -117,25 +117,23 @@ def _redraw(agents: Agent, candidates: Candidates, acting: Array, histories: _Hi
         for kind in (_INTENT, _EVIDENCE):
             history.count_before[kind, slot + 1] = history.count_before[kind, slot]
         for index in range(mission * team, (mission + 1) * team):
-            me, found = agents[index], candidates[index]
-            if found.has_intent:
-                found.intent_value = _swap(me, history, _INTENT, found.intent_value)
-            if found.has_evidence:
+            me, own = agents[index], candidates[index]
+            if own.has_intent:
+                own.intent_value = _record_and_draw(me, history, _INTENT, own.intent_value)
+            if own.has_evidence:
                 best = largest = 0.0
-                for rate in range(len(found.evidence_bits)):
-                    if found.evidence_length[rate]:
-                        best, largest = (
-                            max(best, found.evidence_value[rate]),
-                            found.evidence_bits[rate],
-                        )
-                drawn = _swap(me, history, _EVIDENCE, best)
-                for rate in range(len(found.evidence_bits)):
-                    found.evidence_value[rate] = drawn * found.evidence_bits[rate] / largest
+                for rate in range(len(own.evidence_bits)):
+                    if own.evidence_length[rate]:
+                        best = max(best, own.evidence_value[rate])
+                        largest = own.evidence_bits[rate]
+                drawn = _record_and_draw(me, history, _EVIDENCE, best)
+                for rate in range(len(own.evidence_bits)):
+                    own.evidence_value[rate] = drawn * own.evidence_bits[rate] / largest
 
 
 @kernel
-def _swap(me: Agent, history: _History, kind: int, value: float) -> float:
-    """Note a true value, and return one from an earlier slot, if there is any."""
+def _record_and_draw(me: Agent, history: _History, kind: int, value: float) -> float:
+    """Record a true value, and return one from an earlier slot, if there is any."""
     earlier = history.count_before[kind, me.slot]
     history.values[kind, history.count_before[kind, me.slot + 1]] = value
     history.count_before[kind, me.slot + 1] += 1

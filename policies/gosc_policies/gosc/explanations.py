@@ -11,10 +11,10 @@ _KINDS = np.array(["intent", "evidence", "confirm"])
 
 def explain_decisions(view: BatchView) -> dict[str, Array]:
     """Columns with a row for each candidate of the latest decision on this batch."""
-    found, plans = workspace(view)
+    candidates, plans = workspace(view)
     listed = np.arange(plans.choice.shape[-1]) < plans.n_groups[..., None]
-    listed[..., INTENT] &= found.has_intent
-    listed[..., EVIDENCE] &= found.has_evidence
+    listed[..., INTENT] &= candidates.has_intent
+    listed[..., EVIDENCE] &= candidates.has_evidence
     mission, agent, group = np.nonzero(listed)
     expected, uses, chance = plans.value[listed], plans.uses[listed], plans.chance[listed]
     offered = (np.arange(uses.shape[1]) > 0) & (uses < UNAVAILABLE)

@@ -1,7 +1,6 @@
 """GOSC: send a message when its value exceeds the price of delivering it."""
 
 import copy
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 
 from gosc_env import Actions, BatchView, Config, OptionError
 from gosc_env.toolkit.options import Choice, Maybe, Number, invalid_value, option
-from gosc_env.toolkit.policies import DataFrame, Parallelism, log_decisions
+from gosc_env.toolkit.policies import DataFrame, Parallelism, log_decisions, warn
 from gosc_policies.base import ShippedPolicy, preferred_allocation
 from gosc_policies.gosc import degraded
 from gosc_policies.gosc.candidates import Candidates, find_candidates
@@ -91,32 +90,33 @@ class GOSC(ShippedPolicy):
         super().__post_init__()
         if self.sigma is not None and self.degrade != "log_normal":
             raise OptionError(f"sigma needs degrade='log_normal', not degrade={self.degrade!r}")
-        value = self._with_mind_options(as_value(self.value))
+        value = self._with_tom_options(as_value(self.value))
         if self.degrade:
-            spread = {} if self.sigma is None else {"sigma": self.sigma}
-            value = _DEGRADED[self.degrade](value, **spread)
+            sigma = {} if self.sigma is None else {"sigma": self.sigma}
+            value = _DEGRADED[self.degrade](value, **sigma)
         self._value = value
         if self.scheduler == "set_valued" and value.additive:
-            warnings.warn(
+            warn(
                 f"{type(value).__name__} values each message alone, so scheduler='set_valued' "
                 "only solves the knapsack exactly, as scheduler='exact' does",
+                UserWarning,
                 stacklevel=3,
             )
 
-    def _with_mind_options(self, value: Value) -> Value:
+    def _with_tom_options(self, value: Value) -> Value:
         """`value`, with these options passed to its theory of mind, however that is wrapped."""
         if isinstance(value, degraded.Degraded):
-            return _changed(value, value=self._with_mind_options(value.value))
-        tempered = self.temperature != TheoryOfMind.temperature
+            return _changed(value, value=self._with_tom_options(value.value))
+        has_temperature = self.temperature != TheoryOfMind.temperature
         if not isinstance(value, TheoryOfMind):
-            if tempered:
+            if has_temperature:
                 raise OptionError(
                     f"temperature needs value='tom' or 'oracle': {type(value).__name__} has no "
                     "model of a teammate, so drop it"
                 )
             return value
         changes: dict[str, Any] = {"joint": value.joint or self.scheduler == "set_valued"}
-        if tempered:
+        if has_temperature:
             if value.temperature not in (TheoryOfMind.temperature, self.temperature):
                 raise OptionError("GOSC and its value each have a temperature: drop one")
             changes["temperature"] = self.temperature
@@ -149,7 +149,7 @@ class GOSC(ShippedPolicy):
         schedule(view.agents, candidates, schedules, structured, self.price, float(confirm), solver)
 
     def explain(self, seeds: Iterable[int], **options: Any) -> DataFrame:
-        """Why each message was sent or held back: see `analysis.message_log`."""
+        """Returns `analysis.message_log` of this policy for these `seeds` and `**options`."""
         return log_decisions(self, seeds, options, explain_decisions)
 
 
@@ -169,7 +169,6 @@ def _changed(original: Value, **changes: Any) -> Value:
 
 
 def _require_finite(value: Value, candidates: Candidates) -> None:
-    if not (
-        np.isfinite(candidates.intent_value).all() and np.isfinite(candidates.evidence_value).all()
-    ):
+    values = candidates.intent_value, candidates.evidence_value
+    if not all(np.isfinite(each).all() for each in values):
         raise OptionError(f"{type(value).__name__} gave a value that is NaN or infinite")

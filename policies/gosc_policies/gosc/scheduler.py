@@ -1,4 +1,4 @@
-"""Poses each agent's knapsack from its valued candidates, solves it, and writes the action."""
+"""Builds each agent's knapsack from its valued candidates, solves it, and writes the action."""
 
 from enum import IntEnum
 from typing import Any
@@ -29,8 +29,8 @@ class Schedule(Struct):
 
     n_groups = scalar()
     price = scalar(float)  # GOSC's own plus the network's
-    value = array(float, "groups", "rates")  # expected: the message's value × its chance
-    chance = array(float, "groups", "rates")
+    value = array(float, "groups", "rates")  # expected: the message's value × `chance`
+    chance = array(float, "groups", "rates")  # the probability of delivery
     uses = array(np.int64, "groups", "rates")
     pair = array(float, "rates", "rates")  # expected synergy of an intent and evidence option
     choice = array(np.int64, "groups")
@@ -59,29 +59,29 @@ def schedule(
     solver: int,
 ) -> None:
     for index in range(len(actions)):
-        me, found, plan = agents[index], candidates[index], schedules[index]
-        actions[index].keep = found.keep
+        me, own, plan = agents[index], candidates[index], schedules[index]
+        actions[index].keep = own.keep
         plan.n_groups = 0
-        if found.has_intent or found.has_evidence or found.n_confirmations:
+        if own.has_intent or own.has_evidence or own.n_confirmations:
             plan.price = price + me.network_price
-            _pose(me, found, plan, confirm_value)
-            _solve(me, found, plan, solver)
+            _build_knapsack(me, own, plan, confirm_value)
+            _solve(me, own, plan, solver)
             _write(me, plan, actions[index])
 
 
 @kernel
-def _pose(me: Agent, found: Candidates, plan: Schedule, confirm_value: float) -> None:
-    plan.n_groups = FIRST_CONFIRMATION + found.n_confirmations
+def _build_knapsack(me: Agent, own: Candidates, plan: Schedule, confirm_value: float) -> None:
+    plan.n_groups = FIRST_CONFIRMATION + own.n_confirmations
     for rate in range(1, len(me.rules.rates)):
-        short = radio.cell_message_bits(me.rules) * found.short_rates[rate]
-        _offer(me, plan, INTENT, rate, short * found.has_intent, found.intent_value)
-        _offer(me, plan, EVIDENCE, rate, found.evidence_bits[rate], found.evidence_value[rate])
+        short = radio.cell_message_bits(me.rules) * own.short_rates[rate]
+        _set_option(me, plan, INTENT, rate, short * own.has_intent, own.intent_value)
+        _set_option(me, plan, EVIDENCE, rate, own.evidence_bits[rate], own.evidence_value[rate])
         for group in range(FIRST_CONFIRMATION, plan.n_groups):
-            _offer(me, plan, group, rate, short, confirm_value)
+            _set_option(me, plan, group, rate, short, confirm_value)
 
 
 @kernel
-def _offer(me: Agent, plan: Schedule, group: int, rate: int, bits: int, value: float) -> None:
+def _set_option(me: Agent, plan: Schedule, group: int, rate: int, bits: int, value: float) -> None:
     uses = channel_uses(me.rules, bits, rate) if bits else UNAVAILABLE
     chance = success_probability(me, rate, uses) if bits else 0.0
     plan.uses[group, rate], plan.chance[group, rate] = uses, chance
@@ -89,18 +89,16 @@ def _offer(me: Agent, plan: Schedule, group: int, rate: int, bits: int, value: f
 
 
 @kernel
-def _solve(me: Agent, found: Candidates, plan: Schedule, solver: int) -> None:
+def _solve(me: Agent, own: Candidates, plan: Schedule, solver: int) -> None:
     groups = plan.n_groups
     value, uses, choice = plan.value[:groups], plan.uses[:groups], plan.choice[:groups]
     plan.multiplier = knapsack.lagrangian(value, uses, plan.price, me.budget, choice)
-    binding = plan.multiplier > plan.price
-    if solver == Solver.SET_VALUED or (solver == Solver.EXACT and binding):
+    binding, joint = plan.multiplier > plan.price, solver == Solver.SET_VALUED
+    if joint or (solver == Solver.EXACT and binding):
         # One fading draw serves both packets, so both arrive whenever the frailer one does.
         for intent, evidence in np.ndindex(plan.pair.shape):
             both = min(plan.chance[INTENT, intent], plan.chance[EVIDENCE, evidence])
-            plan.pair[intent, evidence] = (
-                both * found.synergy[evidence] * (solver == Solver.SET_VALUED)
-            )
+            plan.pair[intent, evidence] = both * own.synergy[evidence] * joint
         knapsack.exact(value, uses, plan.pair, plan.price, me.budget, choice, plan.trial)
 
 

@@ -29,7 +29,13 @@ class Value(Component):
         return 5.0
 
     def assess(self, view: BatchView, candidates: Candidates) -> None:
-        """Write `candidates.intent_value[...]` and `candidates.evidence_value[...]`."""
+        """Value the messages that each agent could send in this slot.
+
+        Args:
+            view: What the agents of the batch know.
+            candidates: Their messages. Write into its `intent_value`, shaped (missions, agents),
+                and its `evidence_value`, shaped (missions, agents, rates + 1).
+        """
         raise NotImplementedError(f"{type(self).__name__} must define assess(view, candidates)")
 
 
@@ -56,32 +62,32 @@ class _TaskBlind(CompiledValue):
 @kernel
 def _fill_throughput(agents: Agent, candidates: Candidates, count: int) -> None:
     for index in range(count):
-        found = candidates[index]
-        found.intent_value = cell_message_bits(agents[index].rules)
-        for rate in range(len(found.evidence_bits)):
-            found.evidence_value[rate] = found.evidence_bits[rate]
+        own = candidates[index]
+        own.intent_value = cell_message_bits(agents[index].rules)
+        for rate in range(len(own.evidence_bits)):
+            own.evidence_value[rate] = own.evidence_bits[rate]
 
 
 @kernel
 def _fill_age(agents: Agent, candidates: Candidates, count: int) -> None:
     for index in range(count):
-        me, found = agents[index], candidates[index]
-        found.intent_value = 1 + (me.slot - me.target_since if found.target == me.target else 0)
-        for rate in range(len(found.evidence_length)):
-            for slot in me.queue[me.queue_first : me.queue_first + found.evidence_length[rate]]:
-                found.evidence_value[rate] += me.slot - slot + 1
+        me, own = agents[index], candidates[index]
+        own.intent_value = 1 + (me.slot - me.target_since if own.target == me.target else 0)
+        for rate in range(len(own.evidence_length)):
+            for slot in me.queue[me.queue_first : me.queue_first + own.evidence_length[rate]]:
+                own.evidence_value[rate] += me.slot - slot + 1
 
 
 @dataclass
 class Throughput(_TaskBlind):
-    """The payload's bits."""
+    """Values a message by its payload's bits."""
 
     fill = _fill_throughput
 
 
 @dataclass
 class Age(_TaskBlind):
-    """The summed age of the records, or the age of the target, each plus one."""
+    """Values a message by its records' summed age or its target's age, each in slots plus one."""
 
     fill = _fill_age
 
@@ -100,16 +106,16 @@ class Divergence(CompiledValue):
 @kernel
 def _fill_divergence(agents: Agent, candidates: Candidates, count: int, prefix: CountMap) -> None:
     for index in range(count):
-        me, found = agents[index], candidates[index]
-        moved = distance(found.target, me.announced) / (2 * me.sensor.radius + 1)
-        found.intent_value = 0.5 if me.announced == NO_CELL else 0.5 * min(1.0, moved)
+        me, own = agents[index], candidates[index]
+        moved = distance(own.target, me.announced) / (2 * me.sensor.radius + 1)
+        own.intent_value = 0.5 if me.announced == NO_CELL else 0.5 * min(1.0, moved)
         clear(prefix)
         length, shift = 0, 0.0
-        for rate in range(len(found.evidence_length)):
-            if found.evidence_length[rate] > length:
-                length = extend_prefix(me, prefix, length, found.evidence_length[rate])
+        for rate in range(len(own.evidence_length)):
+            if own.evidence_length[rate] > length:
+                length = extend_prefix(me, prefix, length, own.evidence_length[rate])
                 shift = knowledge.belief_shift(me.rules, me.common, prefix)
-            found.evidence_value[rate] = shift
+            own.evidence_value[rate] = shift
 
 
 @kernel
@@ -149,9 +155,8 @@ class FunctionValue(Value):
                 if length:
                     slots = [*agent.queue, agent.slot][:length]
                     evidence = Candidate("evidence", size, tuple(slots), agent.records(slots))
-                    candidates.evidence_value[place][lengths == length] = self._price(
-                        agent, evidence
-                    )
+                    value = self._price(agent, evidence)
+                    candidates.evidence_value[place][lengths == length] = value
 
     def _price(self, agent: AgentView, candidate: Candidate) -> float:
         value = self.function(agent, candidate)
