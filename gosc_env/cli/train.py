@@ -1,9 +1,8 @@
-"""`gosc train`."""
+"""`gosc train`, with a subcommand for each trainer in the entry-point group."""
 
 import dataclasses
 import functools
 import inspect
-import pkgutil
 import shlex
 from pathlib import Path
 from typing import Any
@@ -18,35 +17,27 @@ from gosc_env.cli.flags import (
     write_environment_options,
 )
 from gosc_env.errors import unknown_name
+from gosc_env.policy.registry import installed
 
-_TRAINERS = {
-    "ppo": "gosc_policies.learned:PPO",
-    "evolution": "gosc_policies.learned:Evolution",
-    "notes": "gosc_policies.learned:Notes",
-}
-_TRAIN = "gosc_policies.learned:train"
-_OWN_DEFAULTS = {
-    "control": "comm, or full for notes",
-    "note_bits": "0, or 20 for notes",
-    "reward": "local for PPO",
-    "shaping_discount": "PPO's --discount",
-}
+_GROUP = "gosc_env.trainers"
 
 
 class _Trainer(click.Command):
+    environment: dict[str, Any]  # the trainer's own defaults
+
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        write_environment_options(formatter, _OWN_DEFAULTS)
+        write_environment_options(formatter, {n: str(v) for n, v in self.environment.items()})
 
 
 class _Trainers(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_TRAINERS)
+        return list(installed(_GROUP))
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
-        if cmd_name not in _TRAINERS:
-            raise unknown_name("trainer", cmd_name, _TRAINERS)
-        trainer = pkgutil.resolve_name(_TRAINERS[cmd_name])
-        return _Trainer(
+        if cmd_name not in installed(_GROUP):
+            raise unknown_name("trainer", cmd_name, installed(_GROUP))
+        trainer = installed(_GROUP)[cmd_name].load()
+        command = _Trainer(
             cmd_name,
             callback=functools.partial(_train, trainer),
             params=[
@@ -60,8 +51,10 @@ class _Trainers(click.Group):
                 ),
                 *map(_option, (*dataclasses.fields(trainer), *ENV_FIELDS)),
             ],
-            help=inspect.getdoc(trainer),
+            help=(inspect.getdoc(trainer) or "").partition("\n\n")[0],
         )
+        command.environment = trainer.environment
+        return command
 
 
 @click.group("train", cls=_Trainers)
@@ -79,9 +72,7 @@ def _train(trainer: Any, folder: Path, workers: int, **flags: str | None) -> Non
     if given.get("imitate") is not None:
         (given["imitate"],) = read_policies([str(flags["imitate"])], ())[0].values()
     options = {field.name: given.pop(field.name) for field in ENV_FIELDS if field.name in given}
-    pkgutil.resolve_name(_TRAIN)(
-        trainer(**given), folder, workers=workers, progress=True, **options
-    )
+    trainer(**given)._train(folder.expanduser(), workers, True, options)
     path = shlex.quote(str(folder) if len(folder.parts) > 1 else f"./{folder}")
     same = "".join(
         f" --{name.replace('_', '-')} {shlex.quote(str(flags[name]))}"

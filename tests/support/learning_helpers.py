@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 
 from gosc_policies.learned import PPO, Evolution
+from gosc_policies.learned.dense import DenseNetwork
 from gosc_policies.learned.weights import Weights
 
 FIXTURES = Path(__file__).parents[1] / "stored"
@@ -18,8 +19,12 @@ def tiny_evolution(**settings):
     return Evolution(**{"steps": 100, "pairs": 4} | settings)
 
 
+def network_of(path):
+    return DenseNetwork.of(Weights.load(path))
+
+
 def arrays_of(folder):
-    return np.concatenate([part.ravel() for layer in Weights.load(folder).layers for part in layer])
+    return np.concatenate([part.ravel() for layer in network_of(folder).layers for part in layer])
 
 
 def curve_of(folder):

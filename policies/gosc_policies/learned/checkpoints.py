@@ -60,7 +60,7 @@ class Checkpoint:
 def _from_version_1(
     recipe: dict[str, Any], curve: list[Any], state: dict[str, Array]
 ) -> Checkpoint:
-    """Its networks go on as they were: unstandardised, and at first blind to the progress."""
+    """Migrates PPO's networks so that they compute the same: no standardising, no progress."""
     if recipe["trainer"] != "PPO":
         return Checkpoint(recipe, {}, curve, state)
     if recipe["critic"] == "central":

@@ -10,7 +10,7 @@ BLOCKS = 4  # along each side of a pooled map
 
 
 def input_names(config: Config) -> tuple[str, ...]:
-    """The labels of what `flatten` gives."""
+    """Returns the labels of what `flatten` gives."""
     layout = ObservationLayout(config)
     if config.observation not in MAP_OBSERVATIONS:
         return layout.names
@@ -21,7 +21,7 @@ def input_names(config: Config) -> tuple[str, ...]:
 
 
 def flatten(observations: Array, layout: ObservationLayout) -> Array:
-    """Flat ones as they are. Of grids, each layer's root mean square by block, then features."""
+    """Turns maps into each layer's root mean square by block, followed by the features."""
     if len(layout.shape) == 1:
         return observations
     *batch, size, _, _ = observations.shape

@@ -4,24 +4,24 @@ import contextlib
 import dataclasses
 import json
 import re
-import sys
 import time
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import filelock
 import numpy as np
 
 from gosc_env import Config, OptionError, Policy, __version__
 from gosc_env.toolkit.kernels import Array
-from gosc_env.toolkit.policies import as_policy
+from gosc_env.toolkit.policies import as_policy, warn
 from gosc_env.toolkit.runs import Identity, atomic_write, identify, progress_bar, write_csv
 from gosc_policies.learned.checkpoints import Checkpoint
 from gosc_policies.learned.inputs import input_names
-from gosc_policies.learned.settings import Settings
 from gosc_policies.learned.weights import FILE_NAME, Weights
+
+if TYPE_CHECKING:
+    from gosc_policies.learned.trainer import Trainer
 
 CURVE_METRICS = ("objective", "slots", "saved_fraction", "channel_uses")
 _FIRST_SEED = 2**40
@@ -30,7 +30,7 @@ _POINTS_ON_A_CURVE = 50
 
 
 def mission_seeds(random: np.random.Generator, count: int) -> Array:
-    """Seeds for training, far from those that anybody evaluates on."""
+    """Draws seeds for training, far from those that anybody evaluates on."""
     return random.integers(_FIRST_SEED, 2**62, count)
 
 
@@ -40,12 +40,13 @@ class Run:
     def __init__(
         self,
         folder: Path,
-        settings: Settings,
+        settings: "Trainer",
         config: Config,
         defaults: dict[str, Any],
+        workers: int,
         progress: bool,
     ) -> None:
-        self.folder, self.settings, self.config = folder, settings, config
+        self.folder, self.settings, self.config, self.workers = folder, settings, config, workers
         self.curve: list[dict[str, float]] = []
         self.state: dict[str, Array] = {}
         self._recipe, self._defaults = _recipe(settings, config), defaults
@@ -104,7 +105,7 @@ class Run:
             self._save()
 
     def rebuild(self, weights: Weights) -> None:
-        """Write what follows from a checkpoint, of whose `state` the trainer made `weights`."""
+        """Writes the weights and the curve's table, which follow from the checkpoint."""
         training = {**self._recipe, "steps": self.steps, "gosc_env": __version__}
         dataclasses.replace(weights, training=training).save(self.folder / FILE_NAME)
         _write_table(self.curve, self.folder)
@@ -131,11 +132,9 @@ class Run:
             self._check_teacher(self._identity)
 
     def _check_teacher(self, identity: Identity) -> None:
-        """Across releases only its name and options are compared, as our own code changes too."""
+        """Refuses a teacher that has changed since this release first saved the run."""
         if identity.unreadable:
-            warnings.warn(
-                f"the policy to imitate may have changed: {identity.unreadable}", stacklevel=1
-            )
+            warn(f"the policy to imitate may have changed: {identity.unreadable}", UserWarning)
         elif changes := identity.changes(self._known_teacher):
             raise OptionError(
                 f"{self.folder} began by imitating a policy that has changed since "
@@ -143,7 +142,7 @@ class Run:
             )
 
     def _save(self) -> None:
-        """The checkpoint goes first, since all the rest can be made again from it."""
+        """Saves the checkpoint first, since all the rest can be made again from it."""
         if self._unsaved is None:
             return
         identity = self._identity
@@ -153,16 +152,14 @@ class Run:
         self._unsaved, self._saved_at = None, time.monotonic()
         if self._progress:
             last = self.curve[-1]
-            figures = "".join(
-                f", {name} {last[name]:,.2f}" for name in CURVE_METRICS if name in last
-            )
-            print(f"{self.steps:,} steps{figures}", file=sys.stderr)
+            figures = "".join(f", {n} {last[n]:,.2f}" for n in CURVE_METRICS if n in last)
+            warn(f"{self.steps:,} steps{figures}")
 
 
-def _recipe(settings: Settings, config: Config) -> dict[str, Any]:
-    """What must stay the same for a run to resume, as JSON would give it back."""
+def _recipe(settings: "Trainer", config: Config) -> dict[str, Any]:
+    """Returns the options that must stay the same for a run to resume, as JSON holds them."""
     recipe = {"trainer": type(settings).__name__, **vars(settings), **vars(config)}
-    del recipe["steps"], recipe["_given"], recipe["scenario"]  # which counts by what it sets
+    del recipe["steps"], recipe["scenario"]  # which counts by what it sets
     recipe["n_inputs"] = len(input_names(config))
     return _as_json(recipe)
 
@@ -172,7 +169,7 @@ def _as_json(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _label(teacher: Any) -> str:
-    """Its name and options as version 1 wrote them, without addresses in memory."""
+    """Returns a policy's name and options as format 1 wrote them, without memory addresses."""
     if not isinstance(teacher, Policy):
         return re.sub(r" at 0x\w+", "", repr(teacher))
     if hasattr(teacher, "fingerprint"):

@@ -14,8 +14,9 @@ from gosc_env.cli import main
 from gosc_policies import Periodic
 from gosc_policies.learned import PPO, Evolution, runs, train
 from gosc_policies.learned.checkpoints import Checkpoint
+from gosc_policies.learned.dense import DenseNetwork
 from gosc_policies.learned.inputs import flatten, input_names
-from gosc_policies.learned.ppo import trainer as ppo
+from gosc_policies.learned.ppo import training as ppo
 from gosc_policies.learned.ppo.environment import TrainingEnv
 from gosc_policies.learned.ppo.networks import Model, Standardiser
 from gosc_policies.learned.runs import Run
@@ -77,9 +78,9 @@ def test_a_mission_that_is_cut_off_is_bootstrapped_from_its_last_state():
 def test_the_standardiser_has_the_moments_of_all_its_samples():
     standardiser, samples = Standardiser(3, 0.0), torch.arange(60.0).reshape(20, 3) ** 1.5
     for part in samples.split(7):
-        standardiser.include(part)
+        standardiser.update(part)
     assert standardiser.mean.numpy() == pytest.approx(samples.mean(0).numpy())
-    assert standardiser.spread.numpy() == pytest.approx(samples.std(0, correction=0).numpy())
+    assert standardiser.std.numpy() == pytest.approx(samples.std(0, correction=0).numpy())
 
 
 @pytest.mark.parametrize("settings", [{}, {"activation": "tanh"}, {"memory": 5}], ids=str)
@@ -87,9 +88,9 @@ def test_numpy_gives_the_logits_that_torch_trained(settings):
     settings = PPO(missions=6, horizon=5, **settings)
     collector = player_of(settings)
     batch, model = collector.play(None), collector.model
-    model.inputs.include(batch.inputs)
+    model.inputs.update(batch.inputs)
     expected, _ = model.logits(batch.inputs, batch.first, batch.memory[0])
-    weights = ppo._weights(model, collector.envs, settings)
+    weights = DenseNetwork.of(ppo._weights(model, collector.envs, settings))
     state = np.zeros((6, 6, settings.memory), np.float32) if settings.memory else None
     for inputs, logits in zip(batch.inputs.numpy(), expected.detach().numpy(), strict=True):
         assert weights(inputs, state) == pytest.approx(logits, abs=1e-5)

@@ -16,8 +16,7 @@ from gosc_env.cli import main
 from gosc_env.evaluation import statistics
 from gosc_policies import GOSC, Suppressing
 from gosc_policies.learned import Learned
-from gosc_policies.learned.weights import Weights
-from learning_helpers import FIXTURES, SHORT
+from learning_helpers import FIXTURES, SHORT, network_of
 
 ACTOR, VALUE = FIXTURES / "ppo_v1/weights.npz", FIXTURES / "evolution_v1/weights.npz"
 
@@ -67,9 +66,9 @@ def test_compare_takes_a_path(capsys):
 def test_the_fingerprint_follows_the_weights_and_not_the_file(tmp_path):
     policy = Learned(shutil.copy(VALUE, tmp_path / "copy.npz"))
     assert policy.fingerprint() == Learned(VALUE).fingerprint() != Learned().fingerprint()
-    weights = Weights.load(VALUE)
+    weights = network_of(VALUE)
     ((matrix, bias),) = weights.layers
-    dataclasses.replace(weights, layers=((matrix, bias + 1),)).save(tmp_path / "copy.npz")
+    dataclasses.replace(weights, layers=((matrix, bias + 1),)).weights().save(tmp_path / "copy.npz")
     assert pickle.loads(pickle.dumps(policy)).fingerprint() == Learned(VALUE).fingerprint()
     policy.weights = tmp_path / "copy.npz"
     assert policy.fingerprint() != Learned(VALUE).fingerprint()
@@ -89,8 +88,10 @@ def test_another_action_layout_is_refused(options, message):
 
 
 def test_another_observation_layout_is_refused(tmp_path):
-    weights = Weights.load(VALUE)
-    dataclasses.replace(weights, inputs=("wind", *weights.inputs[1:])).save(tmp_path / "w.npz")
+    weights = network_of(VALUE)
+    dataclasses.replace(weights, inputs=("wind", *weights.inputs[1:])).weights().save(
+        tmp_path / "w.npz"
+    )
     with pytest.raises(OptionError, match="another observation layout, which had 'wind'"):
         evaluate(tmp_path / "w.npz", [0], **SHORT)
     env = gosc_env.parallel_env(observation="maps")
@@ -186,7 +187,7 @@ def test_a_policy_loads_from_a_file_anywhere(tmp_path, monkeypatch):
 )
 def test_mappo_plays_the_weights_of_the_nearest_scenario(task, world, trained_in):
     policy = gosc_env.make_policy("mappo")
-    training = policy._network(gosc_env.Config(task=task, **world)).training
+    training = policy._player(gosc_env.Config(task=task, **world)).weights.training
     assert (training.get("failures", 0), training.get("decoys", 0)) == trained_in
     assert training["task"] == task
     assert gosc_env.evaluate(policy, [0], task=task, max_cycles=20, **world)["channel_uses"][0] > 0

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gosc_env.toolkit.kernels import Array
-from gosc_policies.learned.weights import Layer, Weights
+from gosc_policies.learned.dense import DenseNetwork, Layer
 
 BITS_PER_NUMBER = 5
 TOP_LEVEL = 2**BITS_PER_NUMBER - 1
@@ -19,25 +19,25 @@ STRIDE = 4.0  # cells for an offset of 1
 _PLACES = np.arange(BITS_PER_NUMBER, dtype=np.uint8)
 
 
-def as_weights(layers: tuple[Layer, ...]) -> Weights:
+def as_network(layers: tuple[Layer, ...]) -> DenseNetwork:
     span = len(layers[0][0]) // 2
     inputs = tuple(f"{axis}[{-ago}]" for ago in range(span) for axis in "xy")
     outputs = {"track": 2 * span, "heading": 2}
-    return Weights("notes", "features", inputs, outputs, layers, activation="relu")
+    return DenseNetwork("notes", "features", inputs, outputs, layers, activation="relu")
 
 
-def span_of(weights: Weights) -> int:
-    """Slots in a track."""
-    return len(weights.inputs) // 2
+def span_of(network: DenseNetwork) -> int:
+    """Returns the number of slots in a track."""
+    return len(network.inputs) // 2
 
 
-def bits_of(weights: Weights) -> int:
-    _, bias = _halves(weights)[0][-1]
+def bits_of(network: DenseNetwork) -> int:
+    _, bias = network.layers[len(network.layers) // 2 - 1]
     return BITS_PER_NUMBER * len(bias)
 
 
 def as_features(points: Array, grid_size: int) -> Array:
-    """The first point across the grid from -1 to 1, and the others as offsets from it."""
+    """Scales a track's first point to lie from -1 to 1, and the others as offsets from it."""
     features = (points - points[:, :1]) / STRIDE
     features[:, 0] = 2 * points[:, 0] / (grid_size - 1) - 1
     return np.asarray(features.reshape(len(points), -1), np.float32)
@@ -51,25 +51,16 @@ def as_points(features: Any, grid_size: int) -> Any:
     return points + (pairs[:, :1] + 1) * (grid_size - 1) / 2
 
 
-def encode(weights: Weights, tracks: Array, grid_size: int) -> Array:
-    numbers = _run(_halves(weights)[0], as_features(tracks, grid_size)).clip(-1, 1)
+def encode(network: DenseNetwork, tracks: Array, grid_size: int) -> Array:
+    """Turns tracks shaped (notes, span, 2) into bits shaped (notes, bits)."""
+    encoder = np.s_[: len(network.layers) // 2]
+    numbers = network(as_features(tracks, grid_size)[:, None], part=encoder).clip(-1, 1)
     levels = np.rint((numbers + 1) / 2 * TOP_LEVEL).astype(np.uint8)
     return (levels[..., None] >> _PLACES & 1).reshape(len(tracks), -1)
 
 
-def decode(weights: Weights, notes: Array, grid_size: int) -> Array:
-    levels = (notes.reshape(len(notes), -1, BITS_PER_NUMBER) << _PLACES).sum(-1, np.float32)
-    return as_points(_run(_halves(weights)[1], 2 * levels / TOP_LEVEL - 1), grid_size)
-
-
-def _halves(weights: Weights) -> tuple[tuple[Layer, ...], tuple[Layer, ...]]:
-    middle = len(weights.layers) // 2
-    return weights.layers[:middle], weights.layers[middle:]
-
-
-def _run(layers: tuple[Layer, ...], rows: Array) -> Array:
-    """Each row is a product of its own, so its result does not depend on the batch."""
-    values = rows[:, None]
-    for depth, (matrix, bias) in enumerate(layers):
-        values = (np.maximum(values, 0) if depth else values) @ matrix + bias
-    return values[:, 0]
+def decode(network: DenseNetwork, notes: Array, grid_size: int) -> Array:
+    """Turns bits shaped (notes, bits) into tracks and a guess, shaped (notes, span + 1, 2)."""
+    levels = (notes.reshape(len(notes), 1, -1, BITS_PER_NUMBER) << _PLACES).sum(-1, np.float32)
+    decoder = np.s_[len(network.layers) // 2 :]
+    return as_points(network(2 * levels / TOP_LEVEL - 1, part=decoder), grid_size)

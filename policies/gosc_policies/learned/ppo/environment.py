@@ -11,8 +11,8 @@ from gosc_env.toolkit.privileged import PROGRESS, GoscVectorEnv
 from gosc_env.toolkit.runs import call_tracking_files
 from gosc_env.toolkit.spaces import ActionLayout, action_masks
 from gosc_policies.learned.inputs import flatten, input_names
+from gosc_policies.learned.ppo import PPO
 from gosc_policies.learned.runs import CURVE_METRICS
-from gosc_policies.learned.settings import PPO
 
 # With heads="packets" these stay at 0: evidence fills its packet, nothing is streamed, and
 # confirmations go one a slot.
@@ -28,7 +28,7 @@ class StepInputs(NamedTuple):
     """Arrays shaped (missions, agents, ...)."""
 
     inputs: Array  # for the actor
-    critic_inputs: Array  # for the critic
+    critic_inputs: Array
     masks: Array
     first: Array  # whether the mission is in its first slot
 
@@ -57,7 +57,7 @@ class TrainingEnv:
         return StepInputs(inputs, self._critic_inputs(inputs), masks, view.slot == 0)
 
     def teacher_choices(self, teacher: Policy) -> Array:
-        """Its choices, with each masked one replaced by the nearest below it that is not."""
+        """Returns a policy's choices, each masked one lowered to the nearest that is allowed."""
         view, sizes = self.env.view, list(self.heads.values())
         actions = call_tracking_files(decide, teacher, view)
         choices = self.layout.choices_of(actions, view.agents)[..., self._columns]
@@ -67,24 +67,18 @@ class TrainingEnv:
         return choices
 
     def step(self, choices: Array) -> tuple[Array, Array, dict[int, Array]]:
-        """The rewards, whose mission ended, and by row the last critic inputs of those cut off."""
+        """Returns the rewards, the done flags, and the critic's inputs of each truncated row."""
         everything = np.zeros((*self.shape, len(self.layout.names)), np.int64)
         everything[..., self._columns] = choices
         outcome = self.env.step(self.layout.elements(everything))
         self._observations, rewards, terminated, truncated, infos = outcome
-        final_critic_inputs = {}
-        if truncated.any():
-            critic_inputs = self.observe().critic_inputs
-            final_critic_inputs = {
-                row: critic_inputs[row] for row in np.flatnonzero(truncated[:, 0]).tolist()
-            }
+        cut_off = np.flatnonzero(truncated[:, 0]).tolist()
+        final = self.observe().critic_inputs[cut_off] if cut_off else ()
         if infos:
-            ended = infos["_metrics"]
-            self._ended.append(
-                np.stack([infos["metrics"][name][ended] for name in CURVE_METRICS], 1)
-            )
+            ended, metrics = infos["_metrics"], infos["metrics"]
+            self._ended.append(np.stack([metrics[name][ended] for name in CURVE_METRICS], 1))
             self._observations, _ = self.env.reset(options={"reset_mask": ended})
-        return rewards, terminated | truncated, final_critic_inputs
+        return rewards, terminated | truncated, dict(zip(cut_off, final, strict=True))
 
     def take_ended(self) -> Array:
         """The `CURVE_METRICS` of each mission that ended since the last call."""

@@ -9,8 +9,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from gosc_policies.learned.settings import PPO
-from gosc_policies.learned.weights import Layer
+from gosc_policies.learned.dense import Layer
+from gosc_policies.learned.ppo import PPO
 
 # The odds of a head's first choice against all its others, at the start: follow the planner, and
 # say little. Confirmations are not listed, since no search ends without them.
@@ -26,8 +26,8 @@ _FIRST_ODDS = {
 }
 _MASKED = -1e4  # a logit whose probability is exactly 0, and that gives no NaN
 _NEGLIGIBLE = -50.0  # exp is ten times slower where it underflows
-_SMALLEST_INPUT_SPREAD = 0.1  # or a feature that is seldom set would be huge when it is
-_SMALLEST_VALUE_SPREAD = 1e-6
+_SMALLEST_INPUT_STD = 0.1  # or a feature that is seldom set would be huge when it is
+_SMALLEST_VALUE_STD = 1e-6
 
 
 class Standardiser(nn.Module):
@@ -37,24 +37,24 @@ class Standardiser(nn.Module):
     variance: Tensor
     count: Tensor
 
-    def __init__(self, width: int, smallest_spread: float) -> None:
+    def __init__(self, width: int, smallest_std: float) -> None:
         super().__init__()
-        self.smallest_spread = smallest_spread
+        self.smallest_std = smallest_std
         self.register_buffer("mean", torch.zeros(width))
         self.register_buffer("variance", torch.ones(width))
         self.register_buffer("count", torch.zeros(()))
 
     @property
-    def spread(self) -> Tensor:
-        return self.variance.sqrt().clamp(min=self.smallest_spread)
+    def std(self) -> Tensor:
+        return self.variance.sqrt().clamp(min=self.smallest_std)
 
     def forward(self, values: Tensor) -> Tensor:
-        return (values - self.mean) / self.spread
+        return (values - self.mean) / self.std
 
     def invert(self, values: Tensor) -> Tensor:
-        return values * self.spread + self.mean
+        return values * self.std + self.mean
 
-    def include(self, samples: Tensor) -> None:
+    def update(self, samples: Tensor) -> None:
         samples = samples.reshape(-1, len(self.mean))
         self.count += len(samples)
         share, shift = len(samples) / self.count, samples.mean(0) - self.mean
@@ -87,16 +87,16 @@ class Model(nn.Module):
         self.actor = mlp([n_inputs + self.width, *hidden, sum(self.sizes)], activation)
         self.critic = mlp([n_critic_inputs, *hidden, 1], activation)
         self.gru = nn.GRUCell(n_inputs, self.width) if self.width else None
-        self.inputs = Standardiser(n_inputs, _SMALLEST_INPUT_SPREAD)
-        self.critic_inputs = Standardiser(n_critic_inputs, _SMALLEST_INPUT_SPREAD)
-        self.returns = Standardiser(1, _SMALLEST_VALUE_SPREAD)
+        self.inputs = Standardiser(n_inputs, _SMALLEST_INPUT_STD)
+        self.critic_inputs = Standardiser(n_critic_inputs, _SMALLEST_INPUT_STD)
+        self.returns = Standardiser(1, _SMALLEST_VALUE_STD)
         biases = self._linear_layers()[-1].bias.data.split(self.sizes)
         for name, bias in zip(heads, biases, strict=True):
             if name in _FIRST_ODDS:
                 bias[0] = np.log(_FIRST_ODDS[name] * (len(bias) - 1))
 
     def logits(self, inputs: Tensor, first: Tensor, memory: Tensor) -> tuple[Tensor, Tensor]:
-        """For consecutive slots, and the memory after them. `first` marks a mission's slot 0."""
+        """Returns the logits of consecutive slots, and the next memory. `first` marks slot 0."""
         inputs = self.inputs(inputs)
         if self.gru is None:
             return self.actor(inputs), memory
@@ -108,7 +108,7 @@ class Model(nn.Module):
         return self.actor(torch.cat([inputs, torch.stack(memories)], -1)), memory
 
     def log_probs(self, logits: Tensor, masks: Tensor) -> Tensor:
-        """Of every choice, along a new first axis, over which PyTorch's softmax is fastest."""
+        """Returns those of all choices along a new first axis, where softmax is fastest."""
         heads = logits.masked_fill(~masks, _MASKED).movedim(-1, 0).contiguous().split(self.sizes)
         return torch.cat([head.log_softmax(0) for head in heads])
 
@@ -130,7 +130,7 @@ class Model(nn.Module):
 
     @torch.no_grad()
     def export(self) -> tuple[tuple[Layer, ...], tuple[Layer, ...]]:
-        """The actor's layers and the GRU's, with the standardisation of the inputs folded in."""
+        """Returns the actor's layers and the GRU's, with the inputs' standardisation folded in."""
         first, *later = ((layer.weight, layer.bias) for layer in self._linear_layers())
         layers, gru = [self._on_raw_inputs(*first), *later], []
         if self.gru is not None:
@@ -140,7 +140,7 @@ class Model(nn.Module):
 
     def _on_raw_inputs(self, matrix: Tensor, bias: Tensor) -> tuple[Tensor, Tensor]:
         own, of_memory = matrix.tensor_split([len(self.inputs.mean)], 1)
-        own = own / self.inputs.spread
+        own = own / self.inputs.std
         return torch.cat([own, of_memory], 1), bias - own @ self.inputs.mean
 
     def _linear_layers(self) -> list[nn.Linear]:

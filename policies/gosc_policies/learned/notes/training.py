@@ -8,24 +8,17 @@ import itertools
 from dataclasses import dataclass, field
 
 import numpy as np
+import torch
+from torch import Tensor, nn
 
 from gosc_env import BatchView, OptionError, evaluate
 from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.knowledge import to_points
-from gosc_env.toolkit.options import missing_extra
-from gosc_policies.learned.notes import codec
-from gosc_policies.learned.notes.pilot import NotePilot
+from gosc_policies.learned.dense import DenseNetwork
+from gosc_policies.learned.notes import Notes, codec
+from gosc_policies.learned.notes.player import NotePilot
 from gosc_policies.learned.runs import CURVE_METRICS, Run, mission_seeds
-from gosc_policies.learned.settings import Notes
-from gosc_policies.learned.weights import Weights
-
-try:
-    import torch
-    from torch import Tensor, nn
-
-    from gosc_policies.learned.torch_state import isolated_torch, restore, snapshot
-except ImportError as error:
-    raise missing_extra("The trainer of notes", "train") from error
+from gosc_policies.learned.torch_state import isolated_torch, restore, snapshot
 
 _BATCH = 256
 
@@ -42,10 +35,10 @@ class Autoencoder(nn.Module):
         sent = 2 * levels / codec.TOP_LEVEL - 1
         return self.decoder(numbers.clamp(-1, 1) + (sent - numbers.clamp(-1, 1)).detach())
 
-    def weights(self) -> Weights:
+    def export(self) -> DenseNetwork:
         dense = (layer for layer in self.modules() if isinstance(layer, nn.Linear))
         pairs = ((layer.weight.detach().T, layer.bias.detach()) for layer in dense)
-        return codec.as_weights(tuple((m.numpy().copy(), b.numpy().copy()) for m, b in pairs))
+        return codec.as_network(tuple((m.numpy().copy(), b.numpy().copy()) for m, b in pairs))
 
 
 def _network(*widths: int) -> nn.Sequential:
@@ -65,7 +58,7 @@ class _Logged(NotePilot):
 
 
 def examples(paths: list[Array], span: int) -> Array:
-    """Each track that the paths hold, and then the cell ahead. A path ends with its last move."""
+    """Returns every track in the paths, up to their last moves, followed by the cell ahead."""
     offsets, found = np.append(-np.arange(span), codec.LOOKAHEAD), []
     for path in sorted(paths, key=np.ndarray.tobytes):  # threads finish in any order
         last = np.flatnonzero(np.diff(path)).max(initial=-1) + 1
@@ -73,7 +66,7 @@ def examples(paths: list[Array], span: int) -> Array:
     return to_points(np.concatenate(found))
 
 
-def train(run: Run, settings: Notes, workers: int) -> None:
+def train(run: Run, settings: Notes) -> None:
     config, span = run.config, settings.interval + codec.SPARE_SLOTS
     numbers, left_over = divmod(config.note_bits, codec.BITS_PER_NUMBER)
     if left_over or not numbers:
@@ -88,11 +81,11 @@ def train(run: Run, settings: Notes, workers: int) -> None:
         adam = torch.optim.Adam(model.parameters(), fused=True)
         if run.state:
             restore(model, adam, run.state)
-            run.rebuild(model.weights())
+            run.rebuild(model.export().weights())
         while run.remaining:
-            random, team = run.random(), _Logged(model.weights())
+            random, team = run.random(), _Logged(model.export())
             seeds = mission_seeds(random, settings.missions)
-            missions = evaluate(team, seeds, workers=workers, **config.given)
+            missions = evaluate(team, seeds, workers=run.workers, **config.given)
             adam.param_groups[0]["lr"] = settings.learning_rate * run.remaining
             points = examples(team.paths, span)
             for rows in random.integers(len(points), size=(settings.updates, _BATCH)):
@@ -100,11 +93,12 @@ def train(run: Run, settings: Notes, workers: int) -> None:
                 loss(model, points[rows], config.grid_size).backward()
                 adam.step()
             ended = missions[list(CURVE_METRICS)].to_numpy(float)
-            run.record(int(missions["slots"].sum()), ended, model.weights(), snapshot(model, adam))
+            slots, weights = int(missions["slots"].sum()), model.export().weights()
+            run.record(slots, ended, weights, snapshot(model, adam))
 
 
 def loss(model: Autoencoder, points: Array, grid_size: int) -> Tensor:
-    """Huber's, on the error of each decoded point in cells."""
+    """Returns the Huber loss on the error of each decoded point in cells."""
     decoded = model(torch.from_numpy(codec.as_features(points[:, :-1], grid_size)))
     guesses = codec.as_points(decoded, grid_size)
     return nn.functional.huber_loss(guesses, torch.from_numpy(points).float())

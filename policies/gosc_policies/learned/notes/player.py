@@ -12,16 +12,33 @@ from gosc_policies.baselines.pilots import tracking
 from gosc_policies.baselines.pilots.parameters import tuned_parameters
 from gosc_policies.baselines.pilots.pilot import Pilot
 from gosc_policies.baselines.pilots.priority_map import PriorityMap
+from gosc_policies.learned.dense import DenseNetwork, DensePlayer
 from gosc_policies.learned.notes import codec
 from gosc_policies.learned.weights import Weights
 
 
-@dataclass
-class NotePilot(Pilot):
-    weights: Weights
+class NotePlayer(DensePlayer):
+    def __init__(self, weights: Weights, name: str) -> None:
+        super().__init__(weights, name)
+        layers, inputs = self.network.layers, self.network.inputs
+        if len(layers) % 2 or self.network.outputs != {"track": len(inputs), "heading": 2}:
+            raise ValueError("a code for notes must give back its inputs, and a heading")
+        self._pilot = NotePilot(self.network)
+        self._pilot._key = self._key
 
     def needs(self, config: Config) -> dict[str, Any]:
-        bits = max(config.note_bits, codec.bits_of(self.weights))
+        return self._pilot.needs(config)
+
+    def communicate(self, view: BatchView, actions: Actions) -> None:
+        self._pilot.communicate(view, actions)
+
+
+@dataclass
+class NotePilot(Pilot):
+    network: DenseNetwork
+
+    def needs(self, config: Config) -> dict[str, Any]:
+        bits = max(config.note_bits, codec.bits_of(self.network))
         return super().needs(config) | {"note_bits": bits}
 
     def _parameters(self, config: Config) -> dict[str, float]:
@@ -30,11 +47,11 @@ class NotePilot(Pilot):
     def _exchange_notes(
         self, view: BatchView, flying: Array, actions: Actions, maps: PriorityMap
     ) -> None:
-        weights, agents, size = self.weights, view.agents, view.config.grid_size
-        bits, span = codec.bits_of(weights), codec.span_of(weights)
+        network, agents, size = self.network, view.agents, view.config.grid_size
+        bits, span = codec.bits_of(network), codec.span_of(network)
         unread = flying[..., None] & (agents.inbox.slots > maps.note_slot)
         if unread.any():
-            points = codec.decode(weights, agents.inbox.bits[unread][:, :bits], size)
+            points = codec.decode(network, agents.inbox.bits[unread][:, :bits], size)
             _read(agents, maps, np.flatnonzero(unread), points)
         acting, structured = flying.ravel(), actions.structured.reshape(-1)
         _offer(agents, acting, structured, maps, span - codec.SPARE_SLOTS, bits)
@@ -42,12 +59,12 @@ class NotePilot(Pilot):
         if len(rows):
             slots = (view.slot[rows, senders, None] - np.arange(span)).clip(0)
             own = to_points(agents.path[rows[:, None], senders[:, None], slots])
-            actions.note[rows, senders, :bits] = codec.encode(weights, own, size)
+            actions.note[rows, senders, :bits] = codec.encode(network, own, size)
 
 
 @kernel
 def _read(agents: Agent, maps: PriorityMap, places: Array, points: Array) -> None:
-    """A place numbers a receiver and a sender. Only the looks since its previous note are new."""
+    """Marks the looks since each sender's last note. `places` index (receiver, sender) pairs."""
     for note in range(len(places)):
         index, sender = divmod(places[note], agents.rules.n_agents)
         me, priority, track = agents[index], maps[index], points[note]
@@ -55,9 +72,8 @@ def _read(agents: Agent, maps: PriorityMap, places: Array, points: Array) -> Non
         for ago in range(min(sent - priority.note_slot[sender], len(track) - 1)):
             tracking.mark_look(me, priority, sender, float(track[ago, 0]), float(track[ago, 1]))
         priority.note_slot[sender] = sent
-        priority.heading[sender] = tracking.nearest_cell(
-            me, float(track[-1, 0]), float(track[-1, 1])
-        )
+        ahead = float(track[-1, 0]), float(track[-1, 1])
+        priority.heading[sender] = tracking.nearest_cell(me, *ahead)
 
 
 @kernel

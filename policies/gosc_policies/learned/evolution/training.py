@@ -7,6 +7,7 @@ against the perturbations, weighted by the differences in `objective` (Salimans 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,15 +15,17 @@ from gosc_env import Actions, BatchView, Config, OptionError, Policy
 from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.privileged import Rollout, seed_indices
 from gosc_env.toolkit.spaces import ObservationLayout
-from gosc_policies.learned.policy import act_on_values
+from gosc_policies.learned.dense import DenseNetwork
+from gosc_policies.learned.evolution.player import VALUE_OUTPUTS, act_on_values
 from gosc_policies.learned.runs import CURVE_METRICS, Run, mission_seeds
-from gosc_policies.learned.settings import Evolution
-from gosc_policies.learned.value_outputs import VALUE_OUTPUTS
 from gosc_policies.learned.weights import Weights
+
+if TYPE_CHECKING:
+    from gosc_policies.learned.evolution import Evolution
 
 # What each output may depend on. Missions are noisy, so every further weight costs accuracy.
 _SITUATION = "time declared snr claim network_price"
-_READS = {
+_INPUTS_OF = {
     "keep": f"{_SITUATION} record_shift record_detections record_unseen record_follows "
     "queue_length queue_shift position_drift",
     "intent": f"{_SITUATION} rank intent_shift intent_age proposal_distance proposal_mass "
@@ -32,11 +35,10 @@ _READS = {
     "confirm": f"{_SITUATION} pending_age pending_urgency",
 }
 # The feature that is positive when an output matters, for those that often do not.
-_MATTERS = {"intent": "intent_changed", "confirm": "pending"}
+_GATED_BY = {"intent": "intent_changed", "confirm": "pending"}
 _FEATURES = ObservationLayout(Config()).names
-INPUTS = tuple(
-    name for name in _FEATURES if name in " ".join([*_READS.values(), *_MATTERS.values()]).split()
-)
+_USED = " ".join([*_INPUTS_OF.values(), *_GATED_BY.values()]).split()
+INPUTS = tuple(name for name in _FEATURES if name in _USED)
 _COLUMNS = np.array([_FEATURES.index(name) for name in INPUTS])
 
 # The start: keep records that shift the belief with few detections, and give messages flat values.
@@ -50,11 +52,11 @@ _FIRST_KEEP_BIAS = -1.8
 _FIRST_VALUES = {"search": (0.05, 0.1, 0.5), "rescue": (1e-3, 1.5e-3, 0.025)}
 
 _SURVEYED_MISSIONS = 64
-_SMALLEST_SPREAD = 1e-3  # a feature that varies less is constant under these options
+_SMALLEST_STD = 1e-3  # a feature that varies less is constant under these options
 
 
-def train(run: Run, settings: Evolution, workers: int) -> None:
-    """A matrix is shaped (inputs + 1, outputs), with the bias in its last row."""
+def train(run: Run, settings: "Evolution") -> None:
+    """Evolves a matrix shaped (inputs + 1, outputs), with the bias in its last row."""
     if (run.config.observation, run.config.control) != ("features", "comm"):
         raise OptionError("a value function reads features and does not steer: use PPO for that")
     if run.config.allocation == "fair":
@@ -70,16 +72,16 @@ def train(run: Run, settings: Evolution, workers: int) -> None:
             shifts = settings.sigma * np.tensordot(noise, axes, 1)
             seeds = np.tile(mission_seeds(random, settings.pairs), 2)
             population = _Population(matrix + np.concatenate([shifts, -shifts]))
-            missions = Rollout(population, run.config, seeds).run(workers)
-            step = settings.learning_rate * run.remaining * slope(noise, missions["objective"])
+            missions = Rollout(population, run.config, seeds).run(run.workers)
+            step = settings.learning_rate * run.remaining * gradient(noise, missions["objective"])
             matrix = matrix - np.tensordot(step, axes, 1)
             ended = np.stack([missions[name] for name in CURVE_METRICS], axis=1)
             state = {"matrix": matrix, "axes": axes}
             run.record(int(missions["slots"].sum()), ended, as_weights(matrix), state)
 
 
-def slope(noise: Array, objectives: Array) -> Array:
-    """How the objective rises along each axis, in standard errors."""
+def gradient(noise: Array, objectives: Array) -> Array:
+    """Returns how the objective rises along each axis, in standard errors."""
     differences = np.subtract(*objectives.reshape(2, -1))
     return differences @ noise / (np.linalg.norm(differences) or 1.0)
 
@@ -101,19 +103,20 @@ def search_axes(config: Config, matrix: Array, random: np.random.Generator) -> A
     ).run()
     seen, axes = np.concatenate(batches).astype(float), []
     for column, output in enumerate(VALUE_OUTPUTS):
-        sample = seen[seen[:, INPUTS.index(_MATTERS[output])] > 0] if output in _MATTERS else seen
+        sample = seen[seen[:, INPUTS.index(_GATED_BY[output])] > 0] if output in _GATED_BY else seen
         axes.append(np.zeros_like(matrix))
         axes[-1][-1, column] = 1
-        for row in map(INPUTS.index, _READS[output].split()):
-            if len(sample) and (spread := sample[:, row].std()) > _SMALLEST_SPREAD:
+        for row in map(INPUTS.index, _INPUTS_OF[output].split()):
+            if len(sample) and (std := sample[:, row].std()) > _SMALLEST_STD:
                 axes.append(np.zeros_like(matrix))
-                axes[-1][[row, -1], column] = 1 / spread, -sample[:, row].mean() / spread
+                axes[-1][[row, -1], column] = 1 / std, -sample[:, row].mean() / std
     return np.array(axes)
 
 
 def as_weights(matrix: Array) -> Weights:
     layer = matrix[:-1].astype(np.float32), matrix[-1].astype(np.float32)
-    return Weights("value", "features", INPUTS, dict.fromkeys(VALUE_OUTPUTS, 1), (layer,))
+    outputs = dict.fromkeys(VALUE_OUTPUTS, 1)
+    return DenseNetwork("value", "features", INPUTS, outputs, (layer,)).weights()
 
 
 @dataclass

@@ -1,11 +1,15 @@
-"""GOSC's scheduler for a policy that filters and values messages by itself, agent by agent."""
+"""Plays a value network, which filters and values messages for GOSC's scheduler."""
 
 import math
+from typing import Any
 
+from gosc_env import Actions, BatchView, Config
 from gosc_env.toolkit.kernels import Array, kernel
 from gosc_env.toolkit.knowledge import Agent
 from gosc_policies.gosc.candidates import Candidates, find_candidates
-from gosc_policies.gosc.scheduler import Schedule, Solver, schedule
+from gosc_policies.gosc.scheduler import Schedule, Solver, schedule, workspace
+from gosc_policies.learned.dense import DensePlayer
+from gosc_policies.learned.weights import Weights
 
 # A value network's outputs. The record is kept if `keep` is positive. The others are logarithms of
 # the value of the intent, of each record of evidence, and of each confirmation.
@@ -15,8 +19,29 @@ _SOLVER = Solver.LAGRANGIAN.value
 _LARGEST_LOGARITHM = 20.0
 
 
+class ValuePlayer(DensePlayer):
+    def __init__(self, weights: Weights, name: str) -> None:
+        if list(dict(weights.header["outputs"]).items()) != [(part, 1) for part in VALUE_OUTPUTS]:
+            raise ValueError(f"a value network must give {', '.join(VALUE_OUTPUTS)}")
+        super().__init__(weights, name)
+
+    def needs(self, config: Config) -> dict[str, Any]:
+        bids = {} if config.shared_budget is None else {"allocation": "price"}
+        return self._checked_needs(config, **bids)
+
+    def communicate(self, view: BatchView, actions: Actions) -> None:
+        act_on_values(view, actions, self._outputs(view))
+
+
+def act_on_values(view: BatchView, actions: Actions, values: Array) -> None:
+    """Schedules by `VALUE_OUTPUTS`. Values are in the objective's units, at its channel price."""
+    flat, structured = values.reshape(-1, values.shape[-1]), actions.structured.reshape(-1)
+    acting, price = view.acting.flatten(), view.config.channel_price
+    _schedule(view.agents, acting, flat, *workspace(view), structured, price)
+
+
 @kernel
-def schedule_by_values(
+def _schedule(
     agents: Agent,
     acting: Array,
     values: Array,

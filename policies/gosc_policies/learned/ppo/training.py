@@ -6,21 +6,17 @@ Tensors are shaped (slots, missions, agents, ...).
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import torch
+from torch import Tensor, nn
+
 from gosc_env import OptionError, Policy
-from gosc_env.toolkit.options import missing_extra
+from gosc_policies.learned.dense import DenseNetwork
+from gosc_policies.learned.ppo import PPO
 from gosc_policies.learned.ppo.environment import TrainingEnv
+from gosc_policies.learned.ppo.networks import Model
 from gosc_policies.learned.runs import Run, mission_seeds
-from gosc_policies.learned.settings import PPO
+from gosc_policies.learned.torch_state import isolated_torch, restore, snapshot
 from gosc_policies.learned.weights import Weights
-
-try:
-    import torch
-    from torch import Tensor, nn
-
-    from gosc_policies.learned.ppo.networks import Model
-    from gosc_policies.learned.torch_state import isolated_torch, restore, snapshot
-except ImportError as error:
-    raise missing_extra("The PPO trainer", "train") from error
 
 _LARGEST_GRADIENT = 0.5
 _IMITATION_BOOST = 2  # supervised learning bears a higher learning rate
@@ -47,33 +43,29 @@ class RolloutCollector:
 
     @torch.no_grad()
     def play(self, teacher: Policy | None) -> Batch:
-        """A batch of the actor's play, or the teacher's."""
+        """Returns a batch of the actor's play, or the teacher's."""
         envs, model, slots, outcomes = self.envs, self.model, [], []
         for _ in range(self.settings.horizon):
             inputs, critic_inputs, masks, first = map(torch.from_numpy, envs.observe())
             before = self.memory
             logits, self.memory = model.logits(inputs[None], first[None], before)
             log_probs = model.log_probs(logits[0], masks)
-            choices = (
-                torch.from_numpy(envs.teacher_choices(teacher))
-                if teacher
-                else model.sample(log_probs)
-            )
+            taught = torch.from_numpy(envs.teacher_choices(teacher)) if teacher else None
+            choices = model.sample(log_probs) if taught is None else taught
             log_prob = model.log_prob_of(choices, log_probs)
             slots.append((inputs, critic_inputs, masks, first, before, choices, log_prob))
 
             rewards, ended, final_critic_inputs = envs.step(choices.numpy())
             outcomes.append((torch.from_numpy(rewards).float(), torch.from_numpy(ended)))
             for row, at_time_limit in final_critic_inputs.items():  # it was cut off, not over
-                worth = model.values(torch.from_numpy(at_time_limit))
-                outcomes[-1][0][row] += self.settings.discount * worth
+                value = model.values(torch.from_numpy(at_time_limit))
+                outcomes[-1][0][row] += self.settings.discount * value
 
         played = [torch.stack(part) for part in zip(*slots, strict=True)]
-        earned, ends = map(torch.stack, zip(*outcomes, strict=True))
-        values = model.values(
-            torch.cat([played[1], torch.from_numpy(envs.observe().critic_inputs)[None]])
-        )
-        advantages = estimate_advantages(earned, values, ends, self.settings)
+        all_rewards, ends = map(torch.stack, zip(*outcomes, strict=True))
+        following = torch.from_numpy(envs.observe().critic_inputs)
+        values = model.values(torch.cat([played[1], following[None]]))
+        advantages = estimate_advantages(all_rewards, values, ends, self.settings)
         return Batch._make([*played, advantages, advantages + values[:-1]])
 
 
@@ -90,7 +82,7 @@ def loss(model: Model, batch: Batch, settings: PPO, entropy: float, imitating: b
     logits, _ = model.logits(batch.inputs, batch.first, batch.memory[0])
     log_probs = model.log_probs(logits, batch.masks)
     log_prob = model.log_prob_of(batch.choices, log_probs)
-    errors = (model.values(batch.critic_inputs) - batch.returns) / model.returns.spread
+    errors = (model.values(batch.critic_inputs) - batch.returns) / model.returns.std
     if imitating:
         return errors.square().mean() - log_prob.mean()
     advantages = batch.advantages - batch.advantages.mean()
@@ -102,7 +94,7 @@ def loss(model: Model, batch: Batch, settings: PPO, entropy: float, imitating: b
 
 
 def minibatches(batch: Batch, settings: PPO) -> Iterator[Batch]:
-    """Of single slots, or of whole stretches of missions if the actor has a memory."""
+    """Yields minibatches of single slots, or of whole sequences if the actor is recurrent."""
     if not settings.memory:
         batch = Batch(*(part.flatten(0, 1)[None] for part in batch))
     for _ in range(settings.epochs):
@@ -110,17 +102,16 @@ def minibatches(batch: Batch, settings: PPO) -> Iterator[Batch]:
             yield Batch(*(part.index_select(1, rows) for part in batch))
 
 
-def train(run: Run, settings: PPO, workers: int) -> None:
+def train(run: Run, settings: PPO) -> None:
     teacher = run.teacher
     for name, value in teacher.needs(run.config).items() if teacher else ():
         if getattr(run.config, name) != value:
             raise OptionError(f"the policy to imitate needs {name}={value!r}: train with that")
-    envs = TrainingEnv(run.config, settings, workers)
+    envs = TrainingEnv(run.config, settings, run.workers)
     with run.open(), isolated_torch(int(run.random().integers(2**63))):
         envs.reset(mission_seeds(run.random(), settings.missions))
-        model = Model(
-            len(envs.inputs), envs.observe().critic_inputs.shape[-1], envs.heads, settings
-        )
+        n_critic_inputs = envs.observe().critic_inputs.shape[-1]
+        model = Model(len(envs.inputs), n_critic_inputs, envs.heads, settings)
         adam = torch.optim.Adam(model.parameters(), eps=1e-5, fused=True)
         if run.state:
             restore(model, adam, run.state)
@@ -131,20 +122,20 @@ def train(run: Run, settings: PPO, workers: int) -> None:
             rate = settings.learning_rate * run.remaining
             adam.param_groups[0]["lr"] = rate * (_IMITATION_BOOST if imitating else 1)
             batch = collector.play(teacher if imitating else None)
-            model.returns.include(batch.returns)
+            model.returns.update(batch.returns)
             for part in minibatches(batch, settings):
                 adam.zero_grad()
                 loss(model, part, settings, settings.entropy * run.remaining, imitating).backward()
                 _clip_gradients(model)
                 adam.step()
-            model.inputs.include(batch.inputs)
-            model.critic_inputs.include(batch.critic_inputs)
+            model.inputs.update(batch.inputs)
+            model.critic_inputs.update(batch.critic_inputs)
             slots, weights = settings.missions * settings.horizon, _weights(model, envs, settings)
             run.record(slots, envs.take_ended(), weights, snapshot(model, adam))
 
 
 def _clip_gradients(model: Model) -> None:
-    """The critic's apart from the rest, so that neither holds the other back."""
+    """Clips the critic's apart from the rest, so that neither holds the other back."""
     for critic in (True, False):
         part = [value for name, value in model.named_parameters() if ("critic" in name) == critic]
         nn.utils.clip_grad_norm_(part, _LARGEST_GRADIENT, foreach=True)
@@ -152,7 +143,7 @@ def _clip_gradients(model: Model) -> None:
 
 def _weights(model: Model, envs: TrainingEnv, settings: PPO) -> Weights:
     (layers, gru), config = model.export(), envs.config
-    return Weights(
+    return DenseNetwork(
         "actor",
         config.observation,
         envs.inputs,
@@ -162,4 +153,4 @@ def _weights(model: Model, envs: TrainingEnv, settings: PPO) -> Weights:
         activation=settings.activation,
         play=settings.play,
         gru=gru,
-    )
+    ).weights()

@@ -1,0 +1,66 @@
+"""Plays an actor: a network that gives the logits of action heads."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gosc_env import Actions, BatchView, Config, OptionError
+from gosc_env.toolkit.spaces import HEADS, MESSAGE_SETS, MOVES, ActionLayout, action_masks
+from gosc_policies.learned.dense import DensePlayer
+
+
+class ActorPlayer(DensePlayer):
+    """Takes each head's likeliest choice that the masks leave, or draws from its softmax."""
+
+    def needs(self, config: Config) -> dict[str, Any]:
+        if fix := self._layout_fix(config):
+            raise OptionError(
+                f"{self.name} was trained for another action layout: {fix}, or train it again"
+            )
+        options = self._action_options()
+        needs = {n: options[n] for n in ("control", "note_bits") if options[n] not in ("comm", 0)}
+        return self._checked_needs(config, **needs)
+
+    def communicate(self, view: BatchView, actions: Actions) -> None:
+        heads, names = self.network.outputs, tuple(self.network.outputs)
+        layout = view.keep(tuple(heads.items()), lambda: self._layout(view.config))
+        choices = np.zeros((*view.shape, len(layout.names)), np.int64)
+        logits = np.where(action_masks(view, names, layout), self._outputs(view), -np.inf)
+        parts = np.split(logits, np.cumsum(list(heads.values()))[:-1], axis=-1)
+        draws = view.uniform(len(HEADS) + len(names)) if self.network.play == "sampled" else None
+        for turn, (name, part) in enumerate(zip(names, parts, strict=True)):
+            if draws is None:
+                choice = part.argmax(-1)
+            else:
+                odds = np.exp(part - part.max(-1, keepdims=True)).cumsum(-1)
+                draw = draws[..., HEADS.index(name) if name in HEADS else len(HEADS) + turn, None]
+                choice = (odds < draw * odds[..., -1:]).sum(-1)
+            choices[..., layout.names.index(name)] = choice
+        layout.apply(choices, view.agents, actions)
+
+    def _action_options(self) -> dict[str, Any]:
+        """Returns the `control`, `action` and `note_bits` that the actor's heads imply."""
+        heads = self.network.outputs
+        moves = "move" in heads or heads.get("choice") == MESSAGE_SETS * len(MOVES)
+        control = "move" if moves else "full" if "target_x" in heads else "comm"
+        note_bits = sum(name.startswith("note[") for name in heads)
+        if "choice" in heads and not moves:
+            note_bits = max((heads["choice"] // MESSAGE_SETS - 1).bit_length() - 1, 0)
+        action = "compact" if "choice" in heads else "discrete"
+        return {"control": control, "action": action, "note_bits": note_bits}
+
+    def _layout(self, config: Config) -> ActionLayout:
+        return ActionLayout(replace(config, **self._action_options()))
+
+    def _layout_fix(self, config: Config) -> str | None:
+        """Returns what to change if the actor's choices would mean something else here."""
+        heads, layout = self.network.outputs, self._layout(config)
+        here = dict(zip(layout.names, layout.sizes.tolist(), strict=True))
+        if self.network.rates != config.rates and "choice" not in heads:
+            return f"use rates={self.network.rates}"
+        if ("bid" in heads) != ("bid" in here):
+            return "set a shared_budget" if "bid" in heads else "drop shared_budget"
+        if heads.get("target_x") != here.get("target_x"):
+            return f"use grid_size={heads['target_x'] - 1}"
+        return None if heads.items() <= here.items() else "use the gosc-env that trained it"

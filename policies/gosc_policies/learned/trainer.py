@@ -1,0 +1,111 @@
+"""The base of every trainer, and `train`, which runs one into a folder."""
+
+import dataclasses
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+from gosc_env import Config, OptionError
+from gosc_env.toolkit.options import (
+    SEED,
+    Integer,
+    ListOf,
+    RemembersGiven,
+    check_options,
+    invalid_value,
+    is_list,
+    missing_extra,
+    option,
+)
+from gosc_env.toolkit.runs import count_workers
+from gosc_policies.learned.checkpoints import Checkpoint
+from gosc_policies.learned.policy import PATH, Learned, Player
+from gosc_policies.learned.runs import Run
+
+STEPS = (
+    Integer(1, 10**12),
+    "The slots to train on, summed over all missions. The last batch is always played whole.",
+)
+WIDTHS = ListOf(Integer(1, 4096), 0, 8)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trainer(RemembersGiven):
+    """A way to learn weights. Its fields are its options, and the flags of `gosc train NAME`.
+
+    A subclass is registered under that name in the entry-point group "gosc_env.trainers". It
+    imports PyTorch only in `_fit`, so that `--help` and other trainers' weights need none.
+    """
+
+    steps: int = option(1, *STEPS)
+    seed: int = option(
+        0,
+        SEED,
+        "The seed of the training run. Its missions have seeds from 2⁴⁰ up, so that those on which "
+        "you evaluate are unseen.",
+    )
+    environment: ClassVar[dict[str, Any]] = {}  # its defaults for the environment's options
+    players: ClassVar[dict[str, type[Player]]] = {}  # by the `kind` of the weights that it saves
+
+    def __post_init__(self) -> None:
+        if not is_list(hidden := getattr(self, "hidden", ())):
+            object.__setattr__(self, "hidden", [hidden])
+        check_options(self)
+
+    def _configure(self, options: dict[str, Any]) -> Config:
+        """Returns the environment to train in, given its options and the trainer's defaults."""
+        if "reward" not in self.environment and options.get("reward", "team") != "team":
+            raise OptionError(f"{type(self).__name__} does not learn from a reward: drop reward")
+        return Config.from_options(**options)
+
+    def _fit(self, run: Run) -> None:
+        """Trains inside `with run.open()` while `run.remaining`, and calls `run.record`."""
+        raise NotImplementedError
+
+    def _train(
+        self, folder: Path, workers: int | None, progress: bool, options: dict[str, Any]
+    ) -> Learned:
+        """Trains or resumes. A folder keeps the defaults that it began with."""
+        own: dict[str, Any] = {field.name: field.default for field in dataclasses.fields(self)}
+        defaults, checkpoint = own | self.environment, Checkpoint.load(folder)
+        if checkpoint and checkpoint.recipe.get("trainer") == type(self).__name__:
+            defaults |= checkpoint.defaults
+        trainer = type(self)(**{name: defaults[name] for name in own} | self.given)
+        config = trainer._configure({n: v for n, v in defaults.items() if n not in own} | options)
+        trainer._fit(Run(folder, trainer, config, defaults, count_workers(workers), progress))
+        return Learned(folder)
+
+
+def train(
+    trainer: Trainer,
+    folder: str | os.PathLike[str],
+    *,
+    workers: int | None = 1,
+    progress: bool = False,
+    **options: Any,
+) -> Learned:
+    """Trains a policy into a folder, or resumes from the checkpoint that is there.
+
+    Args:
+        trainer: The method and its options, such as `PPO(steps=100_000)`.
+        folder: Where the weights, the checkpoint and the learning curve go.
+        workers: The number of cores to use, or None for all.
+        progress: Whether to show a progress bar and the latest results.
+        **options: The environment's options, as in `Config`. The trainer has defaults of its own
+            for some: under `PPO` the planner steers and the reward is local.
+
+    Returns:
+        The policy that plays the trained weights.
+    """
+    if not isinstance(trainer, Trainer):
+        raise invalid_value("trainer", "a trainer, such as PPO(...) or Evolution(...)", trainer)
+    return trainer._train(Path(PATH("folder", folder)).expanduser(), workers, progress, options)
+
+
+def require_torch(feature: str) -> None:
+    """Raises the error that names the extra to install, if PyTorch is missing."""
+    try:
+        import torch  # noqa: F401
+    except ImportError as error:
+        raise missing_extra(feature, "train") from error
