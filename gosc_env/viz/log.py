@@ -28,7 +28,7 @@ def packet_log(
     """Play missions, and list every packet that was sent.
 
     Args:
-        policy: A policy, its name, or a function from an agent's view to its action.
+        policy: A policy, its name, or a function, as `evaluate` takes them.
         seeds: The seed of one mission, or several seeds.
         **options: The environment's options: see `Config`.
 

@@ -100,7 +100,7 @@ def test_every_part_of_a_scene_shows():
     packet = scene.packets[0]
     changes = [
         {"belief": scene.belief.T},
-        {"fates": scene.statuses[::-1]},
+        {"statuses": scene.statuses[::-1]},
         {"slots_left": scene.slots_left + (scene.slots_left > 0)},
         {"progress": scene.progress * 0},
         {"trails": scene.trails[:, -1:]},
