@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from gosc_env.api.batch_view import BatchView
+from gosc_env.api.observations.layout import ObservationLayout
 from gosc_env.api.threads import run_workers
 from gosc_env.errors import PolicyError
 from gosc_env.jit import Array
@@ -54,7 +55,8 @@ class Rollout:
         self._stopped = False
 
     def run(self, threads: int = 1) -> Array:
-        mission_bytes = memory.mission_bytes(self.config)
+        observation_bytes = ObservationLayout(self.config).mission_bytes
+        mission_bytes = memory.mission_bytes(self.config) + observation_bytes
         threads = max(
             1, min(threads, len(self.seeds), memory.installed_bytes() // (2 * mission_bytes))
         )
