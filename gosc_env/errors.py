@@ -58,6 +58,11 @@ def unknown_name(what: str, name: object, known: Iterable[str]) -> OptionError:
     return OptionError(f"unknown {what} {name!r}: choose from {', '.join(names) or 'none'}")
 
 
+def first_line(error: BaseException) -> str:
+    """The type of an error and the first line of its message, to quote in another message."""
+    return f"{type(error).__name__}: {error}".splitlines()[0]
+
+
 def warn(
     message: str, category: type[Warning] | None = None, stacklevel: int = 1, once: bool = False
 ) -> None:
@@ -84,7 +89,7 @@ def warn(
 
 @contextlib.contextmanager
 def error_context(place: str) -> Iterator[None]:
-    """Puts a place, such as a file or a key, ahead of the message of an `OptionError`."""
+    """Put a place, such as a file or a key, ahead of the message of an `OptionError`."""
     try:
         yield
     except OptionError as error:

@@ -9,7 +9,7 @@ from gosc_env.pandas_types import DataFrame
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def as_text(cell: Any) -> Any:
+def _escape_formula(cell: Any) -> Any:
     """A leading apostrophe keeps a spreadsheet from running text as a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
@@ -17,6 +17,6 @@ def as_text(cell: Any) -> Any:
 def write_csv(table: DataFrame, path: Path) -> None:
     safe = table.copy()
     for name in table.select_dtypes(exclude=["number", "bool"]):
-        safe[name] = table[name].map(as_text)
+        safe[name] = table[name].map(_escape_formula)
     with atomic_write(path) as draft:
-        safe.rename(columns=as_text).to_csv(draft, index=False)
+        safe.rename(columns=_escape_formula).to_csv(draft, index=False)

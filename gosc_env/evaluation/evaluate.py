@@ -1,16 +1,16 @@
-"""`evaluate`: a policy on many seeds, a row for each."""
+"""Plays a policy on many seeds, and tabulates its missions or its decisions."""
 
 import functools
 import itertools
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
+from gosc_env.api.batch_view import BatchView
 from gosc_env.api.threads import count_workers
-from gosc_env.errors import PolicyError
+from gosc_env.errors import PolicyError, warn
 from gosc_env.evaluation import transfer
 from gosc_env.evaluation.processes import may_start_processes, process_pool
 from gosc_env.evaluation.rollout import Rollout
@@ -21,9 +21,11 @@ from gosc_env.pandas_types import DataFrame
 from gosc_env.policy.base import Policy, configure
 from gosc_env.policy.registry import as_policy
 from gosc_env.progress import progress_bar
+from gosc_env.sim.simulator import Simulator
 
+Describe = Callable[[BatchView], dict[str, Array]]
 MOST_MISSIONS = 50_000_000
-_WORTH_PROCESSES = 500  # missions of a plain-Python policy that repay starting them
+_FEWEST_FOR_PROCESSES = 500  # missions of a plain-Python policy that repay starting them
 _CHUNK = 50
 
 
@@ -46,7 +48,7 @@ def evaluate(
         workers: The number of cores to use; all by default. Rows do not depend on it: a policy of
             which other processes cannot get an exact copy is played in this one, with a warning.
         progress: Whether to show progress, or the label to show it under.
-        **options: The environment's options.
+        **options: The environment's options, as `Config` describes them.
 
     Returns:
         A table with a row of metrics for each seed, in the order of `seeds`.
@@ -59,23 +61,22 @@ def evaluate(
     cores = count_workers(workers)
     label = progress if isinstance(progress, str) else type(policy).__name__
     with progress_bar(label, len(seed_array), shown=bool(progress)) as advance:
-        worthwhile = workers is not None or len(seed_array) >= _WORTH_PROCESSES
+        worthwhile = workers is not None or len(seed_array) >= _FEWEST_FOR_PROCESSES
         many = cores > 1 and len(seed_array) > 1
         if policy.parallelism == "processes" and many and worthwhile and may_start_processes():
             try:
                 return _in_processes(policy, config, seed_array, cores, advance)
             except transfer.NotTransferable as reason:
                 name = progress if isinstance(progress, str) else "The policy"
-                warnings.warn(reason.notice(name), stacklevel=2)
+                warn(reason.notice(name), UserWarning, stacklevel=2)
         threads = cores if policy.parallelism == "threads" else 1
         return play_missions(policy, config, seed_array, threads, advance)
 
 
 def check_seeds(seeds: Iterable[int]) -> Array:
     wanted = f"1 to {MOST_MISSIONS:,} integers, such as range(100)"
-    if isinstance(seeds, str | bytes) or not np.iterable(seeds):
-        raise invalid_value("seeds", wanted, seeds)
-    if isinstance(seeds, range) and seeds[MOST_MISSIONS:]:
+    too_many = isinstance(seeds, range) and seeds[MOST_MISSIONS:]
+    if too_many or isinstance(seeds, str | bytes) or not np.iterable(seeds):
         raise invalid_value("seeds", wanted, seeds)
     checked = (SEED("a seed", seed) for seed in itertools.islice(seeds, MOST_MISSIONS + 1))
     values = np.fromiter(checked, np.int64)
@@ -91,7 +92,7 @@ def play_missions(
     threads: int = 1,
     advance: Callable[[int], None] | None = None,
 ) -> DataFrame:
-    """`evaluate` in this process, for arguments that are checked already."""
+    """Do `evaluate` in this process, with arguments that are checked already."""
     rollout = Rollout(policy, config, seeds, advance=advance)
     try:
         rollout.run(threads)
@@ -99,6 +100,25 @@ def play_missions(
         error.finished = _table(rollout)
         raise
     return _table(rollout)
+
+
+def log_decisions(
+    policy: Policy, seeds: Iterable[int], options: dict[str, Any], describe: Describe
+) -> DataFrame:
+    """Tabulate what `describe` says of each slot. Its columns include `row` and `agent`."""
+    import pandas as pd
+
+    workers, parts = count_workers(options.pop("workers", None)), []
+
+    def record(simulator: Simulator, view: BatchView) -> None:
+        columns, missions = describe(view), simulator.missions
+        rows = columns.pop("row")
+        parts.append({"seed": missions.seed[rows], "slot": missions.slot[rows], **columns})
+
+    rollout = Rollout(policy, configure(policy, **options), check_seeds(seeds), record)
+    rollout.run(workers if policy.parallelism == "threads" else 1)
+    table = pd.DataFrame({key: np.concatenate([part[key] for part in parts]) for key in parts[0]})
+    return table.sort_values(["seed", "slot", "agent"], kind="stable", ignore_index=True)
 
 
 def _table(rollout: Rollout) -> DataFrame:
@@ -112,7 +132,7 @@ def _table(rollout: Rollout) -> DataFrame:
 
 
 def _play_chunk(policy: Policy, config: Config, seeds: Array) -> tuple[DataFrame, str | None]:
-    """In a worker, gives the rows of the missions that ended, and the text of any failure."""
+    """In a worker, return the rows of the missions that ended, and the text of any failure."""
     import pandas as pd
 
     try:
@@ -126,7 +146,7 @@ def _play_chunk(policy: Policy, config: Config, seeds: Array) -> tuple[DataFrame
 def _in_processes(
     policy: Policy, config: Config, seeds: Array, cores: int, advance: Callable[[int], None]
 ) -> DataFrame:
-    """If it raises `NotTransferable`, the rows so far are dropped and their progress undone."""
+    """Play chunks of seeds in workers. `NotTransferable` drops the rows and progress so far."""
     import pandas as pd
 
     packed = transfer.Packer().pack(functools.partial(_play_chunk, policy, config))
@@ -141,20 +161,21 @@ def _in_processes(
                 chunk, job = started.popleft()
                 table, problem = job.result()
                 if problem and not failure:
-                    failure = _failure_here(policy, config, chunk, problem)
+                    failure = _reproduce_failure(policy, config, chunk, problem)
                 started.extend(itertools.islice(jobs, not failure))
                 tables.append(table)
                 advance(len(table))
     except transfer.NotTransferable:
         advance(-sum(map(len, tables)))
         raise
+    finished = pd.concat(tables, ignore_index=True)
     if failure:
-        failure.finished = pd.concat(tables, ignore_index=True)
+        failure.finished = finished
         raise failure
-    return pd.concat(tables, ignore_index=True)
+    return finished
 
 
-def _failure_here(policy: Policy, config: Config, seeds: Array, problem: str) -> PolicyError:
+def _reproduce_failure(policy: Policy, config: Config, seeds: Array, problem: str) -> PolicyError:
     """A worker's failure counts only if the same missions fail in this process too."""
     try:
         play_missions(policy, config, seeds)

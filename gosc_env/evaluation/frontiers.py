@@ -31,7 +31,7 @@ class Crossing(NamedTuple):
     overshoots: bool
 
     def estimate(self) -> Estimate:
-        """It is biased, as a frontier favours the points that were lucky."""
+        """The uses with an interval that allows for bias: a frontier favours lucky points."""
         return from_resamples(self.uses, self.resamples, biased=True)
 
     def over(self, other: "Crossing") -> Estimate:
@@ -109,8 +109,8 @@ def _loss_at(cost: Any, loss: Any, uses: float) -> Any:
 
 def _interpolate(x: Any, y: Any, at: Any, kept: Any) -> Any:
     """`np.interp` along the last axis, through the `kept` points. The first is always kept."""
-    passed, places = x <= np.expand_dims(at, -1), np.arange(y.shape[-1])
-    left = np.where(kept & passed, places, 0).max(-1, keepdims=True)
+    passed, indices = x <= np.expand_dims(at, -1), np.arange(y.shape[-1])
+    left = np.where(kept & passed, indices, 0).max(-1, keepdims=True)
     ahead = kept & ~passed
     right = np.where(ahead.any(-1, keepdims=True), ahead.argmax(-1, keepdims=True), left)
     x0, x1, y0, y1 = (np.take_along_axis(v, i, -1)[..., 0] for v in (x, y) for i in (left, right))

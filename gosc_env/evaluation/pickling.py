@@ -47,7 +47,7 @@ def dumps(thing: Any, is_own: Callable[[str], bool]) -> bytes:
 
 
 class _Namespace:
-    """Stands for a module's globals. It loads as a module that holds only a header so far."""
+    """A placeholder for a module's globals, which loads as a module with only its header."""
 
     def __init__(self, space: dict[str, Any]) -> None:
         self.space = space
@@ -82,9 +82,9 @@ class _Pickler(cloudpickle.Pickler):
             return marshal.loads, (marshal.dumps(thing),)
         if kind is types.CellType:
             content = [] if thing == types.CellType() else [thing.cell_contents]
-            return _new_cell, (), content, None, None, _fill_cell
+            return types.CellType, (), content, None, None, _fill_cell
         if kind is types.MethodType:
-            return _new_method, (thing.__func__, thing.__self__)
+            return types.MethodType, (thing.__func__, thing.__self__)
         if kind in _LOCKS:
             return _LOCKS[kind], ()
         if name := self._library_globals(kind.__module__).get(id(thing)):
@@ -107,8 +107,8 @@ class _Pickler(cloudpickle.Pickler):
     def _module(self, module: types.ModuleType) -> tuple[Any, ...]:
         if sys.modules.get(module.__name__) is module:
             self.whole_modules[module.__name__] = module
-        members = _without_bookkeeping(vars(module))
-        return _same, (self._namespace(vars(module)),), members, None, None, _set_attributes
+        members = _without_import_state(vars(module))
+        return _identity, (self._namespace(vars(module)),), members, None, None, _set_attributes
 
     def _function(self, function: types.FunctionType) -> Any:
         code, space = function.__code__, function.__globals__
@@ -120,7 +120,7 @@ class _Pickler(cloudpickle.Pickler):
             home, used = module, {}  # a library's wrapper round a function of the user's
         else:
             names, home = globals_used(code), self._namespace(space)
-            used = _without_bookkeeping(space)
+            used = _without_import_state(space)
             used = {name: used[name] for name in used if names is None or name in names}
         fields = {field: getattr(function, field) for field in _FUNCTION_FIELDS}
         attributes = {name for part in nested_code(code) for name in part.co_names}
@@ -129,7 +129,7 @@ class _Pickler(cloudpickle.Pickler):
         return _new_function, made, (fields, used), None, None, _fill_function
 
     def _submodules(self, module: Any, attributes: set[str]) -> Iterator[str]:
-        """Those of a library that code reaches as attributes, as in `scipy.stats.norm`."""
+        """The submodules of a library that code reaches as attributes, like `scipy.stats`."""
         if isinstance(module, types.ModuleType) and not self._is_own(module.__name__):
             for name in sys.modules.keys() & {f"{module.__name__}.{a}" for a in attributes}:
                 yield name
@@ -137,7 +137,7 @@ class _Pickler(cloudpickle.Pickler):
                     yield from self._submodules(sys.modules[name], attributes)
 
 
-def _without_bookkeeping(space: dict[str, Any]) -> dict[str, Any]:
+def _without_import_state(space: dict[str, Any]) -> dict[str, Any]:
     machinery = ("__builtins__", "__spec__", "__loader__", "__path__", "__warningregistry__")
     return {name: value for name, value in space.items() if name not in machinery}
 
@@ -160,7 +160,7 @@ def _reduce_class(kind: type) -> tuple[Any, ...]:
     return _new_class, made, held, None, None, _set_attributes
 
 
-def _same(thing: Any) -> Any:
+def _identity(thing: Any) -> Any:
     return thing
 
 
@@ -192,21 +192,13 @@ def _fill_function(function: Any, state: tuple[dict[str, Any], dict[str, Any]]) 
     function.__globals__.update(state[1])
 
 
-def _new_cell() -> types.CellType:
-    return types.CellType()
-
-
 def _fill_cell(cell: types.CellType, content: list[Any]) -> None:
     if content:
         cell.cell_contents = content[0]
 
 
-def _new_method(function: Any, owner: Any) -> types.MethodType:
-    return types.MethodType(function, owner)
-
-
 def _new_cached_function(function: Any, parameters: dict[str, Any], calls: list[Call]) -> Any:
-    """The only way into a cache is to make the calls, so they are answered from `calls`."""
+    """Rebuild a cached function. Only calls fill a cache, so `calls` are replayed into it."""
     known: list[Any] = []
 
     @functools.lru_cache(**parameters)

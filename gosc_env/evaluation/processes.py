@@ -16,7 +16,7 @@ def process_pool(size: int) -> Any:
     """An executor of fresh processes. They start with its first job, and are killed at the end."""
     from joblib.externals.loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(size, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD)
+    pool = ProcessPoolExecutor(size, initializer=_tie_to, initargs=(os.getpid(),), env=_ONE_THREAD)
     try:
         yield pool
     finally:
@@ -28,8 +28,8 @@ def may_start_processes() -> bool:
     return not multiprocessing.current_process().daemon
 
 
-def _follow(parent: int) -> None:
-    """Leaves Ctrl-C to the parent, and ends this worker if the parent is killed."""
+def _tie_to(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end this worker if the parent is killed."""
     import psutil
 
     def watch() -> None:

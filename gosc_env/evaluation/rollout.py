@@ -1,6 +1,5 @@
 """Plays a list of seeds in batches, replacing each mission as soon as it ends."""
 
-import sysconfig
 import threading
 import traceback
 from collections.abc import Callable
@@ -15,6 +14,7 @@ from gosc_env.errors import PolicyError
 from gosc_env.jit import Array
 from gosc_env.options.config import Config
 from gosc_env.policy.base import Policy, decide
+from gosc_env.provenance.data_files import OUR_PACKAGES, is_installed
 from gosc_env.sim import memory
 from gosc_env.sim.metrics import METRICS
 from gosc_env.sim.simulator import Simulator
@@ -26,7 +26,7 @@ Watcher = Callable[[Simulator, BatchView], None]
 
 
 def seed_indices(view: BatchView) -> Array:
-    """Where each row's mission stands in the seeds of the rollout that plays it."""
+    """For each row of the batch, the index of its mission in the rollout's list of seeds."""
     return view.keep(seed_indices, lambda: np.zeros(view.shape[0], np.int64))
 
 
@@ -57,9 +57,8 @@ class Rollout:
     def run(self, threads: int = 1) -> Array:
         observation_bytes = ObservationLayout(self.config).mission_bytes
         mission_bytes = memory.mission_bytes(self.config) + observation_bytes
-        threads = max(
-            1, min(threads, len(self.seeds), memory.installed_bytes() // (2 * mission_bytes))
-        )
+        most_threads = min(len(self.seeds), memory.installed_bytes() // (2 * mission_bytes))
+        threads = max(1, min(threads, most_threads))
         batch = max(1, min(_BATCH, -(-len(self.seeds) // threads), _BATCH_BYTES // mission_bytes))
 
         def work(worker: int) -> None:
@@ -74,66 +73,65 @@ class Rollout:
 
     def _play(self, simulator: Simulator) -> None:
         view, running = BatchView(simulator), simulator.missions.running
-        places = seed_indices(view)
-        self._refill(simulator, simulator.rows, places)
+        indices = seed_indices(view)
+        self._refill(simulator, simulator.rows, indices)
         while not self._stopped and len(live := np.flatnonzero(running)):
             try:
                 actions = decide(self.policy, view)
             except Exception as error:
-                raise self._blame(error, simulator, view) from error
+                raise self._policy_error(error, simulator, view) from error
             if self._watch:
                 self._watch(simulator, view)
             simulator.step(live, actions.structured)
             if len(ended := live[~running[live]]):
-                self._collect(simulator, view, ended, places)
-                self._refill(simulator, ended, places)
+                self._collect(simulator, view, ended, indices)
+                self._refill(simulator, ended, indices)
 
-    def _refill(self, simulator: Simulator, rows: Array, places: Array) -> None:
+    def _refill(self, simulator: Simulator, rows: Array, indices: Array) -> None:
         with self._lock:
             first = self._taken
             stop = self._taken = min(first + len(rows), len(self.seeds))
         rows = rows[: stop - first]
-        places[rows] = np.arange(first, stop)
+        indices[rows] = np.arange(first, stop)
         simulator.start(rows, self.seeds[first:stop])
 
-    def _collect(self, simulator: Simulator, view: BatchView, rows: Array, places: Array) -> None:
-        self.metrics[places[rows]] = simulator.metrics(rows)
+    def _collect(self, simulator: Simulator, view: BatchView, rows: Array, indices: Array) -> None:
+        self.metrics[indices[rows]] = simulator.metrics(rows)
         for row in rows.tolist():
             if extra := self.policy.metrics(view, row):
-                self.extras[int(places[row])] = extra
-        self.finished[places[rows]] = True
+                self.extras[int(indices[row])] = extra
+        self.finished[indices[rows]] = True
         if self._advance:
             self._advance(len(rows))
 
-    def _blame(self, error: Exception, simulator: Simulator, view: BatchView) -> PolicyError:
-        row = self._culprit(simulator, view)
+    def _policy_error(self, error: Exception, simulator: Simulator, view: BatchView) -> PolicyError:
+        row = self._failing_row(simulator, view)
         seed, slot = int(simulator.missions.seed[row]), int(simulator.missions.slot[row])
         cause = f"{type(error).__name__}: {error}{_users_line(error)}"
         message = f"{type(self.policy).__name__} failed at seed {seed}, slot {slot} ({cause})"
         return PolicyError(message, seed, slot)
 
-    def _culprit(self, simulator: Simulator, view: BatchView) -> int:
+    def _failing_row(self, simulator: Simulator, view: BatchView) -> int:
         """The row that the policy was busy with, or else the first that makes it fail alone."""
         running = simulator.missions.running
-        live = np.flatnonzero(running).tolist()
+        live: list[int] = np.flatnonzero(running).tolist()
         if view.visiting is not None:
             return view.visiting
         if self.policy.parallelism == "none":  # it may be slow, or billed, to ask again
-            return int(live[0])
+            return live[0]
         for row in live:
             running[...] = simulator.rows == row
             try:
                 decide(self.policy, view)
             except Exception:
-                return int(row)
-        return int(live[0])
+                return row
+        return live[0]
 
 
 def _users_line(error: Exception) -> str:
     """The innermost place in the traceback that is neither ours nor an installed library's."""
-    libraries = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
     for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
         file, package = frame.f_code.co_filename, frame.f_globals.get("__name__", "").split(".")[0]
-        if package not in ("gosc_env", "gosc_policies") and not file.startswith(libraries):
+        if package not in OUR_PACKAGES and not is_installed(file):
             return f"; {Path(file).name}, line {line}"
     return ""

@@ -25,7 +25,7 @@ UNKNOWN = Estimate(np.nan, np.nan, np.nan)
 
 
 def mean(sample: Any, confidence: float = 0.95) -> Estimate:
-    """With Student's t interval."""
+    """The mean of a sample, with Student's t interval."""
     from scipy import special  # slow to import, and policies import this module
 
     values = np.asarray(sample, float)
@@ -52,12 +52,12 @@ def mean_over_runs(*samples: Any) -> Estimate:
 
 
 def difference(first: Any, second: Any, confidence: float = 0.95) -> Estimate:
-    """Mean of `first` minus mean of `second`."""
+    """The mean of `first` minus that of `second`."""
     return _paired(np.subtract, first, second, confidence)
 
 
 def ratio(first: Any, second: Any, confidence: float = 0.95) -> Estimate:
-    """Mean of `first` over mean of `second`."""
+    """The mean of `first` over that of `second`."""
     return _paired(np.divide, first, second, confidence)
 
 
@@ -65,24 +65,18 @@ def _paired(
     combine: Callable[[Any, Any], Any], first: Any, second: Any, confidence: float
 ) -> Estimate:
     """A seeded percentile bootstrap that resamples missions."""
+    from scipy import stats
+
     samples = np.asarray(first, float), np.asarray(second, float)
 
     def statistic(a: Any, b: Any, axis: int = -1) -> Any:
         return combine(a.mean(axis), b.mean(axis))
 
-    with np.errstate(divide="ignore", invalid="ignore"):
+    quiet = warnings.catch_warnings(action="ignore", category=stats.DegenerateDataWarning)
+    with quiet, np.errstate(divide="ignore", invalid="ignore"):
         value = float(statistic(*samples))
         if len(samples[0]) < 2 or not np.isfinite(value):
             return Estimate(value, np.nan, np.nan)
-        return Estimate(value, *_bootstrap(samples, statistic, confidence))
-
-
-def _bootstrap(
-    samples: tuple[Any, ...], statistic: Callable[..., Any], confidence: float
-) -> tuple[float, float]:
-    from scipy import stats
-
-    with warnings.catch_warnings(action="ignore", category=stats.DegenerateDataWarning):
         interval = stats.bootstrap(
             samples,
             statistic,
@@ -93,7 +87,7 @@ def _bootstrap(
             method="percentile",
             rng=np.random.default_rng(0),
         ).confidence_interval
-    return float(interval.low), float(interval.high)
+    return Estimate(value, float(interval.low), float(interval.high))
 
 
 def resampled_means(samples: Any) -> Any:
@@ -107,8 +101,8 @@ def resampled_means(samples: Any) -> Any:
     means, batch = [], max(1, _VALUES_AT_ONCE // count)
     for done in range(0, RESAMPLES, batch):
         picks = rng.integers(count, size=(min(batch, RESAMPLES - done), count))
-        places = picks + count * np.arange(len(picks))[:, None]
-        times_drawn = np.bincount(places.ravel(), minlength=picks.size).reshape(picks.shape)
+        indices = picks + count * np.arange(len(picks))[:, None]
+        times_drawn = np.bincount(indices.ravel(), minlength=picks.size).reshape(picks.shape)
         means.append(np.inner(times_drawn, values) / count)
     return np.concatenate(means)
 
@@ -116,7 +110,7 @@ def resampled_means(samples: Any) -> Any:
 def from_resamples(
     value: float, resamples: Any, confidence: float = 0.95, *, biased: bool = False
 ) -> Estimate:
-    """With the percentile interval. A resample that is NaN counts against both of its ends.
+    """A value with its percentile interval. A resample that is NaN counts against both ends.
 
     For a `biased` estimate, such as the best of many noisy ones, the interval is widened to hold
     Efron's bias-corrected interval as well.

@@ -1,13 +1,15 @@
 """A table of results, as numbers for files and as text for readers."""
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from gosc_env.evaluation.statistics import Estimate
 from gosc_env.pandas_types import DataFrame
 
 Row = dict[str, Any]
+Item = TypeVar("Item")
 
 
 class Outcome(NamedTuple):
@@ -65,7 +67,7 @@ class Table:
         return [*kinds, False].index(False)
 
     def cells(self) -> list[list[str]]:
-        """A setting is named on its first row only."""
+        """The text of each cell, by row. A setting is named on its first row only."""
         lines = [[_cell(row, column) for column in self.columns] for row in self.rows]
         for line, row, above in zip(lines[1:], self.rows[1:], self.rows, strict=False):
             if self.columns[0] == SETTING and row["setting"] == above["setting"]:
@@ -73,7 +75,7 @@ class Table:
         return lines
 
     def frame(self) -> DataFrame:
-        """An estimate takes three columns: its name, and that with _low and _high."""
+        """The table as numbers. An estimate takes three columns: `x`, `x_low` and `x_high`."""
         import pandas as pd
 
         data: dict[str, list[Any]] = {}
@@ -85,6 +87,13 @@ class Table:
             else:
                 data[key] = values
         return pd.DataFrame(data)
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Any]) -> dict[Any, list[Item]]:
+    groups: dict[Any, list[Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups
 
 
 def as_estimate(value: Any) -> Estimate:
@@ -107,16 +116,15 @@ def format_estimate(figure: Any, style: str = "", interval: str = "") -> str:
     if not math.isfinite(value):
         return "n/a"
     if not interval or math.isnan(high - low):
-        return (
-            f"{value:{style or _suiting(value, count=value == round(value) and math.isnan(low))}}"
-        )
-    style = style or _suiting(max(abs(value), 1 if high - low >= 0.1 else 0))
+        is_count = value == round(value) and math.isnan(low)
+        return f"{value:{style or _default_format(value, is_count)}}"
+    style = style or _default_format(max(abs(value), 1 if high - low >= 0.1 else 0))
     if interval == "±":
         return f"{value:{style}} ± {(high - low) / 2:{style}}"
     return f"{value:{style}} [{low:{style}}, {high:{style}}]"
 
 
-def _suiting(value: float, count: bool = False) -> str:
+def _default_format(value: float, count: bool = False) -> str:
     if count or abs(value) >= 1000:
         return ",.0f"
     return ".1f" if abs(value) >= 10 else ".2f" if abs(value) >= 1 or not value else ".3f"

@@ -19,6 +19,7 @@ from typing import Any
 
 import numpy as np
 
+from gosc_env.errors import first_line
 from gosc_env.evaluation import pickling
 from gosc_env.provenance import data_files, libraries, sources
 from gosc_env.provenance.object_digests import ObjectHasher
@@ -77,15 +78,15 @@ class Packer:
         """
         hasher = ObjectHasher()
         digest = hasher.of(function)
-        for doubt in hasher.unreadable_parts:
-            raise NotTransferable(doubt)
+        for reason in hasher.unreadable_parts:
+            raise NotTransferable(reason)
         for name in self._our_patches | libraries.patches(hasher.libraries - {*self._our_modules}):
             raise NotTransferable(f"{name} has been replaced in this process")
         imported = [sys.modules.get(name) for name in sorted(hasher.imported_later)]
         try:
             pickled = pickling.dumps((function, imported), hasher.is_own)
         except Exception as error:
-            raise NotTransferable(f"it cannot be pickled ({_first_line(error)})") from error
+            raise NotTransferable(f"it cannot be pickled ({first_line(error)})") from error
         own = [n for n in list(sys.modules) if hasher.sources and _is_source(n, hasher.is_own)]
         mentioned = hasher.texts & os.environ.keys()
         return PackedFunction(
@@ -113,10 +114,10 @@ def run(packed: PackedFunction, *arguments: Any) -> Any:
             something that this process does not share with the caller.
     """
     with contextlib.ExitStack() as stack:
-        if borrowed := bool(packed.own_modules) and packed.process != _this_process():
-            stack.enter_context(_callers_surroundings(packed))
+        if isolated := bool(packed.own_modules) and packed.process != _this_process():
+            stack.enter_context(_callers_environment(packed))
         function, modules = _load(packed)
-        if borrowed:
+        if isolated:
             sys.modules.update({n: module for n, module in modules.items() if n != "__main__"})
         stack.enter_context(_callers_modes(packed))
         _confirm_our_modules(packed)
@@ -128,7 +129,7 @@ def run(packed: PackedFunction, *arguments: Any) -> Any:
                 _confirmed.add((packed.sender, packed.digest))
             result = function(*arguments)
         _confirm_our_modules(packed)  # playing may have imported more
-        for name in packed.own_modules & sys.modules.keys() - {"__main__"} if borrowed else ():
+        for name in packed.own_modules & sys.modules.keys() - {"__main__"} if isolated else ():
             if sys.modules[name] is not modules.get(name):
                 raise NotTransferable(f"a worker would import {name} afresh")
         return result
@@ -140,7 +141,7 @@ def _load(packed: PackedFunction) -> tuple[Callable[..., Any], dict[str, Any]]:
             importlib.import_module(name)
         (function, _), modules = pickle.loads(packed.pickled)
     except Exception as error:
-        raise NotTransferable(f"a worker cannot load it ({_first_line(error)})") from error
+        raise NotTransferable(f"a worker cannot load it ({first_line(error)})") from error
     return function, modules
 
 
@@ -161,7 +162,7 @@ def _confirm_copy(packed: PackedFunction, function: Callable[..., Any]) -> None:
 
 
 def _call_users_code(packed: PackedFunction, function: Any, arguments: tuple[Any, ...]) -> Any:
-    """What one job leaves behind would reach the next in the caller, but not in a worker."""
+    """Call the function, and refuse it if it leaves state that only the caller would carry on."""
     _confirm_copy(packed, function)
     before, after = ObjectHasher(with_caches=False), ObjectHasher(with_caches=False)
     digest, generators = before.of(function), _shared_generators(packed)
@@ -184,14 +185,14 @@ def _shared_generators(packed: PackedFunction) -> dict[str, bytes]:
 
 
 def _differences(first: Mapping[str, set[str]], second: Mapping[str, set[str]]) -> str:
-    """The innermost come first, as that is the order in which they were read."""
+    """Name the first few parts whose digests differ, the innermost first."""
     names = [name for name in {**first, **second} if first.get(name) != second.get(name)]
     return ", ".join(names[:_MOST_NAMED]) or "its code or state"
 
 
 @contextlib.contextmanager
-def _callers_surroundings(packed: PackedFunction) -> Iterator[None]:
-    """Gives a job the caller's folder and variables, and none of the user's modules of old."""
+def _callers_environment(packed: PackedFunction) -> Iterator[None]:
+    """Give a job the caller's folder and variables, and hide the user's modules loaded here."""
     with _ONE_AT_A_TIME, contextlib.ExitStack() as stack:
         if os.path.isdir(packed.folder):
             stack.enter_context(contextlib.chdir(packed.folder))
@@ -214,7 +215,7 @@ def _callers_surroundings(packed: PackedFunction) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _callers_modes(packed: PackedFunction) -> Iterator[None]:
-    """Sets the global modes of NumPy, and of PyTorch if this process uses it, as the caller has."""
+    """Set the global modes of NumPy, and of PyTorch if this process uses it, as the caller has."""
     with np.errstate(**packed.numpy_errors), contextlib.ExitStack() as stack:
         if packed.torch_modes and (own := _torch_modes()) and own != packed.torch_modes:
             stack.callback(_set_torch_modes, *own)
@@ -245,7 +246,3 @@ def _is_source(module: str, is_own: Callable[[str], bool]) -> bool:
 
 def _this_process() -> str:
     return f"{_TOKEN} {os.getpid()}"
-
-
-def _first_line(error: Exception) -> str:
-    return f"{type(error).__name__}: {error}".splitlines()[0]

@@ -23,12 +23,12 @@ StoredIdentity = Mapping[str, Mapping[str, str]]
 
 @dataclass(frozen=True)
 class Identity:
-    """If part of the policy could not be read, `unreadable` says why, and no result is reused."""
+    """The digests by which a policy is known again."""
 
     key: str  # covers everything but the data files, for which ask `changes`
-    unreadable: str | None
+    unreadable: str | None  # why a part could not be read, in which case no result is reused
     parts: dict[str, str]  # a digest for each source file, attribute and global
-    named: FileDigests
+    named: FileDigests  # the files whose paths it holds
     modules: tuple[str, ...]  # the user's own
     code_files: tuple[str, ...]
 
@@ -48,8 +48,8 @@ class Identity:
         """The names of what differs from the stored record."""
         then, now = record["parts"], self.parts
         parts = [name for name in {**now, **then} if then.get(name) != now.get(name)]
-        found = data_files.changed(record["opened"], record["named"], self.named)
-        return [*found, *(name for name in parts if name != _WHOLE)] or parts
+        files = data_files.changed(record["opened"], record["named"], self.named)
+        return [*files, *(name for name in parts if name != _WHOLE)] or parts
 
 
 def identify(*things: Any) -> Identity:
@@ -60,14 +60,13 @@ def identify(*things: Any) -> Identity:
         whole = uuid.uuid4().hex
     paths = sources.with_imports(hasher.sources)
     code = {name: sources.source_digest(path) for name, path in sorted(paths.items())}
-    state = {name: digest(*sorted(found)) for name, found in hasher.parts.items()}
+    files = {sources.file_name(name, paths[name]): code[name] for name in code}
+    state = {name: digest(*sorted(digests)) for name, digests in hasher.parts.items()}
     return Identity(
         key=digest(whole, *code.values()),
         unreadable=next(iter(hasher.unreadable_parts), None),
-        parts={sources.file_name(name, paths[name]): code[name] for name in code}
-        | state
-        | {_WHOLE: whole},
-        named=data_files.named(hasher.texts),
+        parts=files | state | {_WHOLE: whole},
+        named=data_files.files_named_in(hasher.texts),
         modules=tuple(sorted(hasher.sources)),
         code_files=tuple(sorted({*paths.values(), *hasher.code_files})),
     )

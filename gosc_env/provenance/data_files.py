@@ -30,7 +30,7 @@ _opened: dict[str, dict[str, str]] = {}
 
 
 def is_installed(path: str) -> bool:
-    """Clusters put their libraries on PYTHONPATH, where only the folder's name tells them."""
+    """Whether a file is a library's. On a cluster's PYTHONPATH, only its folder's name tells."""
     return path.startswith(_LIBRARIES) or "site-packages" in path.split(os.sep)
 
 
@@ -40,7 +40,7 @@ def digest(*parts: str | bytes) -> str:
 
 
 def file_digest(path: str) -> str:
-    """Empty if there is no such file. A large one is read again only if its times say so."""
+    """Hash a file, or give "" if it is missing. A large one is reread only if its times change."""
     with contextlib.suppress(OSError):
         if os.path.isfile(path):
             status = os.stat(path)
@@ -56,40 +56,40 @@ def _read(path: str, stamp: tuple[int, ...]) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()[:32]
 
 
-def _local(path: str) -> str:
-    """Relative within the working directory, so that a copied project looks at its own files."""
+def _project_path(path: str) -> str:
+    """Make a path relative if it is in the working directory, so that a project can be copied."""
     return os.path.abspath(path).removeprefix(os.path.join(os.getcwd(), ""))
 
 
-def named(texts: Iterable[str]) -> FileDigests:
-    """Those of the texts that are paths of files."""
-    paths = (os.path.expanduser(t) for t in texts if len(t) < _LONGEST_PATH and "\0" not in t)
-    found = sorted(_local(path) for path in paths if os.path.isfile(path))
-    return {path: file_digest(path) for path in found if not path.startswith(_SYSTEM)}
+def files_named_in(texts: Iterable[str]) -> FileDigests:
+    """The digests of the files whose paths are among the texts."""
+    names = (os.path.expanduser(t) for t in texts if len(t) < _LONGEST_PATH and "\0" not in t)
+    paths = sorted(_project_path(path) for path in names if os.path.isfile(path))
+    return {path: file_digest(path) for path in paths if not path.startswith(_SYSTEM)}
 
 
 def opened_by(code_files: Iterable[str]) -> FileDigests:
-    return {path: mark for name in code_files for path, mark in _opened.get(name, {}).items()}
+    return dict(item for name in code_files for item in _opened.get(name, {}).items())
 
 
 def forget(code_files: Iterable[str]) -> None:
-    """For code that is loaded anew, and so has kept nothing of the files that it opened."""
+    """Forget the files that this code opened, since it is loaded anew and has kept nothing."""
     for name in code_files:
         _opened.pop(name, None)
 
 
 def merged(earlier: FileDigests, later: FileDigests) -> FileDigests:
-    """A file that was read is an input, even if it was written too."""
+    """Join two records of opened files. A file that was read is an input, even if also written."""
     both = dict(earlier)
-    for path, mark in later.items():
-        marks = {mark, both.get(path := _local(path), mark)} - {_WRITTEN}
-        both[path] = _VARIED if len(marks) > 1 else next(iter(marks), _WRITTEN)
+    for path, version in later.items():
+        versions = {version, both.get(path := _project_path(path), version)} - {_WRITTEN}
+        both[path] = _VARIED if len(versions) > 1 else next(iter(versions), _WRITTEN)
     return both
 
 
 def changed(opened: FileDigests, named_then: FileDigests, named_now: FileDigests) -> list[str]:
-    """A file that the policy only writes, such as its log, does not count."""
-    read = [path for path, mark in opened.items() if mark not in (_WRITTEN, file_digest(path))]
+    """The input files that differ now. One that is only written, such as a log, is no input."""
+    read = [path for path in opened if opened[path] not in (_WRITTEN, file_digest(path))]
     others = (path for path in {**named_then, **named_now} if path not in opened)
     return [*read, *(path for path in others if named_then.get(path, "") != file_digest(path))]
 
@@ -97,22 +97,22 @@ def changed(opened: FileDigests, named_then: FileDigests, named_now: FileDigests
 def call_tracking_files(
     function: Callable[..., Result], /, *arguments: Any, **keywords: Any
 ) -> Result:
-    """Calls the function, and takes note of the files that the user's code opens within it."""
-    _listen()
+    """Call the function, and record the files that the user's code opens within it."""
+    _install_audit_hook()
     return function(*arguments, **keywords)
 
 
 @functools.cache
-def _listen() -> None:
-    sys.addaudithook(_hear)
+def _install_audit_hook() -> None:
+    sys.addaudithook(_audit_hook)
 
 
-def _hear(event: str, arguments: tuple[Any, ...]) -> None:
+def _audit_hook(event: str, arguments: tuple[Any, ...]) -> None:
     if event == "exec" and getattr(arguments[0], "co_name", "") == "<module>":
         forget([arguments[0].co_filename])
     if event != "open" or isinstance(arguments[0], int):
         return
-    if not (openers := _openers(sys._getframe().f_back)):
+    if not (callers := _calling_files(sys._getframe().f_back)):
         return
     path, writing = os.path.abspath(os.fsdecode(arguments[0])), arguments[2] & _WRITING
     if path.endswith(".pyc"):
@@ -120,18 +120,18 @@ def _hear(event: str, arguments: tuple[Any, ...]) -> None:
             path = importlib.util.source_from_cache(path)
     if is_installed(path) or path.startswith(_SYSTEM) or "__pycache__" in path:
         return
-    mark = _WRITTEN if writing else file_digest(path)
-    for opener in openers:
-        known = _opened.setdefault(opener, {})
-        known[path] = known.get(path, mark) if writing else mark
+    version = _WRITTEN if writing else file_digest(path)
+    for caller in callers:
+        known = _opened.setdefault(caller, {})
+        known[path] = known.get(path, version) if writing else version
 
 
-def _openers(frame: types.FrameType | None) -> list[str]:
+def _calling_files(frame: types.FrameType | None) -> list[str]:
     """The user's source files on the stack, up to `call_tracking_files`.
 
     There are none for what compilers and libraries that are being imported open for themselves.
     """
-    found, importing = [], False
+    paths, importing = [], False
     while frame and frame.f_code is not call_tracking_files.__code__:
         code, module = frame.f_code, str(frame.f_globals.get("__name__"))
         if module.startswith((__name__, "numba.", "gosc_env.jit", "linecache")):
@@ -139,6 +139,6 @@ def _openers(frame: types.FrameType | None) -> list[str]:
         if is_installed(code.co_filename) or module.partition(".")[0] in OUR_PACKAGES:
             importing |= code.co_name == "<module>"
         elif not importing:
-            found.append(code.co_filename)
+            paths.append(code.co_filename)
         frame = frame.f_back
-    return found if frame else []
+    return paths if frame else []

@@ -28,6 +28,7 @@ _GENERAL_PURPOSE = sys.stdlib_module_names | {
 }
 # The parts of gosc_env that decide nothing within a mission.
 _OUTSIDE_MISSIONS = {"cli", "studies", "viz", "render", "jit", "evaluation", "provenance"}
+_OUTSIDE_MISSIONS |= {"progress"}
 _DEPTH = 5
 _WRAPPED = {property: "fget", staticmethod: "__func__", classmethod: "__func__"}
 _WRAPPED |= {functools.partial: "func", functools.partialmethod: "func"}
@@ -67,12 +68,8 @@ def may_hold_weights(module: str) -> bool:
 
 def our_modules() -> list[str]:
     """The loaded modules of the simulator and of the shipped policies."""
-    ours = (name for name in list(sys.modules) if name.startswith(OUR_PACKAGES))
-    return [
-        n
-        for n in ours
-        if sources.top_package(n) in OUR_PACKAGES and not _OUTSIDE_MISSIONS & {*n.split(".")}
-    ]
+    ours = (name for name in list(sys.modules) if sources.top_package(name) in OUR_PACKAGES)
+    return [name for name in ours if _OUTSIDE_MISSIONS.isdisjoint(name.split("."))]
 
 
 def used_by(module: str) -> set[str]:
@@ -92,14 +89,12 @@ def used_by(module: str) -> set[str]:
 
 def module_digest(module: str) -> str:
     """A digest of a loaded module's globals and of the attributes of its classes."""
-    ours = sources.top_package(module) in OUR_PACKAGES
-    return digest(
-        *(
-            f"{name} {_summary(value, sources.top_package(module), _DEPTH)}"
-            for name, value in sorted(_members(module), key=operator.itemgetter(0))
-            if not (ours and "._" in name and isinstance(value, dict | list | set))  # a cache
-        )
-    )
+    package, summaries = sources.top_package(module), []
+    for name, value in sorted(_members(module), key=operator.itemgetter(0)):
+        is_cache = package in OUR_PACKAGES and "._" in name and isinstance(value, dict | list | set)
+        if not is_cache:
+            summaries.append(f"{name} {_summary(value, package, _DEPTH)}")
+    return digest(*summaries)
 
 
 def patches(modules: Iterable[str]) -> dict[str, Any]:
@@ -118,7 +113,7 @@ def patches(modules: Iterable[str]) -> dict[str, Any]:
 
 
 def _is_loaded(module: str) -> bool:
-    """Generated code, such as that of a named tuple, names a module that does not exist."""
+    """Whether the module exists. Generated code, like a named tuple's, names one that does not."""
     return module == "__main__" or bool(_globals(module).get("__file__"))
 
 
@@ -172,9 +167,8 @@ def _summary(value: Any, package: str, depth: int) -> str:
     if inspect.isfunction(definition):
         defaults = [definition.__defaults__, definition.__kwdefaults__]
         return _code_digest(definition.__code__) + (each(defaults) if any(defaults) else "")
-    is_data = (
-        package not in OUR_PACKAGES and sources.top_package(str(definition.__module__)) == package
-    )
+    home = sources.top_package(str(definition.__module__))
+    is_data = home == package and package not in OUR_PACKAGES
     if isinstance(value, types.SimpleNamespace) or (is_data and definition is not value):
         return _summary(getattr(value, "__dict__", None), package, depth)
     return str(definition.__qualname__)

@@ -1,6 +1,6 @@
 """Digests of objects as they are in memory, taken apart as `pickle` would.
 
-What cannot be taken apart is never taken as unchanged: it becomes a doubt.
+What cannot be taken apart is never taken as unchanged: it is listed in `unreadable_parts`.
 """
 
 import contextlib
@@ -22,6 +22,7 @@ from typing import Any
 
 import numpy as np
 
+from gosc_env.errors import first_line
 from gosc_env.policy.base import Component
 from gosc_env.provenance import libraries, sources
 from gosc_env.provenance.data_files import OUR_PACKAGES, digest
@@ -30,6 +31,7 @@ from gosc_env.provenance.libraries import torch_class
 
 _STATELESS = (type(threading.Lock()), type(threading.RLock()), type(csv.writer(io.StringIO())))
 _SHARED_GENERATORS = (vars(random)["_inst"], vars(np.random.mtrand)["_rand"])
+_METHODS = (types.FunctionType, types.MethodType, functools.partial)
 _BOOKKEEPING = {"_key", "_abc_impl"}
 
 
@@ -50,7 +52,7 @@ class ObjectHasher:
         self.imported_later: set[str] = set()  # the user's modules that functions import
         self._with_caches = with_caches
         self._held: dict[str, list[str]] = {}
-        self._place = "it"
+        self._current_name = "it"
         self._packages: set[str] = set()  # installed, but the home of a policy
         self._seen: dict[int, tuple[Any, str]] = {}
 
@@ -59,7 +61,7 @@ class ObjectHasher:
         whole = self.of(thing)
         patches = libraries.patches({*libraries.our_modules(), *self.libraries})
         for name, patch in sorted(patches.items()):
-            self._place = name
+            self._current_name = name
             whole = digest(whole, name, found := self.of(patch))
             self.parts[name] = {found}
         return whole
@@ -76,8 +78,8 @@ class ObjectHasher:
             try:
                 self._seen[id(thing)] = thing, digest(type(thing).__name__, *self._pieces(thing))
             except Exception as error:
-                cause = f"{type(error).__name__}: {error}".splitlines()[0]
-                self.unreadable_parts.append(f"{self._place} cannot be read ({cause})")
+                cause = first_line(error)
+                self.unreadable_parts.append(f"{self._current_name} cannot be read ({cause})")
                 return self._seen.pop(id(thing))[1]
         return self._seen[id(thing)][1]
 
@@ -105,20 +107,20 @@ class ObjectHasher:
         return self._instance(thing)
 
     def _members(self, owner: str, members: Mapping[str, Any]) -> str:
-        """Each under its own name, which is how a change or a doubt is reported."""
-        outer, found = self._place, []
+        """Hash each member under its own name, by which a change or a failure is reported."""
+        outer, found = self._current_name, []
         for name, value in sorted(members.items()):
             dunder = name.startswith("__") and name not in ("__doc__", "__file__", "__wrapped__")
             if name in _BOOKKEEPING or (dunder and not inspect.isroutine(value)):
                 continue
-            self._place = f"{owner}.{name}"
+            self._current_name = f"{owner}.{name}"
             found += [name, self.of(value)]
             if not (inspect.isroutine(value) or inspect.isclass(value) or inspect.ismodule(value)):
-                self.parts.setdefault(self._place, set()).add(found[-1])
-            self._place = outer
+                self.parts.setdefault(self._current_name, set()).add(found[-1])
+            self._current_name = outer
         return digest(*found)
 
-    def _note_if_own(self, module: str, path: str | None = None) -> bool:
+    def _record_if_own(self, module: str, path: str | None = None) -> bool:
         if not self.is_own(module):
             return False
         self.sources[module] = path or self.sources.get(module) or sources.locate(module)
@@ -147,7 +149,7 @@ class ObjectHasher:
         return list(held.values())
 
     def _module(self, module: types.ModuleType) -> str:
-        if not self._note_if_own(module.__name__, vars(module).get("__file__")):
+        if not self._record_if_own(module.__name__, vars(module).get("__file__")):
             return self._library(module.__name__)
         members = {name: value for name, value in vars(module).items() if name != "__file__"}
         return self._members(module.__name__, members)
@@ -155,17 +157,17 @@ class ObjectHasher:
     def _class(self, kind: type) -> str:
         if issubclass(kind, Component) and sources.top_package(kind.__module__) not in OUR_PACKAGES:
             self._packages |= {sources.top_package(kind.__module__)} - sys.stdlib_module_names
-        if not self._note_if_own(kind.__module__):
+        if not self._record_if_own(kind.__module__):
             return self._library(kind.__module__)
         return digest(self.of(kind.__bases__), self._members(kind.__name__, vars(kind)))
 
     def _function(self, function: types.FunctionType) -> list[str]:
-        """Its code as it was loaded counts too: a notebook has no file, and a file may be newer."""
+        """Hash the loaded code too, since a notebook has no file and a file may be newer."""
         code, space = function.__code__, function.__globals__
         module = space.get("__name__") or "__main__"
-        cells = [cell.cell_contents for cell in function.__closure__ or () if _is_filled(cell)]
+        cells = [c.cell_contents for c in function.__closure__ or () if c != types.CellType()]
         held = [cells, function.__defaults__, function.__kwdefaults__, vars(function)]
-        if not self._note_if_own(module, space.get("__file__")):
+        if not self._record_if_own(module, space.get("__file__")):
             made_for_the_user = "<locals>" in code.co_qualname
             return [self._library(module), self.of(held if made_for_the_user else None)]
         self.code_files.add(code.co_filename)
@@ -196,31 +198,32 @@ class ObjectHasher:
     def _instance(self, thing: Any) -> list[str]:
         """A `fingerprint()` vouches for what cannot be read of its own class, not of a subclass.
 
-        Ours stand for the weights and connections of our classes, but not for the user's layers.
+        In a shipped class it replaces the state, such as weights and server connections. Only the
+        options, and the classes of any PyTorch layers, which may be the user's, are hashed too.
         """
-        kind, doubts = type(thing), len(self.unreadable_parts)
+        kind, unreadable_before = type(thing), len(self.unreadable_parts)
         if not callable(getattr(kind, "fingerprint", None)):
             return self._state(thing)
-        signed = self._members(kind.__name__, {"fingerprint()": str(thing.fingerprint())})
+        fingerprint = self._members(kind.__name__, {"fingerprint()": str(thing.fingerprint())})
         if sources.top_package(kind.__module__) in OUR_PACKAGES and "fingerprint" in vars(kind):
             declared = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
             options = {f.name: getattr(thing, f.name) for f in declared if "check" in f.metadata}
             networks = [v for v in vars(thing).values() if isinstance(v, torch_class("nn.Module"))]
             layers = [type(layer) for network in networks for layer in network.modules()]
-            options |= {name: value for name, value in vars(thing).items() if _is_method(value)}
-            return [signed, self.of([kind, layers]), self._members(kind.__name__, options)]
+            options |= {name: v for name, v in vars(thing).items() if isinstance(v, _METHODS)}
+            return [fingerprint, self.of([kind, layers]), self._members(kind.__name__, options)]
         state = self._state(thing)
         if "fingerprint" in vars(kind):
-            del self.unreadable_parts[doubts:]
-        return [signed, *state]
+            del self.unreadable_parts[unreadable_before:]
+        return [fingerprint, *state]
 
     def _state(self, thing: Any) -> list[str]:
         kind = type(thing)
         its_class = self.of(kind)
-        if not (isinstance(thing, Component) or self._note_if_own(kind.__module__)):
+        if not (isinstance(thing, Component) or self._record_if_own(kind.__module__)):
             return [its_class, self.of(self._contents(thing))]
         # The user's own __getstate__ is passed over, as it may leave the weights out.
-        base: Any = next(base for base in kind.__mro__ if not self._note_if_own(base.__module__))
+        base: Any = next(base for base in kind.__mro__ if not self._record_if_own(base.__module__))
         held = _attributes(base.__getstate__(thing))
         if not self._with_caches:
             held = {name: held[name] for name in held if not _is_cached_property(kind, name)}
@@ -234,7 +237,8 @@ class ObjectHasher:
         if isinstance(thing, os.PathLike):
             return os.fspath(thing)
         if isinstance(thing, io.IOBase) and not isinstance(thing, io.StringIO | io.BytesIO):
-            return _path_if_read(thing)
+            file: Any = thing
+            return file.name if "r" in str(getattr(file, "mode", "")) else None
         if isinstance(thing, torch_class("Tensor")):
             return libraries.tensor_values(thing)
         if isinstance(thing, CachedFunction) and self.is_own(thing.__module__):
@@ -255,13 +259,9 @@ class ObjectHasher:
         reducer = copyreg.dispatch_table.get(type(thing))
         reduced = reducer(thing) if reducer else thing.__reduce_ex__(4)
         if isinstance(reduced, str):  # known by name, such as a cached or a compiled function
-            self._note_if_own(getattr(thing, "__module__", None) or "builtins")
+            self._record_if_own(getattr(thing, "__module__", None) or "builtins")
             return reduced, getattr(thing, "__wrapped__", None)
         return [*reduced[:3], *(list(items or ()) for items in reduced[3:5])]
-
-
-def _is_method(value: Any) -> bool:
-    return isinstance(value, types.FunctionType | types.MethodType | functools.partial)
 
 
 def _is_cached_property(kind: type, name: str) -> bool:
@@ -269,22 +269,14 @@ def _is_cached_property(kind: type, name: str) -> bool:
 
 
 def _attributes(state: Any) -> dict[str, Any]:
-    """With __slots__, the default state is a pair of dicts."""
+    """The attributes in what `__getstate__` gave, which is a pair of dicts with `__slots__`."""
     parts = state if isinstance(state, tuple) else (state,)
     if all(part is None or isinstance(part, dict) for part in parts):
         return {str(name): value for part in parts for name, value in (part or {}).items()}
     return {"state": state}
 
 
-def _path_if_read(file: Any) -> Any:
-    return file.name if "r" in str(getattr(file, "mode", "")) else None
-
-
 def _modules(names: list[str]) -> Iterator[types.ModuleType]:
     for name in names:
         with contextlib.suppress(Exception):  # the policy meets the same error if it gets that far
             yield importlib.import_module(name)
-
-
-def _is_filled(cell: types.CellType) -> bool:
-    return cell != types.CellType()

@@ -51,12 +51,11 @@ def top_package(module: str) -> str:
 
 @functools.cache
 def library_version(module: str) -> str:
-    """For a shipped policy, the source of their package."""
+    """The version of a module's package. For the shipped policies, a digest of their source."""
     if top_package(module) != OUR_PACKAGES[-1]:
         return str(getattr(sys.modules.get(top_package(module)), "__version__", ""))
-    return digest(
-        *map(Path.read_bytes, sorted(Path(locate(top_package(module))).parent.rglob("*.py")))
-    )
+    folder = Path(locate(top_package(module))).parent
+    return digest(*map(Path.read_bytes, sorted(folder.rglob("*.py"))))
 
 
 def locate(module: str) -> str:
@@ -106,7 +105,7 @@ def _import_statements(code: types.CodeType) -> list[tuple[str, tuple[str, ...]]
 
 @functools.lru_cache(4096)
 def globals_used(code: types.CodeType) -> frozenset[str] | None:
-    """None if it looks them up by names that are built as it runs."""
+    """The names of the globals that code reads, or None if it builds such names as it runs."""
     steps = (step for part in nested_code(code) for step in dis.get_instructions(part))
     names = frozenset(s.argval for s in steps if s.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
     own_module = "__name__" in names and "modules" in code.co_names
@@ -123,10 +122,9 @@ def imports(code: types.CodeType, package: str) -> Iterator[tuple[str, list[str]
 
 def own_imports(code: types.CodeType, package: str) -> Iterator[str]:
     """The user's modules that the import statements anywhere in this code would load."""
+    home = top_package(package)
     for name, members in imports(code, package):
-        if not is_library(name) or (
-            top_package(name) == top_package(package) and top_package(name) not in OUR_PACKAGES
-        ):
+        if not is_library(name) or (top_package(name) == home and home not in OUR_PACKAGES):
             yield from filter(locate, [name, *members])
 
 
@@ -147,7 +145,7 @@ def with_imports(modules: Mapping[str, str]) -> dict[str, str]:
 
 
 def source_digest(path: str) -> str:
-    """Comments and layout do not count."""
+    """Hash a source file, apart from its comments and layout."""
     parsed = _parsed(path, whole := file_digest(path))
     return parsed[0] if parsed else whole
 
@@ -163,6 +161,6 @@ def _parsed(path: str, version: str) -> tuple[str, types.CodeType] | None:
 
 
 def file_name(module: str, path: str) -> str:
-    """As the user knows it, wherever their project lies."""
+    """The path of a module's file from its top package down, such as `agents/greedy.py`."""
     depth = module.count(".") + 1 + (Path(path).stem == "__init__")
     return "/".join(Path(path).parts[-depth:])

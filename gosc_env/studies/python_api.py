@@ -33,19 +33,37 @@ def run_study(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> dict[str, DataFrame]:
-    """Play what the folder `out` lacks of a study, write its report, and return its tables."""
+    """Play the missions of a study that a folder lacks, and write its report there.
+
+    Args:
+        study: A study, the path of a study file, or the name of a shipped study.
+        out: The results folder.
+        workers: The number of cores to use; all by default.
+        scheduler: The address or scheduler file of a Dask cluster, to use instead of `workers`.
+        progress: Whether to show progress.
+
+    Returns:
+        The study's tables, by name.
+    """
     study = study if isinstance(study, Study) else load_study(study)
     play_studies([study], out, workers, scheduler, progress)
-    return _frames(_announced(write_report(out), study.name))
+    return _frames(_section_with_notes(write_report(out), study.name))
 
 
 def report(out: Folder) -> dict[str, dict[str, DataFrame]]:
-    """Rebuild the report in a results folder. Returns the tables of each study, by name."""
+    """Rebuild the report in a results folder, without playing anything.
+
+    Args:
+        out: The results folder.
+
+    Returns:
+        For the name of each study, its tables by name.
+    """
     return {section.plan.name: _frames(section) for section in write_report(out)}
 
 
-def _announced(sections: list[Section], name: str) -> Section:
-    """That study's section. Its notes go to stderr, as the tables do not carry them."""
+def _section_with_notes(sections: list[Section], name: str) -> Section:
+    """Find a study's section, and write its notes to stderr, as the tables do not carry them."""
     section = next(section for section in sections if section.plan.name == name)
     for note in section.notes:
         warn(f"{name}: {note}")
@@ -57,25 +75,28 @@ def _frames(section: Section) -> dict[str, DataFrame]:
 
 
 def read_missions(out: Folder, study: str) -> DataFrame:
-    """The stored missions of a study: the columns of `evaluate`, and where each row belongs."""
+    """Read the stored missions of a study.
+
+    Args:
+        out: The results folder.
+        study: The study's name.
+
+    Returns:
+        A row for each mission: the columns of `evaluate`, and its setting, policy and phase.
+    """
     import pandas as pd
 
     with open_store(out) as store:
         plans = {plan.name: plan for plan in store.plans()}
         plan, tables = plans[match_name("study", study, plans)], []
-        phases = {"evaluation": plan.seeds}
-        if plan.analysis == "protocol":
-            phases["fresh"] = plan.fresh_seeds
         for cell in plan.cells:
             policy, options, environment, version = store.point(cell.key)
             about = {"setting": cell.setting, "family": cell.family, "point": cell.label}
             about |= {"policy": policy, "policy_options": json.dumps(options)}
             about |= {"environment": json.dumps(environment), "version": version}
-            for phase, seeds in phases.items():
-                rows = store.missions(cell.key, seeds)
-                rows = rows.rename(
-                    columns={name: f"{name}_of_policy" for name in [*about, "phase"]}
-                )
+            clashes = {name: f"{name}_of_policy" for name in [*about, "phase"]}
+            for phase, seeds in plan.phases().items():
+                rows = store.missions(cell.key, seeds).rename(columns=clashes)
                 tables.append(rows.assign(**about, phase=phase))
     return pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
 
@@ -95,9 +116,18 @@ def run_protocol(
 ) -> DataFrame:
     """Freeze each family's cheapest policy that meets the target, and validate it on fresh seeds.
 
-    A family is a list of policies. The target is `target` times the genie's mean outcome (default:
-    1.25 in search, 0.9 in rescue). Each row is paired with `baseline` (default: the last family).
-    With `out`, the missions and a report are kept there. Other options are the environment's.
+    Args:
+        families: For each family's name, a list of its policies.
+        seeds: The seeds on which a policy of each family is chosen.
+        fresh_seeds: The seeds on which the chosen ones are validated.
+        baseline: The family that each row is paired with; the last by default.
+        target: A multiple of the genie's mean outcome; by default 1.25 in search, 0.9 in rescue.
+        out: A folder in which to keep the missions and a report.
+        workers, scheduler, progress: As in `run_study`.
+        **options: The environment's options, as `Config` describes them.
+
+    Returns:
+        The validation table, with a row for each family.
     """
     groups = _groups("families", families)
     if not groups:
@@ -110,8 +140,8 @@ def run_protocol(
         title="Channel uses at a common target",
         source="run_protocol",
         analysis="protocol",
-        seeds=_checked("seeds", seeds),
-        fresh_seeds=_checked("fresh_seeds", fresh_seeds),
+        seeds=_check_range("seeds", seeds),
+        fresh_seeds=_check_range("fresh_seeds", fresh_seeds),
         baseline=None if baseline is None else match_name("baseline", baseline, groups),
         targets=Design(name="").targets | factors,
         settings={task: options},
@@ -120,7 +150,7 @@ def run_protocol(
     with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as folder:
         play_studies([study], folder, workers, scheduler, progress)
         sections = (read_sections if out is None else write_report)(folder)
-    tables = _announced(sections, study.name).tables
+    tables = _section_with_notes(sections, study.name).tables
     frame = tables["validation"].frame()
     frame.insert(2, "point", [row["point"] for row in tables["validation"].rows])
     return frame
@@ -138,22 +168,29 @@ def run_leaderboard(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> dict[str, DataFrame]:
-    """Rank policies beside the baselines, write the report in `out`, and return each track's table.
+    """Rank policies beside the baselines on the leaderboard's suite, and write a report.
 
-    `policies` gives each name a policy, or a list with one for each training run.
+    Args:
+        policies: For each name, a policy, or a list with one for each training run.
+        out: The results folder.
+        seeds: How many seeds to play in each setting.
+        tracks, scenarios, tasks: The names of the parts of the suite to play; all by default.
+        workers, scheduler, progress: As in `run_study`.
+
+    Returns:
+        The leaderboard of each track, by the track's name.
     """
-    entrants = {
-        name: list(map(Submission, runs)) for name, runs in _groups("policies", policies).items()
-    }
+    groups = _groups("policies", policies)
+    submissions = {name: list(map(Submission, runs)) for name, runs in groups.items()}
     part = [
-        _some("track", tracks, suite.TRACKS),
-        _some("scenario", scenarios, suite.SCENARIOS),
-        _some("task", tasks, suite.TASKS),
+        _match_names("track", tracks, suite.TRACKS),
+        _match_names("scenario", scenarios, suite.SCENARIOS),
+        _match_names("task", tasks, suite.TASKS),
     ]
-    studies = [study.scaled(seeds) for study in suite.suite(entrants, *part)]
+    studies = [study.scaled(seeds) for study in suite.suite(submissions, *part)]
     play_studies(studies, out, workers, scheduler, progress)
     sections = write_report(out)
-    tables = {study.name: _announced(sections, study.name).tables for study in studies}
+    tables = {study.name: _section_with_notes(sections, study.name).tables for study in studies}
     return {name.partition("_")[2]: its["leaderboard"].frame() for name, its in tables.items()}
 
 
@@ -172,15 +209,14 @@ def _groups(what: str, given: Any) -> dict[str, list[Any]]:
     return groups
 
 
-def _some(what: str, given: Any, choices: Iterable[str]) -> list[str]:
+def _match_names(what: str, given: Any, choices: Iterable[str]) -> list[str]:
     if not len(names := given if is_list(given) else [given]):
         raise invalid_value(f"{what}s", f"one or more of {', '.join(choices)}", given)
     return [match_name(what, name, choices) for name in names]
 
 
-def _checked(name: str, seeds: Any) -> range:
+def _check_range(name: str, seeds: Any) -> range:
     if not (isinstance(seeds, range) and seeds.step == 1 and seeds and not seeds[MOST_MISSIONS:]):
-        raise invalid_value(
-            name, f"a range of 1 to {MOST_MISSIONS:,} seeds, such as range(100)", seeds
-        )
+        wanted = f"a range of 1 to {MOST_MISSIONS:,} seeds, such as range(100)"
+        raise invalid_value(name, wanted, seeds)
     return range(SEED(name, seeds.start), SEED(name, seeds.stop))

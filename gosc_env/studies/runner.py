@@ -1,11 +1,12 @@
 """Plays the missions that studies need and their folder lacks."""
 
 import contextlib
-import datetime
 import os
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from gosc_env.studies.running.workers import Cluster, Processes, ProgressCallbac
 
 # Missions in a job: the most that an interruption can cost a worker.
 _JOB_SIZES = {"threads": 250, "processes": 25, "none": 48}
-_WORTH_PROCESSES = 200
+_FEWEST_FOR_PROCESSES = 200
 _LOG_SECONDS = 60
 
 
@@ -37,7 +38,7 @@ def play_studies(
     progress: bool = False,
     note: Notify = warn,
 ) -> int:
-    """Checks everything first. Returns the number of missions played."""
+    """Check the studies, play the missions that `out` lacks, and return how many those were."""
     names = [study.name for study in studies]
     if len(set(names)) < len(names):
         raise OptionError(f"two studies are named {max(names, key=names.count)}: rename one file")
@@ -46,19 +47,19 @@ def play_studies(
     cores, planned = count_workers(workers), make_plans(studies)
     plans = [plan for plan, _ in planned]
     points = {key: point for _, its_points in planned for key, point in its_points.items()}
-    _require_guests_play(studies, plans)
+    _require_added_policies_play(studies, plans)
     if scheduler is not None:
-        crew: Workers = Cluster(scheduler, note)
+        pool: Workers = Cluster(scheduler, note)
     else:
-        crew = Processes(cores, note) if cores > 1 and may_start_processes() else Workers()
-    with contextlib.closing(crew), open_store(out, write=True) as store:
-        settled = assign_keys(points.values(), store, note)
-        plans = [plan.rekeyed(settled) for plan in plans]
-        points = {point.key: point for point in settled.values()}
+        pool = Processes(cores, note) if cores > 1 and may_start_processes() else Workers()
+    with contextlib.closing(pool), open_store(out, write=True) as store:
+        assigned = assign_keys(points.values(), store, note)
+        plans = [plan.rekeyed(assigned) for plan in plans]
+        points = {point.key: point for point in assigned.values()}
         # A finished study stays the one that is reported until its successor is finished too.
         whole = {p.name for p in store.plans() if p.name in names and Results(p, store).finished()}
         store.add_plans(plan for plan in plans if plan.name not in whole)
-        run = _Run(store, points, crew, workers is None and scheduler is None, progress)
+        run = _Run(store, points, pool, workers is None and scheduler is None, progress)
         wanted = ((cell.key, plan.seeds) for plan in plans for cell in plan.cells)
         played = run.play("missions", wanted)
         protocols = [plan for plan in plans if plan.analysis == "protocol"]
@@ -68,29 +69,21 @@ def play_studies(
         return played
 
 
-def _require_guests_play(studies: Sequence[Study], plans: Sequence[Plan]) -> None:
-    guests = {entry.family for study in studies for entry in study.entries if entry.is_added}
-    for family in sorted(guests - {cell.family for plan in plans for cell in plan.cells}):
-        reason = next(
-            note
-            for plan in plans
-            for note in plan.notes
-            if note.startswith(f"Left out: {family} in")
-        )
+def _require_added_policies_play(studies: Sequence[Study], plans: Sequence[Plan]) -> None:
+    added = {entry.family for study in studies for entry in study.entries if entry.is_added}
+    for family in sorted(added - {cell.family for plan in plans for cell in plan.cells}):
+        notes = (note for plan in plans for note in plan.notes)
+        reason = next(note for note in notes if note.startswith(f"Left out: {family} in"))
         raise OptionError(f"{family} fits no setting of these studies. {reason}")
 
 
+@dataclass
 class _Run:
-    def __init__(
-        self,
-        store: Store,
-        points: dict[str, OperatingPoint],
-        crew: Workers,
-        thrifty: bool,
-        progress: bool,
-    ) -> None:
-        self.store, self.points, self.crew = store, points, crew
-        self.thrifty, self.progress = thrifty, progress
+    store: Store
+    points: dict[str, OperatingPoint]
+    pool: Workers
+    may_skip_pool: bool  # for a few quick missions, if the user did not say where to run
+    progress: bool
 
     def play(self, label: str, wanted: Iterable[tuple[str, range]]) -> int:
         missing = self._missing(wanted := list(wanted))
@@ -98,20 +91,20 @@ class _Run:
         if not total:
             return 0
         quick = all(self.points[key].policy.parallelism == "threads" for key in missing)
-        crew = Workers() if self.thrifty and quick and total < _WORTH_PROCESSES else self.crew
+        local = self.may_skip_pool and quick and total < _FEWEST_FOR_PROCESSES
         with _progress(label, total, self.progress) as advance:
-            self._play_on(crew, missing, advance)
+            self._play_on(Workers() if local else self.pool, missing, advance)
             self._play_on(Workers(), self._missing(wanted), advance)  # what could not be sent
         return total
 
-    def _play_on(self, crew: Workers, missing: dict[str, Array], advance: ProgressCallback) -> None:
-        jobs, failure = self._jobs(missing, sum(map(len, missing.values())), crew.size), None
-        for job, done in crew.results(jobs, advance):
+    def _play_on(self, pool: Workers, missing: dict[str, Array], advance: ProgressCallback) -> None:
+        jobs, failure = self._jobs(missing, pool.size), None
+        for job, done in pool.results(jobs, advance):
             self.store.add_files(job.point, {**job.point.identity.opened(), **done.files})
             self.store.add_missions(job.point.key, done.rows)
             if done.figures is not None:
                 self.store.add_probe(job.point.key, done.figures)
-            if done.error and isinstance(done.error, PolicyError):
+            if isinstance(done.error, PolicyError):
                 done.error.args = (f"{done.error}. Finished missions are kept",)
             failure = failure or done.error
         if failure:
@@ -126,9 +119,9 @@ class _Run:
                 missing[key] = np.union1d(missing.get(key, lacking), lacking)
         return missing
 
-    def _jobs(self, missing: dict[str, Array], total: int, workers: int) -> list[Job]:
-        """Points are mixed, so that the time left is a fair guess and a faulty one shows early."""
-        jobs = []
+    def _jobs(self, missing: dict[str, Array], workers: int) -> list[Job]:
+        """Interleave the points, so that the time left is a fair guess and a fault shows early."""
+        jobs, total = [], sum(map(len, missing.values()))
         for key, seeds in missing.items():
             point = self.points[key]
             size = _JOB_SIZES[point.policy.parallelism]
@@ -142,18 +135,18 @@ class _Run:
 
 @contextlib.contextmanager
 def _progress(label: str, total: int, shown: bool) -> Iterator[ProgressCallback]:
-    """A bar on a terminal. In a log, a line every minute."""
-    started = said = time.monotonic()
+    """Show a bar on a terminal, or write a line every minute in a log."""
+    started = logged_at = time.monotonic()
     done, logged = 0, shown and not sys.stderr.isatty()
     with progress_bar(label, total, shown) as advance_bar:
 
         def advance(amount: int) -> None:
-            nonlocal done, said
+            nonlocal done, logged_at
             done += amount
             advance_bar(amount)
-            if logged and done and time.monotonic() > said + _LOG_SECONDS:
-                said = time.monotonic()
-                left = datetime.timedelta(seconds=round((said - started) * (total - done) / done))
+            if logged and done and time.monotonic() > logged_at + _LOG_SECONDS:
+                logged_at = time.monotonic()
+                left = timedelta(seconds=round((logged_at - started) * (total - done) / done))
                 warn(f"{label}: {done:,} of {total:,}, about {left} left")
 
         yield advance

@@ -2,7 +2,7 @@
 
 from gosc_env.errors import warn
 from gosc_env.evaluation import statistics
-from gosc_env.evaluation.decision_log import log_decisions
+from gosc_env.evaluation.evaluate import log_decisions
 from gosc_env.evaluation.statistics import Estimate
 from gosc_env.pandas_types import DataFrame
 from gosc_env.policy.base import Component, Parallelism, configure, decide

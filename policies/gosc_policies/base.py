@@ -31,7 +31,7 @@ class ShippedPolicy(Policy):
 
 
 def preferred_allocation(config: Config, allocation: str) -> dict[str, Any]:
-    """The need of a policy that was designed for one `allocation`, but can play under either."""
+    """Ask for `allocation` on a shared uplink, unless the user has chosen one."""
     chosen = config.shared_budget is None or "allocation" in config.given
     return {} if chosen else {"allocation": allocation}
 

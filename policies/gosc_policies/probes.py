@@ -36,14 +36,13 @@ def messages(policy: GOSC, seeds: Sequence[int], **options: Any) -> Figures:
     valued, worthless = log["kind"] != "confirm", log["value"] <= 0
     with np.errstate(divide="ignore", invalid="ignore"):
         distance = np.abs(np.log(log["value"] / log["delivery_price"]))
+    confirmed = ~valued & log["sent"]
     robust = log["rate"] == _most_robust(Config.from_options(**options))[log["agent"]]
     return {
         "candidates without value, %": _average(log, 100 * worthless, valued),
         "within a factor e of the threshold, %": _average(log, 100 * (distance <= 1), valued),
         "within a factor e squared, %": _average(log, 100 * (distance <= 2), valued),
-        "confirmations at the most robust rate, %": _average(
-            log, 100 * robust, ~valued & log["sent"]
-        ),
+        "confirmations at the most robust rate, %": _average(log, 100 * robust, confirmed),
     }
 
 
@@ -58,12 +57,12 @@ def _most_robust(config: Config) -> Any:
 def accuracy(policy: GOSC, seeds: Sequence[int], **options: Any) -> Figures:
     """Spearman's correlation with the exact value, pooled within each of five blocks of seeds."""
     blocks = np.array_split(seeds, min(_BLOCKS, len(seeds)))
-    found = [analysis.value_correlation(policy, block, workers=1, **options) for block in blocks]
-    return {"rank correlation": statistics.mean(found)}
+    results = [analysis.value_correlation(policy, block, workers=1, **options) for block in blocks]
+    return {"rank correlation": statistics.mean(results)}
 
 
 def counterfactual(policy: GOSC, seeds: Sequence[int], **options: Any) -> Figures:
-    """What withholding one message changes. Privileged."""
+    """What withholding one message changes. This reads hidden state."""
     log = analysis.counterfactuals(policy, seeds, **options)
     saved = log["slots_saved"]
     figures: Figures = {"messages": len(log)}
@@ -77,25 +76,23 @@ def counterfactual(policy: GOSC, seeds: Sequence[int], **options: Any) -> Figure
         "slots saved by a message": _average(log, saved),
     }
     for score in ("value", "bits"):
-        ranks = [(c - c.mean()) / c.std(ddof=0) for c in (log[score].rank(), saved.rank())]
-        figures[f"rank correlation of {score} with slots saved"] = _average(
-            log, ranks[0] * ranks[1]
-        )
+        first, second = ((c - c.mean()) / c.std(ddof=0) for c in (log[score].rank(), saved.rank()))
+        figures[f"rank correlation of {score} with slots saved"] = _average(log, first * second)
     return figures
 
 
 def listening(policy: Policy, seeds: Sequence[int], **options: Any) -> Figures:
     """How much the objective rises when notes are dropped, and when their content is swapped."""
-    found = analysis.listening(policy, seeds, workers=1, **options)[["change", "low", "high"]]
+    results = analysis.listening(policy, seeds, workers=1, **options)[["change", "low", "high"]]
     return {
-        f"rise in objective with notes {name}": Estimate(*found.loc[name])
+        f"rise in objective with notes {name}": Estimate(*results.loc[name])
         for name in ("dropped", "swapped")
     }
 
 
 def _average(log: DataFrame, values: Any, among: Any = True) -> Estimate:
-    """Over the chosen rows. Whole missions are resampled, since their rows are not independent."""
+    """The mean of the chosen rows. Whole missions are resampled, as their rows are dependent."""
     if not len(log):
-        return Estimate(np.nan, np.nan, np.nan)
+        return statistics.UNKNOWN
     sums = log[["seed"]].assign(top=values * among, count=among).groupby("seed").sum()
     return statistics.ratio(sums["top"], sums["count"])

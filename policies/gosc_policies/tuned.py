@@ -23,7 +23,7 @@ class _Tuned(ShippedPolicy):
         self._points = tomllib.loads(FILE.read_text("utf-8"))[self._family]
 
     def point(self, config: Config) -> tuple[str, dict[str, Any]]:
-        """The name and the options of the policy that it plays under `config`."""
+        """Return the name and the options of the policy that it plays under `config`."""
         options = dict(self._points[nearest_scenario(config)][config.task])
         return options.pop("policy"), options
 
@@ -31,9 +31,8 @@ class _Tuned(ShippedPolicy):
         return self._policy(config).needs(config)
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
-        view.keep((_Tuned, self._family), lambda: self._policy(view.config)).communicate(
-            view, actions
-        )
+        policy = view.keep((_Tuned, self._family), lambda: self._policy(view.config))
+        policy.communicate(view, actions)
 
     def _policy(self, config: Config) -> Policy:
         name, options = self.point(config)

@@ -5,14 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gosc_env.evaluation import statistics
+from gosc_env.evaluation import statistics, tables
 from gosc_env.evaluation.frontiers import Sweep, frontier, loss_at, matched_difference
 from gosc_env.evaluation.statistics import Estimate
 from gosc_env.evaluation.tables import FAMILY, OUTCOMES, POINT, SETTING, USES, Column, Row, Table
-from gosc_env.studies.analysis.results import Results, outcomes, span
+from gosc_env.studies.analysis.results import Results, names_of, outcomes, reference_of, span
 from gosc_env.studies.running.plan import DesignCell
 
 _CONFIDENCE = 0.95
+_QUANTITY = Column("quantity", "quantity")
 
 
 def comparison(results: Results) -> Table:
@@ -22,25 +23,22 @@ def comparison(results: Results) -> Table:
         for cells in families.values()
         for cell in cells
     ]
-    references = {row["versus"] for row in rows if "versus" in row}
-    reference = next(iter(references)) if len(references) == 1 else "the policy that it is versus"
+    reference, versus = reference_of(rows)
     columns = [
-        *(SETTING, FAMILY, POINT),
-        *[Column("versus", "versus")] * (len(references) > 1),
-        Column("outcome", results.heading, ".1f", "±"),
+        *(SETTING, FAMILY, POINT, *versus, results.outcome),
         Column("difference", f"Δ {results.heading}", "+.1f", "[]"),
         USES,
         Column("ratio", "× channel uses", ".2f", "[]"),
         *results.more_columns,
     ]
-    caption = f"Means per mission on seeds {span(results.plan.seeds)}, with 95% intervals."
-    if references:
+    caption = results.caption
+    if reference is not None:
         caption += f" Δ is a row minus, and × a row over, {reference}, paired by seed."
     return Table("comparison", "Comparison", caption, columns, rows)
 
 
 def _paired(results: Results, cell: DesignCell, families: dict[str, list[DesignCell]]) -> Row:
-    """With the reference family's point of the same options, or else its first."""
+    """Compare a cell with the reference family's point of the same options, or else its first."""
     candidates = families.get(cell.versus or next(iter(families)), [cell])
     other = next((c for c in candidates if c.label == cell.label), candidates[0])
     if other.family == cell.family:
@@ -71,15 +69,12 @@ def points(results: Results) -> Table:
             )
             rows += [row | {"on_frontier": index in best} for index, row in enumerate(family)]
     columns = [
-        *(SETTING, FAMILY, POINT),
-        Column("outcome", results.heading, ".1f", "±"),
-        USES,
+        *(SETTING, FAMILY, POINT, results.outcome, USES),
         Column("total_uses", "with downlink", ",.0f"),
         *results.more_columns,
         Column("on_frontier", "on frontier"),
     ]
-    caption = f"Means per mission on seeds {span(results.plan.seeds)}, with 95% intervals."
-    return Table("points", "Every point", caption, columns, rows, detail=True)
+    return Table("points", "Every point", results.caption, columns, rows, detail=True)
 
 
 def frontiers(every: Table) -> Table:
@@ -96,8 +91,8 @@ def matched(results: Results) -> Table:
     for row, sweep, other in pairs:
         if other is not None:
             for key, confidence in (("difference", _CONFIDENCE), ("corrected", strict)):
-                estimate = matched_difference(sweep, other, row["at_uses"], confidence)
-                row[key] = _signed(estimate, row["sign"])
+                loss = matched_difference(sweep, other, row["at_uses"], confidence)
+                row[key] = loss if row["sign"] > 0 else Estimate(-loss.value, -loss.high, -loss.low)
             row["significant"] = row["corrected"].low > 0 or row["corrected"].high < 0
     columns = [
         *(SETTING, FAMILY),
@@ -128,31 +123,21 @@ def _matches(results: Results) -> Iterator[tuple[Row, Sweep, Sweep | None]]:
                 yield row, sweeps[family], sweeps[other] if both else None
 
 
-def _signed(estimate: Estimate, sign: int) -> Estimate:
-    value, low, high = estimate
-    return estimate if sign > 0 else Estimate(-value, -high, -low)
-
-
 def probes(results: Results) -> Table:
     rows = [
-        {"setting": cell.setting, "family": cell.family, "point": cell.label}
-        | {"quantity": quantity, "value": Estimate(*figure)}
-        for cell in results.plan.cells
-        if cell.role == "probe"
+        names_of(cell) | {"quantity": quantity, "value": Estimate(*figure)}
+        for cell in results.plan.with_role("probe")
         for quantity, figure in (results.store.probe(cell.key) or {}).items()
     ]
     rows += _across_settings(rows)
-    columns = [SETTING, FAMILY, POINT, Column("quantity", "quantity")]
+    columns = [SETTING, FAMILY, POINT, _QUANTITY, Column("value", "value", "", "[]")]
     caption = f"Measured within the missions of seeds {span(results.plan.seeds)}; 95% intervals."
-    columns.append(Column("value", "value", "", "[]"))
     return Table("probes", "Inside the policy", caption, columns, rows)
 
 
 def _across_settings(rows: list[Row]) -> Iterator[Row]:
-    """Settings share their seeds, so their intervals are averaged, which errs on the wide side."""
-    groups: dict[tuple[str, str], list[Row]] = {}
-    for row in rows:
-        groups.setdefault((row["family"], row["quantity"]), []).append(row)
+    """Average over settings. They share seeds, so intervals are averaged, which errs wide."""
+    groups = tables.grouped(rows, lambda row: (row["family"], row["quantity"]))
     for (family, quantity), group in groups.items():
         if len({row["setting"] for row in group}) == len(group) > 2:
             value = Estimate(*np.mean([row["value"] for row in group], axis=0).tolist())

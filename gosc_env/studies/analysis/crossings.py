@@ -4,20 +4,17 @@ import math
 
 from gosc_env.evaluation.frontiers import Crossing, crossing
 from gosc_env.evaluation.tables import FAMILY, OUTCOMES, SETTING, USES, Column, Row, Table
-from gosc_env.studies.analysis.results import Results, span
+from gosc_env.studies.analysis.results import Results, reference_of, span
 from gosc_env.studies.running.plan import DesignCell
 
 CROSSES, OVERSHOOTS, FALLS_SHORT = "crosses it", "starts beyond it", "never reaches it"
 
 
 def at_target(results: Results) -> Table:
-    genies = [cell for cell in results.plan.cells if cell.role == "target"]
-    rows = [row for genie in genies for row in _setting(results, genie)]
-    references = {row["versus"] for row in rows if "versus" in row}
-    reference = next(iter(references)) if len(references) == 1 else "the policy that it is versus"
+    rows = [row for genie in results.plan.with_role("target") for row in _setting(results, genie)]
+    reference, versus = reference_of(rows)
     columns = [
-        *(SETTING, FAMILY),
-        *[Column("versus", "versus")] * (len(references) > 1),
+        *(SETTING, FAMILY, *versus),
         Column("target", "target", ".1f"),
         Column("frontier", "its frontier"),
         USES._replace(interval="[]"),
@@ -28,7 +25,7 @@ def at_target(results: Results) -> Table:
         f"{results.target_rule} The 95% intervals draw the target and the frontiers anew in each "
         "resample."
     )
-    if references:
+    if reference is not None:
         caption += f" × is the channel uses of {reference} over the row's."
     if any(row["frontier"] == OVERSHOOTS for row in rows):
         caption += (
@@ -42,15 +39,15 @@ def _setting(results: Results, genie: DesignCell) -> list[Row]:
     everyone = results.settings.get(genie.setting, {})
     families = {name: cells for name, cells in everyone.items() if not cells[0].ideal}
     (loss,), factor = results.sweep([genie]).loss, results.plan.targets[genie.task]
-    found = {name: crossing(results.sweep(c), factor * loss) for name, c in families.items()}
+    crossings = {name: crossing(results.sweep(c), factor * loss) for name, c in families.items()}
     best = -OUTCOMES[genie.task].better * float(loss.mean())
     rows = []
     for name, (cell, *_) in families.items():
         row = {"cell": cell, "setting": cell.setting, "family": name}
-        row |= {"genie": best, "target": factor * best} | _alone(found[name])
+        row |= {"genie": best, "target": factor * best} | _alone(crossings[name])
         other = cell.versus or results.plan.baseline or [*families][-1]
-        if other in found and other != name:
-            row |= {"versus": other} | _paired(found[name], found[other])
+        if other in crossings and other != name:
+            row |= {"versus": other} | _paired(crossings[name], crossings[other])
         rows.append(row)
     return rows
 

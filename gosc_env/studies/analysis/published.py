@@ -11,7 +11,7 @@ from typing import Any
 from gosc_env.evaluation.tables import FAMILY, POINT, SETTING, Column, Row, Table, as_estimate
 from gosc_env.policy.base import configure
 from gosc_env.policy.registry import make_policy
-from gosc_env.studies.analysis.results import Results, own_column_key
+from gosc_env.studies.analysis.results import Results, names_of, own_column_key
 from gosc_env.studies.running.plan import environment_of, full_options
 
 CREDIT = (
@@ -29,10 +29,9 @@ def _read(name: str) -> list[dict[str, str]]:
 
 def claims(results: Results, tables: list[Table]) -> Table:
     """What the paper's text says of a shipped study."""
-    listed = [
-        c for c in _read("claims.csv") if results.plan.shipped and c["study"] == results.plan.name
-    ]
-    rows = [row for claim in listed for row in _beside(claim, tables)]
+    plan = results.plan
+    listed = [c for c in _read("claims.csv") if plan.shipped and c["study"] == plan.name]
+    rows = [row for claim in listed for row in _claim_rows(claim, tables)]
     columns = [SETTING, FAMILY, _QUANTITY, Column("ours", "ours", "", "[]", "marks")]
     caption = (
         "Two figures agree if they differ by less than their combined 95% margins and rounding. "
@@ -42,11 +41,11 @@ def claims(results: Results, tables: list[Table]) -> Table:
     return Table("published", "Beside the paper", caption, columns, rows)
 
 
-def _beside(claim: dict[str, str], tables: list[Table]) -> Iterator[Row]:
+def _claim_rows(claim: dict[str, str], tables: list[Table]) -> Iterator[Row]:
     table, key = next(table for table in tables if table.name == claim["table"]), claim["quantity"]
     for row in table.rows:
-        place = row["setting"], row["family"], row.get("quantity", key)
-        if place == (claim["setting"], claim["family"], key):
+        names = row["setting"], row["family"], row.get("quantity", key)
+        if names == (claim["setting"], claim["family"], key):
             ours = row.get("value", row.get(key, row.get(own_column_key(key))))
             yield {
                 "setting": row["setting"],
@@ -65,7 +64,7 @@ def _quoted(claim: dict[str, str]) -> str:
 
 
 def agrees(ours: Any, value: str, low: str = "", high: str = "") -> bool:
-    """The published figure is given as it was printed, which tells its rounding."""
+    """Whether our figure agrees with a published one, whose printed digits tell its rounding."""
     centre, our_low, our_high = as_estimate(ours)
     margin = (our_high - our_low) / 2 if math.isfinite(our_high - our_low) else 0
     if not value:
@@ -78,13 +77,13 @@ def agrees(ours: Any, value: str, low: str = "", high: str = "") -> bool:
 @functools.cache
 def _published_points() -> list[tuple[dict[str, str], list[Any]]]:
     """Each published mean, with its policy and options as the store would hold them."""
-    found = []
+    points = []
     for row in _read("published.csv"):
         policy = make_policy(row["policy"], **json.loads(row["policy_options"]))
         environment = environment_of(configure(policy, **json.loads(row["env_options"])))
         point = [row["policy"], full_options(policy, {}), environment]
-        found.append((row, json.loads(json.dumps(point))))
-    return found
+        points.append((row, json.loads(json.dumps(point))))
+    return points
 
 
 def means(results: Results) -> Table:
@@ -93,17 +92,13 @@ def means(results: Results) -> Table:
     for cell in {c.key: c for c in results.plan.cells if c.role != "probe"}.values():
         name, options, environment, _ = results.store.point(cell.key)
         for published, (its_name, its_options, its_environment) in _published_points():
-            if (name, options) == (
-                its_name,
-                its_options,
-            ) and its_environment | environment == its_environment:
+            same_policy = (name, options) == (its_name, its_options)
+            if same_policy and its_environment | environment == its_environment:
                 ours = float(results.missions(cell)[published["metric"]].mean())
                 expected, tolerance = float(published["expected"]), float(published["tolerance"])
-                rows.append(
-                    {"setting": cell.setting, "family": cell.family, "point": cell.label}
-                    | {"quantity": published["metric"], "ours": ours, "published": expected}
-                    | {"tolerance": tolerance, "agrees": abs(ours - expected) <= tolerance}
-                )
+                row = {"quantity": published["metric"], "ours": ours, "published": expected}
+                row |= {"tolerance": tolerance, "agrees": abs(ours - expected) <= tolerance}
+                rows.append(names_of(cell) | row)
     figures = [Column(key, key, "") for key in ("ours", "published", "tolerance")]
     caption = (
         f"Our means of {len(results.plan.seeds):,} missions and the paper's of 100. They agree "

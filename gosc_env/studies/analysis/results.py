@@ -24,6 +24,8 @@ class Results:
         self.heading = " or ".join(OUTCOMES[task].heading for task in tasks)
         factors = " or ".join(f"{plan.targets[t]:g} × its {OUTCOMES[t].heading}" for t in tasks)
         self.target_rule = f"The target comes from the genie: {factors}."
+        self.caption = f"Means per mission on seeds {span(plan.seeds)}, with 95% intervals."
+        self.outcome = Column("outcome", self.heading, ".1f", "±")
         self.more_columns = [Column(own_column_key(name), name, "") for name in plan.columns]
 
     def finished(self) -> bool:
@@ -38,29 +40,25 @@ class Results:
         return not any(len(store.missing(s.cell.key, plan.fresh_seeds)) for s in frozen)
 
     def fallbacks(self) -> int:
-        """Missions in which a language model's answer was replaced by the planner's."""
-        plan = self.plan
-        phases = [plan.seeds, *[plan.fresh_seeds] * (plan.analysis == "protocol")]
+        """How many missions had a language model's answer replaced by the planner's."""
         return sum(
             bool(extras.get("llm_fallbacks"))
-            for key in {cell.key for cell in plan.cells}
-            for seeds in phases
+            for key in {cell.key for cell in self.plan.cells}
+            for seeds in self.plan.phases().values()
             for extras in self.store.extras(key, seeds)
         )
 
-    def gaps(self) -> Iterator[str]:
+    def column_notes(self) -> Iterator[str]:
         """Why a column of the study's own has no figure, or not the one that it seems to have."""
         used = {heading: metrics_in(formula) for heading, formula in self.plan.columns.items()}
         if not used:
             return
-        reported, texts, patchy = dict.fromkeys(COLUMNS), set(), set()
-        for cell in (cell for cell in self.plan.cells if cell.role == "policy"):
+        reported, texts, partial = dict.fromkeys(COLUMNS), set(), set()
+        for cell in self.plan.with_role("policy"):
             missions = self.missions(cell)
             reported |= dict.fromkeys(missions)
             texts |= {name for name in missions if not holds_numbers(missions[name])}
-            patchy |= {
-                name for name, count in missions.count().items() if 0 < count < len(missions)
-            }
+            partial |= {name for name in missions if 0 < missions[name].count() < len(missions)}
         for heading, name in [(key, name) for key, names in used.items() for name in names]:
             if name not in reported:
                 yield f"Column {heading!r} is left out: {unknown_name('metric', name, reported)}"
@@ -69,7 +67,7 @@ class Results:
                     f"Column {heading!r} has no figure where the metric {name!r} is not a number: "
                     "report a number, or see its values with read_missions."
                 )
-            elif name in patchy:
+            elif name in partial:
                 yield (
                     f"Column {heading!r} covers only the missions that report {name!r}, and some "
                     "do not: see which with read_missions."
@@ -90,22 +88,28 @@ class Results:
     def row(self, cell: DesignCell, seeds: range | None = None) -> Row:
         """The cell's names and means."""
         missions = self.missions(cell, seeds)
-        return {
-            "cell": cell,
-            "setting": cell.setting,
-            "family": cell.family,
-            "point": cell.label,
-            "outcome": statistics.mean(outcomes(cell, missions)),
-            "channel_uses": statistics.mean(missions["channel_uses"]),
-            "total_uses": statistics.mean(missions["total_uses"]),
-        } | {
-            own_column_key(name): evaluate_formula(f, missions)
-            for name, f in self.plan.columns.items()
-        }
+        row = names_of(cell) | {"outcome": statistics.mean(outcomes(cell, missions))}
+        row |= {name: statistics.mean(missions[name]) for name in ("channel_uses", "total_uses")}
+        for heading, formula in self.plan.columns.items():
+            row[own_column_key(heading)] = evaluate_formula(formula, missions)
+        return row
+
+
+def names_of(cell: DesignCell) -> Row:
+    """The start of a cell's row in any table."""
+    return {"cell": cell, "setting": cell.setting, "family": cell.family, "point": cell.label}
+
+
+def reference_of(rows: list[Row]) -> tuple[str | None, list[Column]]:
+    """What a caption calls the rows' reference, if any, and a column for it if it varies."""
+    references = {row["versus"] for row in rows if "versus" in row}
+    if len(references) > 1:
+        return "the policy that it is versus", [Column("versus", "versus")]
+    return next(iter(references), None), []
 
 
 def outcomes(cell: DesignCell, missions: DataFrame) -> Series:
-    """Slots, or the percentage saved."""
+    """Each mission's slots in search, or its percentage saved in rescue."""
     outcome = OUTCOMES[cell.task]
     return missions[outcome.column] * outcome.scale
 

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from gosc_env.evaluation import tables
 from gosc_env.evaluation.statistics import UNKNOWN, mean_over_runs
 from gosc_env.evaluation.tables import FAMILY, OUTCOMES, POINT, SETTING, USES, Column, Row, Table
-from gosc_env.studies.analysis.results import Results, span
+from gosc_env.studies.analysis.results import Results, names_of, span
 from gosc_env.studies.definition.study import GENIE
 from gosc_env.studies.definition.suite import FLOOR
 
@@ -25,18 +26,18 @@ def _setting(results: Results, setting: str) -> list[Row]:
     families = results.settings[setting]
     outcome, samples = OUTCOMES[families[GENIE][0].task], {}
     for family, cells in families.items():
-        tables = [results.missions(cell) for cell in cells]
+        runs = [results.missions(cell) for cell in cells]
         samples[family] = {
-            "objective": np.array([table["objective"] for table in tables]),
-            "outcome": np.array([table[outcome.column] * outcome.scale for table in tables]),
-            "channel_uses": np.array([table["channel_uses"] for table in tables]),
+            "objective": np.array([table["objective"] for table in runs]),
+            "outcome": np.array([table[outcome.column] * outcome.scale for table in runs]),
+            "channel_uses": np.array([table["channel_uses"] for table in runs]),
         }
     rows = []
     for family, (cell, *more) in families.items():
         score = _scores(*(samples[name]["objective"] for name in (family, FLOOR, GENIE)))
         own = samples[family] | {"score": score}
-        row = {"cell": cell, "setting": setting, "family": family, "runs": 1 + len(more)}
-        row |= {"point": "" if more else cell.label, "samples": own}
+        row = names_of(cell) | {"runs": 1 + len(more), "samples": own}
+        row["point"] = "" if more else cell.label
         rows.append(row | {key: mean_over_runs(sample) for key, sample in own.items()})
     return rows
 
@@ -54,10 +55,10 @@ def _scores(objective: Any, floor: Any, genie: Any) -> Any:
     return score + (gain - score * gap) / gap.mean()
 
 
-def _standings(results: Results, entered: list[Row]) -> Table:
+def _standings(results: Results, scores: list[Row]) -> Table:
     count = len(results.settings)
-    names = dict.fromkeys(row["family"] for row in entered)
-    rows = [_standing([r for r in entered if r["family"] == name], results) for name in names]
+    families = tables.grouped(scores, lambda row: row["family"])
+    rows = [_standing(its_rows, results) for its_rows in families.values()]
     rows.sort(key=lambda row: math.inf if math.isnan(score := row["score"][0]) else -score)
     rivals = [row for row in rows if row["shares"] and not row["cell"].ideal]
     for row in rivals[1:]:
@@ -77,14 +78,14 @@ def _standings(results: Results, entered: list[Row]) -> Table:
         "training runs where there are several. Δ is the difference in mean score, paired by seed. "
         "* marks the ideal channel, on which a policy cannot lead."
     ) + " A policy that did not play every setting has no mean score." * partial
-    return Table("leaderboard", "Leaderboard", caption + _repeats(entered), columns, rows)
+    return Table("leaderboard", "Leaderboard", caption + _repeats(scores), columns, rows)
 
 
-def _repeats(entered: list[Row]) -> str:
-    """Copies among the runs would pass for a method that never varies."""
+def _repeats(scores: list[Row]) -> str:
+    """Warn of runs that are copies, which would pass for a method that never varies."""
     names = dict.fromkeys(
         row["family"]
-        for row in entered
+        for row in scores
         if len(np.unique(row["samples"]["objective"], axis=0)) < row["runs"]
     )
     return (
@@ -93,32 +94,31 @@ def _repeats(entered: list[Row]) -> str:
     ) * bool(names)
 
 
-def _standing(entered: list[Row], results: Results) -> Row:
-    """Its `shares` add up to the mean score. It has none unless it played every setting."""
-    count, first = len(results.settings), entered[0]
-    shares = [row["samples"]["score"] / count for row in entered] * (len(entered) == count)
+def _standing(scores: list[Row], results: Results) -> Row:
+    """A family's row. Its `shares` add up to the mean score, if it played every setting."""
+    count, first = len(results.settings), scores[0]
+    shares = [row["samples"]["score"] / count for row in scores] * (len(scores) == count)
     return {
         "cell": first["cell"],
         "family": first["family"],
-        "runs": min(row["runs"] for row in entered),
-        "settings": len(entered),
+        "runs": min(row["runs"] for row in scores),
+        "settings": len(scores),
         "shares": shares,
         "score": mean_over_runs(*shares) if shares else UNKNOWN,
-        "marks": "*" * any(row["cell"].ideal for row in entered),
+        "marks": "*" * any(row["cell"].ideal for row in scores),
         **dict.fromkeys(results.settings, UNKNOWN),
-        **{row["setting"]: row["objective"] for row in entered},
+        **{row["setting"]: row["objective"] for row in scores},
     }
 
 
 def _by_setting(results: Results, rows: list[Row]) -> Table:
-    places = list(results.settings)
-    rows = sorted(rows, key=lambda row: (places.index(row["setting"]), row["objective"].value))
+    order = list(results.settings)
+    rows = sorted(rows, key=lambda row: (order.index(row["setting"]), row["objective"].value))
     columns = [
         *(SETTING, FAMILY, POINT, _RUNS),
         Column("objective", "objective", "", "±"),
         Column("score", "score", ".3f", "±"),
-        Column("outcome", results.heading, ".1f", "±"),
-        USES,
+        *(results.outcome, USES),
     ]
-    caption = f"Means per mission on seeds {span(results.plan.seeds)}, with 95% intervals. {_SCALE}"
+    caption = f"{results.caption} {_SCALE}"
     return Table("scores", "Each setting in detail", caption, columns, rows, detail=True)

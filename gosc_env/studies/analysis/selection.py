@@ -18,8 +18,8 @@ class Selection(NamedTuple):
 
 
 def select(plan: Plan, store: Store) -> Iterator[Selection]:
-    """Looks at the evaluation seeds only."""
-    genies = {cell.setting: cell for cell in plan.cells if cell.role == "target"}
+    """Choose each family's point in each setting, on the evaluation seeds only."""
+    genies = {cell.setting: cell for cell in plan.with_role("target")}
     for setting, families in plan.by_setting().items():
         genie = genies[setting]
         target = plan.targets[genie.task] * _outcome(genie, plan, store)
@@ -32,7 +32,7 @@ def select(plan: Plan, store: Store) -> Iterator[Selection]:
 
 
 def cheapest(costs: list[float], margins: list[float]) -> int:
-    """Among the points that meet the target, or else the one that falls least short."""
+    """The index of the cheapest point that meets the target, or else of the nearest to it."""
     ranks = [(max(0, -m - ROUNDING), cost, -m) for cost, m in zip(costs, margins, strict=True)]
     return ranks.index(min(ranks))
 

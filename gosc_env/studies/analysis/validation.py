@@ -5,19 +5,19 @@ import numpy as np
 from gosc_env.evaluation import statistics
 from gosc_env.evaluation.frontiers import ROUNDING
 from gosc_env.evaluation.tables import FAMILY, OUTCOMES, POINT, SETTING, USES, Column, Row, Table
-from gosc_env.studies.analysis.results import Results, outcomes, span
+from gosc_env.studies.analysis.results import Results, outcomes, reference_of, span
 from gosc_env.studies.analysis.selection import Selection, select
 
 MET, MISSED, NO_POINT = "met", "missed", "no point meets it"
+_TARGET = Column("target", "target", ".1f")
 
 
 def validation_tables(results: Results) -> list[Table]:
     chosen = list(select(results.plan, results.store))
     rows = [_validated(results, selection) for selection in chosen]
     for row in rows:
-        name = (
-            row["cell"].versus or results.plan.baseline or [*results.settings[row["setting"]]][-1]
-        )
+        *_, last = results.settings[row["setting"]]
+        name = row["cell"].versus or results.plan.baseline or last
         for other in rows:
             if (other["setting"], other["family"]) == (row["setting"], name) and other is not row:
                 row |= _paired(results, row, other)
@@ -27,40 +27,31 @@ def validation_tables(results: Results) -> list[Table]:
 
 def _validated(results: Results, selection: Selection) -> Row:
     cell, seeds = selection.cell, results.plan.fresh_seeds
-    room = OUTCOMES[cell.task].better * (
-        outcomes(cell, results.missions(cell, seeds)) - selection.target
-    )
-    margin = statistics.difference(room, np.zeros(len(room)))
+    outcome = outcomes(cell, results.missions(cell, seeds))
+    margins = OUTCOMES[cell.task].better * (outcome - selection.target)
+    margin = statistics.difference(margins, np.zeros(len(margins)))
     status = NO_POINT if not selection.eligible else MET if margin.value >= -ROUNDING else MISSED
-    return results.row(cell, seeds) | {
-        "target": selection.target,
-        "margin": margin,
-        "status": status,
-    }
+    verdict = {"target": selection.target, "margin": margin, "status": status}
+    return results.row(cell, seeds) | verdict
 
 
 def _paired(results: Results, row: Row, other: Row) -> Row:
     """Costs are compared only between families that both have a point that met the target."""
     cell, seeds = row["cell"], results.plan.fresh_seeds
     ours, theirs = results.missions(cell, seeds), results.missions(other["cell"], seeds)
-    found: Row = {
-        "versus": other["family"],
-        "difference": statistics.difference(outcomes(cell, ours), outcomes(cell, theirs)),
-    }
+    difference = statistics.difference(outcomes(cell, ours), outcomes(cell, theirs))
+    paired: Row = {"versus": other["family"], "difference": difference}
     if NO_POINT not in (row["status"], other["status"]):
-        found["ratio"] = statistics.ratio(theirs["channel_uses"], ours["channel_uses"])
-        found["total_ratio"] = statistics.ratio(theirs["total_uses"], ours["total_uses"])
-        found["marks"] = "†" * (row["status"] == MISSED) + "‡" * (other["status"] == MISSED)
-    return found
+        paired["ratio"] = statistics.ratio(theirs["channel_uses"], ours["channel_uses"])
+        paired["total_ratio"] = statistics.ratio(theirs["total_uses"], ours["total_uses"])
+        paired["marks"] = "†" * (row["status"] == MISSED) + "‡" * (other["status"] == MISSED)
+    return paired
 
 
 def _validation(results: Results, rows: list[Row]) -> Table:
-    references = {row["versus"] for row in rows if "versus" in row}
-    reference = next(iter(references)) if len(references) == 1 else "the policy that it is versus"
+    reference, versus = reference_of(rows)
     columns = [
-        *(SETTING, FAMILY),
-        *[Column("versus", "versus")] * (len(references) > 1),
-        Column("target", "target", ".1f"),
+        *(SETTING, FAMILY, *versus, _TARGET),
         Column("outcome", results.heading, ".1f"),
         Column("margin", "margin", "+.1f", "[]"),
         Column("status", "target is"),
@@ -74,7 +65,7 @@ def _validation(results: Results, rows: list[Row]) -> Table:
         "intervals that leave out the luck of choosing those points. A positive margin meets the "
         "target with room."
     )
-    if references:
+    if reference is not None:
         caption += (
             f" Δ is a row minus {reference}, and × is the channel uses of {reference} over the "
             "row's. †: the row misses the target; ‡: its reference does."
@@ -86,13 +77,8 @@ def _validation(results: Results, rows: list[Row]) -> Table:
 
 def _frozen(results: Results, chosen: list[Selection]) -> Table:
     rows = [results.row(s.cell) | {"target": s.target, "eligible": s.eligible} for s in chosen]
-    columns = [
-        *(SETTING, FAMILY, POINT),
-        Column("target", "target", ".1f"),
-        Column("outcome", results.heading, ".1f", "±"),
-        USES,
-        Column("eligible", "meets target"),
-    ]
+    eligible = Column("eligible", "meets target")
+    columns = [SETTING, FAMILY, POINT, _TARGET, results.outcome, USES, eligible]
     caption = (
         f"Each family's cheapest point that meets the target on seeds {span(results.plan.seeds)}. "
         f"{results.target_rule}"

@@ -10,19 +10,20 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gosc_env.evaluation.statistics import Estimate
-from gosc_env.evaluation.tables import Row, Table
-from gosc_env.studies.reporting import frontier_chart, score_chart
-from gosc_env.studies.reporting.fonts import fonts_for, wrap_label
+from gosc_env.evaluation.tables import Row, Table, grouped
+from gosc_env.studies.reporting import frontier_chart
 from gosc_env.studies.reporting.styles import (
+    IDEAL,
     MOST_PANELS,
     USES_AXIS,
-    Styles,
+    WIDTH,
     add_legend,
     family_of,
-    grouped,
+    fonts_for,
     logarithmic,
     styles_for,
     values_of,
+    wrap_label,
 )
 
 _STYLE: Any = {
@@ -41,6 +42,7 @@ _STYLE: Any = {
     "lines.linewidth": 1.3,
 }
 _MOST_LINES = 80
+_SCORES_ACROSS = 3
 _OUTCOME = {"search": "completion time (slots)", "rescue": "survivors saved (%)"}
 _RATIOS = {
     "at_target": (
@@ -52,8 +54,8 @@ _RATIOS = {
     "validation": (
         "ratios",
         "The reference's channel uses over each policy's, for the frozen points on fresh seeds. "
-        "These 95% intervals leave out the luck "
-        "of choosing the points. Hollow: one of the two misses the target.",
+        "These 95% intervals leave out the luck of choosing the points. Hollow: one of the two "
+        "misses the target.",
     ),
 }
 _AXES = {
@@ -74,8 +76,8 @@ class Chart(NamedTuple):
 
 def draw_charts(tables: dict[str, Table]) -> Iterator[Chart]:
     if standings := _rows(tables, "leaderboard"):
-        scores = _rows(tables, "scores")
-        yield _chart("scores", score_chart.CAPTION, score_chart.draw, standings, scores)
+        caption = "Scores with 95% intervals. The lines are report_only at 0 and the genie at 1."
+        yield _chart("scores", caption, _scores, standings, _rows(tables, "scores"))
     for name, (chart, caption) in _RATIOS.items():
         if rows := [row for row in _rows(tables, name) if _has_ratio(row)]:
             yield _chart(chart, caption, _ratios, rows)
@@ -88,7 +90,7 @@ def draw_charts(tables: dict[str, Table]) -> Iterator[Chart]:
             caption = f"Means against {swept}. Bands are 95% intervals."
             yield _chart(swept, caption, _sweep, part)
         else:
-            yield _chart(swept or "comparison", "Means with 95% intervals.", _dots, part)
+            yield _chart(swept or "comparison", "Means with 95% intervals.", _dot_plot, part)
 
 
 def _rows(tables: dict[str, Table], name: str) -> list[Row]:
@@ -108,6 +110,28 @@ def _chart(name: str, caption: str, draw: Callable[..., None], *data: Any) -> Ch
         figure.set_layout_engine("none")
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return Chart(name, caption, png.getvalue(), pdf.getvalue())
+
+
+def _scores(figure: Figure, standings: list[Row], scores: list[Row]) -> None:
+    """Draw a panel of the leaderboard's mean scores, and one for each setting."""
+    names, styles = [row["family"] for row in standings], styles_for(standings, family_of)
+    labels = [wrap_label(name, 28) for name in names]
+    settings = grouped(scores, lambda row: row["setting"])
+    across = len(settings) if len(settings) <= _SCORES_ACROSS else math.ceil(len(settings) / 2)
+    grid = figure.add_gridspec(1 + math.ceil(len(settings) / across), across)
+    places = [grid[0, :], *(grid[across + index] for index in range(len(settings)))]
+    panels = [("mean score", standings), *settings.items()]
+    for place, (title, rows) in zip(places, panels, strict=True):
+        axes = figure.add_subplot(place, title=title, ylim=(len(names) - 0.4, -0.6))
+        for row in rows:
+            (value, _, high), style = row["score"], styles[row["family"]]
+            marker = {"color": style["color"], "marker": style["marker"] or "d"}
+            axes.errorbar(value, names.index(row["family"]), xerr=high - value, **marker)
+        for end in (0, 1):
+            axes.axvline(end, **IDEAL)
+        axes.set_yticks(range(len(names)), labels if place.is_first_col() else [""] * len(names))
+    lines = len(names) * max(label.count("\n") + 1 for label in labels)
+    figure.set_size_inches(WIDTH, grid.nrows * (0.6 + 0.16 * lines))
 
 
 def _series(row: Row) -> str:
@@ -135,13 +159,17 @@ def _sweep(figure: Figure, rows: list[Row]) -> None:
     add_legend(figure, styles, 2.6 * len(bases))
 
 
-def _whiskers(axes: Any, y: float, estimate: Any, style: dict[str, Any]) -> None:
+def _error_bar(axes: Any, y: float, estimate: Any, style: dict[str, Any]) -> None:
     axes.plot([estimate.low, estimate.high], [y, y], color=style["color"], linewidth=1.1)
-    axes.plot(estimate.value, y, **style | {"linestyle": "", "marker": style["marker"] or "d"})
+    axes.plot(estimate.value, y, **_marker_only(style))
 
 
-def _lanes(panels: list[Any], rows: list[Row]) -> Iterator[tuple[float, Row]]:
-    """A band for each setting, and in it a line for each row. Yields each row's height."""
+def _marker_only(style: dict[str, Any]) -> dict[str, Any]:
+    return style | {"linestyle": "", "marker": style["marker"] or "d"}
+
+
+def _setting_bands(panels: list[Any], rows: list[Row]) -> Iterator[tuple[float, Row]]:
+    """Shade a band for each setting, with a line in it for each row. Yield each row's y."""
     settings, y, middles = grouped(rows[:_MOST_LINES], lambda row: row["setting"]), 0.0, []
     for index, part in enumerate(settings.values()):
         for axes in panels:
@@ -159,43 +187,34 @@ def _ratios(figure: Figure, rows: list[Row]) -> None:
     styles, axes = styles_for(rows, family_of), figure.add_subplot()
     ends = [1, *(end for row in rows for end in row["ratio"] if 0 < end < math.inf)]
     left, right = min(ends) / 1.2, max(ends) * 1.2  # an open interval runs to the edge
-    for y, row in _lanes([axes], rows):
+    for y, row in _setting_bands([axes], rows):
         hollow = {"markerfacecolor": "white"} if row["marks"] else {}
         ratio = Estimate(*np.clip(row["ratio"], left, right))
-        _whiskers(axes, y, ratio, styles[row["family"]] | hollow | {"markersize": 6})
+        _error_bar(axes, y, ratio, styles[row["family"]] | hollow | {"markersize": 6})
     axes.axvline(1, color="black", linewidth=1)
     axes.set_xlabel("times fewer uplink channel uses than the reference")
     logarithmic(axes, "x", ends)
     axes.set_xlim(left, right)
-    add_legend(figure, _unlined(styles), _height(rows))
+    add_legend(figure, {name: _marker_only(style) for name, style in styles.items()}, _height(rows))
 
 
-def _dots(figure: Figure, rows: list[Row]) -> None:
+def _dot_plot(figure: Figure, rows: list[Row]) -> None:
     tasks = grouped(rows[:_MOST_LINES], lambda row: row["cell"].task)
     styles = styles_for(rows[:_MOST_LINES], _series)
     heights = [_height(part) for part in tasks.values()]
     grid = figure.subplots(len(tasks), 2, squeeze=False, height_ratios=[h - 0.6 for h in heights])
     for (left, right), (task, part) in zip(grid, tasks.items(), strict=True):
-        for y, row in _lanes([left, right], part):
-            _whiskers(left, y, row["outcome"], styles[_series(row)])
+        for y, row in _setting_bands([left, right], part):
+            _error_bar(left, y, row["outcome"], styles[_series(row)])
             if not row["cell"].ideal:
-                _whiskers(right, y, row["channel_uses"], styles[_series(row)])
+                _error_bar(right, y, row["channel_uses"], styles[_series(row)])
         left.set_xlabel(_OUTCOME[task])
         right.set_xlabel(USES_AXIS)
         logarithmic(right, "x", values_of([r for r in part if not r["cell"].ideal], "channel_uses"))
-    add_legend(figure, _unlined(styles), sum(heights))
+    add_legend(figure, {name: _marker_only(style) for name, style in styles.items()}, sum(heights))
 
 
 def _height(rows: list[Row]) -> float:
-    shown = rows[:_MOST_LINES]
-    settings = grouped(shown, lambda row: wrap_label(row["setting"]))
-    return 0.8 + sum(
-        0.1 + 0.13 * max(len(part), name.count("\n")) for name, part in settings.items()
-    )
-
-
-def _unlined(styles: Styles) -> Styles:
-    return {
-        label: style | {"linestyle": "", "marker": style["marker"] or "d"}
-        for label, style in styles.items()
-    }
+    settings = grouped(rows[:_MOST_LINES], lambda row: wrap_label(row["setting"]))
+    lines = (max(len(part), name.count("\n")) for name, part in settings.items())
+    return 0.8 + sum(0.1 + 0.13 * count for count in lines)

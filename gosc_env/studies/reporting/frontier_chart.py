@@ -2,14 +2,14 @@
 
 import math
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import patheffects
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
-from gosc_env.evaluation.tables import OUTCOMES, Row
-from gosc_env.studies.reporting.fonts import wrap_label
-from gosc_env.studies.reporting.point_labels import Label, place_labels
+from gosc_env.evaluation.tables import OUTCOMES, Row, grouped
 from gosc_env.studies.reporting.styles import (
     IDEAL,
     MOST_PANELS,
@@ -17,22 +17,28 @@ from gosc_env.studies.reporting.styles import (
     Styles,
     add_legend,
     family_of,
-    grouped,
     logarithmic,
     styles_for,
     values_of,
+    wrap_label,
 )
 
 _TARGET: Any = {"color": "black", "linestyle": ":", "marker": "", "linewidth": 1}
-_RING: Any = {
-    "marker": "o",
-    "markersize": 11,
-    "color": "black",
-    "fillstyle": "none",
-    "linestyle": "",
-}
+_RING: Any = {"marker": "o", "markersize": 11, "fillstyle": "none"}
+_RING |= {"color": "black", "linestyle": ""}
 _OPTION = re.compile(r"(?:^|,? )(\w+)=")
 _LONGEST_LABEL = 24
+_SIZE, _GAP = 6, 3  # of a label, in printer's points
+_SIDES = [(1, 1), (-1, -1), (1, -1), (-1, 1), (1, 0), (-1, 0), (0, 1), (0, -1)]
+_ACROSS, _UP = {1: "left", 0: "center", -1: "right"}, {1: "bottom", 0: "center", -1: "top"}
+_HALO = [patheffects.withStroke(linewidth=1.5, foreground="white")]
+
+
+class Label(NamedTuple):
+    text: str
+    x: float
+    y: float
+    colour: str
 
 
 def caption(rows: list[Row]) -> str:
@@ -71,7 +77,7 @@ def draw(figure: Figure, rows: list[Row], targets: list[Row], frozen: list[Row])
 
 
 def _panel(axes: Any, rows: list[Row], styles: Styles) -> list[Label]:
-    """Draws each family, and returns the labels of the points on the frontiers."""
+    """Draw each family, and return the labels of the points on the frontiers."""
     for row in (row for row in rows if row["cell"].ideal):
         axes.axhline(row["outcome"].value, **IDEAL)
     sending, labels = [row for row in rows if not row["cell"].ideal], []
@@ -79,10 +85,10 @@ def _panel(axes: Any, rows: list[Row], styles: Styles) -> list[Label]:
         style, others = styles[family], [row for row in points if not row["on_frontier"]]
         best = sorted((r for r in points if r["on_frontier"]), key=lambda r: r["channel_uses"])
         faint = style | {"linestyle": "", "alpha": 0.25, "markersize": 3, "markeredgewidth": 0}
-        axes.plot(*_places(others), **faint)
+        axes.plot(*_coordinates(others), **faint)
         bars = {"xerr": _margins(best, "channel_uses"), "yerr": _margins(best, "outcome")}
-        axes.errorbar(*_places(best), **bars, elinewidth=0.6, **style)
-        for row, x, y in zip(best, *_places(best), strict=True):
+        axes.errorbar(*_coordinates(best), **bars, elinewidth=0.6, **style)
+        for row, x, y in zip(best, *_coordinates(best), strict=True):
             labels.append(Label(_short(row["point"]), x, y, style["color"]))
     axes.set_ylabel(OUTCOMES[rows[0]["cell"].task].heading)
     logarithmic(axes, "x", values_of(sending, "channel_uses"))
@@ -99,11 +105,11 @@ def _mark_target(axes: Any, rows: list[Row]) -> Styles:
 
 def _mark_frozen(axes: Any, rows: list[Row]) -> Styles:
     chosen = [row for row in rows if row["eligible"] and not row["cell"].ideal]
-    axes.plot(*_places(chosen), **_RING)
+    axes.plot(*_coordinates(chosen), **_RING)
     return {"frozen point": _RING} if chosen else {}
 
 
-def _places(rows: list[Row]) -> tuple[list[float], list[float]]:
+def _coordinates(rows: list[Row]) -> tuple[list[float], list[float]]:
     return values_of(rows, "channel_uses"), values_of(rows, "outcome")
 
 
@@ -116,3 +122,25 @@ def _short(point: str) -> str:
     policy, *options = _OPTION.split(point)
     text = f"{policy[:3] if options else policy} {' / '.join(options[1::2])}".strip()
     return wrap_label(text[: _LONGEST_LABEL - 1] + "…" if text[_LONGEST_LABEL:] else text)
+
+
+def place_labels(axes: Any, labels: list[Label]) -> None:
+    """Write the labels that find room clear of points and each other. The layout must be final."""
+    reach = 0.7 * _GAP * axes.figure.dpi / 72
+    centres = (axes.transData.transform((label.x, label.y)) for label in labels)
+    taken = [Bbox([centre - reach, centre + reach]) for centre in centres]
+    for label in labels:
+        if label.text and (box := _place_label(axes, label, taken)):
+            taken.append(box)
+
+
+def _place_label(axes: Any, label: Label, taken: list[Bbox]) -> Bbox | None:
+    look = {"color": label.colour, "fontsize": _SIZE, "path_effects": _HALO}
+    text = axes.annotate(label.text, (label.x, label.y), (0, 0), textcoords="offset points", **look)
+    for across, up in _SIDES:
+        text.set(position=(across * _GAP, up * _GAP), ha=_ACROSS[across], va=_UP[up])
+        box = text.get_window_extent()
+        if not box.count_overlaps(taken) and axes.bbox.count_contains(box.corners()) == 4:
+            return box
+    text.remove()
+    return None

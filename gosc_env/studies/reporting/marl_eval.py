@@ -19,9 +19,8 @@ def marl_eval_json(study: str, tables: dict[str, Table]) -> bytes:
     So a policy that did not play every setting is left out, and a single run is repeated.
     """
     whole = [row["family"] for row in tables["leaderboard"].rows if row["shares"]]
-    names = dict(
-        zip(whole, number_duplicates(n.replace(",", ";").lower() for n in whole), strict=True)
-    )
+    labels = number_duplicates(name.replace(",", ";").lower() for name in whole)
+    names = dict(zip(whole, labels, strict=True))
     rows = [row for row in tables["scores"].rows if row["family"] in names]
     most, tasks = max(row["runs"] for row in rows), dict[str, Any]()
     for family, row in itertools.product(names, rows):

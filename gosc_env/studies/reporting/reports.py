@@ -36,7 +36,7 @@ class Section:
     tables: dict[str, Table]
     versions: list[str]
     fallbacks: int
-    gaps: list[str]  # why columns are empty
+    column_notes: list[str]  # why columns are empty
     charts: "list[Chart]" = field(default_factory=list)
 
     @property
@@ -50,12 +50,8 @@ class Section:
             f"In {self.fallbacks:,} missions the planner stood in for a language model that "
             "failed. Their rows are stored: to ask the model again, run into another folder."
         )
-        return [
-            *self.plan.notes,
-            *self.gaps,
-            *[fell_back] * bool(self.fallbacks),
-            *[unfinished] * (not self.tables),
-        ]
+        notes = [*self.plan.notes, *self.column_notes]
+        return notes + [fell_back] * bool(self.fallbacks) + [unfinished] * (not self.tables)
 
     @property
     def has_published_figures(self) -> bool:
@@ -74,8 +70,8 @@ def read_sections(folder: str | os.PathLike[str]) -> list[Section]:
             tables = _tables(results) if results.finished() else []
             versions = sorted({store.point(cell.key)[-1] for cell in plan.cells})
             named = {table.name: table for table in tables if table.rows}
-            gaps = list(results.gaps()) if tables else []
-            sections.append(Section(plan, named, versions, results.fallbacks(), gaps))
+            column_notes = list(results.column_notes()) if tables else []
+            sections.append(Section(plan, named, versions, results.fallbacks(), column_notes))
         return sections
 
 
@@ -115,7 +111,7 @@ def write_report(folder: str | os.PathLike[str]) -> list[Section]:
 
 
 def _write_section(section: Section, folder: Path) -> None:
-    """Files that an earlier report wrote, and this one does not, are removed."""
+    """Write a study's files, and remove those that only an earlier report wrote."""
     folder.mkdir(parents=True, exist_ok=True)
     files: dict[str, bytes] = {}
     for name, table in section.tables.items():

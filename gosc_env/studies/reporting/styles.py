@@ -1,21 +1,25 @@
-"""What the figures share. A policy has its own marker and dashes, so that grey print works."""
+"""What the figures share: each policy's style, legends, axes, and the fonts of labels."""
 
+import contextlib
+import functools
 import math
+import textwrap
 from collections.abc import Callable
 from typing import Any
 
-from matplotlib import ticker
+from matplotlib import font_manager, ticker
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from rich.cells import cell_len
 
-from gosc_env.evaluation.tables import Row
-from gosc_env.studies.reporting.fonts import wrap_label
+from gosc_env.evaluation.tables import Row, grouped
 
 # Okabe and Ito's palette for colour-blind readers, with grey in place of its yellow.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _MARKERS = "osD^vPX<>p*h"
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_DEFAULT_FONT = "DejaVu Sans"
+_WIDEST, _MOST_LINES = 44, 6  # of a label
 IDEAL: Any = {"color": "#555555", "linestyle": (0, (6, 3)), "marker": "", "linewidth": 1}
 WIDTH = 7.2  # inches: the text of a two-column page
 MOST_PANELS = 36
@@ -24,18 +28,12 @@ USES_AXIS = "uplink channel uses"
 Styles = dict[str, dict[str, Any]]
 
 
-def grouped(rows: list[Row], key: Callable[[Row], Any]) -> dict[Any, list[Row]]:
-    groups: dict[Any, list[Row]] = {}
-    for row in rows:
-        groups.setdefault(key(row), []).append(row)
-    return groups
-
-
 def family_of(row: Row) -> str:
     return row["family"]
 
 
 def styles_for(rows: list[Row], name: Callable[[Row], str]) -> Styles:
+    """A colour for each name, with its own marker and dashes so that grey print works."""
     groups = grouped(rows, name)
     real = [label for label, part in groups.items() if not all(row["cell"].ideal for row in part)]
     styles: Styles = {
@@ -50,7 +48,7 @@ def styles_for(rows: list[Row], name: Callable[[Row], str]) -> Styles:
 
 
 def add_legend(figure: Figure, styles: Styles, height: float, **marks: dict[str, Any]) -> None:
-    """Also sizes the figure: `height` is that of the plots."""
+    """Add a legend under plots that are `height` inches tall, and size the figure for both."""
     labels = [wrap_label(label) for label in [*styles, *marks]]
     lines = [label.split("\n") for label in labels]
     widest = max(cell_len(line) for label in lines for line in label)
@@ -66,7 +64,7 @@ def add_legend(figure: Figure, styles: Styles, height: float, **marks: dict[str,
 
 
 def logarithmic(axes: Any, which: str, values: list[float]) -> None:
-    """With plain numbers at the ticks. Zero has no place on it, so that makes it linear."""
+    """Make an axis logarithmic, unless a value is zero, with plain numbers at the ticks."""
     axis = getattr(axes, f"{which}axis")
     if values and min(values) > 0:
         axes.set(**{f"{which}scale": "log"})
@@ -80,3 +78,31 @@ def logarithmic(axes: Any, which: str, values: list[float]) -> None:
 
 def values_of(rows: list[Row], key: str) -> list[float]:
     return [row[key].value for row in rows]
+
+
+@functools.cache
+def _font_for(sign: str) -> str | None:
+    for name in _families():
+        with contextlib.suppress(OSError, RuntimeError, ValueError):  # gone, or bitmaps only
+            path = font_manager.findfont(font_manager.FontProperties(family=[name]))
+            if font_manager.get_font(path).get_char_index(ord(sign)):
+                return name
+    return None
+
+
+def _families() -> list[str]:
+    """The installed fonts, without Last Resort (all boxes) and the cm fonts (no Unicode)."""
+    fonts = (font for font in font_manager.fontManager.ttflist if font.style == "normal")
+    names = sorted({font.name for font in fonts if font.weight in (400, "normal")})
+    return [_DEFAULT_FONT, *(name for name in names if not name.startswith(("Last Resort", "cm")))]
+
+
+def fonts_for(text: str) -> list[str]:
+    """The default font, then installed ones for the signs that it lacks."""
+    return [*dict.fromkeys([_DEFAULT_FONT, *filter(None, map(_font_for, sorted(set(text))))])]
+
+
+def wrap_label(label: str, width: int = _WIDEST) -> str:
+    """Wrap a label. A sign that no installed font has is given by its code, not as a box."""
+    signs = (s if _font_for(s) else f"[U+{ord(s):04X}]" for s in " ".join(label.split()))
+    return textwrap.fill("".join(signs), width, max_lines=_MOST_LINES, placeholder="…")

@@ -1,6 +1,7 @@
 """Expands a study into the points to play. A plan is all that a report needs, besides the rows."""
 
 import dataclasses
+import functools
 import inspect
 import itertools
 import json
@@ -11,6 +12,7 @@ from typing import Any
 
 from gosc_env.errors import OptionError, error_context
 from gosc_env.evaluation.evaluate import MOST_MISSIONS
+from gosc_env.evaluation.tables import grouped
 from gosc_env.options.config import Config
 from gosc_env.options.maps_and_traces import Grid
 from gosc_env.options.toml_files import canonical_name, match_name
@@ -53,7 +55,7 @@ class OperatingPoint:
     config: Config
     probe: Callable[..., Any] | None
     identity: Identity
-    place: str  # stays the same when the policy is edited
+    place: str  # a digest of its name and options, which stays the same when the policy is edited
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,17 +94,22 @@ class Plan(Design):
         cells = (dataclasses.replace(cell, key=points[cell.key].key) for cell in self.cells)
         return dataclasses.replace(self, cells=tuple(cells))
 
+    def phases(self) -> dict[str, range]:
+        """The seeds of each phase, by its name."""
+        fresh = {"fresh": self.fresh_seeds} if self.analysis == "protocol" else {}
+        return {"evaluation": self.seeds} | fresh
+
+    def with_role(self, role: str) -> list[DesignCell]:
+        return [cell for cell in self.cells if cell.role == role]
+
     def by_setting(self, role: str = "policy") -> dict[str, dict[str, list[DesignCell]]]:
         """The cells of each family in each setting."""
-        settings: dict[str, dict[str, list[DesignCell]]] = {}
-        for cell in self.cells:
-            if cell.role == role:
-                settings.setdefault(cell.setting, {}).setdefault(cell.family, []).append(cell)
-        return settings
+        settings = grouped(self.with_role(role), lambda cell: cell.setting)
+        return {name: grouped(cells, lambda cell: cell.family) for name, cells in settings.items()}
 
 
 def make_plan(study: Study) -> tuple[Plan, dict[str, OperatingPoint]]:
-    """Makes every policy and checks it against its settings. Nothing is played."""
+    """Make every policy and check it against its settings. Nothing is played."""
     return make_plans([study])[0]
 
 
@@ -154,7 +161,19 @@ def _expand(
             continue
         points[point.key] = point
         role = "target" if entry is _GENIE else "probe" if entry.probe else "policy"
-        cell = _cell(variant, setting, point, role)
+        cell = DesignCell(
+            key=point.key,
+            family=entry.family,
+            label=variant.label,
+            role=role,
+            versus=entry.versus,
+            ideal=point.config.channel == "ideal",
+            task=point.config.task,
+            setting=setting.label,
+            base=setting.base,
+            swept=setting.swept,
+            value=str(setting.value) if isinstance(setting.value, Grid) else setting.value,
+        )
         first = cells.setdefault((setting.label, entry.family, role, point.key), cell)
         if first is not cell:
             twice = f"{entry.family} {cell.label}".strip()
@@ -163,37 +182,19 @@ def _expand(
 
 
 def _numbered(cells: list[DesignCell], points: dict[str, OperatingPoint]) -> list[DesignCell]:
-    """No two points of a family bear the same label."""
+    """Number the points of a family that would bear the same label."""
 
     def group(cell: DesignCell) -> tuple[Any, ...]:
         return cell.setting, cell.family, cell.role, id(points[cell.key].probe)
 
-    groups: dict[Any, list[DesignCell]] = {}
-    for cell in cells:
-        groups.setdefault(group(cell), []).append(cell)
+    groups = grouped(cells, group)
     labels = {key: number_duplicates(cell.label for cell in part) for key, part in groups.items()}
     return [dataclasses.replace(c, label=next(labels[group(c)])) for c in cells]
 
 
-def _cell(variant: "_Variant", setting: Setting, point: OperatingPoint, role: str) -> DesignCell:
-    return DesignCell(
-        key=point.key,
-        family=variant.entry.family,
-        label=variant.label,
-        role=role,
-        versus=variant.entry.versus,
-        ideal=point.config.channel == "ideal",
-        task=point.config.task,
-        setting=setting.label,
-        base=setting.base,
-        swept=setting.swept,
-        value=str(setting.value) if isinstance(setting.value, Grid) else setting.value,
-    )
-
-
 def _variants(entry: Entry, study: Study) -> Iterator["_Variant"]:
-    kin = [other for other in study.entries if other.family == entry.family and not other.probe]
-    mixed = len({name_of(other.policy) for other in kin}) > 1
+    siblings = [e for e in study.entries if e.family == entry.family and not e.probe]
+    mixed = len({name_of(other.policy) for other in siblings}) > 1
     for values in itertools.product(*entry.grid.values()):
         varied = dict(zip(entry.grid, values, strict=True))
         with error_context(f"policy {entry.family!r}"):
@@ -201,19 +202,19 @@ def _variants(entry: Entry, study: Study) -> Iterator["_Variant"]:
         differing = {
             name: value
             for name, value in variant.given.items()
-            if name in varied or any(other.options.get(name) != value for other in kin)
+            if name in varied or any(other.options.get(name) != value for other in siblings)
         }
         differing |= {
             name: value
-            for name, value in _surroundings(entry).items()
-            if any(_surroundings(other).get(name) != value for other in kin)
+            for name, value in _environment_and_core(entry).items()
+            if any(_environment_and_core(other).get(name) != value for other in siblings)
         }
-        words = [name_of(entry.policy)] * mixed + [describe_options(sanitised(differing))]
+        words = [variant.name] * mixed + [describe_options(sanitised(differing))]
         variant.label = " ".join(words).strip()
         yield variant
 
 
-def _surroundings(entry: Entry) -> Options:
+def _environment_and_core(entry: Entry) -> Options:
     core = entry.core
     steering = {"core": core.name, "agents": core.agents, **core.options} if core else {}
     return entry.environment | steering
@@ -243,12 +244,11 @@ class _Variant:
         self._identified = self.policy, self.probe, asked
         self.identity = identify(*self._identified)
         steered = core and [core.name, core.agents, sanitised(core.options)]
-        self.place = json.dumps(
-            [name_of(entry.policy), sanitised(self.given), steered, entry.probe]
-        )
+        self.name = name_of(entry.policy)
+        self.place = json.dumps([self.name, sanitised(self.given), steered, entry.probe])
 
     def identify_again(self) -> list[str]:
-        """Takes its identity as it is now, and gives a note if other policies have changed it."""
+        """Take its identity as it is now, and return a note if other policies have changed it."""
         if not self.identity.modules or self.identity.unreadable:
             return []
         before, self.identity = self.identity, identify(*self._identified)
@@ -262,12 +262,14 @@ class _Variant:
         options = setting.options | self.entry.environment
         with warnings.catch_warnings(action="ignore", category=OptionOverruled):
             config = configure(self.policy, **options)  # a report marks the ideal channel itself
-        _require_same_setting(Config.from_options(**options), config)
+        for name in changed_world_options(wanted := Config.from_options(**options), config):
+            needed, given = getattr(config, name), getattr(wanted, name)
+            raise OptionError(f"it needs {name}={needed!r}, not {given!r}")
         where = json.dumps(_changed(environment_of(config)), sort_keys=True)
         where += repr(seeds) if self.probe else ""
         return OperatingPoint(
             key=digest(engine_digest(), self.identity.key, where),
-            name=name_of(self.entry.policy),
+            name=self.name,
             options=self.options,
             policy=self.policy,
             config=config,
@@ -278,7 +280,7 @@ class _Variant:
 
 
 def _with_defaults(part: Component, given: Options) -> list[tuple[str, Any]]:
-    """So that an option spelt out at its default is the same point as one left out."""
+    """The given options and all defaults, so that spelling out a default changes no key."""
     parameters = inspect.signature(type(part)).parameters.values()
     return sorted(({p.name: p.default for p in parameters} | given).items())
 
@@ -289,7 +291,7 @@ def effective_options(config: Config) -> Options:
 
 
 def environment_of(config: Config) -> Options:
-    """The same as JSON can hold them, with each map known by its content."""
+    """The effective options as JSON can hold them, with each map known by its content."""
     return {n: repr(v) if isinstance(v, Grid) else v for n, v in effective_options(config).items()}
 
 
@@ -303,17 +305,8 @@ def changed_world_options(wanted: Config, config: Config) -> list[str]:
     It stays in the same one if it only picks its interface, or is the genie.
     """
     free = _INTERFACE | (_RADIO if config.channel == "ideal" else set())
-    return [
-        n
-        for n, was in effective_options(wanted).items()
-        if n not in free and getattr(config, n) != was
-    ]
-
-
-def _require_same_setting(wanted: Config, config: Config) -> None:
-    for name in changed_world_options(wanted, config):
-        needed, given = getattr(config, name), getattr(wanted, name)
-        raise OptionError(f"it needs {name}={needed!r}, not {given!r}")
+    asked = effective_options(wanted)
+    return [name for name in asked if name not in free and getattr(config, name) != asked[name]]
 
 
 def full_options(part: Component, given: Options) -> Options:
@@ -322,15 +315,11 @@ def full_options(part: Component, given: Options) -> Options:
 
 
 def _checked_columns(columns: dict[str, str], points: dict[str, OperatingPoint]) -> dict[str, str]:
-    """Any name may be one of a policy's own metrics, but only if a policy has such."""
+    """Spell the formulas' metrics exactly. Unknown ones pass if a policy reports its own."""
     extras = any(type(p.policy).metrics is not Component.metrics for p in points.values())
+    resolve = canonical_name if extras else functools.partial(match_name, "metric")
     checked = {}
     for heading, formula in columns.items():
         with error_context(f"columns.{heading}"):
-            checked[heading] = rename_metrics(
-                formula,
-                lambda n: (
-                    canonical_name(n, COLUMNS) if extras else match_name("metric", n, COLUMNS)
-                ),
-            )
+            checked[heading] = rename_metrics(formula, lambda name: resolve(name, COLUMNS))
     return checked

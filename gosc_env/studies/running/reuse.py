@@ -19,29 +19,26 @@ def assign_keys(
     for origin in store.origins():
         origins.setdefault(origin.planned, []).append(origin)
         origins.setdefault(origin.place, []).append(origin)
-    settled, unexplained = {}, store.without_origin()
+    assigned, unexplained = {}, store.without_origin()
     reasons: dict[str, dict[str, None]] = {}
     for point in points:
-        key = _reusable(point, origins.get(point.key, []))
+        candidates = origins.get(point.key, [])
+        key = next((c.key for c in candidates if not point.identity.changes(c.record)), None)
         played = [origin for origin in origins.get(point.place, []) if origin.played]
         if reason := None if key else _reason(point, played, point.name in unexplained):
             reasons.setdefault(reason, {})[point.name] = None
-        fresh = digest(point.key, uuid.uuid4().hex) if point.key in origins else point.key
-        settled[point.key] = dataclasses.replace(point, key=key or fresh)
-    store.add_points(settled)
+        fresh = digest(point.key, uuid.uuid4().hex) if candidates else point.key
+        assigned[point.key] = dataclasses.replace(point, key=key or fresh)
+    store.add_points(assigned)
     for reason, names in reasons.items():
         note(f"{', '.join(names)}: {reason}.")
-    return settled
-
-
-def _reusable(point: OperatingPoint, candidates: list[Origin]) -> str | None:
-    return next((c.key for c in candidates if not point.identity.changes(c.record)), None)
+    return assigned
 
 
 def _reason(point: OperatingPoint, played: list[Origin], from_older_release: bool) -> str | None:
-    if doubt := point.identity.unreadable:
+    if problem := point.identity.unreadable:
         return (
-            f"every run plays it again, because {doubt}. To resume, give the class that holds "
+            f"every run plays it again, because {problem}. To resume, give the class that holds "
             "this a fingerprint() method, returning a string that changes whenever this does"
         )
     if played:

@@ -79,24 +79,22 @@ class Store:
         self._columns = {name: "NULL" if name in lacking else name for name in COLUMNS}
 
     def add_points(self, points: Mapping[str, OperatingPoint]) -> None:
-        """They are given by the keys under which they were planned."""
+        """Store new points. `points` maps the key under which each was planned to the point."""
         known = dict(self._sql.execute("SELECT key, environment FROM points"))
         with self._sql:
             for planned, point in points.items():
                 if point.key in known:
                     _require_same_defaults(json.loads(known[point.key]), point)
                     continue
-                options, environment = map(
-                    json.dumps, (point.options, environment_of(point.config))
-                )
-                row = point.key, point.name, options, environment, __version__
+                environment = json.dumps(environment_of(point.config))
+                row = point.key, point.name, json.dumps(point.options), environment, __version__
                 self._sql.execute("INSERT INTO points VALUES (NULL, ?, ?, ?, ?, ?)", row)
                 record = json.dumps(point.identity.record(opened={}))
                 origin = point.key, planned, point.place, engine_digest(), record
                 self._sql.execute(f"INSERT INTO origins VALUES ({_ID}, ?, ?, ?, ?)", origin)
 
     def add_files(self, point: OperatingPoint, opened: FileDigests) -> None:
-        """Call it before adding the rows that were played with these files."""
+        """Record the files that a point opened. Do so before adding the rows played with them."""
         where = f"WHERE point = {_ID}"
         (text,) = self._sql.execute(f"SELECT record FROM origins {where}", (point.key,)).fetchone()
         if (record := json.dumps(point.identity.record(json.loads(text), opened))) != text:
@@ -104,7 +102,7 @@ class Store:
                 self._sql.execute(f"UPDATE origins SET record = ? {where}", (record, point.key))
 
     def origins(self) -> list[Origin]:
-        """The newest first."""
+        """The origin of every point, the newest first."""
         rows = self._sql.execute(
             f"SELECT key, planned, place, engine, {_PLAYED}, record "
             "FROM origins JOIN points ON point = id ORDER BY id DESC"
@@ -156,7 +154,7 @@ class Store:
         return np.setdiff1d(wanted, np.fromiter((s for (s,) in done), np.int64), assume_unique=True)
 
     def mean(self, key: str, seeds: range, metric: str) -> float:
-        """NaN unless every mission has that metric."""
+        """The mean of a metric over those seeds, or NaN unless every mission has it."""
         column = self._columns[Choice(*COLUMNS)("metric", metric)]
         query = f"SELECT avg({column}), count({column}) = count(*) {_WITHIN}"
         mean, whole = self._sql.execute(query, (key, seeds.start, seeds.stop)).fetchone()
@@ -179,14 +177,13 @@ class Store:
         return [json.loads(text) for (text,) in rows if text]
 
     def probe(self, key: str) -> dict[str, Any] | None:
-        row = self._sql.execute(
-            f"SELECT figures FROM probes WHERE point = {_ID}", (key,)
-        ).fetchone()
+        query = f"SELECT figures FROM probes WHERE point = {_ID}"
+        row = self._sql.execute(query, (key,)).fetchone()
         return json.loads(row[0]) if row else None
 
 
 def _require_same_defaults(stored: dict[str, Any], point: OperatingPoint) -> None:
-    """A key leaves out defaults, so that it outlives the arrival of a new option."""
+    """Refuse changed defaults, which a key leaves out so that it survives new options."""
     for name, value in json.loads(json.dumps(environment_of(point.config))).items():
         if stored.get(name, value) != value:
             raise StoreError(
@@ -197,7 +194,7 @@ def _require_same_defaults(stored: dict[str, Any], point: OperatingPoint) -> Non
 
 @contextlib.contextmanager
 def open_store(folder: str | os.PathLike[str], write: bool = False) -> Iterator[Store]:
-    """One writer at a time may have a folder. Readers need no lock."""
+    """Open a folder's store. It may have one writer at a time, and readers need no lock."""
     path = Path(folder) / FILE
     if not (write or path.is_file()):
         raise StoreError(f"{folder} has no {FILE}: name the --out folder of a run")
@@ -210,7 +207,7 @@ def open_store(folder: str | os.PathLike[str], write: bool = False) -> Iterator[
             stack.callback(connection.close)
             _is_empty(connection, path)
             if write:
-                stack.enter_context(_locked(path))
+                stack.enter_context(_lock(path))
             if _is_empty(connection, path):
                 if not write:
                     raise StoreError(f"{path} is empty: run a study with --out {folder}")
@@ -226,11 +223,9 @@ def open_store(folder: str | os.PathLike[str], write: bool = False) -> Iterator[
 
 
 def _lacking_columns(connection: sqlite3.Connection) -> list[str]:
-    """Those that came after the store's format."""
-    held = {
-        name for (name,) in connection.execute("SELECT name FROM pragma_table_info('missions')")
-    }
-    return [name for name in COLUMNS if name not in held]
+    """The metrics that are newer than the store's format."""
+    held = connection.execute("SELECT name FROM pragma_table_info('missions')").fetchall()
+    return [name for name in COLUMNS if (name,) not in held]
 
 
 def _upgrade(connection: sqlite3.Connection) -> None:
@@ -244,13 +239,12 @@ def _make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise StoreError(
-            f"cannot make the folder {folder} ({error.strerror}): choose another"
-        ) from error
+        message = f"cannot make the folder {folder} ({error.strerror}): choose another"
+        raise StoreError(message) from error
 
 
 def _is_empty(connection: sqlite3.Connection, path: Path) -> bool:
-    """Refuses a database that is not ours to read."""
+    """Whether the database is new. Another program's, or a newer format, is refused."""
     application, version, tables = connection.execute(
         "SELECT *, (SELECT count(*) FROM sqlite_master) "
         "FROM pragma_application_id, pragma_user_version"
@@ -267,17 +261,10 @@ def _is_empty(connection: sqlite3.Connection, path: Path) -> bool:
     return False
 
 
-@contextlib.contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    """The system releases this lock when its process dies."""
-    lock = filelock.FileLock(path.with_name(".lock"), timeout=0)
+def _lock(path: Path) -> contextlib.AbstractContextManager[Any]:
+    """Take the folder's lock, which the system releases if this process dies."""
     try:
-        lock.acquire()
+        return filelock.FileLock(path.with_name(".lock"), timeout=0).acquire()
     except filelock.Timeout:
-        raise StoreError(
-            f"another run is using {path.parent}: wait for it to end, or choose another folder"
-        ) from None
-    try:
-        yield
-    finally:
-        lock.release()
+        fix = "wait for it to end, or choose another folder"
+        raise StoreError(f"another run is using {path.parent}: {fix}") from None

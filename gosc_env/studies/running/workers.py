@@ -12,18 +12,17 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from pathlib import Path
 from typing import Any
 
-from gosc_env import provenance
-from gosc_env.errors import PolicyError, missing_extra
+from gosc_env.errors import PolicyError, first_line, missing_extra
 from gosc_env.evaluation.processes import process_pool
 from gosc_env.evaluation.transfer import NotTransferable, PackedFunction, Packer
 from gosc_env.jit import Array
 from gosc_env.options.checks import invalid_value
+from gosc_env.provenance import data_files, engine_digest
 from gosc_env.studies.definition.labels import sanitised
 from gosc_env.studies.errors import WorkerError
 from gosc_env.studies.running.jobs import (
     Job,
     JobResult,
-    require_same_files,
     run_job,
     run_job_in_worker,
     run_job_with_same_files,
@@ -37,14 +36,14 @@ _REJOIN_SECONDS = 60  # for a cluster that has lost every worker to get one back
 
 
 class Workers:
-    """Does everything in this process. Subclasses send away what can travel."""
+    """Runs jobs in this process. Subclasses send them to other processes."""
 
     size = 1
 
     def results(
         self, jobs: Sequence[Job], advance: ProgressCallback
     ) -> Iterator[tuple[Job, JobResult]]:
-        """Each job with its result. A failure is the last."""
+        """Yield each job with its result, and stop after a failure."""
         for job in jobs:
             yield job, (done := run_job(job.point, job.seeds, advance))
             if done.error:
@@ -56,39 +55,39 @@ class Workers:
         pass
 
 
-class _Elsewhere(Workers):
-    """Gives no results for a policy that only the caller's process can play as it is."""
+class _RemoteWorkers(Workers):
+    """Sends jobs to an executor, and skips those that only the caller's process can play."""
 
     def __init__(
-        self, note: Notify, sender: Packer, task: Callable[[OperatingPoint, Array], JobResult]
+        self, note: Notify, packer: Packer, task: Callable[[OperatingPoint, Array], JobResult]
     ) -> None:
-        self._note, self._sender, self._task = note, sender, task
+        self._note, self._packer, self._task = note, packer, task
         self._packed: dict[str, PackedFunction] = {}
-        self._staying: set[str] = set()  # the identities of policies
-        self._announced: set[str] = set()  # their names
+        self._local: set[str] = set()  # the identities of the policies that cannot be sent
+        self._reported: set[str] = set()  # the names of those that the user has been told of
         self._executor: Any = None
         self._exits = contextlib.ExitStack()
 
     def close(self) -> None:
         self._exits.close()
 
-    def _look_round(self) -> None:
-        """Called about once a second while jobs are out."""
+    def _poll(self) -> None:
+        """Check which workers are there. It is called about once a second while jobs run."""
 
-    def _stay(self, point: OperatingPoint, reason: NotTransferable) -> None:
-        self._staying.add(point.identity.key)
-        if point.name not in self._announced:
-            self._announced.add(point.name)
+    def _keep_local(self, point: OperatingPoint, reason: NotTransferable) -> None:
+        self._local.add(point.identity.key)
+        if point.name not in self._reported:
+            self._reported.add(point.name)
             self._note(reason.notice(point.name))
 
-    def _travels(self, point: OperatingPoint) -> bool:
-        if point.policy.parallelism == "none" or point.identity.key in self._staying:
+    def _can_send(self, point: OperatingPoint) -> bool:
+        if point.policy.parallelism == "none" or point.identity.key in self._local:
             return False
         try:
             if point.key not in self._packed:
-                self._packed[point.key] = self._sender.pack(functools.partial(self._task, point))
+                self._packed[point.key] = self._packer.pack(functools.partial(self._task, point))
         except NotTransferable as reason:
-            self._stay(point, reason)
+            self._keep_local(point, reason)
         return point.key in self._packed
 
     def results(
@@ -99,15 +98,11 @@ class _Elsewhere(Workers):
         running: dict[Future[JobResult], Job] = {}
         failed = False
         while running or (waiting and not failed):
-            with _blaming_workers():
-                self._look_round()
+            with _as_worker_error():
+                self._poll()
                 while waiting and not failed and len(running) < 2 * self.size:
-                    if self._travels((job := waiting.pop()).point):
-                        arguments = (
-                            self._packed[job.point.key],
-                            job.seeds,
-                            provenance.engine_digest(),
-                        )
+                    if self._can_send((job := waiting.pop()).point):
+                        arguments = self._packed[job.point.key], job.seeds, engine_digest()
                         running[self._executor.submit(run_job_in_worker, *arguments)] = job
             ended = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
             for future in sorted(ended, key=lambda f: f.cancelled() or bool(f.exception())):
@@ -123,41 +118,41 @@ class _Elsewhere(Workers):
         The first failure of a run counts only if the job fails in this process too.
         """
         try:
-            with _blaming_workers():
+            with _as_worker_error():
                 done = future.result()
-            require_same_files(done)
-            if job.point.identity.key in self._staying:
+            for path in data_files.changed(done.files, {}, {}):
+                raise NotTransferable(f"a worker read another version of {path}")
+            if job.point.identity.key in self._local:
                 return None
             unconfirmed = isinstance(error := done.error, PolicyError) and not failed
             if unconfirmed and not (done := run_job(job.point, job.seeds)).error:
                 raise NotTransferable(f"it fails only in a worker ({error})")
         except NotTransferable as reason:
-            self._stay(job.point, reason)
+            self._keep_local(job.point, reason)
             return None
         return done
 
 
 @contextlib.contextmanager
-def _blaming_workers() -> Iterator[None]:
+def _as_worker_error() -> Iterator[None]:
     try:
         yield
     except (WorkerError, NotTransferable):
         raise
     except (Exception, CancelledError) as error:
-        cause = f"{type(error).__name__}: {error}".splitlines()[0]
         raise WorkerError(
-            f"the workers failed ({cause}). Finished missions are kept: run the same command "
-            "again, with fewer workers if memory ran out"
+            f"the workers failed ({first_line(error)}). Finished missions are kept: run the same "
+            "command again, with fewer workers if memory ran out"
         ) from error
 
 
-class Processes(_Elsewhere):
+class Processes(_RemoteWorkers):
     def __init__(self, size: int, note: Notify) -> None:
         super().__init__(note, Packer(), run_job)
         self.size, self._executor = size, self._exits.enter_context(process_pool(size))
 
 
-class Cluster(_Elsewhere):
+class Cluster(_RemoteWorkers):
     """Dask plays a dead worker's jobs again. Only this process writes to the store."""
 
     def __init__(self, scheduler: str | os.PathLike[str], note: Notify) -> None:
@@ -176,21 +171,19 @@ class Cluster(_Elsewhere):
             ) from error
         self._executor = self._client.get_executor(pure=False)
         self._address = address
-        self._looked_at = -math.inf
-        self._staffed = False
-        self._give_up_at = math.inf
-        self._look_round()
-        if not self._staffed:
+        self._polled_at, self._give_up_at = -math.inf, math.inf
+        self._has_workers = False
+        self._poll()
+        if not self._has_workers:
             note(f"{address} has no workers yet: waiting for some to join.")
 
-    def _look_round(self) -> None:
-        """Workers come and go."""
-        if (now := time.monotonic()) < self._looked_at + 1:
+    def _poll(self) -> None:
+        if (now := time.monotonic()) < self._polled_at + 1:
             return
         threads = sum(self._client.nthreads().values())
         if threads:
             self._give_up_at = math.inf
-        elif self._staffed:
+        elif self._has_workers:
             self._note(f"{self._address} has lost every worker: waiting {_REJOIN_SECONDS} s.")
             self._give_up_at = now + _REJOIN_SECONDS
         elif now > self._give_up_at:
@@ -198,7 +191,7 @@ class Cluster(_Elsewhere):
                 f"every worker of {self._address} is gone. Finished missions are kept: see the "
                 "workers' logs, start them again, and run the same command"
             )
-        self.size, self._staffed, self._looked_at = 2 * max(1, threads), threads > 0, now
+        self.size, self._has_workers, self._polled_at = 2 * max(1, threads), threads > 0, now
 
     def close(self) -> None:
         with contextlib.suppress(Exception):  # the scheduler may be gone
@@ -211,7 +204,7 @@ def _is_no_credential(variable: str) -> bool:
 
 
 def _address(scheduler: Any, note: Notify) -> str:
-    """As it was given, or from the file that `dask scheduler --scheduler-file` writes."""
+    """The scheduler's address, as given or from the file of `dask scheduler --scheduler-file`."""
     if isinstance(scheduler, str) and re.fullmatch(r"(\w+://)?[^/\s]+:\d{1,5}", scheduler):
         return scheduler
     path = Path(scheduler if isinstance(scheduler, str | os.PathLike) else "").expanduser()

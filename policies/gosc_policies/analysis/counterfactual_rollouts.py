@@ -1,4 +1,4 @@
-"""What one message changes, found by copying a running mission and withholding it there."""
+"""What one message changes, offers by copying a running mission and withholding it there."""
 
 import copy
 from collections.abc import Iterable, Iterator
@@ -17,12 +17,21 @@ from gosc_policies.gosc.scheduler import workspace
 def counterfactuals(
     policy: GOSC, seeds: Iterable[int], every: int = 5, **options: Any
 ) -> DataFrame:
-    """What if one message had not been sent? A row for each sampled message. Privileged.
+    """Measure what changes if one message is not sent. This reads hidden state.
 
-    Every `every` slots, one intent or evidence packet that is about to be decoded is withheld in
-    a copy of the mission, which then plays on with the same noise and fading (and may send it
-    later). `changed_target` says that a teammate's next proposal differs, and `changed_share` for
-    what share of them; `slots_saved` and `objective_saved` are the copy's result minus the real.
+    An intent or evidence packet that is about to be decoded is withheld in a copy of the mission,
+    which then plays on with the same noise and fading (and may send it later).
+
+    Args:
+        policy: The GOSC policy to play.
+        seeds: The seed of each mission.
+        every: The number of slots from one withheld message to the next.
+        **options: The environment's options, as `Config` describes them.
+
+    Returns:
+        A row for each withheld message. `changed_target` says that a teammate's next proposal
+        differs, and `changed_share` for what share of them. `slots_saved` and `objective_saved`
+        are the copy's result minus the real one.
     """
     import pandas as pd
 
@@ -37,16 +46,14 @@ def counterfactuals(
         for message, other in branches:
             saved = {f"{name}_saved": other[name] - real[name] for name in ("slots", "objective")}
             rows.append({"seed": seed, **message, **saved})
-    names = (
-        "seed slot agent kind value bits changed_target changed_share slots_saved objective_saved"
-    )
-    return pd.DataFrame(rows, columns=names.split())
+    names = "seed slot agent kind value bits changed_target changed_share"
+    return pd.DataFrame(rows, columns=[*names.split(), "slots_saved", "objective_saved"])
 
 
 def _branches(
     policy: GOSC, simulator: Simulator, view: BatchView, every: int
 ) -> Iterator[tuple[dict[str, Any], Any]]:
-    """Plays a mission; yields each sampled message, with the metrics of the mission without it."""
+    """Play a mission. Yield each sampled message, with the metrics of the mission without it."""
     while simulator.missions.running[0]:
         actions, slot = decide(policy, view), int(simulator.missions.slot[0])
         before = copy.deepcopy((simulator, view)) if slot % every == 0 else None
@@ -55,21 +62,16 @@ def _branches(
         if before is None or not sent:
             continue
         packet = sent[int(view.uniform(1)[0, 0, 0] * len(sent))]
-        (twin, twin_view), (found, _), me = before, workspace(view), (0, packet.agent)
+        (fork, fork_view), (offers, _), me = before, workspace(view), (0, packet.agent)
         rates = getattr(actions, f"{packet.kind}_rate")
-        value = (
-            found.intent_value[me]
-            if packet.kind == "intent"
-            else found.evidence_value[me][rates[me]]
-        )
+        is_intent = packet.kind == "intent"
+        value = offers.intent_value[me] if is_intent else offers.evidence_value[me][rates[me]]
         rates[me] = 0
-        twin.step(twin.rows, actions.structured)
-        differs = np.delete(twin.agents.proposal[0] != simulator.agents.proposal[0], packet.agent)
+        fork.step(fork.rows, actions.structured)
+        differs = np.delete(fork.agents.proposal[0] != simulator.agents.proposal[0], packet.agent)
         share = differs.sum() / max(len(differs), 1)
-        while twin.missions.running[0]:
-            twin.step(twin.rows, decide(policy, twin_view).structured)
+        while fork.missions.running[0]:
+            fork.step(fork.rows, decide(policy, fork_view).structured)
         message = {name: getattr(packet, name) for name in ("slot", "agent", "kind", "bits")}
-        yield (
-            message | {"value": value, "changed_target": differs.any(), "changed_share": share},
-            twin.metrics(twin.rows)[0],
-        )
+        message |= {"value": value, "changed_target": differs.any(), "changed_share": share}
+        yield message, fork.metrics(fork.rows)[0]

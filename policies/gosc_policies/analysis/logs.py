@@ -16,23 +16,28 @@ from gosc_policies.gosc.scheduler import compare_with_optimum, workspace
 
 
 def scheduling_log(policy: GOSC, seeds: Iterable[int], **options: Any) -> DataFrame:
-    """A row for each agent and slot with a candidate message.
+    """Compare each decision of GOSC's scheduler with the exact optimum.
 
-    `slack` says that the price alone kept the budget, `net_value` is what the scheduler got,
-    and `optimum` what the exact knapsack gets. Options are those of `evaluate`.
+    Args:
+        policy: The GOSC policy to play.
+        seeds: The seed of each mission.
+        **options: The environment's options, as `Config` describes them, and `workers`.
+
+    Returns:
+        A row for each agent and slot with a candidate message. `slack` says that the price alone
+        kept the budget, `net_value` is what the scheduler got, and `optimum` the most possible.
     """
 
     def instances(view: BatchView) -> dict[str, Array]:
         _, plans = workspace(view)
-        posed = plans.n_groups > 0
-        net_values = np.zeros((posed.size, 2))
-        compare_with_optimum(
-            plans, view.budget.flatten(), np.zeros_like(plans.pair[0, 0]), net_values
-        )
-        net_value, optimum = net_values[posed.ravel()].T
+        nonempty = plans.n_groups > 0
+        net_values = np.zeros((nonempty.size, 2))
+        scratch = np.zeros_like(plans.pair[0, 0])
+        compare_with_optimum(plans, view.budget.flatten(), scratch, net_values)
+        net_value, optimum = net_values[nonempty.ravel()].T
         return {
-            **dict(zip(("row", "agent"), np.nonzero(posed), strict=True)),
-            "slack": (plans.multiplier == plans.price)[posed],
+            **dict(zip(("row", "agent"), np.nonzero(nonempty), strict=True)),
+            "slack": (plans.multiplier == plans.price)[nonempty],
             "net_value": net_value,
             "optimum": optimum,
             "exact": np.isclose(net_value, optimum, rtol=1e-12, atol=0),
@@ -42,17 +47,32 @@ def scheduling_log(policy: GOSC, seeds: Iterable[int], **options: Any) -> DataFr
 
 
 def message_log(policy: GOSC, seeds: Iterable[int], **options: Any) -> DataFrame:
-    """A row for each candidate message, which says why it was sent or held back.
+    """Say why each candidate message was sent or held back.
 
-    `value` and `delivery_price` (price × channel uses / chance of decoding) are those of the
-    chosen option, or else of the one that came closest. `reason` is "sent", "no value",
-    "below price" or "budget full". Sent means requested, where the uplink is shared.
+    Args:
+        policy: The GOSC policy to play.
+        seeds: The seed of each mission.
+        **options: The environment's options, as `Config` describes them, and `workers`.
+
+    Returns:
+        A row for each candidate. `value` and `delivery_price` (price × channel uses / probability
+        of decoding) are those of the chosen option, or else of the closest. `reason` is "sent"
+        (requested, on a shared uplink), "no value", "below price" or "budget full".
     """
     return log_decisions(require_gosc(policy), seeds, options, explain_decisions)
 
 
 def value_correlation(policy: GOSC, seeds: Iterable[int], **options: Any) -> float:
-    """Spearman's correlation of a degraded value with the exact one, over all candidates."""
+    """Measure how well a degraded value ranks messages.
+
+    Args:
+        policy: A GOSC policy with the option `degrade`.
+        seeds: The seed of each mission.
+        **options: The environment's options, as `Config` describes them, and `workers`.
+
+    Returns:
+        Spearman's correlation of the degraded value with the exact one, over all candidates.
+    """
     from scipy import stats
 
     value = policy.value_function
@@ -60,17 +80,17 @@ def value_correlation(policy: GOSC, seeds: Iterable[int], **options: Any) -> flo
         raise OptionError("value_correlation needs a degraded value: GOSC(degrade=...)")
 
     def pairs(view: BatchView) -> dict[str, Array]:
-        found, _ = workspace(view)
-        estimate = _magnitudes(found)
-        found.intent_value = found.evidence_value = 0
-        value.assess_exactly(view, found)
-        row, agent = np.hstack([np.nonzero(found.has_intent), np.nonzero(found.has_evidence)])
-        return {"row": row, "agent": agent, "estimate": estimate, "exact": _magnitudes(found)}
+        offers, _ = workspace(view)
+        estimate = _magnitudes(offers)
+        offers.intent_value = offers.evidence_value = 0
+        value.assess_exactly(view, offers)
+        row, agent = np.hstack([np.nonzero(offers.has_intent), np.nonzero(offers.has_evidence)])
+        return {"row": row, "agent": agent, "estimate": estimate, "exact": _magnitudes(offers)}
 
     log = log_decisions(policy, seeds, options, pairs)
     return float(stats.spearmanr(log["estimate"], log["exact"]).statistic)
 
 
-def _magnitudes(found: Candidates) -> Array:
-    evidence = (found.evidence_value * (found.evidence_length > 0)).max(-1)
-    return np.concatenate([found.intent_value[found.has_intent], evidence[found.has_evidence]])
+def _magnitudes(offers: Candidates) -> Array:
+    evidence = (offers.evidence_value * (offers.evidence_length > 0)).max(-1)
+    return np.concatenate([offers.intent_value[offers.has_intent], evidence[offers.has_evidence]])

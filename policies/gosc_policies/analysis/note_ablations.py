@@ -22,11 +22,20 @@ def listening(
     workers: int | None = None,
     **options: Any,
 ) -> DataFrame:
-    """The rows "heard", "dropped" and "swapped" give the mean `objective` with notes so treated.
+    """Measure what a policy loses when its notes are dropped, or their content is swapped.
 
-    `change` is its paired difference from "heard", with a 95% interval from `low` to `high`. A
-    dropped note is paid for and acknowledged, but reaches no inbox. A swapped one has the content
+    A dropped note is paid for and acknowledged, but reaches no inbox. A swapped one has the content
     of a random note of the same length that the policy delivered in the first 100 missions.
+
+    Args:
+        policy: A policy, its name, or a function from an observation to an action.
+        seeds: The seed of each mission.
+        workers: The number of cores to use; all by default.
+        **options: The environment's options, as `Config` describes them.
+
+    Returns:
+        The rows "heard", "dropped" and "swapped", each with the mean `objective`. `change` is its
+        paired difference from "heard", with a 95% interval from `low` to `high`.
     """
     import pandas as pd
 
@@ -35,11 +44,8 @@ def listening(
         raise OptionError("listening needs notes: pass note_bits, or a policy that asks for them")
     recorder = _Recorded(policy)
     evaluate(recorder, missions[:_SAMPLED_MISSIONS], workers=1, **options)
-    plays = {
-        "heard": policy,
-        "dropped": _Deaf(policy),
-        "swapped": _Swapped(policy, recorder.stock()),
-    }
+    swapped = _Swapped(policy, recorder.notes_by_length())
+    plays = {"heard": policy, "dropped": _Dropped(policy), "swapped": swapped}
     with warnings.catch_warnings(record=True) as caught:  # the three plays would repeat each one
         objectives = {
             name: evaluate(play, missions, workers=workers, **options)["objective"]
@@ -55,7 +61,7 @@ def listening(
 
 
 @dataclass
-class _Tampered(Policy):
+class _Wrapper(Policy):
     policy: Policy
 
     @property
@@ -70,7 +76,7 @@ class _Tampered(Policy):
         return self.policy.needs(config)
 
 
-class _Deaf(_Tampered):
+class _Dropped(_Wrapper):
     def communicate(self, view: BatchView, actions: Actions) -> None:
         inbox = view.agents.inbox
         for name, kind in inbox.fields.items():
@@ -79,7 +85,7 @@ class _Deaf(_Tampered):
 
 
 @dataclass
-class _Recorded(_Tampered):
+class _Recorded(_Wrapper):
     notes: list[Array] = field(default_factory=list)
     lengths: list[Array] = field(default_factory=list)
 
@@ -90,21 +96,21 @@ class _Recorded(_Tampered):
         self.lengths.append(agents.note_length[delivered])
         self.policy.communicate(view, actions)
 
-    def stock(self) -> dict[int, Array]:
-        """The delivered notes, by length."""
+    def notes_by_length(self) -> dict[int, Array]:
         notes, lengths = np.concatenate(self.notes), np.concatenate(self.lengths)
         return {length: notes[lengths == length] for length in np.unique(lengths).tolist()}
 
 
 @dataclass
-class _Swapped(_Tampered):
-    stock: dict[int, Array]
+class _Swapped(_Wrapper):
+    notes_by_length: dict[int, Array]
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         self.policy.communicate(view, actions)
         most, sent = view.config.note_bits, view.acting & (actions.note_rate > 0)
         lengths = np.where(actions.note_length > 0, actions.note_length, most)
+        blank = np.zeros((1, most), np.uint8)  # for a length of which no note was sampled
         for length in np.unique(lengths[sent]).tolist():
-            places = sent & (lengths == length)
-            others = self.stock.get(length, np.zeros((1, most), np.uint8))  # if none was sampled
-            actions.note[places] = others[view.agents.random_key[places] % len(others)]
+            senders = sent & (lengths == length)
+            others = self.notes_by_length.get(length, blank)
+            actions.note[senders] = others[view.agents.random_key[senders] % len(others)]

@@ -34,11 +34,8 @@ class Random(ShippedPolicy):
         if notes := view.config.note_bits:
             actions.note = draws[..., -notes:] < 0.5
         if view.config.action == "compact":
-            sets = (
-                (draws[..., 0] * (layout.sizes[0] if notes else MESSAGE_SETS))
-                .astype(np.int64)
-                .ravel()
-            )
+            choices = layout.sizes[0] if notes else MESSAGE_SETS
+            sets = (draws[..., 0] * choices).astype(np.int64).ravel()
             choose_rates(view.agents, np.arange(len(sets)), sets, actions.structured.ravel())
         for name, size in zip(layout.names, layout.sizes, strict=True):
             if name in HEADS and not name.startswith("target"):

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from gosc_env.studies import load_study
 from gosc_env.studies.reporting import frontier_chart
-from gosc_env.studies.reporting.point_labels import Label, place_labels
+from gosc_env.studies.reporting.frontier_chart import Label, place_labels
 from gosc_env.studies.reporting.reports import read_sections
 from gosc_env.studies.runner import play_studies
 from study_helpers import write_study

@@ -14,9 +14,8 @@ from gosc_env.cli import main
 from gosc_env.evaluation.statistics import Estimate
 from gosc_env.studies import StoreError, load_study, report, run_study, shipped_studies
 from gosc_env.studies.analysis import published
-from gosc_env.studies.reporting.latex_text import latex_text
 from gosc_env.studies.reporting.reports import read_sections
-from gosc_env.studies.reporting.table_formats import markdown_text
+from gosc_env.studies.reporting.table_formats import latex_text, markdown_text
 from gosc_env.studies.runner import play_studies
 from gosc_env.studies.running.plan import make_plan
 from gosc_policies import GOSC, Periodic, analysis, probes

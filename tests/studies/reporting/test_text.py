@@ -14,9 +14,8 @@ from matplotlib.text import Text
 
 from gosc_env.cli import main
 from gosc_env.studies import report, run_study
-from gosc_env.studies.reporting import fonts
-from gosc_env.studies.reporting.latex_text import latex_text
-from gosc_env.studies.reporting.table_formats import markdown_paragraph
+from gosc_env.studies.reporting import styles
+from gosc_env.studies.reporting.table_formats import latex_text, markdown_paragraph
 from study_helpers import write_study
 
 LABELS = {
@@ -74,8 +73,8 @@ def test_and_in_figures(folder, monkeypatch):
 
 
 def test_a_sign_gets_a_font_that_has_it_or_else_its_code():
-    assert len(fonts.fonts_for("a\N{SCRIPT SMALL G}\N{MATHEMATICAL BOLD CAPITAL A}")) > 1
-    assert fonts.wrap_label("a\U0010fffd") == "a[U+10FFFD]"
+    assert len(styles.fonts_for("a\N{SCRIPT SMALL G}\N{MATHEMATICAL BOLD CAPITAL A}")) > 1
+    assert styles.wrap_label("a\U0010fffd") == "a[U+10FFFD]"
 
 
 @pytest.mark.parametrize("text", ["1. First", "- 5 dB", "+ filter", "---", "2) x", "-5 dB", "1.5"])
