@@ -16,16 +16,14 @@ class Question(NamedTuple):
 
 
 class Reply(NamedTuple):
-    """One of the question's labels, or else the `problem`."""
+    """A model's answer: one of the question's labels, or else the `problem` that kept it away."""
 
     label: str | None
     problem: str = ""
-    failures: int = 0
-    """Attempts that failed, whether or not a later one succeeded."""
-    lasting: bool = False
-    """Whether every question will meet this problem, as with a bad key."""
+    failures: int = 0  # the attempts that failed, whether or not a later one succeeded
+    permanent: bool = False  # whether every question will meet this problem, as with a bad key
 
 
 class Backend(Protocol):
     def answer(self, questions: Sequence[Question]) -> list[Reply]:
-        """Puts all the questions at once."""
+        """Ask all the questions at once, and return a reply to each."""

@@ -3,13 +3,10 @@
 import contextlib
 import hashlib
 import json
-import os
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import platformdirs
+from typing import Any
 
 from gosc_policies.llm.backend import LLMError, Question
 
@@ -22,19 +19,6 @@ _TABLE = """CREATE TABLE IF NOT EXISTS answers (
 )"""
 
 
-def default_folder() -> Path:
-    """Under the user's data, not their caches: answers cost time or money to make again."""
-    return Path(os.environ.get(FOLDER_VARIABLE) or platformdirs.user_data_path("gosc-env") / "llm")
-
-
-class Earlier(NamedTuple):
-    """The settings under which an earlier release stored a model's answers."""
-
-    settings: Mapping[str, Any]
-    usable: Callable[[], bool]
-    """Called only when such an answer is found, since it may be slow."""
-
-
 class Cache:
     """The answers of one model under one set of `settings`.
 
@@ -42,27 +26,17 @@ class Cache:
     the object may be pickled, forked and shared by threads.
     """
 
-    def __init__(
-        self, folder: Path, settings: Mapping[str, Any], earlier: Earlier | None = None
-    ) -> None:
+    def __init__(self, folder: Path, settings: Mapping[str, Any]) -> None:
         self.path = folder / _FILE
         self._settings = json.dumps(settings, sort_keys=True)
-        self._earlier = earlier
 
     def read(self, questions: Iterable[Question]) -> dict[Question, str]:
-        """The labels of those questions that have one."""
-        questions = list(questions)
+        """Return the stored labels of those questions that have one."""
         with self._open() as database:
-            found = self._select(database, questions)
-        if self._earlier and (rest := [q for q in questions if q not in found]):
-            older = Cache(self.path.parent, self._earlier.settings).read(rest)
-            if older and self._earlier.usable():
-                found |= older
-        return found
+            return self._select(database, questions)
 
     def write(self, labels: Mapping[Question, str]) -> dict[Question, str]:
-        """Returns the labels that now stand. If another run wrote one first, that is the one
-        to follow, or a replay would differ."""
+        """Store labels, and return the stored ones. An earlier one wins, so that replays agree."""
         rows = [(self._key(q), self._settings, q.prompt, label) for q, label in labels.items()]
         with self._open() as database:
             database.executemany("INSERT OR IGNORE INTO answers VALUES (?, ?, ?, ?)", rows)
@@ -74,14 +48,14 @@ class Cache:
     def _select(
         self, database: sqlite3.Connection, questions: Iterable[Question]
     ) -> dict[Question, str]:
-        found = {}
+        labels = {}
         for question in questions:
             query = "SELECT label FROM answers WHERE key = ?"
             for (label,) in database.execute(query, [self._key(question)]):
                 if label not in question.labels:
                     raise sqlite3.DatabaseError(f"{label!r} is not a label of its prompt")
-                found[question] = label
-        return found
+                labels[question] = label
+        return labels
 
     @contextlib.contextmanager
     def _open(self) -> Iterator[sqlite3.Connection]:

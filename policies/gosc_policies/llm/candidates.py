@@ -14,8 +14,7 @@ class TargetCandidate(NamedTuple):
     mass: float
     distance: int
     nearest_teammate: int | None
-    planner_score: float
-    """S(c). The model is not told it."""
+    planner_score: float  # the planner's score of the cell, which the model is not told
 
 
 def find_target_candidates(view: AgentView, count: int) -> list[TargetCandidate]:
@@ -26,26 +25,27 @@ def find_target_candidates(view: AgentView, count: int) -> list[TargetCandidate]
     size, reach = view.config.grid_size, 2 * view.sensor.sensing_radius
     dx, dy = (np.abs(np.arange(size) - at) for at in view.position)
     score = view.mass / (1 + view.config.travel_discount * np.add.outer(dx, dy))
-    found: list[TargetCandidate] = []
-    while len(found) < count and (best := score.max()) > -np.inf:
+    candidates: list[TargetCandidate] = []
+    while len(candidates) < count and (best := score.max()) > -np.inf:
         x, y = view.rng.choice(np.argwhere(score == best)).tolist()
-        found.append(_describe(view, (x, y), best))
+        candidates.append(_describe(view, (x, y), best))
         score[max(x - reach, 0) : x + reach + 1, max(y - reach, 0) : y + reach + 1] = -np.inf
-    return [found[index] for index in view.rng.permutation(len(found))]
+    return [candidates[index] for index in view.rng.permutation(len(candidates))]
 
 
-def present(view: AgentView) -> list[Teammate]:
-    """The teammates that it has heard of lately enough to plan around."""
+def active_teammates(view: AgentView) -> list[Teammate]:
+    """The teammates that the agent has heard of lately enough to plan around."""
     absent = view.absent
     return [mate for mate in view.teammates if mate.agent not in absent]
 
 
 def _describe(view: AgentView, cell: Point, discounted_mass: float) -> TargetCandidate:
+    distances = (_steps(cell, mate.position) for mate in active_teammates(view))
     return TargetCandidate(
         cell,
         mass=float(view.mass[cell]),
         distance=_steps(cell, view.position),
-        nearest_teammate=min((_steps(cell, m.position) for m in present(view)), default=None),
+        nearest_teammate=min(distances, default=None),
         planner_score=discounted_mass * _repulsion(view, cell),
     )
 
@@ -57,7 +57,7 @@ def _steps(a: Point, b: Point) -> int:
 def _repulsion(view: AgentView, cell: Point) -> float:
     points = (
         mate.intention if mate.agent < view.index and mate.intention else mate.position
-        for mate in present(view)
+        for mate in active_teammates(view)
     )
     spread = 2 * view.config.repulsion_width**2
     return math.prod(-math.expm1(-(math.dist(cell, point) ** 2) / spread) for point in points)

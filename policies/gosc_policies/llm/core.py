@@ -4,30 +4,37 @@ import dataclasses
 import hashlib
 import json
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from gosc_env import AgentView, BatchView, Core
 from gosc_env.toolkit.knowledge import Point
 from gosc_env.toolkit.policies import Parallelism, blame_errors_on
-from gosc_policies.llm.backend import LLMError, Question, Reply
-from gosc_policies.llm.candidates import TargetCandidate, find_target_candidates, present
+from gosc_policies.llm.backend import LLMError, Question
+from gosc_policies.llm.candidates import TargetCandidate, find_target_candidates
 from gosc_policies.llm.options import LLMOptions
-from gosc_policies.llm.prompt import LABELS, WORDING, about_sensor, pose
+from gosc_policies.llm.prompt import LABELS, WORDING, make_question
 
 INTERVAL = 5
 COUNTS = ("deliberations", "agreements", "calls", "cache_hits", "failures", "fallbacks")
 
 
-class _Plan(NamedTuple):
-    target: Point
-    slot: int
-    mass: float
+@dataclass
+class _AgentState:
+    """One agent's target, with the slot and its mass when it was chosen, and its `COUNTS`."""
 
-    def stands(self, view: AgentView) -> bool:
-        if view.slot == self.slot:
-            return True
+    target: Point | None = None
+    slot: int = 0
+    mass: float = 0.0
+    counts: Counter[str] = dataclasses.field(default_factory=Counter)
+
+    def set_target(self, target: Point, view: AgentView) -> None:
+        self.target, self.slot, self.mass = target, view.slot, view.mass[target]
+
+    def keeps_target(self, view: AgentView) -> bool:
+        if self.target is None or view.slot == self.slot:
+            return self.target is not None
         return (
             view.slot - self.slot < INTERVAL
             and view.position != self.target
@@ -36,40 +43,32 @@ class _Plan(NamedTuple):
         )
 
 
-@dataclass
-class _Mind:
-    """What the core keeps for one agent of one mission."""
+class _Decision(NamedTuple):
+    """An agent's choice among candidates, which waits for the model's answer."""
 
-    plan: _Plan | None = None
-    counts: Counter[str] = dataclasses.field(default_factory=Counter)
-
-    def adopt(self, target: Point, view: AgentView) -> None:
-        self.plan = _Plan(target, view.slot, view.mass[target])
-
-
-class _Deliberation(NamedTuple):
     view: AgentView
-    mind: _Mind
+    state: _AgentState
     candidates: list[TargetCandidate]
 
-    def settle(self, label: str | None, **counts: int) -> None:
-        """Adopts the labelled candidate, or without a label the planner's proposal."""
+    def resolve(self, label: str | None, **counts: int) -> None:
+        """Take the labelled candidate as the target, or without a label the planner's proposal."""
         if label is None:
-            self.mind.adopt(self.view.proposal, self.view)
+            self.state.set_target(self.view.proposal, self.view)
             counts["fallbacks"] = 1
         else:
             chosen = self.candidates[LABELS.index(label)]
-            self.mind.adopt(chosen.cell, self.view)
+            self.state.set_target(chosen.cell, self.view)
             best = max(candidate.planner_score for candidate in self.candidates)
             counts["agreements"] = int(chosen.planner_score == best)
-        self.mind.counts.update(counts, deliberations=1)
+        self.state.counts.update(counts, deliberations=1)
 
 
 @dataclass
 class LLMCore(LLMOptions, Core):
     """A language model picks one of five candidate targets.
 
-    It is asked again every 5 slots, on arrival, and when the target's mass has halved.
+    It is asked again every 5 slots, on arrival, and when the target's mass has halved. Its
+    keyword arguments are the fields of `LLMOptions`, which `gosc compare --help` describes.
     """
 
     @property
@@ -77,43 +76,46 @@ class LLMCore(LLMOptions, Core):
         return "none"
 
     def fingerprint(self) -> str:
-        """Changes with whatever can change a mission: the model, the prompt and the settings."""
+        """Return a hash of all that can change a mission: the model, prompt and settings."""
         parts = [self._settings(), WORDING, LABELS, INTERVAL, self.fallback]
         return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
     def metrics(self, view: BatchView, mission: int) -> dict[str, float]:
-        minds = [self._mind(view.agent(mission, k)) for k in range(view.config.n_agents)]
-        return {f"llm_{name}": sum(mind.counts[name] for mind in minds) for name in COUNTS}
+        states = [self._state(view.agent(mission, k)) for k in range(view.config.n_agents)]
+        return {f"llm_{name}": sum(state.counts[name] for state in states) for name in COUNTS}
 
     def target(self, view: AgentView) -> Point | None:
         return self.targets([view])[0]
 
     def targets(self, views: Sequence[AgentView]) -> Sequence[Point | None]:
-        minds = [self._mind(view) for view in views]
-        waiting: dict[Question, list[_Deliberation]] = {}
-        for view, mind in zip(views, minds, strict=True):
-            if mind.plan and mind.plan.stands(view):
+        states = [self._state(view) for view in views]
+        waiting: dict[Question, list[_Decision]] = {}
+        for view, state in zip(views, states, strict=True):
+            if state.keeps_target(view):
                 continue
             candidates = find_target_candidates(view, len(LABELS))
             if len(candidates) == 1:
-                mind.adopt(candidates[0].cell, view)
+                state.set_target(candidates[0].cell, view)
                 continue
-            announced = [mate.intention for mate in present(view) if mate.intention]
-            question = pose(candidates, announced, about_sensor(view))
-            waiting.setdefault(question, []).append(_Deliberation(view, mind, candidates))
+            question = make_question(view, candidates)
+            waiting.setdefault(question, []).append(_Decision(view, state, candidates))
         if waiting:
-            self._deliberate(waiting)
-        return [mind.plan and mind.plan.target for mind in minds]
+            self._ask(waiting)
+        return [state.target for state in states]
 
-    def _mind(self, view: AgentView) -> _Mind:
-        return view.memory.setdefault(self._storage_key, _Mind())
+    def _state(self, view: AgentView) -> _AgentState:
+        return view.memory.setdefault(self._storage_key, _AgentState())
 
-    def _deliberate(self, waiting: dict[Question, list[_Deliberation]]) -> None:
+    def _ask(self, waiting: dict[Question, list[_Decision]]) -> None:
         cache = self._open_cache()
-        for question, label in cache.read(waiting).items():
-            for deliberation in waiting.pop(question):
-                deliberation.settle(label, cache_hits=1)
-        for batch in _batches(list(waiting), self.batch_size):
+        stored = cache.read(waiting)
+        missing = [question for question in waiting if question not in stored]
+        stored |= self._first_release_labels(cache.path.parent, missing)
+        for question, answer in stored.items():
+            for decision in waiting.pop(question):
+                decision.resolve(answer, cache_hits=1)
+        for start in range(0, len(waiting), self.batch_size):
+            batch = list(waiting)[start : start + self.batch_size]
             with blame_errors_on(waiting[batch[0]][0].view):
                 if self.cache == "only":
                     raise LLMError(
@@ -123,17 +125,10 @@ class LLMCore(LLMOptions, Core):
                 replies = dict(zip(batch, self._open_backend().answer(batch), strict=True))
                 labels = cache.write({q: r.label for q, r in replies.items() if r.label})
             for question, reply in replies.items():
-                self._follow(reply._replace(label=labels.get(question)), *waiting[question])
-
-    def _follow(self, reply: Reply, asker: _Deliberation, *alike: _Deliberation) -> None:
-        """`alike` had the same prompt in the same slot, and share the answer."""
-        if reply.label is None and (reply.lasting or not self.fallback):
-            with blame_errors_on(asker.view):
-                raise LLMError(reply.problem)
-        asker.settle(reply.label, calls=1, failures=reply.failures)
-        for deliberation in alike:
-            deliberation.settle(reply.label, cache_hits=int(reply.label is not None))
-
-
-def _batches(questions: list[Question], size: int) -> Iterator[list[Question]]:
-    return (questions[first : first + size] for first in range(0, len(questions), size))
+                label, (asker, *others) = labels.get(question), waiting[question]
+                if label is None and (reply.permanent or not self.fallback):
+                    with blame_errors_on(asker.view):
+                        raise LLMError(reply.problem)
+                asker.resolve(label, calls=1, failures=reply.failures)
+                for decision in others:  # they had the same prompt, and share the answer
+                    decision.resolve(label, cache_hits=int(label is not None))

@@ -1,13 +1,14 @@
 """A local Hugging Face model that scores the labels: one forward pass, and no generation."""
 
+import datetime
 import functools
 import inspect
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from gosc_env.toolkit.options import missing_extra
-from gosc_policies.llm import chat
 from gosc_policies.llm.backend import LLMError, Question, Reply
 
 try:
@@ -17,7 +18,12 @@ except ImportError as error:
     raise missing_extra("a local language model", "hf") from error
 
 Tokens = list[int]
-_LEAD_IN = "\nAnswer: "  # for a causal model without a chat template
+_SUFFIX = "\nAnswer: "  # ends the prompt of a causal model without a chat template
+# Templates that state today's date would give another prompt every day. This is Llama 3's default.
+_DATE = datetime.datetime(2024, 7, 26)
+_CLOCK = re.compile(r"""strftime_now\(\s*(["'])(.*?)\1\s*\)""")
+# Transformers finds the answer in a chat by its text, and a letter is too common.
+_ANSWER = "ANSWER_GOES_HERE"
 
 
 @functools.lru_cache(maxsize=1)  # the cores of a study share one copy of the weights
@@ -51,7 +57,13 @@ def scored_alike_by_first_release(name: str, revision: str | None) -> bool | Non
         if transformers.AutoConfig.from_pretrained(name, **on_disk).is_encoder_decoder:
             return True
         tokenizer: Any = transformers.AutoTokenizer.from_pretrained(name, **on_disk)
-        return not tokenizer.chat_template or chat.answers_follow_generation_prompt(tokenizer)
+        prompt = "Which is best?"
+        turns = [{"role": "user", "content": prompt}]
+        return not tokenizer.chat_template or _chat_prefix(tokenizer, prompt) == (
+            tokenizer.apply_chat_template(
+                turns, tokenize=False, add_generation_prompt=True, enable_thinking=False
+            )
+        )
     except Exception:
         return None
 
@@ -73,19 +85,19 @@ class LocalModel:
     @torch.inference_mode()
     def scores(self, questions: Sequence[Question]) -> list[torch.Tensor]:
         """For each question the logits of its labels, at the token that tells them apart."""
-        stems, forks = zip(*map(self._stem_and_fork, questions), strict=True)
+        prefixes, choices = zip(*map(self._split_answers, questions), strict=True)
         if self.network.config.is_encoder_decoder:
-            logits = self._seq2seq_logits([question.prompt for question in questions], stems)
+            logits = self._seq2seq_logits([question.prompt for question in questions], prefixes)
         else:
-            logits = self._causal_logits(stems)
-        return [row[fork].float().cpu() for row, fork in zip(logits, forks, strict=True)]
+            logits = self._causal_logits(prefixes)
+        return [row[tokens].float().cpu() for row, tokens in zip(logits, choices, strict=True)]
 
-    def _stem_and_fork(self, question: Question) -> tuple[Tokens, Tokens]:
-        """The decoder's tokens that all answers share, and each answer's next one."""
-        for length, fork in enumerate(zip(*(answers := self._answers(question)), strict=False)):
-            if len(set(fork)) == len(answers):
-                return answers[0][:length], list(fork)
-            if len(set(fork)) > 1:
+    def _split_answers(self, question: Question) -> tuple[Tokens, Tokens]:
+        """Return the decoder's tokens that all answers start with, and each answer's next one."""
+        for length, tokens in enumerate(zip(*(answers := self._answers(question)), strict=False)):
+            if len(set(tokens)) == len(answers):
+                return answers[0][:length], list(tokens)
+            if len(set(tokens)) > 1:
                 break
         raise LLMError(
             f"the tokenizer of hf:{self.name} cannot tell {', '.join(question.labels)} apart: "
@@ -93,15 +105,15 @@ class LocalModel:
         )
 
     def _answers(self, question: Question) -> list[Tokens]:
-        """What the decoder would read for each label."""
+        """Return the tokens that the decoder would read for each label."""
         tokenizer = self.tokenizer
         if self.network.config.is_encoder_decoder:
             start = self.network.generation_config.decoder_start_token_id
             return [[start, *ids] for ids in tokenizer(text_target=list(question.labels)).input_ids]
         if not tokenizer.chat_template:
-            return tokenizer([question.prompt + _LEAD_IN + x for x in question.labels]).input_ids
+            return tokenizer([question.prompt + _SUFFIX + x for x in question.labels]).input_ids
         try:
-            text = chat.lead_in(tokenizer, question.prompt)
+            text = _chat_prefix(tokenizer, question.prompt)
         except Exception as error:
             raise LLMError(
                 f"the chat template of hf:{self.name} fails on a question and its answer "
@@ -109,21 +121,21 @@ class LocalModel:
             ) from error
         return tokenizer([text + x for x in question.labels], add_special_tokens=False).input_ids
 
-    def _seq2seq_logits(self, prompts: list[str], stems: Sequence[Tokens]) -> torch.Tensor:
+    def _seq2seq_logits(self, prompts: list[str], prefixes: Sequence[Tokens]) -> torch.Tensor:
         ids, mask = self._pad(self.tokenizer(prompts).input_ids, left=False)
-        decoder_ids = torch.tensor(stems, device=self.network.device)
+        decoder_ids = torch.tensor(prefixes, device=self.network.device)
         output = self.network(ids, mask, decoder_input_ids=decoder_ids, use_cache=False)
         return output.logits[:, -1]
 
-    def _causal_logits(self, stems: Sequence[Tokens]) -> torch.Tensor:
-        ids, mask = self._pad(stems, left=True)
+    def _causal_logits(self, prefixes: Sequence[Tokens]) -> torch.Tensor:
+        ids, mask = self._pad(prefixes, left=True)
         wanted = {"position_ids": (mask.cumsum(1) - 1).clamp(min=0), "logits_to_keep": 1}
         taken = inspect.signature(self.network.forward).parameters
         extras = {name: value for name, value in wanted.items() if name in taken}
         return self.network(ids, attention_mask=mask, use_cache=False, **extras).logits[:, -1]
 
     def _pad(self, rows: Sequence[Tokens], left: bool) -> tuple[torch.Tensor, torch.Tensor]:
-        """Token numbers and attention mask. Many causal tokenizers have no padding of their own."""
+        """Return padded token ids and their attention mask. Many causal tokenizers cannot pad."""
         longest = max(map(len, rows))
         if longest > (most := getattr(self.network.config, "max_position_embeddings", longest)):
             raise LLMError(
@@ -137,3 +149,27 @@ class LocalModel:
             padding_side="left" if left else "right",
         )
         return ids.clamp(min=0), (ids >= 0).long()
+
+
+def _chat_prefix(tokenizer: Any, prompt: str) -> str:
+    """The chat up to the place where the model's answer to `prompt` starts.
+
+    A generation prompt can end elsewhere: before a space or a channel's name, or inside the
+    model's reasoning.
+    """
+    turns = [{"role": "user", "content": prompt}, {"role": "assistant", "content": _ANSWER}]
+    if _ANSWER not in _render(tokenizer, turns):  # a template that shows no answers
+        return _render(tokenizer, turns[:1], add_generation_prompt=True)
+    return _render(tokenizer, turns, continue_final_message=True).rpartition(_ANSWER)[0]
+
+
+def _render(tokenizer: Any, turns: list[dict[str, str]], **ending: bool) -> str:
+    template = _CLOCK.sub(lambda call: repr(_DATE.strftime(call[2])), tokenizer.get_chat_template())
+    return tokenizer.apply_chat_template(
+        turns,
+        chat_template=template,
+        tokenize=False,
+        enable_thinking=False,
+        date_string=_DATE.strftime("%d %b %Y"),
+        **ending,
+    )

@@ -3,11 +3,12 @@
 import json
 import os
 import re
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
+
+import platformdirs
 
 from gosc_env import OptionError
 from gosc_env.toolkit.options import (
@@ -20,9 +21,10 @@ from gosc_env.toolkit.options import (
     check_options,
     invalid_value,
     option,
+    warn,
 )
-from gosc_policies.llm.backend import Backend
-from gosc_policies.llm.cache import FOLDER_VARIABLE, Cache, Earlier, default_folder
+from gosc_policies.llm.backend import Backend, Question
+from gosc_policies.llm.cache import FOLDER_VARIABLE, Cache
 from gosc_policies.llm.prompt import JSON_REQUEST
 
 _LOCAL, _SERVED = "hf:", "openai:"
@@ -48,7 +50,7 @@ _TEXT = Predicate("text", _is_text, str)
 
 
 class _Address:
-    """Its errors do not quote the value, which may hold a key."""
+    """Checks a server's address. Its errors do not quote the value, which may hold a key."""
 
     def __call__(self, name: str, value: Any) -> str:
         try:
@@ -70,7 +72,7 @@ class _Address:
 
 
 class _Variable:
-    """Its error does not quote the value either."""
+    """Checks an environment variable's name. Its error does not quote what may be a key."""
 
     def __call__(self, name: str, value: Any) -> str:
         if not (isinstance(value, str) and re.fullmatch(r"[A-Z_][A-Z0-9_]*", value)):
@@ -82,7 +84,7 @@ class _Variable:
 
 
 class _Fields:
-    """Fields of a request, as a dict or as JSON text. An empty one is None."""
+    """Checks the fields of a request, as a dict or as JSON text. An empty dict becomes None."""
 
     def __call__(self, name: str, value: Any) -> dict[str, Any] | None:
         try:
@@ -182,25 +184,28 @@ class LLMOptions:
         return self.model.partition(":")[2]
 
     def _settings(self) -> dict[str, Any]:
-        """All that shapes an answer, besides the prompt."""
+        """Everything besides the prompt that affects an answer, by which the cache files it."""
         if self._local:
             return self._weights() | _SCORING
-        usual = {"model": self.model, "max_tokens": self.max_tokens, "system": JSON_REQUEST}
-        return usual | ({"extra_body": self.extra_body} if self.extra_body else {})
+        settings = {"model": self.model, "max_tokens": self.max_tokens, "system": JSON_REQUEST}
+        return settings | ({"extra_body": self.extra_body} if self.extra_body else {})
 
     def _weights(self) -> dict[str, Any]:
         return {"model": self.model, "dtype": self.dtype, "revision": self.revision}
 
     def _open_cache(self) -> Cache:
-        earlier = Earlier(self._weights(), self._follows_first_release) if self._local else None
-        folder = Path(self.cache_dir or default_folder()).expanduser()
-        return Cache(folder, self._settings(), earlier)
+        """By default it is among the user's data, not their caches: answers cost time or money."""
+        default = os.environ.get(FOLDER_VARIABLE) or platformdirs.user_data_path("gosc-env") / "llm"
+        return Cache(Path(self.cache_dir or default).expanduser(), self._settings())
 
-    def _follows_first_release(self) -> bool:
-        """Whether to follow answers that 0.1.0 stored, which some chat templates made wrong.
+    def _first_release_labels(self, folder: Path, questions: list[Question]) -> dict[Question, str]:
+        """Read the answers that 0.1.0 stored for a local model, which some chat templates spoilt.
 
         They stand unless the model is here to show that, and to be asked again.
         """
+        labels = Cache(folder, self._weights()).read(questions) if self._local and questions else {}
+        if not labels:
+            return {}
         try:
             from gosc_policies.llm.huggingface import scored_alike_by_first_release
 
@@ -208,18 +213,18 @@ class LLMOptions:
         except MissingExtra:
             alike = None
         if alike is False and self.cache != "only":
-            return False
+            return {}
         if not alike:
-            warnings.warn(
+            warn(
                 f"replaying answers of {self.model} that gosc-env 0.1.0 stored, and that "
                 f"{'may differ' if alike is None else 'were scored differently'} from today's: to "
                 "renew them, run without cache='only' on a machine that has the model",
-                stacklevel=1,
+                UserWarning,
             )
-        return True
+        return labels
 
     def _open_backend(self) -> Backend:
-        """Imported only now, so that a replay needs neither the model nor its extra."""
+        """Load the model. It is imported only now, so that a replay needs no extra."""
         if self._local:
             from gosc_policies.llm import huggingface
 

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 from gosc_env import AgentView
-from gosc_env.toolkit.knowledge import Point
 from gosc_policies.llm.backend import Question
-from gosc_policies.llm.candidates import TargetCandidate
+from gosc_policies.llm.candidates import TargetCandidate, active_teammates
 
 LABELS = ("A", "B", "C", "D", "E")
 WORDING = {
@@ -26,28 +25,18 @@ DECOYS = (
 JSON_REQUEST = 'Reply in JSON, as {"label": "<letter>"}.'
 
 
-def pose(
-    candidates: Sequence[TargetCandidate], announced: Sequence[Point], about: Sequence[str] = ()
-) -> Question:
-    labels = LABELS[: len(candidates)]
+def make_question(view: AgentView, candidates: Sequence[TargetCandidate]) -> Question:
+    """Write the prompt that asks an agent's model to choose among these candidates."""
+    config, lines, labels = view.config, [WORDING["task"]], LABELS[: len(candidates)]
+    if (kinds := len(config.sensor_kinds)) > 1:
+        side = 2 * view.sensor.sensing_radius + 1
+        line = SENSOR.format(kind=config.kind_of_drones[view.index] + 1, kinds=kinds, side=side)
+        lines.append(f"{line} {DECOYS}" if any(config.decoys_by_kind) else line)
+    announced = [mate.intention for mate in active_teammates(view) if mate.intention]
     cells = "; ".join(WORDING["cell"].format(*cell) for cell in announced)
-    lines = [
-        WORDING["task"],
-        *about,
-        WORDING["announced"].format(cells=cells or "unknown"),
-        *map(_line, labels, candidates),
-        WORDING["question"],
-    ]
+    lines.append(WORDING["announced"].format(cells=cells or "unknown"))
+    lines += [*map(_line, labels, candidates), WORDING["question"]]
     return Question("\n".join(lines), labels)
-
-
-def about_sensor(view: AgentView) -> list[str]:
-    """A line for a team with several kinds of sensor, and otherwise none."""
-    config, side = view.config, 2 * view.sensor.sensing_radius + 1
-    if (kinds := len(config.sensor_kinds)) == 1:
-        return []
-    line = SENSOR.format(kind=config.kind_of_drones[view.index] + 1, kinds=kinds, side=side)
-    return [f"{line} {DECOYS}" if any(config.decoys_by_kind) else line]
 
 
 def _line(label: str, candidate: TargetCandidate) -> str:

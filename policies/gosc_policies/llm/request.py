@@ -1,4 +1,4 @@
-"""The body of a chat request, and what it concedes to a model that refuses the usual one."""
+"""The body of a chat request, with workarounds for models that refuse the default one."""
 
 import enum
 import re
@@ -15,50 +15,44 @@ _ABOUT_ROLES = re.compile(
 )
 
 
-class Concession(enum.Enum):
-    """None is made before the server asks: Ollama, for one, ignores `max_completion_tokens`."""
+class Workaround(enum.Enum):
+    """A change to a request. It waits for a refusal, as Ollama ignores `max_completion_tokens`."""
 
     MAX_COMPLETION_TOKENS = enum.auto()
     OWN_TEMPERATURE = enum.auto()
     NO_SYSTEM_TURN = enum.auto()
 
 
-def asked_for(error_response: ErrorResponse) -> set[Concession]:
-    """The concessions that would meet a complaint."""
-    if error_response.status not in _REFUSALS:
+def workarounds_for(error: ErrorResponse) -> set[Workaround]:
+    """The workarounds that would avoid this error."""
+    if error.status not in _REFUSALS:
         return set()
-    subject = error_response.param or error_response.message
-    unsupported = any(code.startswith("unsupported") for code in error_response.codes)
-    asked = {
-        Concession.MAX_COMPLETION_TOKENS: "max_tokens" in subject
-        and (unsupported or "max_completion_tokens" in error_response.message),
-        Concession.OWN_TEMPERATURE: error_response.status < 500
-        and "temperature" in subject.lower(),
-        Concession.NO_SYSTEM_TURN: _ABOUT_ROLES.search(
-            f"{error_response.param} {error_response.message}"
-        ),
+    subject = error.param or error.message
+    unsupported = any(code.startswith("unsupported") for code in error.codes)
+    renamed = unsupported or "max_completion_tokens" in error.message
+    needed = {
+        Workaround.MAX_COMPLETION_TOKENS: "max_tokens" in subject and renamed,
+        Workaround.OWN_TEMPERATURE: error.status < 500 and "temperature" in subject.lower(),
+        Workaround.NO_SYSTEM_TURN: _ABOUT_ROLES.search(f"{error.param} {error.message}"),
     }
-    return {concession for concession, wanted in asked.items() if wanted}
+    return {workaround for workaround, helps in needed.items() if helps}
 
 
-def compose(
-    question: Question, max_tokens: int, extra: Mapping[str, Any], made: Set[Concession]
+def request_body(
+    question: Question, max_tokens: int, extra: Mapping[str, Any], applied: Set[Workaround]
 ) -> dict[str, Any]:
-    """All but the model's name. The user's `extra` fields outrank ours, and None removes one."""
-    limit = "max_completion_tokens" if Concession.MAX_COMPLETION_TOKENS in made else "max_tokens"
-    usual = {
-        "messages": _turns(question.prompt, system=Concession.NO_SYSTEM_TURN not in made),
-        "response_format": _schema(question.labels),
-        "temperature": None if Concession.OWN_TEMPERATURE in made else 0,
+    """Build a request without the model's name. `extra` overrides fields, and None removes one."""
+    turns = [("system", JSON_REQUEST), ("user", question.prompt)]
+    if Workaround.NO_SYSTEM_TURN in applied:
+        turns = [("user", f"{JSON_REQUEST}\n\n{question.prompt}")]
+    limit = "max_completion_tokens" if Workaround.MAX_COMPLETION_TOKENS in applied else "max_tokens"
+    body = {
+        "messages": [{"role": role, "content": content} for role, content in turns],
+        "response_format": {"type": "json_schema", "json_schema": _schema(question.labels)},
+        "temperature": None if Workaround.OWN_TEMPERATURE in applied else 0,
         limit: max_tokens,
     }
-    return {name: value for name, value in {**usual, **extra}.items() if value is not None}
-
-
-def _turns(prompt: str, system: bool) -> list[dict[str, str]]:
-    if system:
-        return [{"role": "system", "content": JSON_REQUEST}, {"role": "user", "content": prompt}]
-    return [{"role": "user", "content": f"{JSON_REQUEST}\n\n{prompt}"}]
+    return {name: value for name, value in {**body, **extra}.items() if value is not None}
 
 
 def _schema(labels: Sequence[str]) -> dict[str, Any]:
@@ -68,7 +62,4 @@ def _schema(labels: Sequence[str]) -> dict[str, Any]:
         "required": ["label"],
         "additionalProperties": False,
     }
-    return {
-        "type": "json_schema",
-        "json_schema": {"name": "target", "strict": True, "schema": schema},
-    }
+    return {"name": "target", "strict": True, "schema": schema}

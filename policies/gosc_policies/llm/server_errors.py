@@ -1,4 +1,4 @@
-"""What a server says when it gives no answer, and whether that will last."""
+"""Reads a server's error response, and tells its cause, its fix and whether it is permanent."""
 
 import json
 from typing import Any, NamedTuple, Self
@@ -18,11 +18,11 @@ _FILTERED = {"content_filter", "content_policy_violation", "invalid_prompt"}
 class Diagnosis(NamedTuple):
     cause: str
     fix: str
-    lasting: bool
+    permanent: bool
     quotable: bool = True
 
 
-# The first row that has one of a complaint's codes holds, or else the first that has its status.
+# The first row that has one of an error's codes holds, or else the first that has its status.
 _DIAGNOSES: list[tuple[set[str], set[int], Diagnosis]] = [
     (_NO_CREDIT, {402}, Diagnosis("has no credit left", "check the account's billing", True)),
     (
@@ -72,14 +72,13 @@ class ErrorResponse(NamedTuple):
 
     @classmethod
     def read(cls, status: int, body: str) -> Self:
-        """From the body of an error, which may be nested under "error", flat, or no JSON."""
+        """Parse the body of an error, which may be nested under "error", flat, or no JSON."""
         fields = _fields(body)
         if status == 200 and isinstance(fields.get("code"), int):
             status = fields["code"]  # a gateway that had sent its headers before it knew
         codes = frozenset(str(fields[name]) for name in ("code", "type") if fields.get(name))
-        return cls(
-            status, str(fields.get("message") or body), str(fields.get("param") or ""), codes
-        )
+        message, param = str(fields.get("message") or body), str(fields.get("param") or "")
+        return cls(status, message, param, codes)
 
     def diagnose(self) -> Diagnosis:
         by_code = [found for codes, _, found in _DIAGNOSES if codes & self.codes]

@@ -130,7 +130,7 @@ def test_a_server_on_this_machine_is_not_reached_through_a_proxy(
 
 
 def test_any_other_server_is(server, monkeypatch):
-    monkeypatch.setattr("gosc_policies.llm.connection.is_loopback", lambda host: False)
+    monkeypatch.setattr("gosc_policies.llm.server.is_loopback", lambda host: False)
     with serving(None) as proxy:
         monkeypatch.setenv("http_proxy", proxy.url.removesuffix("/v1"))
         server.ask_once()
@@ -138,7 +138,7 @@ def test_any_other_server_is(server, monkeypatch):
 
 
 def test_the_spellings_of_this_machine():
-    from gosc_policies.llm.connection import is_loopback
+    from gosc_policies.llm.server import is_loopback
 
     ours = ["localhost.", "llm.localhost", "127.0.0.2", "127.1", "0.0.0.0", "::1", "::ffff:7f00:1"]
     others = ["localhost.example", "notlocalhost", "127.0.0.1.example", "192.0.2.1", "2001:db8::1"]
