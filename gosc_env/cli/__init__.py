@@ -1,17 +1,19 @@
 """The `gosc` command."""
 
-import importlib
+import pkgutil
 import sys
+import warnings
 from typing import Any
 
 import click
 
 from gosc_env import __version__
 from gosc_env.cli.terminal import echo, spell_out_what_cannot_print
-from gosc_env.errors import GoscError, unknown_name
+from gosc_env.errors import GoscError, unknown_name, warn
 
-# Each command is the `command` of the module of that name. It is imported only when needed.
+# A command is imported only when needed, from `study_commands` or else the module of its name.
 _COMMANDS = ("compare", "leaderboard", "policies", "watch", "run", "reproduce", "report", "train")
+_STUDY_COMMANDS = ("leaderboard", "run", "reproduce", "report")
 _INTERRUPTED = 130
 
 
@@ -22,14 +24,16 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         if cmd_name not in _COMMANDS:
             raise unknown_name("command", cmd_name, _COMMANDS)
-        return importlib.import_module(f"{__name__}.{cmd_name}").command
+        of_studies = cmd_name in _STUDY_COMMANDS
+        place = f"study_commands:{cmd_name}" if of_studies else f"{cmd_name}:command"
+        return pkgutil.resolve_name(f"{__name__}.{place}")
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         name, command, words = super().resolve_command(ctx, args)
         flags = [word.partition("=")[0] for word in words]
         for option in command.params if command else ():
             if not option.multiple and (flag := option.opts[0])[0] == "-" and flags.count(flag) > 1:
-                echo(f"{flag} is given more than once: the last one holds.", err=True)
+                warn(f"{flag} is given more than once: the last one holds.")
         return name, command, words
 
 
@@ -40,10 +44,12 @@ def gosc() -> None:
 
 
 def main(args: list[str] | None = None) -> None:
-    """Runs a command. Bad input ends in one line and a non-zero status."""
+    """Run a command. A warning takes one line, and so does bad input, with a non-zero status."""
     spell_out_what_cannot_print()
     try:
-        gosc.main(args, "gosc", standalone_mode=False)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda text, *_, **__: echo(" ".join(str(text).split()), True)
+            gosc.main(args, "gosc", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
         echo(error.format_message())
     except click.Abort:

@@ -2,13 +2,13 @@
 
 import os
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
-from gosc_env.cli.default_policies import read_policies_or_defaults
-from gosc_env.cli.flags import PoliciesCommand
+from gosc_env.cli.flags import PoliciesCommand, read_policies
 from gosc_env.cli.terminal import echo, print_table
 from gosc_env.errors import OptionError, PolicyError
 from gosc_env.evaluation import statistics
@@ -16,12 +16,20 @@ from gosc_env.evaluation.csv_files import write_csv
 from gosc_env.evaluation.evaluate import MOST_MISSIONS, evaluate
 from gosc_env.evaluation.tables import FAMILY, OUTCOMES, Column, Table
 from gosc_env.options.config import Config
+from gosc_env.options.scenarios import SCENARIO_NAMES
 from gosc_env.pandas_types import DataFrame, Series
 from gosc_env.policy.base import OptionOverruled, Policy, configure
 from gosc_env.policy.cores import Steered
+from gosc_env.policy.registry import find, option_names
 from gosc_env.sim.metrics import METRICS
+from gosc_env.studies.definition.study import describe_options
+from gosc_env.studies.definition.suite import PILOTS, TUNED, tuned_point
 from gosc_env.studies.running.plan import changed_world_options
 
+_UNTUNED = ("gosc", "periodic", "suppressing")
+_TRAINED = ("learned", "mappo")
+_PLAIN = ("semantic", "raw", "natural_language", "report_only", "random", "genie")
+_TUNED_FOR = {"scenario", "task", "control", "observation", "action"}
 _TASK_COST = {"search": "slots", "rescue": "survivors not saved"}
 
 
@@ -77,6 +85,45 @@ def command(
             _save(results, csv)
 
 
+def read_policies_or_defaults(words: Sequence[str]) -> tuple[dict[str, Policy], dict[str, Any]]:
+    """Read the policies, or else the shipped ones, which a flag such as --price leaves untuned."""
+    flags = {word[2:].partition("=")[0].replace("-", "_") for word in words if word[:2] == "--"}
+    overridden = flags & {option for name in _UNTUNED for option in option_names(find(name))}
+    optional = _TRAINED if "core" in flags else (*_TRAINED, *PILOTS)
+    default = (*(_UNTUNED if overridden else TUNED), *optional, *_PLAIN)
+    policies, options = read_policies(words, default)
+    if tuple(policies) != default:
+        return policies, options
+    for name in optional:
+        try:
+            configure(policies[name], **options)
+        except OptionError as error:
+            echo(f"{name} is left out: {error}.")
+            del policies[name]
+    config = Config(**options)
+    echo(f"{_tuning_note(bool(overridden), config)}\n")
+    return {_label(name, config): policy for name, policy in policies.items()}, options
+
+
+def _tuning_note(overridden: bool, config: Config) -> str:
+    if overridden:
+        return f"{', '.join(_UNTUNED)} are not tuned: they play with your flags and their defaults."
+    if config.given.keys() <= _TUNED_FOR and config.scenario in SCENARIO_NAMES:
+        return "The first two policies are GOSC and the periodic family, tuned for this setting."
+    return (
+        "The first two policies are GOSC and the periodic family, tuned for the nearest shipped "
+        "scenario. Other points may do better under your options."
+    )
+
+
+def _label(name: str, config: Config) -> str:
+    """Label a tuned policy as one would type it with its options, and any other by its name."""
+    if name not in TUNED:
+        return name
+    policy, options = tuned_point(name, config)
+    return f"{policy},{describe_options(options).replace(' ', '')}"
+
+
 def _save(results: dict[str, DataFrame], path: Path) -> None:
     import pandas as pd
 
@@ -130,7 +177,7 @@ def _print_overruled(configs: dict[str, Config], options: dict[str, Any]) -> Non
 
 
 def _print_own_columns(results: dict[str, DataFrame], policies: dict[str, Policy]) -> None:
-    """What the policies and their cores report, such as a language model's calls."""
+    """Print what the policies and their cores report, such as a language model's calls."""
     first = next(iter(policies.values()))
     if isinstance(first, Steered):
         agents = "agents " + ", ".join(map(str, first.agents)) if first.agents else "every agent"
@@ -152,9 +199,8 @@ def _summary(sample: Series | None) -> str:
         return "n/a"
     if sample.dtype.kind not in "biuf":
         counts = sample.dropna().map(str).value_counts()
-        return ", ".join(
-            [*(f"{text} ({n:,})" for text, n in counts[:3].items()), *["…"] * (len(counts) > 3)]
-        )
+        commonest = [f"{text} ({n:,})" for text, n in counts[:3].items()]
+        return ", ".join(commonest + ["…"] * (len(counts) > 3))
     if sample.dtype.kind in "iu":
         return f"{sample.sum():,}"
     part = f" in {sample.count():,} of {len(sample):,} missions" * sample.hasnans

@@ -1,6 +1,5 @@
 """Policies, cores, their options and the environment's, as typed on the command line."""
 
-import ast
 import contextlib
 import dataclasses
 import os
@@ -11,73 +10,25 @@ from typing import Any
 
 import click
 
-from gosc_env.cli.terminal import echo
-from gosc_env.errors import OptionError, unknown_name
-from gosc_env.options.checks import is_list
+from gosc_env.errors import OptionError, unknown_name, warn
 from gosc_env.options.config import Config, option_groups
-from gosc_env.options.parsing import check_of, from_text, takes_text
+from gosc_env.options.parsing import option_value
+from gosc_env.options.parsing import parse_option as parse_option
 from gosc_env.policy import cores, registry
 from gosc_env.policy.base import Policy
 from gosc_env.policy.cores import Steered, find_core, make_core
 from gosc_env.policy.registry import find, installed, make_policy, option_names
 
-_WORDS = {"none": None, "true": True, "false": False}
 ENV_FIELDS = [field for field in dataclasses.fields(Config) if field.name != "render_mode"]
 _ENV_NAMES = [field.name for field in ENV_FIELDS]
-_LIST_DEPTHS = {
-    "rates": 1,
-    "core_agents": 1,
-    "drone_sensors": 1,
-    "survivors": 2,
-    "launch": 2,
-    "sensors": 2,
-}
 _OPTION_START = re.compile(r",\s*(?=[A-Za-z_][\w-]*=)")
-_CORE_FLAGS = [
-    (
-        "--core NAME",
-        "Picks the targets in place of the planner: an installed name or module:Class.",
-    ),
-    ("--core-agents LIST", "The agents that it steers, such as 0,2,4.  [default: all]"),
-]
+_CORE_FLAGS = {
+    "--core NAME": "Picks the targets in place of the planner: an installed name or module:Class.",
+    "--core-agents LIST": "The agents that it steers, such as 0,2,4.  [default: all]",
+}
 
 
-def parse_value(text: str) -> Any:
-    """A number, None, a boolean or a list (`1,2`) if it reads as one, and otherwise the text."""
-    if text.lower() in _WORDS:
-        return _WORDS[text.lower()]
-    if "#" in text and text[0] not in "'\"[({":  # Python would drop the rest as a comment
-        return text
-    try:
-        return ast.literal_eval(text)
-    except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
-        return text
-
-
-def parse_option(name: str, text: str) -> Any:
-    """Like `parse_value`, but for an option that is a list, one item alone is a list too."""
-    value = parse_value(text)
-    return (
-        [value] if value is not None and _depth(value) == _LIST_DEPTHS.get(name, 0) - 1 else value
-    )
-
-
-def _depth(value: Any) -> int:
-    """Of lists within lists. A dict counts as a list of plain values."""
-    return (
-        1 + max(map(_depth, value), default=0) if is_list(value) else int(isinstance(value, dict))
-    )
-
-
-def _value_for(maker: Any, name: str, text: str) -> Any:
-    """Like `parse_option`, but going by the kind of value that this policy's option takes."""
-    value = parse_option(name, text) if check_of(maker, name) else parse_value(text)
-    if isinstance(value, str):
-        return from_text(maker, name, value)
-    return text if takes_text(maker, name, text) else value
-
-
-def _flag(name: str) -> str:
+def flag_of(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
@@ -97,10 +48,9 @@ class PoliciesCommand(click.Command):
                 "for one alone. `gosc policies` lists them."
             )
         with formatter.section("Mixed teams"):
-            formatter.write_dl(_CORE_FLAGS)
+            formatter.write_dl(list(_CORE_FLAGS.items()))
         for name, maker in _installed(cores.GROUP).items():
-            fields = dataclasses.fields(maker) if dataclasses.is_dataclass(maker) else ()
-            if rows := [(_flag(f.name), describe(f)) for f in fields if "meaning" in f.metadata]:
+            if rows := [(flag_of(option), text) for option, text in help_texts(maker).items()]:
                 with formatter.section(f"Options of --core {name}"):
                     formatter.write_dl(rows)
         write_environment_options(formatter)
@@ -109,16 +59,22 @@ class PoliciesCommand(click.Command):
 def write_environment_options(
     formatter: click.HelpFormatter, defaults: dict[str, str] | None = None
 ) -> None:
-    """In their groups. `defaults` has those that a command changes."""
+    """Write the help of the environment's options. `defaults` has those that a command changes."""
     for heading, fields in option_groups().items():
         with formatter.section(f"Environment options: {heading.lower()}"):
-            shown = (field for field in fields if field in ENV_FIELDS)
-            formatter.write_dl([(_flag(field.name), describe(field, defaults)) for field in shown])
+            rows = [(flag_of(f.name), describe(f, defaults)) for f in fields if f in ENV_FIELDS]
+            formatter.write_dl(rows)
 
 
 def describe(field: dataclasses.Field[Any], defaults: dict[str, str] | None = None) -> str:
     default = (defaults or {}).get(field.name, field.default)
     return f"{field.metadata['meaning']} [{field.metadata['check']}; default: {default}]"
+
+
+def help_texts(maker: Any) -> dict[str, str]:
+    """The help of each option that a policy or a core declares with `option`."""
+    fields = dataclasses.fields(maker) if dataclasses.is_dataclass(maker) else ()
+    return {field.name: describe(field) for field in fields if "meaning" in field.metadata}
 
 
 def _installed(group: str) -> dict[str, Any]:
@@ -129,13 +85,13 @@ def _installed(group: str) -> dict[str, Any]:
     return makers
 
 
-def _owners(flag: str, group: str) -> list[str]:
+def _names_with_flag(flag: str, group: str) -> list[str]:
     makers = _installed(group)
-    return [name for name in makers if flag in map(_flag, option_names(makers[name]))]
+    return [name for name in makers if flag in map(flag_of, option_names(makers[name]))]
 
 
 def _split(words: Sequence[str]) -> Iterator[tuple[str, str | None]]:
-    """(flag, value) for each flag, and (word, None) for each other word."""
+    """Yield (flag, value) for each flag, and (word, None) for each other word."""
     rest = iter(words)
     for word in rest:
         if not word.startswith("-"):
@@ -163,7 +119,7 @@ def read_spec(
     name, texts = _split_spec(spec)
     maker = finder(name)
     shared = {key: text for key, text in (flags or {}).items() if key in option_names(maker)}
-    return name, {key: _value_for(maker, key, text) for key, text in (shared | texts).items()}
+    return name, {key: option_value(maker, key, text) for key, text in (shared | texts).items()}
 
 
 def read_policies(
@@ -176,20 +132,30 @@ def read_policies(
     parts = list(_split(words))
     specs = [word for word, value in parts if value is None] or list(default)
     _check_specs(specs)
-    flags = _each_once([(flag, value) for flag, value in parts if value is not None])
+    for flag, count in Counter(flag for flag, value in parts if value is not None).items():
+        if count > 1:
+            raise OptionError(
+                f"{flag} is given twice: a flag holds for every policy, so give it once, or set "
+                "an option for one policy alone, as in periodic,interval=2"
+            )
+    flags = {flag: value for flag, value in parts if value is not None}
     core = _text("--core", flags.pop("--core")) if "--core" in flags else None
-    takes = {spec: _takes(spec, find) for spec in specs}
+    takes = {spec: option_names(find(_split_spec(spec)[0])) for spec in specs}
     if core:
-        takes[core] = ["core_agents", *_takes(core, find_core)]
+        takes[core] = ["core_agents", *option_names(find_core(_split_spec(core)[0]))]
     given = _read_flags(flags, takes)
 
-    options = {name: parse_option(name, text) for name, text in given.items() if name in _ENV_NAMES}
+    options = {key: option_value(Config, key, given[key]) for key in given if key in _ENV_NAMES}
     options = Config(**options).given  # so that each file is read once
-    policies: dict[str, Policy] = {spec: _make(spec, given, find, make_policy) for spec in specs}
+    policies: dict[str, Policy] = {}
+    for spec in specs:
+        name, own = read_spec(spec, find, given)
+        policies[spec] = make_policy(name, **own)
     if core:
-        made = _make(core, given, find_core, make_core)
+        name, own = read_spec(core, find_core, given)
+        steering = make_core(name, **own)
         agents = parse_option("core_agents", given.get("core_agents", "none"))
-        policies = {spec: Steered(policy, made, agents) for spec, policy in policies.items()}
+        policies = {spec: Steered(policy, steering, agents) for spec, policy in policies.items()}
     return policies, options
 
 
@@ -205,44 +171,21 @@ def _check_specs(specs: list[str]) -> None:
             )
 
 
-def _each_once(pairs: list[tuple[str, str]]) -> dict[str, str]:
-    for flag, count in Counter(flag for flag, _ in pairs).items():
-        if count > 1:
-            raise OptionError(
-                f"{flag} is given twice: a flag holds for every policy, so give it once, or set "
-                "an option for one policy alone, as in periodic,interval=2"
-            )
-    return dict(pairs)
-
-
-def _takes(spec: str, finder: Callable[[str], Any]) -> list[str]:
-    return option_names(finder(_split_spec(spec)[0]))
-
-
-def _make(
-    spec: str, given: dict[str, str], finder: Callable[[str], Any], maker: Callable[..., Any]
-) -> Any:
-    name, options = read_spec(spec, finder, given)
-    return maker(name, **options)
-
-
 def _read_flags(flags: dict[str, str], takes: dict[str, list[str]]) -> dict[str, str]:
     """The text of each option. `takes` has the option names of each policy and of the core."""
-    known = {_flag(name): name for names in (_ENV_NAMES, *takes.values()) for name in names}
+    known = {flag_of(name): name for names in (_ENV_NAMES, *takes.values()) for name in names}
     for flag in flags:
         if flag not in known:
             raise _unknown_flag(flag, known)
         name = known[flag]
-        takers = [
-            spec for spec in takes if name in takes[spec] and name not in _split_spec(spec)[1]
-        ]
-        if name in _ENV_NAMES and takers:
+        receivers = [s for s in takes if name in takes[s] and name not in _split_spec(s)[1]]
+        if name in _ENV_NAMES and receivers:
             raise OptionError(
-                f"{flag} is ambiguous, as the environment and {takers[0]} both have it: write "
-                f"{takers[0]},{name}=VALUE for the latter, and the flag is the environment's"
+                f"{flag} is ambiguous, as the environment and {receivers[0]} both have it: write "
+                f"{receivers[0]},{name}=VALUE for the latter, and the flag is the environment's"
             )
-        if name not in _ENV_NAMES and not takers:
-            echo(f"{flag} has no effect: every policy that takes it sets its own.", err=True)
+        if name not in _ENV_NAMES and not receivers:
+            warn(f"{flag} has no effect: every policy that takes it sets its own.")
     return {known[flag]: _text(flag, value) for flag, value in flags.items()}
 
 
@@ -255,9 +198,9 @@ def _text(flag: str, value: str) -> str:
 def _unknown_flag(flag: str, known: Iterable[str]) -> OptionError:
     if flag == "--core-agents":
         return OptionError("--core-agents lists the agents that a core steers: add --core NAME")
-    if owners := _owners(flag, registry.GROUP):
+    if owners := _names_with_flag(flag, registry.GROUP):
         return OptionError(f"no listed policy has {flag}: it is an option of {', '.join(owners)}")
-    if owners := _owners(flag, cores.GROUP):
+    if owners := _names_with_flag(flag, cores.GROUP):
         return OptionError(f"{flag} is an option of a core: add --core {owners[0]}")
     parameters = click.get_current_context().command.params
     own = [name for parameter in parameters for name in parameter.opts if name[0] == "-"]

@@ -1,13 +1,11 @@
 """`gosc policies`."""
 
-import dataclasses
 import inspect
 import textwrap
-from typing import Any
 
 import click
 
-from gosc_env.cli.flags import describe
+from gosc_env.cli.flags import help_texts
 from gosc_env.cli.terminal import echo
 from gosc_env.policy.registry import installed, option_names
 
@@ -23,11 +21,6 @@ def command() -> None:
             continue
         summary = (inspect.getdoc(maker) or entry.value).splitlines()[0]
         echo(f"{click.style(name, bold=True)}: {summary}")
-        for line in _options(maker):
+        texts = help_texts(maker)
+        for line in (f"{option}  {texts.get(option, '')}" for option in option_names(maker)):
             echo(textwrap.fill(line, 100, initial_indent=" " * 4, subsequent_indent=" " * 8))
-
-
-def _options(maker: Any) -> list[str]:
-    fields = dataclasses.fields(maker) if dataclasses.is_dataclass(maker) else ()
-    meanings = {field.name: describe(field) for field in fields if "meaning" in field.metadata}
-    return [f"{name}  {meanings.get(name, '')}" for name in option_names(maker)]

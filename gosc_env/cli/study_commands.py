@@ -1,23 +1,36 @@
-"""What `gosc run`, `gosc reproduce`, `gosc leaderboard` and `gosc report` share."""
+"""The commands that play studies: `gosc run`, `reproduce`, `leaderboard` and `report`."""
 
-from collections.abc import Callable, Iterable, Sequence
+import dataclasses
+import os
+import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
-from gosc_env.cli.flags import read_spec
+from gosc_env.cli.flags import flag_of, read_spec
 from gosc_env.cli.terminal import echo, print_table
+from gosc_env.errors import OptionError, warn
+from gosc_env.options.parsing import option_value
+from gosc_env.policy.cores import find_core
 from gosc_env.policy.registry import find
+from gosc_env.studies.definition import suite
 from gosc_env.studies.definition.study import Study
+from gosc_env.studies.definition.study_files import load_study, shipped_path, shipped_studies
+from gosc_env.studies.definition.submissions import Submission, is_pattern
 from gosc_env.studies.reporting.reports import PAGE, Section, write_report
 from gosc_env.studies.runner import play_studies
 
-Decorator = Callable[[Callable[..., None]], Any]
-
-policy_option = click.option(
-    "--policy",
-    "policies",
+_LLM = "llm"  # the study that needs a model, and its core
+_LLM_CORE = find_core(_LLM)
+_LLM_FLAGS = [
+    click.Option([flag_of(f.name)], help=f"For the llm study. {f.metadata.get('meaning', '')}")
+    for f in dataclasses.fields(_LLM_CORE)
+]
+_NAMED = re.compile(r"(\w[\w .+-]*)=(.+)")
+_POLICY_FLAG = click.Option(
+    ["--policy", "policies"],
     multiple=True,
     metavar="POLICY[,OPTION=VALUE]...",
     help="Add a policy by its name or as module:Class. Repeat the flag with other options for the "
@@ -29,38 +42,134 @@ _SEEDS = (
 )
 
 
-def running_options(seeds: str = _SEEDS) -> Decorator:
+def _running_flags(seeds: str = _SEEDS) -> list[click.Parameter]:
     """The flags that say where studies run, and on how many seeds. `seeds` is that flag's help."""
-    options = [
-        click.option(
-            "--out",
+    workers = "The number of local cores to use.  [default: all]"
+    scheduler = "Run on a Dask cluster instead: its address, or its scheduler file."
+    return [
+        click.Option(
+            ["--out"],
             default="results",
             type=click.Path(file_okay=False, path_type=Path),
             show_default=True,
             help="The folder for missions and reports. A run resumes from what it holds.",
         ),
-        click.option("--seeds", type=click.IntRange(1), help=seeds),
-        click.option(
-            "--workers",
-            type=click.IntRange(1),
-            help="The number of local cores to use.  [default: all]",
-        ),
-        click.option(
-            "--scheduler",
-            metavar="ADDRESS",
-            help="Run on a Dask cluster instead: its address, or its scheduler file.",
-        ),
+        click.Option(["--seeds"], type=click.IntRange(1), help=seeds),
+        click.Option(["--workers"], type=click.IntRange(1), help=workers),
+        click.Option(["--scheduler"], metavar="ADDRESS", help=scheduler),
     ]
 
-    def decorate(command: Callable[..., None]) -> Any:
-        for option in reversed(options):
-            command = option(command)
-        return command
 
-    return decorate
+@click.command(params=[_POLICY_FLAG, *_running_flags()])
+@click.argument(
+    "files", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="STUDY.toml..."
+)
+def run(files: tuple[Path, ...], **running: Any) -> None:
+    """Run your own study files.
+
+    To get a file to start from, run: gosc reproduce main --show > mine.toml
+    """
+    for file in files:
+        if str(file).lower() in shipped_studies() and not file.is_file():
+            raise OptionError(
+                f"{file} is no file: for the shipped study, use gosc reproduce {file}"
+            )
+    _run_and_report([load_study(file) for file in dict.fromkeys(files)], **running)
 
 
-def run_and_report(
+@click.command(params=[_POLICY_FLAG, *_running_flags()])
+@click.argument("names", nargs=-1, metavar="[STUDY]...")
+@click.option("--list", "listing", is_flag=True, help="List the studies, and run nothing.")
+@click.option("--show", is_flag=True, help="Print one study's file, to copy and change.")
+def reproduce(names: tuple[str, ...], listing: bool, show: bool, **running: Any) -> None:
+    """Run the shipped studies that you name, or else all of them but llm."""
+    typed = {field.name: running.pop(field.name) for field in dataclasses.fields(_LLM_CORE)}
+    llm = {name: option_value(_LLM_CORE, name, t) for name, t in typed.items() if t is not None}
+    if show:
+        if len(names) != 1:
+            raise OptionError("--show prints one study: name it, as in gosc reproduce main --show")
+        click.echo(shipped_path(names[0]).read_bytes(), nl=False)
+        return
+    wanted = names or [name for name in shipped_studies() if listing or name != _LLM]
+    studies = [load_study(path) for path in dict.fromkeys(map(shipped_path, wanted))]
+    if listing:
+        echo("\n".join(f"{study.name:18}{study.title}" for study in studies))
+        return
+    has_llm = any(study.name == _LLM for study in studies)
+    if has_llm and "model" not in llm:
+        raise OptionError("the llm study needs a model, such as --model hf:google/flan-t5-small")
+    if llm and not has_llm:
+        flag = flag_of(next(iter(llm)))
+        raise OptionError(f"{flag} is for the llm study: name it, as in gosc reproduce llm")
+    studies = [dataclasses.replace(study, source=study.name) for study in studies]
+    _run_and_report([_with_model(s, llm) if s.name == _LLM else s for s in studies], **running)
+
+
+reproduce.params += _LLM_FLAGS
+
+
+def _with_model(study: Study, options: dict[str, Any]) -> Study:
+    entries = tuple(
+        dataclasses.replace(entry, core=dataclasses.replace(entry.core, options=options))
+        if entry.core
+        else entry
+        for entry in study.entries
+    )
+    return dataclasses.replace(study, entries=entries, title=f"{study.title}: {options['model']}")
+
+
+def _part(name: str, choices: Iterable[str], meaning: str) -> Any:
+    kind, text = click.Choice(list(choices), case_sensitive=False), f"{meaning}  [default: all]"
+    return click.option(
+        f"--{name}", f"{name}s", multiple=True, type=kind, default=kind.choices, help=text
+    )
+
+
+@click.command()
+@click.option(
+    "--policy",
+    "specs",
+    multiple=True,
+    metavar="[NAME=]POLICY[,OPTION=VALUE]...",
+    help="Enter a policy: an installed name, module:Class or weights. Policies under one NAME "
+    "count as training runs of one method. A path may hold *, {scenario} and {task}, as in "
+    "'mine=runs/{task}-*'.",
+)
+@_part("track", suite.TRACKS, "Play only this track. Its name says who steers the drones.")
+@_part("scenario", suite.SCENARIOS, "Play only this scenario. Repeat it for several.")
+@_part("task", suite.TASKS, "Play only this task.")
+def leaderboard(specs: tuple[str, ...], **running: Any) -> None:
+    """Rank your policy and the baselines on a fixed suite."""
+    runs: dict[str, list[Submission]] = {}
+    for spec in specs:
+        if specs.count(spec) > 1:
+            raise OptionError(f"{spec} is listed twice: list each policy once")
+        named = None if os.path.exists(spec) else _NAMED.fullmatch(spec)
+        name, policy = named.groups() if named else (spec, spec)
+        runs.setdefault(name.strip(), []).append(Submission(*read_spec(policy.strip(), _find)))
+    parts = {part: running.pop(part) for part in ("tracks", "scenarios", "tasks")}
+    _run_and_report(suite.suite(runs, **parts), **running)
+
+
+leaderboard.params += _running_flags(
+    f"Missions for each policy and setting.  [default: {len(suite.SEEDS)}]"
+)
+
+
+def _find(name: str) -> Any:
+    """Find a policy. A pattern stands for weights, whose path is known only in a setting."""
+    return find("learned" if is_pattern(name) else name)
+
+
+@click.command()
+@click.argument("folder", default="results", type=click.Path(path_type=Path), metavar="[DIR]")
+def report(folder: Path) -> None:
+    """Rebuild a folder's tables, figures and page, without simulating."""
+    _print_sections(write_report(folder))
+    echo(f"Tables and figures: {folder / PAGE}")
+
+
+def _run_and_report(
     studies: Sequence[Study],
     out: Path,
     seeds: int | None,
@@ -68,22 +177,20 @@ def run_and_report(
     scheduler: str | None,
     policies: Sequence[str] = (),
 ) -> None:
-    studies = [
-        _with_policies(study.scaled(seeds) if seeds else study, policies) for study in studies
-    ]
+    studies = [_with_policies(s.scaled(seeds) if seeds else s, policies) for s in studies]
     try:
         played = play_studies(studies, out, workers, scheduler, progress=True)
     except KeyboardInterrupt:
         echo("\nStopped. Finished missions are kept: the same command resumes.", err=True)
         raise
     names = {study.name for study in studies}
-    print_sections(section for section in write_report(out) if section.plan.name in names)
+    _print_sections(section for section in write_report(out) if section.plan.name in names)
     echo(f"Played {played:,} missions. Tables and figures: {out / PAGE}")
 
 
 def _with_policies(study: Study, specs: Sequence[str]) -> Study:
     if specs and all(entry.probe for entry in study.entries):
-        echo(f"{study.name} has nothing but probes, so --policy adds nothing to it.", err=True)
+        warn(f"{study.name} has nothing but probes, so --policy adds nothing to it.")
         return study
     for spec in specs:
         name, options = read_spec(spec, find)
@@ -91,7 +198,7 @@ def _with_policies(study: Study, specs: Sequence[str]) -> Study:
     return study
 
 
-def print_sections(sections: Iterable[Section]) -> None:
+def _print_sections(sections: Iterable[Section]) -> None:
     for section in sections:
         echo(click.style(f"{section.plan.name}: {section.plan.title}\n", bold=True, underline=True))
         for note in section.notes:

@@ -16,36 +16,36 @@ from gosc_env.evaluation.tables import Table
 
 _ANY_WIDTH = 10_000
 _SPELL_OUT = "gosc_env.spell_out"
-_PLAIN = {"±": "+/-", "×": "x", "†": "*", "‡": "**", "≤": "<=", "≥": ">=", "→": "->", "…": "..."}
-_PLAIN |= dict.fromkeys("−–—", "-") | dict.fromkeys("‘’", "'") | dict.fromkeys("“”", '"')
+_ASCII = {"±": "+/-", "×": "x", "†": "*", "‡": "**", "≤": "<=", "≥": ">=", "→": "->", "…": "..."}
+_ASCII |= dict.fromkeys("−–—", "-") | dict.fromkeys("‘’", "'") | dict.fromkeys("“”", '"')
 
 
-def _spelt(sign: str) -> str:
-    """In ASCII: Δ is Delta, and a sign without such a spelling is its escape."""
+def _in_ascii(sign: str) -> str:
+    """Spell a character in ASCII: Δ as Delta, and one without such a spelling as its escape."""
     *kind, name = unicodedata.name(sign, "?").replace("LAMDA", "LAMBDA").split()
     if kind[:1] == ["GREEK"] and kind[2:] in (["LETTER"], ["LETTER", "FINAL"]):
         return name.title() if sign.isupper() else name.lower()
-    return _PLAIN.get(sign) or sign.encode("ascii", "backslashreplace").decode()
+    return _ASCII.get(sign) or sign.encode("ascii", "backslashreplace").decode()
 
 
 def _spell_out(error: UnicodeError) -> tuple[str, int]:
     if not isinstance(error, UnicodeEncodeError):
         raise error
-    return "".join(map(_spelt, error.object[error.start : error.end])), error.end
+    return "".join(map(_in_ascii, error.object[error.start : error.end])), error.end
 
 
 codecs.register_error(_SPELL_OUT, _spell_out)
 
 
 def spell_out_what_cannot_print() -> None:
-    """From now on, a sign that the encoding of stdout or stderr lacks is no error."""
+    """Make stdout and stderr spell out the characters that their encoding lacks."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and not stream.encoding.lower().startswith("utf"):
             stream.reconfigure(errors=_SPELL_OUT)
 
 
 def echo(message: object = "", err: bool = False) -> None:
-    """Like `click.echo`, which would send UTF-8 to an ASCII terminal."""
+    """Print a line in the terminal's encoding. `click.echo` alone would send it UTF-8."""
     click.echo(_printable(str(message), err), file=sys.stderr if err else sys.stdout)
 
 
@@ -55,7 +55,7 @@ def _printable(text: str, err: bool = False) -> str:
 
 
 def print_table(table: Table) -> None:
-    """The first columns are labels, and the others are figures."""
+    """Print a table with its labels aligned to the left, and its numbers to the right."""
     grid = rich.table.Table(
         box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True
     )

@@ -1,10 +1,12 @@
 """Declares what an option accepts, once, for validation, `--help` and the manual."""
 
+import abc
 import dataclasses
 import numbers
 import reprlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
@@ -23,13 +25,14 @@ def invalid_value(name: str, wanted: object, value: Any) -> OptionError:
 
 
 def is_list(value: Any) -> bool:
+    """Whether the value is an array with at least one axis, or a sequence other than text."""
     if hasattr(value, "ndim"):
         return bool(value.ndim > 0)
     return isinstance(value, Sequence) and not isinstance(value, str | bytes)
 
 
 def python_scalar(value: Any) -> Any:
-    """A scalar of NumPy or PyTorch, whatever its dtype, as Python's own. Others stay."""
+    """Convert a scalar of NumPy or PyTorch to Python's own, and return other values as they are."""
     return value.item() if getattr(value, "ndim", None) == 0 else value
 
 
@@ -82,7 +85,7 @@ class Choice:
 
 @dataclass(frozen=True)
 class Predicate:
-    """Whatever passes `test`, described as `wanted`."""
+    """Accepts any value that passes `test`. Errors and help describe it as `wanted`."""
 
     wanted: str
     test: Callable[[Any], object]
@@ -125,29 +128,29 @@ class ListOf:
 
 
 @dataclass(frozen=True)
-class NameOr:
-    """One of some names, or a list."""
+class OneOrList:
+    """Checks a list with `many`, and any other value with `one`."""
 
-    names: Choice
-    check: Check
-
-    def __call__(self, name: str, value: Any) -> Any:
-        return (self.check if is_list(value) else self.names)(name, value)
-
-    def __str__(self) -> str:
-        return f"{self.names}, or {self.check}"
-
-
-@dataclass(frozen=True)
-class PerAgent:
-    check: Check
-    each: str = "agent"
+    one: Check
+    many: Check
+    wanted: str = ""  # describes the list, in place of the description of `many`
 
     def __call__(self, name: str, value: Any) -> Any:
-        return (ListOf(self.check, 1, 64) if is_list(value) else self.check)(name, value)
+        return (self.many if is_list(value) else self.one)(name, value)
 
     def __str__(self) -> str:
-        return f"{self.check}, or a list with one for each {self.each}"
+        return f"{self.one}, or {self.wanted or self.many}"
+
+
+def one_or_each(check: Check, each: str = "agent") -> OneOrList:
+    return OneOrList(check, ListOf(check, 1, 64), f"a list with one for each {each}")
+
+
+class FileCheck(abc.ABC):
+    """A check that reads a file at once and returns its content. A path starts from `folder`."""
+
+    @abc.abstractmethod
+    def __call__(self, name: str, value: Any, folder: Path = Path()) -> Any: ...
 
 
 SEED = Integer(0, 2**63 - 1)

@@ -10,13 +10,13 @@ from gosc_env.options.checks import (
     Integer,
     ListOf,
     Maybe,
-    NameOr,
     Number,
-    PerAgent,
+    OneOrList,
     check_options,
+    one_or_each,
     option,
 )
-from gosc_env.options.conflicts import DEFAULT_BUDGET, conflicts
+from gosc_env.options.conflicts import conflicts
 from gosc_env.options.given_and_derived import OriginDescriptor, RemembersGiven
 from gosc_env.options.maps_and_traces import PRIOR, SNR_MAP, TRACE, Grid, warn_of_unit
 from gosc_env.options.scenarios import TASKS, ScenarioCheck
@@ -43,7 +43,11 @@ _HEADINGS = {
 class Config(RemembersGiven):
     """Validated options. Defaults are those of the paper's parameter table.
 
-    A default that depends on other options follows them through `replace`, unless it was `given`.
+    Each field is a keyword argument, which the manual's table of options describes. A default that
+    depends on other options follows them through `replace`, unless it was `given`.
+
+    Raises:
+        OptionError: An option is out of its range, or contradicts another.
     """
 
     scenario: str = option(
@@ -100,12 +104,12 @@ class Config(RemembersGiven):
     )
     base: Any = option(
         "centre",
-        NameOr(Choice("centre", "side"), _CELL),
+        OneOrList(Choice("centre", "side"), _CELL),
         "The base station's cell: the grid's centre, the middle of the side x = 0, or (x, y).",
     )
     launch: Any = option(
         "base",
-        NameOr(Choice("base", "scattered"), ListOf(_CELL, 1, 64)),
+        OneOrList(Choice("base", "scattered"), ListOf(_CELL, 1, 64)),
         "Drones start next to the base station, anywhere, or each on its listed (x, y).",
     )
     failures: int = option(
@@ -144,7 +148,7 @@ class Config(RemembersGiven):
     )
     decoys: int | tuple[int, ...] = option(
         0,
-        PerAgent(Integer(0, 32_768), "kind of sensor"),
+        one_or_each(Integer(0, 32_768), "kind of sensor"),
         "For each kind of sensor, the number of cells that look like a survivor to that kind "
         "alone.",
     )
@@ -197,7 +201,7 @@ class Config(RemembersGiven):
     )
     snr_offset_db: float | tuple[float, ...] = option(
         0.0,
-        PerAgent(Number(-200, 200)),
+        one_or_each(Number(-200, 200)),
         "Added to each agent's SNR, in dB. Beyond ±60 it needs an `snr_map`.",
     )
     reference_distance: float = option(
@@ -235,8 +239,8 @@ class Config(RemembersGiven):
     )
 
     budget: int | tuple[int, ...] = option(
-        DEFAULT_BUDGET,
-        PerAgent(Integer(1, 100_000)),
+        100,
+        one_or_each(Integer(1, 100_000)),
         "The channel uses that an agent may take in one slot (W).",
     )
     shared_budget: int | None = option(
@@ -330,17 +334,17 @@ class Config(RemembersGiven):
 
     def __post_init__(self, _origin: Any) -> None:
         scenario = _SCENARIO("scenario", self.scenario)
-        bundle = _SCENARIO.options_of(scenario, _TASK("task", self.task))
+        preset = _SCENARIO.options_of(scenario, _TASK("task", self.task))
         for name in OPTIONS:
             if name not in self._given:
-                object.__setattr__(self, name, bundle.get(name, getattr(Config, name)))
+                object.__setattr__(self, name, preset.get(name, getattr(Config, name)))
         object.__setattr__(self, "scenario", scenario)
         check_options(self)
-        usual = _SCENARIO.options_of("paper", self.task) | {
+        defaults = _SCENARIO.options_of("paper", self.task) | {
             "patience": _DEFAULT_PATIENCE if self.failures else None,
             "n_survivors": len(self.survivors) if self.survivors else _DEFAULT_SURVIVORS,
         }
-        self._fill_in(**{n: usual[n] if bundle.get(n) is None else bundle[n] for n in usual})
+        self._fill_in(**defaults | {n: preset[n] for n in defaults if preset.get(n) is not None})
         for problem in conflicts(self):
             raise OptionError(problem)
         if self.snr_map is not None:
@@ -348,7 +352,14 @@ class Config(RemembersGiven):
 
     @classmethod
     def from_options(cls, **options: Any) -> "Config":
-        """Like the constructor, but an unknown option gets a suggestion."""
+        """Make a `Config` as the constructor does, but suggest a fix for an unknown option.
+
+        Args:
+            **options: Any of the options of `Config`.
+
+        Returns:
+            The validated options.
+        """
         if "seed" in options:
             raise OptionError("seed is no option: pass it to reset, or seeds=[...] to evaluate")
         for name in options:
@@ -357,9 +368,15 @@ class Config(RemembersGiven):
         return cls(**options)
 
     def replace(self, **changes: Any) -> "Config":
-        """The given options with these changes, and the defaults that follow from them.
+        """Make a copy with some options changed.
 
-        `dataclasses.replace` does the same, but cannot see a change to the value that is there.
+        Unlike `dataclasses.replace`, it counts an option as given even if its value stays the same.
+
+        Args:
+            **changes: New values for any of the options of `Config`.
+
+        Returns:
+            The given options with these changes, and the defaults that follow from them.
         """
         return self.from_options(**self.given | changes)
 
@@ -378,10 +395,9 @@ class Config(RemembersGiven):
 
     @property
     def sensor_kinds(self) -> tuple[SensorKind, ...]:
-        """Each kind of sensor, with nothing left to None."""
-        usual = {name: getattr(self, name) for name in SensorKind._fields}
+        """Each kind of sensor, with every field that was None filled in from the options."""
         return tuple(
-            kind._replace(**{name: usual[name] for name in usual if getattr(kind, name) is None})
+            SensorKind(*(getattr(self, n) if v is None else v for n, v in kind._asdict().items()))
             for kind in self.sensors or [SensorKind()]
         )
 
@@ -393,11 +409,8 @@ class Config(RemembersGiven):
 
     @property
     def decoys_by_kind(self) -> tuple[int, ...]:
-        return (
-            self.decoys
-            if isinstance(self.decoys, tuple)
-            else (self.decoys,) * len(self.sensor_kinds)
-        )
+        kinds = len(self.sensor_kinds)
+        return self.decoys if isinstance(self.decoys, tuple) else (self.decoys,) * kinds
 
     @property
     def widest_radius(self) -> int:
@@ -409,7 +422,7 @@ OPTIONS = tuple(field.name for field in dataclasses.fields(Config))
 
 
 def option_groups() -> dict[str, list[dataclasses.Field[Any]]]:
-    """The options under each heading."""
+    """Group the fields of `Config` by their heading in `--help` and the manual."""
     groups: dict[str, list[dataclasses.Field[Any]]] = {}
     for field in dataclasses.fields(Config):
         if field.name in _HEADINGS:

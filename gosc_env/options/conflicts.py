@@ -1,4 +1,4 @@
-"""Options that are each valid, and contradict each other. Each message names the fix."""
+"""Finds options that are each valid but contradict each other. Each message names the fix."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,16 +6,19 @@ from typing import Any
 import numpy as np
 
 CLUSTER_RADIUS = 3
-DEFAULT_BUDGET = 100
 COMPACT_NOTE_BITS = 3  # the most that leave a compact action within 128 choices
 _MOST_OFFSET_DB = 60
 _PATH_LOSS = ("snr_db", "reference_distance", "minimum_distance", "path_loss_exponent")
 
 
 def conflicts(config: Any) -> Iterator[str]:
-    """Of a `Config`. Later checks take the earlier ones as passed, so stop at the first."""
-    for find in (_lists, _places, _survivors, _sensors, _failures, _radio, _fading, _notes):
+    """Describe the conflicts in a `Config`. Stop at the first: later checks assume it is absent."""
+    for find in (_lists, _survivors, _sensors, _failures, _radio, _fading, _notes):
         yield from find(config)
+
+
+def _is_changed(config: Any, name: str) -> bool:
+    return getattr(config, name) != getattr(type(config), name)
 
 
 def _lists(config: Any) -> Iterator[str]:
@@ -23,12 +26,9 @@ def _lists(config: Any) -> Iterator[str]:
         value = getattr(config, name)
         if isinstance(value, tuple) and len(value) != config.n_agents:
             yield f"{name} lists {len(value)} but n_agents={config.n_agents}: give one for each"
-
-
-def _places(config: Any) -> Iterator[str]:
     size = config.grid_size
-    places = {"survivors lie": config.survivors, "launch cells lie": config.launch}
-    for what, cells in (places | {"base lies": (config.base_cell,)}).items():
+    listed = {"survivors lie": config.survivors, "launch cells lie": config.launch}
+    for what, cells in (listed | {"base lies": (config.base_cell,)}).items():
         if isinstance(cells, tuple) and max(map(max, cells)) >= size:
             yield f"{what} outside grid_size={size}: use coordinates 0 to {size - 1}"
 
@@ -67,7 +67,7 @@ def _sensors(config: Any) -> Iterator[str]:
         yield "false_alarm_probability must be below detection_probability"
     for name in kinds[0]._fields if config.sensors else ():
         unused = all(getattr(kind, name) is not None for kind in config.sensors)
-        if unused and getattr(config, name) != getattr(type(config), name):
+        if unused and _is_changed(config, name):
             yield f"every kind in sensors has its own {name}, so that option has no effect: drop it"
     if max(config.kind_of_drones) >= len(kinds):
         yield f"drone_sensors names kinds of sensors, from 0 to {len(kinds) - 1}: add to sensors"
@@ -100,7 +100,7 @@ def _radio(config: Any) -> Iterator[str]:
             yield "allocation='fair' shares out a shared_budget: set one, or drop allocation"
     elif config.channel == "ideal":
         yield "shared_budget contradicts channel='ideal', which has no budget: drop one"
-    elif config.budget != DEFAULT_BUDGET:
+    elif _is_changed(config, "budget"):
         yield "budget and shared_budget both set an agent's cap: drop one"
 
 
@@ -108,7 +108,7 @@ def _fading(config: Any) -> Iterator[str]:
     replaced = {"snr_map": _PATH_LOSS, "fading_trace": ("rician_k", "fading_correlation")}
     for data, names in replaced.items():
         for name in names if getattr(config, data) is not None else ():
-            if getattr(config, name) != getattr(type(config), name):
+            if _is_changed(config, name):
                 hint = " (snr_offset_db shifts a map)" * (data == "snr_map")
                 yield f"{data} takes the place of {name}: drop one{hint}"
     if config.snr_map is None and np.abs(config.snr_offset_db).max() > _MOST_OFFSET_DB:

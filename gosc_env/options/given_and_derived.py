@@ -12,9 +12,10 @@ class OriginDescriptor:
 
 
 class RemembersGiven:
-    """The subclass declares `_origin: InitVar[Any] = OriginDescriptor()`.
+    """Base of a frozen dataclass that records which of its options were passed to it.
 
-    The names are held in a slot, so equality, hashing, `vars` and `asdict` see the options alone.
+    The subclass declares `_origin: InitVar[Any] = OriginDescriptor()`. The names are held in a
+    slot, so equality, hashing, `vars` and `asdict` see the options alone.
     """
 
     __slots__ = ("_given",)
@@ -26,9 +27,9 @@ class RemembersGiven:
             filled = vars(_origin).keys() - _origin.given.keys()
             carried = {name for name in filled if options.get(name) is getattr(_origin, name)}
             options = {name: value for name, value in options.items() if name not in carried}
-        made = super().__new__(cls)
-        object.__setattr__(made, "_given", frozenset(options))
-        return made
+        instance = super().__new__(cls)
+        object.__setattr__(instance, "_given", frozenset(options))
+        return instance
 
     @property
     def given(self) -> dict[str, Any]:
@@ -36,7 +37,7 @@ class RemembersGiven:
         return {name: value for name, value in vars(self).items() if name in self._given}
 
     def _fill_in(self, **defaults: Any) -> None:
-        """Set those of these options that are None."""
+        """Give these defaults to the options that are None, which then do not count as given."""
         for name, default in defaults.items():
             if getattr(self, name) is None and default is not None:
                 object.__setattr__(self, name, default)

@@ -1,10 +1,9 @@
 """Arrays that the user brings: a prior, a map of the SNR, and a trace of the fading."""
 
-import abc
 import hashlib
 import os
-import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -12,17 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gosc_env.errors import OptionError, error_context
-from gosc_env.options.checks import Check, invalid_value, is_list
+from gosc_env.errors import OptionError, error_context, warn
+from gosc_env.options.checks import FileCheck, invalid_value, is_list
 from gosc_env.options.files import coordinates, read_settings, units
 from gosc_env.options.files.arrays import FileData
-from gosc_env.options.files.contents import FileCheck, path_in
 from gosc_env.options.files.csv_tables import choose_columns
+from gosc_env.options.files.file_io import path_in
 from gosc_env.options.files.formats import read_data
 from gosc_env.options.files.rasters import is_nodata
 from gosc_env.options.files.read_settings import ReadSettings
 from gosc_env.options.files.resampling import Floats, resample
-from gosc_env.options.files.units import NODATA, refuse_any
 
 _LONGEST_SIDE = 8192
 _MOST_AGENTS = 64
@@ -31,7 +29,7 @@ _COMPLEX_PARTS = ([["re"], ["im"]], [["real"], ["imag"]], [["real"], ["imaginary
 
 
 class Grid:
-    """A read-only 2-D array that is known by its content, which `repr` sums up.
+    """A read-only 2-D array that compares by its content, of which `repr` shows a hash.
 
     The settings that it was read with have been applied: a map is indexed [x, y], an SNR is in dB
     (-inf for no signal), and a trace has linear power gains by [slot, column].
@@ -53,12 +51,12 @@ class Grid:
         self._content = f"Grid({'x'.join(map(str, self.values.shape))}{cells}, {digest})"
 
     def shares(self, size: int) -> Floats:
-        """Each cell's share of the mass, on a grid of that size."""
+        """Resample to shape (size, size), and give each cell's share of the total."""
         mass = resample(self.values / self.values.max(), size, False, self._cell)
         return np.asarray(mass / mass.sum())
 
     def levels(self, size: int) -> Floats:
-        """Each cell's mean level, on a grid of that size.
+        """Resample to shape (size, size), and give each cell's mean level.
 
         Parts at -inf are left out of the mean. A cell that is more than half such parts is -inf.
         """
@@ -89,164 +87,116 @@ class Grid:
 
 def warn_of_unit(snr_map: Grid, offset_db: float | tuple[float, ...]) -> None:
     """Warn once if a map without a stated unit, shifted by this offset, is unlikely to be SNRs."""
-    if snr_map.unit_is_assumed and (
-        doubt := units.doubt_about_snr(snr_map.values, float(np.max(offset_db)))
-    ):
-        warnings.warn(f"snr_map {str(snr_map)!r}: {doubt}", stacklevel=1)
+    offset = float(np.max(offset_db))
+    if snr_map.unit_is_assumed and (problem := units.unit_warning(snr_map.values, offset)):
+        warn(f"snr_map {str(snr_map)!r}: {problem}", UserWarning)
         snr_map.unit_is_assumed = False
 
 
+@dataclass(frozen=True, eq=False)
 class _GridCheck(FileCheck):
     """Takes an array, a path, or a table with either and the settings to read it with."""
 
-    checks: dict[str, Check]
-    is_map = True
+    kind: str
+    arrange: Callable[[FileData, ReadSettings], FileData]  # picks the 2-D array that is meant
+    convert: Callable[[FileData, ReadSettings], NDArray[Any]]  # gives the values of the `Grid`
 
-    def read(self, name: str, value: Any, folder: Path) -> Grid:
-        if isinstance(value, Grid):
-            with error_context(name):
-                self.convert(FileData(value.values), ReadSettings(self.is_map, values=value.values))
-            return value
+    def __call__(self, name: str, value: Any, folder: Path = Path()) -> Grid:
         with error_context(name):
+            if isinstance(value, Grid):
+                self.convert(FileData(value.values), ReadSettings(self.kind, values=value.values))
+                return value
             table = self._table(value, folder)
         if table is None:
             raise invalid_value(name, self, value)
-        how = ReadSettings(self.is_map, **table)
-        place = name if how.file is None else f"{name} {how.file!r}"
+        settings = ReadSettings(self.kind, **table)
+        place = name if settings.file is None else f"{name} {settings.file!r}"
         with error_context(place):
-            data = read_data(how, folder)
-            data = self.arrange(data, how)
-            grid = Grid(self.convert(data, how), _source(table), _proportions(data.aspect))
-        grid.unit_is_assumed = how.unit is None
-        for doubt in how.doubts:
-            warnings.warn(f"{place}: {doubt}", stacklevel=1)
+            data = self.arrange(read_data(settings, folder), settings)
+            grid = Grid(self.convert(data, settings), _source(table), _proportions(data.aspect))
+        grid.unit_is_assumed = settings.unit is None
+        for problem in settings.warnings:
+            warn(f"{place}: {problem}", UserWarning)
         return grid
 
     def _table(self, value: Any, folder: Path) -> dict[str, Any] | None:
         if isinstance(value, str) and not os.path.exists(path_in(folder, value)):
             value = read_settings.split_settings(value)
         if isinstance(value, Mapping):
-            return read_settings.check_settings(value, self.checks)
+            return read_settings.check_settings(value, self.kind)
         if isinstance(value, str | os.PathLike):
             return {"file": os.fspath(value)}
         return {"values": value} if is_list(value) else None
 
-    @abc.abstractmethod
-    def arrange(self, data: FileData, how: ReadSettings) -> FileData:
-        """The part of the data that is meant, as a 2-D array."""
-
-    @abc.abstractmethod
-    def convert(self, data: FileData, how: ReadSettings) -> NDArray[Any]:
-        """The values of the `Grid`, from arranged data."""
-
-
-class _Map(_GridCheck):
-    def arrange(self, data: FileData, how: ReadSettings) -> FileData:
-        values = data.values
-        if np.iscomplexobj(values):
-            raise OptionError("it has complex numbers: give real ones")
-        if how.nodata is not None and not data.is_picture:
-            values = np.ma.masked_where(is_nodata(np.asarray(values), how.nodata), values)
-        values = self.one_map(values.squeeze() if values.ndim > 2 else values, how)
-        _require_map(values)
-        data = data._replace(values=values)
-        if data.layout is None:
-            coordinates.check_map(data, how)
-        return data
-
-    def one_map(self, values: NDArray[Any], how: ReadSettings) -> NDArray[Any]:
-        """The map that is meant, if the array holds several."""
-        return values
-
-    def convert(self, data: FileData, how: ReadSettings) -> NDArray[Any]:
-        _require_map(data.values)
-        values = self.in_unit(np.asarray(data.values), np.ma.getmaskarray(data.values), how)
-        layout = how.layout or data.layout or "rows_are_x"
-        return {"rows_are_x": values, "north_first": values.T, "south_first": values[::-1].T}[
-            layout
-        ]
-
-    @abc.abstractmethod
-    def in_unit(self, values: NDArray[Any], empty: NDArray[Any], how: ReadSettings) -> NDArray[Any]:
-        """The values in the option's unit, with the `empty` cells filled in."""
-
     def __str__(self) -> str:
-        return "a 2-D array indexed [x, y], or the path of a file, with any settings to read it by"
+        is_map = self.kind != "trace"
+        array = "a 2-D array indexed [x, y]" if is_map else "an array with a row for each slot"
+        return f"{array}, or the path of a file, with any settings to read it by"
 
 
-class _Prior(_Map):
-    checks = read_settings.PRIOR_SETTINGS
-
-    def in_unit(self, values: NDArray[Any], empty: NDArray[Any], how: ReadSettings) -> NDArray[Any]:
-        values = np.where(empty, 0, values)
-        refuse_any(~np.isfinite(values), values, f"is not a finite number: {NODATA}")
-        refuse_any(values < 0, values, f"is negative: give weights, not logarithms, or {NODATA}")
-        if not values.any():
-            raise OptionError("it is all zero: put a weight above 0 where survivors can be")
-        return values
-
-
-class _SnrMap(_Map):
-    checks = read_settings.SNR_SETTINGS
-
-    def arrange(self, data: FileData, how: ReadSettings) -> FileData:
-        if data.is_picture and how.black is None:
-            raise OptionError(
-                "a picture's grey levels have no unit: say what they stand for, as in "
-                "black=-10,white=30"
-            )
-        return super().arrange(data, how)
-
-    def one_map(self, values: NDArray[Any], how: ReadSettings) -> NDArray[Any]:
-        if values.ndim not in (2, 3):
-            return values
-        maps = values if values.ndim == 3 else values[None]
-        if maps.shape[2] < min(maps.shape[:2]):
-            raise OptionError(f"it has shape {maps.shape}: put the transmitters on the first axis")
-        if how.transmitter == "best":
-            return np.ma.min(maps, 0) if how.unit == "path_loss_db" else np.ma.max(maps, 0)
-        chosen = 0 if how.transmitter is None and len(maps) == 1 else how.transmitter
-        if not isinstance(chosen, int) or chosen >= len(maps):
-            raise OptionError(
-                f"it has shape {maps.shape}, with transmitters 0 to {len(maps) - 1} on its first "
-                "axis: choose one, as in transmitter=0, or the strongest with transmitter=best"
-            )
-        return maps[chosen]
-
-    def in_unit(self, values: NDArray[Any], empty: NDArray[Any], how: ReadSettings) -> NDArray[Any]:
-        return units.to_snr_db(values, empty, how)
-
-
-class _Trace(_GridCheck):
-    checks = read_settings.TRACE_SETTINGS
-    is_map = False
-
-    def arrange(self, data: FileData, how: ReadSettings) -> FileData:
-        values, names = np.ma.filled(data.values, np.nan), data.names
-        values = values.squeeze() if values.ndim > 2 and values.size > 1 else values
-        if values.ndim > 2:
-            raise OptionError(f"it has shape {values.shape}: give a row for each slot")
-        one_long_row = len(values) == 1 and values.size > _MOST_AGENTS and how.layout is None
-        values = values.T if how.layout == "columns_are_slots" or one_long_row else values
-        values = values.reshape(len(values), -1)
-        if how.column is not None and not data.is_table:  # a table's reader has chosen
-            known = list(names) if len(names) == values.shape[1] else []
-            chosen = choose_columns(how.column, known, values.shape[1])
-            values, names = values[:, chosen], tuple(known[at] for at in chosen if known)
-        if [coordinates.words_in(name)[-1:] for name in names] in _COMPLEX_PARTS:
-            values = values[:, :1] + 1j * values[:, 1:]
-        if how.column is None:
-            coordinates.check_trace(values, names, how)
-        return FileData(values, names)
-
-    def convert(self, data: FileData, how: ReadSettings) -> NDArray[Any]:
-        return units.to_gains(data.values, data.names, how)
-
-    def __str__(self) -> str:
-        return (
-            "an array with a row for each slot, or the path of a file, with any settings to read "
-            "it by"
+def _arrange_map(data: FileData, settings: ReadSettings) -> FileData:
+    if settings.kind == "snr" and data.is_picture and settings.black is None:
+        raise OptionError(
+            "a picture's grey levels have no unit: say what they stand for, as in "
+            "black=-10,white=30"
         )
+    values = data.values
+    if np.iscomplexobj(values):
+        raise OptionError("it has complex numbers: give real ones")
+    if settings.nodata is not None and not data.is_picture:
+        values = np.ma.masked_where(is_nodata(np.asarray(values), settings.nodata), values)
+    values = values.squeeze() if values.ndim > 2 else values
+    if settings.kind == "snr" and values.ndim in (2, 3):
+        values = _choose_transmitter(values if values.ndim == 3 else values[None], settings)
+    _require_map(values)
+    data = data._replace(values=values)
+    if data.layout is None:
+        coordinates.check_map(data, settings)
+    return data
+
+
+def _choose_transmitter(maps: NDArray[Any], settings: ReadSettings) -> NDArray[Any]:
+    if maps.shape[2] < min(maps.shape[:2]):
+        raise OptionError(f"it has shape {maps.shape}: put the transmitters on the first axis")
+    if settings.transmitter == "best":
+        return np.ma.min(maps, 0) if settings.unit == "path_loss_db" else np.ma.max(maps, 0)
+    chosen = 0 if settings.transmitter is None and len(maps) == 1 else settings.transmitter
+    if not isinstance(chosen, int) or chosen >= len(maps):
+        raise OptionError(
+            f"it has shape {maps.shape}, with transmitters 0 to {len(maps) - 1} on its first "
+            "axis: choose one, as in transmitter=0, or the strongest with transmitter=best"
+        )
+    return maps[chosen]
+
+
+def _convert_map(data: FileData, settings: ReadSettings) -> NDArray[Any]:
+    _require_map(data.values)
+    values, empty = np.asarray(data.values), np.ma.getmaskarray(data.values)
+    if settings.kind == "snr":
+        values = units.to_snr_db(values, empty, settings)
+    else:
+        values = units.to_weights(np.where(empty, 0, values))
+    layouts = {"rows_are_x": values, "north_first": values.T, "south_first": values[::-1].T}
+    return layouts[settings.layout or data.layout or "rows_are_x"]
+
+
+def _arrange_trace(data: FileData, settings: ReadSettings) -> FileData:
+    values, names = np.ma.filled(data.values, np.nan), data.names
+    values = values.squeeze() if values.ndim > 2 and values.size > 1 else values
+    if values.ndim > 2:
+        raise OptionError(f"it has shape {values.shape}: give a row for each slot")
+    one_long_row = len(values) == 1 and values.size > _MOST_AGENTS and settings.layout is None
+    values = values.T if settings.layout == "columns_are_slots" or one_long_row else values
+    values = values.reshape(len(values), -1)
+    if settings.column is not None and not data.is_table:  # a table's reader has chosen
+        known = list(names) if len(names) == values.shape[1] else []
+        chosen = choose_columns(settings.column, known, values.shape[1])
+        values, names = values[:, chosen], tuple(known[at] for at in chosen if known)
+    if [coordinates.words_in(name)[-1:] for name in names] in _COMPLEX_PARTS:
+        values = values[:, :1] + 1j * values[:, 1:]
+    if settings.column is None:
+        coordinates.check_trace(values, names, settings)
+    return FileData(values, names)
 
 
 def _require_map(values: NDArray[Any]) -> None:
@@ -275,4 +225,6 @@ def _source(table: dict[str, Any]) -> str:
     return ",".join([table["file"], *(f"{key}={text}" for key, text in texts.items())])
 
 
-PRIOR, SNR_MAP, TRACE = _Prior(), _SnrMap(), _Trace()
+PRIOR = _GridCheck("prior", _arrange_map, _convert_map)
+SNR_MAP = _GridCheck("snr", _arrange_map, _convert_map)
+TRACE = _GridCheck("trace", _arrange_trace, units.to_gains)

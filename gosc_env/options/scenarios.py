@@ -1,4 +1,4 @@
-"""Scenarios: bundles of options that other options may override. Each is a TOML file, format 1."""
+"""Scenarios: presets of options that other options may override. Each is a TOML file, format 1."""
 
 import dataclasses
 import functools
@@ -9,21 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from gosc_env.errors import OptionError, error_context
-from gosc_env.options.checks import invalid_value
-from gosc_env.options.files.contents import FileCheck, path_in
-from gosc_env.options.toml_files import (
-    as_option,
-    as_table,
-    match_name,
-    read_document,
-    require_format,
-)
+from gosc_env.options.checks import FileCheck, invalid_value
+from gosc_env.options.files.file_io import path_in
+from gosc_env.options.parsing import check_of, option_value
+from gosc_env.options.toml_files import as_table, match_name, read_document, require_format
 
 FORMAT = 1
 SHIPPED = Path(__file__).parent / "shipped"
 SCENARIO_NAMES = ("paper", "attrition", "two_sensors", "terrain")
 TASKS = ("search", "rescue")
-_NOT_OF_A_WORLD = ("scenario", "task", "render_mode")
+_FORBIDDEN = ("scenario", "task", "render_mode")
 
 OptionsByTask = dict[str, dict[str, Any]]  # the checked options for each task
 
@@ -41,7 +36,7 @@ class ScenarioCheck(FileCheck):
         self._owner = owner
         self._shipped = functools.cache(lambda name: self._load(SHIPPED / f"{name}.toml"))
 
-    def read(self, name: str, value: Any, folder: Path) -> str:
+    def __call__(self, name: str, value: Any, folder: Path = Path()) -> str:
         if isinstance(value, ScenarioFile):
             return value
         if not isinstance(value, str | os.PathLike):
@@ -54,9 +49,9 @@ class ScenarioCheck(FileCheck):
         return scenario
 
     def options_of(self, scenario: str, task: str) -> dict[str, Any]:
-        """What a checked scenario sets in a task."""
-        own = isinstance(scenario, ScenarioFile)
-        return (scenario.bundles if own else self._shipped(scenario))[task]  # type: ignore[attr-defined]
+        """The options that a checked scenario sets for a task."""
+        tasks = scenario.bundles if isinstance(scenario, ScenarioFile) else self._shipped(scenario)
+        return tasks[task]
 
     def _load(self, path: Path) -> OptionsByTask:
         document = require_format(read_document(path), FORMAT)
@@ -72,15 +67,16 @@ class ScenarioCheck(FileCheck):
         return bundles
 
     def _options(self, table: Any, folder: Path) -> dict[str, Any]:
-        checks = {f.name: f.metadata["check"] for f in dataclasses.fields(self._owner())}
-        options = as_table("it", table, [*checks, *TASKS], closed=True)
-        for name in options.keys() & {*_NOT_OF_A_WORLD, *TASKS}:
+        owner = self._owner()
+        names = [field.name for field in dataclasses.fields(owner)]
+        options = as_table("it", table, [*names, *TASKS], closed=True)
+        for name in options.keys() & {*_FORBIDDEN, *TASKS}:
             raise OptionError(
                 f"{name} has no place here: write the options of both tasks at the top, and "
                 "those of one under [search] or [rescue]"
             )
         return {
-            name: checks[name](name, as_option(checks[name], name, value, folder))
+            name: check_of(owner, name)(name, option_value(owner, name, value, folder))
             for name, value in options.items()
         }
 

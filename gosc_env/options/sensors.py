@@ -12,7 +12,7 @@ _CHECKS: tuple[Check, ...] = (RADIUS, DETECTION, FALSE_ALARM)
 
 
 class SensorKind(NamedTuple):
-    """A field that is None takes the value of the option of that name."""
+    """A kind of sensor. A field that is None takes the value of the option of that name."""
 
     sensing_radius: Any = None
     detection_probability: Any = None

@@ -8,14 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from gosc_env.errors import OptionError, unknown_name, warn
-from gosc_env.options.checks import Check, Integer, invalid_value
-from gosc_env.options.files.contents import decode, file_check, read_bytes
+from gosc_env.options.checks import Integer, invalid_value
+from gosc_env.options.files.file_io import decode, read_bytes
 
 _MOST_BYTES = 4_000_000
 _UNMEANT_ESCAPE = re.compile(r"""[^#']*?(?<!")"[^"]*?(?<!\\)(\\[tnrf])[A-Za-z]""")
 _BACKSLASH = "To keep a backslash, put the text in 'single quotes'"
-# Each is looked for in TOML's message and, below that, in the line with its texts emptied.
-_SLIPS = (
+# Pairs of a pattern and its fix. A pattern is sought in the parser's message followed by a newline
+# and the faulty line, whose strings are emptied.
+_COMMON_MISTAKES = (
     (r"^(Unescaped|Invalid hex|Escaped char)", f"a backslash starts an escape. {_BACKSLASH}"),
     (
         r"^Cannot (overwrite|declare|mutate|redefine)|^Duplicate",
@@ -51,7 +52,7 @@ def read_document(path: Path) -> dict[str, Any]:
     try:
         document = tomllib.loads("\n".join(lines))
     except (ValueError, RecursionError) as error:
-        raise OptionError(f"it is not valid TOML ({error}): {_advice(error, lines)}") from error
+        raise OptionError(f"it is not valid TOML ({error}): {_fix_for(error, lines)}") from error
     for number, line in enumerate(lines, 1):
         if escape := _UNMEANT_ESCAPE.match(line):
             warn(f"{path}, line {number}: TOML reads {escape[1]} as a blank. {_BACKSLASH}.")
@@ -59,30 +60,30 @@ def read_document(path: Path) -> dict[str, Any]:
 
 
 def require_format(document: dict[str, Any], newest: int) -> dict[str, Any]:
-    """A document that does not state its format has format 1."""
+    """Refuse a document of a newer format. One that does not state its format has format 1."""
     version = as_table("it", document, ["format"]).get("format", 1)
     if Integer(1, 10**9)("format", version) > newest:
         raise OptionError(f"format {version} is newer than {newest}: upgrade gosc-env")
     return document
 
 
-def _advice(error: Exception, lines: list[str]) -> str:
-    """For the line that TOML stopped at."""
+def _fix_for(error: Exception, lines: list[str]) -> str:
+    """Say how to correct the line at which the parser stopped."""
     place = re.search(r"at line (\d+)", str(error))
     line = lines[int(place[1]) - 1] if place else next(filter(str.strip, reversed(lines)), "")
     bare = re.sub(r"""("[^"]*"|'[^']*')|#.*""", lambda text: '""' if text[1] else "", line)
-    slips = (advice for slip, advice in _SLIPS if re.search(slip, f"{error}\n{bare}"))
-    return next(slips, "write key = value, one to a line")
+    fixes = (fix for pattern, fix in _COMMON_MISTAKES if re.search(pattern, f"{error}\n{bare}"))
+    return next(fixes, "write key = value, one to a line")
 
 
-def _fold(name: str) -> str:
+def _normalise(name: str) -> str:
     return name.strip().casefold().replace("-", "_")
 
 
 def canonical_name(name: str, known: Iterable[str]) -> str:
-    """The known name that `name` is in another letter case, or else `name`."""
-    names = list(known)
-    return name if name in names else next((n for n in names if _fold(n) == _fold(name)), name)
+    """Spell `name` as the known name that differs only in letter case or hyphens, if one does."""
+    matches = [other for other in known if _normalise(other) == _normalise(name)]
+    return name if name in matches or not matches else matches[0]
 
 
 def match_name(what: str, name: Any, known: Iterable[str]) -> str:
@@ -111,50 +112,27 @@ def as_label(name: str, value: Any) -> str:
 def as_table(
     name: str, value: Any, known: Iterable[str] = (), closed: bool = False
 ) -> dict[str, Any]:
-    """A table with its keys spelt as in `known`. A `closed` one has no others."""
+    """Check for a table, and spell its keys as in `known`. A `closed` table may have no others."""
     if not isinstance(value, dict):
         raise invalid_value(name, "a table, such as { key = value }", value)
     names = list(known)
     table: dict[str, Any] = {}
     for key, item in value.items():
-        spelt = match_name("key", key, names) if closed else canonical_name(key, names)
-        if spelt in table:
-            raise OptionError(f"{spelt} is given twice: keep one")
-        table[spelt] = item
+        canonical = match_name("key", key, names) if closed else canonical_name(key, names)
+        if canonical in table:
+            raise OptionError(f"{canonical} is given twice: keep one")
+        table[canonical] = item
     return table
 
 
 def as_labelled(name: str, value: Any) -> dict[str, Any]:
-    """A table whose keys are labels."""
+    """Check for a table whose keys are distinct labels."""
     table: dict[str, Any] = {}
     for key, item in as_table(name, value).items():
         if (label := as_label(f"a name in {name}", key)) in table:
             raise OptionError(f"{label} is given twice in {name}: rename one")
         table[label] = item
     return table
-
-
-def as_integer(value: Any) -> Any:
-    """1e3 and "100" as the integers that they are. Anything else is left for a check to refuse."""
-    if isinstance(value, str) and re.fullmatch(r"\s*[0-9]{1,20}\s*", value):
-        return int(value)
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def as_option(check: Check, name: str, value: Any, folder: Path) -> Any:
-    """The value that an option of the environment stands for, in a document in `folder`.
-
-    TOML has no None, so "none" stands for it. A choice may be in any letter case.
-    """
-    if isinstance(value, str) and value.strip().lower() == "none":
-        return None
-    if reader := file_check(check):
-        return reader.read(name, value, folder)
-    try:
-        check(name, value)
-    except OptionError:
-        return value.strip().lower() if isinstance(value, str) else as_integer(value)
-    return value
 
 
 def as_list(name: str, value: Any) -> list[Any]:

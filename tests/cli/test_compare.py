@@ -7,7 +7,7 @@ import pytest
 
 import gosc_env
 from gosc_env.cli import main
-from gosc_env.cli.default_policies import read_policies_or_defaults
+from gosc_env.cli.compare import read_policies_or_defaults
 from gosc_policies import GOSC, Periodic
 from missions import SHIPPED
 

@@ -4,7 +4,8 @@ import pytest
 
 from gosc_env import Action, AgentPolicy, Policy
 from gosc_env.cli import main
-from gosc_env.cli.flags import parse_option, read_policies
+from gosc_env.cli.flags import read_policies
+from gosc_env.options.parsing import parse_option
 
 
 class Thrifty(AgentPolicy):
@@ -71,3 +72,10 @@ def test_compare_says_when_a_policy_brings_a_world_of_its_own(capsys):
     main(["compare", "genie", "test_flags:Lucky", "--seeds=1", "--max-cycles=2"])
     notes = [line for line in capsys.readouterr().out.splitlines() if " needs " in line]
     assert notes == ["test_flags:Lucky needs snr_db=40.0, and played with that, not 5.0."]
+
+
+def test_a_python_warning_takes_one_plain_line(tmp_path, capsys):
+    (trace := tmp_path / "trace.csv").write_text("20.5\n30.5\n25.5\n")
+    main(["compare", "raw", "--seeds=1", "--max-cycles=2", f"--fading-trace={trace}"])
+    (line,) = [line for line in capsys.readouterr().err.splitlines() if "mean gain" in line]
+    assert line.startswith("fading_trace ") and line.endswith("normalise=false keeps it")

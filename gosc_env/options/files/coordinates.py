@@ -39,8 +39,8 @@ def is_position(name: str) -> bool:
     return any(map(_POSITION.fullmatch, words_in(name)))
 
 
-def lone_names(names: Sequence[str]) -> list[str]:
-    """Those that are no part of a numbered series, such as y0, y1 and y2."""
+def unnumbered_names(names: Sequence[str]) -> list[str]:
+    """The names that are no part of a numbered series, such as y0, y1 and y2."""
     counts = Counter(stems := [tuple(words_in(name)) for name in names])
     return [name for name, stem in zip(names, stems, strict=True) if counts[stem] == 1]
 
@@ -53,23 +53,24 @@ def is_axis(values: NDArray[Any], unevenness: float | None = 0.05) -> bool:
 
 
 def check_names(names: Sequence[str], settings: ReadSettings) -> None:
-    """Refuse or doubt a map whose columns are named as in a list of points, or whose rows are y."""
-    lone = lone_names(names)
-    if len(names) > 2 and sum(map(is_position, lone)) > 1:
-        settings.doubt(f"it lists points with their coordinates: {_PIVOT}")
-    for name in lone:
+    """Refuse or warn of a map whose column names suggest a list of points, or rows that are y."""
+    unnumbered = unnumbered_names(names)
+    if len(names) > 2 and sum(map(is_position, unnumbered)) > 1:
+        settings.refuse_or_warn(f"it lists points with their coordinates: {_PIVOT}")
+    for name in unnumbered:
         if name != names[0] and len(name) > 1 and is_time(name):
-            settings.doubt(f"its column {name!r} holds no values: put it first, or drop it")
-    if names and names[0] in lone and settings.layout is None:
+            settings.refuse_or_warn(
+                f"its column {name!r} holds no values: put it first, or drop it"
+            )
+    if names and names[0] in unnumbered and settings.layout is None:
         axis = next(filter(_POSITION.fullmatch, words_in(names[0])), "")
         if axis.startswith(("y", "lat", "north")):
-            settings.doubt(
-                f"its rows are {names[0]!r}: say layout=north_first or layout=south_first"
-            )
+            fix = "say layout=north_first or layout=south_first"
+            settings.refuse_or_warn(f"its rows are {names[0]!r}: {fix}")
 
 
 def check_map(data: FileData, settings: ReadSettings) -> None:
-    """Refuse or doubt a 2-D array that may be a list of points, or have its axes along its edges.
+    """Refuse or warn of a 2-D array that may list points, or have its axes along its edges.
 
     A `layout` says that it is a map, and `header` and `index` say what its edges are.
     """
@@ -80,13 +81,13 @@ def check_map(data: FileData, settings: ReadSettings) -> None:
             f"its {rows} rows of {columns} values may list points with their coordinates: "
             f"{_PIVOT}, or if it is a map, say so with layout=rows_are_x or layout=north_first"
         )
-        quantities = sum(len("".join(words_in(name))) > 1 for name in lone_names(data.names))
+        quantities = sum(len("".join(words_in(name))) > 1 for name in unnumbered_names(data.names))
         short, long = sorted(values.shape)
         narrow = columns in (3, 4) and rows > 3 * columns
         if narrow or _is_lattice(values) or (quantities > 2 and rows > 2 * columns):
-            settings.doubt(points)
+            settings.refuse_or_warn(points)
         elif (3 <= columns <= 8 and rows >= 4 * columns) or (short <= 4 and long >= 10 * short):
-            settings.doubts.append(points)
+            settings.warnings.append(points)
     edges = {"header": ("row", values), "index": ("column", values.T)}
     if data.is_table and data.names:
         del edges["header"]
@@ -96,15 +97,15 @@ def check_map(data: FileData, settings: ReadSettings) -> None:
             if data.is_table:
                 raise OptionError(f"{problem}: say {setting}=true if so, or {setting}=false")
             if settings.layout is None:
-                settings.doubts.append(f"{problem}: drop it, or say layout=rows_are_x if not")
+                settings.warnings.append(f"{problem}: drop it, or say layout=rows_are_x if not")
 
 
 def check_trace(values: NDArray[Any], names: Sequence[str], settings: ReadSettings) -> None:
-    """Refuse or doubt a trace, of shape (slots, columns), in which a column may not be gains."""
+    """Refuse or warn of a trace, of shape (slots, columns), whose columns may not all be gains."""
     choose = "choose the columns that hold gains, by name or counting from 0, as in column=1"
-    for name in lone_names(names) if len(names) > 1 else ():
+    for name in unnumbered_names(names) if len(names) > 1 else ():
         if is_position(name) or is_time(name):
-            settings.doubt(f"its column {name!r} holds positions or times: {choose}")
+            settings.refuse_or_warn(f"its column {name!r} holds positions or times: {choose}")
     if len(values) < 4 or values.shape[1] > 65:
         return
     steps = np.diff(values.real, axis=0)
@@ -112,7 +113,8 @@ def check_trace(values: NDArray[Any], names: Sequence[str], settings: ReadSettin
     rising |= [is_axis(column, 1e-3) for column in values.T]
     rising[0] &= settings.index is None
     if rising.any() and not rising.all():
-        settings.doubt(f"its column {rising.argmax()} runs one way, and may be times: {choose}")
+        column = rising.argmax()
+        settings.refuse_or_warn(f"its column {column} runs one way, and may be times: {choose}")
 
 
 def _is_lattice(values: NDArray[Any]) -> bool:

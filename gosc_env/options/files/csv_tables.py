@@ -14,14 +14,14 @@ from numpy.typing import NDArray
 from gosc_env.errors import OptionError, unknown_name
 from gosc_env.options.files import coordinates
 from gosc_env.options.files.arrays import FileData, require_size
-from gosc_env.options.files.coordinates import is_position, is_time, lone_names
+from gosc_env.options.files.coordinates import is_position, is_time, unnumbered_names
 from gosc_env.options.files.number_formats import is_gap, is_mistyped, is_numeral, read_numerals
 from gosc_env.options.files.read_settings import ReadSettings
 
 _COMMENT = re.compile(r"\s*#(?!N/A|[\w/]+[!?]|#+[,;\t])")  # and no error of a spreadsheet
 _WHOLE = re.compile(r"[-+]?\d+")
 _SPACED = re.compile(r"""[\d.)"%] +["(+\-−]?\.?\d""")
-_PLAINLY = "save the numbers alone, with decimal points, or use np.save"
+_SAVE_PLAIN = "save the numbers alone, with decimal points, or use np.save"
 
 
 class _Row(NamedTuple):
@@ -52,20 +52,19 @@ def read_table(text: str, settings: ReadSettings) -> FileData:
 
 
 def choose_columns(chosen: tuple[str | int, ...], names: list[str], width: int) -> list[int]:
-    """The places of the columns that are `chosen` by name, in any letter case, or by place."""
+    """The indices of the columns that are `chosen` by name, in any letter case, or by index."""
     folded = [name.casefold() for name in names]
     for column in chosen:
         if isinstance(column, int) and column >= width:
             raise OptionError(f"it has no column {column}: choose from 0 to {width - 1}")
         if isinstance(column, str) and folded.count(column.casefold()) != 1:
-            raise unknown_name(
-                "column", column, [n for n in names if n != column] or map(str, range(width))
-            )
+            others = [name for name in names if name != column]
+            raise unknown_name("column", column, others or map(str, range(width)))
     return [c if isinstance(c, int) else folded.index(c.casefold()) for c in chosen]
 
 
 def _rows(text: str, gaps: bool) -> tuple[list[_Row], str]:
-    """Without comments, and without the empty cells around the table unless they are `gaps`."""
+    """Split text into rows, dropping comments and, unless they are `gaps`, empty outer cells."""
     lines = {n: line for n, line in enumerate(text.splitlines(), 1) if line.strip()}
     lines = {n: line for n, line in lines.items() if not _COMMENT.match(line)}
     separator = _separator([line for line in lines.values() if re.search(r"\d", line)])
@@ -82,7 +81,7 @@ def _rows(text: str, gaps: bool) -> tuple[list[_Row], str]:
 
 
 def _separator(lines: list[str]) -> str:
-    """Going by a line in the second half, which is no title."""
+    """Guess the separator from a line in the second half of the file, which is no title."""
     line = lines[(len(lines) * 3) // 4].strip(" ") if lines else ""
     bare = re.sub(r'"[^"]*"', "0", line)
     marked = next((sign for sign in ";\t|" if sign in bare), None)
@@ -96,7 +95,7 @@ def _split(line: str, separator: str) -> list[str]:
     try:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     except csv.Error as error:
-        raise OptionError(f"it is not a table ({error}): {_PLAINLY}") from error
+        raise OptionError(f"it is not a table ({error}): {_SAVE_PLAIN}") from error
     return [cell.strip() for cell in cells]
 
 
@@ -143,8 +142,8 @@ def _has_header(cells: NDArray[Any], settings: ReadSettings) -> bool:
         unlike = all(map(_WHOLE.fullmatch, [*across, *down])) and not any(
             map(_WHOLE.fullmatch, cells[1:, 1:].flat)
         )
-        slip = is_mistyped(corner) or (corner and is_gap(corner))
-        if (counted or (unlike and _is_axis(down))) and not slip:
+        typo = is_mistyped(corner) or (corner and is_gap(corner))
+        if (counted or (unlike and _is_axis(down))) and not typo:
             return True
         if _is_axis(down) and not is_gap(corner):
             raise OptionError(
@@ -153,7 +152,7 @@ def _has_header(cells: NDArray[Any], settings: ReadSettings) -> bool:
             )
     numbered = _is_numbering(cells[0], cells[1:], "row", "header")
     if numbered and not len(across):
-        settings.doubts.append(
+        settings.warnings.append(
             "its first line, 0, is taken for the name that pandas gives a column: confirm "
             "header=true, or keep the value with header=false"
         )
@@ -161,23 +160,23 @@ def _has_header(cells: NDArray[Any], settings: ReadSettings) -> bool:
 
 
 def _data_columns(cells: NDArray[Any], names: list[str], settings: ReadSettings) -> list[int]:
-    """The places of the columns that hold neither labels nor times."""
+    """The indices of the columns that hold neither labels nor times."""
     width = cells.shape[1]
     if settings.column is not None:
         return choose_columns(settings.column, names, width)
     first = width > 1 and (_has_index(cells, names) if settings.index is None else settings.index)
     columns = list(range(first, width))
     if names and not settings.is_map:
-        lone = lone_names(names)
-        columns = [at for at in columns if not _is_beside_gains(names[at], cells[:, at], lone)]
+        unnumbered = unnumbered_names(names)
+        columns = [i for i in columns if not _is_label(names[i], cells[:, i], unnumbered)]
     if not columns:
         raise OptionError("it has only times and labels: add the gains, or choose their column")
     return columns
 
 
-def _is_beside_gains(name: str, cells: NDArray[Any], lone: list[str]) -> bool:
+def _is_label(name: str, cells: NDArray[Any], unnumbered: list[str]) -> bool:
     """Whether a named column of a trace holds times, or remarks without a digit."""
-    if name in lone and is_time(name):
+    if name in unnumbered and is_time(name):
         return _are_words(cells) or _is_axis(np.array(list(dict.fromkeys(cells))), None)
     return _are_words(cells) and not any(re.search(r"\d", cell) for cell in cells)
 
@@ -187,7 +186,7 @@ def _has_index(cells: NDArray[Any], names: list[str]) -> bool:
     down = cells[:, 0]
     if _are_words(down):
         return True
-    if names and (not names[0] or names[0] in lone_names(names)):
+    if names and (not names[0] or names[0] in unnumbered_names(names)):
         numbered = all(map(is_numeral, names[1:])) and not is_numeral(names[0])
         named = numbered or is_time(names[0]) or is_position(names[0])
         if (named and _is_axis(down, None)) or (is_time(names[0]) and len(names[0]) != 1):
@@ -199,7 +198,7 @@ def _refuse_split_decimals(cells: NDArray[Any]) -> None:
     """One column with decimal commas looks like two columns of whole numbers."""
     if cells.shape[1] == 2 and len(cells) > 2 and all(map(_WHOLE.fullmatch, cells.flat)):
         raise OptionError(
-            f"{','.join(cells[0])} may be one number or two: {_PLAINLY}; if two, give its layout"
+            f"{','.join(cells[0])} may be one number or two: {_SAVE_PLAIN}; if two, give its layout"
         )
 
 

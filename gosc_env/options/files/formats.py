@@ -8,35 +8,27 @@ import numpy as np
 from gosc_env.errors import OptionError
 from gosc_env.options.files import arrays, rasters
 from gosc_env.options.files.arrays import MOST_BYTES, MOST_NUMBERS, PICKLED, SAVE, FileData
-from gosc_env.options.files.contents import decode, path_in, read_bytes
 from gosc_env.options.files.coordinates import check_names
 from gosc_env.options.files.csv_tables import read_table
+from gosc_env.options.files.file_io import decode, path_in, read_bytes
 from gosc_env.options.files.read_settings import ReadSettings
 
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_UNREAD = {
+_UNSUPPORTED = {
     (b"\x80",): PICKLED,
     (b"\x1f\x8b", b"BZh", b"\xfd7zXZ"): "it is compressed: unpack it first",
     (b"\x89HDF", b"CDF\x01", b"CDF\x02"): f"it is an HDF5 or netCDF file: {SAVE}",
     (b"\xff\xd8\xff", b"GIF8"): "it is a JPEG or GIF picture: save it as a greyscale PNG",
 }
 _OTHER_GRID = re.compile(r"\ADSAA\s|^\s*north: *[-\d]", re.M)
-_OF_SOME_FORMATS = ("variable", "band", "header", "index", "black", "white")
+_FORMAT_SETTINGS = ("variable", "band", "header", "index", "black", "white")
 _HEADER_LENGTH = 4096
 
 
 def read_data(settings: ReadSettings, folder: Path) -> FileData:
-    """Read the `file` or the `values` of these settings.
+    """Read the `values` of these settings, or their `file`, whose path starts from `folder`.
 
-    Args:
-        settings: What the user said about the map or trace.
-        folder: Where a relative path starts.
-
-    Returns:
-        The numbers as floats or complex numbers, in the order in which they are stored.
-
-    Raises:
-        OptionError: The file is unreadable, too large or ambiguous, or a setting does not fit it.
+    The numbers come as floats or complex numbers, in the order in which they are stored.
     """
     if settings.file is None:
         _allow(settings, "an array")
@@ -70,7 +62,7 @@ def _read_file(path: Path, settings: ReadSettings) -> FileData:
     if data.startswith(b"\x89PNG"):
         _allow(settings, "a PNG file", "black", "white")
         return rasters.read_png(data, settings)._replace(is_picture=True)
-    for starts, problem in _UNREAD.items():
+    for starts, problem in _UNSUPPORTED.items():
         if data.startswith(starts):
             raise OptionError(problem)
     return _read_text(decode(data)[0], settings)
@@ -91,6 +83,6 @@ def _read_text(text: str, settings: ReadSettings) -> FileData:
 
 def _allow(settings: ReadSettings, kind: str, *names: str) -> None:
     """Refuse the settings of other formats, which would have no effect."""
-    for name in _OF_SOME_FORMATS:
+    for name in _FORMAT_SETTINGS:
         if name not in names and getattr(settings, name) is not None:
             raise OptionError(f"{name} has no meaning for {kind}: drop it")

@@ -1,4 +1,4 @@
-"""Converts a map to SNRs in dB and a trace to power gains, and notices an unlikely unit."""
+"""Converts maps to weights or SNRs in dB and traces to power gains, and notices unlikely units."""
 
 from typing import Any
 
@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gosc_env.errors import OptionError
+from gosc_env.options.files.arrays import FileData
 from gosc_env.options.files.coordinates import words_in
 from gosc_env.options.files.read_settings import ReadSettings
 
 MOST_DB = 200
 _MOST_PATH_DB = 500
 _MOST_GAIN = 1e12
-_USUAL_MEAN_GAIN = (0.1, 5)
+_MEAN_GAIN_RANGE = (0.1, 5)
 _UNITS = {
     "snr_linear": "linear SNRs",
     "path_gain_db": "path gains in dB",
@@ -22,18 +23,19 @@ _UNITS = {
 NODATA = "if it marks an empty cell, say so with nodata={:g}"
 
 
-def to_snr_db(
-    values: NDArray[Any], empty: NDArray[np.bool_], settings: ReadSettings
-) -> NDArray[Any]:
+def to_weights(values: NDArray[Any]) -> NDArray[Any]:
+    """Check that the values of a prior can serve as weights, and return them."""
+    refuse_any(~np.isfinite(values), values, f"is not a finite number: {NODATA}")
+    refuse_any(values < 0, values, f"is negative: give weights, not logarithms, or {NODATA}")
+    if not values.any():
+        raise OptionError("it is all zero: put a weight above 0 where survivors can be")
+    return values
+
+
+def to_snr_db(values: NDArray[Any], empty: NDArray[Any], settings: ReadSettings) -> NDArray[Any]:
     """Convert a map from its `unit`, by SNR = link budget + path gain = link budget - path loss.
 
-    Args:
-        values: The map as it was read.
-        empty: Which of its cells have no data.
-        settings: Its `unit` and `link_budget_db`.
-
-    Returns:
-        The SNR of each cell in dB, which is -inf where there is no signal or no data.
+    The result is in dB. It is -inf where there is no signal, and in the cells that are `empty`.
     """
     unit, budget = settings.unit or "snr_db", settings.link_budget_db
     of_path, linear = unit.startswith("path"), unit.endswith("linear")
@@ -48,26 +50,26 @@ def to_snr_db(
         )
     silence = 0 if linear else np.inf if unit == "path_loss_db" else -np.inf
     values = np.where(empty, silence, values)
-    heard = values != silence
-    if not heard.any():
+    has_signal = values != silence
+    if not has_signal.any():
         raise OptionError("it has no signal anywhere, so no packet could arrive: check the file")
-    refuse_any(heard & ~np.isfinite(values), values, f"is not a finite number: {NODATA}")
-    likely = likely_unit(values[heard])
+    refuse_any(has_signal & ~np.isfinite(values), values, f"is not a finite number: {NODATA}")
+    likely = likely_unit(values[has_signal])
     other = f"; {_advice(likely)}" if likely and likely != unit else ""
     if linear:
         refuse_any(values < 0, values, f"is negative, and so not linear: {NODATA}{other}")
     else:
-        beyond = heard & (abs(values) > (_MOST_PATH_DB if of_path else MOST_DB))
+        beyond = has_signal & (abs(values) > (_MOST_PATH_DB if of_path else MOST_DB))
         what = "path gain or loss" if of_path else "SNR"
         refuse_any(beyond, values, f"is no {what} in dB: {NODATA}{other or '; or give its unit'}")
     with np.errstate(divide="ignore"):
         decibels = 10 * np.log10(values) if linear else -values if silence > 0 else values
     if other and (of_path or (linear and likely == "path_gain_linear")):
-        settings.doubts.append(f"its values are unlikely for unit={unit}{other}")
-    elif of_path and np.median(decibels[heard]) > 0:
-        settings.doubts.append(f"with unit={unit} most paths would amplify: check the unit")
+        settings.warnings.append(f"its values are unlikely for unit={unit}{other}")
+    elif of_path and np.median(decibels[has_signal]) > 0:
+        settings.warnings.append(f"with unit={unit} most paths would amplify: check the unit")
     elif of_path and (decibels == 0).any() and not linear:
-        settings.doubts.append(f"a path of 0 dB is played as a perfect one: {NODATA.format(0)}")
+        settings.warnings.append(f"a path of 0 dB is played as a perfect one: {NODATA.format(0)}")
     snr = decibels + (budget or 0)
     refuse_any(snr > MOST_DB, values, f"gives an SNR above {MOST_DB} dB: check the unit and budget")
     return np.where(snr < -MOST_DB, -np.inf, snr)
@@ -87,7 +89,7 @@ def likely_unit(values: NDArray[Any], offset_db: float = 0) -> str | None:
     return "path_loss_db" if low >= 0 and middle > 60 else None
 
 
-def doubt_about_snr(levels: NDArray[Any], offset_db: float) -> str | None:
+def unit_warning(levels: NDArray[Any], offset_db: float) -> str | None:
     """What to tell a user whose map is taken as SNRs in dB, if it seems to be something else."""
     levels = levels[np.isfinite(levels)]
     if not (unit := likely_unit(levels, offset_db)):
@@ -98,12 +100,12 @@ def doubt_about_snr(levels: NDArray[Any], offset_db: float) -> str | None:
     )
 
 
-def to_gains(values: NDArray[Any], names: tuple[str, ...], settings: ReadSettings) -> NDArray[Any]:
+def to_gains(data: FileData, settings: ReadSettings) -> NDArray[Any]:
     """Convert a trace of shape (slots, columns) from its `unit` to linear power gains.
 
     Complex values h count as |h|². With `normalise`, each column is scaled to a mean of 1.
     """
-    unit = settings.unit
+    values, names, unit = data.values, data.names, settings.unit
     refuse_any(~np.isfinite(values), values, "is not a finite number: drop or fill in the gaps")
     if np.iscomplexobj(values):
         if unit == "db":
@@ -111,26 +113,24 @@ def to_gains(values: NDArray[Any], names: tuple[str, ...], settings: ReadSetting
         values, unit = abs(values), "amplitude"
     for name in names if unit is None else ():
         if {"db", "dbm", "rssi", "rsrp"} & {*words_in(name)}:
-            settings.doubt(f"{name!r} seems to be in dB: say unit=db, or else unit=linear")
-    if unit != "db":
-        refuse_any(values < 0, values, "is negative: if these are dB, say unit=db")
-    else:
-        refuse_any(
-            abs(values) > _MOST_PATH_DB, values, "is no gain in dB: drop or fill in the gaps"
-        )
+            settings.refuse_or_warn(f"{name!r} seems to be in dB: say unit=db, or else unit=linear")
     with np.errstate(over="ignore", invalid="ignore"):
-        gains = (
-            10 ** (values / 10) if unit == "db" else values**2 if unit == "amplitude" else values
-        )
+        if unit == "db":
+            beyond = abs(values) > _MOST_PATH_DB
+            refuse_any(beyond, values, "is no gain in dB: drop or fill in the gaps")
+            gains = 10 ** (values / 10)
+        else:
+            refuse_any(values < 0, values, "is negative: if these are dB, say unit=db")
+            gains = values**2 if unit == "amplitude" else values
         if settings.normalise:
             gains = gains / np.where(gains.any(0), gains.mean(0), 1)
     refuse_any(~(gains <= _MOST_GAIN), values, "is too large: normalise=true scales it to mean 1")
     if not gains.any():
         raise OptionError("it is all zero, so no packet could arrive: give gains near 1")
     mean = float(gains.mean())
-    if settings.normalise is None and not _USUAL_MEAN_GAIN[0] <= mean <= _USUAL_MEAN_GAIN[1]:
+    if settings.normalise is None and not _MEAN_GAIN_RANGE[0] <= mean <= _MEAN_GAIN_RANGE[1]:
         in_db = "if these are dB, say unit=db; " * (unit is None and 1 < mean < MOST_DB)
-        settings.doubts.append(
+        settings.warnings.append(
             f"its mean gain is {mean:.3g}, which shifts every SNR by {10 * np.log10(mean):+.0f} "
             f"dB: {in_db}normalise=true scales it to mean 1, and normalise=false keeps it"
         )

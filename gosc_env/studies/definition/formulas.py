@@ -36,7 +36,7 @@ def holds_numbers(column: Series) -> bool:
 
 
 def evaluate_formula(formula: str, missions: DataFrame) -> Estimate | int | float | None:
-    """None if these missions lack one of its metrics, or it is not a number."""
+    """Compute a column's figure, or None if one of its metrics is missing or is not a number."""
     if not all(name in missions and holds_numbers(missions[name]) for name in metrics_in(formula)):
         return None
     body = re.sub(rf"^{_TOTAL}(?![/+-])", "", formula)

@@ -1,4 +1,4 @@
-"""Options as a report and the store show them."""
+"""Turns options into the values and labels that a report and the store show."""
 
 import os
 import re
@@ -18,7 +18,7 @@ _HIDDEN = "(hidden)"
 
 
 def sanitised(value: Any, name: str = "") -> Any:
-    """As JSON can hold it, without credentials. Other objects are kept by their name."""
+    """Convert an option's value for JSON, hiding credentials. Other objects become their name."""
     if isinstance(value, dict):
         return {str(key): sanitised(item, str(key)) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -37,15 +37,15 @@ def sanitised(value: Any, name: str = "") -> Any:
 
 
 def _is_secret(name: str, value: str) -> bool:
-    """A plain word under a name such as `sort_key` is none."""
+    """Whether an option holds a credential. A plain word under a name like `sort_key` does not."""
     return bool(
         _SECRET.search(name) or (_PERHAPS_SECRET.search(name) and not _WORD.fullmatch(value))
     )
 
 
 def number_duplicates(labels: Iterable[str]) -> Iterator[str]:
-    """Labels that read the same are numbered."""
-    counts, met = Counter(labels := list(labels)), Counter[str]()
+    """Append #1, #2 and so on to the labels that occur more than once."""
+    counts, seen = Counter(labels := list(labels)), Counter[str]()
     for label in labels:
-        met[label] += 1
-        yield f"{label} #{met[label]}".strip() if counts[label] > 1 else label
+        seen[label] += 1
+        yield f"{label} #{seen[label]}".strip() if counts[label] > 1 else label

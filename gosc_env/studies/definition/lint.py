@@ -1,4 +1,4 @@
-"""What a study says that has no effect. It still runs, with a note for each."""
+"""Finds the parts of a study that have no effect. It still runs, with a note for each."""
 
 from collections.abc import Iterator
 

@@ -79,7 +79,7 @@ class Design:
 
 @dataclass(frozen=True, kw_only=True)
 class Study(Design):
-    """Get one from `load_study`."""
+    """The settings, policies and seeds to compare. `load_study` reads one from its file."""
 
     source: str = "study"
     settings: dict[str, Options]
@@ -87,7 +87,14 @@ class Study(Design):
     entries: tuple[Entry, ...]
 
     def scaled(self, count: int) -> "Study":
-        """With `count` seeds of each kind. Fresh seeds move up if the others would reach them."""
+        """Make a copy that plays another number of seeds.
+
+        Args:
+            count: The number of evaluation seeds, and of fresh seeds.
+
+        Returns:
+            The new study. Its fresh seeds move up if the evaluation seeds would reach them.
+        """
         Integer(1, MOST_MISSIONS)("seeds", count)
         seeds, start = range(self.seeds.start, self.seeds.start + count), self.fresh_seeds.start
         if start < seeds.stop and seeds.start < start + count:
@@ -97,7 +104,16 @@ class Study(Design):
     def with_policy(
         self, policy: Any, family: str | None = None, options: Options | None = None
     ) -> "Study":
-        """With one more policy. Those added to the same `family` are tuned as one."""
+        """Make a copy with one more policy.
+
+        Args:
+            policy: The policy, or its name.
+            family: Its label, by default its name. Policies of one family are tuned as one.
+            options: The options with which a named policy is made.
+
+        Returns:
+            The new study.
+        """
         family = family or name_of(policy)
         if any(entry.family == family and not entry.is_added for entry in self.entries):
             family = f"{family} (added)"
@@ -107,7 +123,7 @@ class Study(Design):
         return dataclasses.replace(self, entries=(*self.entries, added), baseline=baseline)
 
     def each_setting(self) -> Iterator[Setting]:
-        """Swept options vary one at a time."""
+        """Yield each environment that the study plays. Swept options vary one at a time."""
         for base, options in self.settings.items():
             if not self.sweep:
                 yield Setting(base, options, base)
@@ -117,7 +133,7 @@ class Study(Design):
                     yield Setting(label, options | {name: value}, base, name, value)
 
     def count_missions(self) -> int:
-        """At most: missions that several points share are played once."""
+        """Return an upper bound on the missions to play. Points that share one play it once."""
         count, protocol = 0, self.analysis == "protocol"
         for base in self.settings:
             entries = [entry for entry in self.entries if entry.plays_in(base)]
@@ -141,8 +157,7 @@ def name_of(policy: Any) -> str:
 
 
 def describe_options(options: Options) -> str:
-    shown = {
-        name: f"{value:.10g}" if isinstance(value, float) else value
+    return ", ".join(
+        f"{name}={value:.10g}" if isinstance(value, float) else f"{name}={value}"
         for name, value in options.items()
-    }
-    return ", ".join(f"{name}={value}" for name, value in shown.items())
+    )

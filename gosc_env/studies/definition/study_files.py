@@ -1,7 +1,6 @@
 """Study files, format 1. Everything that can be checked without a policy is checked here."""
 
 import dataclasses
-import functools
 import inspect
 import itertools
 import os
@@ -14,13 +13,11 @@ from gosc_env.errors import OptionError, error_context
 from gosc_env.evaluation.evaluate import MOST_MISSIONS
 from gosc_env.options.checks import Integer, ListOf, Maybe, Number, invalid_value
 from gosc_env.options.config import Config
-from gosc_env.options.parsing import check_of, from_text, takes_text
+from gosc_env.options.parsing import accepts, as_integer, check_of, option_value
 from gosc_env.options.toml_files import (
-    as_integer,
     as_label,
     as_labelled,
     as_list,
-    as_option,
     as_table,
     as_text,
     canonical_name,
@@ -48,7 +45,7 @@ _FIRST, _COUNT = Integer(0, 2**62), Integer(1, 2**61)
 
 
 def shipped_studies() -> list[str]:
-    """The names of the studies in the package, in the order of the paper."""
+    """Return the names of the studies in the package, in the order of the paper."""
     return [path.stem.partition("-")[2] for path in sorted(SHIPPED.glob("*.toml"))]
 
 
@@ -57,7 +54,14 @@ def shipped_path(name: str) -> Path:
 
 
 def load_study(source: str | os.PathLike[str]) -> Study:
-    """The study in a TOML file, or the shipped one of that name."""
+    """Read a study from its file, and check it.
+
+    Args:
+        source: The path of a TOML file, or the name of a shipped study.
+
+    Returns:
+        The study, which `run_study` plays.
+    """
     path = Path(source)
     if isinstance(source, str) and re.fullmatch(r"[\w-]+", source) and not path.is_file():
         path = shipped_path(source)
@@ -79,27 +83,26 @@ def _study(document: dict[str, Any], name: str, folder: Path) -> Study:
             wanted = " or ".join(f'"{kind}"' for kind in needed)
             raise OptionError(f"{key} needs analysis = {wanted}: set that, or drop {key}")
     with error_context("environment"):
-        shared = _environment(document.get("environment", {}), folder)
+        shared = _options(document.get("environment", {}), Config, folder)
     settings = _settings(document, shared, folder)
     notes: list[str] = []
     entries = _entries(document.get("policies"), list(settings), notes, folder)
     families = [entry.family for entry in entries if not entry.probe]
     with error_context("seeds"):
-        seeds, fresh_seeds = _seeds(document.get("seeds", {}))
-    if analysis != "protocol" and _names_fresh_seeds(document.get("seeds")):
+        seeds, fresh_seeds = _seeds(typed := document.get("seeds", {}))
+    names_fresh = isinstance(typed, dict) and any("fresh" in key.lower() for key in typed)
+    if names_fresh and analysis != "protocol":
         notes.append('The fresh seeds are not played: only analysis = "protocol" has them.')
     with error_context("sweep"):
-        sweep = _grid(document.get("sweep", {}), Config, functools.partial(_setting, folder=folder))
+        sweep = _grid(document.get("sweep", {}), Config, folder)
     study = Study(
         name=name,
-        title=_prose(document, "title") or name,
-        description=_prose(document, "description"),
+        title=_optional_text(document, "title") or name,
+        description=_optional_text(document, "description"),
         analysis=analysis,
         seeds=seeds,
         fresh_seeds=fresh_seeds,
-        baseline=_optional(
-            document, "baseline", lambda key, value: match_name(key, value, families)
-        ),
+        baseline=_optional(document, "baseline", lambda key, name: match_name(key, name, families)),
         targets=_targets(document.get("targets", {})),
         matched_uses=_optional(document, "matched_uses", ListOf(Number(1, 1e15), 1, 100)) or (),
         columns=_columns(document.get("columns", {})),
@@ -116,7 +119,7 @@ def _study(document: dict[str, Any], name: str, folder: Path) -> Study:
 
 
 def _require_true_labels(study: Study, shared: Options) -> None:
-    """An entry may not leave the task or setting whose name its rows bear."""
+    """Refuse an entry that overrules the task or setting with which its rows are labelled."""
     for setting, entry in itertools.product(study.each_setting(), study.entries):
         own = {name for name, value in setting.options.items() if shared.get(name) != value}
         for name in entry.environment.keys() & {"task", setting.swept, *own}:
@@ -137,13 +140,9 @@ def _optional(table: dict[str, Any], key: str, check: Callable[[str, Any], Any])
     return check(key, table[key]) if key in table else None
 
 
-def _prose(table: dict[str, Any], key: str) -> str:
+def _optional_text(table: dict[str, Any], key: str) -> str:
     value = table.get(key, "")
     return "" if isinstance(value, str) and not value.strip() else as_label(key, value)
-
-
-def _names_fresh_seeds(seeds: Any) -> bool:
-    return isinstance(seeds, dict) and any("fresh" in key.lower() for key in seeds)
 
 
 def _seeds(value: Any) -> tuple[range, range]:
@@ -153,17 +152,17 @@ def _seeds(value: Any) -> tuple[range, range]:
     value = value if isinstance(value, dict) else {"count": value}
     table = {key: as_integer(n) for key, n in as_table("seeds", value, keys, closed=True).items()}
     first, count = _FIRST("first", table.get("first", 0)), _COUNT("count", table.get("count", 100))
-    usual = Design.fresh_seeds.start
-    fresh = _FIRST("fresh_first", table.get("fresh_first", max(usual, first + count)))
+    default = Design.fresh_seeds.start
+    fresh = _FIRST("fresh_first", table.get("fresh_first", max(default, first + count)))
     fresh_count = _COUNT("fresh_count", table.get("fresh_count", min(count, MOST_MISSIONS)))
     return range(first, first + count), range(fresh, fresh + fresh_count)
 
 
 def _targets(value: Any) -> dict[str, float]:
-    usual = Design(name="").targets
+    default = Design(name="").targets
     with error_context("targets"):
-        table = as_table("targets", value, usual, closed=True)
-        return usual | {task: Number(1e-3, 1e3)(task, factor) for task, factor in table.items()}
+        table = as_table("targets", value, default, closed=True)
+        return default | {task: Number(1e-3, 1e3)(task, factor) for task, factor in table.items()}
 
 
 def _columns(value: Any) -> dict[str, str]:
@@ -177,18 +176,8 @@ def _settings(document: dict[str, Any], shared: Options, folder: Path) -> dict[s
     settings = {}
     for label, options in as_labelled("settings", document.get("settings", {})).items():
         with error_context(f"settings.{label}"):
-            settings[label] = shared | _environment(options, folder)
+            settings[label] = shared | _options(options, Config, folder)
     return settings or {shared.get("task", "search"): shared}
-
-
-def _environment(value: Any, folder: Path) -> Options:
-    return {name: _setting(name, item, folder) for name, item in _keyed(value, Config).items()}
-
-
-def _setting(name: str, value: Any, folder: Path) -> Any:
-    check = check_of(Config, name)
-    check(name, value := as_option(check, name, value, folder))
-    return value
 
 
 def _entries(value: Any, settings: list[str], notes: list[str], folder: Path) -> tuple[Entry, ...]:
@@ -206,10 +195,8 @@ def _entries(value: Any, settings: list[str], notes: list[str], folder: Path) ->
         entries.append(dataclasses.replace(entry, family=family))
     families = [entry.family for entry in entries if not entry.probe]
     return tuple(
-        dataclasses.replace(
-            entry, versus=entry.versus and match_name("versus", entry.versus, families)
-        )
-        for entry in entries
+        dataclasses.replace(e, versus=e.versus and match_name("versus", e.versus, families))
+        for e in entries
     )
 
 
@@ -218,25 +205,26 @@ def _entry(table: dict[str, Any], settings: list[str], folder: Path) -> Entry:
         raise OptionError('it needs a policy, such as policy = "gosc" or policy = "module:Class"')
     name = canonical_name(as_text("policy", table["policy"]), registry.installed())
     maker = registry.find(name)
-    for key in as_table("it", table, _KEYS).keys() & {*_KEYS} - {
-        *_ENTRY_KEYS,
-        *registry.option_names(maker),
-    }:
+    study_keys = {*_KEYS} - {*_ENTRY_KEYS, *registry.option_names(maker)}
+    for key in as_table("it", table, _KEYS).keys() & study_keys:
         raise OptionError(f"{key} is a key of the study: move it above the first [table]")
     _refuse_misplaced(table, _ENTRY_KEYS, maker, "options")
     _refuse_misplaced(table, _ENTRY_KEYS, Config, "environment")
     as_table("it", table, _ENTRY_KEYS, closed=True)
     with error_context("options"):
-        options = _options(table.get("options", {}), maker)
-        _refuse_lists(options, maker)
+        options = _options(table.get("options", {}), maker, folder)
+        for key, value in options.items():
+            if isinstance(value, list) and not accepts(maker, key, value):
+                fix = f"to try several, write grid.{key} = [...]"
+                raise OptionError(f"{key} takes one value: {fix}")
     with error_context("grid"):
-        grid = _grid(table.get("grid", {}), maker, functools.partial(_value, maker))
+        grid = _grid(table.get("grid", {}), maker, folder)
     for twice in options.keys() & grid.keys():
         raise OptionError(f"{twice} is in both options and grid: keep one")
     with error_context("environment"):
-        environment = _environment(table.get("environment", {}), folder)
+        environment = _options(table.get("environment", {}), Config, folder)
     with error_context("core"):
-        core = _core(table["core"]) if "core" in table else None
+        core = _core(table["core"], folder) if "core" in table else None
     alone = isinstance(table.get("settings"), str)
     listed = [table["settings"]] if alone else _optional(table, "settings", as_list) or ()
     return Entry(
@@ -252,32 +240,27 @@ def _entry(table: dict[str, Any], settings: list[str], folder: Path) -> Entry:
     )
 
 
-def _refuse_lists(options: Options, maker: Any) -> None:
-    for name, value in options.items():
-        if isinstance(value, list) and not _accepts(maker, name, value):
-            raise OptionError(f"{name} takes one value: to try several, write grid.{name} = [...]")
-
-
-def _core(value: Any) -> CoreEntry:
+def _core(value: Any, folder: Path) -> CoreEntry:
     table = as_table("core", value, ("name", "options", "agents"), closed=True)
     name = canonical_name(as_text("name", table.get("name")), registry.installed(cores.GROUP))
     agents = Maybe(ListOf(Integer(0, 63), 1, 64))("agents", table.get("agents"))
-    return CoreEntry(name, _options(table.get("options", {}), cores.find_core(name)), agents)
+    options = _options(table.get("options", {}), cores.find_core(name), folder)
+    return CoreEntry(name, options, agents)
 
 
-def _keyed(value: Any, maker: Any) -> Options:
+def _option_table(value: Any, maker: Any) -> Options:
     takes_any = inspect.isclass(maker) and inspect.getfullargspec(maker).varkw is not None
     return as_table("it", value, registry.option_names(maker), closed=not takes_any)
 
 
-def _options(value: Any, maker: Any) -> Options:
-    return {name: _value(maker, name, item) for name, item in _keyed(value, maker).items()}
+def _options(value: Any, maker: Any, folder: Path) -> Options:
+    return {key: _value(maker, key, v, folder) for key, v in _option_table(value, maker).items()}
 
 
-def _grid(value: Any, maker: Any, read: Callable[[str, Any], Any]) -> dict[str, list[Any]]:
+def _grid(value: Any, maker: Any, folder: Path) -> dict[str, list[Any]]:
     grid = {
-        name: [read(name, item) for item in as_list(name, items)]
-        for name, items in _keyed(value, maker).items()
+        name: [_value(maker, name, item, folder) for item in as_list(name, items)]
+        for name, items in _option_table(value, maker).items()
     }
     for name, items in grid.items():
         if len(set(map(repr, items))) < len(items):
@@ -285,22 +268,8 @@ def _grid(value: Any, maker: Any, read: Callable[[str, Any], Any]) -> dict[str, 
     return grid
 
 
-def _value(maker: Any, name: str, value: Any) -> Any:
-    """TOML has no None, so "none" stands for it. A choice may be in any letter case."""
-    if not isinstance(value, str):
-        return value if _accepts(maker, name, value) else as_integer(value)
-    if takes_text(maker, name, value):
-        return value
-    if value.strip().lower() == "none":
-        return None
-    return from_text(maker, name, value) if _accepts(maker, name, value) else value.strip().lower()
-
-
-def _accepts(maker: Any, name: str, value: Any) -> bool:
-    """True also if the option declares no check."""
-    try:
-        if check := check_of(maker, name):
-            check(name, value)
-    except OptionError:
-        return False
-    return True
+def _value(maker: Any, name: str, typed: Any, folder: Path) -> Any:
+    value = option_value(maker, name, typed, folder)
+    if maker is Config:  # a policy checks its own options when it is made
+        check_of(Config, name)(name, value)
+    return value

@@ -33,21 +33,21 @@ def playable_entries(
     entries, refusals = [], dict[str, list[str]]()
     for label, options in settings.items():
         try:
-            found = [match for run in runs for match in _matches(run, options)]
-            for run in found:
-                call_tracking_files(_try_out, run, options, seed)
+            matches = [match for run in runs for match in _matches(run, options)]
+            for run in matches:
+                call_tracking_files(_play_one_mission, run, options, seed)
         except (OptionError, PolicyError) as error:
             refusals.setdefault(str(error), []).append(label)
         else:
-            entries += [Entry(name, *run, settings=(label,), is_added=True) for run in found]
+            entries += [Entry(name, *run, settings=(label,), is_added=True) for run in matches]
     if not entries:
         return [], [f"{name} does not enter this track: {next(iter(refusals))}."]
     return entries, [f"{name} cannot play {', '.join(at)}: {why}." for why, at in refusals.items()]
 
 
 def _matches(run: Submission, setting: Options) -> list[Submission]:
-    policy = _filled(run.policy, setting)
-    options = {name: _filled(value, setting) for name, value in run.options.items()}
+    policy = _fill_placeholders(run.policy, setting)
+    options = {name: _fill_placeholders(value, setting) for name, value in run.options.items()}
     if not (isinstance(policy, str) and is_pattern(policy)):
         return [Submission(policy, options)]
     if not (paths := sorted(glob.glob(os.path.expanduser(policy)))):
@@ -55,15 +55,15 @@ def _matches(run: Submission, setting: Options) -> list[Submission]:
     return [Submission(path, options) for path in paths]
 
 
-def _filled(value: Any, setting: Options) -> Any:
-    """With the setting's own in place of {scenario} and {task}."""
+def _fill_placeholders(value: Any, setting: Options) -> Any:
+    """Replace {scenario} and {task} in a path with those of the setting."""
     if isinstance(value, str | os.PathLike):
         for word in _PLACEHOLDERS:
             value = os.fspath(value).replace(f"{{{word}}}", setting[word])
     return value
 
 
-def _try_out(run: Submission, setting: Options, seed: int) -> None:
-    """Only playing shows whether a policy steers, as it need not declare that."""
+def _play_one_mission(run: Submission, setting: Options, seed: int) -> None:
+    """Raise if the run cannot play. Only playing shows whether a policy steers."""
     policy = make_policy(run.policy, **run.options) if isinstance(run.policy, str) else run.policy
     evaluate(policy, [seed], workers=1, **setting)

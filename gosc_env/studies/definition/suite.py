@@ -29,7 +29,7 @@ _DESCRIPTIONS = {
 
 
 def suite(
-    entrants: Mapping[str, Sequence[Submission]],
+    submissions: Mapping[str, Sequence[Submission]],
     tracks: Sequence[str] = tuple(TRACKS),
     scenarios: Sequence[str] = SCENARIOS,
     tasks: Sequence[str] = TASKS,
@@ -41,7 +41,7 @@ def suite(
         if scenario in scenarios and task in tasks
     }
     taken = (*_COMMUNICATORS, *PILOTS)
-    named = {f"{n} (added)" if n.lower() in taken else n: runs for n, runs in entrants.items()}
+    named = {f"{n} (added)" if n.lower() in taken else n: runs for n, runs in submissions.items()}
     studies = [_study(track, worlds, named) for track in TRACKS if track in tracks]
     for name in named.keys() - {entry.family for study in studies for entry in study.entries}:
         notes = (note for study in studies for note in study.notes if note.startswith(f"{name} "))
@@ -51,13 +51,13 @@ def suite(
 
 
 def _study(
-    track: str, worlds: dict[str, Options], entrants: Mapping[str, Sequence[Submission]]
+    track: str, worlds: dict[str, Options], submissions: Mapping[str, Sequence[Submission]]
 ) -> Study:
     settings = {label: world | TRACKS[track] for label, world in worlds.items()}
     entries, notes = list(_baselines(track, settings)), []
     if len(settings) < len(SCENARIOS) * len(TASKS):
         notes.append("This is only a part of the suite, so its mean scores are not the suite's.")
-    for name, runs in entrants.items():
+    for name, runs in submissions.items():
         its_entries, its_notes = playable_entries(name, runs, settings, SEEDS[0])
         entries, notes = entries + its_entries, notes + its_notes
     return Study(
@@ -74,7 +74,7 @@ def _study(
 
 
 def _baselines(track: str, settings: dict[str, Options]) -> Iterator[Entry]:
-    """Those that never steer play under one `control` in both tracks, and so are played once."""
+    """Yield the baselines. Those that never steer have one `control`, so both tracks share them."""
     for name, (label, options) in itertools.product(_COMMUNICATORS, settings.items()):
         policy, point = tuned_point(name, Config(**options)) if name in TUNED else (name, {})
         grid = {option: [value] for option, value in point.items()}  # so that labels show them

@@ -1,37 +1,15 @@
-"""Options that may name a file, and the text in such a file, however it was saved."""
+"""Reads a user's file up to a limit of size, and decodes its text however it was saved."""
 
-import abc
 import codecs
 import os
 from pathlib import Path
-from typing import Any
 
 from gosc_env.errors import OptionError
-from gosc_env.options.checks import Maybe
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+_BYTE_ORDER_MARKS = (
+    ("utf-32", (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)),
+    ("utf-16", (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)),
 )
-
-
-class FileCheck(abc.ABC):
-    """A check that reads the file at once, and returns something that holds its content."""
-
-    def __call__(self, name: str, value: Any) -> Any:
-        return self.read(name, value, Path())
-
-    @abc.abstractmethod
-    def read(self, name: str, value: Any, folder: Path) -> Any:
-        """A relative path starts from `folder`."""
-
-
-def file_check(check: Any) -> FileCheck | None:
-    """The part of an option's check that reads files, if it has one."""
-    inner = check.check if isinstance(check, Maybe) else check
-    return inner if isinstance(inner, FileCheck) else None
 
 
 def path_in(folder: Path, value: str | os.PathLike[str]) -> Path:
@@ -52,7 +30,7 @@ def read_bytes(path: Path, most: int, advice: str) -> bytes:
 
 def decode(data: bytes) -> tuple[str, bool]:
     """The text, and whether its encoding was certain. If not, it is read as Windows-1252."""
-    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    encoding = next((name for name, marks in _BYTE_ORDER_MARKS if data.startswith(marks)), None)
     if encoding is None and 0 in data[:2]:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     try:
