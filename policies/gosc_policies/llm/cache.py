@@ -4,9 +4,9 @@ import contextlib
 import hashlib
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gosc_policies.llm.backend import LLMError, Question
 
@@ -19,6 +19,13 @@ _TABLE = """CREATE TABLE IF NOT EXISTS answers (
 )"""
 
 
+class LegacySettings(NamedTuple):
+    """The settings under which an earlier release stored a model's answers."""
+
+    settings: Mapping[str, Any]
+    usable: Callable[[], bool]  # called only when such an answer is found, since it may be slow
+
+
 class Cache:
     """The answers of one model under one set of `settings`.
 
@@ -26,14 +33,23 @@ class Cache:
     the object may be pickled, forked and shared by threads.
     """
 
-    def __init__(self, folder: Path, settings: Mapping[str, Any]) -> None:
+    def __init__(
+        self, folder: Path, settings: Mapping[str, Any], earlier: LegacySettings | None = None
+    ) -> None:
         self.path = folder / _FILE
         self._settings = json.dumps(settings, sort_keys=True)
+        self._earlier = earlier
 
     def read(self, questions: Iterable[Question]) -> dict[Question, str]:
-        """Return the stored labels of those questions that have one."""
+        """The labels of those questions that have one."""
+        questions = list(questions)
         with self._open() as database:
-            return self._select(database, questions)
+            found = self._select(database, questions)
+        if self._earlier and (rest := [q for q in questions if q not in found]):
+            older = Cache(self.path.parent, self._earlier.settings).read(rest)
+            if older and self._earlier.usable():
+                found |= older
+        return found
 
     def write(self, labels: Mapping[Question, str]) -> dict[Question, str]:
         """Store labels, and return the stored ones. An earlier one wins, so that replays agree."""

@@ -108,10 +108,7 @@ class LLMCore(LLMOptions, Core):
 
     def _ask(self, waiting: dict[Question, list[_Decision]]) -> None:
         cache = self._open_cache()
-        stored = cache.read(waiting)
-        missing = [question for question in waiting if question not in stored]
-        stored |= self._first_release_labels(cache.path.parent, missing)
-        for question, answer in stored.items():
+        for question, answer in cache.read(waiting).items():
             for decision in waiting.pop(question):
                 decision.resolve(answer, cache_hits=1)
         for start in range(0, len(waiting), self.batch_size):

@@ -23,8 +23,8 @@ from gosc_env.toolkit.options import (
     option,
     warn,
 )
-from gosc_policies.llm.backend import Backend, Question
-from gosc_policies.llm.cache import FOLDER_VARIABLE, Cache
+from gosc_policies.llm.backend import Backend
+from gosc_policies.llm.cache import FOLDER_VARIABLE, Cache, LegacySettings
 from gosc_policies.llm.prompt import JSON_REQUEST
 
 _LOCAL, _SERVED = "hf:", "openai:"
@@ -196,16 +196,14 @@ class LLMOptions:
     def _open_cache(self) -> Cache:
         """By default it is among the user's data, not their caches: answers cost time or money."""
         default = os.environ.get(FOLDER_VARIABLE) or platformdirs.user_data_path("gosc-env") / "llm"
-        return Cache(Path(self.cache_dir or default).expanduser(), self._settings())
+        old = LegacySettings(self._weights(), self._follows_first_release) if self._local else None
+        return Cache(Path(self.cache_dir or default).expanduser(), self._settings(), old)
 
-    def _first_release_labels(self, folder: Path, questions: list[Question]) -> dict[Question, str]:
-        """Read the answers that 0.1.0 stored for a local model, which some chat templates spoilt.
+    def _follows_first_release(self) -> bool:
+        """Whether to follow answers that 0.1.0 stored, which some chat templates made wrong.
 
         They stand unless the model is here to show that, and to be asked again.
         """
-        labels = Cache(folder, self._weights()).read(questions) if self._local and questions else {}
-        if not labels:
-            return {}
         try:
             from gosc_policies.llm.huggingface import scored_alike_by_first_release
 
@@ -213,7 +211,7 @@ class LLMOptions:
         except MissingExtra:
             alike = None
         if alike is False and self.cache != "only":
-            return {}
+            return False
         if not alike:
             warn(
                 f"replaying answers of {self.model} that gosc-env 0.1.0 stored, and that "
@@ -221,7 +219,7 @@ class LLMOptions:
                 "renew them, run without cache='only' on a machine that has the model",
                 UserWarning,
             )
-        return labels
+        return True
 
     def _open_backend(self) -> Backend:
         """Load the model. It is imported only now, so that a replay needs no extra."""
