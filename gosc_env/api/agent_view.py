@@ -105,6 +105,10 @@ class AgentView:
         "The belief shift of this slot's record: the sum over all cells of how much it "
         "would change the team's probability of a survivor.",
     )
+    working = _member("working", bool, "True until the drone fails. Its teammates are not told.")
+    note_delivered = _member(
+        "note_delivered", bool, "True if the last note that it tried to send reached the edge."
+    )
     backlog = _member("backlog", int, "The number of bits in its stream that it has yet to send.")
     budget = _member("budget", int, "The channel uses that it may take in this slot.")
     network_price = _member(

@@ -15,9 +15,11 @@ from gosc_env.jit import Array, kernel
 from gosc_env.options.config import Config
 from gosc_env.radio.notes import NO_NOTE
 from gosc_env.radio.state import Agent, Mailbox
+from gosc_env.sim import memory
 from gosc_env.sim.simulator import Simulator
 from gosc_env.sim.unpickling import OwnsArrays
 from gosc_env.world.cells import to_points
+from gosc_env.world.posteriors import own_posterior
 from gosc_env.world.random_draws import uniform
 
 Stored = TypeVar("Stored")
@@ -89,6 +91,8 @@ class BatchView(OwnsArrays):
     previous_target = _cells("target", "The cell that it flew towards in the previous slot.")
     announced_target = _cells("announced", "The last target that the edge has heard from it.")
     reported_target = _cells("reported", "The last target that it put in a report on its stream.")
+    working = _numbers("working")
+    note_delivered = _numbers("note_delivered")
     novelty = _numbers("novelty")
     backlog = _numbers("backlog")
     budget = _numbers("budget")
@@ -121,6 +125,15 @@ class BatchView(OwnsArrays):
     def acting(self) -> Array:
         """True for the agents that the policy acts for. What it sets for the others is ignored."""
         return _read_only(self._simulator.missions.running[:, None] & self._members)
+
+    @property
+    def beliefs(self) -> Array:
+        """Entry [m, k, x, y] is agent k's own probability that the cell holds a survivor."""
+        size = self.config.grid_size
+        memory.require(self.shape[0], 8 * self.shape[1] * size**2)
+        out = np.empty((*self.shape, size, size))
+        _fill_beliefs(self.agents, out.reshape(-1, size, size))
+        return _read_only(out)
 
     @property
     def snr_db(self) -> Array:
@@ -240,6 +253,15 @@ class BatchView(OwnsArrays):
 
     def _known(self, cells: Array) -> Array:
         return _read_only(to_points(cells[:, self._simulator.snapshot_of]))
+
+
+@kernel
+def _fill_beliefs(agents: Agent, out: Array) -> None:
+    for index in range(len(out)):
+        me = agents[index]
+        for x in range(me.rules.grid_size):
+            for y in range(me.rules.grid_size):
+                out[index, x, y] = own_posterior(me, x, y)
 
 
 @kernel

@@ -17,6 +17,7 @@ from gosc_env.errors import ActionError, ResetNeeded, unknown_name
 from gosc_env.jit import Array
 from gosc_env.options.checks import SEED
 from gosc_env.options.config import Config
+from gosc_env.sim.ground_truth import ground_truth
 from gosc_env.sim.metrics import COLUMNS
 from gosc_env.sim.packets import Transmission, transmissions
 from gosc_env.sim.unpickling import OwnsArrays
@@ -137,6 +138,12 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         self._require_reset()
         row = self._simulator.metrics(self._simulator.rows)[0]
         return {name: float(row[name]) for name in COLUMNS if name != "seed"}
+
+    def ground_truth(self) -> dict[str, Array]:
+        """Hidden state for training labels, as in the vector env but with no axis of missions."""
+        self._require_reset()
+        truth = ground_truth(self._simulator, self._simulator.rows)
+        return {name: values[0] for name, values in truth.items()}
 
     def step_parts(self) -> dict[str, Array]:
         """A dict of arrays shaped (agents,), with the latest step's traffic and reward terms."""

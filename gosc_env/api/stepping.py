@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gosc_env.api.actions.heads import Actions
 from gosc_env.api.actions.layout import write_choices
 from gosc_env.api.batch_view import BatchView
 from gosc_env.api.observations.features import fill_features
@@ -45,7 +44,7 @@ class Stepper:
     def __init__(self, simulator: Simulator, view: BatchView, replace: bool) -> None:
         self._simulator, self._view = simulator, view
         config, layout, count = view.config, view.observation_layout, len(simulator.rows)
-        self._actions = Actions(view.shape, config.note_bits)
+        self._actions = view.action_layout.blank(simulator.agents)
         self._steps = np.zeros(1, np.int64)  # counts the steps that were shared among threads
         needs_python = layout.has_more or config.shaping or config.render_mode == "human"
         self.replaces = replace and not needs_python
@@ -66,14 +65,15 @@ class Stepper:
         """
         simulator, action_layout = self._simulator, self._view.action_layout
         layout = self._view.observation_layout
+        workers = min(len(simulator.workspaces), len(rows) // MISSIONS_PER_THREAD) or 1
         if choices is None:
             choices = _NO_CHOICES
         elif not action_layout.is_plain:
             action_layout.apply(choices, simulator.agents, self._actions)
+            self._steer(rows, workers)
             choices = _NO_CHOICES
         out = layout.blank(len(simulator.rows)) if out is None else out
         flat, workspaces = layout.flat_part(out), simulator.workspaces
-        workers = min(len(workspaces), len(rows) // MISSIONS_PER_THREAD) or 1
         counters = np.zeros((workers + 1) * _STRIDE, np.int64)
         action_args = choices, action_layout.plain, self._actions.structured
         job = rows, *action_args, flat, self.final_steps, counters, self._steps
@@ -88,6 +88,13 @@ class Stepper:
             parts = np.array_split(rows, workers) if workers > 1 else [rows]
             run_workers(lambda n: fill(team, parts[n], flat, out, scratch[n]), workers, pool="more")
         return out
+
+    def _steer(self, rows: Array, workers: int) -> None:
+        """Turns the priority maps into targets, if the control is by priority."""
+        if steering := self._simulator.steering:
+            parts = np.array_split(rows, workers)
+            heads = self._actions.priority, self._actions.structured
+            run_workers(lambda n: steering.steer(parts[n], *heads, n), workers, pool="more")
 
 
 @kernel

@@ -16,6 +16,7 @@ from gosc_env.errors import ResetNeeded
 from gosc_env.jit import Array
 from gosc_env.options.checks import SEED, Choice, Integer, ListOf, invalid_value, is_list
 from gosc_env.options.config import Config
+from gosc_env.sim.ground_truth import ground_truth
 from gosc_env.sim.metrics import COLUMNS
 
 _MASKS = tuple(f"_{name}" for name in COLUMNS)
@@ -121,6 +122,11 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
         """For a critic, how much work each mission has left, shaped (missions, 5)."""
         self._require_reset()
         return progress(self._simulator)
+
+    def ground_truth(self) -> dict[str, Array]:
+        """Hidden state for training labels: a dict with the `looks`, `working` and `belief`."""
+        self._require_reset()
+        return ground_truth(self._simulator, self._simulator.rows)
 
     def step_parts(self) -> dict[str, Array]:
         """The latest step's traffic and reward terms, as a dict of (missions, agents) arrays.

@@ -12,8 +12,7 @@ import click
 
 from gosc_env.errors import OptionError, unknown_name, warn
 from gosc_env.options.config import Config, option_groups
-from gosc_env.options.parsing import option_value
-from gosc_env.options.parsing import parse_option as parse_option
+from gosc_env.options.parsing import option_value, parse_option
 from gosc_env.policy import cores, registry
 from gosc_env.policy.base import Policy
 from gosc_env.policy.cores import Steered, find_core, make_core

@@ -12,11 +12,12 @@ import click
 from gosc_env.cli.flags import (
     ENV_FIELDS,
     describe,
-    parse_option,
+    flag_of,
     read_policies,
     write_environment_options,
 )
 from gosc_env.errors import unknown_name
+from gosc_env.options.parsing import parse_option
 from gosc_env.policy.registry import installed
 
 _GROUP = "gosc_env.trainers"
@@ -63,7 +64,7 @@ def command() -> None:
 
 
 def _option(field: dataclasses.Field[Any]) -> click.Option:
-    flag = f"--{field.name.replace('_', '-')}"
+    flag = flag_of(field.name)
     return click.Option([flag], metavar="VALUE", help=describe(field), hidden=field in ENV_FIELDS)
 
 
@@ -75,7 +76,7 @@ def _train(trainer: Any, folder: Path, workers: int, **flags: str | None) -> Non
     trainer(**given)._train(folder.expanduser(), workers, True, options)
     path = shlex.quote(str(folder) if len(folder.parts) > 1 else f"./{folder}")
     same = "".join(
-        f" --{name.replace('_', '-')} {shlex.quote(str(flags[name]))}"
+        f" {flag_of(name)} {shlex.quote(str(flags[name]))}"
         for name in options
         if not name.startswith(("shaping", "reward", "control", "action", "observation"))
     )

@@ -82,7 +82,7 @@ class Rollout:
                 raise self._policy_error(error, simulator, view) from error
             if self._watch:
                 self._watch(simulator, view)
-            simulator.step(live, actions.structured)
+            simulator.step(live, actions.structured, actions.priority)
             if len(ended := live[~running[live]]):
                 self._collect(simulator, view, ended, indices)
                 self._refill(simulator, ended, indices)

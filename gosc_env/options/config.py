@@ -310,9 +310,15 @@ class Config(RemembersGiven):
     )
     control: str = option(
         "full",
-        Choice("full", "comm", "move"),
+        Choice("full", "comm", "move", "priority"),
         "With full, an action chooses a target cell and what to send. With comm, it chooses only "
-        "what to send, and the planner steers. With move, it chooses one step and what to send.",
+        "what to send, and the planner steers. With move, it chooses one step and what to send. "
+        "With priority, it gives a coarse map of where to look, by which the route planner steers.",
+    )
+    priority_size: int = option(
+        8,
+        Integer(1, 64),
+        "The number of blocks along each side of a priority map.",
     )
     observation: str = option(
         "features",

@@ -124,6 +124,8 @@ def _fading(config: Any) -> Iterator[str]:
 
 
 def _notes(config: Any) -> Iterator[str]:
+    if config.action == "compact" and config.control == "priority":
+        yield "action='compact' has no room for a priority map: use 'discrete' or 'continuous'"
     too_many = config.note_bits > (COMPACT_NOTE_BITS if config.control == "comm" else 0)
     if config.action == "compact" and too_many:
         yield (

@@ -91,6 +91,7 @@ class Team(Composite):
             own.target_x, own.target_y = actions.target_x, actions.target_y
             policy.communicate(view.only(follows), own)
             actions.structured[:, follows] = own.structured[:, follows]
+            actions.priority[:, follows] = own.priority[:, follows]
 
 
 def _distinct(parts: Iterable[Part]) -> list[Part]:

@@ -19,7 +19,7 @@ def clear_mailboxes(mission: Mission) -> None:
 @kernel
 def write(me: Agent, action: Any) -> int:
     """Take the note of an action. Returns the bits of its message."""
-    me.note_length = action.note_length or len(me.note)
+    me.note_length, me.note_delivered = action.note_length or len(me.note), False
     for place in range(len(me.note)):
         me.note[place] = action.note[place] if place < me.note_length else 0
     return note_message_bits(me.rules, me.note_length)
@@ -45,7 +45,7 @@ def deliver(mission: Mission, sender: Agent) -> None:
     held.slots[sender.index], held.lengths[sender.index] = mission.slot, sender.note_length
     for place in range(len(sender.note)):
         held.bits[sender.index, place] = sender.note[place]
-    sender.traffic.delivered_notes = 1
+    sender.traffic.delivered_notes, sender.note_delivered = 1, True
 
 
 @kernel

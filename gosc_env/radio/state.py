@@ -147,6 +147,7 @@ class Agent(Drone):
     # The note that it last asked to send, and those of its teammates.
     note = array(np.uint8, "note_bits")
     note_length = scalar()
+    note_delivered = scalar(np.bool_)
     inbox = link(Mailbox)
     # Its evidence queue: the slots of the kept records. `queue[queue_stop]` is always this slot.
     queue = array(np.int16, "slots")

@@ -12,9 +12,11 @@ from gosc_env.radio.rules import array_sizes, note_history_slots
 from gosc_env.radio.state import Agent, Mailbox, Mission, Traffic
 from gosc_env.sim.rewards import RewardState
 from gosc_env.world.coverage import Coverage
+from gosc_env.world.route import RouteState
 from gosc_env.world.state import CountMap, Knowledge, ServiceProgress
 
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+_BYTES_PER_BLOCK = 40  # of a priority map: as a choice, an action, a level and a weight
 
 
 def knowledge_copies(config: Config) -> int:
@@ -34,8 +36,10 @@ def mission_bytes(config: Config) -> int:
         Agent: config.n_agents,
         Mailbox: config.n_agents + note_history_slots(config),
         Knowledge: knowledge_copies(config),
+        RouteState: (steered := config.n_agents * (config.control == "priority")),
     }
-    return sum(count * struct.row_bytes(sizes) for struct, count in rows.items())
+    maps = steered * config.priority_size**2 * _BYTES_PER_BLOCK
+    return maps + sum(count * struct.row_bytes(sizes) for struct, count in rows.items())
 
 
 @functools.cache

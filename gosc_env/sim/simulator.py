@@ -13,6 +13,7 @@ from gosc_env.sim import memory, rewards
 from gosc_env.sim.metrics import METRICS, fill_metrics
 from gosc_env.sim.rewards import RewardState
 from gosc_env.sim.slot import FETCHES_PER_AGENT, close_slot, launch, open_slot
+from gosc_env.sim.steering import Steering
 from gosc_env.sim.unpickling import OwnsArrays
 from gosc_env.world.random_draws import RandomStream, stream_key
 from gosc_env.world.rules import fixed_sizes_for
@@ -77,6 +78,9 @@ class Simulator(OwnsArrays):
             workspace.connect("scratch", scratch)
             workspace.connect("links", LinkCache((CACHED_LINKS,), sizes))
         self.fixed_sizes = fixed_sizes_for(self.workspaces[0])
+        self.steering: Steering | None = None
+        if config.control == "priority":
+            self.steering = Steering(config, self.missions, sizes, self.fixed_sizes, workers)
         self._read_ahead()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -97,8 +101,10 @@ class Simulator(OwnsArrays):
         self.schedule_reset(rows, seeds)
         self.step(rows, np.zeros((len(self.rows), 0), ACTION))  # a launch reads no actions
 
-    def step(self, rows: Array, actions: Array) -> None:
-        """Play one slot of the running missions in `rows`. `actions` holds every row's."""
+    def step(self, rows: Array, actions: Array, priority: Array | None = None) -> None:
+        """Play one slot of the running missions in `rows`, given every row's actions and maps."""
+        if self.steering and priority is not None:
+            self.steering.steer(rows, priority, actions)
         specialised(_advance_rows, self.fixed_sizes)(self.workspaces[0], rows, actions)
 
     def metrics(self, rows: Array) -> Array:

@@ -44,14 +44,14 @@ def open_slot(mission: Mission, scratch: Scratch, links: LinkCache) -> None:
     """Every agent senses, confirms, plans, and looks at its link."""
     for index in range(mission.rules.n_agents):
         me = mission.agents[index]
-        me.slot = mission.slot
+        me.slot, me.working = mission.slot, generator.is_working(mission, index)
         confirmation.forget_declared(me)
         if index == 0 or not me.rules.perfect_downlink:
             beliefs.refresh_probability(me.rules, me.common)
         if index == 0 and len(scratch.repulsions):
             planner.fill_repulsions(me, scratch)
         stream.drop_stale_reports(mission, me)
-        if generator.is_working(mission, index):
+        if me.working:
             _look(mission, me, scratch)
             _propose(me, scratch, stream_key(mission.seed, RandomStream.TIES, me.slot, index))
         else:
@@ -141,7 +141,7 @@ def _act(mission: Mission, me: Agent, action: Any, scratch: Scratch) -> None:
     """Take aim, and lay out the packets. The action of a drone that has failed has no effect."""
     fetch_some(scratch)
     clear(me.traffic)
-    if not generator.is_working(mission, me.index):
+    if not me.working:
         me.target, me.rescuing = me.position, False
         me.n_packets = me.n_unsent = me.grant = me.request = 0
         return

@@ -19,6 +19,15 @@ from gosc_env.world.planner import (
     repulsion,
 )
 from gosc_env.world.posteriors import own_posterior
+from gosc_env.world.priority import block_means
 from gosc_env.world.rescue import is_contested, is_task, open_tasks, slack
+from gosc_env.world.route import (
+    UNDECLARED,
+    RouteParameters,
+    RouteState,
+    RouteWorkspace,
+    next_target,
+)
 from gosc_env.world.sensing import add_record, detected, footprint
 from gosc_env.world.state import CountMap, Scratch, Sensor
+from gosc_env.world.suspects import bears_on_a_suspect

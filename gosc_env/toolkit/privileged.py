@@ -4,5 +4,6 @@ from gosc_env.api.observations.critic_inputs import PROGRESS
 from gosc_env.api.vector import GoscVectorEnv
 from gosc_env.evaluation.evaluate import check_seeds
 from gosc_env.evaluation.rollout import Rollout, seed_indices
+from gosc_env.sim.ground_truth import ground_truth
 from gosc_env.sim.packets import transmissions
 from gosc_env.sim.simulator import Simulator

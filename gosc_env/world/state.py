@@ -121,6 +121,7 @@ class Drone(Struct):
     sensor = link(Sensor)
     index = scalar(initial=None)
     slot = scalar()
+    working = scalar(np.bool_)  # it has not failed
     position = scalar()
     target = scalar(initial=NO_CELL)  # of the previous slot, until the action is applied
     target_since = scalar()

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gosc_env.api.actions.moves import MOVES
 from gosc_env.api.tensors import as_array, detached
@@ -22,8 +23,13 @@ _FIELDS: tuple[str, ...] = ACTION.names or ()
 RATE_HEADS = {spec.head: spec for spec in PACKET_KINDS.values()}
 _TARGETS = ("target_x", "target_y")
 _SHORTHANDS = ("move", "choice")
+_PROPERTIES = ("heads", "note", "priority")
 HEAD_DESCRIPTIONS = {
     "move": f'{", ".join(MOVES)}. In place of the target, with `control="move"`.',
+    "priority": (
+        'In place of the target, with `control="priority"`: that block\'s weight in the priority '
+        "map. Every 4 levels double it."
+    ),
     "target_x": "The target's x plus 1, or 0 for the planner's x. Only with `control=\"full\"`.",
     "target_y": "The target's y plus 1, or 0 for the planner's y. Only with `control=\"full\"`.",
     "keep": "1 puts this slot's record in the evidence queue, and 0 leaves it private.",
@@ -53,6 +59,9 @@ class Action:
     """Where to fly. None, for the cell or a coordinate, takes the planner's proposal."""
     move: str | None = None
     """In place of a target: "planner", "hover", or one cell along "+x", "-x", "+y" or "-y"."""
+    priority: ArrayLike | None = None
+    """In place of a target, under `control="priority"`: how much each block of the grid is worth
+    searching, shaped (priority_size, priority_size) and indexed [x, y]. None is a flat map."""
     keep: bool = False
     """Put this slot's record in the evidence queue."""
     evidence_length: int = 0
@@ -78,16 +87,18 @@ class Actions:
     number: 0 is silent, and `n` is `config.rates[n - 1]`. `confirm_rates` has a last axis of 4,
     and a rate for each agent sets all four. `report` takes a `Report`. A target head holds the
     coordinate plus 1, or 0 for the proposal. `note` has a last axis of `note_bits` zeros and ones;
-    assigning fewer also sets `note_length`.
+    assigning fewer also sets `note_length`. `priority` takes real numbers, and has two last axes
+    of `priority_size`, for x and y; a map of zeros is a flat one.
 
     Two heads are short for others, which they set. `move` takes 0 to 5, for the planner's
     proposal, hovering, +x, -x, +y and -y. `choice` takes a compact action. Every name in
     `env.action_names` is a head, including such as `"note[0]"`, and any other name is refused.
     """
 
-    __slots__ = ("_agents", "_heads", "_layout", "_note", "_structured", "_shorthands")
+    __slots__ = ("_agents", "_heads", "_layout", "_note", "_priority", "_structured", "_shorthands")
     _heads: Array
     _note: Array
+    _priority: Array
     _structured: Array
     # For `move` and `choice`, once used: the array that a policy may write into, and its values
     # when they were last turned into other heads. That takes the `_layout` and the `_agents`.
@@ -95,23 +106,28 @@ class Actions:
     _layout: Any
     _agents: Any
 
-    def __init__(self, shape: tuple[int, ...], note_bits: int = 0) -> None:
-        self._hold(np.zeros(shape, ACTION), note_bits, {})
+    def __init__(self, shape: tuple[int, ...], note_bits: int = 0, priority_size: int = 0) -> None:
+        priority = np.zeros((*shape, priority_size, priority_size))
+        self._hold(np.zeros(shape, ACTION), note_bits, {}, priority)
 
     def __getstate__(self) -> tuple[Any, ...]:
         self._expand()
-        return self._structured, self._note.shape[-1], self._shorthands
+        return self._structured, self._note.shape[-1], self._shorthands, self._priority
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         """Copies the arrays, whose memory may be read-only or another's."""
-        structured, note_bits, shorthands = state
-        self._hold(np.array(structured, order="C"), note_bits, copy.deepcopy(shorthands))
+        structured, note_bits, shorthands, priority = state
+        copies = np.array(structured, order="C"), note_bits, copy.deepcopy(shorthands)
+        self._hold(*copies, priority.copy())
 
-    def _hold(self, structured: Array, note_bits: int, shorthands: dict[str, Any]) -> None:
+    def _hold(
+        self, structured: Array, note_bits: int, shorthands: dict[str, Any], priority: Array
+    ) -> None:
         put = object.__setattr__
         put(self, "_structured", structured)
         put(self, "_heads", structured[..., None].view(np.int64)[..., : len(HEADS)])
         put(self, "_note", structured["note"][..., :note_bits])
+        put(self, "_priority", priority)
         put(self, "_shorthands", shorthands)
         put(self, "_layout", None)
 
@@ -139,6 +155,12 @@ class Actions:
 
     note: Any = property(_note_bits)  # assigned like any other head
 
+    def _priority_maps(self) -> Array:
+        """Each agent's priority map, shaped (missions, agents, priority_size, priority_size)."""
+        return self._priority
+
+    priority: Any = property(_priority_maps)
+
     def __getattr__(self, name: str) -> Array:
         if name in _TARGETS:
             return self.structured[name]
@@ -154,12 +176,18 @@ class Actions:
         bits = [f"note[{place}]" for place in range(self._note.shape[-1])]
         if name in bits:
             return self._note[..., bits.index(name)]
-        raise AttributeError(str(unknown_name("action head", name, (*_SHORTHANDS, *_FIELDS))))
+        blocks = priority_heads(self._priority.shape[-1])
+        if name in blocks:
+            return self._priority[..., *divmod(blocks.index(name), self._priority.shape[-1])]
+        known = (*_SHORTHANDS, "priority", *_FIELDS)
+        raise AttributeError(str(unknown_name("action head", name, known)))
 
     def __setattr__(self, name: str, value: Any) -> None:
-        head = getattr(self, name) if name in ("heads", "note") else self.__getattr__(name)
+        head = getattr(self, name) if name in _PROPERTIES else self.__getattr__(name)
         values = as_array(value)
-        if values.dtype.kind not in "biu":
+        if name.startswith("priority"):
+            _check_priority(values, self._priority.shape[-1], whole_maps=name == "priority")
+        elif values.dtype.kind not in "biu":
             number = "move" if name == "move" else "rate"
             raise ActionError(
                 f"{name} takes integers (for a {number}, its number), not {values.dtype}"
@@ -224,7 +252,31 @@ def write_action(actions: Actions, place: tuple[int, int], action: Action, confi
             raise ActionError(f"note must be a list of zeros and ones, not {action.note!r}")
         length = _note_length(bits, config.note_bits)
         actions.note[place][:length] = bits
+    if action.priority is not None:
+        size, values = actions.priority.shape[-1], as_array(action.priority)
+        _check_priority(values, size, whole_maps=True)
+        if values.ndim != 2:
+            raise ActionError(f"priority is one map shaped {size, size}, not {values.shape}")
+        actions.priority[place] = values
     actions.heads[place] = [*heads, length if length < config.note_bits else 0]
+
+
+def priority_heads(size: int) -> list[str]:
+    """The names of a priority map's blocks, with y running fastest."""
+    return [f"priority[{x},{y}]" for x, y in np.ndindex(size, size)]
+
+
+def _check_priority(values: Array, size: int, whole_maps: bool) -> None:
+    """Checks the type and shape of what is assigned. The layout checks the numbers."""
+    if not size:
+        raise ActionError("a priority map needs an environment with control='priority'")
+    if values.dtype.kind not in "biuf":
+        raise ActionError("priority takes an array of positive numbers, not ragged or other data")
+    if whole_maps and values.ndim and values.shape[-2:] != (size, size):
+        raise ActionError(
+            f"a priority map is shaped {size, size} under priority_size={size}, and indexed "
+            f"[x, y], but this is shaped {values.shape}"
+        )
 
 
 def _note_length(bits: Array, most: int) -> int:
@@ -285,10 +337,12 @@ def read_action(
         for name, spec in RATE_HEADS.items()
         if heads[name].any()
     }
+    priority = actions.priority[place].tolist()
     note = actions.note[place][: heads["note_length"] or None]
     return Action(
         target=(x - 1 if x else None, y - 1 if y else None) if x or y else None,
         move=move,
+        priority=tuple(map(tuple, priority)) if np.unique(priority).size > 1 else None,
         keep=bool(heads["keep"]),
         evidence_length=int(heads["evidence_length"]),
         report=REPORTS[heads["report"]],

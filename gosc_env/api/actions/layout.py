@@ -10,7 +10,15 @@ import numpy as np
 from gymnasium import spaces
 
 from gosc_env.api.actions import compact, moves
-from gosc_env.api.actions.heads import HEADS, REPORTS, Action, Actions, read_action, write_action
+from gosc_env.api.actions.heads import (
+    HEADS,
+    REPORTS,
+    Action,
+    Actions,
+    priority_heads,
+    read_action,
+    write_action,
+)
 from gosc_env.api.tensors import as_array
 from gosc_env.errors import ActionError
 from gosc_env.jit import Array, kernel
@@ -18,6 +26,7 @@ from gosc_env.options.config import Config
 from gosc_env.radio.packet_kinds import PACKET_KINDS, packet_kinds
 from gosc_env.radio.shared_uplink import BID_LEVELS
 from gosc_env.radio.state import Agent
+from gosc_env.world import priority
 
 LONGEST_NAMED_EVIDENCE = 32
 # An attribute of a space, which libraries save with their models.
@@ -36,7 +45,8 @@ class ActionLayout:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._continuous, self._compact = config.action == "continuous", config.action == "compact"
-        steers, bids = config.control != "comm", config.shared_budget is not None
+        steers, bids = config.control in ("full", "move"), config.shared_budget is not None
+        self._blocks = config.priority_size * (config.control == "priority")  # along each side
         self._moves = config.control == "move" or (steers and self._compact)
         coordinates = 1 + config.grid_size * steers
         sizes = {
@@ -62,7 +72,9 @@ class ActionLayout:
         else:
             choices |= {HEADS[head]: self._head_sizes[head] for head in self.plain}
             choices |= {f"note[{place}]": 2 for place in range(config.note_bits)}
-        self.is_plain = not (self._moves or self._compact)  # every choice is a head, or a bit
+            choices |= dict.fromkeys(priority_heads(self._blocks), priority.LEVELS)
+        # Whether every choice is a head or a bit, which the step can copy as it stands.
+        self.is_plain = not (self._moves or self._compact or self._blocks)
         self.names, self.sizes = tuple(choices), np.array(list(choices.values()))
         self.shape = () if self._compact else (len(self.names),)
 
@@ -86,13 +98,13 @@ class ActionLayout:
 
     def blank(self, agents: Agent) -> Actions:
         """Zeroed actions for a batch of agents, on which every head of this space can be set."""
-        actions = Actions(agents.slot.shape, self._config.note_bits)
+        actions = self._zeros(agents.slot.shape)
         actions._bind(self, agents)
         return actions
 
     def encode(self, action: Action) -> Array:
         """The element of the action space that means `action`."""
-        actions = Actions((1, 1), self._config.note_bits)
+        actions = self._zeros((1, 1))
         write_action(actions, (0, 0), action, self._config)
         self._check_heads(actions)
         if action.move is not None and not self._moves:
@@ -108,7 +120,7 @@ class ActionLayout:
         """What an element means for `agent`. A compact one depends on the state of `agents`."""
         choices = self.read([element], np.array([agent]))
         move = self._move_of(choices).item()
-        actions = Actions((1, agent + 1), self._config.note_bits)
+        actions = self._zeros((1, agent + 1))
         self.apply(choices, agents, actions, np.array([agent]))
         if self._moves:
             actions.heads[..., _TARGETS] = 0
@@ -146,6 +158,11 @@ class ActionLayout:
         """Write checked choices into `actions`: everybody's, or those at some flat `places`."""
         structured, choices = actions.structured.reshape(-1), choices.reshape(-1, len(self.names))
         places = np.arange(len(structured)) if places is None else places
+        if size := self._blocks:
+            choices, levels = np.split(choices, [-(size**2)], axis=1)
+            maps = priority.from_levels(levels.reshape(-1, size, size))
+            actions.priority.reshape(-1, size, size)[places] = maps
+            choices = np.ascontiguousarray(choices)
         if self._moves:
             self._steer(self._move_of(choices), agents, actions, places)
         if self._compact:
@@ -174,7 +191,7 @@ class ActionLayout:
         for wrong in np.flatnonzero((values < 0) | (values >= len(moves.MOVES))):
             wanted = f"{_range(name, len(moves.MOVES))} ({', '.join(moves.MOVES)})"
             raise _invalid_head(name, numbers[wrong], wanted, values[wrong])
-        if self._config.control == "comm" and values.any():
+        if self._config.control in ("comm", "priority") and values.any():
             raise ActionError("a move needs control='move'")
         self._steer(values, agents, actions, places)
 
@@ -183,7 +200,7 @@ class ActionLayout:
         move = self._moves_to(actions, agents) if self._moves else np.zeros((), np.int64)
         choices = self._choices(actions, move)
         if self._compact:
-            again = Actions(actions.structured.shape, self._config.note_bits)
+            again = self._zeros(actions.structured.shape)
             self.apply(choices, agents, again)
             if ((again.heads != actions.heads).any(-1) & acting).any():
                 raise ActionError(
@@ -204,6 +221,9 @@ class ActionLayout:
         if self._config.control == "move":
             self._moves_to(actions, agents)
 
+    def _zeros(self, shape: tuple[int, ...]) -> Actions:
+        return Actions(shape, self._config.note_bits, self._blocks)
+
     def _require_compact(self) -> None:
         if not self._compact:
             raise ActionError("the head choice needs action='compact'")
@@ -216,6 +236,8 @@ class ActionLayout:
         if self._compact:
             return (compact.MESSAGE_SETS * move + compact.message_sets(actions))[..., None]
         parts = [move[..., None]] * self._moves + [actions.heads[..., self.plain], actions.note]
+        if self._blocks:
+            parts.append(priority.to_levels(actions.priority).reshape(*parts[0].shape[:-1], -1))
         return np.concatenate(parts, -1)
 
     def _move_of(self, choices: Array) -> Array:
@@ -233,6 +255,10 @@ class ActionLayout:
     def _check_heads(self, actions: Actions) -> None:
         if actions.note.size and actions.note.max() > 1:
             raise ActionError(f"a note holds only zeros and ones, not {actions.note.max()}")
+        if self._blocks and not 0 <= actions.priority.min() <= actions.priority.max() < np.inf:
+            first = np.argwhere(~np.isfinite(actions.priority) | (actions.priority < 0))[0]
+            wanted = "finite and not negative (for logits, pass their exp)"
+            raise _invalid_head("priority", first[1], wanted, actions.priority[*first])
         words = actions.structured.reshape(-1, 1).view(np.int64)
         if (first := _first_outside(words, self._head_sizes)) < 0:
             return

@@ -37,7 +37,7 @@ from gosc_env.studies.definition.study import (
 )
 
 Notify = Callable[[str], None]
-_INTERFACE = {"control", "observation", "action", "allocation", "note_bits"}
+_INTERFACE = {"control", "observation", "action", "allocation", "note_bits", "priority_size"}
 _WITHOUT_EFFECT = {"scenario", "render_mode"}
 _DEFAULTS = vars(Config())
 _GENIE = Entry(GENIE, GENIE)

@@ -57,7 +57,7 @@ def _branches(
     while simulator.missions.running[0]:
         actions, slot = decide(policy, view), int(simulator.missions.slot[0])
         before = copy.deepcopy((simulator, view)) if slot % every == 0 else None
-        simulator.step(simulator.rows, actions.structured)
+        simulator.step(simulator.rows, actions.structured, actions.priority)
         sent = [p for p in transmissions(simulator, 0) if p.decoded and p.kind != "confirm"]
         if before is None or not sent:
             continue
@@ -67,11 +67,12 @@ def _branches(
         is_intent = packet.kind == "intent"
         value = offers.intent_value[me] if is_intent else offers.evidence_value[me][rates[me]]
         rates[me] = 0
-        fork.step(fork.rows, actions.structured)
+        fork.step(fork.rows, actions.structured, actions.priority)
         differs = np.delete(fork.agents.proposal[0] != simulator.agents.proposal[0], packet.agent)
         share = differs.sum() / max(len(differs), 1)
         while fork.missions.running[0]:
-            fork.step(fork.rows, decide(policy, fork_view).structured)
+            actions = decide(policy, fork_view)
+            fork.step(fork.rows, actions.structured, actions.priority)
         message = {name: getattr(packet, name) for name in ("slot", "agent", "kind", "bits")}
         message |= {"value": value, "changed_target": differs.any(), "changed_share": share}
         yield message, fork.metrics(fork.rows)[0]

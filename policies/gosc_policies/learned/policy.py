@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import dataclass
-from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from gosc_env import Actions, BatchView, Config, GoscError, OptionError, Policy
 from gosc_env.toolkit.options import Maybe, Predicate, option
+from gosc_env.toolkit.policies import installed
 from gosc_policies.base import ShippedPolicy, nearest_scenario
 from gosc_policies.learned.weights import UNREADABLE, Weights
 
@@ -38,7 +38,7 @@ def load_player(path: Path, name: str) -> Player:
     try:
         if not all(np.isfinite(values).all() for values in weights.arrays.values()):
             raise ValueError("some weights are NaN or infinite")
-        for entry in entry_points(group="gosc_env.trainers"):
+        for entry in installed("gosc_env.trainers").values():
             if (player := entry.load().players.get(weights.header["kind"])) is not None:
                 return player(weights, name)
         raise ValueError(f"there is no {weights.header['kind']!r} network in any installed trainer")

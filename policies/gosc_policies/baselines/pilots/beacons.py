@@ -30,9 +30,9 @@ class Beacons(Pilot):
         return tuned_parameters("talking", config)
 
     def _exchange_notes(
-        self, view: BatchView, flying: Array, actions: Actions, maps: PriorityMap
+        self, view: BatchView, working: Array, actions: Actions, maps: PriorityMap
     ) -> None:
-        acting, structured = flying.ravel(), actions.structured.reshape(-1)
+        acting, structured = working.ravel(), actions.structured.reshape(-1)
         _exchange(view.agents, acting, structured, maps, self.interval)
 
 

@@ -9,12 +9,30 @@ import math
 import numpy as np
 
 from gosc_env import BatchView
-from gosc_env.toolkit.kernels import Array, Struct, array, clear, kernel, link, scalar
-from gosc_env.toolkit.knowledge import NO_CELL, Agent, own_posterior, xy
+from gosc_env.toolkit.kernels import (
+    LANES,
+    Array,
+    Struct,
+    array,
+    clear,
+    kernel,
+    link,
+    load,
+    scalar,
+    store,
+)
+from gosc_env.toolkit.knowledge import (
+    NO_CELL,
+    UNDECLARED,
+    Agent,
+    RouteState,
+    own_posterior,
+    repulsion,
+    xy,
+)
 from gosc_policies.baselines.pilots.parameters import PilotParameters
 
 _OWN_FIND = 0.9  # a declared cell of which the drone was this sure is not a teammate's doing
-UNDECLARED = -1
 
 
 class WedgeLayout(Struct):
@@ -41,15 +59,15 @@ class WedgeLayout(Struct):
         return layout
 
 
-class PriorityMap(Struct):
+class PriorityMap(RouteState):
+    """One drone's weights for the route planner, and what it has heard of its teammates."""
+
     params = link(PilotParameters)
     layout = link(WedgeLayout)
     slot = scalar(initial=1 << 30)  # of its latest update
     weight = array(np.float32, "x", "y", initial=0)
     wedges = array(np.int64, "agents")  # whose is which
     n_declared = scalar()
-    active_at = array(np.int16, "x", "x", initial=UNDECLARED)  # when last declared or served
-    served = array(np.int16, "x", "x", initial=0)
     # Of each teammate: the slot of its latest note, where it was then, and where it is heading.
     note_slot = array(np.int64, "agents", initial=-1)
     last_cell = array(np.int64, "agents")
@@ -72,12 +90,25 @@ def update_maps(agents: Agent, acting: Array, maps: PriorityMap) -> None:
 
 
 @kernel
+def fill_weights(me: Agent, priority: PriorityMap, out: Array) -> None:
+    """Writes the map into `out`, lowered around the cells that teammates are heading for."""
+    n, strength = me.rules.grid_size, priority.params.teammate_repulsion
+    for y in range(0, n, LANES):
+        for x in range(n):
+            weight = load(priority.weight, (x, y))
+            for cell in priority.heading:
+                if cell != NO_CELL:
+                    weight = weight * (repulsion(me.rules, cell, x, y) * strength + (1 - strength))
+            store(out, (x, y), weight)
+
+
+@kernel
 def _begin(me: Agent, priority: PriorityMap) -> None:
     clear(priority)
     params, layout, team = priority.params, priority.layout, me.rules.n_agents
     for agent in range(team):
         priority.last_cell[agent] = me.common.positions[agent]
-        priority.wedges[agent] = _wedge_of(me, layout, agent)
+        priority.wedges[agent] = wedge_of(me, layout, agent)
     for x, y in np.ndindex(layout.wedge.shape):
         ahead = (layout.wedge[x, y] - priority.wedges[me.index]) % team
         if ahead == 0:
@@ -90,16 +121,16 @@ def _begin(me: Agent, priority: PriorityMap) -> None:
 
 
 @kernel
-def _wedge_of(me: Agent, layout: WedgeLayout, agent: int) -> int:
+def wedge_of(me: Agent, layout: WedgeLayout, agent: int) -> int:
     """Drones take the wedges in the order of their launch cells, with kinds of sensor in turn."""
-    place, wedge = _place(me, layout, agent), 0
+    place, wedge = _rank(me, layout, agent), 0
     for other in range(me.rules.n_agents):
-        wedge += _place(me, layout, other) < place
+        wedge += _rank(me, layout, other) < place
     return wedge
 
 
 @kernel
-def _place(me: Agent, layout: WedgeLayout, agent: int) -> tuple[int, int]:
+def _rank(me: Agent, layout: WedgeLayout, agent: int) -> tuple[int, int]:
     """A drone's rank by bearing among those of its kind, and that kind."""
     kinds, launches, rank = me.rules.kinds, me.common.positions, 0
     own = layout.bearing[xy(launches[agent])], agent
@@ -111,15 +142,13 @@ def _place(me: Agent, layout: WedgeLayout, agent: int) -> tuple[int, int]:
 @kernel
 def _notice_declarations(me: Agent, priority: PriorityMap) -> None:
     """A teammate's find shows that somebody is searching there."""
-    priority.n_declared = me.common.n_declared
+    priority.n_declared, params = me.common.n_declared, priority.params
     for x, y in np.ndindex(priority.active_at.shape):
         if priority.active_at[x, y] == UNDECLARED and not me.common.undeclared[x, y]:
             priority.active_at[x, y] = me.slot
             if own_posterior(me, x, y) < _OWN_FIND:
-                scale_around(priority, x, y, me.sensor.radius + 1, priority.params.declared_nearby)
-                scale_wedge(
-                    me, priority, priority.layout.wedge[x, y], priority.params.declared_wedge
-                )
+                scale_around(priority, x, y, me.sensor.radius + 1, params.declared_nearby)
+                scale_wedge(me, priority, priority.layout.wedge[x, y], params.declared_wedge)
 
 
 @kernel

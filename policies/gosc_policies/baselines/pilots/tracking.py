@@ -2,13 +2,10 @@
 
 from typing import Any
 
-from gosc_env.toolkit import radio
 from gosc_env.toolkit.kernels import kernel
 from gosc_env.toolkit.knowledge import NO_CELL, Agent, cell_at
-from gosc_policies.baselines.pilots.pilot import cheapest_rate
+from gosc_policies.baselines.pilots.messages import note_rate
 from gosc_policies.baselines.pilots.priority_map import PriorityMap, scale_around, scale_wedge
-
-_DELAY = 5.0  # what it costs to have a note a slot late, in channel uses
 
 
 @kernel
@@ -19,7 +16,7 @@ def schedule_note(me: Agent, priority: PriorityMap, action: Any, interval: int, 
     if me.slot - priority.sent_slot < interval or me.rules.n_agents == 1:
         return False
     action.note_length = bits % me.rules.note_bits
-    action.note_rate = cheapest_rate(me, radio.note_message_bits(me.rules, bits), _DELAY)
+    action.note_rate = note_rate(me, bits)
     return True
 
 

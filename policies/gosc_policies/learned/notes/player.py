@@ -45,17 +45,17 @@ class NotePilot(Pilot):
         return tuned_parameters("talking", config)
 
     def _exchange_notes(
-        self, view: BatchView, flying: Array, actions: Actions, maps: PriorityMap
+        self, view: BatchView, working: Array, actions: Actions, maps: PriorityMap
     ) -> None:
         network, agents, size = self.network, view.agents, view.config.grid_size
         bits, span = codec.bits_of(network), codec.span_of(network)
-        unread = flying[..., None] & (agents.inbox.slots > maps.note_slot)
+        unread = working[..., None] & (agents.inbox.slots > maps.note_slot)
         if unread.any():
             points = codec.decode(network, agents.inbox.bits[unread][:, :bits], size)
             _read(agents, maps, np.flatnonzero(unread), points)
-        acting, structured = flying.ravel(), actions.structured.reshape(-1)
+        acting, structured = working.ravel(), actions.structured.reshape(-1)
         _offer(agents, acting, structured, maps, span - codec.SPARE_SLOTS, bits)
-        rows, senders = np.nonzero(flying & (actions.note_rate > 0))
+        rows, senders = np.nonzero(working & (actions.note_rate > 0))
         if len(rows):
             slots = (view.slot[rows, senders, None] - np.arange(span)).clip(0)
             own = to_points(agents.path[rows[:, None], senders[:, None], slots])

@@ -1,0 +1,49 @@
+"""A priority map: the grid in coarse blocks, with a weight for searching each. Indexed [x, y].
+
+Only proportions matter. A map is played in 64 levels, four to each doubling, so that it means the
+same as an array of numbers and as the heads of a discrete action.
+"""
+
+import functools
+
+import numpy as np
+
+from gosc_env.jit import Array
+
+LEVELS = 64
+_LEVELS_PER_DOUBLING = 4
+_VALUES = 2.0 ** (np.arange(1 - LEVELS, 1) / _LEVELS_PER_DOUBLING)
+
+
+def to_levels(maps: Array) -> Array:
+    """Rounds maps shaped (..., size, size). The highest number of each gets the highest level."""
+    highest = maps.max((-2, -1), keepdims=True)
+    shares = np.maximum(maps / np.where(highest > 0, highest, 1), _VALUES[0])
+    return np.rint(_LEVELS_PER_DOUBLING * np.log2(shares) + (LEVELS - 1)).astype(np.int64)
+
+
+def from_levels(levels: Array) -> Array:
+    """Returns the maps that levels stand for, each scaled so that its highest number is 1."""
+    return _VALUES[levels + (LEVELS - 1 - levels.max((-2, -1), keepdims=True))]
+
+
+def interpolation(size: int, grid_size: int) -> Array:
+    """Returns each block's share in each cell along one axis, shaped (size, grid_size).
+
+    The shares are linear between the blocks' centres, and constant beyond the outermost ones.
+    """
+    centres = ((np.arange(grid_size) + 0.5) * size / grid_size - 0.5).clip(0, size - 1)
+    return np.maximum(1 - abs(centres - np.arange(size)[:, None]), 0)
+
+
+def block_means(maps: Array, size: int) -> Array:
+    """Averages maps shaped (..., grid_size, grid_size) over blocks, into (..., size, size)."""
+    overlaps = _overlaps(size, maps.shape[-1]).astype(maps.dtype)
+    return overlaps @ maps @ overlaps.T
+
+
+@functools.cache
+def _overlaps(size: int, grid_size: int) -> Array:
+    """Returns the share of each block that each cell takes along one axis."""
+    edges = np.arange(grid_size + 1) * size / grid_size - np.arange(size)[:, None]
+    return np.diff(edges.clip(0, 1))
