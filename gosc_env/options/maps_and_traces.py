@@ -148,6 +148,8 @@ def _arrange_map(data: FileData, settings: ReadSettings) -> FileData:
     values = values.squeeze() if values.ndim > 2 else values
     if settings.kind == "snr" and values.ndim in (2, 3):
         values = _choose_transmitter(values if values.ndim == 3 else values[None], settings)
+    if settings.kind == "snr" and len(data.names) == 1:
+        units.check_variable(data.names[0], settings)
     _require_map(values)
     data = data._replace(values=values)
     if data.layout is None:

@@ -155,6 +155,7 @@ def test_a_trace_is_power_gains_with_a_row_for_each_slot(read):
             read(text, TRACE)
 
 
+@pytest.mark.filterwarnings("ignore:.*may list points")
 @given(st.integers(2, 9), st.integers(2, 9), st.integers(4, 11))
 def test_resampling_is_the_mean_over_a_much_finer_map(width, height, size):
     values, side = np.random.default_rng(size).random((width, height)), max(width, height)

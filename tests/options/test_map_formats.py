@@ -72,7 +72,8 @@ def test_a_bad_grid_is_refused(text, cause):
 
 def test_cells_that_are_not_square_keep_the_maps_proportions():
     wide = PRIOR("prior", written(HEADER.replace("cellsize 10", "dx 20\ndy 10") + ROWS.format(0)))
-    np.testing.assert_allclose(wide.shares(8), PRIOR("prior", PICTURE.T.repeat(2, 0)).shares(8))
+    doubled = PRIOR("prior", {"values": PICTURE.repeat(2, 1), "layout": "north_first"})
+    np.testing.assert_allclose(wide.shares(8), doubled.shares(8))
     assert wide != PRIOR("prior", PICTURE.T)
 
 
@@ -210,3 +211,24 @@ def test_small_files_that_unpack_to_much_are_refused_unread(tmp_path):
     for file in ("a.npz", "a.png", "a.mat", "b.mat"):
         with pytest.raises(OptionError, match="too large"):
             Config(prior=file)
+
+
+@pytest.mark.parametrize(
+    ("crs", "cells"), [("EPSG:4326", "4x3 cells of 1:2,"), ("EPSG:32633", "4x3,")]
+)
+def test_an_esri_grid_with_its_projection_has_the_proportions_of_the_geotiff(crs, cells):
+    rasterio = pytest.importorskip("rasterio")
+    place = {"crs": crs, "transform": rasterio.Affine(0.01, 0, 10, 0, -0.01, 60)}
+    for name, driver in ("map.asc", "AAIGrid"), ("map.tif", "GTiff"):
+        with rasterio.open(name, "w", driver, 4, 3, 1, dtype="float32", **place) as raster:
+            raster.write(PICTURE, 1)
+    assert PRIOR("map", "map.asc") == PRIOR("map", "map.tif")
+    assert cells in repr(PRIOR("map", "map.asc"))
+
+
+def test_the_indices_of_a_palette_are_not_taken_for_brightness():
+    pytest.importorskip("rasterio")
+    Image.fromarray(PICTURE.astype("u1")).quantize(4).save("map.tif")
+    with pytest.raises(OptionError, match="palette"):
+        PRIOR("map", "map.tif")
+    assert seen("map.tif,band=1") == np.asarray(Image.open("map.tif")).tolist()

@@ -218,3 +218,50 @@ def test_a_trace_far_from_mean_one_is_noticed_or_scaled():
     np.testing.assert_allclose(scaled, np.c_[GAINS, GAINS] / GAINS.mean())
     with pytest.warns(UserWarning, match="if these are dB, say unit=db"):
         TRACE("trace", GAINS + 15)
+
+
+def test_the_header_of_savetxt_names_the_columns_but_drops_none():
+    with pytest.raises(OptionError, match="lists points"):
+        PRIOR("map", table(POINTS[:3], "# x,y,snr"))
+    with pytest.raises(OptionError, match="unit=db"):
+        TRACE("trace", table(GAINS, "# snr_db"))
+    with pytest.raises(OptionError, match="'time' holds"):
+        TRACE("trace", table(np.c_[TIMES, GAINS], "# time,gain"))
+    assert TRACE("trace", "table.csv,column=gain") == TRACE("trace", GAINS)
+    np.savetxt("both.txt", np.c_[GAINS, GAINS], header="time series")
+    assert TRACE("trace", "both.txt") == TRACE("trace", np.c_[GAINS, GAINS])
+
+
+def test_a_log_may_have_dates_with_times():
+    pd.DataFrame({"gain": GAINS}, pd.date_range("2024", periods=20, freq="100ms")).to_csv("log.csv")
+    assert TRACE("trace", "log.csv") == TRACE("trace", GAINS)
+
+
+@pytest.mark.parametrize("rows", [POINTS[:5], POINTS.T, POINTS[:28].reshape(21, 4)])
+def test_a_strip_that_may_list_points_is_read_with_a_warning(rows):
+    with pytest.warns(UserWarning, match="may list points"):
+        assert PRIOR("map", table(rows)).values.tolist() == rows.tolist()
+
+
+def test_rows_that_are_y_are_never_passed_off_as_x():
+    with pytest.raises(OptionError, match="north_first"):
+        PRIOR("map", {"values": -GAIN_DB, "layout": "rows_are_y"})
+    with pytest.warns(UserWarning, match="its rows are 'y'"):
+        PRIOR("map", pd.DataFrame(-GAIN_DB).rename_axis("y"))
+
+
+def test_a_name_that_suggests_another_unit_is_noticed():
+    np.savez("map.npz", snr_linear=GAIN_DB + 125)
+    with pytest.warns(UserWarning, match="'snr_linear' is played as SNRs in dB"):
+        assert SNR_MAP("map", "map.npz") == SNR_MAP("map", "map.npz,unit=snr_db")
+    with pytest.warns(UserWarning, match="unit=amplitude"):
+        TRACE("trace", table(GAINS, "Magnitude"))
+    with pytest.raises(OptionError, match="holds angles"):
+        TRACE("trace", table(np.c_[GAINS, GAINS], "gain,phase"))
+
+
+@pytest.mark.parametrize(("sign", "unit"), [(1, "path_loss_db"), (-1, "path_gain_db")])
+def test_the_short_paths_of_a_room_are_no_snrs(sign, unit):
+    room = np.linspace(40 if sign > 0 else 10, 65, 36).reshape(6, 6)
+    with pytest.warns(UserWarning, match=f"unit={unit}"):
+        Config(snr_map=sign * room)

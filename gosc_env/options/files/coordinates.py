@@ -1,5 +1,6 @@
 """Recognises positions and times among the numbers, so that they are never played as data."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -18,6 +19,7 @@ _POSITION = re.compile(
 )
 _TIME = re.compile(r"t|time\w*|date\w*|slots?|seconds?|secs?|elapsed|epoch|utc")
 _COUNTER = re.compile(r"|unnamed: 0|index|idx|id|row|(sample|step|frame|packet|seq)s?", re.I)
+_FEWEST_POINTS = {3: 5, 4: 9, 5: 20, 6: 24, 7: 28, 8: 32}  # rows that look odd, by columns
 _PIVOT = "pivot it to a row for each x and a column for each y"
 
 
@@ -83,10 +85,10 @@ def check_map(data: FileData, settings: ReadSettings) -> None:
         )
         quantities = sum(len("".join(words_in(name))) > 1 for name in unnumbered_names(data.names))
         short, long = sorted(values.shape)
-        narrow = columns in (3, 4) and rows > 3 * columns
+        narrow = columns == 3 and rows > 9
         if narrow or _is_lattice(values) or (quantities > 2 and rows > 2 * columns):
             settings.refuse_or_warn(points)
-        elif (3 <= columns <= 8 and rows >= 4 * columns) or (short <= 4 and long >= 10 * short):
+        elif rows >= _FEWEST_POINTS.get(columns, math.inf) or (short <= 4 and long >= 7 * short):
             settings.warnings.append(points)
     edges = {"header": ("row", values), "index": ("column", values.T)}
     if data.is_table and data.names:
@@ -106,6 +108,8 @@ def check_trace(values: NDArray[Any], names: Sequence[str], settings: ReadSettin
     for name in unnumbered_names(names) if len(names) > 1 else ():
         if is_position(name) or is_time(name):
             settings.refuse_or_warn(f"its column {name!r} holds positions or times: {choose}")
+        elif {"phase", "angle"} & {*words_in(name)}:
+            settings.refuse_or_warn(f"its column {name!r} holds angles: {choose}")
     if len(values) < 4 or values.shape[1] > 65:
         return
     steps = np.diff(values.real, axis=0)

@@ -20,7 +20,7 @@ from gosc_env.options.files.read_settings import ReadSettings
 
 _COMMENT = re.compile(r"\s*#(?!N/A|[\w/]+[!?]|#+[,;\t])")  # and no error of a spreadsheet
 _WHOLE = re.compile(r"[-+]?\d+")
-_SPACED = re.compile(r"""[\d.)"%] +["(+\-−]?\.?\d""")
+_SPACED = re.compile(r"""[\d.)"%] +["(+\-−]?\.?\d(?!\d?:\d\d)""")  # but not a date and its time
 _SAVE_PLAIN = "save the numbers alone, with decimal points, or use np.save"
 
 
@@ -43,9 +43,14 @@ def read_table(text: str, settings: ReadSettings) -> FileData:
         _refuse_split_decimals(cells)
     if not names and len(cells) > 1 and _has_header(cells, settings):
         names, cells, rows = list(cells[0]), cells[1:], rows[1:]
+    headings = names  # only these, and no comment, may cause a column to be left out
+    names = names or _commented_names(text, rows[0], separator, settings)
     if settings.is_map:
         coordinates.check_names(names, settings)
-    columns = _data_columns(cells, names, settings)
+    if settings.column is None:
+        columns = _data_columns(cells, headings, settings)
+    else:
+        columns = choose_columns(settings.column, names, cells.shape[1])
     lines = [row.line for row in rows]
     values = read_numerals(cells[:, columns], lines, columns, separator, settings.allows_gaps)
     return FileData(values, tuple(names[column] for column in columns if names), is_table=True)
@@ -119,6 +124,19 @@ def _without_heading(rows: list[_Row], settings: ReadSettings) -> tuple[list[str
     raise OptionError("it has no numbers: give rows of them, with commas or semicolons between")
 
 
+def _commented_names(text: str, first: _Row, separator: str, settings: ReadSettings) -> list[str]:
+    """The names of the columns in a comment just above the first row, where `np.savetxt` puts them.
+
+    Several words between spaces may be a sentence, and count only if a `column` is asked for.
+    """
+    above = text.splitlines()[first.line - 2] if first.line > 1 else ""
+    if settings.header is False or not _COMMENT.match(above):
+        return []
+    names = _split(above.lstrip("# \t"), separator)
+    is_prose = separator == " " and len(names) > 1 and settings.column is None
+    return names if len(names) == len(first.cells) and not is_prose else []
+
+
 def _require_rectangle(rows: list[_Row]) -> None:
     for line, cells in rows:
         if len(cells) != len(rows[0].cells):
@@ -162,8 +180,6 @@ def _has_header(cells: NDArray[Any], settings: ReadSettings) -> bool:
 def _data_columns(cells: NDArray[Any], names: list[str], settings: ReadSettings) -> list[int]:
     """The indices of the columns that hold neither labels nor times."""
     width = cells.shape[1]
-    if settings.column is not None:
-        return choose_columns(settings.column, names, width)
     first = width > 1 and (_has_index(cells, names) if settings.index is None else settings.index)
     columns = list(range(first, width))
     if names and not settings.is_map:

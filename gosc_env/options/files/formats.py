@@ -35,6 +35,8 @@ def read_data(settings: ReadSettings, folder: Path) -> FileData:
         names = tuple(map(str, getattr(settings.values, "columns", ())))  # of a DataFrame
         if settings.is_map:
             check_names(names, settings)
+            if rows := getattr(getattr(settings.values, "index", None), "name", None):
+                check_names([str(rows)], settings)
         data = FileData(settings.values, names)
     else:
         data = _read_file(path_in(folder, settings.file), settings)
@@ -44,7 +46,8 @@ def read_data(settings: ReadSettings, folder: Path) -> FileData:
 
 
 def _read_file(path: Path, settings: ReadSettings) -> FileData:
-    data = read_bytes(path, MOST_BYTES, f"name a file of up to {MOST_NUMBERS:,} numbers")
+    advice = f"name a file of up to {MOST_NUMBERS:,} numbers, and then any settings as ,name=value"
+    data = read_bytes(path, MOST_BYTES, advice)
     if data.startswith(np.lib.format.MAGIC_PREFIX):
         _allow(settings, "a .npy file")
         return arrays.read_npy(data)
@@ -65,15 +68,15 @@ def _read_file(path: Path, settings: ReadSettings) -> FileData:
     for starts, problem in _UNSUPPORTED.items():
         if data.startswith(starts):
             raise OptionError(problem)
-    return _read_text(decode(data)[0], settings)
+    return _read_text(decode(data)[0], path, settings)
 
 
-def _read_text(text: str, settings: ReadSettings) -> FileData:
+def _read_text(text: str, path: Path, settings: ReadSettings) -> FileData:
     if "\0" in text:
         raise OptionError(f"it is neither text nor a .npy, .npz, .mat, TIFF or PNG file: {SAVE}")
     if start := rasters.ESRI_START.search(text[:_HEADER_LENGTH].replace("\r", "\n")):
         _allow(settings, "an ESRI ASCII grid")
-        return rasters.read_esri_grid(text[start.start() :], settings)
+        return rasters.read_esri_grid(text[start.start() :], path, settings)
     if settings.layout is None and _OTHER_GRID.search(text[:_HEADER_LENGTH]):
         raise OptionError("it is a grid of GRASS or Surfer: export it as a GeoTIFF or an ESRI grid")
     _allow(settings, "a table", "header", "index")

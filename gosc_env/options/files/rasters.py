@@ -21,11 +21,15 @@ from gosc_env.options.files.read_settings import ReadSettings
 ESRI_START = re.compile(r"^[ \t]*(ncols|nrows|[xy]llc\w+|cellsize)[ \t]+[-+.\d]", re.I | re.M)
 _ESRI_ENTRY = re.compile(r"\s*(?!nan\b|inf\b|null\b)([a-z_]{2,})[ \t]+(\S+)", re.I)
 _ESRI_NODATA = "-9999"  # the format's default
+_GEOGRAPHIC = re.compile(rb"\W*(GEOGCR?S|Projection\s+GEOGRAPHIC)", re.I)
 _PNG_HEADER = struct.Struct(">16xIIBB")  # width, height, bits for each channel, type of colour
 
 
-def read_esri_grid(text: str, settings: ReadSettings) -> FileData:
-    """The cells of an ESRI ASCII grid, whose `text` starts at its header. Rows may be wrapped."""
+def read_esri_grid(text: str, path: Path, settings: ReadSettings) -> FileData:
+    """The cells of an ESRI ASCII grid, whose `text` starts at its header. Rows may be wrapped.
+
+    A .prj file beside its `path` tells whether its cells are measured in degrees.
+    """
     _refuse_other_layout(settings)
     header, place = {}, 0
     while entry := _ESRI_ENTRY.match(text, place):
@@ -33,6 +37,10 @@ def read_esri_grid(text: str, settings: ReadSettings) -> FileData:
     try:
         rows, columns = int(header["nrows"]), int(header["ncols"])
         aspect = abs(float(header.get("dx", 1)) / float(header.get("dy", header.get("dx", 1))))
+        if _is_in_degrees(path.with_suffix(".prj")):
+            south = float(header.get("yllcorner", header.get("yllcenter", 0)))
+            height = rows * float(header.get("dy", header.get("cellsize", 0)))
+            aspect *= _degree_of_longitude(south + height / 2)
     except (KeyError, ValueError, ZeroDivisionError) as error:
         raise OptionError(
             "its ESRI header is damaged: give ncols and nrows as whole numbers, and a cell size"
@@ -79,12 +87,16 @@ def read_geotiff(path: Path, settings: ReadSettings) -> FileData:
         if raster.transform.is_identity:  # a plain picture
             if raster.gcps[0] and settings.layout is None:
                 raise OptionError("only control points place it: run gdalwarp, or give its layout")
+            if raster.colorinterp[band - 1].name == "palette" and settings.band is None:
+                raise OptionError(
+                    "its pixels are indices into a palette: save it as a greyscale PNG, or if the "
+                    "indices are the values, say band=1"
+                )
             return FileData(_masked(values), layout="north_first")
         _refuse_other_layout(settings)
         values, aspect = _north_up(values, raster.transform)
-        if raster.crs and raster.crs.is_geographic:  # degrees of longitude narrow towards a pole
-            latitude = (raster.bounds.top + raster.bounds.bottom) / 2
-            aspect *= math.cos(math.radians(latitude)) if abs(latitude) < 90 else 1
+        if raster.crs and raster.crs.is_geographic:
+            aspect *= _degree_of_longitude((raster.bounds.top + raster.bounds.bottom) / 2)
         return FileData(_masked(values), layout="north_first", aspect=aspect)
 
 
@@ -124,6 +136,20 @@ def is_nodata(values: NDArray[Any], mark: float) -> NDArray[np.bool_]:
     """Where the values are this mark for no data, which may be NaN or rounded to a float32."""
     tolerance = 1e-5 if abs(mark) > 1e30 else 0 if mark.is_integer() else 1e-7
     return np.isclose(values, mark, rtol=tolerance, atol=0, equal_nan=True)
+
+
+def _is_in_degrees(projection: Path) -> bool:
+    """Whether there is such a .prj file, and it describes longitudes and latitudes."""
+    try:
+        with projection.open("rb") as file:
+            return bool(_GEOGRAPHIC.match(file.read(100)))
+    except OSError:
+        return False
+
+
+def _degree_of_longitude(latitude: float) -> float:
+    """Its length at this latitude, over the length of a degree of latitude."""
+    return math.cos(math.radians(latitude)) if abs(latitude) < 90 else 1
 
 
 def _masked(values: NDArray[Any]) -> NDArray[Any]:

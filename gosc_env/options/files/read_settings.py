@@ -40,7 +40,10 @@ _ANY_FILE: dict[str, Check] = {
     "index": _BOOLEAN,
 }
 _PRIOR: dict[str, Check] = _ANY_FILE | {
-    "layout": Choice("rows_are_x", "north_first", "south_first"),
+    "layout": checks.Predicate(  # a Choice would correct rows_are_y to rows_are_x
+        "rows_are_x, or if the rows are y, north_first (a picture) or south_first",
+        lambda value: str(value) in ("rows_are_x", "north_first", "south_first"),
+    ),
     "nodata": _nodata,
     "band": Integer(1, 65_535),
     "black": _LEVEL,

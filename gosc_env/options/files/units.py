@@ -20,6 +20,7 @@ _UNITS = {
     "path_gain_linear": "linear path gains",
     "path_loss_db": "path losses in dB",
 }
+_NO_SNR_IN_DB = {"loss", "pathloss", "pl", "gain", "lin", "linear", "dbm", "rss", "rssi", "rsrp"}
 NODATA = "if it marks an empty cell, say so with nodata={:g}"
 
 
@@ -82,11 +83,21 @@ def likely_unit(values: NDArray[Any], offset_db: float = 0) -> str | None:
     middle = np.median(typical[:: 1 + typical.size // 10_000]) if typical.size else 0
     if low >= 0 and 0 < middle < 0.01 and high <= 1:
         return "path_gain_linear"
-    if high + offset_db < -20 or (high + offset_db <= 0 and middle + offset_db < -60):
+    if high + offset_db < -20 or (high + offset_db <= 0 and middle + offset_db < -30):
         return "path_gain_db"
     if low >= 0 and high > 80 and middle < high / 10:
         return "snr_linear"
-    return "path_loss_db" if low >= 0 and middle > 60 else None
+    perfect_everywhere = low + offset_db > 35 and high > low + 10
+    return "path_loss_db" if low >= 0 and (middle > 60 or perfect_everywhere) else None
+
+
+def check_variable(name: str, settings: ReadSettings) -> None:
+    """Warn if a map is taken as SNRs in dB, although its variable is named for something else."""
+    if settings.unit is None and _NO_SNR_IN_DB & {*words_in(name)}:
+        settings.warnings.append(
+            f"{name!r} is played as SNRs in dB: say which unit it has ({', '.join(_UNITS)}), "
+            "or confirm unit=snr_db"
+        )
 
 
 def unit_warning(levels: NDArray[Any], offset_db: float) -> str | None:
@@ -114,6 +125,10 @@ def to_gains(data: FileData, settings: ReadSettings) -> NDArray[Any]:
     for name in names if unit is None else ():
         if {"db", "dbm", "rssi", "rsrp"} & {*words_in(name)}:
             settings.refuse_or_warn(f"{name!r} seems to be in dB: say unit=db, or else unit=linear")
+        elif {"amplitude", "amp", "magnitude", "mag", "abs", "envelope"} & {*words_in(name)}:
+            settings.warnings.append(
+                f"{name!r} is played as power: say unit=amplitude, or confirm unit=linear"
+            )
     with np.errstate(over="ignore", invalid="ignore"):
         if unit == "db":
             beyond = abs(values) > _MOST_PATH_DB
