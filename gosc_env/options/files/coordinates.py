@@ -77,19 +77,8 @@ def check_map(data: FileData, settings: ReadSettings) -> None:
     A `layout` says that it is a map, and `header` and `index` say what its edges are.
     """
     values = np.asarray(data.values)
-    rows, columns = values.shape
     if settings.layout is None:
-        points = (
-            f"its {rows} rows of {columns} values may list points with their coordinates: "
-            f"{_PIVOT}, or if it is a map, say so with layout=rows_are_x or layout=north_first"
-        )
-        quantities = sum(len("".join(words_in(name))) > 1 for name in unnumbered_names(data.names))
-        short, long = sorted(values.shape)
-        narrow = columns == 3 and rows > 9
-        if narrow or _is_lattice(values) or (quantities > 2 and rows > 2 * columns):
-            settings.refuse_or_warn(points)
-        elif rows >= _FEWEST_POINTS.get(columns, math.inf) or (short <= 4 and long >= 7 * short):
-            settings.warnings.append(points)
+        _check_for_points(values, data.names, settings)
     edges = {"header": ("row", values), "index": ("column", values.T)}
     if data.is_table and data.names:
         del edges["header"]
@@ -100,6 +89,21 @@ def check_map(data: FileData, settings: ReadSettings) -> None:
                 raise OptionError(f"{problem}: say {setting}=true if so, or {setting}=false")
             if settings.layout is None:
                 settings.warnings.append(f"{problem}: drop it, or say layout=rows_are_x if not")
+
+
+def _check_for_points(values: NDArray[Any], names: Sequence[str], settings: ReadSettings) -> None:
+    """Refuse what is probably a list of points, and warn of a strip that might be one."""
+    (rows, columns), (short, long) = values.shape, sorted(values.shape)
+    problem = (
+        f"its {rows} rows of {columns} values may list points with their coordinates: "
+        f"{_PIVOT}, or if it is a map, say so with layout=rows_are_x or layout=north_first"
+    )
+    quantities = sum(len("".join(words_in(name))) > 1 for name in unnumbered_names(names))
+    is_log = quantities > 2 and rows > 2 * columns
+    if (columns == 3 and rows > 9) or is_log or _is_lattice(values):
+        settings.refuse_or_warn(problem)
+    elif rows >= _FEWEST_POINTS.get(columns, math.inf) or (short <= 4 and long >= 7 * short):
+        settings.warnings.append(problem)
 
 
 def check_trace(values: NDArray[Any], names: Sequence[str], settings: ReadSettings) -> None:

@@ -150,31 +150,42 @@ def _has_header(cells: NDArray[Any], settings: ReadSettings) -> bool:
     """Whether the first row, which has numbers in it, holds the names of the columns."""
     if settings.header is not None:
         return settings.header
-    corner, across, down = cells[0, 0], cells[0, 1:], cells[1:, 0]
-    if len(across) and not is_numeral(corner) and _is_axis(across):
-        named = bool(corner) and (is_time(corner) or is_position(corner))
-        counted = _counts(across) and _counts(down)
-        even = _is_axis(down) and (counted or max(len(across), len(down)) > 2)
-        if _are_words(down) or (named and _is_axis(down, None)) or (even and not corner):
-            return True
-        unlike = all(map(_WHOLE.fullmatch, [*across, *down])) and not any(
-            map(_WHOLE.fullmatch, cells[1:, 1:].flat)
-        )
-        typo = is_mistyped(corner) or (corner and is_gap(corner))
-        if (counted or (unlike and _is_axis(down))) and not typo:
-            return True
-        if _is_axis(down) and not is_gap(corner):
-            raise OptionError(
-                f"its first value, {corner[:30]!r}, is no number: correct it, or if the first "
-                "row and column are labels, say header=true,index=true"
-            )
+    if _has_labelled_edges(cells):
+        return True
     numbered = _is_numbering(cells[0], cells[1:], "row", "header")
-    if numbered and not len(across):
+    if numbered and cells.shape[1] == 1:
         settings.warnings.append(
             "its first line, 0, is taken for the name that pandas gives a column: confirm "
             "header=true, or keep the value with header=false"
         )
     return numbered
+
+
+def _has_labelled_edges(cells: NDArray[Any]) -> bool:
+    """Whether coordinates run along the first row, from a corner that is blank or a name."""
+    corner, across, down = cells[0, 0], cells[0, 1:], cells[1:, 0]
+    if not len(across) or is_numeral(corner) or not _is_axis(across):
+        return False
+    if _are_words(down):
+        return True
+    if corner and (is_time(corner) or is_position(corner)) and _is_axis(down, None):
+        return True
+    if not _is_axis(down):
+        return False
+    counted = _counts(across) and _counts(down)
+    if not corner and max(len(across), len(down)) > 2:
+        return True
+    whole_edges = all(map(_WHOLE.fullmatch, [*across, *down]))
+    only_edges_are_whole = whole_edges and not any(map(_WHOLE.fullmatch, cells[1:, 1:].flat))
+    is_typo = is_mistyped(corner) or (corner and is_gap(corner))
+    if (counted or only_edges_are_whole) and not is_typo:
+        return True
+    if is_gap(corner):
+        return False
+    raise OptionError(
+        f"its first value, {corner[:30]!r}, is no number: correct it, or if the first row and "
+        "column are labels, say header=true,index=true"
+    )
 
 
 def _data_columns(cells: NDArray[Any], names: list[str], settings: ReadSettings) -> list[int]:

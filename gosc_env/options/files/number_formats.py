@@ -68,7 +68,7 @@ def read_numerals(
     if wrong := {text for text in texts if not is_numeral(text)}:
         where, text = first(wrong)
         found = f"has {text[:30]!r}, which is not a finite number" if text else "is empty"
-        empty = ", or for a map with empty cells say nodata=nan" * is_gap(text)
+        empty = ", or for a map with empty cells say nodata=nan" if is_gap(text) else ""
         raise OptionError(f"{where} {found}: write a number in every cell{empty}")
     point = _decimal_sign(texts, first, separator)
     numbers |= {text: _number(text, point) for text in texts}
@@ -86,11 +86,11 @@ def _decimal_sign(
     if any(misfits.values()):
         return "," if misfits["."] else "."
     points = {text for text in real if "." in text}
-    unclear = {t for t in real if "," in t} or (
-        points if separator == ";" and points < real else ()
-    )
+    unclear = {text for text in real if "," in text}
+    if not unclear and separator == ";" and points < real:
+        unclear = points
     if unclear:
-        where, text = first(set(unclear))
+        where, text = first(unclear)
         raise OptionError(
             f"{where} has {text}, which may have decimals or thousands: save it with commas "
             "between the cells, decimal points and no grouping of digits"

@@ -38,18 +38,10 @@ def to_snr_db(values: NDArray[Any], empty: NDArray[Any], settings: ReadSettings)
 
     The result is in dB. It is -inf where there is no signal, and in the cells that are `empty`.
     """
-    unit, budget = settings.unit or "snr_db", settings.link_budget_db
+    unit, budget = settings.unit or "snr_db", _link_budget(settings)
     of_path, linear = unit.startswith("path"), unit.endswith("linear")
-    if of_path and budget is None:
-        raise OptionError(
-            f"unit={unit} needs link_budget_db, the transmit power over the noise in dB: "
-            "20 dBm over -95 dBm is link_budget_db=115"
-        )
-    if budget is not None and not of_path:
-        raise OptionError(
-            "link_budget_db needs unit=path_gain_db, path_gain_linear or path_loss_db"
-        )
-    silence = 0 if linear else np.inf if unit == "path_loss_db" else -np.inf
+    sign = -1 if unit == "path_loss_db" else 1
+    silence = 0 if linear else sign * -np.inf
     values = np.where(empty, silence, values)
     has_signal = values != silence
     if not has_signal.any():
@@ -64,16 +56,31 @@ def to_snr_db(values: NDArray[Any], empty: NDArray[Any], settings: ReadSettings)
         what = "path gain or loss" if of_path else "SNR"
         refuse_any(beyond, values, f"is no {what} in dB: {NODATA}{other or '; or give its unit'}")
     with np.errstate(divide="ignore"):
-        decibels = 10 * np.log10(values) if linear else -values if silence > 0 else values
+        decibels = 10 * np.log10(values) if linear else sign * values
     if other and (of_path or (linear and likely == "path_gain_linear")):
         settings.warnings.append(f"its values are unlikely for unit={unit}{other}")
     elif of_path and np.median(decibels[has_signal]) > 0:
         settings.warnings.append(f"with unit={unit} most paths would amplify: check the unit")
     elif of_path and (decibels == 0).any() and not linear:
         settings.warnings.append(f"a path of 0 dB is played as a perfect one: {NODATA.format(0)}")
-    snr = decibels + (budget or 0)
+    snr = decibels + budget
     refuse_any(snr > MOST_DB, values, f"gives an SNR above {MOST_DB} dB: check the unit and budget")
     return np.where(snr < -MOST_DB, -np.inf, snr)
+
+
+def _link_budget(settings: ReadSettings) -> float:
+    """The link budget in dB, which the units of a path need and no other unit takes."""
+    of_path, budget = (settings.unit or "").startswith("path"), settings.link_budget_db
+    if of_path and budget is None:
+        raise OptionError(
+            f"unit={settings.unit} needs link_budget_db, the transmit power over the noise in dB: "
+            "20 dBm over -95 dBm is link_budget_db=115"
+        )
+    if budget is not None and not of_path:
+        raise OptionError(
+            "link_budget_db needs unit=path_gain_db, path_gain_linear or path_loss_db"
+        )
+    return budget or 0
 
 
 def likely_unit(values: NDArray[Any], offset_db: float = 0) -> str | None:
@@ -144,7 +151,7 @@ def to_gains(data: FileData, settings: ReadSettings) -> NDArray[Any]:
         raise OptionError("it is all zero, so no packet could arrive: give gains near 1")
     mean = float(gains.mean())
     if settings.normalise is None and not _MEAN_GAIN_RANGE[0] <= mean <= _MEAN_GAIN_RANGE[1]:
-        in_db = "if these are dB, say unit=db; " * (unit is None and 1 < mean < MOST_DB)
+        in_db = "if these are dB, say unit=db; " if unit is None and 1 < mean < MOST_DB else ""
         settings.warnings.append(
             f"its mean gain is {mean:.3g}, which shifts every SNR by {10 * np.log10(mean):+.0f} "
             f"dB: {in_db}normalise=true scales it to mean 1, and normalise=false keeps it"
@@ -161,5 +168,5 @@ def refuse_any(wrong: NDArray[Any], values: NDArray[Any], problem: str) -> None:
 
 
 def _advice(unit: str) -> str:
-    budget = " with link_budget_db" * unit.startswith("path")
+    budget = " with link_budget_db" if unit.startswith("path") else ""
     return f"they look like {_UNITS[unit]}: say unit={unit}{budget}"
