@@ -78,10 +78,11 @@ class Packer:
         """
         hasher = ObjectHasher()
         digest = hasher.of(function)
-        for reason in hasher.unreadable_parts:
-            raise NotTransferable(reason)
-        for name in self._our_patches | libraries.patches(hasher.libraries - {*self._our_modules}):
-            raise NotTransferable(f"{name} has been replaced in this process")
+        if hasher.unreadable_parts:
+            raise NotTransferable(hasher.unreadable_parts[0])
+        patches = self._our_patches | libraries.patches(hasher.libraries - {*self._our_modules})
+        if patches:
+            raise NotTransferable(f"{next(iter(patches))} has been replaced in this process")
         imported = [sys.modules.get(name) for name in sorted(hasher.imported_later)]
         try:
             pickled = pickling.dumps((function, imported), hasher.is_own)
@@ -113,26 +114,31 @@ def run(packed: PackedFunction, *arguments: Any) -> Any:
         NotTransferable: If the copy is not the caller's function, or if its result depends on
             something that this process does not share with the caller.
     """
-    with contextlib.ExitStack() as stack:
-        if isolated := bool(packed.own_modules) and packed.process != _this_process():
-            stack.enter_context(_callers_environment(packed))
+    if not packed.own_modules or packed.process == _this_process():
+        return _confirm_and_call(packed, _load(packed)[0], arguments)
+    with _ONE_AT_A_TIME, _callers_environment(packed), _without_own_modules(packed):
         function, modules = _load(packed)
-        if isolated:
-            sys.modules.update({n: module for n, module in modules.items() if n != "__main__"})
-        stack.enter_context(_callers_modes(packed))
-        _confirm_our_modules(packed)
-        if packed.own_modules:
-            result = _call_users_code(packed, function, arguments)
-        else:
-            if (packed.sender, packed.digest) not in _confirmed:
-                _confirm_copy(packed, function)
-                _confirmed.add((packed.sender, packed.digest))
-            result = function(*arguments)
-        _confirm_our_modules(packed)  # playing may have imported more
-        for name in packed.own_modules & sys.modules.keys() - {"__main__"} if isolated else ():
+        sys.modules.update({name: modules[name] for name in modules if name != "__main__"})
+        result = _confirm_and_call(packed, function, arguments)
+        for name in _loaded_own_modules(packed):
             if sys.modules[name] is not modules.get(name):
                 raise NotTransferable(f"a worker would import {name} afresh")
         return result
+
+
+def _confirm_and_call(packed: PackedFunction, function: Any, arguments: tuple[Any, ...]) -> Any:
+    with _callers_modes(packed):
+        _confirm_our_modules(packed)
+        if packed.own_modules or (packed.sender, packed.digest) not in _confirmed:
+            _confirm_copy(packed, function)
+            _confirmed.add((packed.sender, packed.digest))
+        if packed.own_modules:
+            with _leaving_no_state(packed, function):
+                result = function(*arguments)
+        else:
+            result = function(*arguments)
+        _confirm_our_modules(packed)  # playing may have imported more
+    return result
 
 
 def _load(packed: PackedFunction) -> tuple[Callable[..., Any], dict[str, Any]]:
@@ -161,18 +167,17 @@ def _confirm_copy(packed: PackedFunction, function: Callable[..., Any]) -> None:
         raise NotTransferable(f"a worker's copy differs in {differing}")
 
 
-def _call_users_code(packed: PackedFunction, function: Any, arguments: tuple[Any, ...]) -> Any:
-    """Call the function, and refuse it if it leaves state that only the caller would carry on."""
-    _confirm_copy(packed, function)
+@contextlib.contextmanager
+def _leaving_no_state(packed: PackedFunction, function: Callable[..., Any]) -> Iterator[None]:
+    """Refuse a function whose call leaves state that only the caller would carry on."""
     before, after = ObjectHasher(with_caches=False), ObjectHasher(with_caches=False)
     digest, generators = before.of(function), _shared_generators(packed)
-    result = function(*arguments)
+    yield
     for name, state in _shared_generators(packed).items():
         if generators.get(name, state) != state:
             raise NotTransferable(f"it draws from the global generator of {name}, not view.rng")
     if after.of(function) != digest:
         raise NotTransferable(f"playing changes {_differences(before.parts, after.parts)}")
-    return result
 
 
 def _shared_generators(packed: PackedFunction) -> dict[str, bytes]:
@@ -192,25 +197,35 @@ def _differences(first: Mapping[str, set[str]], second: Mapping[str, set[str]]) 
 
 @contextlib.contextmanager
 def _callers_environment(packed: PackedFunction) -> Iterator[None]:
-    """Give a job the caller's folder and variables, and hide the user's modules loaded here."""
-    with _ONE_AT_A_TIME, contextlib.ExitStack() as stack:
-        if os.path.isdir(packed.folder):
-            stack.enter_context(contextlib.chdir(packed.folder))
-        variables = {name: os.environ.get(name) for name in packed.variables}
-        stale = packed.own_modules & sys.modules.keys() - {"__main__"}
-        hidden, others = {name: sys.modules.pop(name) for name in stale}, set(sys.modules)
-        os.environ.update(packed.variables)
-        data_files.forget(packed.code_files)
-        try:
+    """Give a job the caller's variables, and the caller's folder if this machine has it."""
+    before = {name: os.environ[name] for name in packed.variables if name in os.environ}
+    os.environ.update(packed.variables)
+    try:
+        with contextlib.chdir(packed.folder if os.path.isdir(packed.folder) else "."):
             yield
-        finally:
-            for name in sys.modules.keys() - others:
-                if name in packed.own_modules or _is_source(name, ObjectHasher().is_own):
-                    del sys.modules[name]
-            sys.modules.update(hidden)
-            for name, value in variables.items():
-                os.environ.pop(name, None)
-                os.environ.update({} if value is None else {name: value})
+    finally:
+        for name in packed.variables:
+            os.environ.pop(name, None)
+        os.environ.update(before)
+
+
+@contextlib.contextmanager
+def _without_own_modules(packed: PackedFunction) -> Iterator[None]:
+    """Hide the user's modules that this process has loaded, and drop those that the job loads."""
+    hidden = {name: sys.modules.pop(name) for name in _loaded_own_modules(packed)}
+    others = set(sys.modules)
+    data_files.forget(packed.code_files)
+    try:
+        yield
+    finally:
+        for name in sys.modules.keys() - others:
+            if name in packed.own_modules or _is_source(name, ObjectHasher().is_own):
+                del sys.modules[name]
+        sys.modules.update(hidden)
+
+
+def _loaded_own_modules(packed: PackedFunction) -> frozenset[str]:
+    return packed.own_modules.intersection(sys.modules) - {"__main__"}
 
 
 @contextlib.contextmanager

@@ -16,7 +16,6 @@ import numpy as np
 
 from gosc_env.provenance import sources
 from gosc_env.provenance.data_files import OUR_PACKAGES, digest
-from gosc_env.provenance.sources import BINDINGS
 
 # These hold nobody's weights, and their caches differ from process to process.
 _GENERAL_PURPOSE = sys.stdlib_module_names | {
@@ -27,12 +26,18 @@ _GENERAL_PURPOSE = sys.stdlib_module_names | {
     *("matplotlib", "PIL", "rich", "tqdm", "psutil", "pytest", "_pytest", "typing_extensions"),
 }
 # The parts of gosc_env that decide nothing within a mission.
-_OUTSIDE_MISSIONS = {"cli", "studies", "viz", "render", "jit", "evaluation", "provenance"}
-_OUTSIDE_MISSIONS |= {"progress"}
+_OUTSIDE_MISSIONS = {
+    *("cli", "studies", "viz", "render", "progress"),
+    *("jit", "evaluation", "provenance"),
+}
 _DEPTH = 5
-_WRAPPED = {property: "fget", staticmethod: "__func__", classmethod: "__func__"}
-_WRAPPED |= {functools.partial: "func", functools.partialmethod: "func"}
-_WRAPPED |= {functools.cached_property: "func", types.MethodType: "__func__"}
+_WRAPPED = {  # the attribute in which each kind of wrapper keeps its function
+    property: "fget",
+    **dict.fromkeys((staticmethod, classmethod, types.MethodType), "__func__"),
+    **dict.fromkeys(
+        (functools.partial, functools.partialmethod, functools.cached_property), "func"
+    ),
+}
 
 
 def torch_class(name: str) -> Any:
@@ -61,9 +66,8 @@ def torch_settings() -> dict[str, str]:
 def may_hold_weights(module: str) -> bool:
     """Whether an installed module is a shipped policy's, or a third party's that we do not know."""
     package = sources.top_package(module)
-    return not (
-        package in _GENERAL_PURPOSE or package == OUR_PACKAGES[0] or package.startswith(BINDINGS)
-    )
+    known = package in _GENERAL_PURPOSE or package == "gosc_env"
+    return not (known or package.startswith(sources.BINDINGS))
 
 
 def our_modules() -> list[str]:

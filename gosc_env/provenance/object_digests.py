@@ -17,7 +17,7 @@ import sys
 import threading
 import types
 import weakref
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -93,7 +93,7 @@ class ObjectHasher:
         if kind in (list, tuple):
             return [self.of(item) for item in thing]
         if kind in (set, frozenset):
-            return [*sorted(self.of(item) for item in sorted(thing, key=repr))]
+            return sorted(self.of(item) for item in sorted(thing, key=repr))
         if kind in (dict, types.MappingProxyType):
             return [self.of(item) for pair in list(thing.items()) for item in pair]
         if kind is types.CodeType:
@@ -128,7 +128,7 @@ class ObjectHasher:
 
     def _library(self, module: str) -> str:
         version = sources.library_version(module)
-        if version and sources.top_package(module) != OUR_PACKAGES[0]:
+        if version and sources.top_package(module) != "gosc_env":
             self.parts.setdefault(f"the package {sources.top_package(module)}", set()).add(version)
         if module not in self._held:
             self._held[module] = self._held_by(module)
@@ -193,7 +193,11 @@ class ObjectHasher:
             texts = (text for text in code.co_consts if isinstance(text, str))
             names += (n for n in texts if n in sys.modules and n != "__main__" and self.is_own(n))
         self.imported_later.update(filter(self.is_own, names))
-        return list(_modules(names))
+        modules = []
+        for name in names:
+            with contextlib.suppress(Exception):  # the policy meets that error if it gets so far
+                modules.append(importlib.import_module(name))
+        return modules
 
     def _instance(self, thing: Any) -> list[str]:
         """A `fingerprint()` vouches for what cannot be read of its own class, not of a subclass.
@@ -274,9 +278,3 @@ def _attributes(state: Any) -> dict[str, Any]:
     if all(part is None or isinstance(part, dict) for part in parts):
         return {str(name): value for part in parts for name, value in (part or {}).items()}
     return {"state": state}
-
-
-def _modules(names: list[str]) -> Iterator[types.ModuleType]:
-    for name in names:
-        with contextlib.suppress(Exception):  # the policy meets the same error if it gets that far
-            yield importlib.import_module(name)

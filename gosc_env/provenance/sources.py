@@ -52,9 +52,9 @@ def top_package(module: str) -> str:
 @functools.cache
 def library_version(module: str) -> str:
     """The version of a module's package. For the shipped policies, a digest of their source."""
-    if top_package(module) != OUR_PACKAGES[-1]:
+    if top_package(module) != "gosc_policies":
         return str(getattr(sys.modules.get(top_package(module)), "__version__", ""))
-    folder = Path(locate(top_package(module))).parent
+    folder = Path(locate("gosc_policies")).parent
     return digest(*map(Path.read_bytes, sorted(folder.rglob("*.py"))))
 
 
@@ -139,7 +139,8 @@ def with_imports(modules: Mapping[str, str]) -> dict[str, str]:
         found[name], parent = path, name.rpartition(".")[0]
         package = name if Path(path).stem == "__init__" else parent
         parsed = _parsed(path, file_digest(path))
-        others = [*[parent] * bool(parent), *(own_imports(parsed[1], package) if parsed else ())]
+        others = [parent] if parent else []
+        others += own_imports(parsed[1], package) if parsed else ()
         waiting += [(other, locate(other)) for other in others]
     return found
 
