@@ -10,6 +10,7 @@ from gosc_env.options.config import Config
 from gosc_env.radio.packet_kinds import packet_kinds
 from gosc_env.render import captions, colours
 from gosc_env.render.scene import UNSEEN, Scene, SurvivorStatus, mapped_snr, relative_prior
+from gosc_env.world.priority import block_means
 
 SIDE = 32  # a larger grid is shown in blocks of cells
 _NARROWEST = 38
@@ -44,7 +45,7 @@ def write_panel(scene: Scene, side: int = SIDE) -> str:
     ]
     for kind in packet_kinds(scene.config):
         lines += _wrap(_packets(scene, kind), width, f"  {kind}: ")
-    return "\n".join(lines)
+    return "\n".join(lines + _priority_maps(scene, max(side // 4, 2), width))
 
 
 def write_legend(config: Config, width: int) -> str:
@@ -112,6 +113,21 @@ def _deadlines(scene: Scene) -> list[str]:
         f"{scene.slots_left[site]} at {tuple(scene.sites[site].tolist())}"
         for site in scene.most_urgent(_MOST_DEADLINES)
     ]
+
+
+def _priority_maps(scene: Scene, most_blocks: int, width: int) -> list[str]:
+    """The maps of as many working drones as fit side by side, with a digit for each block."""
+    if scene.priority is None:
+        return []
+    size = min(scene.config.priority_size, most_blocks)
+    pitch, working = max(size, len("00")) + 2, np.flatnonzero(~scene.failed)
+    shown = working[: (width + 2) // pitch]
+    maps = block_means(scene.priority[shown], size)
+    digits = np.rint(9 * maps / maps.max((1, 2), keepdims=True)).astype(int).astype(str)
+    rows = [list(map(str, shown)), *(list(map("".join, digits[:, :, y])) for y in range(size))]
+    some = f" ({len(shown)} of {len(working)})" * (len(shown) < len(working))
+    lines = ["".join(entry.ljust(pitch) for entry in row).rstrip() for row in rows]
+    return [f"priority by drone, 0 to 9{some}:", *lines]
 
 
 def _packets(scene: Scene, kind: str) -> list[str]:

@@ -38,6 +38,7 @@ STATUSES = {
 
 NO_SIGNAL = (120, 105, 150)
 _WEAKEST_SIGNAL = np.array([175, 170, 250])
+_HIGHEST_PRIORITY = np.array([68, 170, 153])
 
 _STOPS = {
     RULED_OUT: (255, 255, 255),
@@ -47,6 +48,11 @@ _STOPS = {
 }
 _CHANNELS = [np.interp(range(CERTAIN + 1), [*_STOPS], c) for c in np.transpose([*_STOPS.values()])]
 BELIEF = np.stack(_CHANNELS, axis=-1).astype(np.uint8)  # the RGB of each level of belief
+
+
+def priority_tint(weights: Array) -> Array:
+    """The RGB of blocks whose weights go from 0 to 1, the highest of their map."""
+    return np.asarray(255 + (_HIGHEST_PRIORITY - 255) * weights[..., None]).round().astype(np.uint8)
 
 
 def signal_tint(strength: Array) -> Array:

@@ -68,12 +68,15 @@ class _Page:
 
 
 @functools.lru_cache(8)
-def draw_legend(config: Config, seed: int, height: int) -> Image.Image:
-    page, room = _fill(_Page(height, 1), config, seed), height - _MARGIN
-    return (page if page.y <= room else _fill(_Page(height, room / page.y), config, seed)).image
+def draw_legend(config: Config, seed: int, height: int, priority: bool = False) -> Image.Image:
+    """Draws the legend. With `priority`, some panel has priority maps, so it explains those."""
+    page, room = _fill(_Page(height, 1), config, seed, priority), height - _MARGIN
+    if page.y > room:
+        page = _fill(_Page(height, room / page.y), config, seed, priority)
+    return page.image
 
 
-def _fill(page: _Page, config: Config, seed: int) -> _Page:
+def _fill(page: _Page, config: Config, seed: int, priority: bool) -> _Page:
     page.heading(f"{config.task.capitalize()}, seed {seed}")
     for line in _GOALS[config.task]:
         page.note(line)
@@ -97,6 +100,10 @@ def _fill(page: _Page, config: Config, seed: int) -> _Page:
     page.note("bits per channel use", "rate")
     for kind, spec in packet_kinds(config).items():
         page.note(spec.legend, kind)
+    if priority:
+        page.heading("Priority maps")
+        page.scale(colours.priority_tint(np.linspace(0, 1, 32)), {0: "avoid", 1: "search here"})
+        page.note("The dot is the drone.")
     return page
 
 

@@ -12,6 +12,7 @@ from gosc_env.render.ascii_frame import write_frame
 from gosc_env.render.fonts import write
 from gosc_env.render.map_panel import MARGIN, SIDE, draw_map
 from gosc_env.render.packet_table import draw_packet_table
+from gosc_env.render.priority_panel import draw_priority_maps, strip_height
 from gosc_env.render.scene import Scene, capture
 from gosc_env.render.window import Window
 from gosc_env.sim.simulator import Simulator
@@ -50,14 +51,17 @@ def draw_frame(scenes: Mapping[str, Scene], most_uses: int = 0) -> Image.Image:
     """Draw one mission's scenes, by title. Bars compare their channel uses with `most_uses`."""
     rows = math.ceil(len(scenes) / _MOST_COLUMNS)
     columns = math.ceil(len(scenes) / rows)
-    width, height = columns * _PANEL_WIDTH, rows * _PANEL_HEIGHT
+    strip = max(strip_height(scene.config) for scene in scenes.values())
+    width, height = columns * _PANEL_WIDTH, rows * (_PANEL_HEIGHT + strip)
     image = Image.new("RGB", (width + legend.WIDTH, height), colours.WHITE)
     for index, (title, scene) in enumerate(scenes.items()):
         row, column = divmod(index, columns)
-        panel = _draw_panel(title, scene, most_uses)
-        image.paste(panel, (column * _PANEL_WIDTH, row * _PANEL_HEIGHT))
+        left, top = column * _PANEL_WIDTH, row * (_PANEL_HEIGHT + strip)
+        image.paste(_draw_panel(title, scene, most_uses), (left, top))
+        if scene.config.control == "priority":
+            image.paste(draw_priority_maps(scene), (left + MARGIN, top + _PANEL_HEIGHT))
     first = next(iter(scenes.values()))
-    image.paste(legend.draw_legend(first.config, first.seed, height), (width, 0))
+    image.paste(legend.draw_legend(first.config, first.seed, height, strip > 0), (width, 0))
     return image
 
 

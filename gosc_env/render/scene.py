@@ -48,6 +48,7 @@ class Scene:
     failed: Array  # whether each agent has failed
     trails: Array  # each agent's latest cells, ending with where it is
     targets: Array  # (-1, -1) before the first slot
+    priority: Array | None  # by [agent, x, y], at most 1; None if no slot was flown by such maps
     packets: list[Transmission]
     channel_uses: int
     backlog: int  # bits, over all agents
@@ -107,6 +108,7 @@ def capture(simulator: Simulator, mission: int = 0) -> Scene:
     trail_start = max(0, slots - config.grid_size // 2)
     sites, statuses, deadlines = _sites(simulator, mission)
     waiting = (statuses <= SurvivorStatus.DECLARED) & (config.task == "rescue")
+    steering = simulator.steering if slots else None  # until then it has the last mission's maps
     return Scene(
         config=config,
         seed=int(missions.seed[mission]),
@@ -122,6 +124,7 @@ def capture(simulator: Simulator, mission: int = 0) -> Scene:
         failed=missions.fails_at[mission] <= slots,
         trails=to_points(agents.path[mission, :, trail_start : slots + 1]),
         targets=to_points(agents.target[mission]),
+        priority=steering.maps[mission].copy() if steering else None,
         packets=transmissions(simulator, mission),
         channel_uses=int(simulator.metrics(simulator.rows[[mission]])["channel_uses"][0]),
         backlog=int(agents.backlog[mission].sum()),

@@ -20,7 +20,10 @@ def play_in_terminal(frames: Sequence[Mapping[str, Scene]], fps: float) -> None:
     console, side = Console(), ascii_frame.SIDE
     if console.is_terminal:
         widest = (console.width // len(frames[0]) - 4) // 2
-        side = max(min(side, widest, console.height - _OTHER_LINES), _SMALLEST_SIDE)
+        tallest = console.height - _OTHER_LINES
+        if any(scene.config.control == "priority" for scene in frames[0].values()):
+            tallest = (tallest - 2) * 4 // 5  # the maps take two lines, and a quarter of the side
+        side = max(min(side, widest, tallest), _SMALLEST_SIDE)
         with Live(console=console, auto_refresh=False, screen=True) as live:
             for scenes in frames:
                 live.update(_frame(scenes, side, console.width), refresh=True)
