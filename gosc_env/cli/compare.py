@@ -108,7 +108,8 @@ def read_policies_or_defaults(words: Sequence[str]) -> tuple[dict[str, Policy], 
 def _tuning_note(overridden: bool, config: Config) -> str:
     if overridden:
         return f"{', '.join(_UNTUNED)} are not tuned: they play with your flags and their defaults."
-    if config.given.keys() <= _TUNED_FOR and config.scenario in SCENARIO_NAMES:
+    as_tuned = config.given.keys() <= _TUNED_FOR and config.control != "priority"
+    if as_tuned and config.scenario in SCENARIO_NAMES:
         return "The first two policies are GOSC and the periodic family, tuned for this setting."
     return (
         "The first two policies are GOSC and the periodic family, tuned for the nearest shipped "

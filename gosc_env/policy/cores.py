@@ -115,6 +115,11 @@ class Steered(Composite):
                 f"agents lists {max(self.agents)} but n_agents={config.n_agents}: "
                 f"use 0 to {config.n_agents - 1}"
             )
+        if config.control == "priority":
+            raise OptionError(
+                "a core picks targets, but under control='priority' the route planner does: "
+                "drop the core, or use control='full'"
+            )
         return joint_needs(self._parts, config, control="full")
 
     def communicate(self, view: BatchView, actions: Actions) -> None:

@@ -82,6 +82,8 @@ class Team(Composite):
                 "a member needs channel='ideal', which would be free for the whole team: "
                 "pass channel='ideal' if you mean that"
             )
+        if any(part.needs(config).get("control") == "priority" for part in self._parts):
+            config = config.replace(control="priority")  # for members that can play either way
         return joint_needs(self._parts, config)
 
     def communicate(self, view: BatchView, actions: Actions) -> None:

@@ -41,7 +41,7 @@ LOCAL_TERMS = {
     "claim": (
         "In rescue, a charge in each slot in which it works on a task that it has not "
         "announced. The charge is four times as high if a teammate has taken the same "
-        "task."
+        'task. Not under `control="priority"`, whose route planner reads no claims.'
     ),
     "radio": TEAM_TERMS["radio"],
 }
@@ -57,8 +57,12 @@ STEERING_TERMS = {
         "covers from its new cell."
     ),
     "sighting": "A payment for each survivor in its footprint whom nobody has confirmed.",
-    "duty": "In rescue, a charge for not flying towards the task that the planner gives it.",
+    "duty": (
+        "In rescue, a charge for not flying towards the task that the planner gives it. Not "
+        'under `control="priority"`, where the route planner chooses the tasks.'
+    ),
 }
+_NOT_UNDER_PRIORITY = ("claim", "duty")
 TERMS = np.dtype(
     [(name, float) for name in TEAM_TERMS | LOCAL_TERMS | DECOY_TERMS | STEERING_TERMS]
 )
@@ -114,7 +118,9 @@ def reward_terms(config: Config) -> dict[str, str]:
     if config.reward == "team":
         return TEAM_TERMS
     decoys, steering = any(config.decoys_by_kind), config.control != "comm"
-    return LOCAL_TERMS | (DECOY_TERMS if decoys else {}) | (STEERING_TERMS if steering else {})
+    terms = LOCAL_TERMS | (DECOY_TERMS if decoys else {}) | (STEERING_TERMS if steering else {})
+    absent = _NOT_UNDER_PRIORITY if config.control == "priority" else ()
+    return {name: meaning for name, meaning in terms.items() if name not in absent}
 
 
 def make_reward_states(config: Config, n_missions: int, sizes: dict[str, int]) -> RewardState:
@@ -142,6 +148,8 @@ def _weights(config: Config) -> dict[str, float]:
         weights[name] *= config.n_agents > 1  # or else nobody listens
     for name, factor in AMONG_DECOYS.items() if any(config.decoys_by_kind) else ():
         weights[name] *= factor
+    for name in _NOT_UNDER_PRIORITY:
+        weights[name] *= config.control != "priority"
     unit = _SURVIVORS_PER_SLOT if config.task == "rescue" else 1
     return {name: weight * unit for name, weight in weights.items()}
 

@@ -1,7 +1,7 @@
 """The layouts of actions and observations, for policies that are networks."""
 
 from gosc_env.api.actions.compact import MESSAGE_SETS, choose_rates
-from gosc_env.api.actions.heads import HEADS
+from gosc_env.api.actions.heads import DRAW_ORDER, HEADS, priority_size_of
 from gosc_env.api.actions.layout import ActionLayout
 from gosc_env.api.actions.moves import MOVES
 from gosc_env.api.masks import action_masks

@@ -12,19 +12,19 @@ from gosc_env.jit import Array
 
 LEVELS = 64
 _LEVELS_PER_DOUBLING = 4
-_VALUES = 2.0 ** (np.arange(1 - LEVELS, 1) / _LEVELS_PER_DOUBLING)
+WEIGHTS = 2.0 ** (np.arange(1 - LEVELS, 1) / _LEVELS_PER_DOUBLING)  # of each level
 
 
 def to_levels(maps: Array) -> Array:
     """Rounds maps shaped (..., size, size). The highest number of each gets the highest level."""
     highest = maps.max((-2, -1), keepdims=True)
-    shares = np.maximum(maps / np.where(highest > 0, highest, 1), _VALUES[0])
+    shares = np.maximum(maps / np.where(highest > 0, highest, 1), WEIGHTS[0])
     return np.rint(_LEVELS_PER_DOUBLING * np.log2(shares) + (LEVELS - 1)).astype(np.int64)
 
 
 def from_levels(levels: Array) -> Array:
     """Returns the maps that levels stand for, each scaled so that its highest number is 1."""
-    return _VALUES[levels + (LEVELS - 1 - levels.max((-2, -1), keepdims=True))]
+    return WEIGHTS[levels + (LEVELS - 1 - levels.max((-2, -1), keepdims=True))]
 
 
 def interpolation(size: int, grid_size: int) -> Array:

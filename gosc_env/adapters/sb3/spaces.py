@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from gosc_env.adapters.sb3.maps import channels_first_space, has_channels_first
+from gosc_env.api.actions.heads import priority_size_of
 from gosc_env.api.actions.layout import MEANING_ATTRIBUTE, ActionLayout
 from gosc_env.api.observations.layout import (
     FEATURES_ATTRIBUTE,
@@ -64,18 +65,21 @@ def action_needs(trained: spaces.Space[Any], config: Config) -> dict[str, Any]:
     """The space's `MEANING_ATTRIBUTE` decides: no space tells its rates, nor a `Box` its choices.
 
     A space without it is older than moves, or was rebuilt by a wrapper. It is read as steering by
-    moves only if `control` says so.
+    moves or by priority only if `control` says so.
     """
     kinds = {spaces.Box: "continuous", spaces.Discrete: "compact"}
     action = kinds.get(type(trained), "discrete")
     meaning = getattr(trained, MEANING_ATTRIBUTE, None)
     controls = ("full", "comm", "move") if meaning else ("full", "comm")
-    for control in dict.fromkeys((config.control, *controls)):
-        if action == "compact" and config.note_bits and control != "comm":
+    size = priority_size_of(meaning["choices"]) if meaning else 0
+    for control in ["priority"] if size else dict.fromkeys((config.control, *controls)):
+        no_room = control == "priority" or (config.note_bits and control != "comm")
+        if action == "compact" and no_room:
             continue
-        layout = ActionLayout(config.replace(action=action, control=control))
+        needs = {"action": action, "control": control} | ({"priority_size": size} if size else {})
+        layout = ActionLayout(config.replace(**needs))
         if layout.space() == trained and meaning in (None, layout.meaning):
-            return {"action": action, "control": control}
+            return needs
     if meaning:
         raise OptionError(f"the model was trained for other actions: {_advice(meaning, config)}")
     raise OptionError(

@@ -1,8 +1,9 @@
 """An action by name: `Action` for one agent, `Actions` for a batch."""
 
 import copy
+import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,10 +18,18 @@ from gosc_env.options.checks import is_list, python_scalar
 from gosc_env.options.config import Config
 from gosc_env.radio.packet_kinds import PACKET_KINDS
 from gosc_env.radio.state import ACTION, Report
+from gosc_env.world.priority import LEVELS, WEIGHTS, to_levels
 
 REPORTS = tuple(report.name.lower() for report in Report)
 _FIELDS: tuple[str, ...] = ACTION.names or ()
 RATE_HEADS = {spec.head: spec for spec in PACKET_KINDS.values()}
+# The heads by the number of their random draw, in policies that sample. Other draws follow these.
+# It is fixed, so that a new head changes no result.
+DRAW_ORDER = (
+    *("target_x", "target_y", "keep", "evidence_length", "report"),
+    *(f"confirm_rates[{place}]" for place in range(4)),
+    *("intent_rate", "evidence_rate", "stream_rate", "bid", "note_rate", "note_length"),
+)
 _TARGETS = ("target_x", "target_y")
 _SHORTHANDS = ("move", "choice")
 _PROPERTIES = ("heads", "note", "priority")
@@ -93,6 +102,7 @@ class Actions:
     Two heads are short for others, which they set. `move` takes 0 to 5, for the planner's
     proposal, hovering, +x, -x, +y and -y. `choice` takes a compact action. Every name in
     `env.action_names` is a head, including such as `"note[0]"`, and any other name is refused.
+    A block such as `"priority[0,1]"` takes a level, as in the action space, and only by assignment.
     """
 
     __slots__ = ("_agents", "_heads", "_layout", "_note", "_priority", "_structured", "_shorthands")
@@ -176,18 +186,23 @@ class Actions:
         bits = [f"note[{place}]" for place in range(self._note.shape[-1])]
         if name in bits:
             return self._note[..., bits.index(name)]
-        blocks = priority_heads(self._priority.shape[-1])
-        if name in blocks:
-            return self._priority[..., *divmod(blocks.index(name), self._priority.shape[-1])]
+        if block := self._block(name):
+            levels = to_levels(self._priority)[..., *block]
+            levels.flags.writeable = False  # a copy, so writing into it would have no effect
+            return levels
         known = (*_SHORTHANDS, "priority", *_FIELDS)
         raise AttributeError(str(unknown_name("action head", name, known)))
 
     def __setattr__(self, name: str, value: Any) -> None:
-        head = getattr(self, name) if name in _PROPERTIES else self.__getattr__(name)
         values = as_array(value)
-        if name.startswith("priority"):
-            _check_priority(values, self._priority.shape[-1], whole_maps=name == "priority")
-        elif values.dtype.kind not in "biu":
+        if block := self._block(name):
+            head, values = self._priority[..., *block], _weights_of_levels(name, values)
+            self._priority[self._priority == 0] = WEIGHTS[0]  # the other blocks are at level 0
+        else:
+            head = getattr(self, name) if name in _PROPERTIES else self.__getattr__(name)
+        if name == "priority":
+            _check_priority(values, self._priority.shape[-1])
+        elif not block and values.dtype.kind not in "biu":
             number = "move" if name == "move" else "rate"
             raise ActionError(
                 f"{name} takes integers (for a {number}, its number), not {values.dtype}"
@@ -209,6 +224,12 @@ class Actions:
         elif name in _SHORTHANDS:
             self._shorthands[name][1][...] = ~head  # all count as changed
             self._expand()
+
+    def _block(self, name: str) -> tuple[int, int] | None:
+        """The (x, y) of a head such as "priority[0,1]", or None for any other name."""
+        size = self._priority.shape[-1]
+        blocks = priority_heads(size) if name.startswith("priority[") else []
+        return divmod(blocks.index(name), size) if name in blocks else None
 
     def _shorthand(self, name: str) -> Array:
         if name not in self._shorthands:
@@ -254,7 +275,7 @@ def write_action(actions: Actions, place: tuple[int, int], action: Action, confi
         actions.note[place][:length] = bits
     if action.priority is not None:
         size, values = actions.priority.shape[-1], as_array(action.priority)
-        _check_priority(values, size, whole_maps=True)
+        _check_priority(values, size)
         if values.ndim != 2:
             raise ActionError(f"priority is one map shaped {size, size}, not {values.shape}")
         actions.priority[place] = values
@@ -266,13 +287,24 @@ def priority_heads(size: int) -> list[str]:
     return [f"priority[{x},{y}]" for x, y in np.ndindex(size, size)]
 
 
-def _check_priority(values: Array, size: int, whole_maps: bool) -> None:
+def priority_size_of(names: Iterable[str]) -> int:
+    """The `priority_size` of an action space with these heads, or 0 if it holds no map."""
+    return math.isqrt(sum(name.startswith("priority[") for name in names))
+
+
+def _weights_of_levels(name: str, levels: Array) -> Array:
+    if levels.dtype.kind not in "biu" or ((levels < 0) | (levels >= LEVELS)).any():
+        raise ActionError(f"{name} takes levels from 0 to {LEVELS - 1}: give weights to priority")
+    return np.asarray(WEIGHTS[levels.astype(np.int64)])
+
+
+def _check_priority(values: Array, size: int) -> None:
     """Checks the type and shape of what is assigned. The layout checks the numbers."""
     if not size:
         raise ActionError("a priority map needs an environment with control='priority'")
     if values.dtype.kind not in "biuf":
         raise ActionError("priority takes an array of positive numbers, not ragged or other data")
-    if whole_maps and values.ndim and values.shape[-2:] != (size, size):
+    if values.ndim and values.shape[-2:] != (size, size):
         raise ActionError(
             f"a priority map is shaped {size, size} under priority_size={size}, and indexed "
             f"[x, y], but this is shaped {values.shape}"

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gosc_env import Actions, BatchView, Config
-from gosc_env.toolkit.spaces import HEADS, MESSAGE_SETS, choose_rates
+from gosc_env.toolkit.spaces import DRAW_ORDER, HEADS, MESSAGE_SETS, choose_rates
 from gosc_policies.base import ShippedPolicy
 
 _NO_RADIO = {"channel": "ideal", "coding_gap_db": 0, "shared_budget": None, "allocation": "price"}
@@ -30,7 +30,7 @@ class Random(ShippedPolicy):
     """It picks messages and rates uniformly at random, and the planner steers."""
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
-        layout, draws = view.action_layout, view.uniform(len(HEADS) + view.config.note_bits)
+        layout, draws = view.action_layout, view.uniform(len(DRAW_ORDER) + view.config.note_bits)
         if notes := view.config.note_bits:
             actions.note = draws[..., -notes:] < 0.5
         if view.config.action == "compact":
@@ -38,6 +38,6 @@ class Random(ShippedPolicy):
             sets = (draws[..., 0] * choices).astype(np.int64).ravel()
             choose_rates(view.agents, np.arange(len(sets)), sets, actions.structured.ravel())
         for name, size in zip(layout.names, layout.sizes, strict=True):
-            if name in HEADS and not name.startswith("target"):
-                head = HEADS.index(name)
-                actions.heads[..., head] = (draws[..., head] * size).astype(np.int64)
+            if name in DRAW_ORDER and not name.startswith("target"):
+                draw = draws[..., DRAW_ORDER.index(name)]
+                actions.heads[..., HEADS.index(name)] = (draw * size).astype(np.int64)

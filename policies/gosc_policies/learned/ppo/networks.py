@@ -24,6 +24,9 @@ _FIRST_ODDS = {
     "evidence_rate": 2.0,
     "stream_rate": 10.0,
 }
+# The logit that each level of a priority block has over the one below, at the start. Maps then
+# begin nearly flat, where uniform levels would span a factor of 50,000.
+_PRIORITY_SLOPE = 0.25
 _MASKED = -1e4  # a logit whose probability is exactly 0, and that gives no NaN
 _NEGLIGIBLE = -50.0  # exp is ten times slower where it underflows
 _SMALLEST_INPUT_STD = 0.1  # or a feature that is seldom set would be huge when it is
@@ -94,6 +97,8 @@ class Model(nn.Module):
         for name, bias in zip(heads, biases, strict=True):
             if name in _FIRST_ODDS:
                 bias[0] = np.log(_FIRST_ODDS[name] * (len(bias) - 1))
+            elif name.startswith("priority["):
+                bias.copy_(_PRIORITY_SLOPE * torch.arange(1 - len(bias), 1))
 
     def logits(self, inputs: Tensor, first: Tensor, memory: Tensor) -> tuple[Tensor, Tensor]:
         """Returns the logits of consecutive slots, and the next memory. `first` marks slot 0."""

@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 
 from gosc_env import Actions, BatchView, Config, OptionError
-from gosc_env.toolkit.spaces import HEADS, MESSAGE_SETS, MOVES, ActionLayout, action_masks
+from gosc_env.toolkit.spaces import (
+    DRAW_ORDER,
+    MESSAGE_SETS,
+    MOVES,
+    ActionLayout,
+    action_masks,
+    priority_size_of,
+)
 from gosc_policies.learned.dense import DensePlayer
 
 
@@ -19,7 +26,7 @@ class ActorPlayer(DensePlayer):
                 f"{self.name} was trained for another action layout: {fix}, or train it again"
             )
         options = self._action_options()
-        needs = {n: options[n] for n in ("control", "note_bits") if options[n] not in ("comm", 0)}
+        needs = {n: v for n, v in options.items() if n != "action" and v not in ("comm", 0)}
         return self._checked_needs(config, **needs)
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
@@ -28,19 +35,22 @@ class ActorPlayer(DensePlayer):
         choices = np.zeros((*view.shape, len(layout.names)), np.int64)
         logits = np.where(action_masks(view, names, layout), self._outputs(view), -np.inf)
         parts = np.split(logits, np.cumsum(list(heads.values()))[:-1], axis=-1)
-        draws = view.uniform(len(HEADS) + len(names)) if self.network.play == "sampled" else None
+        fixed = len(DRAW_ORDER)
+        draws = view.uniform(fixed + len(names)) if self.network.play == "sampled" else None
         for turn, (name, part) in enumerate(zip(names, parts, strict=True)):
             if draws is None:
                 choice = part.argmax(-1)
             else:
                 odds = np.exp(part - part.max(-1, keepdims=True)).cumsum(-1)
-                draw = draws[..., HEADS.index(name) if name in HEADS else len(HEADS) + turn, None]
+                draw = draws[
+                    ..., DRAW_ORDER.index(name) if name in DRAW_ORDER else fixed + turn, None
+                ]
                 choice = (odds < draw * odds[..., -1:]).sum(-1)
             choices[..., layout.names.index(name)] = choice
         layout.apply(choices, view.agents, actions)
 
     def _action_options(self) -> dict[str, Any]:
-        """Returns the `control`, `action` and `note_bits` that the actor's heads imply."""
+        """Returns the options of the action space that the actor's heads imply."""
         heads = self.network.outputs
         moves = "move" in heads or heads.get("choice") == MESSAGE_SETS * len(MOVES)
         control = "move" if moves else "full" if "target_x" in heads else "comm"
@@ -48,7 +58,10 @@ class ActorPlayer(DensePlayer):
         if "choice" in heads and not moves:
             note_bits = max((heads["choice"] // MESSAGE_SETS - 1).bit_length() - 1, 0)
         action = "compact" if "choice" in heads else "discrete"
-        return {"control": control, "action": action, "note_bits": note_bits}
+        options = {"control": control, "action": action, "note_bits": note_bits}
+        if size := priority_size_of(heads):
+            options |= {"control": "priority", "priority_size": size}
+        return options
 
     def _layout(self, config: Config) -> ActionLayout:
         return ActionLayout(replace(config, **self._action_options()))
