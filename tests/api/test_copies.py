@@ -59,6 +59,15 @@ class Eastward(gosc_env.Core):
         return self.steps % view.config.grid_size, view.index
 
 
+class Wandering(Policy):
+    def needs(self, config):
+        return {"control": "priority", "task": "rescue"}  # where the route planner has a memory
+
+    def communicate(self, view, actions):
+        actions.priority = view.uniform(64).reshape(*view.shape, 8, 8)
+        actions.stream_rate = view.best_rate
+
+
 def recurrent(observations, counts):
     return (counts % 2 * np.ones(len(counts), int))[:, None].repeat(10, 1), counts + 1
 
@@ -74,6 +83,7 @@ OWN = {
     "recurrent": lambda: FunctionPolicy(recurrent, True, initial_state=0, control="comm"),
     "degraded": lambda: make_policy("gosc", degrade="content_independent"),
     "team": lambda: Team(["beacons"] * 3 + [Steered("periodic", Eastward())] * 3),
+    "priority": lambda: Team([Wandering()] * 3 + ["beacons"] * 3),
 }
 
 

@@ -17,7 +17,11 @@ tasks = pytest.mark.parametrize("task", ["search", "rescue"])
 @tasks
 @pytest.mark.parametrize(
     "form",
-    [{}, {"control": "comm", "action": "continuous", "observation": "maps", "grid_size": 12}],
+    [
+        {},
+        {"control": "comm", "action": "continuous", "observation": "maps", "grid_size": 12},
+        {"control": "priority", "priority_size": 3, "grid_size": 12},
+    ],
 )
 def test_api(task, form):
     checks.parallel_api_test(gosc_env.parallel_env(task=task, **form), num_cycles=300)

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 
 import gosc_env
+from gosc_env.policy.base import decide
 from gosc_env.sim.slot import open_slot
 from gosc_policies import GOSC
 from missions import SHIPPED, advance, agent, everyone, options, seeds, started
@@ -30,6 +31,9 @@ def scramble(env, rng):
     agents.private.cover[0, mates, :, : env.config.grid_size] = 1
     for field in ("position", "target", "proposal", "detections", "n_findings"):
         getattr(agents, field)[0, mates] = 0
+    missions.fails_at[0, mates] = 0
+    for flags in (agents.working, agents.note_delivered):
+        flags[0, mates] = ~flags[0, mates]
     if not env.config.perfect_downlink:
         others = np.arange(1 + env.config.n_agents) != simulator.snapshot_of[1]
         for field in ("counts", "probability", "positions", "intentions"):
@@ -62,6 +66,25 @@ def test_maps_and_the_planner_ignore_what_is_hidden():
         (workspace,) = each._simulator.workspaces
         open_slot(workspace.missions, workspace.scratch, workspace.links)
     assert agent(twin, 1).proposal == agent(env, 1).proposal
+
+
+@pytest.mark.parametrize("world", [{"scenario": "attrition"}, {"scenario": "two_sensors"}])
+@pytest.mark.parametrize("task", ["search", "rescue"])
+def test_the_route_planner_and_the_trainers_inputs_ignore_what_is_hidden(world, task):
+    policy = gosc_env.make_policy("beacons")
+    env = started(0, policy, control="priority", task=task, downlink_delay=2, **world)
+
+    def known(env):
+        view, actions = env.view, decide(policy, env.view)
+        env._simulator.steering.steer(env._simulator.rows, actions.priority, actions.structured)
+        members = view.beliefs, view.working, view.note_delivered, actions.priority, actions.heads
+        return [member[0, 1].tolist() for member in members]
+
+    for _ in range(6):
+        advance(env, policy, 7)
+        twin = scramble(env, np.random.default_rng(0))
+        assert known(twin) == known(env)
+        assert not np.array_equal(twin.view.beliefs[0, 0], env.view.beliefs[0, 0])
 
 
 def test_the_oracle_does_notice():

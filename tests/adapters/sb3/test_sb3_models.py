@@ -231,3 +231,25 @@ def test_each_row_gets_its_own_note_arrivals():
     hello = env.missions.encode(gosc_env.Action(note=[1], note_rate=1.0))
     env.step([hello] * 4)
     assert np.array_equal(env.env_method("note_arrivals"), [[False, True], [True, False]] * 2)
+
+
+@pytest.mark.parametrize("action", ["discrete", "continuous"])
+def test_a_model_that_gives_priority_maps_asks_for_their_size(action, tmp_path):
+    env = SB3VecEnv(2, control="priority", priority_size=3, action=action, **TINY)
+    opinionated(PPO("MlpPolicy", env, **SMALL).learn(32)).save(tmp_path / "model")
+    model = PPO.load(tmp_path / "model")
+    policy, seen = SB3Policy(model, deterministic=True), env.reset()
+    wanted = {"control": "priority", "priority_size": 3, "action": action}
+    assert policy.needs(Config(**TINY)).items() > wanted.items()
+    elements = model.predict(seen, deterministic=True)[0]
+    played = decide(policy, env.missions.view).priority[0, 0]
+    assert np.array_equal(played, env.missions.decode(elements[0]).priority)
+    assert evaluate(SB3Policy(model), [0], **TINY)["slots"].item() == 6
+    with pytest.raises(OptionError, match="needs priority_size=3"):
+        evaluate(policy, [0], priority_size=8, **TINY)
+
+
+def test_a_compact_model_is_refused_under_priority():
+    model = DQN("MlpPolicy", SB3VecEnv(1, control="comm", action="compact", **TINY), buffer_size=8)
+    with pytest.raises(OptionError, match="needs control='comm', not 'priority'"):
+        evaluate(SB3Policy(model), [0], control="priority", **TINY)

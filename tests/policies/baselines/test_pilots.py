@@ -1,6 +1,10 @@
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import gosc_env
 from gosc_env import OptionError, Team, evaluate
@@ -13,6 +17,8 @@ from missions import options, seeds, started
 
 PILOTS = [Sectors(), Sectors(sends="suspects"), Beacons(), LearnedNotes()]
 pilots = pytest.mark.parametrize("policy", PILOTS, ids=str)
+# The slots and channel uses of seeds 0 to 4, by policy, scenario and task.
+GOLDEN = json.loads(Path(__file__).with_name("golden_pilots.json").read_text())
 WORLDS = [
     {},
     {"launch": "scattered"},
@@ -35,8 +41,10 @@ def decisions(policy, **options):
 
 @pilots
 @settings(max_examples=15)
-@given(options(control="full"), seeds)
-def test_a_pilot_plays_under_any_options(policy, options, seed):
+@given(options(control="full"), seeds, st.sampled_from([None, 1, 5, 24]))
+def test_a_pilot_plays_under_any_options(policy, options, seed, priority_size):
+    if priority_size:
+        options = options | {"control": "priority", "priority_size": priority_size}
     world = WORLDS[seed % len(WORLDS)] if options["n_agents"] > 1 else {}
     world = world | {"failures": options["n_agents"] // 3}
     table = evaluate(policy, [seed, seed + 1], workers=1, **options, **world)
@@ -52,6 +60,31 @@ def test_a_mission_does_not_depend_on_the_batch_or_on_being_asked_twice(policy):
         policy.actions(env)
         *_, infos = env.step(policy.actions(env))
     assert infos["agent_0"]["metrics"]["objective"] == batch["objective"]
+
+
+@pytest.mark.parametrize("case", dict.fromkeys(key.rpartition(" ")[0] for key in GOLDEN))
+def test_pilots_fly_the_missions_of_release_0_2_0(case):
+    """Another CPU's rounding may divert a few missions. A changed route diverts nearly all."""
+    (name, scenario), same = case.split(), 0
+    for task in ("search", "rescue"):
+        table = evaluate(name, range(5), workers=1, scenario=scenario, task=task, max_cycles=120)
+        played = table[["slots", "channel_uses"]].to_numpy()
+        same += (played == GOLDEN[f"{case} {task}"]).all(1).sum()
+    assert same >= 8
+
+
+def test_under_priority_wedges_beat_a_flat_map_and_beacons_beat_silence():
+    world = {"scenario": "attrition", "control": "priority"}
+    flat, silent, talking = (
+        mean(policy, "objective", 100, **world) for policy in ("report_only", "sectors", "beacons")
+    )
+    assert talking < silent < flat
+
+
+@pytest.mark.parametrize("task", ["search", "rescue"])
+def test_under_priority_the_route_planner_follows_up_suspects(task):
+    world = {"scenario": "two_sensors", "task": task, "max_cycles": 200, "control": "priority"}
+    assert mean(Beacons(), "saved_fraction", 6, **world) > 0.6
 
 
 def test_sectors_sends_nothing_but_confirmations():
