@@ -19,7 +19,8 @@ from gosc_env.api.vector import GoscVectorEnv
 from gosc_env.options.config import option_groups
 from gosc_env.policy.registry import installed
 from gosc_env.radio.state import TRAFFIC
-from gosc_env.sim import rewards
+from gosc_env.sim import rewards, steering
+from gosc_env.sim.ground_truth import GROUND_TRUTH
 from gosc_env.sim.metrics import COLUMNS
 from gosc_policies.learned import PPO, Evolution, Notes
 
@@ -55,6 +56,11 @@ def heads() -> str:
     sizes = dict(zip(space.action_names, space.action_space("agent_0").nvec, strict=True))
     rows = ((name, size, HEAD_DESCRIPTIONS[name.split("[")[0]]) for name, size in sizes.items())
     return table(["Head", "Choices", "Meaning"], rows)
+
+
+def ground_truth() -> str:
+    rows = ((name, f"(missions, {axes})", text) for name, (axes, text) in GROUND_TRUTH.items())
+    return table(["Key", "Shape", "Meaning"], rows)
 
 
 def summaries(things: Iterable[tuple[str, object]]) -> list[tuple[str, str]]:
@@ -131,6 +137,8 @@ def generate(name: str) -> str:
     return {
         "options": environment_options,
         "heads": heads,
+        "ground truth": ground_truth,
+        "route planner": lambda: table(["Constant", "Value"], steering.PARAMETERS.items()),
         "features": lambda: table(["Feature", "Meaning"], features.OWN.items()),
         "teammate features": lambda: table(["Feature", "Meaning"], features.TEAMMATE.items()),
         "sensor features": lambda: table(["Feature", "Meaning"], optional_features.SENSORS.items()),
