@@ -6,20 +6,8 @@ import numpy as np
 import pytest
 
 import gosc_env
-from gosc_env import ActionError, Actions, Policy, Team
-from missions import started
-
-
-class Does(Policy):
-    def __init__(self, change):
-        self.change = change
-
-    def communicate(self, view, actions):
-        self.change(actions)
-
-
-def setting(name, value):
-    return Does(lambda actions: setattr(actions, name, value))
+from gosc_env import ActionError, Actions, Team
+from missions import Does, setting, started
 
 
 def writing(name, value):

@@ -13,7 +13,7 @@ from gosc_env.cli import main
 from gosc_env.policy.base import configure, decide
 from gosc_env.studies import load_study, read_missions
 from gosc_env.studies.runner import play_studies
-from missions import advance, everyone, finish, random_steps, started
+from missions import Does, advance, everyone, finish, random_steps, setting, started
 from study_helpers import write_study
 
 PRIORITY = {"control": "priority"}
@@ -29,18 +29,6 @@ class Noisy(Policy):
         size = view.config.priority_size
         actions.priority = view.uniform(size**2).reshape(*view.shape, size, size) ** 4
         actions.stream_rate = view.best_rate
-
-
-class Does(Policy):
-    def __init__(self, change):
-        self.change = change
-
-    def communicate(self, view, actions):
-        self.change(actions)
-
-
-def sets(name, value):
-    return Does(lambda actions: setattr(actions, name, value))
 
 
 class OneAgent(AgentPolicy):
@@ -129,7 +117,7 @@ def test_every_kind_of_policy_gives_the_same_map():
             setattr(actions, name, choice)
 
     function = gosc_env.FunctionPolicy(lambda observation: element)
-    kinds = [OneAgent(RAMP.tolist()), function, Does(by_name), sets("priority", RAMP)]
+    kinds = [OneAgent(RAMP.tolist()), function, Does(by_name), setting("priority", RAMP)]
     wanted = paths(Does(lambda actions: np.copyto(actions.priority, RAMP)))
     assert all(paths(policy) == wanted for policy in [*kinds, Team(kinds)])
     mixed = paths(Team([OneAgent(RAMP), OneAgent(None)] * 2))
@@ -137,7 +125,7 @@ def test_every_kind_of_policy_gives_the_same_map():
 
 
 def test_a_block_by_name_is_a_level_and_the_others_stay_at_zero():
-    actions = decide(sets("priority[0,1]", 4), started(**PRIORITY, priority_size=2).view)
+    actions = decide(setting("priority[0,1]", 4), started(**PRIORITY, priority_size=2).view)
     assert actions.priority[0, 0] / actions.priority.max() == pytest.approx(
         np.array([[0.5, 1], [0.5, 0.5]])
     )
@@ -151,7 +139,9 @@ def test_a_map_may_be_a_tensor_with_a_gradient():
     torch = pytest.importorskip("torch")
     for dtype in (torch.float32, torch.bfloat16):
         tensor = torch.tensor(RAMP, dtype=dtype, requires_grad=True)
-        assert paths(sets("priority", tensor)) == paths(OneAgent(tensor)) == paths(OneAgent(RAMP))
+        assert (
+            paths(setting("priority", tensor)) == paths(OneAgent(tensor)) == paths(OneAgent(RAMP))
+        )
 
 
 def test_a_team_takes_the_control_that_one_member_needs():
@@ -177,7 +167,7 @@ def test_a_bad_map_is_refused_and_changes_nothing(priority, message):
     twin = copy.deepcopy(env)
     with pytest.raises(ActionError, match=message):
         env.encode(Action(priority=priority))
-    for policy in (sets("priority", priority), OneAgent(priority)):
+    for policy in (setting("priority", priority), OneAgent(priority)):
         with pytest.raises(ActionError, match=message):
             policy.actions(env)
     with pytest.raises(ActionError, match=r"priority\[1,1\] of agent_2 must be from 0 to 63"):
@@ -188,7 +178,7 @@ def test_a_bad_map_is_refused_and_changes_nothing(priority, message):
 @pytest.mark.parametrize("control", ["full", "comm", "move"])
 def test_a_map_needs_its_control(control):
     env = started(control=control)
-    for policy in (sets("priority", np.ones((8, 8))), OneAgent(np.ones((8, 8)))):
+    for policy in (setting("priority", np.ones((8, 8))), OneAgent(np.ones((8, 8)))):
         with pytest.raises(ActionError, match="control='priority'"):
             policy.actions(env)
 

@@ -105,3 +105,17 @@ def everyone(env, **heads):
 
 def agent(env, index=0):
     return env.view.agent(0, index)
+
+
+class Does(gosc_env.Policy):
+    """A policy that calls `change(actions)`."""
+
+    def __init__(self, change):
+        self.change = change
+
+    def communicate(self, view, actions):
+        self.change(actions)
+
+
+def setting(name, value):
+    return Does(lambda actions: setattr(actions, name, value))
