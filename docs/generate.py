@@ -3,8 +3,10 @@
 A table stands between `<!-- generated: NAME -->` and `<!-- end -->`. A test keeps them current.
 """
 
+import ast
 import dataclasses
 import inspect
+import itertools
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -22,7 +24,8 @@ from gosc_env.radio.state import TRAFFIC
 from gosc_env.sim import rewards, steering
 from gosc_env.sim.ground_truth import GROUND_TRUTH
 from gosc_env.sim.metrics import COLUMNS
-from gosc_policies.learned import PPO, Evolution, Notes
+from gosc_policies.learned import PPO, Evolution, Notes, Talk
+from gosc_policies.learned.talk import observations
 
 DOCS = Path(__file__).parent
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
@@ -86,7 +89,8 @@ def signature(name: str, member: object) -> str:
 
 
 def meaning(member: object) -> str:
-    return " ".join((inspect.getdoc(member) or "").split())
+    text = re.sub(r"^    (\w+):", r"`\1`:", inspect.getdoc(member) or "", flags=re.MULTILINE)
+    return " ".join(text.replace("Args:", "").split())
 
 
 def member_table(owner: type) -> str:
@@ -112,6 +116,24 @@ def batch_view() -> str:
     return table(["Member", "Shape", "Meaning"], rows)
 
 
+def documented_fields(name: str) -> str:
+    """The fields of a communicator's class, read from the source, which then needs no PyTorch."""
+    sources = (DOCS.parent / "policies/gosc_policies/communicators").glob("*.py")
+    nodes = (node for file in sources for node in ast.parse(file.read_text("utf-8")).body)
+    body = next(node.body for node in nodes if getattr(node, "name", None) == name)
+    rows = (
+        (field.target.id, " ".join(text.value.value.split()))
+        for field, text in itertools.pairwise(body)
+        if isinstance(field, ast.AnnAssign)
+    )
+    return table(["Field", "Meaning"], rows)
+
+
+def communicator_observation() -> str:
+    rows = ((name, size or "blocks", text) for name, (size, text) in observations.PARTS.items())
+    return table(["Part", "Length", "Meaning"], rows)
+
+
 def policies() -> str:
     shipped = [
         (name, entry.load())
@@ -132,6 +154,8 @@ def leaderboard() -> str:
 
 
 def generate(name: str) -> str:
+    if name.startswith("fields of "):
+        return documented_fields(name.removeprefix("fields of "))
     if name.removeprefix("options of ") in installed():
         return options(installed()[name.removeprefix("options of ")].load())
     return {
@@ -158,6 +182,8 @@ def generate(name: str) -> str:
         "progress": lambda: table(["Column", "Meaning"], critic_inputs.PROGRESS.items()),
         "options of PPO": lambda: options(PPO),
         "options of Notes": lambda: options(Notes),
+        "options of Talk": lambda: options(Talk),
+        "communicator observation": communicator_observation,
         "policies": policies,
         "leaderboard": leaderboard,
         "options of Evolution": lambda: options(Evolution),

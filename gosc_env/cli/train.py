@@ -81,4 +81,4 @@ def _train(trainer: Any, folder: Path, workers: int, **flags: str | None) -> Non
         if not name.startswith(("shaping", "reward", "control", "action", "observation"))
     )
     click.echo(f"Weights and learning curve are in {folder}. Next:")
-    click.echo(f"  gosc compare gosc periodic {path}{same}")
+    click.echo(f"  gosc compare {trainer.rivals} {path}{same}")

@@ -13,6 +13,7 @@ from gosc_env.toolkit.policies import DataFrame, Parallelism, as_policy, configu
 from gosc_env.toolkit.privileged import check_seeds
 
 _SAMPLED_MISSIONS = 100  # whose notes stand in for the real ones
+_INTERFACE = ("control", "action", "observation", "note_bits")  # which the silent team chooses
 
 
 def listening(
@@ -20,6 +21,7 @@ def listening(
     seeds: Iterable[int],
     *,
     workers: int | None = None,
+    silent: Policy | str | None = None,
     **options: Any,
 ) -> DataFrame:
     """Measure what a policy loses when its notes are dropped, or their content is swapped.
@@ -31,11 +33,14 @@ def listening(
         policy: A policy, its name, or a function from an observation to an action.
         seeds: The seed of each mission.
         workers: The number of cores to use; all by default.
+        silent: A team that sends no notes, such as "sectors", to play the same missions. Dropping
+            notes overstates their worth, since the policy never learned to do without them.
         **options: The environment's options, as `Config` describes them.
 
     Returns:
-        The rows "heard", "dropped" and "swapped", each with the mean `objective`. `change` is its
-        paired difference from "heard", with a 95% interval from `low` to `high`.
+        The rows "heard", "dropped", "swapped" and, if given, "silent", each with the mean
+        `objective`. `change` is its paired difference from "heard", with a 95% interval from `low`
+        to `high`.
     """
     import pandas as pd
 
@@ -53,6 +58,9 @@ def listening(
         }
     for warning in {str(each.message): each.message for each in caught}.values():
         warnings.warn(warning, stacklevel=2)
+    if silent is not None:
+        world = {name: value for name, value in options.items() if name not in _INTERFACE}
+        objectives["silent"] = evaluate(silent, missions, workers=workers, **world)["objective"]
     rows = {
         name: (values.mean(), *statistics.difference(values, objectives["heard"]))
         for name, values in objectives.items()

@@ -4,6 +4,7 @@ from gosc_policies.learned.evolution import Evolution
 from gosc_policies.learned.notes import Notes
 from gosc_policies.learned.policy import Learned, LearnedNotes, Mappo
 from gosc_policies.learned.ppo import PPO
+from gosc_policies.learned.talk import Talk
 from gosc_policies.learned.trainer import train
 
-__all__ = ["PPO", "Evolution", "Learned", "LearnedNotes", "Mappo", "Notes", "train"]
+__all__ = ["PPO", "Evolution", "Learned", "LearnedNotes", "Mappo", "Notes", "Talk", "train"]

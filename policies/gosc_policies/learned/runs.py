@@ -54,7 +54,7 @@ class Run:
         self.teacher = None if imitate is None else as_policy(imitate)
         self._identity = identify(self.teacher) if self.teacher else None
         self._known_teacher: Any = None
-        self._progress = progress
+        self.progress = progress
         self._unsaved: Weights | None = None
         self._saved_at, self._clock = time.monotonic(), time.process_time()
 
@@ -83,7 +83,7 @@ class Run:
             raise OptionError(f"{self.folder} is being trained: wait, or use another") from None
         with lock:
             self._resume()
-            with progress_bar("train", self.settings.steps, self._progress) as self._advance:
+            with progress_bar("train", self.settings.steps, self.progress) as self._advance:
                 self._advance(self.steps)
                 try:
                     yield
@@ -150,7 +150,7 @@ class Run:
         Checkpoint(self._recipe, self._defaults, self.curve, self.state, teacher).save(self.folder)
         self.rebuild(self._unsaved)
         self._unsaved, self._saved_at = None, time.monotonic()
-        if self._progress:
+        if self.progress:
             last = self.curve[-1]
             figures = "".join(f", {n} {last[n]:,.2f}" for n in CURVE_METRICS if n in last)
             warn(f"{self.steps:,} steps{figures}")
@@ -158,7 +158,7 @@ class Run:
 
 def _recipe(settings: "Trainer", config: Config) -> dict[str, Any]:
     """Returns the options that must stay the same for a run to resume, as JSON holds them."""
-    recipe = {"trainer": type(settings).__name__, **vars(settings), **vars(config)}
+    recipe = {"trainer": type(settings).__name__, **settings._recipe(), **vars(config)}
     del recipe["steps"], recipe["scenario"]  # which counts by what it sets
     recipe["n_inputs"] = len(input_names(config))
     return _as_json(recipe)

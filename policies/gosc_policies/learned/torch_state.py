@@ -1,35 +1,40 @@
 """PyTorch's state in a training run: its random numbers, and what a checkpoint holds."""
 
 import contextlib
+import itertools
 from collections.abc import Iterator
 
-import numpy as np
 import torch
 
+from gosc_env import OptionError
 from gosc_env.toolkit.kernels import Array
 
-_ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
+
+@contextlib.contextmanager
+def plain_torch(gradients: bool) -> Iterator[None]:
+    """Runs PyTorch in float32, on the CPU by default, and on one thread, whatever the caller set.
+
+    With more threads, sums would depend on their number. All is restored afterwards.
+    """
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(torch.inference_mode(False))
+        stack.enter_context(torch.set_grad_enabled(gradients))
+        stack.enter_context(torch.autocast("cpu", enabled=False))
+        if torch.get_default_device().type != "cpu":  # this context slows every call
+            stack.enter_context(torch.device("cpu"))
+        stack.callback(torch.set_num_threads, torch.get_num_threads())
+        stack.callback(torch.set_default_dtype, torch.get_default_dtype())
+        torch.set_num_threads(1)
+        torch.set_default_dtype(torch.float32)
+        yield
 
 
 @contextlib.contextmanager
 def isolated_torch(seed: int) -> Iterator[None]:
-    """PyTorch as a trainer needs it, whatever the caller has set, which is restored afterwards.
-
-    That is with gradients, in float32 on the CPU, and on one thread, or sums would depend on their
-    number.
-    """
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(torch.inference_mode(False))
-        stack.enter_context(torch.enable_grad())
-        stack.enter_context(torch.autocast("cpu", enabled=False))
-        if torch.get_default_device().type != "cpu":  # this context slows every call
-            stack.enter_context(torch.device("cpu"))
-        stack.enter_context(torch.random.fork_rng(devices=[]))
-        stack.callback(torch.set_num_threads, torch.get_num_threads())
-        stack.callback(torch.set_default_dtype, torch.get_default_dtype())
+    """Runs `plain_torch` with gradients, and with random numbers apart from the caller's."""
+    gpus = range(torch.cuda.device_count())
+    with plain_torch(gradients=True), torch.random.fork_rng(devices=gpus):
         torch.manual_seed(seed)
-        torch.set_num_threads(1)
-        torch.set_default_dtype(torch.float32)
         yield
 
 
@@ -38,15 +43,31 @@ def _stored_name(name: str) -> str:
     return name.replace("critic_inputs.", "clues.")
 
 
-def snapshot(model: torch.nn.Module, adam: torch.optim.Adam) -> dict[str, Array]:
+def snapshot(model: torch.nn.Module, *optimisers: torch.optim.Optimizer) -> dict[str, Array]:
+    """Returns copies of a model's tensors and of its optimisers' state, by name."""
     tensors = dict(model.state_dict())
-    for name, parameter in model.named_parameters():
-        tensors |= {f"{name}.{key}": adam.state[parameter][key] for key in _ADAM_STATE}
-    return {_stored_name(name): tensor.detach().numpy().copy() for name, tensor in tensors.items()}
+    for (name, parameter), optimiser in itertools.product(model.named_parameters(), optimisers):
+        tensors |= {f"{name}.{key}": t for key, t in optimiser.state.get(parameter, {}).items()}
+    return {_stored_name(name): t.detach().cpu().numpy().copy() for name, t in tensors.items()}
 
 
-def restore(model: torch.nn.Module, adam: torch.optim.Adam, state: dict[str, Array]) -> None:
+def restore(
+    model: torch.nn.Module, state: dict[str, Array], *optimisers: torch.optim.Optimizer
+) -> None:
+    """Puts a `snapshot` back into a model and its optimisers."""
     for name, tensor in model.state_dict().items():
-        tensor.copy_(torch.tensor(np.asarray(state[_stored_name(name)])))
-    for name, parameter in model.named_parameters():
-        adam.state[parameter] = {key: torch.tensor(state[f"{name}.{key}"]) for key in _ADAM_STATE}
+        stored = state.get(_stored_name(name))
+        if stored is None or stored.shape != tensor.shape:
+            raise OptionError(
+                f"the checkpoint's {name} does not fit {type(model).__name__}, which has changed "
+                "since: restore the class to resume, or use a new folder"
+            )
+        tensor.copy_(torch.tensor(stored))
+    names = {parameter: f"{name}." for name, parameter in model.named_parameters()}
+    for optimiser in optimisers:
+        for parameter in optimiser.param_groups[0]["params"]:
+            for key in (key for key in state if key.startswith(names[parameter])):
+                device = parameter.device if state[key].ndim else "cpu"  # Adam counts on the CPU
+                optimiser.state[parameter][key.rpartition(".")[2]] = torch.tensor(
+                    state[key], device=device
+                )

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
@@ -20,8 +21,10 @@ from gosc_env.toolkit.options import (
 )
 from gosc_env.toolkit.runs import count_workers
 from gosc_policies.learned.checkpoints import Checkpoint
+from gosc_policies.learned.note_use import report_note_use
 from gosc_policies.learned.policy import PATH, Learned, Player
 from gosc_policies.learned.runs import Run
+from gosc_policies.learned.weights import Weights
 
 STEPS = (
     Integer(1, 10**12),
@@ -46,7 +49,8 @@ class Trainer(RemembersGiven):
         "you evaluate are unseen.",
     )
     environment: ClassVar[dict[str, Any]] = {}  # its defaults for the environment's options
-    players: ClassVar[dict[str, type[Player]]] = {}  # by the `kind` of the weights that it saves
+    rivals: ClassVar[str] = "gosc periodic"  # the policies that `gosc train` suggests comparing
+    players: ClassVar[dict[str, Callable[[Weights, str], Player]]] = {}  # by its weights' `kind`
 
     def __post_init__(self) -> None:
         if not is_list(hidden := getattr(self, "hidden", ())):
@@ -58,6 +62,10 @@ class Trainer(RemembersGiven):
         if "reward" not in self.environment and options.get("reward", "team") != "team":
             raise OptionError(f"{type(self).__name__} does not learn from a reward: drop reward")
         return Config.from_options(**options)
+
+    def _recipe(self) -> dict[str, Any]:
+        """Returns its options as a checkpoint records them, to compare when a run resumes."""
+        return vars(self)
 
     def _fit(self, run: Run) -> None:
         """Trains inside `with run.open()` while `run.remaining`, and calls `run.record`."""
@@ -73,8 +81,12 @@ class Trainer(RemembersGiven):
             defaults |= checkpoint.defaults
         trainer = type(self)(**{name: defaults[name] for name in own} | self.given)
         config = trainer._configure({n: v for n, v in defaults.items() if n not in own} | options)
-        trainer._fit(Run(folder, trainer, config, defaults, count_workers(workers), progress))
-        return Learned(folder)
+        run = Run(folder, trainer, config, defaults, count_workers(workers), progress)
+        trainer._fit(run)
+        policy = Learned(folder)
+        if config.note_bits:
+            report_note_use(run, policy)
+        return policy
 
 
 def train(
@@ -96,7 +108,8 @@ def train(
             for some: under `PPO` the planner steers and the reward is local.
 
     Returns:
-        The policy that plays the trained weights.
+        The policy that plays the trained weights. If it has notes and they go unused, there is
+        also a warning.
     """
     if not isinstance(trainer, Trainer):
         raise invalid_value("trainer", "a trainer, such as PPO(...) or Evolution(...)", trainer)

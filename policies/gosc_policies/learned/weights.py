@@ -17,7 +17,8 @@ from gosc_env import OptionError
 from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.runs import atomic_write
 
-FORMAT, VERSION = "gosc-env weights", 2
+FORMAT, VERSION = "gosc-env weights", 3
+_BASE_VERSION = 2  # unless the header asks for more, so that older releases can read the file
 FILE_NAME = "weights.npz"  # in the folder of a training run
 UNREADABLE = (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error)
 
@@ -44,13 +45,13 @@ class Weights:
     def load(cls, path: Path) -> "Weights":
         """Reads a file, or the one in the folder of a training run."""
         header, arrays = read_archive(path / FILE_NAME if path.is_dir() else path, FORMAT)
-        del header["format"], header["version"]
+        del header["format"]
         return cls(header, arrays, header.pop("training", {}))
 
 
 def write_archive(path: Path, name: str, header: dict[str, Any], arrays: dict[str, Any]) -> None:
     """Writes a header and arrays as a file of the format `name`, in one step."""
-    text = json.dumps({"format": name, "version": VERSION, **header})
+    text = json.dumps({"format": name, "version": _BASE_VERSION, **header})
     with atomic_write(path) as draft, draft.open("wb") as file:
         np.savez_compressed(file, header=np.frombuffer(text.encode(), np.uint8), **arrays)
 

@@ -30,6 +30,7 @@ class Notes(Trainer):
     )
 
     environment = {"control": "full", "note_bits": 20}
+    rivals = "sectors beacons"
     players = {"notes": NotePlayer}
 
     def _fit(self, run: Run) -> None:

@@ -80,7 +80,7 @@ def train(run: Run, settings: Notes) -> None:
         model = Autoencoder(span, settings.hidden, numbers)
         adam = torch.optim.Adam(model.parameters(), fused=True)
         if run.state:
-            restore(model, adam, run.state)
+            restore(model, run.state, adam)
             run.rebuild(model.export().weights())
         while run.remaining:
             random, team = run.random(), _Logged(model.export())

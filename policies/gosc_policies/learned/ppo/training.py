@@ -114,7 +114,7 @@ def train(run: Run, settings: PPO) -> None:
         model = Model(len(envs.inputs), n_critic_inputs, envs.heads, settings)
         adam = torch.optim.Adam(model.parameters(), eps=1e-5, fused=True)
         if run.state:
-            restore(model, adam, run.state)
+            restore(model, run.state, adam)
             run.rebuild(_weights(model, envs, settings))
         collector = RolloutCollector(envs, model, settings)
         while run.remaining:

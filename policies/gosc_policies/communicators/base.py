@@ -1,0 +1,86 @@
+"""The base class of a network that learns what to say, with its inputs and its outputs."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+
+class Sizes(NamedTuple):
+    """The sizes that a communicator is built for. They follow from the environment's options."""
+
+    observation: int
+    """The length of an observation."""
+    note_bits: int
+    """The number of bits in a note."""
+    note_features: int
+    """The length of a row of `Inbox.notes`, which is `note_bits` plus 3."""
+    blocks: int
+    """The number of blocks in the priority map, which is `priority_size` squared."""
+    teammates: int
+    """The number of rows in the inbox, which is `n_agents` minus 1."""
+    rates: int
+    """The number of rates on offer."""
+
+
+class Inbox(NamedTuple):
+    """The latest note from each teammate, starting with the teammate that has the next index."""
+
+    notes: Tensor
+    """Shaped (teammates, note_features). A row has the note's bits as -1 or 1, or zeros if no note
+    has come. Then come the cosine and sine of the sender's wedge, and a / (a + 10) for a note that
+    was sent a slots ago."""
+    new: Tensor
+    """Shaped (teammates,): 1.0 for a note that has arrived since the last decision, else 0.0."""
+
+
+class Decision(NamedTuple):
+    """What a communicator returns. All but the `state` are logits, so any real number will do."""
+
+    bits: Tensor
+    """Shaped (note_bits,). A positive logit is sent as a one, and any other as a zero."""
+    priority: Tensor
+    """Shaped (blocks,), or (priority_size, priority_size) and indexed [x, y]. Its sigmoid says
+    what each block is worth. The drone flies by the square of that, which sharpens the map."""
+    state: Tensor
+    """The state for the next decision, shaped like `initial_state()`."""
+    send: Tensor | None = None
+    """One logit, whose sigmoid is the probability of sending the note. None sends a note once
+    the trainer's `interval` has passed since the last one that was delivered."""
+    rate: Tensor | None = None
+    """Shaped (rates,). The note's rate is drawn from their softmax. None takes the rate that gets
+    the note through for the fewest channel uses."""
+
+
+class Communicator(nn.Module):
+    """A network for one drone, which decides what to tell its teammates and where to look.
+
+    Subclasses build their layers in `__init__(sizes)` and implement `forward`. No tensor has a
+    batch axis. All drones share the weights, and `torch.vmap` runs them side by side, so a drone
+    cannot read a teammate's inputs or state. For the same reason `forward` cannot branch on a
+    tensor's value (use `torch.where`), or keep a tensor on `self` (return it in the state).
+
+    Args:
+        sizes: The sizes of the inputs and outputs, kept as `self.sizes`.
+    """
+
+    def __init__(self, sizes: Sizes) -> None:
+        super().__init__()
+        self.sizes = sizes
+
+    def initial_state(self) -> Tensor:
+        """Returns the state at the start of a mission. By default it is empty."""
+        return torch.zeros(0)
+
+    def forward(self, observation: Tensor, inbox: Inbox, state: Tensor) -> Decision:
+        """Makes one decision of one drone.
+
+        Args:
+            observation: What the drone knows by itself, shaped (sizes.observation,).
+            inbox: The notes that have reached it over the radio.
+            state: The state that its previous decision returned, or else `initial_state()`.
+
+        Returns:
+            Its note, its priority map and its next state, and optionally when and how to send.
+        """
+        raise NotImplementedError("define forward(self, observation, inbox, state)")

@@ -1,0 +1,92 @@
+"""The losses that a communicator is trained by, and the hidden truth that they may use."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from gosc_policies.communicators.base import Decision
+
+_LOOKAHEAD = 9  # slots
+_CEDED = 0.5  # of a block's label, if a teammate is much nearer to it
+_SLOTS_PER_ERROR = 3.0  # what a drone's squared error costs its team in each slot
+_REWARD_LOOKAHEAD = 30  # slots
+_SLOTS_PER_DEVIANCE = 0.3
+
+
+class Truth(NamedTuple):
+    """What happened in some missions, which a loss may know although no drone did.
+
+    Tensors are shaped (drones, decisions) or (drones, decisions, blocks). A map keeps its last
+    value after its mission has ended. n looks at a cell leave exp(-0.8 n) of it.
+    """
+
+    working: Tensor
+    """True where the drone made that decision. Elsewhere its outputs are zeros."""
+    left_by_teammates: Tensor
+    """The share of each block that the teammates' looks have left."""
+    left_by_self: Tensor
+    """The share of each block that the drone's own looks have left."""
+    unsearched: Tensor
+    """The share of each block's prior that is left in the belief from all records together."""
+    nearness: Tensor
+    """The drone's share of a softmax of -distance / 5 to each block, among the working drones."""
+    search_reward: Tensor
+    """The `search` term of its local reward, summed up to the next decision."""
+    period: int
+    """The number of slots from one decision to the next."""
+
+    def ahead(self, values: Tensor, slots: int) -> Tensor:
+        """Returns (drones, decisions, ...) `values` as they are about `slots` later, or last."""
+        last = values.shape[1] - 1
+        later = torch.arange(last + 1, device=values.device) + round(slots / self.period)
+        return values[:, later.clamp(max=last)]
+
+
+def label_loss(decisions: Decision, truth: Truth) -> Tensor:
+    """The error of the priority map against a label: what will be left for this drone to search.
+
+    The label is what the teammates will have left of a block in 9 slots, and only half of that if
+    one of them will then be much nearer to it.
+
+    Args:
+        decisions: The network's outputs, each shaped (drones, decisions, ...).
+        truth: What happened in those missions.
+
+    Returns:
+        Each decision's loss, shaped (drones, decisions), in slots that it costs the team per slot.
+    """
+    label = truth.left_by_teammates * (1 - _CEDED * (1 - truth.nearness))
+    errors = decisions.priority.sigmoid() - truth.ahead(label, _LOOKAHEAD)
+    return _SLOTS_PER_ERROR * errors.square().mean(-1)
+
+
+def reward_loss(decisions: Decision, truth: Truth) -> Tensor:
+    """The error of the priority map as a prediction of the drone's own rewards. It needs no label.
+
+    The map serves as a value function over places (Wu et al., 2020). It predicts the `search`
+    reward of each later move from the share of the map that the move covers anew. The loss is the
+    Poisson deviance of the rewards of the next 30 slots.
+
+    Args:
+        decisions: The network's outputs, each shaped (drones, decisions, ...).
+        truth: What happened in those missions. Only the drone's own looks and rewards are used.
+
+    Returns:
+        Each decision's loss, shaped (drones, decisions), on about the scale of `label_loss`.
+    """
+    covered = truth.left_by_self - truth.ahead(truth.left_by_self, truth.period)
+    values = decisions.priority.sigmoid()
+    values = values / ((values * truth.left_by_self).sum(-1, keepdim=True) + 1e-6)
+    average = truth.search_reward[truth.working].mean() + 1e-12
+    deviances = []
+    for slots in range(0, _REWARD_LOOKAHEAD, truth.period):
+        made = truth.working & truth.ahead(truth.working, slots + truth.period)
+        made[:, max(made.shape[1] - 1 - slots // truth.period, 0) :] = False
+        rewards = truth.ahead(truth.search_reward, slots) / average * made
+        shares = (values * truth.ahead(covered, slots)).sum(-1) * made
+        expected = shares * rewards.sum() / (shares.sum() + 1e-12) + 0.02
+        deviances.append(
+            expected - rewards + torch.xlogy(rewards, rewards) - rewards * expected.log()
+        )
+    return _SLOTS_PER_DEVIANCE * torch.stack(deviances).mean(0)

@@ -1,0 +1,101 @@
+"""Trains a `Communicator`: a network that learns what its notes say, and where its drone looks."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from gosc_env import Config, OptionError
+from gosc_env.toolkit.options import Integer, Maybe, Number, Predicate, option
+from gosc_policies.learned.policy import PATH, Player
+from gosc_policies.learned.runs import Run
+from gosc_policies.learned.trainer import STEPS, Trainer, require_torch
+from gosc_policies.learned.weights import Weights
+
+
+def _is_name_or_object(value: Any) -> bool:
+    return isinstance(value, str) or callable(value)
+
+
+def _load_player(weights: Weights, name: str) -> Player:
+    require_torch(f"Playing {name}")
+    from gosc_policies.learned.talk.player import TalkPlayer
+
+    return TalkPlayer.load(weights, name)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Talk(Trainer):
+    """Train a network such as CommNet to write notes, and to search by those that it reads.
+
+    Args:
+        **options: Keywords, which the manual's page on communicators lists.
+    """
+
+    steps: int = option(200_000, *STEPS)
+    model: Any = option(
+        None,
+        Maybe(Predicate("commnet, ic3net, tarmac or module:Class", _is_name_or_object)),
+        "The network, which is a subclass of `Communicator`. None means that of `start`, or else "
+        "commnet.",
+    )
+    loss: Any = option(
+        "label",
+        Predicate("label, reward or module:function", _is_name_or_object),
+        "What the priority map is fitted to: a label of what teammates leave, the drone's own "
+        "rewards, or a loss of yours.",
+    )
+    start: str | os.PathLike[str] | None = option(
+        None, Maybe(PATH), "A folder or file of weights to fine-tune, in place of random ones."
+    )
+    period: int = option(3, Integer(1, 100), "The number of slots between a drone's decisions.")
+    interval: int = option(
+        6,
+        Integer(1, 100_000),
+        "For a network with no gate, the slots after a delivered note until the next is due. One "
+        "that is due goes out at every decision until it is delivered.",
+    )
+    horizon: int = option(
+        150,
+        Integer(1, 10_000),
+        "The slots at the start of each mission that gradients flow through.",
+    )
+    missions: int = option(48, Integer(1, 10**6), "The number of missions played in each round.")
+    updates: int = option(
+        24, Integer(1, 10**6), "The number of gradient steps on the missions of each round."
+    )
+    batch: int = option(16, Integer(1, 10**6), "The number of missions in each gradient step.")
+    learning_rate: float = option(
+        0.02,
+        Number(0, 1),
+        "The initial learning rate of Muon, for matrices. Adam has a fifth of it, for the other "
+        "parameters. Both fall to 0 over the last two thirds of the steps.",
+    )
+
+    environment = {"control": "priority", "note_bits": 16, "reward": "local"}
+    rivals = "sectors beacons"
+    players = {"talk": _load_player}
+
+    def _configure(self, options: dict[str, Any]) -> Config:
+        config = Config.from_options(**options)
+        for name in ("control", "reward"):
+            if getattr(config, name) != self.environment[name]:
+                raise OptionError(
+                    f"talk trains with {name}={self.environment[name]!r}: drop {name}"
+                )
+        if not config.note_bits:
+            raise OptionError("a communicator needs notes: use note_bits of 1 or more")
+        if config.shared_budget is not None and "allocation" not in config.given:
+            return config.replace(allocation="fair")  # it makes no bids
+        return config
+
+    def _recipe(self) -> dict[str, Any]:
+        require_torch("The trainer of communicators")
+        from gosc_policies.learned.talk.references import reference_to
+
+        objects = {name: getattr(self, name) for name in ("model", "loss")}
+        return vars(self) | {n: reference_to(v) for n, v in objects.items() if callable(v)}
+
+    def _fit(self, run: Run) -> None:
+        from gosc_policies.learned.talk.training import train
+
+        train(run, self)

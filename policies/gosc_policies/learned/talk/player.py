@@ -1,0 +1,214 @@
+"""Plays a communicator over the real radio."""
+
+import functools
+import os
+import threading
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+
+from gosc_env import Actions, BatchView, Config, GoscError, OptionError
+from gosc_env.toolkit import radio
+from gosc_env.toolkit.kernels import Array, kernel
+from gosc_env.toolkit.knowledge import Agent
+from gosc_policies.base import preferred_allocation
+from gosc_policies.baselines.pilots.messages import note_rate, send_findings
+from gosc_policies.communicators import Communicator, Sizes
+from gosc_policies.learned.policy import Player
+from gosc_policies.learned.talk import observations
+from gosc_policies.learned.talk.batching import NEVER_HEARD, Inputs, decide, try_out
+from gosc_policies.learned.talk.references import reference_to, stored_model
+from gosc_policies.learned.torch_state import plain_torch
+from gosc_policies.learned.weights import Weights
+
+# The network always runs on this many rows, so that no sum's rounding depends on the batch.
+_ROWS = 64
+_SHARPNESS = 2  # the power of the sigmoid that is flown by, since the route planner blurs a map
+
+
+class Link(NamedTuple):
+    """What a note would meet on some drones' uplinks. Rates are indexed as in `config.rates`."""
+
+    success: Array  # shaped (drones, rates): the probability that it is decoded
+    uses: Array  # shaped (drones, rates): its channel uses, or 0 if it does not fit the budget
+    default_rate: Array
+
+
+def build(model_class: type[Communicator], sizes: Sizes) -> Communicator:
+    """Makes a network, and explains what is wrong with a class that cannot be made."""
+    try:
+        model = model_class(sizes)
+        if not isinstance(state := model.initial_state(), torch.Tensor):
+            raise TypeError(f"initial_state must return one tensor, not {type(state).__name__}")
+    except GoscError:
+        raise
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        raise OptionError(f"cannot make {model_class.__name__}(sizes) ({cause})") from error
+    return model
+
+
+def sizes_for(config: Config) -> Sizes:
+    blocks, bits = config.priority_size**2, config.note_bits
+    length = observations.observation_size(blocks)
+    return Sizes(length, bits, bits + 3, blocks, config.n_agents - 1, len(config.rates))
+
+
+def export(model: Communicator, config: Config, period: int, interval: int) -> Weights:
+    """Returns what the file of a trained network holds."""
+    header = {"version": 3, "kind": "talk", "model": reference_to(type(model))}
+    header |= {"sizes": model.sizes._asdict()}
+    header |= {"period": period, "interval": interval, "rates": config.rates}
+    arrays = {name: values.cpu().numpy().copy() for name, values in model.state_dict().items()}
+    return Weights(header, {f"model.{name}": values for name, values in arrays.items()})
+
+
+def load_parameters(model: Communicator, weights: Weights, name: str) -> None:
+    tensors = {key.removeprefix("model."): torch.tensor(v) for key, v in weights.arrays.items()}
+    try:
+        model.load_state_dict(tensors)
+    except RuntimeError as error:
+        cause = " ".join(str(error).splitlines()[1:2]).strip()
+        raise OptionError(
+            f"the weights of {name} do not fit {type(model).__name__} ({cause}): use the class, "
+            "note_bits and priority_size that they were trained with"
+        ) from error
+
+
+class TalkPlayer(Player):
+    """Asks the network every `period` slots, and flies by its latest map in between.
+
+    Confirmations, and records about suspects among decoys, are sent as the pilots send them.
+    """
+
+    def __init__(self, weights: Weights, name: str, model_class: type[Communicator]) -> None:
+        super().__init__(weights, name)
+        header = weights.header
+        self.sizes, self._rates = Sizes(**header["sizes"]), tuple(header["rates"])
+        self.period, self.interval = int(header["period"]), int(header["interval"])
+        self._size = round(self.sizes.blocks**0.5)
+        length = observations.observation_size(self._size**2)
+        if self.period < 1 or self.sizes.observation != length:
+            raise ValueError("its sizes or its period are impossible")
+        with plain_torch(gradients=False), torch.random.fork_rng(devices=[]):
+            self.model = build(model_class, self.sizes)
+            load_parameters(self.model, weights, name)
+            self._initial_state = self.model.initial_state().detach().float().numpy()
+            self._chooses_rate = try_out(self.model).rate is not None
+
+    @classmethod
+    def load(cls, weights: Weights, name: str) -> "TalkPlayer":
+        return cls(weights, name, stored_model(str(weights.header["model"]), name))
+
+    def needs(self, config: Config) -> dict[str, Any]:
+        if self._chooses_rate and config.rates != self._rates:
+            raise OptionError(f"{self.name} chooses among rates={self._rates}: use those")
+        needs = {"control": "priority", "note_bits": self.sizes.note_bits}
+        return needs | {"priority_size": self._size} | preferred_allocation(config, "fair")
+
+    def communicate(self, view: BatchView, actions: Actions) -> None:
+        memory, working = self._memory(view), view.acting & view.working
+        if len(drones := np.flatnonzero(working & (view.slot % self.period == 0))):
+            self._act(view, actions, drones, memory.reshape(-1))
+        actions.priority[working] = self._maps(view, memory)[working]
+        decoys = any(view.config.decoys_by_kind)
+        send_findings(view.agents, working.ravel(), actions.structured.reshape(-1), decoys)
+
+    def _maps(self, view: BatchView, memory: Array) -> Array:
+        """Returns the priority maps to fly by, shaped (missions, agents, x, y)."""
+        return np.asarray(memory["priority"])
+
+    def _memory(self, view: BatchView) -> Array:
+        """Returns a record for each drone that lasts from slot to slot."""
+        fields = [
+            ("state", np.float32, self._initial_state.shape),
+            ("priority", float, (self._size, self._size)),
+            ("angles", float, (view.shape[1],)),  # of every drone's wedge, or 0 until known
+            ("read", np.int64, (view.shape[1],)),  # the slot of each sender's last note read
+            ("sent_at", np.int64),  # its last note
+            ("delivered_at", np.int64),  # when it sent its last note that was delivered
+        ]
+        initial = np.array((self._initial_state, 0, 0, -1, -self.period, -self.period), fields)
+        return view.memory(self._storage_key, initial)
+
+    def _act(self, view: BatchView, actions: Actions, drones: Array, memory: Array) -> None:
+        """Makes a decision for the drones at those flat indices."""
+        place, own = np.unravel_index(drones, view.shape), memory[drones]
+        if (starting := own["angles"][:, 0] == 0).any():
+            own["angles"][starting] = observations.wedge_angles(view, drones[starting])
+        np.copyto(own["delivered_at"], own["sent_at"], where=view.note_delivered[place])
+        inputs, link = _inputs(view, drones, own), _link(view, drones)
+        bits, priority, own["state"], send, rate = self._decide(view, drones, inputs, link)
+        log_sigmoid = -np.logaddexp(0, -priority).reshape(own["priority"].shape)
+        own["priority"] = np.exp(_SHARPNESS * log_sigmoid)
+        draws = view.uniform(2)[place]
+        if send is None:
+            sending = inputs.own_age >= self.interval
+        else:
+            sending = np.log(draws[:, 0] / (1 - draws[:, 0])) < send
+        rates = link.default_rate
+        if rate is not None:
+            odds = np.exp(rate - rate.max(-1, keepdims=True)).cumsum(-1)
+            rates = (odds < draws[:, 1:] * odds[:, -1:]).sum(-1)
+        np.copyto(own["sent_at"], view.slot[place], where=sending)
+        actions.note[place], actions.note_rate[place] = bits > 0, sending * (rates + 1)
+        memory[drones] = own
+
+    def _decide(self, view: BatchView, drones: Array, inputs: Inputs, link: Link) -> list[Any]:
+        """Returns the parts of the drones' `Decision`, as arrays or None."""
+        rows = np.arange(-(-len(drones) // _ROWS) * _ROWS).clip(max=len(drones) - 1)
+        with _torch_lock(os.getpid()), plain_torch(gradients=False):
+            decisions = [
+                decide(self.model, Inputs(*(torch.from_numpy(part[some]) for part in inputs)))
+                for some in rows.reshape(-1, _ROWS)
+            ]
+        return [
+            None if part[0] is None else torch.cat(part)[: len(drones)].detach().double().numpy()
+            for part in zip(*decisions, strict=True)
+        ]
+
+
+@functools.cache
+def _torch_lock(process: int) -> threading.Lock:
+    """Threads take turns, as PyTorch's settings are shared. A forked process has a new lock."""
+    return threading.Lock()
+
+
+def _inputs(view: BatchView, drones: Array, own: Array) -> Inputs:
+    """Gathers the network's inputs as arrays, and marks the notes as read in `own`."""
+    team, inbox = view.shape[1], view.agents.inbox
+    rows, agents = np.divmod(drones, team)
+    turns, mates = np.arange(len(drones))[:, None], (agents[:, None] + np.arange(1, team)) % team
+    notes, slots = (rows[:, None], agents[:, None], mates), view.slot[rows, agents]
+    sent = inbox.slots[notes]
+    parts = (
+        observations.observe(view, drones, own["angles"][turns[:, 0], agents]),
+        slots - own["delivered_at"],
+        (2.0 * inbox.bits[notes] - 1) * (sent >= 0)[..., None],
+        observations.unit_vectors(own["angles"][turns, mates]),
+        np.where(sent >= 0, slots[:, None] - sent, NEVER_HEARD),
+        sent > own["read"][turns, mates],
+        own["state"],
+    )
+    own["read"][turns, mates] = sent
+    return Inputs(*(np.asarray(part, np.float32) for part in parts))
+
+
+def _link(view: BatchView, drones: Array) -> Link:
+    success, uses = np.zeros((2, len(drones), len(view.config.rates)), np.float32)
+    link = Link(success, uses, np.zeros(len(drones), np.int64))
+    _fill_link(view.agents, drones, *link)
+    return link
+
+
+@kernel
+def _fill_link(agents: Agent, drones: Array, success: Array, uses: Array, default: Array) -> None:
+    for row in range(len(drones)):
+        me, length = agents[drones[row]], agents.rules.note_bits
+        default[row] = note_rate(me, length) - 1
+        for rate in range(1, len(me.rules.rates)):
+            bits = radio.note_message_bits(me.rules, length)
+            if bits <= radio.capacity(me.rules, me.budget, rate):
+                uses[row, rate - 1] = needed = radio.channel_uses(me.rules, bits, rate)
+                success[row, rate - 1] = radio.success_probability(me, rate, needed)

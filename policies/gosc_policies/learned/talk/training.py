@@ -1,0 +1,164 @@
+"""Each round plays missions with the network, and then fits it along those flights.
+
+The priority map and the notes' content follow the loss's gradient. A gate and a choice of rate are
+draws, which learn by REINFORCE from what they cost on the radio and save the teammates in loss.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from gosc_env import Config, OptionError
+from gosc_env.toolkit.kernels import Array
+from gosc_policies.communicators import Communicator, Decision, Truth
+from gosc_policies.learned.runs import CURVE_METRICS, Run, mission_seeds
+from gosc_policies.learned.talk import Talk
+from gosc_policies.learned.talk.batching import try_out
+from gosc_policies.learned.talk.flights import Flights, Recorder
+from gosc_policies.learned.talk.muon import Muon
+from gosc_policies.learned.talk.player import build, export, load_parameters, sizes_for
+from gosc_policies.learned.talk.references import find_loss, find_model, stored_model
+from gosc_policies.learned.talk.replay import replay
+from gosc_policies.learned.torch_state import isolated_torch, restore, snapshot
+from gosc_policies.learned.weights import Weights
+
+Loss = Callable[[Decision, Truth], Tensor]
+
+_WARM_UP = 10  # updates
+_ADAM_SHARE = 0.2  # of Muon's learning rate
+_DISCOUNT = 0.95  # per slot, of what a note saves or costs later
+_ENTROPY = 0.002  # in slots; it keeps a gate from settling before the notes mean anything
+_FREE_SHARE = 0.25  # of the steps, over which the price of a channel use rises from 0
+# An untrained team flies as one flock, from which it learns little. So for this share of the steps
+# its drones are drawn apart, ever less strongly.
+_SPREAD_SHARE = 0.25
+_SURVIVORS_PER_SLOT = 0.05  # what a slot is worth in rescue, as in the default channel prices
+
+
+def train(run: Run, settings: Talk) -> None:
+    with isolated_torch(settings.seed):
+        learner = Learner(run, settings)
+        with run.open():
+            if run.state:
+                restore(learner.model, run.state, *learner.optimisers)
+                run.rebuild(learner.weights())
+            while run.remaining:
+                random = run.random()
+                torch.manual_seed(int(random.integers(2**63)))
+                flights, metrics = learner.fly(mission_seeds(random, settings.missions))
+                for update in range(settings.updates):
+                    warm_up = 1 if run.steps else min((update + 1) / _WARM_UP, 1)
+                    rate = settings.learning_rate * min(1.5 * run.remaining, warm_up)
+                    learner.update(flights, rate)
+                ended = np.stack([metrics[name] for name in CURVE_METRICS], axis=1)
+                state = snapshot(learner.model, *learner.optimisers)
+                run.record(int(metrics["slots"].sum()), ended, learner.weights(), state)
+
+
+class Learner:
+    """A network with its loss and optimisers. Making one checks the user's network and loss."""
+
+    def __init__(self, run: Run, settings: Talk) -> None:
+        self._run, self._settings, self._loss = run, settings, find_loss(settings.loss)
+        self._device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
+        self.model = _first_model(settings, run.config)
+        trial = try_out(self.model)
+        _check_loss(self._loss, trial, settings.period)
+        self._draws = trial.send is not None or trial.rate is not None
+        parameters = list(self.model.to(self._device).train().parameters())
+        others = [{"params": [p for p in parameters if p.ndim != 2]}]
+        self.optimisers = Muon(p for p in parameters if p.ndim == 2), torch.optim.Adam(others)
+
+    def weights(self) -> Weights:
+        return export(self.model, self._run.config, self._settings.period, self._settings.interval)
+
+    def fly(self, seeds: Array) -> tuple[Flights, Array]:
+        """Plays some missions over the real radio. Returns their flights and their metrics."""
+        run, settings = self._run, self._settings
+        recorder = Recorder(self.weights(), str(run.folder), type(self.model))
+        recorder.spread = 1 - _phase(run, settings, _SPREAD_SHARE)
+        flights, metrics = recorder.fly(run.config, seeds, settings.horizon, run.workers)
+        return {name: part.to(self._device) for name, part in flights.items()}, metrics
+
+    def update(self, flights: Flights, learning_rate: float) -> None:
+        """Takes one gradient step on a random batch of the flights."""
+        self.model.zero_grad()
+        self._batch_loss(flights).backward()
+        if not nn.utils.clip_grad_norm_(self.model.parameters(), 1.0).isfinite():
+            raise OptionError(
+                "the loss or its gradient is not finite: check the network and the loss, or "
+                "lower learning_rate"
+            )
+        for optimiser, share in zip(self.optimisers, (1, _ADAM_SHARE), strict=True):
+            optimiser.param_groups[0]["lr"] = learning_rate * share
+            optimiser.step()
+
+    def _batch_loss(self, flights: Flights) -> Tensor:
+        """If the network makes draws, each mission is in the batch twice, with the same luck."""
+        run, settings, copies = self._run, self._settings, 1 + self._draws
+        config, period = run.config, settings.period
+        chosen = torch.randperm(settings.missions)[: max(settings.batch // copies, 1)]
+        batch = {name: part[chosen.repeat(copies)] for name, part in flights.items()}
+        luck = torch.rand(len(chosen), *batch["working"].shape[1:], 2).repeat(copies, 1, 1, 1)
+        played = replay(self.model, batch, luck.to(self._device), config, period, settings.interval)
+        truth = Truth._make([*(batch[name].flatten(0, 1) for name in Truth._fields[:-1]), period])
+        losses = torch.where(truth.working, self._loss(played.decisions, truth), 0)
+        if self._draws:
+            unit = _SURVIVORS_PER_SLOT if config.task == "rescue" else 1
+            price = _phase(run, settings, _FREE_SHARE) * config.channel_price / unit / period
+            advantages = _advantages(losses.detach(), price * played.uses, config, period)
+            bonus = _ENTROPY * run.remaining * played.entropy
+            losses = losses - advantages * played.log_prob - bonus
+        return losses.sum() / truth.working.sum()
+
+
+def _phase(run: Run, settings: Talk, share: float) -> float:
+    """Rises from 0 to 1 over the first `share` of the steps. It is always 1 in fine-tuning."""
+    return 1.0 if settings.start else min((1 - run.remaining) / share, 1.0)
+
+
+def _advantages(losses: Tensor, bills: Tensor, config: Config, period: int) -> Tensor:
+    """Returns how much less each draw cost than that of the same drone in its mission's twin.
+
+    The cost is the drone's radio bill and its teammates' losses, from that decision on.
+    """
+    losses = losses.unflatten(0, (2, -1, config.n_agents))
+    costs = losses.sum(2, keepdim=True) - losses + bills.view_as(losses)
+    steps = torch.arange(costs.shape[-1], device=costs.device)
+    later = (steps[:, None] - steps).float()
+    returns = costs @ (_DISCOUNT ** (period * later.clamp(min=0)) * (later >= 0))
+    return (returns.flip(0) - returns).flatten(0, 2)
+
+
+def _first_model(settings: Talk, config: Config) -> Communicator:
+    """Returns a network with random weights, or with those of `start`."""
+    if settings.start is None:
+        return build(find_model(settings.model or "commnet"), sizes_for(config))
+    weights, name = Weights.load(Path(settings.start).expanduser()), str(settings.start)
+    if weights.header.get("kind") != "talk":
+        raise OptionError(f"start needs weights from `gosc train talk`, and {name} has others")
+    given = settings.model and find_model(settings.model)
+    model = build(given or stored_model(str(weights.header["model"]), name), sizes_for(config))
+    load_parameters(model, weights, name)
+    return model
+
+
+def _check_loss(loss: Loss, decision: Decision, period: int) -> None:
+    """Tries a loss on two drones and three decisions, before any work is done."""
+    working = torch.ones(2, 3, dtype=torch.bool)
+    parts = (part if part is None else part[0].expand(2, 3, *part.shape[1:]) for part in decision)
+    maps = torch.ones(2, 3, decision.priority.shape[-1])
+    truth = Truth(working, maps, maps, maps, maps, working.float(), period)
+    try:
+        losses = loss(Decision._make(parts), truth)
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        raise OptionError(f"loss(decisions, truth) failed ({cause})") from error
+    if not (isinstance(losses, Tensor) and losses.shape == working.shape and losses.requires_grad):
+        raise OptionError(
+            "a loss must return a tensor shaped (drones, decisions), like truth.working, that "
+            "depends on the decisions: do not take its mean"
+        )

@@ -1,0 +1,366 @@
+import copy
+import json
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+pytest.importorskip("torch")
+
+import torch
+from torch import nn
+
+import gosc_env
+from gosc_env import OptionError, evaluate, make_policy
+from gosc_env.cli import main
+from gosc_policies.communicators import CommNet, Communicator, Decision, IC3Net, Truth, reward_loss
+from gosc_policies.learned import PPO, Talk, train
+from gosc_policies.learned.runs import Run
+from gosc_policies.learned.talk.batching import Inputs, decide, try_out
+from gosc_policies.learned.talk.flights import Recorder
+from gosc_policies.learned.talk.muon import Muon
+from gosc_policies.learned.talk.player import export, sizes_for
+from gosc_policies.learned.talk.replay import replay
+from gosc_policies.learned.weights import Weights
+from learning_helpers import curve_of
+
+pytestmark = pytest.mark.filterwarnings("ignore:the notes of .* seem to go unused")
+SHORT = {"scenario": "attrition", "max_cycles": 18}
+TALK = {"control": "priority", "note_bits": 16, "reward": "local"}
+
+
+def tiny(**options):
+    return Talk(**{"steps": 100, "missions": 4, "updates": 2, "batch": 2} | options)
+
+
+def config_of(**options):
+    return gosc_env.Config(**SHORT | TALK | options)
+
+
+def recorder_of(kind, config, period=3):
+    torch.manual_seed(0)
+    return Recorder(export(kind(sizes_for(config)), config, period, 6), "mine", kind)
+
+
+class Small(Communicator):
+    def __init__(self, sizes):
+        super().__init__(sizes)
+        self.bits = nn.Linear(sizes.observation, sizes.note_bits)
+        self.priority = nn.Linear(sizes.note_features, sizes.blocks)
+
+    def forward(self, observation, inbox, state):
+        return Decision(self.bits(observation), self.priority(inbox.notes).sum(0), state)
+
+
+class Choosy(Small):
+    """It learns nothing but whether to send, and at which rate."""
+
+    def __init__(self, sizes):
+        super().__init__(sizes)
+        self.send, self.rate = nn.Parameter(torch.zeros(())), nn.Parameter(torch.zeros(sizes.rates))
+
+    def forward(self, observation, inbox, state):
+        return super().forward(observation, inbox, state)._replace(send=self.send, rate=self.rate)
+
+
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("talk")
+    return folder, train(tiny(model="ic3net"), folder, **SHORT)
+
+
+def test_a_commnet_learns_to_listen_and_to_beat_the_silent_team(tmp_path, recwarn, capsys):
+    policy = train(Talk(steps=120_000), tmp_path, progress=True, scenario="attrition")
+    ours, silent = (evaluate(p, range(300), scenario="attrition") for p in (policy, "sectors"))
+    assert ours["objective"].mean() < 0.9 * silent["objective"].mean()
+    assert not [warning for warning in recwarn if "unused" in str(warning.message)]
+    assert "sectors, a silent team" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("trainer", "options"),
+    [(tiny(learning_rate=0), {}), (PPO(steps=64, missions=4, horizon=16), {"note_bits": 4})],
+)
+def test_a_trainer_says_when_notes_go_unused(trainer, options, tmp_path):
+    with pytest.warns(UserWarning, match="notes of .* seem to go unused"):
+        train(trainer, tmp_path, scenario="attrition", max_cycles=4, **options)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"downlink_delay": 4}, {"n_agents": 4, "failures": 1}], ids=str
+)
+@pytest.mark.parametrize("period", [1, 3])
+def test_training_replays_the_decisions_that_were_played(options, period):
+    """On an ideal channel nothing is left to chance, so the two must agree."""
+    config, played = config_of(channel="ideal", **options), {}
+    recorder = recorder_of(CommNet, config, period)
+    real = recorder._decide
+
+    def spy(view, drones, inputs, link):
+        outputs = real(view, drones, inputs, link)
+        for drone, priority in zip(drones, outputs[1], strict=True):
+            played[drone, view.slot.flat[drone] // period] = priority
+        return outputs
+
+    recorder._decide = spy
+    flights, _ = recorder.fly(config, np.arange(3), 18, 1)
+    luck = torch.rand(*flights["working"].shape, 2)
+    again = replay(recorder.model, flights, luck, config, period, 6).decisions.priority.detach()
+    assert len(played) == flights["working"].sum() < flights["working"].numel()
+    for place, priority in played.items():
+        assert again[place].numpy() == pytest.approx(priority, abs=1e-4)
+
+
+@pytest.mark.parametrize("options", [{}, {"overhead_bits": 24, "snr_db": 0}], ids=str)
+def test_training_bills_notes_as_the_radio_does(options):
+    config = config_of(n_survivors=1, sensing_radius=0, **options)  # so that little is confirmed
+    recorder = recorder_of(IC3Net, config)
+    flights, metrics = recorder.fly(config, np.arange(150), 18, 1)
+    luck = torch.rand(*flights["working"].shape, 2)
+    uses = replay(recorder.model, flights, luck, config, 3, 6).uses
+    assert uses.sum().item() == pytest.approx(metrics["channel_uses"].sum(), rel=0.06)
+
+
+@pytest.mark.parametrize(
+    ("options", "draw", "heard"), [({}, 0, True), ({}, 1, False), ({"downlink_loss": 1}, 0, False)]
+)
+def test_a_gradient_reaches_a_speaker_only_through_notes_that_arrive(options, draw, heard):
+    config = config_of(**options)
+    recorder = recorder_of(Small, config)
+    flights, _ = recorder.fly(config, np.arange(2), 18, 1)
+    luck = torch.full((*flights["working"].shape, 2), float(draw))
+    replay(recorder.model, flights, luck, config, 3, 6).decisions.priority.sum().backward()
+    assert bool(recorder.model.bits.weight.grad.any()) == heard
+
+
+def indifferent(decisions, truth):
+    return 0 * decisions.priority.sum(-1)
+
+
+def test_a_gate_answers_to_the_price(tmp_path):
+    trainer = Talk(
+        model=Choosy, loss=indifferent, steps=900, missions=8, updates=8, learning_rate=1
+    )
+    rows = {}
+    for price in (0, 0.1):
+        policy = train(trainer, tmp_path / str(price), channel_price=price, **SHORT)
+        rows[price] = evaluate(policy, range(30), **SHORT).mean()
+    assert rows[0.1]["transmissions"] < rows[0]["transmissions"] / 3
+    with pytest.raises(OptionError, match="chooses among rates="):
+        evaluate(policy, [0], rates=[1, 2])
+
+
+class Recurrent(Small):
+    def __init__(self, sizes, layer):
+        super().__init__(sizes)
+        self.layer, self.norm = layer, nn.LayerNorm(4)
+
+    def initial_state(self):
+        return torch.zeros(2, 4)
+
+    def forward(self, observation, inbox, state):
+        inputs, whole = observation[:3], isinstance(self.layer, nn.RNNBase)
+        hidden = state[:, None] if whole else state
+        hidden = hidden.unbind() if "LSTM" in type(self.layer).__name__ else hidden[0]
+        output = self.layer(inbox.notes[:, :3] + inputs if whole else inputs, hidden)
+        output = output[0] if isinstance(output, tuple) else output
+        following = self.norm(output.reshape(-1, 4)[-1]).expand(2, 4)
+        return super().forward(observation, inbox, following)
+
+
+@pytest.mark.parametrize("kind", [nn.GRUCell, nn.LSTMCell, nn.RNNCell, nn.GRU, nn.LSTM, nn.RNN])
+@pytest.mark.filterwarnings("error")
+def test_a_batch_gives_what_each_drone_would_alone(kind):
+    torch.manual_seed(0)
+    model = Recurrent(sizes_for(config_of()), kind(3, 4))
+    inputs = Inputs(*(torch.rand(5, *part.shape[1:]) for part in Inputs.blank(model)))
+    alone = [decide(model, Inputs(*(part[[row]] for part in inputs))).state[0] for row in range(5)]
+    assert torch.allclose(decide(model, inputs).state, torch.stack(alone), atol=1e-5)
+    assert try_out(model).state.shape == (2, 2, 4)
+    seen = []
+    model.register_forward_hook(lambda _, arguments, output: seen.append(arguments[0].shape))
+    decide(model, inputs)
+    assert seen == [(model.sizes.observation,)]
+
+
+def test_a_network_that_pools_its_inputs_still_sees_only_its_own():
+    class Pooling(Small):
+        def forward(self, observation, inbox, state):
+            return super().forward(observation - observation.mean(0), inbox, state)
+
+    model = Pooling(sizes_for(config_of()))
+    inputs = Inputs(*(torch.rand_like(part) for part in Inputs.blank(model)))
+    before = decide(model, inputs).bits
+    inputs.features[1] += torch.rand_like(inputs.features[1])
+    after = decide(model, inputs).bits
+    assert torch.equal(before[0], after[0]) and not torch.equal(before[1], after[1])
+
+
+def test_it_plays_alike_in_any_batch_environment_and_copy(trained):
+    folder, policy = trained
+    rows = evaluate(policy, range(70), workers=1, **SHORT)
+    assert rows.equals(evaluate(str(folder), range(70), workers=2, **SHORT))
+    env = gosc_env.parallel_env(control="priority", note_bits=16, action="continuous", **SHORT)
+    env.reset(seed=60)
+    for _ in range(7):
+        env.step(policy.actions(env))
+    for twin, player in (pickle.loads(pickle.dumps((env, policy))), (copy.deepcopy(env), policy)):
+        while twin.agents:
+            player.actions(twin)  # asking twice changes nothing
+            twin.step(player.actions(twin))
+        assert twin.metrics()["channel_uses"] == rows["channel_uses"][60] > 0
+        assert twin.metrics()["payload_bits"] == rows["payload_bits"][60]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"task": "rescue", "scenario": "two_sensors", "shared_budget": 200},
+        {"scenario": "terrain", "grid_size": 20, "priority_size": 3, "note_bits": 1, "n_agents": 1},
+        {"downlink_loss": 0.3, "downlink_delay": 2, "budget": 3},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize(("model", "loss"), [("tarmac", "label"), ("ic3net", "reward")])
+def test_it_trains_in_other_worlds(model, loss, options, tmp_path):
+    policy = train(tiny(model=model, loss=loss), tmp_path, **SHORT | options)
+    assert len(evaluate(policy, range(2), **SHORT | options)) == 2
+
+
+def test_a_run_resumes_exactly_on_any_number_of_workers(tmp_path, monkeypatch):
+    trainer, record = tiny(model="ic3net", steps=200), Run.record
+
+    def interrupt(run, *update):
+        record(run, *update)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Run, "record", interrupt)
+        train(trainer, tmp_path / "cut", **SHORT)
+    with torch.no_grad():
+        cut = train(tiny(model=IC3Net, steps=200), tmp_path / "cut", workers=2, **SHORT)
+    assert cut.fingerprint() == train(trainer, tmp_path / "whole", **SHORT).fingerprint()
+    assert len(curve_of(tmp_path / "cut")) == 3
+    with pytest.raises(OptionError, match="trained with model='ic3net', not 'tarmac'"):
+        train(tiny(model="tarmac"), tmp_path / "cut", **SHORT)
+
+
+def test_fine_tuning_starts_from_the_given_weights(trained, tmp_path):
+    folder, policy = trained
+    same = train(tiny(start=folder, loss="reward", learning_rate=0), tmp_path / "same", **SHORT)
+    assert same.fingerprint() == policy.fingerprint()
+    with pytest.raises(OptionError, match="do not fit IC3Net .*note_bits"):
+        train(tiny(start=folder), tmp_path / "other", note_bits=8, **SHORT)
+
+
+def test_the_reward_loss_raises_the_blocks_that_paid():
+    """Four moves each cover a new block, and only the first two are rewarded."""
+    left = 1 - torch.ones(6, 6).tril(-1)[None]
+    rewards, working = torch.tensor([[1.0, 1, 0, 0, 0, 0]]), torch.arange(6)[None] < 5
+    hidden = torch.full_like(left, torch.nan)
+    priority = torch.zeros(1, 6, 6, requires_grad=True)
+    truth = Truth(working, hidden, left, hidden, hidden, rewards, 3)
+    reward_loss(Decision(None, priority, None), truth)[0, 0].backward()
+    assert priority.grad[0, 0, :2].max() < 0 < priority.grad[0, 0, 2:4].min()
+
+
+def test_muon_steps_along_an_orthogonal_matrix():
+    matrix = nn.Parameter(torch.zeros(3, 8))
+    matrix.grad = torch.eye(3, 8) * torch.tensor([[10.0], [1.0], [0.2]])
+    muon = Muon([matrix])
+    muon.param_groups[0]["lr"] = 1.0
+    muon.step()
+    assert matrix.detach().numpy() == pytest.approx(-np.eye(3, 8), abs=0.35)
+
+
+MINE = """
+import torch
+from gosc_policies.communicators import CommNet, label_loss
+
+class Net(CommNet):
+    pass
+
+def loss(decisions, truth):
+    return label_loss(decisions, truth) + decisions.state.square().mean(-1)
+"""
+
+
+def test_the_command_trains_your_model_by_your_loss_and_a_new_process_plays_it(tmp_path):
+    (tmp_path / "mine.py").write_text(MINE)
+    flags = "--steps 50 --missions 4 --updates 1 --max-cycles 9 --model mine:Net --loss mine:loss"
+
+    def gosc(words):
+        command = [sys.executable, "-m", "gosc_env", *words]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+
+    following = gosc(f"train talk run {flags}".split()).stdout.splitlines()[-1].split()
+    assert following[:5] == ["gosc", "compare", "sectors", "beacons", "./run"]
+    assert "./run" in gosc([*following[1:], "--seeds", "2"]).stdout
+
+
+@pytest.mark.parametrize("model", ["trap:Net", "trap:Other", "os:mkdir", "../trap:Net", "x"])
+def test_a_file_cannot_have_code_run(trained, model, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "trap.py").write_text("open('ran', 'w')\nclass Net: pass")
+    weights = Weights.load(trained[0])
+    Weights(weights.header | {"model": model}, weights.arrays).save(tmp_path / "w.npz")
+    with pytest.raises(OptionError, match="no such Communicator was found"):
+        make_policy(tmp_path / "w.npz")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["trap.py", "w.npz"]
+
+
+def test_the_file_has_a_version_that_older_releases_refuse_by_name(trained):
+    with np.load(trained[0] / "weights.npz") as archive:
+        assert json.loads(archive["header"].tobytes())["version"] == 3
+
+
+class Hoarder(Small):
+    def forward(self, observation, inbox, state):
+        self.last = observation
+        return super().forward(observation, inbox, state)
+
+
+def broken(change):
+    class Broken(Small):
+        def forward(self, observation, inbox, state):
+            return change(super().forward(observation, inbox, state))
+
+    return Broken
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"model": "comnet"}, "did you mean 'commnet'"),
+        ({"model": nn.Linear}, "a subclass of Communicator"),
+        ({"model": Communicator}, "define forward"),
+        ({"model": broken(tuple)}, "must return a Decision"),
+        ({"model": broken(lambda d: d._replace(bits=d.bits[1:]))}, r"bits .*\(16,\), not \(15,\)"),
+        ({"model": broken(lambda d: d._replace(send=d.bits[0] > 0))}, "send as real numbers"),
+        ({"model": broken(lambda d: d if d.bits[0] > 0 else d)}, "`if` on a tensor"),
+        ({"model": broken(lambda d: d._replace(bits=torch.randn(16)))}, "only while self.training"),
+        ({"model": Hoarder}, "sets self.last, which all drones share"),
+        ({"loss": "rewad"}, "did you mean 'reward'"),
+        ({"loss": lambda decisions, truth: decisions.priority.mean()}, "do not take its mean"),
+        ({"loss": lambda decisions: 0}, r"loss\(decisions, truth\) failed"),
+        ({"start": "nowhere"}, "there is no file nowhere"),
+    ],
+)
+def test_a_wrong_model_or_loss_is_explained_before_any_work(options, message, tmp_path):
+    with pytest.raises(OptionError, match=message):
+        train(tiny(**options), tmp_path / "run", **SHORT)
+    assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize("flags", ["--control comm", "--note-bits 0", "--reward team"])
+def test_options_that_it_cannot_train_under_are_refused(flags, tmp_path, capsys):
+    with pytest.raises(SystemExit):
+        main(["train", "talk", str(tmp_path / "run"), *flags.split()])
+    assert flags.split()[0][2:].replace("-", "_") in capsys.readouterr().err
+
+
+def test_a_loss_that_is_not_finite_stops_the_run(tmp_path):
+    with pytest.raises(OptionError, match="not finite"):
+        train(tiny(loss=lambda d, _: (d.priority * 0).log().sum(-1)), tmp_path, **SHORT)
