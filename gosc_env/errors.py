@@ -31,7 +31,10 @@ class ResetNeeded(GoscError, RuntimeError):
 
 
 class PolicyError(GoscError, RuntimeError):
-    """A policy raised, or gave an illegal action. Its `__cause__` stays in its own process."""
+    """A policy raised, or gave an illegal action, in the `slot` of the mission with this `seed`.
+
+    The `message` says what went wrong. The `__cause__` stays in the process that raised it.
+    """
 
     def __init__(self, message: str, seed: int | None = None, slot: int | None = None) -> None:
         super().__init__(message)

@@ -28,15 +28,15 @@ class AgentRows(FixedOptions, OwnsArrays):
         return self.missions.config
 
     def action_masks(self) -> Array:
-        """A mask shaped (rows, choices), False where a choice can have no effect now."""
+        """Returns a mask shaped (rows, choices), False where a choice can have no effect now."""
         return by_agent(self.missions.action_masks())
 
     def step_parts(self) -> dict[str, Array]:
-        """Each row's traffic and reward terms in the latest step."""
+        """Returns each row's traffic and reward terms in the latest step, as a dict of arrays."""
         return {name: by_agent(values) for name, values in self.missions.step_parts().items()}
 
     def note_arrivals(self) -> Array:
-        """A mask shaped (rows, sender), True where that sender's note has just arrived."""
+        """Returns a mask shaped (rows, sender), True where a sender's note has just arrived."""
         return by_agent(self.missions.note_arrivals())
 
     def _by_mission(self, actions: Any) -> Array:

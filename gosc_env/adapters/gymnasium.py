@@ -56,7 +56,10 @@ class AgentVectorEnv(AgentRows, VectorEnv[Array, Array, Array]):
     def reset(
         self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        """Start missions as `vector_env` does, but with a flag for each row in a `reset_mask`."""
+        """Start missions from `seed` as `vector_env` does. Returns the observations and infos.
+
+        A `reset_mask` in `options` has a flag for each row, not for each mission.
+        """
         if options and options.get("reset_mask") is not None:
             options = options | {"reset_mask": self._missions_of(options["reset_mask"])}
         observations, infos = self.missions.reset(seed=seed, options=options)

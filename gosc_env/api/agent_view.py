@@ -158,7 +158,7 @@ class AgentView:
         return self._agents.queue[self._me][first:stop].tolist()
 
     def records(self, slots: list[int]) -> tuple[Record, ...]:
-        """A tuple with the `Record` that it made in each of the given slots."""
+        """Returns a tuple with the `Record` that the agent made in each of the `slots`."""
         records, radius = [], self.config.widest_radius
         side = range(2 * radius + 1)
         slots = [Integer(0, self.slot)("a record's slot", slot) for slot in slots]
@@ -192,7 +192,7 @@ class AgentView:
         return self.config.rates[int(self._get("conventional_rate")) - 1]
 
     def success(self, rate: float, uses: int | None = None) -> float:
-        """The chance that the edge decodes a packet sent at `rate`.
+        """Returns the probability that the edge decodes a packet sent at `rate`.
 
         The packet is `uses` channel uses long, or by default as long as the whole budget.
         """

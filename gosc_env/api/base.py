@@ -105,11 +105,11 @@ class SimulatorEnv(FixedOptions, OwnsArrays):
         return self._view.action_layout.names
 
     def encode(self, action: Action) -> Array:
-        """Turns an `Action` into the element of an agent's action space that means the same."""
+        """Returns the element of an agent's action space that means the same as `action`."""
         return self._view.action_layout.encode(action)
 
     def decode(self, element: Any, agent: int = 0) -> Action:
-        """Turns an element of an agent's action space into an `Action`.
+        """Returns the `Action` that an `element` of an agent's action space stands for.
 
         A compact action gets the rates that this `agent` of the first mission would use now.
         """
@@ -118,14 +118,14 @@ class SimulatorEnv(FixedOptions, OwnsArrays):
         return view.action_layout.decode(element, view.agents, agent)
 
     def action_masks(self) -> Array:
-        """A mask shaped (missions, agents, choices), False where a choice can have no effect now.
+        """Returns a mask shaped (missions, agents, choices), False where a choice has no effect.
 
         The choices of all heads stand side by side. Every action is legal, masked or not.
         """
         return action_masks(self.view)
 
     def note_arrivals(self) -> Array:
-        """A mask shaped (missions, receiver, sender), True where a note has just arrived."""
+        """Returns a mask shaped (missions, receiver, sender), True where a note just arrived."""
         return self.view.note_arrivals.copy()
 
     @property

@@ -189,7 +189,7 @@ class BatchView(OwnsArrays):
         return self.observation_layout.of_batch(self._simulator)
 
     def uniform(self, count: int) -> Array:
-        """Random numbers in (0, 1), shaped (missions, agents, count).
+        """Returns `count` random numbers in (0, 1) for each agent: (missions, agents, count).
 
         They are fixed by the mission, the slot and the agent.
         """
@@ -198,7 +198,7 @@ class BatchView(OwnsArrays):
         return out
 
     def agent(self, mission: int, index: int) -> AgentView:
-        """The `AgentView` of one agent, which also has its maps, records and tasks."""
+        """Returns the `AgentView` of agent `index` in the row `mission`, with maps and records."""
         mission, index = range(self.shape[0])[mission], range(self.shape[1])[index]
         start = self._simulator.missions.starts[mission]
         if self._memories.get(mission, (None,))[0] != start:
@@ -237,7 +237,7 @@ class BatchView(OwnsArrays):
         return self._kept[key]
 
     def memory(self, key: Hashable, initial: ArrayLike) -> Array:
-        """An array for each agent that lasts from slot to slot, such as a network's hidden state.
+        """Returns the array under `key` that lasts from slot to slot, such as a hidden state.
 
         It is shaped (missions, agents, *initial.shape), starts each mission as `initial`, and is
         yours to write into. A second call in the same slot undoes that slot's writes.

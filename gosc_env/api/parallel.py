@@ -43,11 +43,11 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         self.state_space = state_space(config)
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
-        """The space of that agent's observations."""
+        """Returns the space of the observations of the `agent` with this name."""
         return self.observation_spaces[self._check_agent(agent)]
 
     def action_space(self, agent: str) -> spaces.Space[Any]:
-        """The space of that agent's actions."""
+        """Returns the space of the actions of the `agent` with this name."""
         return self.action_spaces[self._check_agent(agent)]
 
     @property
@@ -129,29 +129,29 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         )
 
     def state(self) -> Array:
-        """A vector for a centralised critic: all agents' features, then the survivors' state."""
+        """Returns a centralised critic's input: all agents' features, then the survivors' state."""
         self._require_reset()
         return global_state(self._simulator).reshape(-1)
 
     def metrics(self) -> dict[str, float]:
-        """A dict with the columns of `evaluate`, except the seed, for the mission so far."""
+        """Returns the columns of `evaluate`, except the seed, for the mission so far, as a dict."""
         self._require_reset()
         row = self._simulator.metrics(self._simulator.rows)[0]
         return {name: float(row[name]) for name in COLUMNS if name != "seed"}
 
     def ground_truth(self) -> dict[str, Array]:
-        """Hidden state for training labels, as in the vector env but with no axis of missions."""
+        """Returns hidden state for labels, as the vector env does but with no axis of missions."""
         self._require_reset()
         truth = ground_truth(self._simulator, self._simulator.rows)
         return {name: values[0] for name, values in truth.items()}
 
     def step_parts(self) -> dict[str, Array]:
-        """A dict of arrays shaped (agents,), with the latest step's traffic and reward terms."""
+        """Returns the latest step's traffic and reward terms, as a dict of (agents,) arrays."""
         self._require_reset()
         return {name: values[0] for name, values in self._step_rewards.parts().items()}
 
     def packets(self) -> list[Transmission]:
-        """A list of the packets that were sent in the latest step.
+        """Returns a list of the packets that were sent in the latest step.
 
         Each has a `slot`, `agent`, `kind`, `rate`, `bits`, `uses`, `decoded`, `cell`, `records` and
         `note`.
@@ -160,7 +160,7 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         return transmissions(self._simulator, 0)
 
     def render(self, mode: object = None) -> Array | str | None:
-        """Draws the mission in the `render_mode`. RLlib passes `mode`, which is unused."""
+        """Returns a frame in the `render_mode`, or shows it. `mode`, from RLlib, is unused."""
         return self._render(0)
 
     def _step_input(self, elements_for: Callable[[BatchView], Array]) -> dict[str, Any]:

@@ -27,7 +27,7 @@ _NO_CHOICES = np.zeros((0, 0, 0), np.int64)
 
 
 class FinalSteps(NamedTuple):
-    """By row, the last step of each mission that has ended, since the row may start anew."""
+    """The last step of each row's ended mission, kept because the row may start a new one."""
 
     ended: Array
     metrics: Array
@@ -46,7 +46,7 @@ class Stepper:
         config, layout, count = view.config, view.observation_layout, len(simulator.rows)
         self._actions = view.action_layout.blank(simulator.agents)
         self._steps = np.zeros(1, np.int64)  # counts the steps that were shared among threads
-        needs_python = layout.has_more or config.shaping or config.render_mode == "human"
+        needs_python = layout.has_extras or config.shaping or config.render_mode == "human"
         self.replaces = replace and not needs_python
         finals = layout.flat_part(layout.blank(count * self.replaces))
         self.final_steps = _no_final_steps(count, finals)
@@ -83,8 +83,8 @@ class Stepper:
         else:
             step = self._steps.item()
             run_workers(lambda n: play(workspaces[n], n, *job, step), workers, pool="step")
-        if layout.has_more:
-            fill, team, scratch = layout.fill_more, simulator.agents, simulator.scratch
+        if layout.has_extras:
+            fill, team, scratch = layout.fill_extras, simulator.agents, simulator.scratch
             parts = np.array_split(rows, workers) if workers > 1 else [rows]
             run_workers(lambda n: fill(team, parts[n], flat, out, scratch[n]), workers, pool="more")
         return out

@@ -105,31 +105,31 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
         return observations, rewards, terminations, truncations, infos
 
     def render(self, mission: int = 0) -> Array | str | None:  # type: ignore[override]
-        """Draws the mission in that row, in the `render_mode`."""
+        """Returns a frame of the row `mission` in the `render_mode`, or shows it."""
         return self._render(Integer(0, self.num_envs - 1)("mission", mission))
 
     def close(self, **unused: Any) -> None:
-        """Closes the window, if there is one."""
+        """Closes the window, if there is one. Gymnasium's keywords are accepted but `unused`."""
         SimulatorEnv.close(self)
         VectorEnv.close(self)
 
     def state(self) -> Array:
-        """For a centralised critic, each mission's hidden state, shaped (missions, state size)."""
+        """Returns the hidden state for a centralised critic, shaped (missions, state size)."""
         self._require_reset()
         return global_state(self._simulator)
 
     def progress(self) -> Array:
-        """For a critic, how much work each mission has left, shaped (missions, 5)."""
+        """Returns how much work each mission has left, for a critic, shaped (missions, 5)."""
         self._require_reset()
         return progress(self._simulator)
 
     def ground_truth(self) -> dict[str, Array]:
-        """Hidden state for training labels: a dict with the `looks`, `working` and `belief`."""
+        """Returns hidden state for labels: a dict with the `looks`, `working` and `belief`."""
         self._require_reset()
         return ground_truth(self._simulator, self._simulator.rows)
 
     def step_parts(self) -> dict[str, Array]:
-        """The latest step's traffic and reward terms, as a dict of (missions, agents) arrays.
+        """Returns the latest step's traffic and reward terms: a dict of (missions, agents) arrays.
 
         For a mission that ended in that step they describe its last slot, as the rewards do.
         """

@@ -5,7 +5,8 @@ import importlib
 import inspect
 import os
 import sys
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
@@ -139,3 +140,15 @@ def as_policy(policy: Policy | Name | Callable[..., Any]) -> Policy:
         return FunctionPolicy(policy)
     wanted = "a Policy, an AgentPolicy, a name or a function of observations"
     raise invalid_value("policy", wanted, policy)
+
+
+def name_of(policy: Any) -> str:
+    return policy if isinstance(policy, str) else getattr(policy, "__name__", type(policy).__name__)
+
+
+def number_duplicates(labels: Iterable[str]) -> Iterator[str]:
+    """Append #1, #2 and so on to the labels that occur more than once."""
+    counts, seen = Counter(labels := list(labels)), Counter[str]()
+    for label in labels:
+        seen[label] += 1
+        yield f"{label} #{seen[label]}".strip() if counts[label] > 1 else label

@@ -34,7 +34,7 @@ class Composite(Policy):
         return frozenset().union(*(part.overrules for part in self._parts))
 
     def metrics(self, view: BatchView, mission: int) -> dict[str, float]:
-        """The sums over its parts. One that serves in several places counts once."""
+        """Returns its parts' metrics for the row `mission` of `view`, each part summed once."""
         totals: dict[str, float] = {}
         for part in _distinct(self._leaves()):
             for name, value in (part.metrics(view, mission) or {}).items():

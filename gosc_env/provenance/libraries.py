@@ -41,7 +41,7 @@ _WRAPPED = {  # the attribute in which each kind of wrapper keeps its function
 
 
 def torch_class(name: str) -> Any:
-    """That class of PyTorch's, or no class if nobody has imported it."""
+    """PyTorch's class of this name, or an empty tuple if nobody has imported PyTorch."""
     return operator.attrgetter(name)(sys.modules["torch"]) if sys.modules.get("torch") else ()
 
 
@@ -52,7 +52,7 @@ def tensor_values(tensor: Any) -> tuple[Any, Any]:
 
 
 def torch_settings() -> dict[str, str]:
-    """Those of PyTorch's global settings that change its results and are not at their default."""
+    """PyTorch's global settings that change its results and are not at their default."""
     if not (torch := sys.modules.get("torch")):
         return {}
     settings = {

@@ -34,7 +34,7 @@ class FieldWidths:
 
 @dataclass(frozen=True)
 class Record:
-    """One slot's sensing: the drone's (x, y), and the cells with a detection, in sorted order."""
+    """One slot's sensing: the drone's `position`, and the sorted cells of its `detections`."""
 
     position: Point
     detections: tuple[Point, ...] = ()
@@ -67,7 +67,7 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Bundle:
-    """Carries the `records` of an `Evidence` and the `target` of an `Intent` together."""
+    """Carries a `sender`'s `records`, as `Evidence` does, and its `target`, as `Intent` does."""
 
     sender: int
     records: tuple[Record, ...]
@@ -76,7 +76,7 @@ class Bundle:
 
 @dataclass(frozen=True)
 class Status:
-    """Carries one `record` and the sender's `target`. The semantic baseline sends it."""
+    """Carries one `record` and the `target` of the `sender`. The semantic baseline sends it."""
 
     sender: int
     record: Record
@@ -94,7 +94,7 @@ class RawScan:
 
 @dataclass(frozen=True)
 class Text:
-    """Carries English `text`, as `write_status` and `write_confirmation` write it."""
+    """Carries a `sender`'s English `text`, from `write_status` or `write_confirmation`."""
 
     sender: int
     text: str
@@ -102,7 +102,7 @@ class Text:
 
 @dataclass(frozen=True)
 class Note:
-    """Carries free content: from 1 to `note_bits` zeros and ones."""
+    """Carries a `sender`'s free content: `bits` is from 1 to `note_bits` zeros and ones."""
 
     sender: int
     bits: tuple[int, ...]

@@ -186,7 +186,7 @@ def _team_rewards(mission: Mission, state: RewardState) -> None:
 
 @kernel
 def _local_rewards(mission: Mission, state: RewardState) -> None:
-    """In rescue, searching is worth as much as there are survivors left to find."""
+    """Pay each drone its local reward. In rescue, search pays by the survivors left to find."""
     rules, weights = mission.rules, state.settings.weights[0]
     scale = count_unfound(mission) / _DEFAULT_SURVIVORS if rules.rescue else 1.0
     _record_terms(mission, state, scale)

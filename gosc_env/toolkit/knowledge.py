@@ -1,7 +1,7 @@
 """What one agent knows, and the belief and planner maths on it. No hidden state is in reach."""
 
 from gosc_env.api.agent_view import Teammate
-from gosc_env.radio.state import Agent, Mailbox, Rules
+from gosc_env.radio.state import Agent
 from gosc_env.world.beliefs import (
     belief_shift,
     fill_mass,
@@ -14,13 +14,12 @@ from gosc_env.world.planner import (
     apply_discount,
     apply_repulsion,
     cell_to_avoid,
-    is_absent,
     multiply,
     repulsion,
 )
 from gosc_env.world.posteriors import own_posterior
 from gosc_env.world.priority import block_means
-from gosc_env.world.rescue import is_contested, is_task, open_tasks, slack
+from gosc_env.world.rescue import is_contested, is_task, slack
 from gosc_env.world.route import (
     UNDECLARED,
     RouteParameters,
@@ -28,6 +27,6 @@ from gosc_env.world.route import (
     RouteWorkspace,
     next_target,
 )
-from gosc_env.world.sensing import add_record, detected, footprint
+from gosc_env.world.sensing import add_record
 from gosc_env.world.state import CountMap, Scratch, Sensor
 from gosc_env.world.suspects import bears_on_a_suspect

@@ -14,4 +14,4 @@ from gosc_env.options.checks import (
     is_list,
     option,
 )
-from gosc_env.options.given_and_derived import OriginDescriptor, RemembersGiven
+from gosc_env.options.given_and_derived import RemembersGiven

@@ -13,7 +13,7 @@ from gosc_env.options.checks import SEED, Integer, Number, invalid_value, is_lis
 from gosc_env.options.config import Config
 from gosc_env.pandas_types import DataFrame
 from gosc_env.policy.base import Policy, configure
-from gosc_env.policy.registry import as_policy
+from gosc_env.policy.registry import as_policy, name_of, number_duplicates
 from gosc_env.render import captions
 from gosc_env.render.renderer import draw_frame
 from gosc_env.render.scene import Scene, capture
@@ -90,7 +90,7 @@ class Replay:
                 image_files.write_animation(file, suffix, map(self._draw, slots), len(slots), fps)
 
     def show(self, fps: float = DEFAULT_FPS, every: int = 1) -> None:
-        """Play it in a window, or with no display in the terminal. See `save` for the arguments."""
+        """Play it in a window, or else the terminal: `fps` frames a second, `every` slots apart."""
         fps, frame_slots = FPS("fps", fps), self._frame_slots(EVERY("every", every))
         try:
             window = Window(fps)
@@ -157,11 +157,4 @@ def watch(policies: Any, seed: int = 0, **options: Any) -> Replay:
 def _titled(policies: Mapping[Any, Any] | Sequence[Any]) -> dict[str, Any]:
     if isinstance(policies, Mapping):
         return {str(title): policy for title, policy in policies.items()}
-    names = [
-        policy if isinstance(policy, str) else getattr(policy, "__name__", type(policy).__name__)
-        for policy in policies
-    ]
-    return {
-        f"{name} #{names[: index + 1].count(name)}" if names.count(name) > 1 else name: policy
-        for index, (name, policy) in enumerate(zip(names, policies, strict=True))
-    }
+    return dict(zip(number_duplicates(map(name_of, policies)), policies, strict=True))

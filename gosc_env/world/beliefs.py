@@ -106,7 +106,7 @@ def fill_mass(rules: WorldRules, sensor: Sensor, scratch: Scratch, mass: Array) 
 
 @kernel
 def _default_box_filter(rules: WorldRules, probability: Array, mass: Array) -> None:
-    """With the radius as a constant the compiler unrolls the sums, which is far faster."""
+    """Filter with the default radius: as a constant, it lets the compiler unroll the sums."""
     _box_filter(rules, _DEFAULT_RADIUS, probability, mass)
 
 

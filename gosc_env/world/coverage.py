@@ -14,7 +14,7 @@ _RECOUNT_BELOW = 0.01  # of the total when it was last counted, which bounds its
 
 
 class Coverage(Struct):
-    left = array(np.float32, "x", "y")
+    unsearched = array(np.float32, "x", "y")
     total = scalar(float)
     counted = scalar(float)
 
@@ -25,7 +25,7 @@ def reset(rules: WorldRules, coverage: Coverage) -> None:
     scale = rules.grid_size**2 / rules.n_survivors
     for x in range(rules.grid_size):
         for y in range(rules.prior_probabilities.shape[1]):
-            coverage.left[x, y] = rules.prior_probabilities[x, y] * scale
+            coverage.unsearched[x, y] = rules.prior_probabilities[x, y] * scale
     _recount(rules, coverage)
 
 
@@ -36,9 +36,9 @@ def record_look(me: Drone, coverage: Coverage, cell: int) -> float:
     for y in run_starts(ys):
         seen, _ = misses_and_hits(0, ys.start, ys, y)
         for x in xs:
-            left = load(coverage.left, (x, y))
+            left = load(coverage.unsearched, (x, y))
             part = simd.maximum(left - _LEAST_LEFT, 0.0) * seen * _SEARCHED_PER_LOOK
-            store(coverage.left, (x, y), left - part)
+            store(coverage.unsearched, (x, y), left - part)
             taken += part
     coverage.total -= simd.reduce_sum(taken)
     if coverage.total < _RECOUNT_BELOW * coverage.counted:
@@ -55,7 +55,7 @@ def share_of_false_alarms(world: World, coverage: Coverage, author: Drone, slot:
         row = record_row(author, slot, dx)
         while row:
             x, y = left + dx, top + trailing_zeros(row)
-            misled += coverage.left[x, y] * (world.occupant[x, y] == EMPTY)
+            misled += coverage.unsearched[x, y] * (world.occupant[x, y] == EMPTY)
             row, remaining = row & row - 1, remaining - 1
         dx += 1
     return misled / coverage.total
@@ -66,5 +66,5 @@ def _recount(rules: WorldRules, coverage: Coverage) -> None:
     total = simd.splat(0.0)
     for y in range(0, rules.grid_size, LANES):
         for x in range(rules.grid_size):
-            total += load(coverage.left, (x, y))
+            total += load(coverage.unsearched, (x, y))
     coverage.total = coverage.counted = simd.reduce_sum(total)

@@ -11,8 +11,8 @@ _ROUNDING = 1 - 1e-9  # places the last survivor even if the probabilities sum t
 @kernel
 def generate(world: World, scratch: Scratch) -> None:
     for index in range(world.rules.n_survivors):
-        world.survivors[index].cell = world.rules.placed[index]
-    if not world.rules.uniform_prior and world.rules.placed[0] == NO_CELL:
+        world.survivors[index].cell = world.rules.survivor_cells[index]
+    if not world.rules.uniform_prior and world.rules.survivor_cells[0] == NO_CELL:
         _draw_from_prior(world, scratch)
     _place_survivors(world)
     _place_decoys(world)

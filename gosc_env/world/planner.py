@@ -91,7 +91,7 @@ def apply_discount(rules: WorldRules, values: Array, position: int, out: Array) 
 
 
 @kernel
-def list_points(me: Drone, scratch: Scratch) -> None:
+def list_cells_to_avoid(me: Drone, scratch: Scratch) -> None:
     """Set `scratch.points` to the cells that the drone avoids, one for each teammate."""
     for rank in range(len(scratch.points)):
         scratch.points[rank] = cell_to_avoid(me, rank + (rank >= me.index), me.index)
@@ -113,7 +113,7 @@ def search_target(me: Drone, scratch: Scratch, bound: Array, floor: float, ties:
     Most runs need no scoring: no cell scores above its discounted `bound`, and the best score
     is at least `floor`.
     """
-    list_points(me, scratch)
+    list_cells_to_avoid(me, scratch)
     (x, y), n = xy(me.position if me.target == NO_CELL else me.target), me.rules.grid_size
     near = scores(me, scratch, x, y & -LANES)
     best, floor = (0.0, -1, NO_CELL), max(floor, simd.reduce_max(near))

@@ -90,7 +90,7 @@ def fill_world_rules(rules: WorldRules, config: Config) -> None:
     rules.scattered = config.launch == "scattered"
     rules.patience = config.patience or NEVER
     if config.survivors:
-        rules.placed = from_points(np.array(config.survivors))
+        rules.survivor_cells = from_points(np.array(config.survivors))
     if isinstance(config.launch, tuple):
         rules.launch_cells = from_points(np.array(config.launch))
     _fill_sensors(rules, config)

@@ -57,7 +57,7 @@ class WorldRules(Struct):
     max_cycles = scalar()
     clustered = scalar(np.bool_)
     cluster_radius = scalar()
-    placed = array(np.int64, "survivors", initial=NO_CELL)  # cells that the user chose
+    survivor_cells = array(np.int64, "survivors", initial=NO_CELL)  # if the user chose them
     base_cell = scalar()
     scattered = scalar(np.bool_)
     launch_cells = array(np.int64, "agents", initial=NO_CELL)  # that the user chose

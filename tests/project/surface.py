@@ -142,10 +142,15 @@ def public_paths(name, owner, words):
     return sorted([*owner.__all__, *filterfalse(NAMESAKES.fullmatch, members)])
 
 
-def record(root):
+def manual_words(root):
+    """The names that the manual sets as code."""
     manual = "".join(page.read_text(encoding="utf-8") for page in root.glob("docs/*.md"))
     code = " ".join(re.findall(r"```.*?```|`.*?`", manual, re.S))
-    words = sorted(set(re.findall(r"\b[a-zA-Z]\w*", code)))
+    return sorted(set(re.findall(r"\b[a-zA-Z]\w*", code)))
+
+
+def record(root):
+    words = manual_words(root)
     surface = {"commands": commands(), "entry points": entry_points(root)}
     for name in [*MODULES, *SAMPLES]:
         owner = open_owner(name)

@@ -48,7 +48,7 @@ def test_a_cutoff_decides_as_the_uniform_draw_does_even_at_the_edge(index):
 
 @kernel
 def fill_score(me, scratch):
-    planner.list_points(me, scratch)
+    planner.list_cells_to_avoid(me, scratch)
     for x in range(me.rules.grid_size):
         for y in range(0, me.rules.grid_size, simd.LANES):
             simd.store(scratch.score, (x, y), planner.scores(me, scratch, x, y))

@@ -72,6 +72,7 @@ class SB3VecEnv(AgentRows, VecEnv):
         VecEnv.__init__(self, self.num_envs, space, ActionLayout(self.config).space())
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        """Set the `seed` of the next reset. Returns a seed for each row, as SB3 expects."""
         return super().seed(Maybe(SEED)("seed", seed))
 
     def reset(self) -> Array:
@@ -100,7 +101,7 @@ class SB3VecEnv(AgentRows, VecEnv):
         self.missions.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """An option, one agent's space, or a member of the vector environment."""
+        """Returns the option, space or member `attr_name`, once for each row in `indices`."""
         if attr_name in ("observation_space", "action_space"):
             value = getattr(self, attr_name)
         else:
@@ -108,7 +109,10 @@ class SB3VecEnv(AgentRows, VecEnv):
         return [value for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        """Sets `np_random`, or an attribute of your own, for all rows. Options are refused."""
+        """Set `attr_name` to `value`. It must be `np_random` or an attribute of your own.
+
+        Options are refused, and so are `indices` that leave out a row.
+        """
         own = attr_name in self._labels or attr_name == "np_random"
         if not own and (
             attr_name in dir(self.missions)
@@ -123,7 +127,7 @@ class SB3VecEnv(AgentRows, VecEnv):
         self._labels.add(attr_name)
 
     def set_options(self, options: list[dict[str, Any]] | dict[str, Any] | None = None) -> None:
-        """A reset takes no options, so any that are given are refused."""
+        """Refuse any `options`, since a reset takes none."""
         for each in [options] if isinstance(options, dict) else options or ():
             for name in each or ():
                 raise OptionError(f"reset cannot change {name}: make a new SB3VecEnv with it")
@@ -131,7 +135,10 @@ class SB3VecEnv(AgentRows, VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **keywords: Any
     ) -> list[Any]:
-        """Calls the vector environment once. Rows get their own `action_masks` and `step_parts`."""
+        """Call the vector environment's method `method_name` once, with `args` and `keywords`.
+
+        Returns the result for each row in `indices`: its own part, if the result is by agent.
+        """
         rows = self._get_indices(indices)
         if method_name in _CHANGING_METHODS:
             self._require_all_rows(method_name, rows)
@@ -145,13 +152,13 @@ class SB3VecEnv(AgentRows, VecEnv):
         return [result for _ in rows]
 
     def render(self, mode: str | None = None) -> Any:
-        """A frame of the first mission, in the `render_mode` that the environment was made with."""
+        """Returns a frame of the first mission in the `render_mode`, whatever `mode` is."""
         return self.missions.render()
 
     def env_is_wrapped(
         self, wrapper_class: type[Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
     ) -> list[bool]:
-        """It is its own `Monitor`, which has `evaluate_policy` count the `episode` infos."""
+        """Claim to be a `Monitor`, so that `evaluate_policy` counts the `episode` infos."""
         return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
     def _get_indices(self, indices: VecEnvIndices) -> list[int]:

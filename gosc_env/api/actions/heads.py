@@ -62,7 +62,10 @@ HEADS = tuple(
 
 @dataclass(frozen=True, kw_only=True)
 class Action:
-    """One agent's action. Rates are in bits per channel use, and None sends nothing."""
+    """One agent's action. Rates are in bits per channel use, and None sends nothing.
+
+    `intent_rate`, `evidence_rate`, `stream_rate` and `note_rate` each send that kind of packet.
+    """
 
     target: tuple[int | None, int | None] | None = None
     """Where to fly. None, for the cell or a coordinate, takes the planner's proposal."""
@@ -90,7 +93,7 @@ class Action:
 
 
 class Actions:
-    """The heads of a batch, by name, each shaped (missions, agents). All start at zero.
+    """The heads of a batch, by name, each of the `shape` (missions, agents). All start at zero.
 
     Assign arrays or numbers: `actions.keep = view.novelty > 0.1`. A rate head holds a rate's
     number: 0 is silent, and `n` is `config.rates[n - 1]`. `confirm_rates` has a last axis of 4,
@@ -257,7 +260,7 @@ class Actions:
         return False
 
     def targets(self, proposal: Array) -> Array:
-        """Returns each agent's target, shaped (missions, agents, 2), given `view.proposal`."""
+        """Returns each agent's target, shaped (missions, agents, 2), given the `proposal`."""
         chosen = np.stack([self.target_x, self.target_y], axis=-1)
         return np.where(chosen > 0, chosen - 1, proposal)
 

@@ -46,7 +46,7 @@ class ObservationLayout:
             self.names = (*maps.LAYERS, *(f"{_PACKED}{number}" for number in range(channels)))
         self.shape = (size, size) * (self._kind in MAP_OBSERVATIONS) + (len(self.names),)
         self.mission_bytes = 4 * config.n_agents * math.prod(self.shape)  # of a team's, in float32
-        self.has_more = self.names != features.NAMES
+        self.has_extras = self.names != features.NAMES  # optional features or maps
 
     def space(self, *batch: int) -> spaces.Box:
         low = np.array([_LOWS.get(name, -_is_signed(name)) for name in self.names], np.float32)
@@ -80,7 +80,7 @@ class ObservationLayout:
         """The observation of one agent."""
         return self._fill(me, _FIRST_ROW, np.zeros((1, 1, *self.shape), np.float32), scratch)[0, 0]
 
-    def fill_more(
+    def fill_extras(
         self, agents: Agent, rows: Array, flat: Array, out: Array, scratch: Scratch
     ) -> None:
         """Add the optional features and the maps, once `flat` holds the basic features."""
@@ -96,5 +96,5 @@ class ObservationLayout:
 
     def _fill(self, agents: Agent, rows: Array, out: Array, scratch: Scratch) -> Array:
         features.fill_batch(agents, rows, flat := self.flat_part(out), scratch)
-        self.fill_more(agents, rows, flat, out, scratch)
+        self.fill_extras(agents, rows, flat, out, scratch)
         return out

@@ -148,7 +148,7 @@ def _is_in_degrees(projection: Path) -> bool:
 
 
 def _degree_of_longitude(latitude: float) -> float:
-    """Its length at this latitude, over the length of a degree of latitude."""
+    """The length of a degree of longitude at this latitude, over that of a degree of latitude."""
     return math.cos(math.radians(latitude)) if abs(latitude) < 90 else 1
 
 

@@ -2,14 +2,12 @@
 
 import os
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from gosc_env.options.maps_and_traces import Grid
-from gosc_env.studies.definition.study import name_of
+from gosc_env.policy.registry import name_of
 
 _SECRET = re.compile(r"(api|access|auth|private|hf|^)[_-]?(key|token)$|secret|password", re.I)
 _PERHAPS_SECRET = re.compile(r"(key|token)$", re.I)
@@ -41,11 +39,3 @@ def _is_secret(name: str, value: str) -> bool:
     return bool(
         _SECRET.search(name) or (_PERHAPS_SECRET.search(name) and not _WORD.fullmatch(value))
     )
-
-
-def number_duplicates(labels: Iterable[str]) -> Iterator[str]:
-    """Append #1, #2 and so on to the labels that occur more than once."""
-    counts, seen = Counter(labels := list(labels)), Counter[str]()
-    for label in labels:
-        seen[label] += 1
-        yield f"{label} #{seen[label]}".strip() if counts[label] > 1 else label

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from gosc_env.errors import OptionError
 from gosc_env.evaluation.evaluate import MOST_MISSIONS
 from gosc_env.options.checks import Integer
+from gosc_env.policy.registry import name_of
 
 Options = dict[str, Any]
 GENIE = "genie"
@@ -57,7 +58,12 @@ class Setting(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
-    """How a study's missions are drawn and analysed."""
+    """How a study's missions are drawn and analysed.
+
+    `name`, `title`, `description`, `notes` and `columns` go into its report. The `analysis` plays
+    `seeds`, and checks its choices on `fresh_seeds`. It compares policies with the `baseline`
+    family, at the `targets` of each task and at `matched_uses` channel uses.
+    """
 
     name: str
     title: str = ""
@@ -79,7 +85,10 @@ class Design:
 
 @dataclass(frozen=True, kw_only=True)
 class Study(Design):
-    """The settings, policies and seeds to compare. `load_study` reads one from its file."""
+    """The `settings`, their `sweep` and the policies (`entries`) that a study compares.
+
+    `load_study` reads one from a file, and errors name it by its `source`.
+    """
 
     source: str = "study"
     settings: dict[str, Options]
@@ -150,10 +159,6 @@ def require_disjoint(seeds: range, fresh: range) -> None:
             f"the evaluation and fresh seeds overlap ({first} to {last}), so the validation would "
             f"be biased: start the fresh ones at {seeds[-1] + 1} or later"
         )
-
-
-def name_of(policy: Any) -> str:
-    return policy if isinstance(policy, str) else getattr(policy, "__name__", type(policy).__name__)
 
 
 def describe_options(options: Options) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gosc_env.evaluation.tables import Row, Table
-from gosc_env.studies.definition.labels import number_duplicates
+from gosc_env.policy.registry import number_duplicates
 from gosc_env.studies.definition.suite import VERSION
 
 FILE = "marl_eval.json"

@@ -18,11 +18,18 @@ from gosc_env.options.maps_and_traces import Grid
 from gosc_env.options.toml_files import canonical_name, match_name
 from gosc_env.policy.base import Component, OptionOverruled, Policy, configure
 from gosc_env.policy.cores import Steered, make_core
-from gosc_env.policy.registry import as_policy, load_object, make_policy, option_names
+from gosc_env.policy.registry import (
+    as_policy,
+    load_object,
+    make_policy,
+    name_of,
+    number_duplicates,
+    option_names,
+)
 from gosc_env.provenance import Identity, call_tracking_files, digest, engine_digest, identify
 from gosc_env.sim.metrics import COLUMNS
 from gosc_env.studies.definition.formulas import rename_metrics
-from gosc_env.studies.definition.labels import number_duplicates, sanitised
+from gosc_env.studies.definition.labels import sanitised
 from gosc_env.studies.definition.lint import lint_study
 from gosc_env.studies.definition.study import (
     GENIE,
@@ -33,7 +40,6 @@ from gosc_env.studies.definition.study import (
     Setting,
     Study,
     describe_options,
-    name_of,
 )
 
 Notify = Callable[[str], None]

@@ -14,7 +14,7 @@ _MOST_NAMED = 5
 def assign_keys(
     points: Iterable[OperatingPoint], store: Store, note: Notify
 ) -> dict[str, OperatingPoint]:
-    """For each planned key, the point under the key of the rows that are its own."""
+    """Map each planned key to its point, rekeyed to the stored rows that belong to it."""
     origins: dict[str, list[Origin]] = {}
     for origin in store.origins():
         origins.setdefault(origin.planned, []).append(origin)

@@ -143,7 +143,7 @@ class Store:
         return [Plan.from_json(text) for (text,) in rows]
 
     def point(self, key: str) -> tuple[str, dict[str, Any], dict[str, Any], str]:
-        """Its policy's name and options, the environment's options, and the package version."""
+        """A point's policy name and options, its environment options, and the package version."""
         query = "SELECT policy, policy_options, environment, version FROM points WHERE key = ?"
         name, options, environment, version = self._sql.execute(query, (key,)).fetchone()
         return name, json.loads(options), json.loads(environment), version

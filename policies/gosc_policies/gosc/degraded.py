@@ -24,7 +24,7 @@ _INTENT, _EVIDENCE = 0, 1
 @dataclass
 class Degraded(Value):
     additive = True
-    value: Any = option("tom", VALUE, "The value to spoil: a name, a `Value` or a function.")
+    value: Any = option("tom", VALUE, "The value to degrade: a name, a `Value` or a function.")
 
     def __post_init__(self) -> None:
         check_options(self)
@@ -52,6 +52,7 @@ class Degraded(Value):
         candidates.synergy = 0  # the errors are those of single messages
 
     def degrade(self, view: BatchView, candidates: Candidates) -> None:
+        """Add errors, in place, to the values of the `candidates` of the agents in `view`."""
         raise NotImplementedError
 
 

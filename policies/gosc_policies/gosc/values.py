@@ -128,12 +128,12 @@ def extend_prefix(me: Agent, prefix: CountMap, length: int, longer: int) -> int:
 
 @dataclass(frozen=True)
 class Candidate:
-    """A message for your own value function to price. An intent announces `view.target`."""
+    """A message of one `kind` and `bits` long, for you to value. An intent names `view.target`."""
 
     kind: Literal["intent", "evidence"]
     bits: int
-    slots: tuple[int, ...] = ()  # in which the records were taken
-    records: tuple[Record, ...] = ()
+    slots: tuple[int, ...] = ()  # the slots in which the records were taken
+    records: tuple[Record, ...] = ()  # what evidence would carry
 
 
 @dataclass

@@ -28,7 +28,7 @@ _VERSION_1_DEFAULTS = {
     "hidden": (64, 64),
 }
 _VERSION_1_VALUE_SCALES = {"search": 30.0, "rescue": 1.0}
-_SETTLED = 1e30  # samples behind a mean that no further ones can move
+_FROZEN_COUNT = 1e30  # so many samples that no further ones can move their mean
 
 
 @dataclass
@@ -66,12 +66,12 @@ def _from_version_1(
     if recipe["critic"] == "central":
         for name in ("critic.0.weight", "critic.0.weight.exp_avg", "critic.0.weight.exp_avg_sq"):
             state[name] = np.pad(state[name], [(0, 0), (0, len(PROGRESS))])
-    for name, width, spread in (
+    for name, width, std in (
         ("inputs", state["actor.0.weight"].shape[1], 1.0),
         ("clues", state["critic.0.weight"].shape[1], 1.0),  # the critic's inputs
         ("returns", 1, _VERSION_1_VALUE_SCALES[recipe["task"]]),
     ):
-        state[f"{name}.mean"], state[f"{name}.count"] = np.zeros(width), np.array(_SETTLED)
-        state[f"{name}.variance"] = np.full(width, spread**2)
+        state[f"{name}.mean"], state[f"{name}.count"] = np.zeros(width), np.array(_FROZEN_COUNT)
+        state[f"{name}.variance"] = np.full(width, std**2)
     defaults = _VERSION_1_PPO | _VERSION_1_DEFAULTS | {"reward": "team"}
     return Checkpoint(recipe | _VERSION_1_PPO, defaults, curve, state)

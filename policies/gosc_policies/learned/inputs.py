@@ -10,7 +10,7 @@ BLOCKS = 4  # along each side of a pooled map
 
 
 def input_names(config: Config) -> tuple[str, ...]:
-    """Returns the labels of what `flatten` gives."""
+    """Returns the name of each input that `flatten` gives a network."""
     layout = ObservationLayout(config)
     if config.observation not in MAP_OBSERVATIONS:
         return layout.names

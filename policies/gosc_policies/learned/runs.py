@@ -35,7 +35,7 @@ def mission_seeds(random: np.random.Generator, count: int) -> Array:
 
 
 class Run:
-    """A trainer reads `steps` and `state` to resume, and calls `record` after every update."""
+    """A training run. A trainer resumes from `steps` and `state`, and calls `record` per update."""
 
     def __init__(
         self,
@@ -93,7 +93,7 @@ class Run:
                         _write_curve(self.curve, self.folder)
 
     def record(self, steps: int, ended: Array, weights: Weights, state: dict[str, Array]) -> None:
-        """An update took `steps` slots. `ended` has the `CURVE_METRICS` of each ended mission."""
+        """Record an update of `steps` slots. `ended` has the `CURVE_METRICS` of ended missions."""
         before, self._clock = self._clock, time.process_time()
         seconds = self._clock - before + (self.curve[-1]["cpu_seconds"] if self.curve else 0)
         row = {"steps": self.steps + steps, "cpu_seconds": seconds, "missions": len(ended)}
@@ -111,7 +111,7 @@ class Run:
         _write_table(self.curve, self.folder)
 
     def _resume(self) -> None:
-        for draft in self.folder.glob(".*.draft.*"):  # of a run that was killed while it saved
+        for draft in self.folder.glob(".*.draft.*"):  # left by a run that was killed in a save
             draft.unlink()
         if (checkpoint := Checkpoint.load(self.folder)) is None:
             for name in (FILE_NAME, "curve.csv", "curve.png"):
@@ -119,8 +119,8 @@ class Run:
                     raise OptionError(f"{self.folder} has {name} but no checkpoint: use another")
             return
         # An option that is newer than the checkpoint had the effect of its default.
-        usual = _as_json(vars(Config(task=self.config.task)))
-        for name, was in (checkpoint.recipe | usual | checkpoint.recipe).items():
+        implied = _as_json(vars(Config(task=self.config.task)))
+        for name, was in (checkpoint.recipe | implied | checkpoint.recipe).items():
             if name != "scenario" and self._recipe.get(name) != was:
                 raise OptionError(
                     f"{self.folder} was trained with {name}={was!r}, not "
@@ -152,14 +152,14 @@ class Run:
         self._unsaved, self._saved_at = None, time.monotonic()
         if self.progress:
             last = self.curve[-1]
-            figures = "".join(f", {n} {last[n]:,.2f}" for n in CURVE_METRICS if n in last)
-            warn(f"{self.steps:,} steps{figures}")
+            metrics = "".join(f", {n} {last[n]:,.2f}" for n in CURVE_METRICS if n in last)
+            warn(f"{self.steps:,} steps{metrics}")
 
 
 def _recipe(settings: "Trainer", config: Config) -> dict[str, Any]:
     """Returns the options that must stay the same for a run to resume, as JSON holds them."""
     recipe = {"trainer": type(settings).__name__, **settings._recipe(), **vars(config)}
-    del recipe["steps"], recipe["scenario"]  # which counts by what it sets
+    del recipe["steps"], recipe["scenario"]  # a scenario counts by the options that it sets
     recipe["n_inputs"] = len(input_names(config))
     return _as_json(recipe)
 

@@ -194,7 +194,7 @@ class LLMOptions:
         return {"model": self.model, "dtype": self.dtype, "revision": self.revision}
 
     def _open_cache(self) -> Cache:
-        """By default it is among the user's data, not their caches: answers cost time or money."""
+        """Open the cache, by default among the user's lasting data: answers cost time or money."""
         default = os.environ.get(FOLDER_VARIABLE) or platformdirs.user_data_path("gosc-env") / "llm"
         old = LegacySettings(self._weights(), self._follows_first_release) if self._local else None
         return Cache(Path(self.cache_dir or default).expanduser(), self._settings(), old)

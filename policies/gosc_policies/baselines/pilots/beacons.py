@@ -9,7 +9,6 @@ from gosc_env.toolkit.knowledge import Agent, xy
 from gosc_env.toolkit.options import Integer, option
 from gosc_env.toolkit.radio import FieldWidths
 from gosc_policies.baselines.pilots import tracking
-from gosc_policies.baselines.pilots.parameters import tuned_parameters
 from gosc_policies.baselines.pilots.pilot import Pilot
 from gosc_policies.baselines.pilots.priority_map import PriorityMap
 
@@ -25,9 +24,6 @@ class Beacons(Pilot):
     def needs(self, config: Config) -> dict[str, Any]:
         bits = max(config.note_bits, FieldWidths.of(config).cell_bits)
         return super().needs(config) | {"note_bits": bits}
-
-    def _parameters(self, config: Config) -> dict[str, float]:
-        return tuned_parameters("talking", config)
 
     def _exchange_notes(
         self, view: BatchView, working: Array, actions: Actions, maps: PriorityMap
@@ -54,16 +50,16 @@ def _exchange(
 @kernel
 def _write(me: Agent, note: Array) -> None:
     x, y = xy(me.position)
-    for place in range(me.rules.cell_bits):
-        note[place] = (x * me.rules.grid_size + y) >> place & 1
+    for bit in range(me.rules.cell_bits):
+        note[bit] = (x * me.rules.grid_size + y) >> bit & 1
 
 
 @kernel
 def _read(me: Agent, priority: PriorityMap, sender: int) -> None:
-    """The sender is taken to have flown straight from its previous beacon to this one."""
+    """Marks the cells that the sender searched, as if it flew straight from its previous beacon."""
     number = 0
-    for place in range(me.rules.cell_bits):
-        number |= int(me.inbox.bits[sender, place]) << place
+    for bit in range(me.rules.cell_bits):
+        number |= int(me.inbox.bits[sender, bit]) << bit
     x, y = divmod(number, me.rules.grid_size)
     old_x, old_y = xy(priority.last_cell[sender])
     slots = me.inbox.slots[sender] - priority.note_slot[sender]

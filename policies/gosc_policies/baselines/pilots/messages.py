@@ -12,7 +12,7 @@ _DELAY, _DELAY_OF_LAST_FIND, _DELAY_OF_NOTE = 20.0, 1000.0, 5.0
 
 @kernel
 def send_findings(agents: Agent, acting: Array, actions: Array, suspects: bool) -> None:
-    """Sends each acting drone's confirmations, and with `suspects` its records about those."""
+    """Sends each acting drone's confirmations and, with `suspects`, records of suspected cells."""
     for index in range(len(acting)):
         if acting[index]:
             _send_confirmations(agents[index], actions[index])

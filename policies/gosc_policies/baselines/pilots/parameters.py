@@ -18,12 +18,12 @@ class PilotParameters(RouteParameters):
     # Its first priority map.
     outward = scalar(float)  # its own wedge's weight grows as this power of the distance from base
     next_wedge = scalar(float)  # the weight of the wedge after its own
-    previous_wedge = scalar(float)  # and of the one before
+    previous_wedge = scalar(float)  # the weight of the wedge before its own
     further_wedge = scalar(float)  # the factor for each wedge beyond those
     others_outward = scalar(float)  # like `outward`, for those wedges
     # What it makes of a teammate's declaration.
-    declared_wedge = scalar(float)  # the factor for that wedge
-    declared_nearby = scalar(float)  # and for the cells around
+    declared_wedge = scalar(float)  # the factor for the wedge of the declared cell
+    declared_nearby = scalar(float)  # the factor for the cells around the declared one
     # What it makes of notes.
     searched_cell = scalar(float)  # the factor for a cell, each time that a teammate looks at it
     teammate_repulsion = scalar(float)  # from 0 to 1, how far it keeps from teammates' headings
@@ -32,6 +32,6 @@ class PilotParameters(RouteParameters):
 
 
 def tuned_parameters(team: str, config: Config) -> dict[str, float]:
-    """Returns those of the "silent" or the "talking" team in the most similar tuned scenario."""
+    """Returns the parameters of the "silent" or "talking" team in the nearest tuned scenario."""
     tuned = _TABLES[team]
     return dict(_TABLES["start"] | tuned.get(nearest_scenario(config), tuned["paper"]))

@@ -10,7 +10,7 @@ from gosc_env.toolkit.kernels import Array, kernel
 from gosc_env.toolkit.knowledge import Agent, RouteWorkspace, block_means, next_target, xy
 from gosc_policies.base import ShippedPolicy, preferred_allocation
 from gosc_policies.baselines.pilots.messages import send_findings
-from gosc_policies.baselines.pilots.parameters import PilotParameters
+from gosc_policies.baselines.pilots.parameters import PilotParameters, tuned_parameters
 from gosc_policies.baselines.pilots.priority_map import (
     PriorityMap,
     WedgeLayout,
@@ -21,11 +21,14 @@ from gosc_policies.baselines.pilots.priority_map import (
 
 @dataclass
 class Pilot(ShippedPolicy):
-    """Subclasses give their `_parameters`, and may talk in `_exchange_notes`.
+    """A team that flies by priority maps. A subclass may talk in `_exchange_notes`.
 
     Under `control="priority"` a pilot hands the environment its map, averaged over blocks.
     Otherwise it runs the route planner itself, on the whole map and with its own parameters.
     """
+
+    _tuning = "talking"  # its table in `parameters.toml`
+    sends = "suspects"  # as in the option of `Sectors`
 
     def needs(self, config: Config) -> dict[str, Any]:
         control = "priority" if config.control == "priority" else "full"
@@ -35,7 +38,7 @@ class Pilot(ShippedPolicy):
         maps, scratch = view.keep((Pilot, self._storage_key), lambda: self._allocate(view))
         config, working = view.config, view.acting & view.working
         acting, structured = working.ravel(), actions.structured.reshape(-1)
-        suspects = self._announces_suspects and any(config.decoys_by_kind)
+        suspects = self.sends == "suspects" and any(config.decoys_by_kind)
         update_maps(view.agents, acting, maps)
         self._exchange_notes(view, working, actions, maps)
         if config.control == "priority":
@@ -47,12 +50,8 @@ class Pilot(ShippedPolicy):
             _fly(view.agents, acting, structured, maps, scratch, suspects)
         send_findings(view.agents, acting, structured, suspects)
 
-    @property
-    def _announces_suspects(self) -> bool:
-        return True
-
     def _parameters(self, config: Config) -> dict[str, float]:
-        raise NotImplementedError
+        return tuned_parameters(self._tuning, config)
 
     def _exchange_notes(
         self, view: BatchView, working: Array, actions: Actions, maps: PriorityMap

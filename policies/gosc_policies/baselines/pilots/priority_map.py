@@ -36,7 +36,7 @@ _OWN_FIND = 0.9  # a declared cell of which the drone was this sure is not a tea
 
 
 class WedgeLayout(Struct):
-    """The wedges. Every drone works them out alike before the launch."""
+    """The map's division into wedges, which every drone works out alike before the launch."""
 
     constant = True
 
@@ -64,9 +64,9 @@ class PriorityMap(RouteState):
 
     params = link(PilotParameters)
     layout = link(WedgeLayout)
-    slot = scalar(initial=1 << 30)  # of its latest update
+    slot = scalar(initial=1 << 30)  # the slot of the map's latest update
     weight = array(np.float32, "x", "y", initial=0)
-    wedges = array(np.int64, "agents")  # whose is which
+    wedges = array(np.int64, "agents")  # each drone's wedge
     n_declared = scalar()
     # Of each teammate: the slot of its latest note, where it was then, and where it is heading.
     note_slot = array(np.int64, "agents", initial=-1)
@@ -123,9 +123,9 @@ def _begin(me: Agent, priority: PriorityMap) -> None:
 @kernel
 def wedge_of(me: Agent, layout: WedgeLayout, agent: int) -> int:
     """Drones take the wedges in the order of their launch cells, with kinds of sensor in turn."""
-    place, wedge = _rank(me, layout, agent), 0
+    rank, wedge = _rank(me, layout, agent), 0
     for other in range(me.rules.n_agents):
-        wedge += _rank(me, layout, other) < place
+        wedge += _rank(me, layout, other) < rank
     return wedge
 
 
@@ -141,7 +141,7 @@ def _rank(me: Agent, layout: WedgeLayout, agent: int) -> tuple[int, int]:
 
 @kernel
 def _notice_declarations(me: Agent, priority: PriorityMap) -> None:
-    """A teammate's find shows that somebody is searching there."""
+    """Rescale the map around each teammate's new find, which shows that it is searching there."""
     priority.n_declared, params = me.common.n_declared, priority.params
     for x, y in np.ndindex(priority.active_at.shape):
         if priority.active_at[x, y] == UNDECLARED and not me.common.undeclared[x, y]:

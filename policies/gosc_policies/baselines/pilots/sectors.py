@@ -2,9 +2,7 @@
 
 from dataclasses import dataclass
 
-from gosc_env import Config
 from gosc_env.toolkit.options import Choice, option
-from gosc_policies.baselines.pilots.parameters import tuned_parameters
 from gosc_policies.baselines.pilots.pilot import Pilot
 
 
@@ -19,9 +17,4 @@ class Sectors(Pilot):
         "suspected cell holds a survivor.",
     )
 
-    @property
-    def _announces_suspects(self) -> bool:
-        return self.sends == "suspects"
-
-    def _parameters(self, config: Config) -> dict[str, float]:
-        return tuned_parameters("silent", config)
+    _tuning = "silent"

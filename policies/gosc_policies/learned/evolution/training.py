@@ -121,14 +121,14 @@ def as_weights(matrix: Array) -> Weights:
 
 @dataclass
 class _Population(Policy):
-    """A matrix for each seed of a rollout. `watch` gets every slot's inputs."""
+    """Plays a matrix of weights for each seed of a rollout. `on_inputs` gets each slot's inputs."""
 
     matrices: Array
-    watch: Callable[[Array], None] | None = None
+    on_inputs: Callable[[Array], None] | None = None
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         inputs = view.observations.take(_COLUMNS, -1)
         own = self.matrices[seed_indices(view)].astype(np.float32)
-        if self.watch:
-            self.watch(inputs[view.acting])
+        if self.on_inputs:
+            self.on_inputs(inputs[view.acting])
         act_on_values(view, actions, inputs @ own[:, :-1] + own[:, -1:])

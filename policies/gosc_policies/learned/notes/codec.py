@@ -16,7 +16,7 @@ TOP_LEVEL = 2**BITS_PER_NUMBER - 1
 SPARE_SLOTS = 2  # by which a track outlasts the interval between notes, in case a note is late
 LOOKAHEAD = 4  # slots ahead of the guess
 STRIDE = 4.0  # cells for an offset of 1
-_PLACES = np.arange(BITS_PER_NUMBER, dtype=np.uint8)
+_BIT_SHIFTS = np.arange(BITS_PER_NUMBER, dtype=np.uint8)
 
 
 def as_network(layers: tuple[Layer, ...]) -> DenseNetwork:
@@ -56,11 +56,11 @@ def encode(network: DenseNetwork, tracks: Array, grid_size: int) -> Array:
     encoder = np.s_[: len(network.layers) // 2]
     numbers = network(as_features(tracks, grid_size)[:, None], part=encoder).clip(-1, 1)
     levels = np.rint((numbers + 1) / 2 * TOP_LEVEL).astype(np.uint8)
-    return (levels[..., None] >> _PLACES & 1).reshape(len(tracks), -1)
+    return (levels[..., None] >> _BIT_SHIFTS & 1).reshape(len(tracks), -1)
 
 
 def decode(network: DenseNetwork, notes: Array, grid_size: int) -> Array:
     """Turns bits shaped (notes, bits) into tracks and a guess, shaped (notes, span + 1, 2)."""
-    levels = (notes.reshape(len(notes), 1, -1, BITS_PER_NUMBER) << _PLACES).sum(-1, np.float32)
+    levels = (notes.reshape(len(notes), 1, -1, BITS_PER_NUMBER) << _BIT_SHIFTS).sum(-1, np.float32)
     decoder = np.s_[len(network.layers) // 2 :]
     return as_points(network(2 * levels / TOP_LEVEL - 1, part=decoder), grid_size)

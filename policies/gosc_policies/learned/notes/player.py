@@ -9,7 +9,6 @@ from gosc_env import Actions, BatchView, Config
 from gosc_env.toolkit.kernels import Array, kernel
 from gosc_env.toolkit.knowledge import Agent, to_points
 from gosc_policies.baselines.pilots import tracking
-from gosc_policies.baselines.pilots.parameters import tuned_parameters
 from gosc_policies.baselines.pilots.pilot import Pilot
 from gosc_policies.baselines.pilots.priority_map import PriorityMap
 from gosc_policies.learned.dense import DenseNetwork, DensePlayer
@@ -41,9 +40,6 @@ class NotePilot(Pilot):
         bits = max(config.note_bits, codec.bits_of(self.network))
         return super().needs(config) | {"note_bits": bits}
 
-    def _parameters(self, config: Config) -> dict[str, float]:
-        return tuned_parameters("talking", config)
-
     def _exchange_notes(
         self, view: BatchView, working: Array, actions: Actions, maps: PriorityMap
     ) -> None:
@@ -54,7 +50,7 @@ class NotePilot(Pilot):
             points = codec.decode(network, agents.inbox.bits[unread][:, :bits], size)
             _read(agents, maps, np.flatnonzero(unread), points)
         acting, structured = working.ravel(), actions.structured.reshape(-1)
-        _offer(agents, acting, structured, maps, span - codec.SPARE_SLOTS, bits)
+        _schedule_notes(agents, acting, structured, maps, span - codec.SPARE_SLOTS, bits)
         rows, senders = np.nonzero(working & (actions.note_rate > 0))
         if len(rows):
             slots = (view.slot[rows, senders, None] - np.arange(span)).clip(0)
@@ -63,10 +59,10 @@ class NotePilot(Pilot):
 
 
 @kernel
-def _read(agents: Agent, maps: PriorityMap, places: Array, points: Array) -> None:
-    """Marks the looks since each sender's last note. `places` index (receiver, sender) pairs."""
-    for note in range(len(places)):
-        index, sender = divmod(places[note], agents.rules.n_agents)
+def _read(agents: Agent, maps: PriorityMap, pairs: Array, points: Array) -> None:
+    """Marks the looks since each sender's last note. `pairs` index (receiver, sender)."""
+    for note in range(len(pairs)):
+        index, sender = divmod(pairs[note], agents.rules.n_agents)
         me, priority, track = agents[index], maps[index], points[note]
         sent = me.inbox.slots[sender]
         for ago in range(min(sent - priority.note_slot[sender], len(track) - 1)):
@@ -77,7 +73,7 @@ def _read(agents: Agent, maps: PriorityMap, places: Array, points: Array) -> Non
 
 
 @kernel
-def _offer(
+def _schedule_notes(
     agents: Agent, acting: Array, actions: Array, maps: PriorityMap, interval: int, bits: int
 ) -> None:
     for index in range(len(acting)):

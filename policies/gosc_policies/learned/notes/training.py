@@ -47,8 +47,8 @@ def _network(*widths: int) -> nn.Sequential:
 
 
 @dataclass
-class _Logged(NotePilot):
-    """Keeps every drone's path."""
+class _PathRecorder(NotePilot):
+    """A pilot that keeps every drone's path, to train on."""
 
     paths: list[Array] = field(default_factory=list)
 
@@ -83,7 +83,7 @@ def train(run: Run, settings: Notes) -> None:
             restore(model, run.state, adam)
             run.rebuild(model.export().weights())
         while run.remaining:
-            random, team = run.random(), _Logged(model.export())
+            random, team = run.random(), _PathRecorder(model.export())
             seeds = mission_seeds(random, settings.missions)
             missions = evaluate(team, seeds, workers=run.workers, **config.given)
             adam.param_groups[0]["lr"] = settings.learning_rate * run.remaining

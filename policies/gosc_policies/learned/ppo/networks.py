@@ -78,7 +78,7 @@ def mlp(widths: list[int], activation: str) -> nn.Sequential:
 
 
 class Model(nn.Module):
-    """With `memory`, the actor reads a GRU's state beside its inputs."""
+    """The actor and the critic. With `memory`, the actor also reads a GRU's state."""
 
     def __init__(
         self, n_inputs: int, n_critic_inputs: int, heads: dict[str, int], settings: PPO
@@ -113,7 +113,7 @@ class Model(nn.Module):
         return self.actor(torch.cat([inputs, torch.stack(memories)], -1)), memory
 
     def log_probs(self, logits: Tensor, masks: Tensor) -> Tensor:
-        """Returns those of all choices along a new first axis, where softmax is fastest."""
+        """Returns all log-probabilities along a new first axis, where softmax is fastest."""
         heads = logits.masked_fill(~masks, _MASKED).movedim(-1, 0).contiguous().split(self.sizes)
         return torch.cat([head.log_softmax(0) for head in heads])
 

@@ -135,7 +135,7 @@ def train(run: Run, settings: PPO) -> None:
 
 
 def _clip_gradients(model: Model) -> None:
-    """Clips the critic's apart from the rest, so that neither holds the other back."""
+    """Clips the critic's and the actor's gradients separately, so neither holds the other back."""
     for critic in (True, False):
         part = [value for name, value in model.named_parameters() if ("critic" in name) == critic]
         nn.utils.clip_grad_norm_(part, _LARGEST_GRADIENT, foreach=True)
