@@ -60,7 +60,7 @@ class _Trainers(click.Group):
 
 @click.group("train", cls=_Trainers)
 def command() -> None:
-    """Train a communicator into a folder. The same command again resumes it."""
+    """Train a policy into a folder. The same command again resumes it."""
 
 
 def _option(field: dataclasses.Field[Any]) -> click.Option:
@@ -79,6 +79,7 @@ def _train(trainer: Any, folder: Path, workers: int, **flags: str | None) -> Non
         f" {flag_of(name)} {shlex.quote(str(flags[name]))}"
         for name in options
         if not name.startswith(("shaping", "reward", "control", "action", "observation"))
+        and name not in ("note_bits", "priority_size")  # the weights bring their own
     )
     click.echo(f"Weights and learning curve are in {folder}. Next:")
     click.echo(f"  gosc compare {trainer.rivals} {path}{same}")

@@ -41,7 +41,10 @@ def load_player(path: Path, name: str) -> Player:
         for entry in installed("gosc_env.trainers").values():
             if (player := entry.load().players.get(weights.header["kind"])) is not None:
                 return player(weights, name)
-        raise ValueError(f"there is no {weights.header['kind']!r} network in any installed trainer")
+        raise OptionError(
+            f"{path} is damaged (there is no {weights.header['kind']!r} network), or its trainer "
+            "is not installed: install that trainer's package, or gosc-env itself again"
+        )
     except GoscError:
         raise
     except UNREADABLE as error:

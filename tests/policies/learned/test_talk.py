@@ -175,7 +175,7 @@ class Recurrent(Small):
 def test_a_batch_gives_what_each_drone_would_alone(kind):
     torch.manual_seed(0)
     model = Recurrent(sizes_for(config_of()), kind(3, 4))
-    inputs = Inputs(*(torch.rand(5, *part.shape[1:]) for part in Inputs.blank(model)))
+    inputs = Inputs(*(torch.rand(5, *part.shape[1:]) for part in Inputs.sample(model, 5)))
     alone = [decide(model, Inputs(*(part[[row]] for part in inputs))).state[0] for row in range(5)]
     assert torch.allclose(decide(model, inputs).state, torch.stack(alone), atol=1e-5)
     assert try_out(model).state.shape == (2, 2, 4)
@@ -191,7 +191,7 @@ def test_a_network_that_pools_its_inputs_still_sees_only_its_own():
             return super().forward(observation - observation.mean(0), inbox, state)
 
     model = Pooling(sizes_for(config_of()))
-    inputs = Inputs(*(torch.rand_like(part) for part in Inputs.blank(model)))
+    inputs = Inputs(*(torch.rand_like(part) for part in Inputs.sample(model, 5)))
     before = decide(model, inputs).bits
     inputs.features[1] += torch.rand_like(inputs.features[1])
     after = decide(model, inputs).bits
@@ -289,7 +289,8 @@ def loss(decisions, truth):
 
 def test_the_command_trains_your_model_by_your_loss_and_a_new_process_plays_it(tmp_path):
     (tmp_path / "mine.py").write_text(MINE)
-    flags = "--steps 50 --missions 4 --updates 1 --max-cycles 9 --model mine:Net --loss mine:loss"
+    flags = "--steps 50 --missions 4 --updates 1 --max-cycles 9 --note-bits 8"
+    flags += " --model mine:Net --loss mine:loss"
 
     def gosc(words):
         command = [sys.executable, "-m", "gosc_env", *words]
@@ -309,6 +310,26 @@ def test_a_file_cannot_have_code_run(trained, model, tmp_path, monkeypatch):
     with pytest.raises(OptionError, match="no such Communicator was found"):
         make_policy(tmp_path / "w.npz")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["trap.py", "w.npz"]
+
+
+def test_a_class_that_has_changed_since_is_noticed(tmp_path, monkeypatch):
+    train(tiny(model=Small), tmp_path, **SHORT)
+    forward = Small.forward
+    monkeypatch.setattr(Small, "forward", lambda net, seen, *rest: forward(net, -seen, *rest))
+    for use in (make_policy, lambda folder: train(tiny(model=Small), folder, **SHORT)):
+        with pytest.warns(UserWarning, match="Small no longer computes what it did"):
+            use(tmp_path)
+
+
+def test_only_a_network_that_pools_its_inbox_plays_in_another_team(trained, tmp_path):
+    class Ordered(Small):
+        def forward(self, observation, inbox, state):
+            inbox = inbox._replace(notes=inbox.notes * torch.arange(5)[:, None])
+            return super().forward(observation, inbox, state)
+
+    assert len(evaluate(trained[1], [0], n_agents=4, **SHORT)) == 1
+    with pytest.raises(OptionError, match="can play only with n_agents=6"):
+        evaluate(train(tiny(model=Ordered), tmp_path, **SHORT), [0], n_agents=4, **SHORT)
 
 
 def test_the_file_has_a_version_that_older_releases_refuse_by_name(trained):
@@ -341,9 +362,13 @@ def broken(change):
         ({"model": broken(lambda d: d._replace(send=d.bits[0] > 0))}, "send as real numbers"),
         ({"model": broken(lambda d: d if d.bits[0] > 0 else d)}, "`if` on a tensor"),
         ({"model": broken(lambda d: d._replace(bits=torch.randn(16)))}, "only while self.training"),
+        ({"model": broken(lambda d: d._replace(bits=d.bits / 0))}, "NaN or infinity in bits"),
         ({"model": Hoarder}, "sets self.last, which all drones share"),
         ({"loss": "rewad"}, "did you mean 'reward'"),
-        ({"loss": lambda decisions, truth: decisions.priority.mean()}, "do not take its mean"),
+        (
+            {"loss": lambda decisions, truth: decisions.priority.mean()},
+            r"not \(\): average over the blocks",
+        ),
         ({"loss": lambda decisions: 0}, r"loss\(decisions, truth\) failed"),
         ({"start": "nowhere"}, "there is no file nowhere"),
     ],

@@ -90,10 +90,10 @@ class Talk(Trainer):
 
     def _recipe(self) -> dict[str, Any]:
         require_torch("The trainer of communicators")
-        from gosc_policies.learned.talk.references import reference_to
+        from gosc_policies.learned.talk.references import find_loss, find_model, reference_to
 
-        objects = {name: getattr(self, name) for name in ("model", "loss")}
-        return vars(self) | {n: reference_to(v) for n, v in objects.items() if callable(v)}
+        model = self.model and reference_to(find_model(self.model))
+        return vars(self) | {"model": model, "loss": reference_to(find_loss(self.loss))}
 
     def _fit(self, run: Run) -> None:
         from gosc_policies.learned.talk.training import train

@@ -1,11 +1,12 @@
 """Runs a communicator, which is written for one drone, on many drones at once."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from gosc_env import GoscError, OptionError
 from gosc_policies.communicators import Communicator, Decision, Inbox
@@ -26,12 +27,17 @@ class Inputs(NamedTuple):
     state: Any  # (n, ...)
 
     @classmethod
-    def blank(cls, model: Communicator) -> "Inputs":
-        """Returns zeros for two drones, on which to try a network."""
-        length, bits, mates = model.sizes.observation, model.sizes.note_bits, model.sizes.teammates
+    def sample(cls, model: Communicator, mates: int) -> "Inputs":
+        """Returns fixed inputs for two drones, of which the first has yet to hear anything."""
+        length, bits = model.sizes.observation, model.sizes.note_bits
         shapes = (length - 1,), (), (mates, bits), (mates, 2), (mates,), (mates,)
+        features, own_age, notes, senders, ages, new = (
+            torch.arange(1.0, 1 + 2 * math.prod(shape)).sin().view(2, *shape) for shape in shapes
+        )
+        notes, ages, new = notes.sign(), ages.abs(), (new > 0).float()
+        notes[0], ages[0], new[0] = 0, NEVER_HEARD, 0
         state = torch.stack([model.initial_state().float()] * 2)
-        return cls._make([*(torch.zeros(2, *shape) for shape in shapes), state])
+        return cls(features.abs(), own_age.abs(), notes, senders, ages, new, state)
 
 
 def decide(model: Communicator, inputs: Inputs) -> Decision:
@@ -52,26 +58,38 @@ def decide(model: Communicator, inputs: Inputs) -> Decision:
     except Exception as error:
         raise OptionError(
             f"{type(model).__name__}.forward failed ({type(error).__name__}: {error}): write it "
-            "for one drone, with no batch axis, batch normalisation or `if` on a tensor, and with "
-            "random numbers only while self.training"
+            "for one drone. It may have no batch axis, batch normalisation, indexing by a mask or "
+            "`if` on a tensor, and random numbers only while self.training"
         ) from error
     return Decision(**outputs)
 
 
 def try_out(model: Communicator) -> Decision:
-    """Runs a network as it will be played, on two blank drones, and returns their decisions.
+    """Runs a network as it will be played, on `Inputs.sample`, and returns their decisions.
 
     It refuses one that keeps tensors on itself, where one drone would find another's.
     """
     before = _attributes(model.eval())
-    decision = decide(model, Inputs.blank(model))
+    decision = decide(model, Inputs.sample(model, model.sizes.teammates))
+    require_finite(model, decision)
     for name, value in _attributes(model).items():
+        if isinstance(value, list | tuple) and any(isinstance(v, nn.Module) for v in value):
+            raise OptionError(f"the layers in {name} would not be trained: use nn.ModuleList")
         if value is not before.get(name):
             raise OptionError(
                 f"{type(model).__name__}.forward sets {name}, which all drones share: return what "
                 "must last in the Decision's state"
             )
     return decision
+
+
+def require_finite(model: Communicator, decision: Decision) -> None:
+    for part, values in decision._asdict().items():
+        if values is not None and not values.isfinite().all():
+            raise OptionError(
+                f"{type(model).__name__}.forward returned NaN or infinity in {part}: mind that "
+                "inbox.new is often all zeros, so do not divide by its sum or mask out every note"
+            )
 
 
 def _attributes(model: Communicator) -> dict[str, Any]:
@@ -97,7 +115,10 @@ def _decide_one(
             continue
         if not isinstance(value, Tensor) or value.numel() != torch.Size(shape).numel():
             found = tuple(value.shape) if isinstance(value, Tensor) else type(value).__name__
-            raise OptionError(f"{name} must return {part} as a tensor shaped {shape}, not {found}")
+            fix = " (torch.stack joins a pair)" * isinstance(value, tuple)
+            raise OptionError(
+                f"{name} must return {part} as a tensor shaped {shape}, not {found}{fix}"
+            )
         if not value.is_floating_point():
             raise OptionError(f"{name} must return {part} as real numbers, not as {value.dtype}")
         outputs[part] = value.reshape(shape).float()

@@ -72,7 +72,9 @@ def observe(view: BatchView, drones: Array, angles: Array) -> Array:
         np.tanh(slots / _TIME_SCALES),
         unit_vectors(angles),
         _bumps(turns - _BUMPS / 2),
-        np.stack([own[:, 0], view.snr_db[places] / _DECIBELS, own[:, 1]], -1).clip(-1, None),
+        np.stack([own[:, 0], 10 * np.log10(agents.snr[places]) / _DECIBELS, own[:, 1]], -1).clip(
+            -1, None
+        ),
         blocks_of(own[:, 2:].reshape(-1, config.grid_size, config.grid_size), config),
     )
     return np.concatenate([part.reshape(len(drones), -1) for part in parts], -1, dtype=np.float32)

@@ -1,5 +1,6 @@
 """Plays a communicator over the real radio."""
 
+import copy
 import functools
 import os
 import threading
@@ -12,12 +13,13 @@ from gosc_env import Actions, BatchView, Config, GoscError, OptionError
 from gosc_env.toolkit import radio
 from gosc_env.toolkit.kernels import Array, kernel
 from gosc_env.toolkit.knowledge import Agent
+from gosc_env.toolkit.policies import warn
 from gosc_policies.base import preferred_allocation
 from gosc_policies.baselines.pilots.messages import note_rate, send_findings
-from gosc_policies.communicators import Communicator, Sizes
+from gosc_policies.communicators import Communicator, Decision, Sizes
 from gosc_policies.learned.policy import Player
 from gosc_policies.learned.talk import observations
-from gosc_policies.learned.talk.batching import NEVER_HEARD, Inputs, decide, try_out
+from gosc_policies.learned.talk.batching import NEVER_HEARD, Inputs, decide, require_finite, try_out
 from gosc_policies.learned.talk.references import reference_to, stored_model
 from gosc_policies.learned.torch_state import plain_torch
 from gosc_policies.learned.weights import Weights
@@ -40,12 +42,18 @@ def build(model_class: type[Communicator], sizes: Sizes) -> Communicator:
     try:
         model = model_class(sizes)
         if not isinstance(state := model.initial_state(), torch.Tensor):
-            raise TypeError(f"initial_state must return one tensor, not {type(state).__name__}")
+            raise TypeError(
+                f"initial_state must return one tensor, not {type(state).__name__}: "
+                "torch.stack joins a pair"
+            )
     except GoscError:
         raise
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"
-        raise OptionError(f"cannot make {model_class.__name__}(sizes) ({cause})") from error
+        raise OptionError(
+            f"cannot make {model_class.__name__} ({cause}): its __init__ must take sizes alone, "
+            "and begin with super().__init__(sizes)"
+        ) from error
     return model
 
 
@@ -60,19 +68,26 @@ def export(model: Communicator, config: Config, period: int, interval: int) -> W
     header = {"version": 3, "kind": "talk", "model": reference_to(type(model))}
     header |= {"sizes": model.sizes._asdict()}
     header |= {"period": period, "interval": interval, "rates": config.rates}
-    arrays = {name: values.cpu().numpy().copy() for name, values in model.state_dict().items()}
-    return Weights(header, {f"model.{name}": values for name, values in arrays.items()})
+    model = copy.deepcopy(model).cpu()
+    arrays = {f"model.{name}": values.numpy() for name, values in model.state_dict().items()}
+    return Weights(header, arrays | {"sample_outputs": _flat(try_out(model))})
+
+
+def _flat(decision: Decision) -> Array:
+    return torch.cat([part.flatten() for part in decision if part is not None]).detach().numpy()
 
 
 def load_parameters(model: Communicator, weights: Weights, name: str) -> None:
-    tensors = {key.removeprefix("model."): torch.tensor(v) for key, v in weights.arrays.items()}
+    arrays = {key: values for key, values in weights.arrays.items() if key.startswith("model.")}
+    tensors = {key.removeprefix("model."): torch.tensor(values) for key, values in arrays.items()}
     try:
         model.load_state_dict(tensors)
     except RuntimeError as error:
         cause = " ".join(str(error).splitlines()[1:2]).strip()
+        sizes = Sizes(**weights.header["sizes"])
         raise OptionError(
-            f"the weights of {name} do not fit {type(model).__name__} ({cause}): use the class, "
-            "note_bits and priority_size that they were trained with"
+            f"the weights of {name} do not fit {type(model).__name__} ({cause}): use the class as "
+            f"it was trained, note_bits={sizes.note_bits} and priority_size={sizes.blocks**0.5:.0f}"
         ) from error
 
 
@@ -95,7 +110,15 @@ class TalkPlayer(Player):
             self.model = build(model_class, self.sizes)
             load_parameters(self.model, weights, name)
             self._initial_state = self.model.initial_state().detach().float().numpy()
-            self._chooses_rate = try_out(self.model).rate is not None
+            trial = try_out(self.model)
+        self._chooses_rate, now = trial.rate is not None, _flat(trial)
+        then = weights.arrays.get("sample_outputs", now)
+        if now.shape != then.shape or not np.allclose(now, then, rtol=1e-3, atol=1e-3):
+            warn(
+                f"{reference_to(model_class)} no longer computes what it did when {name} was "
+                "saved: restore the class, or train it again in a new folder",
+                UserWarning,
+            )
 
     @classmethod
     def load(cls, weights: Weights, name: str) -> "TalkPlayer":
@@ -104,8 +127,20 @@ class TalkPlayer(Player):
     def needs(self, config: Config) -> dict[str, Any]:
         if self._chooses_rate and config.rates != self._rates:
             raise OptionError(f"{self.name} chooses among rates={self._rates}: use those")
+        if not self._fits_team(config.n_agents):
+            raise OptionError(f"{self.name} can play only with n_agents={self.sizes.teammates + 1}")
         needs = {"control": "priority", "note_bits": self.sizes.note_bits}
         return needs | {"priority_size": self._size} | preferred_allocation(config, "fair")
+
+    def _fits_team(self, n_agents: int) -> bool:
+        """Whether the network takes an inbox of that many drones' notes, as one that pools does."""
+        if n_agents != self.sizes.teammates + 1:
+            with plain_torch(gradients=False):
+                try:
+                    decide(self.model, Inputs.sample(self.model, n_agents - 1))
+                except OptionError:
+                    return False
+        return True
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         memory, working = self._memory(view), view.acting & view.working
@@ -158,11 +193,12 @@ class TalkPlayer(Player):
     def _decide(self, view: BatchView, drones: Array, inputs: Inputs, link: Link) -> list[Any]:
         """Returns the parts of the drones' `Decision`, as arrays or None."""
         rows = np.arange(-(-len(drones) // _ROWS) * _ROWS).clip(max=len(drones) - 1)
+        decisions = []
         with _torch_lock(os.getpid()), plain_torch(gradients=False):
-            decisions = [
-                decide(self.model, Inputs(*(torch.from_numpy(part[some]) for part in inputs)))
-                for some in rows.reshape(-1, _ROWS)
-            ]
+            for some in rows.reshape(-1, _ROWS):
+                tensors = Inputs(*(torch.from_numpy(part[some]) for part in inputs))
+                decisions.append(decide(self.model, tensors))
+                require_finite(self.model, decisions[-1])
         return [
             None if part[0] is None else torch.cat(part)[: len(drones)].detach().double().numpy()
             for part in zip(*decisions, strict=True)

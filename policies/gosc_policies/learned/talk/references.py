@@ -34,7 +34,7 @@ def find_model(given: Any) -> type[Communicator]:
     """Returns the class that the user gave or named."""
     model = _find("model", given, _MODELS)
     if not _is_model(model):
-        raise invalid_value("model", "a subclass of Communicator, and not an instance", model)
+        raise invalid_value("model", "a subclass of Communicator (the class itself)", model)
     return model
 
 

@@ -4,6 +4,7 @@ The priority map and the notes' content follow the loss's gradient. A gate and a
 draws, which learn by REINFORCE from what they cost on the radio and save the teammates in loss.
 """
 
+import contextlib
 from collections.abc import Callable
 from pathlib import Path
 
@@ -19,7 +20,7 @@ from gosc_policies.learned.talk import Talk
 from gosc_policies.learned.talk.batching import try_out
 from gosc_policies.learned.talk.flights import Flights, Recorder
 from gosc_policies.learned.talk.muon import Muon
-from gosc_policies.learned.talk.player import build, export, load_parameters, sizes_for
+from gosc_policies.learned.talk.player import TalkPlayer, build, export, load_parameters, sizes_for
 from gosc_policies.learned.talk.references import find_loss, find_model, stored_model
 from gosc_policies.learned.talk.replay import replay
 from gosc_policies.learned.torch_state import isolated_torch, restore, snapshot
@@ -44,6 +45,8 @@ def train(run: Run, settings: Talk) -> None:
         with run.open():
             if run.state:
                 restore(learner.model, run.state, *learner.optimisers)
+                with contextlib.suppress(OptionError):  # loading warns of a class that has changed
+                    TalkPlayer(Weights.load(run.folder), str(run.folder), type(learner.model))
                 run.rebuild(learner.weights())
             while run.remaining:
                 random = run.random()
@@ -159,6 +162,7 @@ def _check_loss(loss: Loss, decision: Decision, period: int) -> None:
         raise OptionError(f"loss(decisions, truth) failed ({cause})") from error
     if not (isinstance(losses, Tensor) and losses.shape == working.shape and losses.requires_grad):
         raise OptionError(
-            "a loss must return a tensor shaped (drones, decisions), like truth.working, that "
-            "depends on the decisions: do not take its mean"
+            "a loss must depend on the decisions, and be shaped (drones, decisions) like "
+            f"truth.working, here (2, 3), not {tuple(getattr(losses, 'shape', ()))}: average over "
+            "the blocks alone"
         )
