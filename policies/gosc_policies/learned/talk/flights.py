@@ -10,8 +10,9 @@ from gosc_env import BatchView, Config
 from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.privileged import Rollout, Simulator, ground_truth, seed_indices
 from gosc_policies.learned.talk.batching import Inputs
+from gosc_policies.learned.talk.link import Link
 from gosc_policies.learned.talk.observations import block_directions, blocks_of, unit_vectors
-from gosc_policies.learned.talk.player import Link, TalkPlayer
+from gosc_policies.learned.talk.player import TalkPlayer
 
 _TAKEN_BY_A_LOOK = 0.8  # n looks leave exp(-0.8 n) of a cell
 _NEARNESS_SCALE = 5.0  # cells

@@ -4,22 +4,21 @@ import copy
 import functools
 import os
 import threading
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
 
 from gosc_env import Actions, BatchView, Config, GoscError, OptionError
-from gosc_env.toolkit import radio
-from gosc_env.toolkit.kernels import Array, kernel
-from gosc_env.toolkit.knowledge import Agent
+from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.policies import warn
 from gosc_policies.base import preferred_allocation
-from gosc_policies.baselines.pilots.messages import note_rate, send_findings
+from gosc_policies.baselines.pilots.messages import send_findings
 from gosc_policies.communicators import Communicator, Decision, Sizes
 from gosc_policies.learned.policy import Player
 from gosc_policies.learned.talk import observations
 from gosc_policies.learned.talk.batching import NEVER_HEARD, Inputs, decide, require_finite, try_out
+from gosc_policies.learned.talk.link import Link, link_of
 from gosc_policies.learned.talk.references import reference_to, stored_model
 from gosc_policies.learned.torch_state import plain_torch
 from gosc_policies.learned.weights import Weights
@@ -27,14 +26,6 @@ from gosc_policies.learned.weights import Weights
 # The network always runs on this many rows, so that no sum's rounding depends on the batch.
 _ROWS = 64
 _SHARPNESS = 2  # the power of the sigmoid that is flown by, since the route planner blurs a map
-
-
-class Link(NamedTuple):
-    """What a note would meet on some drones' uplinks. Rates are indexed as in `config.rates`."""
-
-    success: Array  # shaped (drones, rates): the probability that it is decoded
-    uses: Array  # shaped (drones, rates): its channel uses, or 0 if it does not fit the budget
-    default_rate: Array
 
 
 def build(model_class: type[Communicator], sizes: Sizes) -> Communicator:
@@ -173,7 +164,7 @@ class TalkPlayer(Player):
         if (starting := own["angles"][:, 0] == 0).any():
             own["angles"][starting] = observations.wedge_angles(view, drones[starting])
         np.copyto(own["delivered_at"], own["sent_at"], where=view.note_delivered[place])
-        inputs, link = _inputs(view, drones, own), _link(view, drones)
+        inputs, link = _inputs(view, drones, own), link_of(view, drones)
         bits, priority, own["state"], send, rate = self._decide(view, drones, inputs, link)
         log_sigmoid = -np.logaddexp(0, -priority).reshape(own["priority"].shape)
         own["priority"] = np.exp(_SHARPNESS * log_sigmoid)
@@ -229,22 +220,3 @@ def _inputs(view: BatchView, drones: Array, own: Array) -> Inputs:
     )
     own["read"][turns, mates] = sent
     return Inputs(*(np.asarray(part, np.float32) for part in parts))
-
-
-def _link(view: BatchView, drones: Array) -> Link:
-    success, uses = np.zeros((2, len(drones), len(view.config.rates)), np.float32)
-    link = Link(success, uses, np.zeros(len(drones), np.int64))
-    _fill_link(view.agents, drones, *link)
-    return link
-
-
-@kernel
-def _fill_link(agents: Agent, drones: Array, success: Array, uses: Array, default: Array) -> None:
-    for row in range(len(drones)):
-        me, length = agents[drones[row]], agents.rules.note_bits
-        default[row] = note_rate(me, length) - 1
-        for rate in range(1, len(me.rules.rates)):
-            bits = radio.note_message_bits(me.rules, length)
-            if bits <= radio.capacity(me.rules, me.budget, rate):
-                uses[row, rate - 1] = needed = radio.channel_uses(me.rules, bits, rate)
-                success[row, rate - 1] = radio.success_probability(me, rate, needed)
