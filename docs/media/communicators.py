@@ -1,0 +1,71 @@
+"""Draws communicators.png and prints its table: python docs/media/communicators.py RUNS
+
+RUNS holds the training folders that learning.md lists. Each keeps its missions in `missions.csv`.
+"""
+
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pandas as pd
+
+import gosc_env
+from gosc_env.evaluation.statistics import difference, mean
+
+SEEDS = range(100_000, 104_000)
+MODELS = ("commnet", "ic3net", "tarmac")
+BITS = {f"{bits} bits": f"bits-{bits}" for bits in (2, 6)} | {"16 bits": "commnet-0"}
+BITS |= {"48 bits": "bits-48"}
+PRICES = {"price 1e-3": "ic3net-0", "3e-3": "price-3e-3", "1e-2": "price-1e-2"}
+
+
+def missions(runs: Path, name: str) -> pd.DataFrame:
+    """The results of a folder in RUNS, or else of a shipped policy, at the scenario's price."""
+    folder = runs / name
+    if not (file := folder / "missions.csv").exists():
+        policy = folder if (folder / "weights.npz").exists() else name
+        table = gosc_env.evaluate(policy, SEEDS, workers=1, scenario="attrition")
+        folder.mkdir(exist_ok=True)
+        table.to_csv(file, index=False)
+    return pd.read_csv(file)
+
+
+def print_row(runs: Path, label: str, names: list[str]) -> None:
+    table = sum(missions(runs, name)[["objective", "channel_uses"]] for name in names) / len(names)
+    cells = [", ".join(f"{missions(runs, name)['objective'].mean():.1f}" for name in names)]
+    for rival in ("sectors", "beacons"):
+        gap = difference(table["objective"], missions(runs, rival)["objective"])
+        cells.append("{:+.1f} [{:+.1f}, {:+.1f}]".format(*gap))
+    print(f"| {label} | {' | '.join(cells)} | {table['channel_uses'].mean():,.0f} |")
+
+
+def draw(runs: Path) -> None:
+    figure, axes = plt.subplots(figsize=(7, 4), layout="constrained")
+    curves = {
+        "commnet, by note_bits": (BITS, "C0", "o-", (-22, -24)),
+        "ic3net, by the channel_price of its training": (PRICES, "C1", "s--", (6, 12)),
+        "hand-written": ({name: name for name in ("sectors", "beacons")}, "0.3", "D", (8, -3)),
+    }
+    for title, (points, colour, style, offset) in curves.items():
+        tables = [missions(runs, name) for name in points.values()]
+        uses = [table["channel_uses"].mean() for table in tables]
+        means, lows, _ = map(pd.Series, zip(*(mean(t["objective"]) for t in tables), strict=True))
+        axes.errorbar(uses, means, means - lows, fmt=style, color=colour, label=title, capsize=2)
+        for label, point in zip(points, zip(uses, means, strict=True), strict=True):
+            axes.annotate(label, point, offset, textcoords="offset points", color=colour)
+    axes.set(xlabel="Channel uses per mission", ylabel="Objective (lower is better)")
+    axes.set_xlim(0, 1.1 * axes.get_xlim()[1])
+    axes.set_ylim(bottom=axes.get_ylim()[0] - 2)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(frameon=False)
+    figure.savefig(Path(__file__).with_name("communicators.png"), dpi=110)
+
+
+if __name__ == "__main__":
+    runs = Path(sys.argv[1])
+    for model in MODELS:
+        print_row(runs, model, [f"{model}-{seed}" for seed in range(3)])
+    for folder in sorted(runs.iterdir()):
+        if folder.is_dir() and not folder.name.startswith(MODELS):
+            print_row(runs, folder.name, [folder.name])
+    draw(runs)
