@@ -18,9 +18,7 @@ from gosc_env.cli.flags import (
 )
 from gosc_env.errors import unknown_name
 from gosc_env.options.parsing import parse_option
-from gosc_env.policy.registry import installed
-
-_GROUP = "gosc_env.trainers"
+from gosc_env.policy.registry import TRAINER_GROUP, installed
 
 
 class _Trainer(click.Command):
@@ -32,12 +30,12 @@ class _Trainer(click.Command):
 
 class _Trainers(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(installed(_GROUP))
+        return list(installed(TRAINER_GROUP))
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
-        if cmd_name not in installed(_GROUP):
-            raise unknown_name("trainer", cmd_name, installed(_GROUP))
-        trainer = installed(_GROUP)[cmd_name].load()
+        if cmd_name not in installed(TRAINER_GROUP):
+            raise unknown_name("trainer", cmd_name, installed(TRAINER_GROUP))
+        trainer = installed(TRAINER_GROUP)[cmd_name].load()
         command = _Trainer(
             cmd_name,
             callback=functools.partial(_train, trainer),

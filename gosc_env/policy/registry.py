@@ -17,6 +17,7 @@ from gosc_env.policy.base import Policy
 from gosc_env.policy.per_agent import FunctionPolicy
 
 GROUP = "gosc_env.policies"
+TRAINER_GROUP = "gosc_env.trainers"
 Name = str | os.PathLike[str]
 
 

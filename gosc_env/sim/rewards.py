@@ -150,8 +150,12 @@ def _weights(config: Config) -> dict[str, float]:
         weights[name] *= factor
     for name in _NOT_UNDER_PRIORITY:
         weights[name] *= config.control != "priority"
-    unit = _SURVIVORS_PER_SLOT if config.task == "rescue" else 1
-    return {name: weight * unit for name, weight in weights.items()}
+    return {name: weight * slot_value(config) for name, weight in weights.items()}
+
+
+def slot_value(config: Config) -> float:
+    """Returns what one slot is worth in the units of the task's objective."""
+    return _SURVIVORS_PER_SLOT if config.task == "rescue" else 1
 
 
 @kernel

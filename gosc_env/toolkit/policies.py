@@ -7,4 +7,4 @@ from gosc_env.evaluation.statistics import Estimate
 from gosc_env.pandas_types import DataFrame
 from gosc_env.policy.base import Component, Parallelism, configure, decide
 from gosc_env.policy.cores import blame_errors_on
-from gosc_env.policy.registry import as_policy, construct, installed, load_object
+from gosc_env.policy.registry import TRAINER_GROUP, as_policy, construct, installed, load_object

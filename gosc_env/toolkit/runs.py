@@ -6,3 +6,4 @@ from gosc_env.errors import warn
 from gosc_env.evaluation.csv_files import write_csv
 from gosc_env.progress import progress_bar
 from gosc_env.provenance import Identity, call_tracking_files, identify
+from gosc_env.sim.rewards import slot_value

@@ -9,7 +9,7 @@ import numpy as np
 
 from gosc_env import Actions, BatchView, Config, GoscError, OptionError, Policy
 from gosc_env.toolkit.options import Maybe, Predicate, option
-from gosc_env.toolkit.policies import installed
+from gosc_env.toolkit.policies import TRAINER_GROUP, installed
 from gosc_policies.base import ShippedPolicy, nearest_scenario
 from gosc_policies.learned.weights import UNREADABLE, Weights
 
@@ -38,7 +38,7 @@ def load_player(path: Path, name: str) -> Player:
     try:
         if not all(np.isfinite(values).all() for values in weights.arrays.values()):
             raise ValueError("some weights are NaN or infinite")
-        for entry in installed("gosc_env.trainers").values():
+        for entry in installed(TRAINER_GROUP).values():
             if (player := entry.load().players.get(weights.header["kind"])) is not None:
                 return player(weights, name)
         raise OptionError(

@@ -14,6 +14,7 @@ from torch import Tensor, nn
 
 from gosc_env import Config, OptionError
 from gosc_env.toolkit.kernels import Array
+from gosc_env.toolkit.runs import slot_value
 from gosc_policies.communicators import Communicator, Decision, Truth
 from gosc_policies.learned.runs import CURVE_METRICS, Run, mission_seeds
 from gosc_policies.learned.talk import Talk
@@ -36,7 +37,6 @@ _FREE_SHARE = 0.25  # of the steps, over which the price of a channel use rises 
 # An untrained team flies as one flock, from which it learns little. So for this share of the steps
 # its drones are drawn apart, ever less strongly.
 _SPREAD_SHARE = 0.25
-_SURVIVORS_PER_SLOT = 0.05  # what a slot is worth in rescue, as in the default channel prices
 
 
 def train(run: Run, settings: Talk) -> None:
@@ -110,7 +110,7 @@ class Learner:
         truth = Truth._make([*(batch[name].flatten(0, 1) for name in Truth._fields[:-1]), period])
         losses = torch.where(truth.working, self._loss(played.decisions, truth), 0)
         if self._draws:
-            unit = _SURVIVORS_PER_SLOT if config.task == "rescue" else 1
+            unit = slot_value(config)
             price = _phase(run, settings, _FREE_SHARE) * config.channel_price / unit / period
             advantages = _advantages(losses.detach(), price * played.uses, config, period)
             bonus = _ENTROPY * run.remaining * played.entropy
