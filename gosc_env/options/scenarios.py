@@ -16,7 +16,10 @@ from gosc_env.options.toml_files import as_table, match_name, read_document, req
 
 FORMAT = 1
 SHIPPED = Path(__file__).parent / "shipped"
-SCENARIO_NAMES = ("paper", "attrition", "two_sensors", "terrain")
+SCENARIO_NAMES = (
+    *("paper", "attrition", "two_sensors", "terrain"),
+    *("crowded", "shadowed", "wide", "scouts"),
+)
 TASKS = ("search", "rescue")
 _FORBIDDEN = ("scenario", "task", "render_mode")
 

@@ -1,5 +1,6 @@
 """What the shipped policies share."""
 
+from collections.abc import Container
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -36,10 +37,16 @@ def preferred_allocation(config: Config, allocation: str) -> dict[str, Any]:
     return {} if chosen else {"allocation": allocation}
 
 
-def nearest_scenario(config: Config) -> str:
-    """The shipped scenario that a world is most like, for policies that have a version for each."""
-    if any(config.decoys_by_kind):
-        return "two_sensors"
-    if config.failures:
-        return "attrition"
-    return "paper" if config.prior is None else "terrain"
+def nearest_scenario(config: Config, among: Container[str]) -> str:
+    """Of the scenarios that a policy has a version for, the one most like a world, or else "paper".
+
+    Decoys, failures and a prior each point to a scenario. Any other must be chosen by name.
+    """
+    traits = {
+        "two_sensors": any(config.decoys_by_kind),
+        "attrition": config.failures > 0,
+        "terrain": config.prior is not None,
+    }
+    named = [] if config.scenario in (*traits, "paper") else [config.scenario]
+    similar = named + [name for name, has_it in traits.items() if has_it]
+    return next((name for name in similar if name in among), "paper")

@@ -24,7 +24,7 @@ class _Tuned(ShippedPolicy):
 
     def point(self, config: Config) -> tuple[str, dict[str, Any]]:
         """Return the name and the options of the policy that it plays under `config`."""
-        options = dict(self._points[nearest_scenario(config)][config.task])
+        options = dict(self._points[nearest_scenario(config, self._points)][config.task])
         return options.pop("policy"), options
 
     def needs(self, config: Config) -> dict[str, Any]:

@@ -18,8 +18,10 @@ def test_a_tuned_policy_plays_the_point_that_it_names(tuned, scenario, task):
 
 
 def test_a_world_of_ones_own_gets_the_scenario_that_it_is_most_like():
-    assert (
-        tuple(nearest_scenario(Config(scenario=name)) for name in SCENARIO_NAMES) == SCENARIO_NAMES
-    )
-    assert nearest_scenario(Config(scenario="terrain", failures=1)) == "attrition"
-    assert nearest_scenario(Config(scenario="attrition", failures=0)) == "paper"
+    def nearest(among=SCENARIO_NAMES, **options):
+        return nearest_scenario(Config(**options), among)
+
+    assert tuple(nearest(scenario=name) for name in SCENARIO_NAMES) == SCENARIO_NAMES
+    assert nearest(scenario="terrain", failures=1) == "attrition"
+    assert nearest(scenario="attrition", failures=0) == "paper"
+    assert nearest(among=["paper", "attrition"], scenario="wide") == "attrition"

@@ -88,7 +88,8 @@ class Learned(ShippedPolicy):
         self._player(view.config).communicate(view, actions)
 
     def _player(self, config: Config) -> Player:
-        names = f"{nearest_scenario(config)}-{config.task}", config.task, _ANY
+        trained = [name.removesuffix(f"-{config.task}") for name in self._players]
+        names = f"{nearest_scenario(config, trained)}-{config.task}", config.task, _ANY
         return next(self._players[name] for name in names if name in self._players)
 
 

@@ -34,4 +34,4 @@ class PilotParameters(RouteParameters):
 def tuned_parameters(team: str, config: Config) -> dict[str, float]:
     """Returns the parameters of the "silent" or "talking" team in the nearest tuned scenario."""
     tuned = _TABLES[team]
-    return dict(_TABLES["start"] | tuned.get(nearest_scenario(config), tuned["paper"]))
+    return dict(_TABLES["start"] | tuned[nearest_scenario(config, tuned)])
