@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from gosc_env import Actions, BatchView, Config, Policy
+from gosc_env.toolkit.options import Integer, option
 from gosc_policies.base import ShippedPolicy, nearest_scenario
 from gosc_policies.baselines.streamed import Periodic, Suppressing
 from gosc_policies.gosc.policy import GOSC
@@ -16,11 +17,19 @@ POLICIES = {"gosc": GOSC, "periodic": Periodic, "suppressing": Suppressing}
 
 @dataclass
 class _Tuned(ShippedPolicy):
+    suite: int = option(
+        2,
+        Integer(1, 2),
+        "The leaderboard suite whose points it plays. Those of suite 2 are the best that we know.",
+    )
     _family: ClassVar[str]
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._points = tomllib.loads(FILE.read_text("utf-8"))[self._family]
+        tables = tomllib.loads(FILE.read_text("utf-8"))
+        self._points: dict[str, Any] = {}
+        for suite in range(1, self.suite + 1):  # a suite lists only the scenarios that it tuned
+            self._points |= tables[f"suite_{suite}"].get(self._family, {})
 
     def point(self, config: Config) -> tuple[str, dict[str, Any]]:
         """Return the name and the options of the policy that it plays under `config`."""
@@ -31,8 +40,8 @@ class _Tuned(ShippedPolicy):
         return self._policy(config).needs(config)
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
-        policy = view.keep((_Tuned, self._family), lambda: self._policy(view.config))
-        policy.communicate(view, actions)
+        key = _Tuned, self._family, self.suite
+        view.keep(key, lambda: self._policy(view.config)).communicate(view, actions)
 
     def _policy(self, config: Config) -> Policy:
         name, options = self.point(config)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gosc_env import Actions, BatchView, Config, GoscError, OptionError, Policy
-from gosc_env.toolkit.options import Maybe, Predicate, option
+from gosc_env.toolkit.options import Integer, Maybe, Predicate, option
 from gosc_env.toolkit.policies import TRAINER_GROUP, installed
 from gosc_policies.base import ShippedPolicy, nearest_scenario
 from gosc_policies.learned.weights import UNREADABLE, Weights
@@ -70,8 +70,8 @@ class Learned(ShippedPolicy):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.weights is None:
-            files = sorted(_SHIPPED.glob(f"{self._family}-*.npz"))
-            self._players = {f.stem.partition("-")[2]: load_player(f, self._family) for f in files}
+            files = {file.stem.partition("-")[2]: file for file in self._shipped_files()}
+            self._players = {name: load_player(file, self._family) for name, file in files.items()}
         else:
             self._players = {_ANY: load_player(Path(self.weights).expanduser(), str(self.weights))}
 
@@ -87,6 +87,10 @@ class Learned(ShippedPolicy):
     def communicate(self, view: BatchView, actions: Actions) -> None:
         self._player(view.config).communicate(view, actions)
 
+    def _shipped_files(self) -> list[Path]:
+        """Returns the family's files. A later one replaces an earlier one of the same name."""
+        return sorted(_SHIPPED.glob(f"{self._family}-*.npz"))
+
     def _player(self, config: Config) -> Player:
         trained = [name.removesuffix(f"-{config.task}") for name in self._players]
         names = f"{nearest_scenario(config, trained)}-{config.task}", config.task, _ANY
@@ -97,7 +101,17 @@ class Learned(ShippedPolicy):
 class Mappo(Learned):
     """A network that `gosc train ppo` taught what to send, and at which rates."""
 
+    suite: int = option(
+        2,
+        Integer(1, 2),
+        "The leaderboard suite whose shipped weights it plays. Those of suite 2 are the best "
+        "that we have.",
+    )
     _family: ClassVar[str] = "mappo"
+
+    def _shipped_files(self) -> list[Path]:
+        newer = sorted(_SHIPPED.glob(f"suite_2/{self._family}-*.npz")) if self.suite == 2 else []
+        return super()._shipped_files() + newer
 
 
 @dataclass
