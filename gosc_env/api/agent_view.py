@@ -138,8 +138,12 @@ class AgentView:
         return getattr(self._agents, field).item(self._me)
 
     @property
+    def _row(self) -> int:
+        return self._me[0] * self.config.n_agents + self.index
+
+    @property
     def _struct(self) -> Any:
-        return self._agents[self._me[0] * self.config.n_agents + self.index]
+        return self._agents[self._row]
 
     @property
     def on_rescue(self) -> bool:
@@ -264,7 +268,8 @@ class AgentView:
         """
         if self.config.task != "rescue":
             return []
-        knowledge, progress = self._simulator.knowledge, self._agents.service.progress[self._me[0]]
+        service = self._agents._rows["service"][self._row]  # the row that its kernels read
+        knowledge, progress = self._simulator.knowledge, self._agents.service.progress[service]
         declared = knowledge.tasks[self._common][: knowledge.n_tasks[self._common]]
         found = self._findings["cell"].tolist()
         known = [(to_point(task["cell"]), int(task["deadline"])) for task in declared]

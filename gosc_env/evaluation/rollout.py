@@ -79,7 +79,7 @@ class Rollout:
             try:
                 actions = decide(self.policy, view)
             except Exception as error:
-                raise self._policy_error(error, simulator, view) from error
+                raise policy_error(self.policy, error, simulator, view) from error
             if self._watch:
                 self._watch(simulator, view)
             simulator.step(live, actions.structured, actions.priority)
@@ -104,28 +104,33 @@ class Rollout:
         if self._advance:
             self._advance(len(rows))
 
-    def _policy_error(self, error: Exception, simulator: Simulator, view: BatchView) -> PolicyError:
-        row = self._failing_row(simulator, view)
-        seed, slot = int(simulator.missions.seed[row]), int(simulator.missions.slot[row])
-        cause = f"{type(error).__name__}: {error}{_users_line(error)}"
-        message = f"{type(self.policy).__name__} failed at seed {seed}, slot {slot} ({cause})"
-        return PolicyError(message, seed, slot)
 
-    def _failing_row(self, simulator: Simulator, view: BatchView) -> int:
-        """The row that the policy was busy with, or else the first that makes it fail alone."""
-        running = simulator.missions.running
-        live: list[int] = np.flatnonzero(running).tolist()
-        if view.visiting is not None:
-            return view.visiting
-        if self.policy.parallelism == "none":  # it may be slow, or billed, to ask again
-            return live[0]
-        for row in live:
-            running[...] = simulator.rows == row
-            try:
-                decide(self.policy, view)
-            except Exception:
-                return row
+def policy_error(
+    policy: Policy, error: Exception, simulator: Simulator, view: BatchView
+) -> PolicyError:
+    """The error that names the seed and the slot in which a policy raised `error`."""
+    row = _failing_row(policy, simulator, view)
+    seed, slot = int(simulator.missions.seed[row]), int(simulator.missions.slot[row])
+    cause = f"{type(error).__name__}: {error}{_users_line(error)}"
+    message = f"{type(policy).__name__} failed at seed {seed}, slot {slot} ({cause})"
+    return PolicyError(message, seed, slot)
+
+
+def _failing_row(policy: Policy, simulator: Simulator, view: BatchView) -> int:
+    """The row that the policy was busy with, or else the first that makes it fail alone."""
+    running = simulator.missions.running
+    live: list[int] = np.flatnonzero(running).tolist()
+    if view.visiting is not None:
+        return view.visiting
+    if policy.parallelism == "none":  # it may be slow, or billed, to ask again
         return live[0]
+    for row in live:
+        running[...] = simulator.rows == row
+        try:
+            decide(policy, view)
+        except Exception:
+            return row
+    return live[0]
 
 
 def _users_line(error: Exception) -> str:
