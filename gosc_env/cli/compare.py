@@ -23,8 +23,8 @@ from gosc_env.policy.cores import Steered
 from gosc_env.policy.registry import find, option_names
 from gosc_env.sim.metrics import METRICS
 from gosc_env.studies.definition.study import describe_options
-from gosc_env.studies.definition.suite import PILOTS, TUNED, tuned_point
-from gosc_env.studies.running.plan import changed_world_options
+from gosc_env.studies.definition.tracks import PILOTS, TUNED
+from gosc_env.studies.definition.worlds import RADIO, changed_world_options
 
 _UNTUNED = ("gosc", "periodic", "suppressing")
 _TRAINED = ("learned", "mappo")
@@ -77,6 +77,7 @@ def command(
         _print(results, Config(**options), missions)
         _print_overruled(configs, options)
         _print_own_columns(results, policies)
+        _warn_of_unfairness(policies, options)
     except PolicyError as error:
         results[label] = error.finished
         raise
@@ -121,7 +122,7 @@ def _label(name: str, config: Config) -> str:
     """Label a tuned policy as one would type it with its options, and any other by its name."""
     if name not in TUNED:
         return name
-    policy, options = tuned_point(name, config)
+    policy, options = find(name)().point(config)
     return f"{policy},{describe_options(options).replace(' ', '')}"
 
 
@@ -172,9 +173,19 @@ def _print(results: dict[str, DataFrame], config: Config, seeds: range) -> None:
 def _print_overruled(configs: dict[str, Config], options: dict[str, Any]) -> None:
     typed = Config(**options)
     for label, config in configs.items():
-        for name in dict.fromkeys([*options, *changed_world_options(typed, config)]):
+        implied = RADIO if config.channel == "ideal" else ()
+        changed = [name for name in changed_world_options(typed, config) if name not in implied]
+        for name in dict.fromkeys([*options, *changed]):
             if (used := getattr(config, name)) != (wanted := getattr(typed, name)):
                 echo(f"{label} needs {name}={used!r}, and played with that, not {wanted!r}.")
+
+
+def _warn_of_unfairness(policies: dict[str, Policy], options: dict[str, Any]) -> None:
+    for label, policy in policies.items():
+        if label not in _KNOWN_TO_BE_FAIR:
+            status, reason = judge(policy, **options)
+            if status != "fair":
+                warn(f"{label} is {status}. {reason}", UserWarning)
 
 
 def _print_own_columns(results: dict[str, DataFrame], policies: dict[str, Policy]) -> None:

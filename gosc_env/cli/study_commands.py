@@ -15,10 +15,11 @@ from gosc_env.errors import OptionError, warn
 from gosc_env.options.parsing import option_value
 from gosc_env.policy.cores import find_core
 from gosc_env.policy.registry import find
-from gosc_env.studies.definition import suite
 from gosc_env.studies.definition.study import Study
 from gosc_env.studies.definition.study_files import load_study, shipped_path, shipped_studies
 from gosc_env.studies.definition.submissions import Submission, is_pattern
+from gosc_env.studies.definition.suite import choices, suite_studies
+from gosc_env.studies.definition.tracks import SUITES
 from gosc_env.studies.reporting.reports import PAGE, Section, write_report
 from gosc_env.studies.runner import play_studies
 
@@ -118,11 +119,9 @@ def _with_model(study: Study, options: dict[str, Any]) -> Study:
     return dataclasses.replace(study, entries=entries, title=f"{study.title}: {options['model']}")
 
 
-def _part(name: str, choices: Iterable[str], meaning: str) -> Any:
-    kind, text = click.Choice(list(choices), case_sensitive=False), f"{meaning}  [default: all]"
-    return click.option(
-        f"--{name}", f"{name}s", multiple=True, type=kind, default=kind.choices, help=text
-    )
+def _part(name: str, meaning: str) -> Any:
+    kind, text = click.Choice(choices(name), case_sensitive=False), f"{meaning}  [default: all]"
+    return click.option(f"--{name}", f"{name}s", multiple=True, type=kind, help=text)
 
 
 @click.command()
@@ -135,10 +134,17 @@ def _part(name: str, choices: Iterable[str], meaning: str) -> Any:
     "count as training runs of one method. A path may hold *, {scenario} and {task}, as in "
     "'mine=runs/{task}-*'.",
 )
-@_part("track", suite.TRACKS, "Play only this track. Its name says who steers the drones.")
-@_part("scenario", suite.SCENARIOS, "Play only this scenario. Repeat it for several.")
-@_part("task", suite.TASKS, "Play only this task.")
-def leaderboard(specs: tuple[str, ...], **running: Any) -> None:
+@click.option(
+    "--suite",
+    default=1,
+    type=click.IntRange(1, len(SUITES)),
+    show_default=True,
+    help="The suite's number. Use 2 for new results: in it, only communication differs.",
+)
+@_part("track", "Play only this track. Suite 1 has planner and policy, and 2 planner and priority.")
+@_part("scenario", "Play only this scenario. Repeat it for several.")
+@_part("task", "Play only this task.")
+def leaderboard(specs: tuple[str, ...], suite: int, **running: Any) -> None:
     """Rank your policy and the baselines on a fixed suite."""
     runs: dict[str, list[Submission]] = {}
     for spec in specs:
@@ -147,13 +153,11 @@ def leaderboard(specs: tuple[str, ...], **running: Any) -> None:
         named = None if os.path.exists(spec) else _NAMED.fullmatch(spec)
         name, policy = named.groups() if named else (spec, spec)
         runs.setdefault(name.strip(), []).append(Submission(*read_spec(policy.strip(), _find)))
-    parts = {part: running.pop(part) for part in ("tracks", "scenarios", "tasks")}
-    _run_and_report(suite.suite(runs, **parts), **running)
+    parts = {part: running.pop(part) or None for part in ("tracks", "scenarios", "tasks")}
+    _run_and_report(suite_studies(runs, **parts, number=suite), **running)
 
 
-leaderboard.params += _running_flags(
-    f"Missions for each policy and setting.  [default: {len(suite.SEEDS)}]"
-)
+leaderboard.params += _running_flags("Missions for each policy and setting.  [default: the suite's]")
 
 
 def _find(name: str) -> Any:

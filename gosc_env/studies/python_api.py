@@ -4,7 +4,7 @@ import contextlib
 import json
 import os
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gosc_env.errors import OptionError, warn
@@ -13,10 +13,11 @@ from gosc_env.options.checks import SEED, Number, invalid_value, is_list
 from gosc_env.options.config import Config
 from gosc_env.options.toml_files import as_label, match_name
 from gosc_env.pandas_types import DataFrame
-from gosc_env.studies.definition import suite
 from gosc_env.studies.definition.study import Design, Entry, Study
 from gosc_env.studies.definition.study_files import load_study
 from gosc_env.studies.definition.submissions import Submission
+from gosc_env.studies.definition.suite import suite_studies
+from gosc_env.studies.definition.tracks import track_name
 from gosc_env.studies.reporting.reports import Section, read_sections, write_report
 from gosc_env.studies.runner import play_studies
 from gosc_env.studies.running.store import open_store
@@ -160,20 +161,25 @@ def run_leaderboard(
     policies: Mapping[str, Any],
     out: Folder,
     *,
-    seeds: int = len(suite.SEEDS),
-    tracks: str | Sequence[str] = tuple(suite.TRACKS),
-    scenarios: str | Sequence[str] = suite.SCENARIOS,
-    tasks: str | Sequence[str] = suite.TASKS,
+    suite: int = 1,
+    seeds: int | None = None,
+    tracks: str | Sequence[str] | None = None,
+    scenarios: str | Sequence[str] | None = None,
+    tasks: str | Sequence[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
 ) -> dict[str, DataFrame]:
-    """Rank policies beside the baselines on the leaderboard's suite, and write a report.
+    """Rank policies beside the baselines on a suite of the leaderboard, and write a report.
+
+    A policy that fails `check_policy` or changes the world gets a warning. Its row comes after the
+    ranked ones, with "unfair" in the column `check`.
 
     Args:
         policies: For each name, a policy, or a list with one for each training run.
         out: The results folder.
-        seeds: How many seeds to play in each setting.
+        suite: The suite's number. Use 2 for new results.
+        seeds: How many seeds to play in each setting; by default, all of the suite's.
         tracks, scenarios, tasks: The names of the parts of the suite to play; all by default.
         workers, scheduler, progress: As in `run_study`.
 
@@ -182,16 +188,12 @@ def run_leaderboard(
     """
     groups = _groups("policies", policies)
     submissions = {name: list(map(Submission, runs)) for name, runs in groups.items()}
-    part = [
-        _match_names("track", tracks, suite.TRACKS),
-        _match_names("scenario", scenarios, suite.SCENARIOS),
-        _match_names("task", tasks, suite.TASKS),
-    ]
-    studies = [study.scaled(seeds) for study in suite.suite(submissions, *part)]
+    studies = suite_studies(submissions, tracks, scenarios, tasks, suite)
+    studies = [study if seeds is None else study.scaled(seeds) for study in studies]
     play_studies(studies, out, workers, scheduler, progress)
     sections = write_report(out)
     tables = {study.name: _section_with_notes(sections, study.name).tables for study in studies}
-    return {name.partition("_")[2]: its["leaderboard"].frame() for name, its in tables.items()}
+    return {track_name(name): its["leaderboard"].frame() for name, its in tables.items()}
 
 
 def _groups(what: str, given: Any) -> dict[str, list[Any]]:
@@ -207,12 +209,6 @@ def _groups(what: str, given: Any) -> dict[str, list[Any]]:
             raise OptionError(f"two families are named {label!r}: rename one")
         groups[label] = policies
     return groups
-
-
-def _match_names(what: str, given: Any, choices: Iterable[str]) -> list[str]:
-    if not len(names := given if is_list(given) else [given]):
-        raise invalid_value(f"{what}s", f"one or more of {', '.join(choices)}", given)
-    return [match_name(what, name, choices) for name in names]
 
 
 def _check_range(name: str, seeds: Any) -> range:

@@ -11,9 +11,9 @@ from gosc_env.evaluation import statistics
 from gosc_env.studies import read_missions, run_leaderboard
 from gosc_env.studies.analysis.scores import _scores
 from gosc_env.studies.definition.submissions import Submission
-from gosc_env.studies.definition.suite import suite
-from gosc_env.studies.running.plan import effective_options
-from gosc_policies import Periodic
+from gosc_env.studies.definition.suite import suite_studies as suite
+from gosc_env.studies.definition.worlds import effective_options
+from gosc_policies import Periodic, TunedGOSC
 from study_helpers import STORED, query, refusal
 
 SEEDS, TASKS = range(100_000, 100_004), ("search", "rescue")
@@ -50,7 +50,7 @@ def test_scores_are_what_one_would_work_out_by_hand(folder):
         scores.append((floor - runs.mean()) / (floor - genie))
         shown = board.loc["mine", [f"paper {task}{end}" for end in ("", "_low", "_high")]]
         assert shown.tolist() == pytest.approx(statistics.mean_over_runs(runs))
-        tuned = objectives("gosc_tuned", task).mean()
+        tuned = objectives(TunedGOSC(suite=1), task).mean()
         assert board.loc["gosc_tuned", f"paper {task}"] == pytest.approx(tuned)
     assert board.loc["mine", ["runs", "score"]].tolist() == pytest.approx([2, np.mean(scores)])
     assert board.loc[["report_only", "genie"], "score"].tolist() == pytest.approx([0, 1])
@@ -115,7 +115,8 @@ def test_suite_1_stays_as_it_was_published():
         for task, price in {"search": 1e-3, "rescue": 5e-5}.items()
         for name, world in worlds.items()
     }
-    _, study = suite({})
+    planner, study = suite({})
+    assert planner.settings.keys() == study.settings.keys() and planner.seeds == study.seeds
     assert "suite 1" in study.title and study.seeds == range(100_000, 100_300)
     assert {
         name: effective_options(Config(**given)) for name, given in study.settings.items()
@@ -156,6 +157,10 @@ def test_from_python(folder, tmp_path):
         ("--policy sectors --track planner", "fits no part"),
         ("--policy raw --policy raw", "twice"),
         ("--scenario terrain", "two_sensors"),
+        ("--scenario wide", "--suite 2"),
+        ("--suite 2 --track policy", "planner, priority"),
+        ("--suite 2 --scenario wide --task rescue", "attrition, wide, scouts in search"),
+        ("--suite 3", "--suite"),
     ],
 )
 def test_bad_input_is_refused_before_any_work(line, words, capsys, tmp_path):

@@ -17,7 +17,8 @@ from gosc_env.options.scenarios import SCENARIO_NAMES, TASKS
 from gosc_env.policy.registry import installed
 from gosc_env.studies import load_study, read_missions
 from gosc_env.studies.runner import play_studies
-from gosc_env.studies.running.plan import _changed, effective_options, environment_of, make_plan
+from gosc_env.studies.definition.worlds import effective_options
+from gosc_env.studies.running.plan import _changed, environment_of, make_plan
 from gosc_policies.learned import Evolution, train
 
 MINE = """
@@ -104,10 +105,17 @@ def test_an_unknown_name_gets_a_suggestion():
         Config(scenario="atrition")
 
 
-def test_the_terrain_is_what_its_example_draws(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("scenario", "option", "example"),
+    [("terrain", "prior", "terrain_prior"), ("shadowed", "snr_map", "shadowed_map")],
+)
+def test_a_scenarios_map_is_what_its_example_draws(
+    scenario, option, example, tmp_path, monkeypatch
+):
     monkeypatch.chdir(tmp_path)
-    runpy.run_path(Path(__file__).parents[2] / "examples/terrain_prior.py")
-    assert Config(prior="terrain.csv").prior == Config(scenario="terrain").prior
+    runpy.run_path(Path(__file__).parents[2] / f"examples/{example}.py")
+    drawn = Config(**{option: f"{scenario}.csv"})
+    assert getattr(drawn, option) == getattr(Config(scenario=scenario), option)
 
 
 def study_in(folder, text):

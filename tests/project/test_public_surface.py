@@ -15,6 +15,12 @@ RECORDED = {
     for section, calls in json.loads(path.read_text(encoding="utf-8")).items()
 }
 
+# These defaults are now None, which stands for the same values unless another suite is chosen.
+FOLLOW_THE_SUITE = {
+    "run_leaderboard": ("seeds", "tracks", "scenarios", "tasks"),
+    "gosc leaderboard": ("--track", "--scenario", "--task"),
+}
+
 
 def positional(words):
     return [word.partition("=")[0] for word in takewhile(lambda word: word[0] != "*", words)]
@@ -59,7 +65,9 @@ def test_what_a_release_offered_is_still_there(section, recorded):
         pytest.importorskip("stable_baselines3")
     now = current(section, recorded)
     assert [name for name in recorded if name not in now] == []
-    assert [f"{n}: {how}" for n, old in recorded.items() for how in breaks(old, now[n])] == []
+    found = [f"{n}: {how}" for n, old in recorded.items() for how in breaks(old, now[n])]
+    same = [f"{n}: {a} defaults to None," for n, names in FOLLOW_THE_SUITE.items() for a in names]
+    assert [line for line in found if not line.startswith(tuple(same))] == []
 
 
 def test_every_public_module_is_recorded():

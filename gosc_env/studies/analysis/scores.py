@@ -9,11 +9,15 @@ from gosc_env.evaluation import tables
 from gosc_env.evaluation.statistics import UNKNOWN, mean_over_runs
 from gosc_env.evaluation.tables import FAMILY, OUTCOMES, POINT, SETTING, USES, Column, Row, Table
 from gosc_env.studies.analysis.results import Results, names_of, span
-from gosc_env.studies.definition.study import GENIE
-from gosc_env.studies.definition.suite import FLOOR
+from gosc_env.studies.definition.tracks import SUITES, Track, track_name
 
 _RUNS = Column("runs", "runs", "d")
-_SCALE = f"A score is 0 at the objective of {FLOOR} and 1 at the genie's."
+_CHECK = Column("check", "check")
+# For each result of the check of fairness, the worst first: its mark, and what the mark means.
+_MARKS = {
+    "unfair": ("†", " † marks a policy that is not ranked, for the reason that a note gives."),
+    "unchecked": ("‡", " ‡ marks a policy whose fairness could not be checked."),
+}
 
 
 def leaderboard_tables(results: Results) -> list[Table]:
@@ -21,10 +25,28 @@ def leaderboard_tables(results: Results) -> list[Table]:
     return [_standings(results, rows), _by_setting(results, rows)]
 
 
+def _track(results: Results) -> Track:
+    return SUITES[results.plan.suite][track_name(results.plan.name)]
+
+
+def _scale(results: Results) -> str:
+    track = _track(results)
+    return f"A score is 0 at the objective of {track.zero} and 1 at that of {track.one}."
+
+
+def _marks(results: Results, family: str) -> Row:
+    """What the check of fairness found of a family, in any of its settings and runs."""
+    cells = [cell for cell in results.plan.cells if cell.family == family]
+    for status, (mark, _) in _MARKS.items():
+        if any(cell.fairness == status for cell in cells):
+            return {"check": status, "marks": mark}
+    return {"check": "", "marks": "*" * any(cell.ideal for cell in cells)}
+
+
 def _setting(results: Results, setting: str) -> list[Row]:
     """Beside its figures, a row has `samples` of its missions, each shaped (runs, seeds)."""
-    families = results.settings[setting]
-    outcome, samples = OUTCOMES[families[GENIE][0].task], {}
+    families, track = results.settings[setting], _track(results)
+    outcome, samples = OUTCOMES[families[track.one][0].task], {}
     for family, cells in families.items():
         runs = [results.missions(cell) for cell in cells]
         samples[family] = {
@@ -34,21 +56,21 @@ def _setting(results: Results, setting: str) -> list[Row]:
         }
     rows = []
     for family, (cell, *more) in families.items():
-        score = _scores(*(samples[name]["objective"] for name in (family, FLOOR, GENIE)))
+        score = _scores(*(samples[name]["objective"] for name in (family, track.zero, track.one)))
         own = samples[family] | {"score": score}
-        row = names_of(cell) | {"runs": 1 + len(more), "samples": own}
+        row = names_of(cell) | _marks(results, family) | {"runs": 1 + len(more), "samples": own}
         row["point"] = "" if more else cell.label
         rows.append(row | {key: mean_over_runs(sample) for key, sample in own.items()})
     return rows
 
 
-def _scores(objective: Any, floor: Any, genie: Any) -> Any:
+def _scores(objective: Any, zero: Any, one: Any) -> Any:
     """A value for each mission, whose mean is the score, and whose spread is the score's.
 
     The score is a ratio of two means. This is its first-order expansion (the delta method), so
     the luck of both ends of the scale counts too.
     """
-    gain, gap = floor - objective, floor - genie
+    gain, gap = zero - objective, zero - one
     if gap.mean() <= 0:
         return np.full_like(gain, np.nan)
     score = gain.mean() / gap.mean()
@@ -60,12 +82,15 @@ def _standings(results: Results, scores: list[Row]) -> Table:
     families = tables.grouped(scores, lambda row: row["family"])
     rows = [_standing(its_rows, results) for its_rows in families.values()]
     rows.sort(key=lambda row: math.inf if math.isnan(score := row["score"][0]) else -score)
-    rivals = [row for row in rows if row["shares"] and not row["cell"].ideal]
+    rows.sort(key=lambda row: row["check"] == "unfair")
+    ranked = [row for row in rows if row["check"] != "unfair"]
+    rivals = [row for row in ranked if row["shares"] and not row["cell"].ideal]
     for row in rivals[1:]:
         row["behind"] = mean_over_runs(*row["shares"], *(-s for s in rivals[0]["shares"]))
     partial = any(not row["shares"] for row in rows)
     columns = [
         FAMILY,
+        _CHECK,
         *[_RUNS] * any(row["runs"] > 1 for row in rows),
         *[Column("settings", f"settings of {count}", "d")] * partial,
         Column("score", "mean score", ".3f", "±", "marks"),
@@ -74,10 +99,12 @@ def _standings(results: Results, scores: list[Row]) -> Table:
     ]
     caption = (
         f"The objective in each setting (lower is better) on seeds {span(results.plan.seeds)}, and "
-        f"the mean score over the settings. {_SCALE} The 95% intervals cover missions, and "
-        "training runs where there are several. Δ is the difference in mean score, paired by seed. "
-        "* marks the ideal channel, on which a policy cannot lead."
+        f"the mean score over the settings. {_scale(results)} The 95% intervals cover missions, "
+        "and training runs where there are several. Δ is the difference in mean score, paired by "
+        "seed. * marks the ideal channel, on which a policy cannot lead."
     ) + " A policy that did not play every setting has no mean score." * partial
+    checks = {row["check"] for row in rows}
+    caption += "".join(meaning for status, (_, meaning) in _MARKS.items() if status in checks)
     return Table("leaderboard", "Leaderboard", caption + _repeats(scores), columns, rows)
 
 
@@ -105,7 +132,7 @@ def _standing(scores: list[Row], results: Results) -> Row:
         "settings": len(scores),
         "shares": shares,
         "score": mean_over_runs(*shares) if shares else UNKNOWN,
-        "marks": "*" * any(row["cell"].ideal for row in scores),
+        **_marks(results, first["family"]),
         **dict.fromkeys(results.settings, UNKNOWN),
         **{row["setting"]: row["objective"] for row in scores},
     }
@@ -115,10 +142,10 @@ def _by_setting(results: Results, rows: list[Row]) -> Table:
     order = list(results.settings)
     rows = sorted(rows, key=lambda row: (order.index(row["setting"]), row["objective"].value))
     columns = [
-        *(SETTING, FAMILY, POINT, _RUNS),
+        *(SETTING, FAMILY, _CHECK, POINT, _RUNS),
         Column("objective", "objective", "", "±"),
         Column("score", "score", ".3f", "±"),
         *(results.outcome, USES),
     ]
-    caption = f"{results.caption} {_SCALE}"
+    caption = f"{results.caption} {_scale(results)}"
     return Table("scores", "Each setting in detail", caption, columns, rows, detail=True)

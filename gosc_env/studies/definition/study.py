@@ -37,6 +37,7 @@ class Entry:
     versus: str | None = None
     probe: str | None = None
     is_added: bool = False  # added to somebody else's study, so it may sit out settings
+    fairness: str = "fair"  # or, as the leaderboard judged it, "unfair" or "unchecked"
 
     @property
     def size(self) -> int:
@@ -76,6 +77,7 @@ class Design:
     matched_uses: tuple[float, ...] = ()
     columns: dict[str, str] = field(default_factory=dict)
     shipped: bool = False  # so the paper's figures for it apply
+    suite: int = 1  # of a leaderboard
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:

@@ -1,17 +1,27 @@
-"""Finds the training runs of a user's policy, and the leaderboard's settings that they can play."""
+"""Admits a user's policy to a track: finds its training runs, tries them out and judges them."""
 
 import glob
 import os
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from gosc_env.errors import OptionError, PolicyError
+from gosc_env.errors import OptionError, PolicyError, warn
 from gosc_env.evaluation.evaluate import evaluate
-from gosc_env.policy.registry import make_policy
+from gosc_env.evaluation.fairness import Verdict, judge
+from gosc_env.options.config import Config
+from gosc_env.policy.base import OptionOverruled, configure
+from gosc_env.policy.registry import as_policy, make_policy
 from gosc_env.provenance import call_tracking_files
 from gosc_env.studies.definition.study import Entry, Options
+from gosc_env.studies.definition.tracks import Track
+from gosc_env.studies.definition.worlds import changed_world_options
 
 _PLACEHOLDERS = ("scenario", "task")
+_CONSEQUENCES = {
+    "unfair": "is marked † and not ranked",
+    "unchecked": "is marked ‡, because its fairness could not be checked",
+}
 
 
 class Submission(NamedTuple):
@@ -26,23 +36,32 @@ def is_pattern(name: str) -> bool:
     return any(sign in name for sign in signs) and not os.path.exists(name)
 
 
-def playable_entries(
-    name: str, runs: Sequence[Submission], settings: dict[str, Options], seed: int
+def admit(
+    name: str, runs: Sequence[Submission], settings: dict[str, Options], track: Track
 ) -> tuple[list[Entry], list[str]]:
-    """Entries for the settings in which every run gets through a mission, and notes on the rest."""
-    entries, refusals = [], dict[str, list[str]]()
+    """Entries for the settings in which every run gets through a mission, and notes.
+
+    The notes name the other settings. They also give the first reason why the policy is unfair or
+    unchecked, if there is one, and so does a warning.
+    """
+    entries, refusals, doubts = [], dict[str, list[str]](), dict[str, str]()
     for label, options in settings.items():
         try:
             matches = [match for run in runs for match in _matches(run, options)]
-            for run in matches:
-                call_tracking_files(_play_one_mission, run, options, seed)
+            verdicts = [call_tracking_files(_try_out, run, options, track) for run in matches]
         except (OptionError, PolicyError) as error:
             refusals.setdefault(str(error), []).append(label)
-        else:
-            entries += [Entry(name, *run, settings=(label,), is_added=True) for run in matches]
+            continue
+        for run, (status, reason) in zip(matches, verdicts, strict=True):
+            entries.append(Entry(name, *run, settings=(label,), is_added=True, fairness=status))
+            doubts.setdefault(status, f"In {label}: {reason}")
     if not entries:
         return [], [f"{name} does not enter this track: {next(iter(refusals))}."]
-    return entries, [f"{name} cannot play {', '.join(at)}: {why}." for why, at in refusals.items()]
+    notes = [f"{name} cannot play {', '.join(at)}: {why}." for why, at in refusals.items()]
+    for status in [status for status in _CONSEQUENCES if status in doubts][:1]:
+        notes.append(f"{name} {_CONSEQUENCES[status]}. {doubts[status]}")
+        warn(notes[-1], UserWarning)
+    return entries, notes
 
 
 def _matches(run: Submission, setting: Options) -> list[Submission]:
@@ -63,7 +82,17 @@ def _fill_placeholders(value: Any, setting: Options) -> Any:
     return value
 
 
-def _play_one_mission(run: Submission, setting: Options, seed: int) -> None:
-    """Raise if the run cannot play. Only playing shows whether a policy steers."""
-    policy = make_policy(run.policy, **run.options) if isinstance(run.policy, str) else run.policy
-    evaluate(policy, [seed], workers=1, **setting)
+def _try_out(run: Submission, setting: Options, track: Track) -> Verdict:
+    """Raise if the run cannot play, or else judge it. Only playing shows whether it steers."""
+    named = isinstance(run.policy, str)
+    policy = make_policy(run.policy, **run.options) if named else as_policy(run.policy)
+    with warnings.catch_warnings(action="ignore", category=OptionOverruled):
+        wanted, config = Config(**setting), configure(policy, **setting)
+        for name, value in track.options.items():
+            if (needed := getattr(config, name)) != value:
+                raise OptionError(f"it needs {name}={needed!r}, and the track has {value!r}")
+        evaluate(policy, track.seeds[:1], workers=1, **setting)
+        if changed := changed_world_options(wanted, config):
+            changes = ", ".join(f"{name}={getattr(config, name)!r}" for name in changed)
+            return Verdict("unfair", f"It changes the world, as it plays with {changes}.")
+        return judge(policy, **setting)

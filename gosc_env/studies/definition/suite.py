@@ -1,48 +1,37 @@
-"""The leaderboard's suite, as one study for each track.
+"""A suite of the leaderboard, or a part of one, as a study for each track."""
 
-People cite its results, so any change to its settings or seeds takes a new `VERSION`.
-"""
+import dataclasses
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
-import itertools
-from collections.abc import Iterator, Mapping, Sequence
-
-from gosc_env.errors import OptionError
+from gosc_env.errors import MissingExtra, OptionError
+from gosc_env.options.checks import Integer, invalid_value, is_list
 from gosc_env.options.config import Config
-from gosc_env.policy.registry import find
-from gosc_env.studies.definition.study import GENIE, Entry, Options, Study
-from gosc_env.studies.definition.submissions import Submission, playable_entries
+from gosc_env.options.toml_files import match_name
+from gosc_env.policy.registry import make_policy
+from gosc_env.studies.definition.study import Entry, Options, Study
+from gosc_env.studies.definition.submissions import Submission, admit
+from gosc_env.studies.definition.tracks import SUITES, Track, study_name
 
-VERSION = 1
-SEEDS = range(100_000, 100_300)
-SCENARIOS, TASKS = ("paper", "attrition", "two_sensors"), ("search", "rescue")
-TRACKS: dict[str, Options] = {"planner": {"control": "comm"}, "policy": {}}  # by who steers
-FLOOR = "report_only"  # scores 0, as the genie scores 1
-TUNED = ("gosc_tuned", "periodic_tuned")
-_COMMUNICATORS = (*TUNED, "learned", "mappo", FLOOR, GENIE)
-PILOTS = ("sectors", "beacons", "learned_notes")
-_DESCRIPTIONS = {
-    "planner": "The built-in planner flies the drones, and a policy only decides what they send. "
-    f"The baselines that steer ({', '.join(PILOTS)}) are in the other track.",
-    "policy": "A policy may fly the drones as well. Baselines that leave this to the planner have "
-    "the same missions here as in the other track.",
-}
+Names = str | Sequence[str] | None
 
 
-def suite(
+def suite_studies(
     submissions: Mapping[str, Sequence[Submission]],
-    tracks: Sequence[str] = tuple(TRACKS),
-    scenarios: Sequence[str] = SCENARIOS,
-    tasks: Sequence[str] = TASKS,
+    tracks: Names = None,
+    scenarios: Names = None,
+    tasks: Names = None,
+    number: int = 1,
 ) -> list[Study]:
-    """The studies in which each name, with its training runs, meets the baselines."""
-    worlds = {
-        f"{scenario} {task}": {"scenario": scenario, "task": task}
-        for task, scenario in itertools.product(TASKS, SCENARIOS)
-        if scenario in scenarios and task in tasks
-    }
-    taken = (*_COMMUNICATORS, *PILOTS)
+    """The studies in which each name, with its training runs, meets the baselines.
+
+    `tracks`, `scenarios` and `tasks` choose a part of the suite of this `number`. None means all.
+    """
+    number = Integer(1, len(SUITES))("suite", number)
+    taken = {entry.family for track in SUITES[number].values() for entry in track.baselines}
     named = {f"{n} (added)" if n.lower() in taken else n: runs for n, runs in submissions.items()}
-    studies = [_study(track, worlds, named) for track in TRACKS if track in tracks]
+    part = _part(number, tracks, scenarios, tasks)
+    studies = [_study(number, track, settings, named) for track, settings in part.items()]
     for name in named.keys() - {entry.family for study in studies for entry in study.entries}:
         notes = (note for study in studies for note in study.notes if note.startswith(f"{name} "))
         reasons = dict.fromkeys(notes)  # the tracks often have the same one
@@ -50,39 +39,95 @@ def suite(
     return studies
 
 
+def choices(what: str, numbers: Iterable[int] = SUITES) -> list[str]:
+    """The names of each "track", "scenario" or "task" in these suites."""
+    tracks = [pair for number in numbers for pair in SUITES[number].items()]
+    names = ([name] if what == "track" else getattr(track, f"{what}s") for name, track in tracks)
+    return list(dict.fromkeys(name for some in names for name in some))
+
+
+def _part(number: int, tracks: Names, scenarios: Names, tasks: Names) -> dict[str, list[str]]:
+    """For each chosen track, the labels of its chosen settings."""
+    given = {"track": tracks, "scenario": scenarios, "task": tasks}
+    chosen = {what: _chosen(what, names, number) for what, names in given.items()}
+    part: dict[str, list[str]] = {}
+    played: set[str] = set()
+    for name, track in SUITES[number].items():
+        for label, setting in track.settings.items():
+            words = {"track": name, "scenario": setting["scenario"], "task": setting["task"]}
+            if all(word in chosen[what] for what, word in words.items()):
+                part.setdefault(name, []).append(label)
+                played.update(words.values())
+    named = [name for what in given if given[what] is not None for name in chosen[what]]
+    if unplayed := [name for name in named if name not in played]:
+        layout = "; ".join(
+            f"the {name} track has {', '.join(track.scenarios)} in {' and '.join(track.tasks)}"
+            for name, track in SUITES[number].items()
+        )
+        raise OptionError(f"your choice leaves no setting for {unplayed[0]}: {layout}")
+    return part
+
+
+def _chosen(what: str, given: Names, number: int) -> list[str]:
+    known = choices(what, [number])
+    if given is None:
+        return known
+    if not len(words := given if is_list(given) else [given]):
+        raise invalid_value(f"{what}s", f"one or more of {', '.join(known)}", given)
+    names = [match_name(what, word, choices(what)) for word in words]
+    for name in (name for name in names if name not in known):
+        other = next(other for other in SUITES if name in choices(what, [other]))
+        raise OptionError(
+            f"the {what} {name} is in suite {other}: choose that suite (--suite {other}), or one "
+            f"of suite {number}'s: {', '.join(known)}"
+        )
+    return names
+
+
 def _study(
-    track: str, worlds: dict[str, Options], submissions: Mapping[str, Sequence[Submission]]
+    number: int, name: str, labels: list[str], submissions: Mapping[str, Sequence[Submission]]
 ) -> Study:
-    settings = {label: world | TRACKS[track] for label, world in worlds.items()}
-    entries, notes = list(_baselines(track, settings)), []
-    if len(settings) < len(SCENARIOS) * len(TASKS):
+    track = SUITES[number][name]
+    settings = {label: track.settings[label] for label in labels}
+    entries, notes = _baselines(track, settings)
+    if len(settings) < len(track.settings):
         notes.append("This is only a part of the suite, so its mean scores are not the suite's.")
-    for name, runs in submissions.items():
-        its_entries, its_notes = playable_entries(name, runs, settings, SEEDS[0])
+    for entrant, runs in submissions.items():
+        its_entries, its_notes = admit(entrant, runs, settings, track)
         entries, notes = entries + its_entries, notes + its_notes
     return Study(
-        name=f"leaderboard_{track}",
-        title=f"Leaderboard, suite {VERSION}: the {track} steers",
-        description=_DESCRIPTIONS[track],
+        name=study_name(number, name),
+        title=f"Leaderboard, suite {number}: {track.title}",
+        description=track.description,
         source="the leaderboard",
         analysis="leaderboard",
-        seeds=SEEDS,
+        suite=number,
+        seeds=track.seeds,
         settings=settings,
         entries=tuple(entries),
         notes=tuple(notes),
     )
 
 
-def _baselines(track: str, settings: dict[str, Options]) -> Iterator[Entry]:
-    """Yield the baselines. Those that never steer have one `control`, so both tracks share them."""
-    for name, (label, options) in itertools.product(_COMMUNICATORS, settings.items()):
-        policy, point = tuned_point(name, Config(**options)) if name in TUNED else (name, {})
-        grid = {option: [value] for option, value in point.items()}  # so that labels show them
-        yield Entry(name, policy, grid=grid, settings=(label,), environment=TRACKS["planner"])
-    if track == "policy":
-        yield from (Entry(name, name) for name in PILOTS)
+def _baselines(track: Track, settings: dict[str, Options]) -> tuple[list[Entry], list[str]]:
+    """The baselines' entries, and a note on those that need an extra which is not installed."""
+    entries, lacking = [], dict[str, MissingExtra]()
+    for baseline in track.baselines:
+        try:
+            entries += _in_each_setting(baseline, settings)
+        except MissingExtra as error:
+            lacking[baseline.family] = error
+    reasons = [f"The baselines {', '.join(lacking)} are left out. {e}." for e in lacking.values()]
+    return entries, reasons[:1]
 
 
-def tuned_point(name: str, config: Config) -> tuple[str, Options]:
-    """The policy and the options that one of the `TUNED` baselines plays under `config`."""
-    return find(name)().point(config)
+def _in_each_setting(baseline: Entry, settings: dict[str, Options]) -> Iterator[Entry]:
+    """A tuned baseline enters as the point that it plays, so that labels show its options."""
+    policy: Any = make_policy(baseline.policy, **baseline.options)
+    for label, options in settings.items():
+        entry = dataclasses.replace(baseline, settings=(label,))
+        if hasattr(policy, "point"):
+            name, point = policy.point(Config(**options))
+            grid = {option: [value] for option, value in point.items()}
+            entry = dataclasses.replace(entry, policy=name, options={}, grid=grid)
+        yield entry

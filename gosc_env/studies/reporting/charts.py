@@ -76,7 +76,7 @@ class Chart(NamedTuple):
 
 def draw_charts(tables: dict[str, Table]) -> Iterator[Chart]:
     if standings := _rows(tables, "leaderboard"):
-        caption = "Scores with 95% intervals. The lines are report_only at 0 and the genie at 1."
+        caption = "Scores with 95% intervals. The lines are the two ends of the scale."
         yield _chart("scores", caption, _scores, standings, _rows(tables, "scores"))
     for name, (chart, caption) in _RATIOS.items():
         if rows := [row for row in _rows(tables, name) if _has_ratio(row)]:
@@ -115,7 +115,7 @@ def _chart(name: str, caption: str, draw: Callable[..., None], *data: Any) -> Ch
 def _scores(figure: Figure, standings: list[Row], scores: list[Row]) -> None:
     """Draw a panel of the leaderboard's mean scores, and one for each setting."""
     names, styles = [row["family"] for row in standings], styles_for(standings, family_of)
-    labels = [wrap_label(name, 28) for name in names]
+    labels = [wrap_label(row["family"] + row["marks"], 28) for row in standings]
     settings = grouped(scores, lambda row: row["setting"])
     across = len(settings) if len(settings) <= _SCORES_ACROSS else math.ceil(len(settings) / 2)
     grid = figure.add_gridspec(1 + math.ceil(len(settings) / across), across)
@@ -127,11 +127,12 @@ def _scores(figure: Figure, standings: list[Row], scores: list[Row]) -> None:
             (value, _, high), style = row["score"], styles[row["family"]]
             marker = {"color": style["color"], "marker": style["marker"] or "d"}
             axes.errorbar(value, names.index(row["family"]), xerr=high - value, **marker)
+        axes.set_xlabel("score (higher is better)")
         for end in (0, 1):
             axes.axvline(end, **IDEAL)
         axes.set_yticks(range(len(names)), labels if place.is_first_col() else [""] * len(names))
     lines = len(names) * max(label.count("\n") + 1 for label in labels)
-    figure.set_size_inches(WIDTH, grid.nrows * (0.6 + 0.16 * lines))
+    figure.set_size_inches(WIDTH, grid.nrows * (0.8 + 0.16 * lines))
 
 
 def _series(row: Row) -> str:

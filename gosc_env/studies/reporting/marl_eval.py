@@ -8,17 +8,20 @@ import numpy as np
 
 from gosc_env.evaluation.tables import Row, Table
 from gosc_env.policy.registry import number_duplicates
-from gosc_env.studies.definition.suite import VERSION
+from gosc_env.studies.definition.tracks import track_name
+from gosc_env.studies.running.plan import Plan
 
 FILE = "marl_eval.json"
 
 
-def marl_eval_json(study: str, tables: dict[str, Table]) -> bytes:
+def marl_eval_json(plan: Plan, tables: dict[str, Table]) -> bytes:
     """marl-eval wants every algorithm in every task, with as many runs, and no comma in a name.
 
-    So a policy that did not play every setting is left out, and a single run is repeated.
+    So a policy that did not play every setting is left out, and a single run is repeated. A
+    policy that is not ranked is left out too, as the file has no place for its mark.
     """
-    whole = [row["family"] for row in tables["leaderboard"].rows if row["shares"]]
+    standings = tables["leaderboard"].rows
+    whole = [row["family"] for row in standings if row["shares"] and row["check"] != "unfair"]
     labels = number_duplicates(name.replace(",", ";").lower() for name in whole)
     names = dict(zip(whole, labels, strict=True))
     rows = [row for row in tables["scores"].rows if row["family"] in names]
@@ -26,7 +29,8 @@ def marl_eval_json(study: str, tables: dict[str, Table]) -> bytes:
     for family, row in itertools.product(names, rows):
         if row["family"] == family:
             tasks.setdefault(row["setting"].replace(" ", "_"), {})[names[family]] = _runs(row, most)
-    return json.dumps({f"gosc_{study}_v{VERSION}": tasks}, separators=(",", ":")).encode()
+    environment = f"gosc_leaderboard_{track_name(plan.name)}_v{plan.suite}"
+    return json.dumps({environment: tasks}, separators=(",", ":")).encode()
 
 
 def _runs(row: Row, most: int) -> dict[str, Any]:

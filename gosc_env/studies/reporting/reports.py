@@ -119,7 +119,7 @@ def _write_section(section: Section, folder: Path) -> None:
         files[f"{name}.md"] = table_formats.markdown(table).encode()
         files[f"{name}.tex"] = table_formats.latex(table, section.plan.title).encode()
     if "leaderboard" in section.tables:
-        files[marl_eval.FILE] = marl_eval.marl_eval_json(section.plan.name, section.tables)
+        files[marl_eval.FILE] = marl_eval.marl_eval_json(section.plan, section.tables)
     for chart in section.charts:
         files |= {f"{chart.name}.png": chart.png, f"{chart.name}.pdf": chart.pdf}
     for name, content in files.items():

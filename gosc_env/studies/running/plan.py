@@ -41,13 +41,11 @@ from gosc_env.studies.definition.study import (
     Study,
     describe_options,
 )
+from gosc_env.studies.definition.worlds import RADIO, changed_world_options, effective_options
 
 Notify = Callable[[str], None]
-_INTERFACE = {"control", "observation", "action", "allocation", "note_bits", "priority_size"}
-_WITHOUT_EFFECT = {"scenario", "render_mode"}
 _DEFAULTS = vars(Config())
 _GENIE = Entry(GENIE, GENIE)
-_RADIO = {"channel", "coding_gap_db", "shared_budget"}
 
 
 @dataclass(frozen=True)
@@ -79,6 +77,7 @@ class DesignCell:
     base: str
     swept: str | None
     value: Any
+    fairness: str = "fair"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -179,6 +178,7 @@ def _expand(
             base=setting.base,
             swept=setting.swept,
             value=str(setting.value) if isinstance(setting.value, Grid) else setting.value,
+            fairness=entry.fairness,
         )
         first = cells.setdefault((setting.label, entry.family, role, point.key), cell)
         if first is not cell:
@@ -269,8 +269,10 @@ class _Variant:
         with warnings.catch_warnings(action="ignore", category=OptionOverruled):
             config = configure(self.policy, **options)  # a report marks the ideal channel itself
         for name in changed_world_options(wanted := Config.from_options(**options), config):
-            needed, given = getattr(config, name), getattr(wanted, name)
-            raise OptionError(f"it needs {name}={needed!r}, not {given!r}")
+            is_genie = name in RADIO and config.channel == "ideal"
+            if not (is_genie or self.entry.fairness == "unfair"):
+                needed, given = getattr(config, name), getattr(wanted, name)
+                raise OptionError(f"it needs {name}={needed!r}, not {given!r}")
         where = json.dumps(_changed(environment_of(config)), sort_keys=True)
         where += repr(seeds) if self.probe else ""
         return OperatingPoint(
@@ -291,11 +293,6 @@ def _with_defaults(part: Component, given: Options) -> list[tuple[str, Any]]:
     return sorted(({p.name: p.default for p in parameters} | given).items())
 
 
-def effective_options(config: Config) -> Options:
-    """The options that decide the missions. A scenario counts only through those that it sets."""
-    return {name: value for name, value in vars(config).items() if name not in _WITHOUT_EFFECT}
-
-
 def environment_of(config: Config) -> Options:
     """The effective options as JSON can hold them, with each map known by its content."""
     return {n: repr(v) if isinstance(v, Grid) else v for n, v in effective_options(config).items()}
@@ -303,16 +300,6 @@ def environment_of(config: Config) -> Options:
 
 def _changed(environment: Options) -> Options:
     return {name: value for name, value in environment.items() if value != _DEFAULTS.get(name)}
-
-
-def changed_world_options(wanted: Config, config: Config) -> list[str]:
-    """The options by which a policy moves to another world.
-
-    It stays in the same one if it only picks its interface, or is the genie.
-    """
-    free = _INTERFACE | (_RADIO if config.channel == "ideal" else set())
-    asked = effective_options(wanted)
-    return [name for name in asked if name not in free and getattr(config, name) != asked[name]]
 
 
 def full_options(part: Component, given: Options) -> Options:

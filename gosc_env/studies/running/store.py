@@ -1,7 +1,8 @@
-"""The results of a folder: a row for each mission in SQLite, format 2.
+"""The results of a folder: a row for each mission in SQLite, format 3.
 
 Each write is one transaction, so a run may be killed at any moment. Format 1 has no column
 `information_age`. It is read as it is, with NaN there, and the first run that writes adds it.
+The plans of formats 1 and 2 have no `suite` and no `fairness`, which then take their defaults.
 """
 
 import contextlib
@@ -25,7 +26,7 @@ from gosc_env.studies.errors import StoreError
 from gosc_env.studies.running.plan import OperatingPoint, Plan, environment_of
 
 FILE = "missions.sqlite"
-FORMAT = 2
+FORMAT = 3
 _APPLICATION = int.from_bytes(b"GOSC")
 _DECLARED = ", ".join(f"{n} {'REAL' if c[0] is float else 'INTEGER'}" for n, c in COLUMNS.items())
 _SCHEMA = f"""
@@ -230,7 +231,8 @@ def _lacking_columns(connection: sqlite3.Connection) -> list[str]:
 
 def _upgrade(connection: sqlite3.Connection) -> None:
     connection.execute(_ORIGINS)
-    if lacking := _lacking_columns(connection):
+    if connection.execute("PRAGMA user_version").fetchone() < (FORMAT,):
+        lacking = _lacking_columns(connection)
         additions = "".join(f"ALTER TABLE missions ADD {name} REAL;" for name in lacking)
         connection.executescript(f"BEGIN; {additions} PRAGMA user_version = {FORMAT}; COMMIT;")
 

@@ -110,7 +110,7 @@ def test_format_1_opens(tmp_path):
     [
         (None, "not a gosc-env store"),
         ("CREATE TABLE theirs (x)", "another program's database"),
-        (f"PRAGMA application_id = {0x474F5343}; PRAGMA user_version = 3", "format 3"),
+        (f"PRAGMA application_id = {0x474F5343}; PRAGMA user_version = 4", "format 4"),
     ],
 )
 def test_a_foreign_or_newer_store_is_left_alone(tmp_path, capsys, script, words):
