@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from gosc_env.api.vector import vector_env
     from gosc_env.errors import ActionError, GoscError, OptionError, PolicyError, ResetNeeded
     from gosc_env.evaluation.evaluate import evaluate
+    from gosc_env.evaluation.fairness import check_policy
     from gosc_env.options.config import Config
     from gosc_env.policy.base import Policy
     from gosc_env.policy.cores import Core, Steered, make_core
@@ -32,7 +33,8 @@ __version__ = "0.3.0.dev0"
 _SUBPACKAGES = ("adapters", "messages", "studies", "viz")
 # Where the names are defined, the lightest module first.
 _HOMES = """errors options.config radio.state api.actions.heads api.batch_view api.parallel
-    api.vector policy.per_agent policy.team policy.cores policy.registry evaluation.evaluate"""
+    api.vector policy.per_agent policy.team policy.cores policy.registry evaluation.evaluate
+    evaluation.fairness"""
 __all__ = [
     "Action",
     "ActionError",
@@ -51,6 +53,7 @@ __all__ = [
     "ResetNeeded",
     "Steered",
     "Team",
+    "check_policy",
     "env",
     "evaluate",
     "make_core",

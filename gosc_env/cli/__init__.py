@@ -11,9 +11,17 @@ from gosc_env import __version__
 from gosc_env.cli.terminal import echo, spell_out_what_cannot_print
 from gosc_env.errors import GoscError, unknown_name, warn
 
-# A command is imported only when needed, from `study_commands` or else the module of its name.
-_COMMANDS = ("compare", "leaderboard", "policies", "watch", "run", "reproduce", "report", "train")
-_STUDY_COMMANDS = ("leaderboard", "run", "reproduce", "report")
+# Where each command is, and its summary. It is imported only to be run, which keeps --help quick.
+_COMMANDS = {
+    "compare": ("compare:command", "Play policies on the same missions, and compare them."),
+    "watch": ("watch:command", "Watch policies side by side on one mission."),
+    "train": ("train:command", "Train a policy into a folder."),
+    "leaderboard": ("study_commands:leaderboard", "Rank your policy among the baselines."),
+    "policies": ("policies:command", "List the installed policies and their options."),
+    "reproduce": ("study_commands:reproduce", "Run the paper's experiments."),
+    "run": ("study_commands:run", "Run your own study files."),
+    "report": ("study_commands:report", "Rebuild a folder's tables, figures and page."),
+}
 _INTERRUPTED = 130
 
 
@@ -24,9 +32,11 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         if cmd_name not in _COMMANDS:
             raise unknown_name("command", cmd_name, _COMMANDS)
-        of_studies = cmd_name in _STUDY_COMMANDS
-        place = f"study_commands:{cmd_name}" if of_studies else f"{cmd_name}:command"
-        return pkgutil.resolve_name(f"{__name__}.{place}")
+        return pkgutil.resolve_name(f"{__name__}.{_COMMANDS[cmd_name][0]}")
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, summary) for name, (_, summary) in _COMMANDS.items()])
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         name, command, words = super().resolve_command(ctx, args)

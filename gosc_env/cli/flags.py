@@ -5,7 +5,7 @@ import dataclasses
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import click
@@ -20,6 +20,7 @@ from gosc_env.policy.registry import find, installed, make_policy, option_names
 
 ENV_FIELDS = [field for field in dataclasses.fields(Config) if field.name != "render_mode"]
 _ENV_NAMES = [field.name for field in ENV_FIELDS]
+_USUAL = ("scenario", "task")
 _OPTION_START = re.compile(r",\s*(?=[A-Za-z_][\w-]*=)")
 _CORE_FLAGS = {
     "--core NAME": "Picks the targets in place of the planner: an installed name or module:Class.",
@@ -31,7 +32,28 @@ def flag_of(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-class PoliciesCommand(click.Command):
+class EnvironmentCommand(click.Command):
+    """A command that takes the environment's options. Its help begins with the usual ones."""
+
+    environment: Mapping[str, Any] = {}  # the defaults that this command changes
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        self._write(formatter, "What to play", [f for f in ENV_FIELDS if f.name in _USUAL])
+        super().format_options(ctx, formatter)
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for heading, fields in option_groups().items():
+            others = [f for f in fields if f in ENV_FIELDS and f.name not in _USUAL]
+            self._write(formatter, f"Environment options: {heading.lower()}", others)
+
+    def _write(
+        self, formatter: click.HelpFormatter, heading: str, fields: list[dataclasses.Field[Any]]
+    ) -> None:
+        with formatter.section(heading):
+            formatter.write_dl([(flag_of(f.name), describe(f, self.environment)) for f in fields])
+
+
+class PoliciesCommand(EnvironmentCommand):
     """A command whose arguments are policies, among flags for their options and the env's.
 
     Which flags exist depends on the policies, so `read_policies` parses them.
@@ -46,26 +68,16 @@ class PoliciesCommand(click.Command):
                 "to every policy that has that option; gosc,price=1e-4,value=age sets options "
                 "for one alone. `gosc policies` lists them."
             )
+        super().format_epilog(ctx, formatter)
         with formatter.section("Mixed teams"):
             formatter.write_dl(list(_CORE_FLAGS.items()))
         for name, maker in _installed(cores.GROUP).items():
             if rows := [(flag_of(option), text) for option, text in help_texts(maker).items()]:
                 with formatter.section(f"Options of --core {name}"):
                     formatter.write_dl(rows)
-        write_environment_options(formatter)
 
 
-def write_environment_options(
-    formatter: click.HelpFormatter, defaults: dict[str, str] | None = None
-) -> None:
-    """Write the help of the environment's options. `defaults` has those that a command changes."""
-    for heading, fields in option_groups().items():
-        with formatter.section(f"Environment options: {heading.lower()}"):
-            rows = [(flag_of(f.name), describe(f, defaults)) for f in fields if f in ENV_FIELDS]
-            formatter.write_dl(rows)
-
-
-def describe(field: dataclasses.Field[Any], defaults: dict[str, str] | None = None) -> str:
+def describe(field: dataclasses.Field[Any], defaults: Mapping[str, Any] | None = None) -> str:
     default = (defaults or {}).get(field.name, field.default)
     return f"{field.metadata['meaning']} [{field.metadata['check']}; default: {default}]"
 

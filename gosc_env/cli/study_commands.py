@@ -157,7 +157,9 @@ def leaderboard(specs: tuple[str, ...], suite: int, **running: Any) -> None:
     _run_and_report(suite_studies(runs, **parts, number=suite), **running)
 
 
-leaderboard.params += _running_flags("Missions for each policy and setting.  [default: the suite's]")
+leaderboard.params += _running_flags(
+    "Missions for each policy and setting.  [default: the suite's]"
+)
 
 
 def _find(name: str) -> Any:

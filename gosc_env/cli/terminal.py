@@ -5,14 +5,14 @@ import io
 import sys
 import textwrap
 import unicodedata
+from typing import TYPE_CHECKING
 
 import click
-import rich.table
-from rich import box
-from rich.console import Console, JustifyMethod
-from rich.text import Text
 
-from gosc_env.evaluation.tables import Table
+if TYPE_CHECKING:
+    from rich.console import JustifyMethod
+
+    from gosc_env.evaluation.tables import Table
 
 _ANY_WIDTH = 10_000
 _SPELL_OUT = "gosc_env.spell_out"
@@ -54,8 +54,13 @@ def _printable(text: str, err: bool = False) -> str:
     return text.encode(encoding, _SPELL_OUT).decode(encoding)
 
 
-def print_table(table: Table) -> None:
+def print_table(table: "Table") -> None:
     """Print a table with its labels aligned to the left, and its numbers to the right."""
+    import rich.table
+    from rich import box
+    from rich.console import Console
+    from rich.text import Text
+
     grid = rich.table.Table(
         box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True
     )

@@ -9,23 +9,10 @@ from typing import Any
 
 import click
 
-from gosc_env.cli.flags import (
-    ENV_FIELDS,
-    describe,
-    flag_of,
-    read_policies,
-    write_environment_options,
-)
+from gosc_env.cli.flags import ENV_FIELDS, EnvironmentCommand, describe, flag_of, read_policies
 from gosc_env.errors import unknown_name
 from gosc_env.options.parsing import parse_option
 from gosc_env.policy.registry import TRAINER_GROUP, installed
-
-
-class _Trainer(click.Command):
-    environment: dict[str, Any]  # the trainer's own defaults
-
-    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        write_environment_options(formatter, {n: str(v) for n, v in self.environment.items()})
 
 
 class _Trainers(click.Group):
@@ -36,7 +23,8 @@ class _Trainers(click.Group):
         if cmd_name not in installed(TRAINER_GROUP):
             raise unknown_name("trainer", cmd_name, installed(TRAINER_GROUP))
         trainer = installed(TRAINER_GROUP)[cmd_name].load()
-        command = _Trainer(
+        summary = (inspect.getdoc(trainer) or "").partition("\n\n")[0]
+        command = EnvironmentCommand(
             cmd_name,
             callback=functools.partial(_train, trainer),
             params=[
@@ -50,7 +38,8 @@ class _Trainers(click.Group):
                 ),
                 *map(_option, (*dataclasses.fields(trainer), *ENV_FIELDS)),
             ],
-            help=(inspect.getdoc(trainer) or "").partition("\n\n")[0],
+            help=summary,
+            short_help=summary,
         )
         command.environment = trainer.environment
         return command

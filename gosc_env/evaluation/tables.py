@@ -70,7 +70,7 @@ class Table:
         """The text of each cell, by row. A setting is named on its first row only."""
         lines = [[_cell(row, column) for column in self.columns] for row in self.rows]
         for line, row, above in zip(lines[1:], self.rows[1:], self.rows, strict=False):
-            if self.columns[0] == SETTING and row["setting"] == above["setting"]:
+            if self.columns[0].key == SETTING.key and row["setting"] == above["setting"]:
                 line[0] = ""
         return lines
 
