@@ -48,11 +48,10 @@ def print_means(
 def print_differences(results: dict[str, DataFrame], config: Config) -> None:
     """Print how each policy differs from the first, paired by seed."""
     (reference, base), *others = _with_outcomes(results, config).items()
+    outcome = OUTCOMES[config.task].heading
     paired = {
         Column("objective", "Δ objective", f"+{_DIGITS[config.task]}", "[]"): statistics.difference,
-        Column(
-            "outcome", f"Δ {OUTCOMES[config.task].heading}", "+.1f", "[]"
-        ): statistics.difference,
+        Column("outcome", f"Δ {outcome}", "+.1f", "[]"): statistics.difference,
         Column("channel_uses", "× channel uses", ".2f", "[]"): statistics.ratio,
     }
     rows = [

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -29,20 +30,53 @@ def test_the_default_comparison(capsys, tmp_path):
     main(["compare", *words, str(tmp_path / "a.csv")])
     out = capsys.readouterr().out
     labels = pd.read_csv(tmp_path / "a.csv")["policy"].unique().tolist()
-    assert labels[2:4] == ["learned", "mappo"] and {*SHIPPED[3:], "learned_notes"} < {*labels}
-    assert f"Paired with {labels[0]}" in out and "tuned for this setting" in out
-    main(["compare", *labels[:2], "gosc_tuned", "periodic_tuned", *words, str(tmp_path / "b.csv")])
+    assert labels[:2] == ["gosc_tuned", "periodic_tuned"] and {*SHIPPED[3:], "mappo"} < {*labels}
+    assert "Paired with" not in out and "another setting" not in out
+    points = re.findall(r"_tuned is (\S+)\.\n", out)
+    main(["compare", *points, *words, str(tmp_path / "b.csv")])
     first, typed = (pd.read_csv(tmp_path / name)["objective"] for name in ("a.csv", "b.csv"))
-    assert typed.tolist() == first[:8].tolist() * 2
+    assert typed.tolist() == first[:8].tolist()
+    assert f"Paired with {points[0]}" in capsys.readouterr().out
+
+    assert max(map(len, out.splitlines())) <= 100 and "Compare within a group" in out
+    groups = {}
+    for group, name, objective in re.findall(r"(?m)^(planner|policy)? +(\w+) +([\d.]+) ±", out):
+        members = groups.setdefault(group, {}) if group else members
+        members[name] = float(objective)
+    assert {*groups["policy"]} == {"sectors", "beacons", "learned_notes"}
+    assert {*groups["planner"], *groups["policy"]} == {*labels}
+    assert all([*part.values()] == sorted(part.values()) for part in groups.values())
 
 
 def test_a_flag_replaces_the_tuned_points_and_what_cannot_play_is_left_out(capsys):
-    policies, _ = read_policies_or_defaults(["--price=1e-3", "--control", "comm"])
-    assert policies["gosc"].price == 1e-3 and {*SHIPPED, "learned"} < {*policies}
-    out = capsys.readouterr().out
-    assert "sectors is left out" in out and "sectors" not in policies and "not tuned" in out
-    read_policies_or_defaults(["--n-agents", "3"])
-    assert "nearest shipped scenario" in capsys.readouterr().out
+    policies, _, named = read_policies_or_defaults(["--price=1e-3", "--control", "comm"])
+    assert policies["gosc"].price == 1e-3 and {*SHIPPED, "learned"} < {*policies} and not named
+    assert "sectors is left out" in capsys.readouterr().out and "sectors" not in policies
+    for flag, words in {"--price=1e-3": "not tuned", "--n-agents=3": "another setting"}.items():
+        main(["compare", flag, "--seeds=1", "--max-cycles=3", "--control=comm"])
+        assert words in capsys.readouterr().out
+
+
+def test_it_warns_of_an_unfair_policy_and_sees_who_steers(capsys):
+    main(["compare", "gosc", "gosc,value=oracle", "study_helpers:Homing", "--seeds=2"])
+    out, error = capsys.readouterr()
+    assert error.startswith("gosc,value=oracle is unfair. Agent") and error.count("\n") == 1
+    assert re.search(r"(?m)^policy +study_helpers:Homing", out)
+
+
+def test_help_is_light_and_begins_with_the_usual_flags(capsys):
+    code = "import sys; from gosc_env.cli import main; main(['--help']); print(*sys.modules)"
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert "leaderboard" in run.stdout and not {"numba", "rich", "scipy"} & {*run.stdout.split()}
+    for words in ["compare"], ["watch"], ["train", "ppo"]:
+        main([*words, "--help"])
+        assert re.findall(r"(?m)^  (--[\w-]+)", capsys.readouterr().out)[:2] == [
+            "--scenario",
+            "--task",
+        ]
+    for words in [], ["train"]:
+        main([*words, "--help"])
+        assert "..." not in capsys.readouterr().out.partition("Commands:")[2]
 
 
 def test_flags_reach_the_env_and_the_policies(tmp_path):

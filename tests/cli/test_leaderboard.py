@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gosc_env import Action, AgentPolicy, Config, OptionError, evaluate
+from gosc_env import Config, OptionError, evaluate
 from gosc_env.cli import main
 from gosc_env.evaluation import statistics
 from gosc_env.studies import read_missions, run_leaderboard
@@ -14,14 +14,9 @@ from gosc_env.studies.definition.submissions import Submission
 from gosc_env.studies.definition.suite import suite_studies as suite
 from gosc_env.studies.definition.worlds import effective_options
 from gosc_policies import Periodic, TunedGOSC
-from study_helpers import STORED, query, refusal
+from study_helpers import STORED, Homing, query, refusal
 
 SEEDS, TASKS = range(100_000, 100_004), ("search", "rescue")
-
-
-class Homing(AgentPolicy):
-    def act(self, view):
-        return Action(target=(view.index, view.slot % 9), confirm_rates=view.best_rate)
 
 
 @pytest.fixture(scope="module")

@@ -16,8 +16,8 @@ from gosc_env.options.config import OPTIONS, option_groups
 from gosc_env.options.scenarios import SCENARIO_NAMES, TASKS
 from gosc_env.policy.registry import installed
 from gosc_env.studies import load_study, read_missions
-from gosc_env.studies.runner import play_studies
 from gosc_env.studies.definition.worlds import effective_options
+from gosc_env.studies.runner import play_studies
 from gosc_env.studies.running.plan import _changed, environment_of, make_plan
 from gosc_policies.learned import Evolution, train
 

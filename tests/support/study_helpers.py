@@ -50,6 +50,11 @@ class Gated(Chatty):
         return super().act(view)
 
 
+class Homing(AgentPolicy):
+    def act(self, view):
+        return Action(target=(view.index, view.slot % 9), confirm_rates=view.best_rate)
+
+
 class Impatient(Chatty):
     def act(self, view):
         assert view.slot < 12

@@ -12,8 +12,8 @@ from gosc_env.evaluation import transfer
 from gosc_env.evaluation.evaluate import play_missions
 from gosc_env.jit import Array
 from gosc_env.provenance.data_files import file_digest
-from gosc_env.studies.errors import WorkerError
 from gosc_env.studies.definition.worlds import effective_options
+from gosc_env.studies.errors import WorkerError
 from gosc_env.studies.running.plan import OperatingPoint
 
 
