@@ -39,7 +39,7 @@ def test_the_default_comparison(capsys, tmp_path):
     assert f"Paired with {points[0]}" in capsys.readouterr().out
 
     assert max(map(len, out.splitlines())) <= 100 and "Compare within a group" in out
-    groups = {}
+    groups, members = {}, {}
     for group, name, objective in re.findall(r"(?m)^(planner|policy)? +(\w+) +([\d.]+) ±", out):
         members = groups.setdefault(group, {}) if group else members
         members[name] = float(objective)
