@@ -85,16 +85,20 @@ class Stepper:
             run_workers(lambda n: play(workspaces[n], n, *job, step), workers, pool="step")
         if layout.has_extras:
             fill, team, scratch = layout.fill_extras, simulator.agents, simulator.scratch
-            parts = np.array_split(rows, workers) if workers > 1 else [rows]
+            parts = _shares(rows, workers)
             run_workers(lambda n: fill(team, parts[n], flat, out, scratch[n]), workers, pool="more")
         return out
 
     def _steer(self, rows: Array, workers: int) -> None:
         """Turns the priority maps into targets, if the control is by priority."""
         if steering := self._simulator.steering:
-            parts = np.array_split(rows, workers)
-            heads = self._actions.priority, self._actions.structured
-            run_workers(lambda n: steering.steer(parts[n], *heads, n), workers, pool="more")
+            steering.maps[rows] = self._actions.priority[rows]  # they come from levels
+            parts, actions = _shares(rows, workers), self._actions.structured
+            run_workers(lambda n: steering.follow_maps(parts[n], actions, n), workers, pool="more")
+
+
+def _shares(rows: Array, workers: int) -> list[Array]:
+    return np.array_split(rows, workers) if workers > 1 else [rows]
 
 
 @kernel

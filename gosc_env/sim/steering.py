@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gosc_env.jit import Array, Struct, array, clear, kernel, link, simd, specialised
+from gosc_env.jit import Array, Struct, array, clear, kernel, link, simd, without_dispatch
 from gosc_env.jit.fixed_sizes import FixedSizes
 from gosc_env.jit.simd import LANES, load, store
 from gosc_env.options.config import Config
@@ -65,11 +65,16 @@ class Steering:
         for workspace in self._workspaces:
             workspace.connect("interpolation", table)
 
-    def steer(self, rows: Array, priority: Array, actions: Array, worker: int = 0) -> None:
+    def steer(self, rows: Array, priority: Array, actions: Array) -> None:
         """Sets the target heads of `actions` in those `rows`, from the checked maps of all rows."""
         self.maps[rows] = from_levels(to_levels(priority[rows]))
+        self.follow_maps(rows, actions)
+
+    def follow_maps(self, rows: Array, actions: Array, worker: int = 0) -> None:
+        """Sets the target heads of `actions` in those `rows`, from `maps` as they stand."""
+        steer = without_dispatch(_steer, self._fixed_sizes)
         state = self._routes, self._workspaces[worker], self._decoys
-        specialised(_steer, self._fixed_sizes)(self._missions, rows, self.maps, actions, *state)
+        steer(self._missions, rows, self.maps, actions, *state)
 
 
 @kernel

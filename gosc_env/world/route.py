@@ -7,8 +7,8 @@ of teammates' positions or intentions: whatever it knows of them must be in the 
 
 import numpy as np
 
-from gosc_env.jit import Array, Struct, array, kernel, link, scalar, simd
-from gosc_env.jit.simd import LANES, load, store
+from gosc_env.jit import Array, Struct, array, inlined, kernel, link, scalar, simd
+from gosc_env.jit.simd import LANES, Lanes, load, store
 from gosc_env.world import suspects
 from gosc_env.world.beliefs import fill_mass, fill_own_probability
 from gosc_env.world.cells import NO_CELL, cell_at, distance, xy
@@ -48,7 +48,11 @@ class RouteWorkspace(Scratch):
     """Working memory of one thread. The caller puts a drone's map into `weights`."""
 
     weights = array(np.float32, "x", "y")
-    far = array(np.float32, "x", "y")  # like `score`, but with the far discount
+    # What a drone would see from each cell, between `LANES` rows of zeros on either side.
+    worth = array(np.float32, "x_overhung", "y")
+    # The value of the best path from a cell, by the cell's distance from the drone and its y.
+    near = array(np.float32, "x_offsets", "y")
+    far = array(np.float32, "x_offsets", "y")
 
 
 @kernel
@@ -74,7 +78,7 @@ def next_target(
             store(values, (x, y), value)
     fill_mass(me.rules, me.sensor, scratch, scratch.mass)
     _prefer_edges(me, params.edge_preference, values, scratch.mass)
-    fill_mass(me.rules, me.sensor, scratch, scratch.mass)
+    fill_mass(me.rules, me.sensor, scratch, scratch.worth[LANES:])
     return _best_step(me, params, scratch)
 
 
@@ -104,7 +108,7 @@ def _best_step(me: Drone, params: RouteParameters, scratch: RouteWorkspace) -> i
             _value_paths(me, params, scratch, dx, dy)
             for step in ((x + dx, y), (x, y + dy)):
                 if min(step) >= 0 and max(step) < n:
-                    value = scratch.score[step] + params.far_weight * scratch.far[step]
+                    value = scratch.near[1, step[1]] + params.far_weight * scratch.far[1, step[1]]
                     if value > best:
                         best, choice = value, cell_at(*step)
     return int(choice)
@@ -114,18 +118,45 @@ def _best_step(me: Drone, params: RouteParameters, scratch: RouteWorkspace) -> i
 def _value_paths(
     me: Drone, params: RouteParameters, scratch: RouteWorkspace, dx: int, dy: int
 ) -> None:
-    """Gives each cell of one quadrant the discounted mass along the best path outward from it."""
+    """Gives each cell of one quadrant the discounted worth along the best path outward from it.
+
+    A cell's value follows from its two neighbours that are one step further from the drone. So the
+    cells at one distance, which form a diagonal, are worked out together, from the outside in.
+    """
     (own_x, own_y), last = xy(me.position), me.rules.grid_size - 1
     edge_x, edge_y = last * (dx > 0), last * (dy > 0)
-    near_discount, far_discount = np.float32(params.near_discount), np.float32(params.far_discount)
-    for x in range(edge_x, own_x - dx, -dx):
-        near = far = np.float32(0)
-        for y in range(edge_y, own_y - dy, -dy):
-            here, beyond = (np.uint64(x), np.uint64(y)), (np.uint64(x + dx), np.uint64(y))
-            if x != edge_x:
-                near, far = max(near, scratch.score[beyond]), max(far, scratch.far[beyond])
-            near = scratch.score[here] = scratch.mass[here] + near_discount * near
-            far = scratch.far[here] = scratch.mass[here] + far_discount * far
+    outermost = edge_y & -LANES
+    for y in range(outermost, (own_y & -LANES) - dy, -dy * LANES):
+        ends = dy * (y - own_y), dy * (min(y + LANES - 1, last) - own_y)  # steps along y
+        near = far = near_outside = far_outside = simd.splat(0.0)
+        for steps in range(abs(edge_x - own_x) + max(ends), max(min(ends), 1) - 1, -1):
+            x = LANES + own_x + dx * (steps - ends[0])
+            worth = _diagonal(scratch, x, y, -1) if dx == dy else _diagonal(scratch, x, y, 1)
+            if y != outermost:
+                near_outside = load(scratch.near, (steps + 1, y + dy * LANES))
+                far_outside = load(scratch.far, (steps + 1, y + dy * LANES))
+            near = worth + _better_neighbour(near, near_outside, dy) * params.near_discount
+            far = worth + _better_neighbour(far, far_outside, dy) * params.far_discount
+            store(scratch.near, (steps, y), near)
+            store(scratch.far, (steps, y), far)
+
+
+@inlined
+def _diagonal(scratch: RouteWorkspace, x: int, y: int, slope: int) -> Lanes:
+    """Returns `scratch.worth[x + slope * i, y + i]` in lane i."""
+    cells = simd.splat(0.0)
+    for lane in range(LANES):
+        run = load(scratch.worth, (x + slope * lane, y))
+        cells = simd.multiply_add(run, simd.from_bits(1 << lane), cells)
+    return cells
+
+
+@inlined
+def _better_neighbour(diagonal: Lanes, outside: Lanes, dy: int) -> Lanes:
+    """Returns the larger of each lane and the next along `dy`, which may lie in `outside`."""
+    if dy > 0:
+        return simd.maximum(diagonal, simd.window(diagonal, outside, 1))
+    return simd.maximum(diagonal, simd.window(outside, diagonal, LANES - 1))
 
 
 @kernel

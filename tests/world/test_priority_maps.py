@@ -1,10 +1,14 @@
 """The arithmetic of priority maps, and the routes that they give."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy import ndimage
 
 from gosc_env import Action
+from gosc_env.jit.simd import LANES
+from gosc_env.sim.steering import PARAMETERS
 from gosc_env.world.priority import block_means, from_levels, to_levels
 from missions import agent, everyone, started
 
@@ -43,6 +47,31 @@ def test_the_weights_are_the_map_interpolated_between_the_centres_of_its_blocks(
     wanted = ndimage.map_coordinates(priority, centres, order=1, mode="nearest")
     (workspace,) = env._simulator.steering._workspaces
     np.testing.assert_allclose(workspace.weights[:, :grid], wanted, rtol=1e-5)
+
+
+def best_paths(worth, discount):
+    """The value of each cell on the best path towards larger x and y."""
+    values = np.zeros(np.add(worth.shape, 1), np.float32)
+    for x, y in reversed(list(np.ndindex(worth.shape))):
+        values[x, y] = worth[x, y] + np.float32(discount) * max(values[x + 1, y], values[x, y + 1])
+    return values.astype(float)
+
+
+@pytest.mark.parametrize("grid", [4, 16, 17, 32, 41])
+def test_a_drone_takes_the_first_step_of_the_best_path(grid):
+    rng, last = np.random.default_rng(grid), grid - 1
+    starts = [(0, 0), (last, last), (0, last), (1, min(15, last)), (last, min(16, last))]
+    for start in starts + [tuple(cell) for cell in rng.integers(grid, size=(5, 2)).tolist()]:
+        env = started(control="priority", grid_size=grid, n_agents=1, launch=[start], n_survivors=3)
+        env.step(everyone(env, priority=rng.random((8, 8)) ** 8))
+        (workspace,) = env._simulator.steering._workspaces
+        worth, (x, y), steps = workspace.worth[LANES:-LANES, :grid], start, []
+        for dx, dy in itertools.product((-1, 1), repeat=2):
+            quadrant = worth[x::dx, y::dy]
+            near, far = (best_paths(quadrant, PARAMETERS[f"{k}_discount"]) for k in ("near", "far"))
+            values = near + PARAMETERS["far_weight"] * far
+            steps += [(values[1, 0], [x + dx, y]), (values[0, 1], [x, y + dy])]
+        assert env.view.position[0, 0].tolist() == max(steps, key=lambda step: step[0])[1]
 
 
 def path(priority, slots=25, **options):

@@ -159,7 +159,7 @@ class ActionLayout:
         structured, choices = actions.structured.reshape(-1), choices.reshape(-1, len(self.names))
         places = np.arange(len(structured)) if places is None else places
         if size := self._blocks:
-            choices, levels = np.split(choices, [-(size**2)], axis=1)
+            choices, levels = choices[:, : -(size**2)], choices[:, -(size**2) :]
             maps = priority.from_levels(levels.reshape(-1, size, size))
             actions.priority.reshape(-1, size, size)[places] = maps
             choices = np.ascontiguousarray(choices)
