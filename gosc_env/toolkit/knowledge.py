@@ -8,6 +8,7 @@ from gosc_env.world.beliefs import (
     fill_own_mass,
     fill_own_probability,
     fill_probability,
+    update_mass,
 )
 from gosc_env.world.cells import NO_CELL, Point, cell_at, distance, to_point, to_points, xy
 from gosc_env.world.planner import (
@@ -27,6 +28,6 @@ from gosc_env.world.route import (
     RouteWorkspace,
     next_target,
 )
-from gosc_env.world.sensing import add_record
+from gosc_env.world.sensing import add_record, footprint
 from gosc_env.world.state import CountMap, Scratch, Sensor
 from gosc_env.world.suspects import bears_on_a_suspect

@@ -5,7 +5,14 @@ from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 from gosc_env.jit import Array, inlined, kernel, simd
 from gosc_env.jit.simd import LANES, Lanes, load, store
 from gosc_env.world.cells import xy
-from gosc_env.world.posteriors import POSTERIOR, inside, no_look, posteriors
+from gosc_env.world.posteriors import (
+    POSTERIOR,
+    inside,
+    no_look,
+    only_undeclared,
+    posteriors,
+    with_decoys,
+)
 from gosc_env.world.sensing import (
     footprint,
     misses_and_hits,
@@ -29,7 +36,7 @@ def posteriors_with(
 
 
 @inlined
-def _covered_range(extra: CountMap, y: int) -> range:
+def covered_range(extra: CountMap, y: int) -> range:
     """The range from the first to the last x whose run at `y` has records. Gaps are rare."""
     first, stop = len(extra.counts[0]), 0
     for x in range(0, extra.cover.shape[1], LANES):
@@ -59,13 +66,21 @@ def fill_probability(
 
     Declared cells are 0. Returns an upper bound on the highest value.
     """
+    return _fill_rows(rules, common, extra, plane, range(rules.grid_size), scratch)
+
+
+@inlined
+def _fill_rows(
+    rules: WorldRules, common: Knowledge, extra: CountMap, plane: int, xs: range, scratch: Scratch
+) -> float:
     frame, highest = rules.widest_radius, simd.splat(0.0)
     for y in range(0, rules.grid_size, LANES):
-        for x in range(rules.grid_size):
+        for x in xs:
             probability = load(common.probability, (plane, x, y))
             store(scratch.probability, (frame + x, y), probability)
             highest = simd.maximum(highest, probability)
-        for x in _covered_range(extra, y):
+        covered = covered_range(extra, y)
+        for x in range(max(covered.start, xs.start), min(covered.stop, xs.stop)):
             probability = posteriors(rules, common, extra, no_look(), plane, x, y)
             store(scratch.probability, (frame + x, y), probability)
             highest = simd.maximum(highest, probability)
@@ -75,10 +90,42 @@ def fill_probability(
 @kernel
 def fill_own_probability(me: Drone, plane: int, scratch: Scratch) -> float:
     """Do `fill_probability` for the drone's own belief, and zero the cells it has confirmed."""
-    highest = fill_probability(me.rules, me.common, me.private, plane, scratch)
+    if len(me.belief) and (plane == POSTERIOR or plane == me.sensor.plane):
+        _refresh_belief(me)
+        highest = _copy_belief(me, me.belief[min(plane, 1)], scratch)
+    else:
+        highest = fill_probability(me.rules, me.common, me.private, plane, scratch)
     for index in range(me.n_findings):
         drop_cell(me.rules, me.findings[index].cell, scratch)
     return highest
+
+
+@kernel
+def _refresh_belief(me: Drone) -> None:
+    """Work out `me.belief` anew in the runs of which the drone knows more records than before."""
+    rules, common, plane = me.rules, me.common, me.sensor.plane
+    for run in range(len(common.cover)):
+        for first in range(0, rules.grid_size, LANES):
+            cover = simd.load_sum(common.cover, (run, first), me.private.cover)
+            news = (cover - load(me.belief_cover, (run, first))) * inside(rules, first)
+            store(me.belief_cover, (run, first), cover)
+            stale = simd.mask_at_least(news, 1)
+            while stale:
+                x, y, stale = first + trailing_zeros(stale), run * LANES, stale & stale - 1
+                posterior, planned = with_decoys(rules, common, me.private, no_look(), plane, x, y)
+                store(me.belief, (0, x, y), posterior)
+                store(me.belief, (1, x, y), planned)
+
+
+@kernel
+def _copy_belief(me: Drone, belief: Array, scratch: Scratch) -> float:
+    rules, highest = me.rules, simd.splat(0.0)
+    for y in range(0, rules.grid_size, LANES):
+        for x in range(rules.grid_size):
+            probability = only_undeclared(rules, me.common, load(belief, (x, y)), x, y)
+            store(scratch.probability, (rules.widest_radius + x, y), probability)
+            highest = simd.maximum(highest, probability)
+    return simd.reduce_max(highest)
 
 
 @kernel
@@ -97,23 +144,40 @@ def fill_own_mass(me: Drone, sensor: Sensor, scratch: Scratch, mass: Array) -> N
 @kernel
 def fill_mass(rules: WorldRules, sensor: Sensor, scratch: Scratch, mass: Array) -> None:
     """M(c): the sum of `scratch.probability` over the sensor's footprint around each cell."""
-    probability = scratch.probability[rules.widest_radius - sensor.radius :]
-    if sensor.radius == _DEFAULT_RADIUS:
-        _default_box_filter(rules, probability, mass)
-    else:
-        _box_filter(rules, sensor.radius, probability, mass)
+    _sum_footprints(rules, sensor, range(rules.grid_size), scratch, mass)
 
 
 @kernel
-def _default_box_filter(rules: WorldRules, probability: Array, mass: Array) -> None:
-    """Filter with the default radius: as a constant, it lets the compiler unroll the sums."""
-    _box_filter(rules, _DEFAULT_RADIUS, probability, mass)
+def update_mass(
+    me: Drone, extra: CountMap, sensor: Sensor, changed: range, scratch: Scratch, mass: Array
+) -> None:
+    """Update the `mass` of the common knowledge and `extra`, whose rows `changed` have changed."""
+    rules = me.rules
+    xs = _widened(rules, changed, sensor.radius)
+    _fill_rows(rules, me.common, extra, sensor.plane, _widened(rules, xs, sensor.radius), scratch)
+    _sum_footprints(rules, sensor, xs, scratch, mass)
 
 
 @inlined
-def _box_filter(rules: WorldRules, radius: int, probability: Array, mass: Array) -> None:
+def _widened(rules: WorldRules, xs: range, margin: int) -> range:
+    return range(max(xs.start - margin, 0), min(xs.stop + margin, rules.grid_size))
+
+
+@inlined
+def _sum_footprints(
+    rules: WorldRules, sensor: Sensor, xs: range, scratch: Scratch, mass: Array
+) -> None:
+    probability = scratch.probability[rules.widest_radius - sensor.radius :]
+    if sensor.radius == _DEFAULT_RADIUS:  # as a constant, it lets the compiler unroll the sums
+        _box_filter(rules, _DEFAULT_RADIUS, xs, probability, mass)
+    else:
+        _box_filter(rules, sensor.radius, xs, probability, mass)
+
+
+@inlined
+def _box_filter(rules: WorldRules, radius: int, xs: range, probability: Array, mass: Array) -> None:
     n = rules.grid_size
-    for x in range(n):
+    for x in xs:
         before, here = simd.splat(0.0), _sum_along_x(probability, radius, x, 0)
         for y in range(0, n, LANES):
             after = (
@@ -155,7 +219,7 @@ def belief_shift(rules: WorldRules, common: Knowledge, extra: CountMap) -> float
     """How far `extra` records move the common belief: Σ|Δp| over the undeclared cells."""
     shift = simd.splat(0.0)
     for y in range(0, rules.grid_size, LANES):
-        for x in _covered_range(extra, y):
+        for x in covered_range(extra, y):
             after = posteriors(rules, common, extra, no_look(), POSTERIOR, x, y)
             shift += abs(after - load(common.probability, (POSTERIOR, x, y)))
     return simd.reduce_sum(shift)

@@ -103,8 +103,14 @@ def posteriors(
     odds = _add_evidence(prior, rules.sensors, common, extra, look, x, y)
     probability = 1 / (1 + _exp2(-odds))  # outside a branch, loops can prepare for it
     if rules.n_kinds > 1:
-        probability = _with_decoys(rules, common, extra, look, plane, x, y)
-    return simd.only_where(load(common.undeclared, (x, y)), probability) * inside(rules, y)
+        _, probability = with_decoys(rules, common, extra, look, plane, x, y)
+    return only_undeclared(rules, common, probability, x, y)
+
+
+@inlined
+def only_undeclared(rules: WorldRules, common: Knowledge, run: Lanes, x: int, y: int) -> Lanes:
+    """The `run` at (x, y), with 0 in declared cells and padding."""
+    return simd.only_where(load(common.undeclared, (x, y)), run) * inside(rules, y)
 
 
 @inlined
@@ -113,22 +119,43 @@ def inside(rules: WorldRules, y: int) -> Lanes:
     return load_invariant(rules.inside, (y,)) if rules.grid_size % LANES else simd.splat(1.0)
 
 
-@kernel
-def _with_decoys(
+@inlined
+def with_decoys(
     rules: WorldRules, common: Knowledge, extra: CountMap, look: Look, plane: int, x: int, y: int
-) -> Lanes:
+) -> tuple[Lanes, Lanes]:
+    """The run at (x, y) of the posterior and of a plane, with several kinds of sensor."""
+    if rules.n_kinds == 2:  # as a constant, it lets the compiler unroll the loops
+        against, removable = _odds_against(rules, 2, common, extra, look, plane, x, y)
+    else:
+        against, removable = _odds_against(rules, rules.n_kinds, common, extra, look, plane, x, y)
+    least, total = 2.0**-_MAX_LOG2_ODDS, 1 + against
+    return simd.maximum(1 / total, least), simd.maximum(removable / against / total, least)
+
+
+@inlined
+def _odds_against(
+    rules: WorldRules,
+    n_kinds: int,
+    common: Knowledge,
+    extra: CountMap,
+    look: Look,
+    plane: int,
+    x: int,
+    y: int,
+) -> tuple[Lanes, Lanes]:
+    """The odds against a survivor, and the part of them that the plane's sensor can remove."""
     odds = load_invariant(rules.prior_log2_odds, (x, y))
-    for kind in range(rules.n_kinds):
+    for kind in range(n_kinds):
         odds = _add_evidence(odds, rules.sensors[kind], common, extra, look, x, y)
-    odds_against = removable = _exp2(rules.log_empty_share * LOG2_E - odds)
-    for kind in range(rules.n_kinds):
+    against = removable = _exp2(rules.log_empty_share * LOG2_E - odds)
+    for kind in range(n_kinds):
         sensor = rules.sensors[kind]
         share = sensor.log_decoy_share * LOG2_E - odds
         decoy = _exp2(_add_evidence(share, sensor, common, extra, look, x, y))
-        odds_against += decoy
+        against += decoy
         if plane == POSTERIOR or plane != sensor.plane:
             removable += decoy
-    return simd.maximum(removable / odds_against / (1 + odds_against), 2.0**-_MAX_LOG2_ODDS)
+    return against, removable
 
 
 @inlined

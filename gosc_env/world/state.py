@@ -134,6 +134,10 @@ class Drone(Struct):
     detections = array(np.uint8, "record_bytes", initial=0)  # a bit for each slot, x and y
     n_detections = array(np.uint8, "slots")
     private = link(CountMap)  # records not in `common`
+    # With several kinds of sensor its belief is slow to work out, so two planes of it are kept:
+    # the posterior, and the one that it plans on.
+    belief = array(np.float32, "own_planes", "x", "y")
+    belief_cover = array(np.int32, "runs", "x_padded", initial=-1, cold=True)  # its records by then
     # Cells that it confirmed and does not know to be declared, oldest first.
     findings = array(FINDING, "cells", cold=True)
     n_findings = scalar()

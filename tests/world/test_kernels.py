@@ -7,6 +7,7 @@ from hypothesis import given
 from scipy import stats
 
 import formulas
+import gosc_env
 from gosc_env.jit import kernel, simd
 from gosc_env.world import beliefs, planner, random_draws
 from missions import agent, options, random_steps, seeds, started
@@ -98,6 +99,38 @@ def test_beliefs_mass_score_and_shifts(options, seed):
         knowledge = simulator.knowledge[simulator.snapshot_of[index]]
         ours = beliefs.belief_shift(simulator.rules, knowledge, simulator.agents.queued[index])
         assert ours == pytest.approx(shift(common, common + queued), rel=1e-5, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "world",
+    [
+        {"scenario": "two_sensors"},
+        {"scenario": "scouts", "grid_size": 19, "downlink_loss": 0.3, "downlink_delay": 2},
+        {
+            "sensors": [{}, {}, {}],
+            "decoys": 6,
+            "grid_size": 12,
+            "failures": 2,
+            "latest_failure": 30,
+        },
+    ],
+)
+def test_the_belief_that_a_drone_keeps_is_the_one_worked_out_afresh(world):
+    envs = gosc_env.vector_env(1, workers=1, max_cycles=40, **world)
+    envs.reset(seed=0)
+    envs.action_space.seed(0)
+    simulator, scratch = envs._simulator, envs._simulator.scratch[0]
+    for slot in range(100):  # over several missions
+        envs.step(envs.action_space.sample())
+        index = slot % envs.config.n_agents
+        common = simulator.knowledge[simulator.snapshot_of[index]]
+        for plane in range(simulator.sizes["planes"]):
+            beliefs.fill_own_probability(simulator.agents[index], plane, scratch)
+            kept, private = scratch.probability.copy(), simulator.agents.private[index]
+            beliefs.fill_probability(simulator.rules, common, private, plane, scratch)
+            for cell in agent(envs, index)._findings["cell"]:
+                beliefs.drop_cell(simulator.rules, int(cell), scratch)
+            assert np.array_equal(kept, scratch.probability)
 
 
 def test_the_planner_keeps_a_target_until_another_is_clearly_better():

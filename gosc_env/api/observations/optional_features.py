@@ -8,7 +8,7 @@ from gosc_env.jit import Array, kernel, simd
 from gosc_env.jit.simd import LANES, load
 from gosc_env.options.config import Config
 from gosc_env.radio.state import RECENT_SLOTS, Agent
-from gosc_env.world.beliefs import posteriors_with
+from gosc_env.world.beliefs import covered_range, posteriors_with
 from gosc_env.world.planner import is_absent, slots_silent
 from gosc_env.world.posteriors import POSTERIOR
 from gosc_env.world.sensing import footprint, misses_and_hits, run_starts
@@ -93,7 +93,7 @@ def _record_extremes(me: Agent) -> tuple[float, float]:
 def _queue_extremes(me: Agent) -> tuple[float, float]:
     rise = fall = simd.splat(0.0)
     for y in range(0, me.rules.grid_size, LANES):
-        for x in range(me.rules.grid_size):
+        for x in covered_range(me.queued, y):
             queued = posteriors_with(me.rules, me.common, me.queued, POSTERIOR, x, y)
             gap = queued - load(me.common.probability, (POSTERIOR, x, y))
             rise, fall = simd.maximum(rise, gap), simd.maximum(fall, 0 - gap)
