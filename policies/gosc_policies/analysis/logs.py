@@ -10,7 +10,6 @@ from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.policies import DataFrame, log_decisions
 from gosc_policies.gosc.candidates import Candidates
 from gosc_policies.gosc.degraded import Degraded
-from gosc_policies.gosc.explanations import explain_decisions
 from gosc_policies.gosc.policy import GOSC, require_gosc
 from gosc_policies.gosc.scheduler import compare_with_optimum, workspace
 
@@ -59,7 +58,7 @@ def message_log(policy: GOSC, seeds: Iterable[int], **options: Any) -> DataFrame
         of decoding) are those of the chosen option, or else of the closest. `reason` is "sent"
         (requested, on a shared uplink), "no value", "below price" or "budget full".
     """
-    return log_decisions(require_gosc(policy), seeds, options, explain_decisions)
+    return require_gosc(policy).explain(seeds, **options)
 
 
 def value_correlation(policy: GOSC, seeds: Iterable[int], **options: Any) -> float:

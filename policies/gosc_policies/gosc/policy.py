@@ -15,7 +15,7 @@ from gosc_policies.gosc import degraded
 from gosc_policies.gosc.candidates import Candidates, find_candidates
 from gosc_policies.gosc.explanations import explain_decisions
 from gosc_policies.gosc.scheduler import Solver, schedule, workspace
-from gosc_policies.gosc.theory_of_mind import TheoryOfMind
+from gosc_policies.gosc.theory_of_mind import TheoryOfMind, assess
 from gosc_policies.gosc.value_option import VALUE, as_value
 from gosc_policies.gosc.values import CompiledValue, Value
 
@@ -86,6 +86,8 @@ class GOSC(ShippedPolicy):
         "The standard deviation of the logarithm of the log_normal noise. None means 1.",
     )
 
+    _explaining = False  # if so, it values even the messages that it could never send
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.sigma is not None and self.degrade != "log_normal":
@@ -141,7 +143,10 @@ class GOSC(ShippedPolicy):
         structured, fixed = actions.structured.reshape(-1), self.rate_rule == "conventional"
         acting = view.acting.flatten()
         find_candidates(view.agents, acting, structured, candidates, self.threshold or 0.0, fixed)
-        self._value.assess(view, candidates)
+        if type(self._value) is TheoryOfMind and not self._explaining:
+            assess(self._value, view, candidates, self.price)
+        else:
+            self._value.assess(view, candidates)
         if not isinstance(self._value, CompiledValue):
             _require_finite(self._value, candidates)
         confirm = self._value.confirm_value if self.confirm_value is None else self.confirm_value
@@ -150,7 +155,9 @@ class GOSC(ShippedPolicy):
 
     def explain(self, seeds: Iterable[int], **options: Any) -> DataFrame:
         """Returns `analysis.message_log` of this policy for these `seeds` and `**options`."""
-        return log_decisions(self, seeds, options, explain_decisions)
+        thorough = copy.copy(self)
+        thorough._explaining = True
+        return log_decisions(thorough, seeds, options, explain_decisions)
 
 
 def require_gosc(policy: Any) -> GOSC:

@@ -12,14 +12,26 @@ import numpy as np
 
 from gosc_env import BatchView
 from gosc_env.toolkit import knowledge
-from gosc_env.toolkit.kernels import array, clear, kernel, link, load, scalar, simd, specialised
-from gosc_env.toolkit.knowledge import NO_CELL, Agent, CountMap, Scratch, Sensor, apply_repulsion
+from gosc_env.toolkit.kernels import (
+    Array,
+    array,
+    clear,
+    kernel,
+    link,
+    load,
+    scalar,
+    simd,
+    specialised,
+)
+from gosc_env.toolkit.knowledge import NO_CELL, Agent, CountMap, Scratch, apply_repulsion
+from gosc_env.toolkit.radio import channel_uses, success_probability
 from gosc_policies.gosc.candidates import Candidates
 from gosc_policies.gosc.values import CompiledValue, extend_prefix
 
 _UNCONTESTED_CLAIM = 0.05
 _SMALLEST_EXPONENT = -100.0
 _SMALLEST_SCORE = 1e-30  # keeps 1 / (ϑ·max S) finite in float32
+_ROUNDING = 1.001  # more than float32 can add to a mean
 
 
 class TeamModel(Scratch):
@@ -29,6 +41,8 @@ class TeamModel(Scratch):
     claim_value = scalar(float)
     joint = scalar(np.bool_)
     privileged = scalar(np.bool_)
+    lazy = scalar(np.bool_)  # evidence that cannot repay its price is left at a value of 0
+    price = scalar(float)  # of a channel use, without the network's
     # For a teammate with each kind of sensor:
     utility = array(np.float32, "kinds", "x", "y")  # own mass × repulsion from its own target
     shared = array(np.float32, "kinds", "x", "y")  # the mass that the teammate would plan on
@@ -59,11 +73,18 @@ class TheoryOfMind(CompiledValue):
     privileged: bool = False
 
     def assess(self, view: BatchView, candidates: Candidates) -> None:
-        model = view.keep(TeamModel, lambda: TeamModel.of(view))
-        model.temperature, model.claim_value = self.temperature, self.claim_value
-        model.joint, model.privileged = self.joint, self.privileged
-        assess = specialised(_assess, view.fixed_sizes)
-        assess(view.agents, candidates, math.prod(view.shape), model)
+        assess(self, view, candidates, price=None)
+
+
+def assess(
+    value: TheoryOfMind, view: BatchView, candidates: Candidates, price: float | None
+) -> None:
+    """Values the candidates. Given a `price`, it skips evidence that no scheduler would send."""
+    model = view.keep(TeamModel, lambda: TeamModel.of(view))
+    model.temperature, model.claim_value = value.temperature, value.claim_value
+    model.joint, model.privileged = value.joint, value.privileged
+    model.lazy, model.price = price is not None and not value.joint, price or 0.0
+    specialised(_assess, view.fixed_sizes)(view.agents, candidates, math.prod(view.shape), model)
 
 
 @kernel
@@ -91,9 +112,9 @@ def _fill_baseline(me: Agent, own: Candidates, model: TeamModel) -> None:
     for kind in range(rules.n_kinds):
         knowledge.fill_own_mass(me, rules.sensors[kind], model, model.utility[kind])
         apply_repulsion(rules, model.utility[kind], own.target, model.utility[kind])
-    _fill_factors(me, model)
     clear(model.prefix)
-    _fill_shared_mass(me, model)
+    _update_shared_mass(me, model, range(rules.grid_size))
+    _fill_factors(me, model)
     for teammate in range(0 if own.has_evidence else me.index + 1, rules.n_agents):
         if teammate != me.index:
             point = knowledge.cell_to_avoid(me, me.index, teammate)
@@ -103,10 +124,14 @@ def _fill_baseline(me: Agent, own: Candidates, model: TeamModel) -> None:
 @kernel
 def _assess_evidence(me: Agent, own: Candidates, model: TeamModel, joint: bool) -> None:
     common, length, value, synergy = me.common, 0, 0.0, 0.0
+    most = _greatest_gain(me, model)
     for rate in range(len(own.evidence_length)):
         if own.evidence_length[rate] > length:
+            if model.lazy and _is_too_dear(me, model, rate, own.evidence_bits[rate], most):
+                continue
+            changed = _rows_seen(me, length, own.evidence_length[rate])
             length = extend_prefix(me, model.prefix, length, own.evidence_length[rate])
-            _fill_shared_mass(me, model)
+            _update_shared_mass(me, model, changed)
             last = me.queue[me.queue_first + length - 1]
             newer = last > common.position_slots[me.index]
             position = me.path[last] if newer else common.positions[me.index]
@@ -115,6 +140,40 @@ def _assess_evidence(me: Agent, own: Candidates, model: TeamModel, joint: bool) 
                 both = _gain(me, model, 0, position, own.target)
                 synergy = max(both, 0.0) - max(value, 0.0) - max(own.intent_value, 0.0)
         own.evidence_value[rate], own.synergy[rate] = value, synergy
+
+
+@kernel
+def _greatest_gain(me: Agent, model: TeamModel) -> float:
+    """No message can do more than send every teammate to the cell with its highest U_j."""
+    rules, gain = me.rules, 0.0
+    for teammate in range(rules.n_agents):
+        if teammate != me.index:
+            utility, factors = model.utility[rules.kinds[teammate]], model.factors[teammate]
+            best = simd.splat(0.0)
+            for y in range(0, rules.grid_size, simd.LANES):
+                for x in range(rules.grid_size):
+                    best = simd.maximum(best, load(utility, (x, y)) * load(factors, (x, y)))
+            gain += _ROUNDING * simd.reduce_max(best) - model.baseline[teammate]
+    return gain
+
+
+@kernel
+def _is_too_dear(me: Agent, model: TeamModel, rate: int, bits: int, value: float) -> bool:
+    """Whether a message of that value would cost more at this rate than it promises."""
+    uses = channel_uses(me.rules, bits, rate)
+    return bool(
+        value * success_probability(me, rate, uses) < (model.price + me.network_price) * uses
+    )
+
+
+@kernel
+def _rows_seen(me: Agent, first: int, stop: int) -> range:
+    """The range of x that the queued records from `first` to `stop` cover."""
+    low, high = me.rules.grid_size, 0
+    for slot in me.queue[me.queue_first + first : me.queue_first + stop]:
+        xs, _ = knowledge.footprint(me, me.path[slot])
+        low, high = min(low, xs.start), max(high, xs.stop)
+    return range(low, high)
 
 
 @kernel
@@ -136,12 +195,12 @@ def _fill_factors(me: Agent, model: TeamModel) -> None:
     running products give all of them in time linear in the team's size.
     """
     rules, common, running, team = me.rules, me.common, model.score, me.rules.n_agents
-    running[:] = 1
+    _fill_with_ones(running)
     for mate in range(team):
         if mate != me.index:
             knowledge.apply_discount(rules, running, common.positions[mate], model.factors[mate])
             apply_repulsion(rules, running, knowledge.cell_to_avoid(me, mate, team), running)
-    running[:] = 1
+    _fill_with_ones(running)
     for mate in range(team - 1, -1, -1):
         if mate != me.index:
             knowledge.multiply(rules, model.factors[mate], running)
@@ -149,15 +208,17 @@ def _fill_factors(me: Agent, model: TeamModel) -> None:
 
 
 @kernel
-def _fill_shared_mass(me: Agent, model: TeamModel) -> None:
-    for kind in range(me.rules.n_kinds):
-        _fill_mass(me, me.rules.sensors[kind], model.prefix, model)
+def _fill_with_ones(values: Array) -> None:
+    for x in range(len(values)):
+        for y in range(0, values.shape[1], simd.LANES):
+            simd.store(values, (x, y), simd.splat(1.0))
 
 
 @kernel
-def _fill_mass(me: Agent, sensor: Sensor, extra: CountMap, model: TeamModel) -> None:
-    knowledge.fill_probability(me.rules, me.common, extra, sensor.plane, model)
-    knowledge.fill_mass(me.rules, sensor, model, model.shared[sensor.kind])
+def _update_shared_mass(me: Agent, model: TeamModel, changed: range) -> None:
+    for kind in range(me.rules.n_kinds):
+        sensor = me.rules.sensors[kind]
+        knowledge.update_mass(me, model.prefix, sensor, changed, model, model.shared[kind])
 
 
 @kernel
@@ -167,7 +228,8 @@ def _fill_privileged_mass(teammate: Agent, model: TeamModel) -> None:
         pooled.counts[place] = prefix.counts[place] + private.counts[place]
     for run in np.ndindex(pooled.cover.shape):
         pooled.cover[run] = prefix.cover[run] + private.cover[run]
-    _fill_mass(teammate, teammate.sensor, pooled, model)
+    sensor, everywhere = teammate.sensor, range(teammate.rules.grid_size)
+    knowledge.update_mass(teammate, pooled, sensor, everywhere, model, model.shared[sensor.kind])
 
 
 @kernel

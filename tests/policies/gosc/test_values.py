@@ -10,6 +10,7 @@ from gosc_env import Action
 from gosc_env.messages import Codec, Evidence
 from gosc_policies import GOSC, ContentIndependent, LogNormal, OrderOfMagnitude, Value
 from gosc_policies.gosc.scheduler import workspace
+from gosc_policies.gosc.theory_of_mind import TheoryOfMind
 from missions import advance, agent, everyone, options, seeds, started
 
 
@@ -70,6 +71,39 @@ def check_theory_of_mind(env, view, policy):
             assert found.synergy[0, me, rate] == pytest.approx(
                 synergy, abs=1e-5 * max(before, after)
             )
+
+
+class EveryValue(TheoryOfMind):
+    """GOSC cannot know what a subclass does with the values, so it asks for all of them."""
+
+
+@pytest.mark.parametrize(
+    ("settings", "world"),
+    [
+        ({}, {}),
+        ({"scheduler": "exact", "price": 1e-4}, {"task": "rescue", "budget": 40}),
+        ({"price": 0}, {"scenario": "crowded", "shared_budget": 100}),
+        ({}, {"scenario": "two_sensors", "downlink_loss": 0.3}),
+    ],
+)
+def test_skipping_evidence_that_cannot_repay_its_price_changes_no_decision(settings, world):
+    lazy, thorough = GOSC(**settings), GOSC(value=EveryValue(), **settings)
+    envs, skipped = gosc_env.vector_env(4, workers=1, **world), 0
+    envs.reset(seed=0)
+    for _ in range(60):
+        actions, values = thorough.actions(envs), workspace(envs.view)[0].evidence_value.copy()
+        assert np.array_equal(lazy.actions(envs), actions)
+        found = workspace(envs.view)[0].evidence_value
+        assert not found[found != values].any()
+        skipped += (found != values).sum()
+        envs.step(actions)
+    assert skipped
+
+
+def test_an_explanation_has_the_values_of_messages_that_are_too_dear():
+    log = GOSC(price=1e3).explain([0], max_cycles=10)
+    assert log.equals(GOSC(price=1e3, value=EveryValue()).explain([0], max_cycles=10))
+    assert (log.value[log.kind == "evidence"] > 0).any()
 
 
 def test_a_claim_is_precious_only_if_a_teammate_would_take_the_task():
