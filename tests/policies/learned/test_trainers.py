@@ -75,6 +75,26 @@ def test_a_mission_that_is_cut_off_is_bootstrapped_from_its_last_state():
     assert last_returns == pytest.approx(rewards[-1][0] + 0.5 * 100 * 4 / 4, abs=1e-4)
 
 
+@pytest.mark.parametrize("task", ["search", "rescue"])
+def test_among_decoys_the_central_critic_reads_the_charge_for_leads(task):
+    envs = player_of(PPO(missions=4), scenario="two_sensors", task=task).envs
+    assert not envs.observe().critic_inputs[..., -1].any()
+    for _ in range(15):
+        envs.step(np.zeros((*envs.shape, len(envs.heads)), int))
+    charges, read = -envs.env.step_parts()["reward_leads"], envs.observe().critic_inputs[..., -1]
+    assert 0.1 < read.max() < 3 and read / read.max() == pytest.approx(charges / charges.max())
+
+
+def test_a_checkpoint_whose_critic_did_not_read_leads_resumes(tmp_path, monkeypatch):
+    options, inputs = SHORT | {"scenario": "two_sensors"}, TrainingEnv._critic_inputs
+    with monkeypatch.context() as older:
+        older.setattr(TrainingEnv, "_critic_inputs", lambda *both: inputs(*both)[..., :-1])
+        train(tiny_ppo(), tmp_path, **options)
+    before = arrays_of(tmp_path)
+    train(tiny_ppo(steps=200), tmp_path, **options)
+    assert 0 < abs(arrays_of(tmp_path) - before).mean() < 0.2
+
+
 def test_the_standardiser_has_the_moments_of_all_its_samples():
     standardiser, samples = Standardiser(3, 0.0), torch.arange(60.0).reshape(20, 3) ** 1.5
     for part in samples.split(7):

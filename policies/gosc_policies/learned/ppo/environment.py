@@ -8,7 +8,7 @@ from gosc_env import Config, Policy
 from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.policies import decide
 from gosc_env.toolkit.privileged import PROGRESS, GoscVectorEnv
-from gosc_env.toolkit.runs import call_tracking_files
+from gosc_env.toolkit.runs import call_tracking_files, slot_value
 from gosc_env.toolkit.spaces import ActionLayout, action_masks
 from gosc_policies.learned.inputs import flatten, input_names
 from gosc_policies.learned.ppo import PPO
@@ -22,6 +22,8 @@ _LEFT_OUT = (
     "stream_rate",
     *(f"confirm_rates[{i}]" for i in (1, 2, 3)),
 )
+# The critic reads the charge for leads in this unit, in slots, so that it varies like a feature.
+_LEADS_UNIT = 0.4
 
 
 class StepInputs(NamedTuple):
@@ -45,6 +47,7 @@ class TrainingEnv:
         }
         self._columns = [self.layout.names.index(name) for name in self.heads]
         self._central = settings.critic == "central"
+        self._pays_for_leads = config.reward == "local" and any(config.decoys_by_kind)
         self._ended = [np.zeros((0, len(CURVE_METRICS)))]
 
     def reset(self, seeds: Array) -> None:
@@ -89,9 +92,17 @@ class TrainingEnv:
         """A central critic also reads the team's true progress.
 
         It has one value for the team if the reward is the team's, and else one for each agent.
+
+        Among decoys it also reads the agent's latest charge for leads. A record that is not kept
+        is charged for long afterwards, but leaves the observation as the drone flies on. A critic
+        that did not see the charge would blame the choice for only its first few slots.
         """
         if not self._central:
             return inputs
         own = self.env.state()[:, None] if self.config.reward == "team" else inputs
         progress = np.broadcast_to(self.env.progress()[:, None], (*own.shape[:2], len(PROGRESS)))
-        return np.concatenate([own, progress], axis=-1)
+        parts = [own, progress]
+        if self._pays_for_leads:
+            charge = -self.env.step_parts()["reward_leads"][..., None] / slot_value(self.config)
+            parts.append((charge / _LEADS_UNIT).astype(np.float32))
+        return np.concatenate(parts, axis=-1)

@@ -6,10 +6,12 @@ Tensors are shaped (slots, missions, agents, ...).
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from gosc_env import OptionError, Policy
+from gosc_env.toolkit.kernels import Array
 from gosc_policies.learned.dense import DenseNetwork
 from gosc_policies.learned.ppo import PPO
 from gosc_policies.learned.ppo.environment import TrainingEnv
@@ -114,7 +116,7 @@ def train(run: Run, settings: PPO) -> None:
         model = Model(len(envs.inputs), n_critic_inputs, envs.heads, settings)
         adam = torch.optim.Adam(model.parameters(), eps=1e-5, fused=True)
         if run.state:
-            restore(model, run.state, adam)
+            restore(model, _with_wider_critic(run.state, n_critic_inputs), adam)
             run.rebuild(_weights(model, envs, settings))
         collector = RolloutCollector(envs, model, settings)
         while run.remaining:
@@ -132,6 +134,16 @@ def train(run: Run, settings: PPO) -> None:
             model.critic_inputs.update(batch.critic_inputs)
             slots, weights = settings.missions * settings.horizon, _weights(model, envs, settings)
             run.record(slots, envs.take_ended(), weights, snapshot(model, adam))
+
+
+def _with_wider_critic(state: dict[str, Array], n_inputs: int) -> dict[str, Array]:
+    """Gives weights of 0 to the last inputs of the critic, if an older checkpoint lacks them."""
+    missing, state = max(n_inputs - len(state["clues.mean"]), 0), dict(state)
+    for name in ("critic.0.weight", "critic.0.weight.exp_avg", "critic.0.weight.exp_avg_sq"):
+        state[name] = np.pad(state[name], [(0, 0), (0, missing)])
+    for name, value in (("clues.mean", 0), ("clues.variance", 1)):
+        state[name] = np.pad(state[name], (0, missing), constant_values=value)
+    return state
 
 
 def _clip_gradients(model: Model) -> None:
