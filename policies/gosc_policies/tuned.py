@@ -1,18 +1,24 @@
-"""GOSC and the periodic family, each at its best point for the scenario and the task."""
+"""GOSC, the periodic family and the rule of thresholds, each at its best point for a setting."""
 
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
-from gosc_env import Actions, BatchView, Config, Policy
+from gosc_env import Actions, BatchView, Config, OptionError, Policy
 from gosc_env.toolkit.options import Integer, option
-from gosc_policies.base import ShippedPolicy, nearest_scenario
+from gosc_policies.base import ShippedPolicy, nearest_scenario, preferred_allocation
 from gosc_policies.baselines.streamed import Periodic, Suppressing
+from gosc_policies.baselines.thresholds import Thresholds
 from gosc_policies.gosc.policy import GOSC
 
 FILE = Path(__file__).with_name("tuned.toml")
-POLICIES = {"gosc": GOSC, "periodic": Periodic, "suppressing": Suppressing}
+POLICIES = {
+    "gosc": GOSC,
+    "periodic": Periodic,
+    "suppressing": Suppressing,
+    "thresholds": Thresholds,
+}
 
 
 @dataclass
@@ -30,18 +36,31 @@ class _Tuned(ShippedPolicy):
         self._points: dict[str, Any] = {}
         for suite in range(1, self.suite + 1):  # a suite lists only the scenarios that it tuned
             self._points |= tables[f"suite_{suite}"].get(self._family, {})
+        if not self._points:
+            raise OptionError(f"{self._family} was not tuned for suite {self.suite}: drop suite")
 
     def point(self, config: Config) -> tuple[str, dict[str, Any]]:
-        """Return the name and the options of the policy that it plays under `config`."""
-        options = dict(self._points[nearest_scenario(config, self._points)][config.task])
+        """Returns the name and the options of the policy that it plays under `config`.
+
+        On a shared uplink the `allocation` is tuned too. That is an option of the environment, so
+        `needs` gives it.
+        """
+        options = self._tuned_for(config)
+        options.pop("allocation", None)
         return options.pop("policy"), options
 
     def needs(self, config: Config) -> dict[str, Any]:
-        return self._policy(config).needs(config)
+        needs = self._policy(config).needs(config)
+        if allocation := self._tuned_for(config).get("allocation"):
+            needs |= preferred_allocation(config, allocation)
+        return needs
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         key = _Tuned, self._family, self.suite
         view.keep(key, lambda: self._policy(view.config)).communicate(view, actions)
+
+    def _tuned_for(self, config: Config) -> dict[str, Any]:
+        return dict(self._points[nearest_scenario(config, self._points)][config.task])
 
     def _policy(self, config: Config) -> Policy:
         name, options = self.point(config)
@@ -50,7 +69,7 @@ class _Tuned(ShippedPolicy):
 
 @dataclass
 class TunedGOSC(_Tuned):
-    """GOSC with the price and threshold that did best in the most similar shipped scenario."""
+    """GOSC with the options that did best in the most similar shipped scenario."""
 
     _family: ClassVar[str] = "gosc"
 
@@ -60,3 +79,10 @@ class TunedPeriodic(_Tuned):
     """The periodic or suppressing schedule that did best in the most similar shipped scenario."""
 
     _family: ClassVar[str] = "periodic"
+
+
+@dataclass
+class TunedThresholds(_Tuned):
+    """The thresholds that did best in the most similar shipped scenario."""
+
+    _family: ClassVar[str] = "thresholds"

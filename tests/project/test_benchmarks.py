@@ -30,6 +30,19 @@ def test_an_evaluation_counts_its_steps():
     assert WORKLOADS["evaluate"]("hoarder", 2, 1, max_cycles=3)() == 6
 
 
+def test_the_tuning_of_baselines_leaves_its_first_grid_and_stops_at_a_bound():
+    script = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/tune_baselines.py"))
+    options = {"far": script["Steps"](int), "low": script["Steps"](int, start=2, lowest=0)}
+    random, tried = np.random.default_rng(0), set()
+
+    def play(point, seeds):
+        tried.add(point["far"])
+        mean = 100 + 3 * abs(point["far"] - 14) + 5 * point["low"]
+        return mean + random.normal(0, 3, len(seeds))
+
+    assert script["search"](options, play) == {"far": 14, "low": 0} and 15 in tried
+
+
 def test_the_coverage_study_keeps_the_points_on_either_side_of_the_target():
     script = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/interval_coverage.py"))
     noise = np.random.default_rng(0).normal(size=(5, script["PILOT"]))

@@ -1,0 +1,71 @@
+"""A plain rule of six thresholds, which a method with a model or a network ought to beat."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gosc_env import Actions, BatchView, Config
+from gosc_env.toolkit.options import Integer, Number, option
+from gosc_env.toolkit.spaces import choose_rates
+from gosc_policies.base import ShippedPolicy, preferred_allocation
+
+_BELIEF_SHIFT = Number(0, 1e6)
+_KEEP, _ANNOUNCE, _SEND = 1, 2, 4  # the parts of a compact action
+
+
+@dataclass
+class Thresholds(ShippedPolicy):
+    """It sends novel records and large changes of target, but waits for a good signal.
+
+    It sends confirmations and announces rescue tasks at once. Its rates and bids are those of the
+    compact action.
+    """
+
+    novelty: float = option(
+        0.04,
+        _BELIEF_SHIFT,
+        "A record is kept only if it would change the team's belief by this much, summed over all "
+        "cells.",
+    )
+    detections: int = option(
+        1,
+        Integer(0, 10_000),
+        "A record with more detections than this is not kept, since most are false alarms.",
+    )
+    surprise: float = option(
+        0.8, _BELIEF_SHIFT, "A record of this much novelty is kept whatever its detections."
+    )
+    batch: int = option(
+        2,
+        Integer(1, 10_000),
+        "Kept records are sent once there are this many, or when the next record is not kept.",
+    )
+    distance: int = option(
+        9,
+        Integer(1, 10_000),
+        "A target is announced if it lies this many moves from the last one that the edge heard.",
+    )
+    min_snr_db: float = option(
+        0.0,
+        Number(-1e3, 1e3),
+        "Records and search targets wait while the drone's mean SNR is below this, in dB.",
+    )
+
+    def needs(self, config: Config) -> dict[str, Any]:
+        return preferred_allocation(config, "price")
+
+    def communicate(self, view: BatchView, actions: Actions) -> None:
+        detections = np.take_along_axis(view.agents.n_detections, view.slot[..., None], -1)[..., 0]
+        credible = (detections <= self.detections) | (view.novelty >= self.surprise)
+        keep = credible & (view.novelty >= self.novelty)
+
+        good_signal = view.snr_db >= self.min_snr_db
+        send = good_signal & (~keep | (view.queue_length + 1 >= self.batch))
+
+        heard = view.announced_target
+        moved = np.abs(actions.targets(view.proposal) - heard).sum(-1) >= self.distance
+        announce = (good_signal & (moved | (heard[..., 0] < 0))) | (view.proposal_slack >= 0)
+
+        choices = (_KEEP * keep + _ANNOUNCE * announce + _SEND * send).ravel()
+        choose_rates(view.agents, np.arange(len(choices)), choices, actions.structured.ravel())
