@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from gosc_env.errors import PolicyError, first_line, warn
-from gosc_env.evaluation.replay import PARTS, Lineup, Recording, Replay
+from gosc_env.evaluation.replay import PARTS, Decisions, Lineup, Recording, Replay
 from gosc_env.evaluation.snapshots import Snapshot
 from gosc_env.jit import Array
 from gosc_env.options.config import Config
@@ -22,7 +22,7 @@ from gosc_env.policy.registry import Name, as_policy
 from gosc_env.sim import memory
 
 _FIRST_SEED = 99_000  # the seeds from 100,000 up are kept for reporting
-_MISSIONS = 12
+_MISSIONS, _MOST_SLOTS = 12, 1000
 _MOST_BYTES = 128_000_000  # of a batch
 _ROUNDS = 4  # of new missions, to tell a rare leak from rounding
 _SHORT_MISSIONS, _SHORT_SLOTS = 3, 6  # for a policy that may be slow, or billed, to ask
@@ -115,16 +115,17 @@ def judge(policy: Policy | Name | Callable[..., Any], **options: Any) -> Verdict
 
 
 def _judge_fully(policy: Policy, config: Config, state: Snapshot) -> Verdict:
-    affordable = max(2, _MOST_BYTES // memory.mission_bytes(config))
-    count = min(max(_MISSIONS, config.n_agents), affordable)
+    count = min(_MISSIONS, max(2, _MOST_BYTES // memory.mission_bytes(config)))
     changes: list[_Change] = []
     for seeds in _FIRST_SEED + np.arange(_ROUNDS * count).reshape(_ROUNDS, count):
         state.restore()
-        changes += _find_changes(Recording(policy, config, seeds, config.max_cycles), state)
-        if not changes:
-            return Verdict("fair")
-        if len(changes) > 1:
+        found = _find_changes(Recording(policy, config, seeds, _MOST_SLOTS), state)
+        if len(changes := changes + (found or [])) > 1:
             return _unfair(changes)
+        if found is None and not changes:
+            break
+    if not changes:
+        return Verdict("fair")
     raise _Inconclusive(
         f"{changes[0]} with other teammates, but none did in {_ROUNDS * count - 1} other "
         "missions. That may be a rare leak, or only rounding."
@@ -144,7 +145,7 @@ def _judge_briefly(policy: Policy, config: Config, state: Snapshot) -> Verdict |
             raise _Inconclusive(f"{why}, and it did not play new missions: {error}.") from error
         raise
     start = time.perf_counter()
-    if len(changes := _find_changes(recording, state)) > 1:
+    if len(changes := _find_changes(recording, state) or []) > 1:
         return _unfair(changes)
     if asks_a_model or time.perf_counter() - start > _SLOW_SECONDS:
         return Verdict("unchecked", f"{why}. A replay of only {_SHORT_SLOTS} slots showed no leak.")
@@ -156,10 +157,13 @@ def _unfair(changes: list[_Change]) -> Verdict:
     return Verdict("unfair", f"{first} {first.cause}")
 
 
-def _find_changes(recording: Recording, state: Snapshot) -> list[_Change]:
-    """Returns at most one change for each recorded mission, none of which has an innocent cause."""
+def _find_changes(recording: Recording, state: Snapshot) -> list[_Change] | None:
+    """Returns the changes that have no innocent cause, at most one for each recorded mission.
 
-    def replay(lineup: Lineup, count_draws: bool = True, reseed: bool = False) -> Replay:
+    It returns None if there is no doubt, and an empty list if more missions might show a leak.
+    """
+
+    def replay(lineup: Lineup, count_draws: bool = False, reseed: bool = False) -> Replay:
         state.restore()
         if reseed:
             state.reseed()
@@ -171,10 +175,10 @@ def _find_changes(recording: Recording, state: Snapshot) -> list[_Change]:
             ) from error
 
     mixed, stayed = _mix(recording.lengths, recording.config.n_agents)
-    among_strangers = replay(mixed, count_draws=False).decisions
+    among_strangers = replay(mixed).decisions
     changed = among_strangers.changes(recording.decisions.moved(mixed)).any((0, 3))
     if not changed.any():
-        return []
+        return None
 
     # An agent that changed rows may just have got other random numbers. So one suspect in each row
     # stays where it now is, and gets its own team back.
@@ -182,36 +186,37 @@ def _find_changes(recording: Recording, state: Snapshot) -> list[_Change]:
     order = (stayed[:, None] + np.arange(changed.shape[1])) % changed.shape[1]
     suspects = order[rows, np.take_along_axis(changed, order, 1).argmax(1)]
     whole = Lineup.of_whole_teams(mixed.agents[rows, suspects], changed.shape[1])
-    at_home = replay(whole)
+    at_home = replay(whole).decisions
 
-    def changes_in(other: Replay) -> Array:
+    def changes_in(other: Decisions) -> Array:
         """Whether each part of a suspect's decision differs, shaped (slots, rows, parts)."""
-        return other.decisions.changes(at_home.decisions)[:, rows, suspects]
+        return other.changes(at_home)[:, rows, suspects]
 
-    if not changes_in(Replay(among_strangers, {})).any():
-        return []
-    for lineup, before in (whole, at_home.decisions), (mixed, among_strangers):
-        if replay(lineup, count_draws=False).decisions.changes(before).any():
-            raise _Inconclusive(
-                f"It did not repeat its own decisions on the same inputs. {_USE_THE_VIEW}, and "
-                "keep state in `view.memory`."
-            )
+    if not (doubtful := changes_in(among_strangers).any((0, 2))).any():
+        return None
+    again = replay(whole, count_draws=True)
+    repeats = (again.decisions, at_home), (replay(mixed).decisions, among_strangers)
+    if any(second.changes(first).any() for second, first in repeats):
+        raise _Inconclusive(
+            f"It did not repeat its own decisions on the same inputs. {_USE_THE_VIEW}, and keep "
+            "state in `view.memory`."
+        )
 
     # It is fair to read from a teammate's row what the whole team knows.
-    final = replay(mixed._replace(common=whole.common))
-    if not (changes := changes_in(final)).any():
-        return []
-    if final.draws != at_home.draws:
-        by_chance = replay(whole, reseed=True)
-        changes &= _beyond_chance(changes, changes_in(by_chance))
-        if not (changes.any() and _draws_anew(at_home, final, by_chance)):
+    final = replay(mixed._replace(common=whole.common), count_draws=True)
+    if not (changes := changes_in(final.decisions)).any():
+        return None if doubtful.mean() > 0.5 else []  # a rare leak may vanish by chance
+    if final.draws != again.draws:
+        by_chance = replay(whole, count_draws=True, reseed=True)
+        changes &= _beyond_chance(changes, changes_in(by_chance.decisions))
+        if not (changes.any() and _draws_anew(again, final, by_chance)):
             raise _Inconclusive(
                 "Its agents take a varying number of values from a random generator that they "
                 f"share, so a leak cannot be told from chance. {_USE_THE_VIEW}."
             )
 
     cause = _TEAMMATES
-    if (hidden := changes_in(replay(whole._replace(hidden=mixed.hidden), False))).any():
+    if (hidden := changes_in(replay(whole._replace(hidden=mixed.hidden)).decisions)).any():
         changes, cause = hidden, _HIDDEN_STATE
     found = {}
     for slot, row, part in np.argwhere(changes)[::-1].tolist():

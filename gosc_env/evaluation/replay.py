@@ -4,15 +4,16 @@ In a replay the missions go exactly as they did, whatever the policy now decides
 knows in each slot just what it knew the first time, and only the rest of the batch is different.
 """
 
+import contextlib
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gosc_env.api.actions.heads import HEADS, Actions
 from gosc_env.api.batch_view import BatchView
 from gosc_env.evaluation.rollout import policy_error
-from gosc_env.evaluation.snapshots import find_generators, generator_position
+from gosc_env.evaluation.snapshots import find_generators, generator_position, local_generators
 from gosc_env.jit import Array, Struct
 from gosc_env.options.config import Config
 from gosc_env.policy.base import Policy, decide
@@ -104,11 +105,11 @@ class Recording:
             self.lengths[live] += 1
         self.decisions = Decisions.of_slots(slots)
 
-    def replay(self, lineup: Lineup, count_draws: bool = True) -> Replay:
+    def replay(self, lineup: Lineup, count_draws: bool = False) -> Replay:
         """Asks the policy again. Each row lasts as long as it did, and so must all its sources."""
         source, shown = self._launch(), _MixedBatch(self.config, len(self.seeds))
         view, copies = BatchView(shown), list(shown.copies(source, lineup))
-        slots, draws, generators = [], {}, []
+        slots, draws, lasting = [], dict[tuple[int, int], int](), []
         for slot, (live, actions) in enumerate(self._steps):
             if slot == 0 or slot - 1 in self.lengths:
                 rows = np.flatnonzero(self.lengths >= slot)
@@ -116,10 +117,14 @@ class Recording:
             for to, places, of, picks in current:
                 to[places] = of[picks]
             shown.missions.running = self.lengths > slot
-            slots.append(Decisions.of_slot(view, decide(self.policy, view)))
-            if count_draws and slot.bit_count() <= 1:  # it may make generators as it plays
-                generators = find_generators(self.policy, view._kept)
-            draws |= {(n, slot): generator_position(each) for n, each in enumerate(generators)}
+            with contextlib.ExitStack() as stack:
+                local = stack.enter_context(local_generators()) if count_draws else []
+                decided = decide(self.policy, view)
+            slots.append(Decisions.of_slot(view, decided))
+            if count_draws:
+                if slot.bit_count() <= 1:  # now and then, since it may make more as it plays
+                    lasting = find_generators(self.policy, view._kept)
+                draws |= _positions(lasting, local, view, slot)
             source.step(live, actions)
         return Replay(Decisions.of_slots(slots), draws)
 
@@ -127,6 +132,21 @@ class Recording:
         simulator = Simulator(self.config, len(self.seeds))
         simulator.start(simulator.rows, self.seeds)
         return simulator
+
+
+def _positions(
+    lasting: list[Any], local: list[Any], view: BatchView, slot: int
+) -> dict[tuple[int, int], int]:
+    """How far the generators that agents may share have come. The local ones count as number -1."""
+    known = {id(each) for each in (*lasting, *find_generators(view._memories))} if local else set()
+    own_seeds = view.agents.random_key.ravel().tolist()  # of `AgentView.rng`
+    made = (
+        generator_position(each)
+        for each in {id(each): each for each in local if id(each) not in known}.values()
+        if getattr(getattr(each, "seed_seq", None), "entropy", None) not in own_seeds
+    )
+    positions = {(n, slot): generator_position(each) for n, each in enumerate(lasting)}
+    return positions | {(-1, slot): hash(tuple(made))}
 
 
 # `to[places] = of[picks]`, where the first axis of both indices is the row of the mixed batch.

@@ -22,7 +22,8 @@ from gosc_env.provenance import sources
 from gosc_env.provenance.data_files import OUR_PACKAGES
 from gosc_env.provenance.libraries import torch_class
 
-_MOST_BYTES = 256_000_000  # of saved arrays. Any beyond that are taken to be constant weights.
+_MOST_BYTES = 64_000_000  # of saved arrays. Any beyond that are taken to be constant weights.
+_PLAIN_PACKAGES = (*OUR_PACKAGES, "gymnasium", "stable_baselines3", "sb3_contrib", "tensordict")
 _IMMUTABLE = (type(None), bool, int, float, complex, str, bytes)
 _ABSENT = object()
 _WRAPPERS = {  # the attributes through which each kind of wrapper reaches code and data
@@ -40,7 +41,7 @@ class Snapshot:
     """All that can be reached from some objects, and the global random generators, as they are now.
 
     It follows attributes, containers, closures, and the classes and globals of the user's code. It
-    leaves out iterators, and what holds a resource, such as a file or a connection.
+    leaves out iterators, files, connections, and the objects of libraries that it does not know.
     """
 
     def __init__(self, *roots: Any) -> None:
@@ -52,7 +53,7 @@ class Snapshot:
         for owner, names in walk.attributes:
             self._save_attributes(owner, names)
         for thing in walk.things:
-            with contextlib.suppress(RuntimeError):  # a tensor that has no values to read
+            with contextlib.suppress(RuntimeError, ValueError):  # a tensor without values
                 self._save_contents(thing)
 
     def restore(self) -> None:
@@ -100,6 +101,24 @@ class Snapshot:
 def find_generators(*roots: Any) -> list[Any]:
     """The global random generators, and then those that can be reached from `roots`."""
     return _Walk(roots).generators
+
+
+@contextlib.contextmanager
+def local_generators() -> Iterator[list[Any]]:
+    """Gathers the generators that the user's functions hold in variables when they return."""
+    found: list[Any] = []
+
+    def on_event(frame: types.FrameType, event: str, _: Any) -> None:
+        if event == "return" and not _is_library(frame.f_globals.get("__name__") or "__main__"):
+            held = frame.f_locals.values()
+            inner = (v.bit_generator if type(v) is np.random.Generator else v for v in held)
+            found.extend(filter(_is_generator, inner))
+
+    with contextlib.ExitStack() as stack:
+        if sys.getprofile() is None:  # a profiler that is running could not be resumed
+            stack.callback(sys.setprofile, None)
+            sys.setprofile(on_event)
+        yield found
 
 
 def generator_position(generator: Any) -> int:
@@ -163,10 +182,8 @@ class _Walk:
             yield from _items(thing)
         elif kind is np.ndarray and thing.dtype == object:
             yield from thing.flat
-        if not (self._is_own(kind.__module__) or issubclass(kind, Component)):
-            standard = package in sys.stdlib_module_names and kind is not types.SimpleNamespace
-            if standard or hasattr(kind, "close"):
-                return
+        if not (self._is_own(kind.__module__) or _holds_plain_data(kind, package)):
+            return
         yield kind
         if kind.__dictoffset__:
             # Our own classes keep on themselves only what is slow to open, such as a model.
@@ -181,6 +198,14 @@ class _Walk:
         self.attributes.append((owner, names))
         values = ((name, _attribute(owner, name)) for name in list(names))
         return [value for name, value in values if not name.startswith("__") or callable(value)]
+
+
+def _holds_plain_data(kind: type, package: str) -> bool:
+    """Whether a library's object can be put back without harm, as a compiler or a client cannot."""
+    if issubclass(kind, (Component, types.SimpleNamespace, torch_class("nn.Module"))):
+        return True
+    compiles = kind.__module__.startswith("gosc_env.jit")
+    return package in _PLAIN_PACKAGES and not (compiles or hasattr(kind, "close"))
 
 
 _is_library = functools.cache(sources.is_library)
