@@ -92,7 +92,7 @@ class Stepper:
     def _steer(self, rows: Array, workers: int) -> None:
         """Turns the priority maps into targets, if the control is by priority."""
         if steering := self._simulator.steering:
-            steering.maps[rows] = self._actions.priority[rows]  # they come from levels
+            steering.maps[...] = self._actions.priority  # they come from levels
             parts, actions = _shares(rows, workers), self._actions.structured
             run_workers(lambda n: steering.follow_maps(parts[n], actions, n), workers, pool="more")
 

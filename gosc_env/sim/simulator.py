@@ -91,6 +91,8 @@ class Simulator(OwnsArrays):
         arrays = [*(self.missions.hot_arrays() | self.reward_states.hot_arrays()).values()]
         for scratch in self.scratch:
             scratch.read_ahead(arrays, len(self.rows), FETCHES_PER_AGENT * self.config.n_agents)
+        if self.steering:
+            self.steering.read_ahead()
 
     def schedule_reset(self, rows: Array, seeds: Array | int) -> None:
         """Have the next `advance` of these rows begin new missions."""

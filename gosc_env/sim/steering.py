@@ -2,14 +2,24 @@
 
 import numpy as np
 
-from gosc_env.jit import Array, Struct, array, clear, kernel, link, simd, without_dispatch
+from gosc_env.jit import (
+    Array,
+    Struct,
+    array,
+    clear,
+    kernel,
+    link,
+    readahead,
+    simd,
+    without_dispatch,
+)
 from gosc_env.jit.fixed_sizes import FixedSizes
 from gosc_env.jit.simd import LANES, load, store
 from gosc_env.options.config import Config
 from gosc_env.radio.state import Agent, Mission
 from gosc_env.world.cells import xy
 from gosc_env.world.priority import from_levels, interpolation, to_levels
-from gosc_env.world.route import RouteParameters, RouteState, RouteWorkspace, next_target
+from gosc_env.world.route import QUADRANTS, RouteParameters, RouteState, RouteWorkspace, next_target
 
 # One set for every world. docs/model.md says where they come from.
 PARAMETERS = {
@@ -65,6 +75,14 @@ class Steering:
         for workspace in self._workspaces:
             workspace.connect("interpolation", table)
 
+    def read_ahead(self) -> None:
+        """Has each thread fetch the next mission's beliefs while it steers one."""
+        agents = self._missions.agents
+        arrays = [*(agents.common.hot_arrays() | agents.private.hot_arrays()).values()]
+        n_missions, team = agents.slot.shape
+        for workspace in self._workspaces:
+            workspace.read_ahead(arrays, n_missions, QUADRANTS * team)
+
     def steer(self, rows: Array, priority: Array, actions: Array) -> None:
         """Sets the target heads of `actions` in those `rows`, from the checked maps of all rows."""
         self.maps[rows] = from_levels(to_levels(priority[rows]))
@@ -89,6 +107,7 @@ def _steer(
 ) -> None:
     for row in rows:
         mission = missions[row]
+        readahead.begin(scratch, row + 1)
         for index in range(mission.rules.n_agents if mission.running else 0):
             me, route = mission.agents[index], routes[row * mission.rules.n_agents + index]
             if me.slot == 0 and me.rules.rescue:

@@ -8,7 +8,7 @@ import functools
 
 import numpy as np
 
-from gosc_env.jit import Array
+from gosc_env.jit import Array, kernel
 
 LEVELS = 64
 _LEVELS_PER_DOUBLING = 4
@@ -24,7 +24,19 @@ def to_levels(maps: Array) -> Array:
 
 def from_levels(levels: Array) -> Array:
     """Returns the maps that levels stand for, each scaled so that its highest number is 1."""
-    return WEIGHTS[levels + (LEVELS - 1 - levels.max((-2, -1), keepdims=True))]
+    maps, blocks = np.empty(levels.shape), levels.shape[-2] * levels.shape[-1]
+    _weigh(levels.reshape(-1, blocks), WEIGHTS, maps.reshape(-1, blocks))
+    return maps
+
+
+@kernel
+def _weigh(levels: Array, weights: Array, out: Array) -> None:
+    for row in range(len(levels)):
+        highest = 0
+        for block in range(levels.shape[1]):
+            highest = max(highest, levels[row, block])
+        for block in range(levels.shape[1]):
+            out[row, block] = weights[np.uint64(levels[row, block] + LEVELS - 1 - highest)]
 
 
 def interpolation(size: int, grid_size: int) -> Array:

@@ -8,6 +8,7 @@ of teammates' positions or intentions: whatever it knows of them must be in the 
 import numpy as np
 
 from gosc_env.jit import Array, Struct, array, inlined, kernel, link, scalar, simd
+from gosc_env.jit.readahead import fetch_some
 from gosc_env.jit.simd import LANES, Lanes, load, store
 from gosc_env.world import suspects
 from gosc_env.world.beliefs import fill_mass, fill_own_probability
@@ -16,7 +17,9 @@ from gosc_env.world.rescue import open_tasks, slack
 from gosc_env.world.state import CountMap, Drone, Scratch
 
 UNDECLARED = -1
+QUADRANTS = 4  # around a drone; the planner fetches some memory before each
 _TINY = 1e-30
+_EVERY_FOURTH, _FIRST_FOUR = 0x1111, 0x000F  # sets of lanes, as bits
 
 
 class RouteParameters(Struct):
@@ -50,6 +53,7 @@ class RouteWorkspace(Scratch):
     weights = array(np.float32, "x", "y")
     # What a drone would see from each cell, between `LANES` rows of zeros on either side.
     worth = array(np.float32, "x_overhung", "y")
+    sheared = array(np.float32, "slopes", "x_overhung", "y")  # that, half way to its diagonals
     # The value of the best path from a cell, by the cell's distance from the drone and its y.
     near = array(np.float32, "x_offsets", "y")
     far = array(np.float32, "x_offsets", "y")
@@ -103,8 +107,10 @@ def _prefer_edges(me: Drone, preference: float, values: Array, mass: Array) -> N
 def _best_step(me: Drone, params: RouteParameters, scratch: RouteWorkspace) -> int:
     (x, y), n = xy(me.position), me.rules.grid_size
     best, choice = -1.0, me.position
+    _shear_worth(me, scratch)
     for dx in (-1, 1):
         for dy in (-1, 1):
+            fetch_some(scratch)
             _value_paths(me, params, scratch, dx, dy)
             for step in ((x + dx, y), (x, y + dy)):
                 if min(step) >= 0 and max(step) < n:
@@ -125,30 +131,42 @@ def _value_paths(
     """
     (own_x, own_y), last = xy(me.position), me.rules.grid_size - 1
     edge_x, edge_y = last * (dx > 0), last * (dy > 0)
-    outermost = edge_y & -LANES
+    outermost, sheared = edge_y & -LANES, scratch.sheared[int(dx != dy)]
+    nears, fars = scratch.near, scratch.far
+    near_discount, far_discount = simd.splat(params.near_discount), simd.splat(params.far_discount)
     for y in range(outermost, (own_y & -LANES) - dy, -dy * LANES):
         ends = dy * (y - own_y), dy * (min(y + LANES - 1, last) - own_y)  # steps along y
         near = far = near_outside = far_outside = simd.splat(0.0)
         for steps in range(abs(edge_x - own_x) + max(ends), max(min(ends), 1) - 1, -1):
             x = LANES + own_x + dx * (steps - ends[0])
-            worth = _diagonal(scratch, x, y, -1) if dx == dy else _diagonal(scratch, x, y, 1)
+            worth = _shear(sheared, x, y, -4 * dx * dy, _FIRST_FOUR, 4)
             if y != outermost:
-                near_outside = load(scratch.near, (steps + 1, y + dy * LANES))
-                far_outside = load(scratch.far, (steps + 1, y + dy * LANES))
-            near = worth + _better_neighbour(near, near_outside, dy) * params.near_discount
-            far = worth + _better_neighbour(far, far_outside, dy) * params.far_discount
-            store(scratch.near, (steps, y), near)
-            store(scratch.far, (steps, y), far)
+                near_outside = load(nears, (steps + 1, y + dy * LANES))
+                far_outside = load(fars, (steps + 1, y + dy * LANES))
+            near = worth + near_discount * _better_neighbour(near, near_outside, dy)
+            far = worth + far_discount * _better_neighbour(far, far_outside, dy)
+            store(nears, (steps, y), near)
+            store(fars, (steps, y), far)
+
+
+@kernel
+def _shear_worth(me: Drone, scratch: RouteWorkspace) -> None:
+    """Makes diagonals of four cells, falling and rising. Four of those make a diagonal of a run."""
+    n = me.rules.grid_size
+    for y in range(0, n, LANES):
+        for x in range(LANES - 3, LANES + n + 3):
+            store(scratch.sheared, (0, x, y), _shear(scratch.worth, x, y, -1, _EVERY_FOURTH, 1))
+            store(scratch.sheared, (1, x, y), _shear(scratch.worth, x, y, 1, _EVERY_FOURTH, 1))
 
 
 @inlined
-def _diagonal(scratch: RouteWorkspace, x: int, y: int, slope: int) -> Lanes:
-    """Returns `scratch.worth[x + slope * i, y + i]` in lane i."""
-    cells = simd.splat(0.0)
-    for lane in range(LANES):
-        run = load(scratch.worth, (x + slope * lane, y))
-        cells = simd.multiply_add(run, simd.from_bits(1 << lane), cells)
-    return cells
+def _shear(values: Array, x: int, y: int, rise: int, lanes: int, width: int) -> Lanes:
+    """Joins four rows, `rise` apart: the first gives the `lanes`, the next those `width` on."""
+    joined = simd.splat(0.0)
+    for part in range(4):
+        row = load(values, (x + part * rise, y))
+        joined = simd.multiply_add(row, simd.from_bits(lanes << part * width), joined)
+    return joined
 
 
 @inlined
