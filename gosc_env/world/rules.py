@@ -48,6 +48,7 @@ def world_sizes(config: Config) -> dict[str, int]:
         "corners": n + 1,
         "x_padded": padded(n),
         "x_framed": n + frame,
+        "slopes": 2,
         "x_overhung": n + 2 * LANES,
         "x_offsets": 2 * n - 1,
         "offsets_and_none": 2 * n - 1 + padded(n),
@@ -55,32 +56,33 @@ def world_sizes(config: Config) -> dict[str, int]:
     }
 
 
-# The busiest kernels have a version of their own for the paper's sizes, at which most missions are
-# played. All other sizes share one version, because compiling for each takes longer than it saves.
-_PAPER = Config()
-_FREE_AXES = ("survivors", "slots", "record_bytes", "tasks")
-DEFAULT_SIZES = frozenset(
-    {
-        **{axis: size for axis, size in world_sizes(_PAPER).items() if axis not in _FREE_AXES},
-        "grid_size": _PAPER.grid_size,
-        "n_agents": _PAPER.n_agents,
-        "widest_radius": _PAPER.sensing_radius,
-        "n_kinds": 1,
-        # Of that one kind of sensor.
-        "kind": 0,
-        "radius": _PAPER.sensing_radius,
-        "misses": MISS,
-        "hits": HIT,
-        "plane": POSTERIOR,
-    }.items()
-)
+def _fixed_sizes(config: Config, **of_every_sensor: int) -> FixedSizes:
+    axes = {axis: size for axis, size in world_sizes(config).items() if axis not in _FREE_AXES}
+    constants = {
+        "grid_size": config.grid_size,
+        "n_agents": config.n_agents,
+        "widest_radius": config.widest_radius,
+        "n_kinds": len(config.sensor_kinds),
+        "radius": config.widest_radius,
+    }
+    return frozenset((axes | constants | of_every_sensor).items())
+
+
+# The busiest kernels have versions of their own for the paper's sizes, at which most missions are
+# played, with one kind of sensor and with two. All other sizes share one version, because compiling
+# for each takes longer than it saves.
+_FREE_AXES = ("survivors", "decoys", "slots", "record_bytes", "tasks")
+DEFAULT_SIZES = _fixed_sizes(Config(), kind=0, misses=MISS, hits=HIT, plane=POSTERIOR, decoys=0)
+TWO_SENSOR_SIZES = _fixed_sizes(Config(scenario="two_sensors"))
 
 
 def fixed_sizes_for(state: Struct) -> FixedSizes:
     """The numbers to fix in a kernel that is given `state`, and other structs of its sizes."""
-    defaults = dict(DEFAULT_SIZES)
-    fits = all(defaults.get(name, number) == number for name, number in state.numbers())
-    return DEFAULT_SIZES if fits else NO_FIXED_SIZES
+    for sizes in (DEFAULT_SIZES, TWO_SENSOR_SIZES):
+        fixed = dict(sizes)
+        if all(fixed.get(name, number) == number for name, number in state.numbers()):
+            return sizes
+    return NO_FIXED_SIZES
 
 
 def fill_world_rules(rules: WorldRules, config: Config) -> None:

@@ -1,4 +1,4 @@
-"""The kernels' version for the paper's sizes serves only those, and plays as the general one."""
+"""The kernels' versions for the paper's sizes serve only those, and play as the general one."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,6 @@ import pytest
 import gosc_env
 from gosc_env.jit.fixed_sizes import NO_FIXED_SIZES
 from gosc_env.sim import simulator
-from gosc_env.world.rules import DEFAULT_SIZES
 from missions import finish, random_steps, started
 
 FITTING = [
@@ -15,13 +14,12 @@ FITTING = [
     {"downlink_loss": 0.3, "downlink_delay": 2, "observation": "maps", "max_cycles": 40},
     {"scenario": "terrain", "note_bits": 8},
     {"scenario": "attrition", "reward": "local"},
+    {"scenario": "two_sensors", "decoys": 9, "max_cycles": 60},
 ]
 
 
 def is_usual(**options):
-    return (
-        simulator.Simulator(gosc_env.Config.from_options(**options), 2).fixed_sizes == DEFAULT_SIZES
-    )
+    return bool(simulator.Simulator(gosc_env.Config.from_options(**options), 2).fixed_sizes)
 
 
 @pytest.mark.parametrize(
@@ -33,7 +31,10 @@ def is_usual(**options):
         {"n_agents": 7},
         {"sensing_radius": 1},
         {"sensing_radius": 3},
-        {"scenario": "two_sensors"},
+        {"scenario": "scouts"},
+        {"sensors": [{}, {"sensing_radius": 1}], "decoys": 24},
+        {"sensors": [{}, {}]},
+        {"scenario": "two_sensors", "n_agents": 7},
     ],
 )
 def test_other_sizes_take_the_general_version(options):

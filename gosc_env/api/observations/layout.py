@@ -86,7 +86,7 @@ class ObservationLayout:
         """Add the optional features and the maps, once `flat` holds the basic features."""
         first = len(features.NAMES)
         for group in self._groups:
-            group.fill(agents, rows, flat, first)
+            specialised(group.fill, self._fixed)(agents, rows, flat, first)
             first += len(group.names)
         if self._kind in MAP_OBSERVATIONS:
             specialised(maps.fill_maps, self._fixed)(agents, rows, flat, self._planes, out, scratch)
