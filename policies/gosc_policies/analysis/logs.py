@@ -10,7 +10,7 @@ from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.policies import DataFrame, log_decisions
 from gosc_policies.gosc.candidates import Candidates
 from gosc_policies.gosc.degraded import Degraded
-from gosc_policies.gosc.policy import GOSC, require_gosc
+from gosc_policies.gosc.policy import GOSC, require_gosc, valuing_everything
 from gosc_policies.gosc.scheduler import compare_with_optimum, workspace
 
 
@@ -42,7 +42,7 @@ def scheduling_log(policy: GOSC, seeds: Iterable[int], **options: Any) -> DataFr
             "exact": np.isclose(net_value, optimum, rtol=1e-12, atol=0),
         }
 
-    return log_decisions(require_gosc(policy), seeds, options, instances)
+    return log_decisions(valuing_everything(require_gosc(policy)), seeds, options, instances)
 
 
 def message_log(policy: GOSC, seeds: Iterable[int], **options: Any) -> DataFrame:

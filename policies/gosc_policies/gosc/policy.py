@@ -86,7 +86,7 @@ class GOSC(ShippedPolicy):
         "The standard deviation of the logarithm of the log_normal noise. None means 1.",
     )
 
-    _explaining = False  # if so, it values even the messages that it could never send
+    _lazy = True  # it does not value messages that would never be sent
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -143,7 +143,7 @@ class GOSC(ShippedPolicy):
         structured, fixed = actions.structured.reshape(-1), self.rate_rule == "conventional"
         acting = view.acting.flatten()
         find_candidates(view.agents, acting, structured, candidates, self.threshold or 0.0, fixed)
-        if type(self._value) is TheoryOfMind and not self._explaining:
+        if type(self._value) is TheoryOfMind and self._lazy:
             assess(self._value, view, candidates, self.price)
         else:
             self._value.assess(view, candidates)
@@ -155,9 +155,14 @@ class GOSC(ShippedPolicy):
 
     def explain(self, seeds: Iterable[int], **options: Any) -> DataFrame:
         """Returns `analysis.message_log` of this policy for these `seeds` and `**options`."""
-        thorough = copy.copy(self)
-        thorough._explaining = True
-        return log_decisions(thorough, seeds, options, explain_decisions)
+        return log_decisions(valuing_everything(self), seeds, options, explain_decisions)
+
+
+def valuing_everything(policy: GOSC) -> GOSC:
+    """Returns a copy that values even the messages that would never be sent, for a log of them."""
+    thorough = copy.copy(policy)
+    thorough._lazy = False
+    return thorough
 
 
 def require_gosc(policy: Any) -> GOSC:

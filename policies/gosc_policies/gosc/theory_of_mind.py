@@ -41,7 +41,7 @@ class TeamModel(Scratch):
     claim_value = scalar(float)
     joint = scalar(np.bool_)
     privileged = scalar(np.bool_)
-    lazy = scalar(np.bool_)  # evidence that cannot repay its price is left at a value of 0
+    lazy = scalar(np.bool_)  # messages that would never be sent are left at a value of 0
     price = scalar(float)  # of a channel use, without the network's
     # For a teammate with each kind of sensor:
     utility = array(np.float32, "kinds", "x", "y")  # own mass × repulsion from its own target
@@ -79,7 +79,10 @@ class TheoryOfMind(CompiledValue):
 def assess(
     value: TheoryOfMind, view: BatchView, candidates: Candidates, price: float | None
 ) -> None:
-    """Values the candidates. Given a `price`, it skips evidence that no scheduler would send."""
+    """Values the candidates, as `value` does.
+
+    Given a `price`, it skips evidence that cannot repay that, and the drones that have failed.
+    """
     model = view.keep(TeamModel, lambda: TeamModel.of(view))
     model.temperature, model.claim_value = value.temperature, value.claim_value
     model.joint, model.privileged = value.joint, value.privileged
@@ -91,6 +94,8 @@ def assess(
 def _assess(agents: Agent, candidates: Candidates, count: int, model: TeamModel) -> None:
     for index in range(count):
         me, own = agents[index], candidates[index]
+        if model.lazy and not me.working:
+            continue
         claim = own.has_intent and knowledge.is_task(me, own.target, model)
         intent = own.has_intent and not claim and me.index < me.rules.n_agents - 1
         if claim:

@@ -83,16 +83,17 @@ class EveryValue(TheoryOfMind):
         ({}, {}),
         ({"scheduler": "exact", "price": 1e-4}, {"task": "rescue", "budget": 40}),
         ({"price": 0}, {"scenario": "crowded", "shared_budget": 100}),
-        ({}, {"scenario": "two_sensors", "downlink_loss": 0.3}),
+        ({}, {"scenario": "two_sensors", "downlink_loss": 0.3, "failures": 3}),
     ],
 )
-def test_skipping_evidence_that_cannot_repay_its_price_changes_no_decision(settings, world):
+def test_skipping_messages_that_would_never_be_sent_changes_no_decision(settings, world):
     lazy, thorough = GOSC(**settings), GOSC(value=EveryValue(), **settings)
     envs, skipped = gosc_env.vector_env(4, workers=1, **world), 0
     envs.reset(seed=0)
     for _ in range(60):
         actions, values = thorough.actions(envs), workspace(envs.view)[0].evidence_value.copy()
-        assert np.array_equal(lazy.actions(envs), actions)
+        working = envs.view.working
+        assert np.array_equal(lazy.actions(envs)[working], actions[working])
         found = workspace(envs.view)[0].evidence_value
         assert not found[found != values].any()
         skipped += (found != values).sum()
