@@ -11,7 +11,7 @@ import sys
 import tarfile
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -61,11 +61,15 @@ def race(entries: dict[Any, Entry], rounds: int, seconds: float) -> dict[Any, Re
     return {name: Result([rate for rate, _ in runs], runs[-1][1]) for name, runs in samples.items()}
 
 
-def seconds_from_cold(work: Callable[[], object], source: Path) -> float:
-    """In a new process with an empty kernel cache, imports included."""
-    with tempfile.TemporaryDirectory() as cache, _child(source, GOSC_CACHE_DIR=cache) as child:
-        start = time.perf_counter()
-        child.submit(work).result()
+def seconds_to_run(arguments: Sequence[str], source: Path) -> float:
+    """Times `python` with these arguments, in an empty folder and on an empty kernel cache."""
+    path = os.pathsep.join(_import_path(source))
+    with tempfile.TemporaryDirectory() as folder:
+        variables = os.environ | {"PYTHONPATH": path, "GOSC_CACHE_DIR": folder}
+        command, start = [sys.executable, *arguments], time.perf_counter()
+        done = subprocess.run(command, cwd=folder, env=variables, capture_output=True, text=True)
+        if done.returncode:
+            raise click.ClickException(f"{' '.join(command)} failed:\n{done.stderr}")
         return time.perf_counter() - start
 
 
@@ -91,16 +95,18 @@ def hardware() -> str:
     )
 
 
-def _child(source: Path, **variables: str) -> ProcessPoolExecutor:
-    context = multiprocessing.get_context("spawn")
-    return ProcessPoolExecutor(1, context, _use, (source, variables))
+def _import_path(source: Path) -> list[str]:
+    return [str(source), str(source / "policies")]
 
 
-def _use(source: Path, variables: dict[str, str]) -> None:
+def _child(source: Path) -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _use, (source,))
+
+
+def _use(source: Path) -> None:
     if "gosc_env" in sys.modules:
         raise RuntimeError("gosc_env was imported before its source was chosen")
-    sys.path[:0] = [str(source), str(source / "policies")]
-    os.environ.update(variables)
+    sys.path[:0] = _import_path(source)
 
 
 def _prepare(entry: Entry) -> None:

@@ -1,15 +1,16 @@
 """Times gosc-env against its peers and against a release: python benchmarks/run.py [PARTS]
 
-A step is one slot of one mission, for all six agents. With no part named, all are run.
+A step is one slot of one mission, for all its agents. With no part named, all are run.
 """
 
+import statistics
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 import workloads
-from racing import PROJECT, Entry, Result, checkout, hardware, race, seconds_from_cold
+from racing import PROJECT, Entry, Result, checkout, hardware, race, seconds_to_run
 
 Race = Callable[[dict[Any, Entry]], dict[Any, Result]]
 MPE2 = "MPE2 simple_spread"
@@ -38,17 +39,40 @@ THREADED: dict[str, Callable[[int], Entry]] = {
     "evaluate periodic": lambda threads: evaluation("periodic", 400 * threads, threads),
     "evaluate gosc": lambda threads: evaluation("gosc", 96 * threads, threads),
 }
-MAPS = "vector_env.step, 16 missions, maps, 1 thread"
+WIDE: dict[str, Any] = {  # the scenario's options, since 0.2.0 does not have it
+    "grid_size": 48,
+    "n_agents": 8,
+    "failures": 5,
+    "latest_failure": 110,
+    "max_cycles": 1000,
+    "channel_price": 1e-3,
+}
 OURS = {
     "parallel_env.step": Entry(workloads.parallel_env),
     **{f"{name}, {n} thread(s)": make(n) for name, make in THREADED.items() for n in (1, 2)},
-    MAPS: vector(16, 1, observation="maps"),
+    "vector_env.step, 16 missions, maps": vector(16, 1, observation="maps"),
+    "vector_env.step, 16 missions, layers": vector(16, 1, observation="layers"),
+    "vector_env.step, 64 missions, two_sensors": vector(64, 1, scenario="two_sensors"),
+    "evaluate gosc, wide": evaluation("gosc", 8, 1, **WIDE),
+    "evaluate the manual's first AgentPolicy": evaluation("mine", 48, 1),
+}
+USUAL = "vector_env.step, 64 missions, 1 thread(s)"
+UNRELEASED = {"vector_env.step, 64 missions, priority": vector(64, 1, control="priority")}
+FIRST_STEP = (
+    "import gosc_env; env = gosc_env.parallel_env(); env.reset(seed=0); "
+    "env.step({agent: env.action_space(agent).sample() for agent in env.agents})"
+)
+STARTS = {  # Python's arguments, and how many times they are run
+    "gosc --help": (["-m", "gosc_env", "--help"], 7),
+    "The first reset and step": (["-c", FIRST_STEP], 1),
+    "The first gosc compare --task rescue": (["-m", "gosc_env", "compare", "--task", "rescue"], 1),
 }
 OPTIONS: dict[str, dict[str, Any]] = {
     "the defaults": {},
     **{f"{name}={value!r}": {name: value} for name, value in [
         ("reward", "local"),
         ("observation", "nearby"),
+        ("control", "priority"),
         ("scenario", "attrition"),
         ("scenario", "two_sensors"),
         ("scenario", "terrain"),
@@ -75,12 +99,10 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 def peers(run: Race, release: Path) -> None:
     """MPE2 and VMAS simulate other worlds: moving particles, with no beliefs and no radio."""
-    layers = {MAPS.replace("maps", "layers"): vector(16, 1, observation="layers")}
     entries: dict[Any, Entry] = dict(PEERS)
     for name, entry in OURS.items():
         entries |= {name: entry, (name, "release"): Entry(entry.make, entry.arguments, release)}
-    results = run(entries | layers)
-    results |= {(name, "release"): results[MAPS, "release"] for name in layers}
+    results = run(entries | UNRELEASED)
     vmas = max((results[name] for name in PEERS if name != MPE2), key=lambda result: result.rate)
 
     def row(name: str) -> list[str]:
@@ -90,7 +112,9 @@ def peers(run: Race, release: Path) -> None:
         return [name, f"{result.rate:,.0f}", gain, *against, f"{result.peak_megabytes:,.0f}"]
 
     header = "Work", "Steps a second", "× release", "× MPE2", "× best VMAS", "Peak MB"
-    table(header, map(row, PEERS | OURS | layers))
+    table(header, map(row, PEERS | OURS | UNRELEASED))
+    times = ((name, f"{results[USUAL].over(results[name]):.2f}") for name in UNRELEASED)
+    table(["Work", "Time, against the default step"], times)
     gains = {n: results[f"{n}, 2 thread(s)"].over(results[f"{n}, 1 thread(s)"]) for n in THREADED}
     table(["Work", "Two threads over one"], ((n, f"{gain:.2f}") for n, gain in gains.items()))
 
@@ -125,10 +149,17 @@ def growth(run: Race, release: Path) -> None:
 
 
 def start(run: Race, release: Path) -> None:
-    """The first `reset` and `step` on an empty kernel cache."""
-    sources = {"this code": PROJECT, "the release": release}
-    seconds = {name: seconds_from_cold(workloads.first_step, at) for name, at in sources.items()}
-    table(["Start-up", "Seconds"], ((name, f"{took:.1f}") for name, took in seconds.items()))
+    """New processes on an empty kernel cache, imports included."""
+
+    def row(name: str) -> list[str]:
+        arguments, repeats = STARTS[name]
+        runs = [
+            [seconds_to_run(arguments, at) for at in (PROJECT, release)] for _ in range(repeats)
+        ]
+        now, before = map(statistics.median, zip(*runs, strict=True))
+        return [name, f"{now:.2f}", f"{before:.2f}", f"{before / now:.2f}"]
+
+    table(["Work", "Seconds", "Seconds of the release", "× release"], map(row, STARTS))
 
 
 PARTS = {part.__name__: part for part in (peers, options, growth, start)}
@@ -136,7 +167,7 @@ PARTS = {part.__name__: part for part in (peers, options, growth, start)}
 
 @click.command(help=__doc__)
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
-@click.option("--release", default="7eb9475", show_default=True, help="The commit to compare with.")
+@click.option("--release", default="923394e", show_default=True, help="A commit, 0.2.0 or later.")
 @click.option("--rounds", default=7, type=click.IntRange(1), show_default=True)
 @click.option("--seconds", default=0.5, type=click.FloatRange(1e-3), help="Per workload and round.")
 @click.option("--growth", "only_growth", is_flag=True, help="The same as naming that part.")

@@ -74,11 +74,9 @@ def vector_env(batch: int, workers: int, **options: Any) -> Work:
 
 
 def evaluate(name: str, missions: int, workers: int, **options: Any) -> Work:
-    """The "hoarder" is GOSC at its slowest: it queues every record, values all and sends none."""
     import gosc_env
 
-    hoarder = {"price": 1e3, "threshold": None}
-    policy = gosc_env.make_policy("gosc", **hoarder) if name == "hoarder" else name
+    policy = _policy(name)
 
     def work() -> int:
         table = gosc_env.evaluate(policy, range(missions), workers=workers, **options)
@@ -87,9 +85,22 @@ def evaluate(name: str, missions: int, workers: int, **options: Any) -> Work:
     return work
 
 
-def first_step() -> None:
+def _policy(name: str) -> Any:
+    """A shipped policy, the manual's first `AgentPolicy` ("mine"), or the "hoarder".
+
+    The hoarder is GOSC at its slowest: it queues every record, values all and sends none.
+    """
     import gosc_env
 
-    env = gosc_env.parallel_env()
-    env.reset(seed=0)
-    env.step({agent: env.action_space(agent).sample() for agent in env.agents})
+    class Mine(gosc_env.AgentPolicy):
+        def act(self, view: gosc_env.AgentView) -> gosc_env.Action:
+            return gosc_env.Action(
+                keep=view.novelty > 0.1,
+                confirm_rates=view.conventional_rate,
+                intent_rate=view.best_rate,
+                evidence_rate=view.best_rate if len(view.queue) >= 3 else None,
+            )
+
+    if name == "hoarder":  # a wrapped value is worked out even where the price rules a message out
+        return gosc_env.make_policy("gosc", price=1e3, threshold=None, degrade="log_normal")
+    return Mine() if name == "mine" else name

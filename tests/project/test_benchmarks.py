@@ -26,8 +26,9 @@ def test_a_workload_counts_its_steps(name, arguments, steps):
     assert WORKLOADS[name](*arguments)() == steps
 
 
-def test_an_evaluation_counts_its_steps():
-    assert WORKLOADS["evaluate"]("hoarder", 2, 1, max_cycles=3)() == 6
+@pytest.mark.parametrize("policy", ["hoarder", "mine"])
+def test_an_evaluation_counts_its_steps(policy):
+    assert WORKLOADS["evaluate"](policy, 2, 1, max_cycles=3)() == 6
 
 
 def test_the_tuning_of_baselines_leaves_its_first_grid_and_stops_at_a_bound():
