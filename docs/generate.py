@@ -1,12 +1,14 @@
 """Rewrites the manual's reference tables from the code: python docs/generate.py
 
-A table stands between `<!-- generated: NAME -->` and `<!-- end -->`. A test keeps them current.
+A table stands between `<!-- generated: NAME -->` and `<!-- end -->`. The options' types stand
+between such comments in `options/keywords.py`. A test keeps them all current.
 """
 
 import ast
 import dataclasses
 import inspect
 import itertools
+import json
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -18,7 +20,9 @@ from gosc_env.api.base import SimulatorEnv
 from gosc_env.api.observations import critic_inputs, features, maps, optional_features
 from gosc_env.api.parallel import GoscEnv
 from gosc_env.api.vector import GoscVectorEnv
+from gosc_env.options import checks, keywords
 from gosc_env.options.config import option_groups
+from gosc_env.options.sensors import SENSOR
 from gosc_env.policy.registry import installed
 from gosc_env.radio.state import TRAFFIC
 from gosc_env.sim import rewards, steering
@@ -28,8 +32,8 @@ from gosc_policies.learned import PPO, Evolution, Notes, Talk
 from gosc_policies.learned.talk import observations
 
 DOCS = Path(__file__).parent
-PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
-_BLOCK = re.compile(r"(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)
+FILES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md")), Path(keywords.__file__)]
+_BLOCK = re.compile(r"((?:<!--|#) generated: (.+?)(?: -->)?\n).*?(<!-- end -->|    # end)", re.S)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -52,6 +56,32 @@ def option_table(fields: Iterable[dataclasses.Field[Any]]) -> str:
         (f.name, f"`{f.default!r}`", f.metadata["check"], f.metadata["meaning"]) for f in fields
     )
     return table(["Option", "Default", "Values", "Meaning"], rows)
+
+
+def option_types() -> str:
+    lines = (
+        f"    {field.name}: {accepted_type(field.metadata['check'])}\n"
+        for field in dataclasses.fields(gosc_env.Config)
+    )
+    return "".join(lines).replace("scenario: ArrayLike | Path", "scenario: Path")
+
+
+def accepted_type(check: Any) -> str:
+    """The type of the values that a check accepts. A list may also be an array."""
+    match check:
+        case checks.Integer():
+            return "int"
+        case checks.Number():
+            return "float"
+        case checks.Choice():
+            return f"Literal[{', '.join(map(json.dumps, check.names))}]"
+        case checks.Maybe():
+            return f"{accepted_type(check.check)} | None"
+        case checks.OneOrList():
+            return f"{accepted_type(check.one)} | {accepted_type(check.many)}"
+        case checks.ListOf():
+            return "ArrayLike" if check.check is not SENSOR else "Sequence[Any]"
+    return "ArrayLike | Path"
 
 
 def heads() -> str:
@@ -160,6 +190,7 @@ def generate(name: str) -> str:
         return options(installed()[name.removeprefix("options of ")].load())
     return {
         "options": environment_options,
+        "keywords": option_types,
         "heads": heads,
         "ground truth": ground_truth,
         "route planner": lambda: table(["Constant", "Value"], steering.PARAMETERS.items()),
@@ -201,6 +232,6 @@ def current(page: Path) -> str:
 
 
 if __name__ == "__main__":
-    for page in PAGES:
+    for page in FILES:
         if (text := current(page)) != page.read_text(encoding="utf-8"):
             page.write_text(text, encoding="utf-8")

@@ -1,7 +1,7 @@
 """The vector environment in the form that Gymnasium's vector wrappers accept."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from gymnasium import spaces
@@ -15,10 +15,13 @@ from gosc_env.api.observations.layout import ObservationLayout
 from gosc_env.api.vector import vector_env
 from gosc_env.jit import Array
 from gosc_env.options.checks import invalid_value
+from gosc_env.options.config import lists_options
+from gosc_env.options.keywords import Options
 
 __all__ = ["AgentVectorEnv"]
 
 
+@lists_options
 class AgentVectorEnv(AgentRows, VectorEnv[Array, Array, Array]):
     """A vector environment in which each agent of each mission is a sub-environment.
 
@@ -26,7 +29,7 @@ class AgentVectorEnv(AgentRows, VectorEnv[Array, Array, Array]):
         n_missions: The number of missions, each of which has a row for every agent.
         workers: The number of threads. By default there is one for each core.
         autoreset_mode: As in `vector_env`. Gymnasium's wrappers assume the default, "next_step".
-        **options: The fields of `Config`.
+        **options: The environment's options, which are the fields of `Config`.
     """
 
     np_random = forwarded("missions", "np_random")
@@ -39,7 +42,7 @@ class AgentVectorEnv(AgentRows, VectorEnv[Array, Array, Array]):
         *,
         workers: int | None = None,
         autoreset_mode: AutoresetMode | str = "next_step",
-        **options: Any,
+        **options: Unpack[Options],
     ) -> None:
         missions = vector_env(n_missions, workers=workers, autoreset_mode=autoreset_mode, **options)
         super().__init__(missions)

@@ -1,7 +1,7 @@
 """The PettingZoo environments: a batch of one mission."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from gymnasium import spaces
@@ -16,7 +16,8 @@ from gosc_env.api.tensors import as_array
 from gosc_env.errors import ActionError, ResetNeeded, unknown_name
 from gosc_env.jit import Array
 from gosc_env.options.checks import SEED
-from gosc_env.options.config import Config
+from gosc_env.options.config import Config, lists_options
+from gosc_env.options.keywords import Options
 from gosc_env.sim.ground_truth import ground_truth
 from gosc_env.sim.metrics import COLUMNS
 from gosc_env.sim.packets import Transmission, transmissions
@@ -220,11 +221,12 @@ class _OrderEnforcing(_Forwarding, OrderEnforcingWrapper):
         return str(self.env)
 
 
-def parallel_env(**options: Any) -> GoscEnv:
+@lists_options
+def parallel_env(**options: Unpack[Options]) -> GoscEnv:
     """Make the PettingZoo parallel environment.
 
     Args:
-        **options: The fields of `Config`.
+        **options: The environment's options, which are the fields of `Config`.
 
     Returns:
         A `ParallelEnv` in which one step is one slot.
@@ -232,11 +234,12 @@ def parallel_env(**options: Any) -> GoscEnv:
     return GoscEnv(Config.from_options(**options))
 
 
-def env(**options: Any) -> AECEnv[str, Array, Any]:
+@lists_options
+def env(**options: Unpack[Options]) -> AECEnv[str, Array, Any]:
     """Make the environment under PettingZoo's agent-by-agent API.
 
     Args:
-        **options: The fields of `Config`.
+        **options: The environment's options, which are the fields of `Config`.
 
     Returns:
         An `AECEnv` that also has the members of the parallel environment.

@@ -1,7 +1,7 @@
 """Many missions at once, as a Gymnasium vector environment with an agent axis."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from gymnasium import spaces
@@ -15,7 +15,8 @@ from gosc_env.api.threads import count_workers
 from gosc_env.errors import ResetNeeded
 from gosc_env.jit import Array
 from gosc_env.options.checks import SEED, Choice, Integer, ListOf, invalid_value, is_list
-from gosc_env.options.config import Config
+from gosc_env.options.config import Config, lists_options
+from gosc_env.options.keywords import Options
 from gosc_env.sim.ground_truth import ground_truth
 from gosc_env.sim.metrics import COLUMNS
 
@@ -189,12 +190,13 @@ def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
     return modes[Choice(*modes)("autoreset_mode", mode)]
 
 
+@lists_options
 def vector_env(
     n_missions: int,
     *,
     workers: int | None = None,
     autoreset_mode: AutoresetMode | str = "same_step",
-    **options: Any,
+    **options: Unpack[Options],
 ) -> GoscVectorEnv:
     """Make a Gymnasium vector environment that plays many missions at once.
 
@@ -203,7 +205,7 @@ def vector_env(
         workers: The number of threads. By default there is one for each core.
         autoreset_mode: A mission that ends is replaced in the "same_step", in the "next_step", or,
             with "disabled", by a `reset` with a mask.
-        **options: The fields of `Config`.
+        **options: The environment's options, which are the fields of `Config`.
 
     Returns:
         An environment whose arrays are shaped (missions, agents, ...).

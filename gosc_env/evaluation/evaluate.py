@@ -4,7 +4,7 @@ import functools
 import itertools
 from collections import deque
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from gosc_env.evaluation.processes import may_start_processes, process_pool
 from gosc_env.evaluation.rollout import Rollout
 from gosc_env.jit import Array
 from gosc_env.options.checks import SEED, invalid_value
-from gosc_env.options.config import Config
+from gosc_env.options.config import Config, lists_options
+from gosc_env.options.keywords import Options
 from gosc_env.pandas_types import DataFrame
 from gosc_env.policy.base import Policy, configure
 from gosc_env.policy.registry import as_policy
@@ -29,13 +30,14 @@ _FEWEST_FOR_PROCESSES = 500  # missions of a plain-Python policy that repay star
 _CHUNK = 50
 
 
+@lists_options
 def evaluate(
     policy: Policy | str | Callable[..., Any],
     seeds: Iterable[int] = range(100),
     *,
     workers: int | None = None,
     progress: bool | str = False,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> DataFrame:
     """Play one mission for each seed under the environment `options`, and return a row for each.
 
@@ -48,7 +50,7 @@ def evaluate(
         workers: The number of cores to use; all by default. Rows do not depend on it: a policy of
             which other processes cannot get an exact copy is played in this one, with a warning.
         progress: Whether to show progress, or the label to show it under.
-        **options: The environment's options, as `Config` describes them.
+        **options: The environment's options, which are the fields of `Config`.
 
     Returns:
         A table with a row of metrics for each seed, in the order of `seeds`.

@@ -7,7 +7,7 @@ the agent's place in the batch, chance, knowledge that the whole team has, and r
 
 import time
 from collections.abc import Callable
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Unpack
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from gosc_env.errors import PolicyError, first_line, warn
 from gosc_env.evaluation.replay import PARTS, Decisions, Lineup, Recording, Replay
 from gosc_env.evaluation.snapshots import Snapshot
 from gosc_env.jit import Array
-from gosc_env.options.config import Config
+from gosc_env.options.config import Config, lists_options
+from gosc_env.options.keywords import Options
 from gosc_env.policy.base import Policy, configure
 from gosc_env.policy.cores import Core
 from gosc_env.policy.registry import Name, as_policy
@@ -70,7 +71,8 @@ class _Inconclusive(Exception):
     """The replays cannot tell. The message says why."""
 
 
-def check_policy(policy: Policy | Name | Callable[..., Any], **options: Any) -> Verdict:
+@lists_options
+def check_policy(policy: Policy | Name | Callable[..., Any], **options: Unpack[Options]) -> Verdict:
     """Check that no agent's decision depends on anything that did not cross the radio.
 
     It replays a few missions, in which each agent knows what it knew before, while its teammates
@@ -79,7 +81,7 @@ def check_policy(policy: Policy | Name | Callable[..., Any], **options: Any) -> 
 
     Args:
         policy: A policy, its name, the path of its weights, or a function of an observation.
-        **options: The environment's options, as `Config` describes them.
+        **options: The environment's options, which are the fields of `Config`.
 
     Returns:
         A named tuple whose `status` is "fair" or "unchecked". An unchecked policy, such as one

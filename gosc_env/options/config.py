@@ -1,8 +1,11 @@
 """Every option of the environment, with its default, its range and its meaning."""
 
 import dataclasses
+import inspect
+import textwrap
+from collections.abc import Iterator
 from dataclasses import InitVar, dataclass
-from typing import Any
+from typing import Any, TypeVar, Unpack, cast
 
 from gosc_env.errors import OptionError, unknown_name
 from gosc_env.options.checks import (
@@ -18,10 +21,12 @@ from gosc_env.options.checks import (
 )
 from gosc_env.options.conflicts import conflicts
 from gosc_env.options.given_and_derived import OriginDescriptor, RemembersGiven
+from gosc_env.options.keywords import Options
 from gosc_env.options.maps_and_traces import PRIOR, SNR_MAP, TRACE, Grid, warn_of_unit
 from gosc_env.options.scenarios import TASKS, ScenarioCheck
 from gosc_env.options.sensors import DETECTION, FALSE_ALARM, MOST_KINDS, RADIUS, SENSOR, SensorKind
 
+Documented = TypeVar("Documented")
 _CELL = ListOf(Integer(0, 255), 2, 2)
 _TASK = Choice(*TASKS)
 _SCENARIO = ScenarioCheck(lambda: Config)
@@ -43,8 +48,8 @@ _HEADINGS = {
 class Config(RemembersGiven):
     """Validated options. Defaults are those of the paper's parameter table.
 
-    Each field is a keyword argument, which the manual's table of options describes. A default that
-    depends on other options follows them through `replace`, unless it was `given`.
+    Each field is a keyword argument. A default that depends on other options follows them through
+    `replace`, unless it was `given`.
 
     Raises:
         OptionError: An option is out of its range, or contradicts another.
@@ -357,7 +362,7 @@ class Config(RemembersGiven):
             warn_of_unit(self.snr_map, self.snr_offset_db)
 
     @classmethod
-    def from_options(cls, **options: Any) -> "Config":
+    def from_options(cls, **options: Unpack[Options]) -> "Config":
         """Make a `Config` as the constructor does, but suggest a fix for an unknown option.
 
         Args:
@@ -371,9 +376,9 @@ class Config(RemembersGiven):
         for name in options:
             if name not in OPTIONS:
                 raise unknown_name("option", name, OPTIONS)
-        return cls(**options)
+        return cls(**options)  # type: ignore[arg-type]  # a field holds the checked value
 
-    def replace(self, **changes: Any) -> "Config":
+    def replace(self, **changes: Unpack[Options]) -> "Config":
         """Make a copy with some options changed.
 
         Unlike `dataclasses.replace`, it counts an option as given even if its value stays the same.
@@ -384,7 +389,7 @@ class Config(RemembersGiven):
         Returns:
             The given options with these changes, and the defaults that follow from them.
         """
-        return self.from_options(**self.given | changes)
+        return self.from_options(**self.given | cast(dict[str, Any], changes))
 
     @property
     def perfect_downlink(self) -> bool:
@@ -435,3 +440,22 @@ def option_groups() -> dict[str, list[dataclasses.Field[Any]]]:
             group = groups[_HEADINGS[field.name]] = []
         group.append(field)
     return groups
+
+
+def lists_options(documented: Documented) -> Documented:
+    """Decorate a function or class that takes `**options`, so that `help` describes each one."""
+    documented.__doc__ = f"{inspect.cleandoc(documented.__doc__ or '')}\n{_OPTIONS_HELP}"
+    return documented
+
+
+def _help_lines() -> Iterator[str]:
+    for heading, fields in option_groups().items():
+        yield f"\nOptions ({heading.lower()}):"
+        for field in fields:
+            meaning, values = field.metadata["meaning"], field.metadata["check"]
+            text = f"{field.name}={field.default!r}: {meaning} It takes {values}."
+            yield textwrap.fill(text, 92, initial_indent=" " * 4, subsequent_indent=" " * 8)
+
+
+_OPTIONS_HELP = "\n".join(_help_lines())
+lists_options(Config)

@@ -2,10 +2,11 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Any, get_args
+from typing import Unpack, get_args
 
 from gosc_env.errors import MessageError
-from gosc_env.options.config import Config
+from gosc_env.options.config import Config, lists_options
+from gosc_env.options.keywords import Options
 from gosc_env.radio import messages
 from gosc_env.radio.messages import COUNT_BITS, MOVE_BITS, SCORE_BITS, TYPE_BITS, Message, Record
 from gosc_env.world.cells import Point
@@ -29,10 +30,11 @@ class _Reader:
         return int("0" + self.bits[first : first + width], 2)
 
 
+@lists_options
 class Codec:
     """The wire format under the `**options` of a `Config`, such as `Codec(grid_size=64)`."""
 
-    def __init__(self, **options: Any) -> None:
+    def __init__(self, **options: Unpack[Options]) -> None:
         config = Config.from_options(**options)
         self._widths = messages.FieldWidths.of(config)
         self._size, self._radius = config.grid_size, config.widest_radius

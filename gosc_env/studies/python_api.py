@@ -5,12 +5,13 @@ import json
 import os
 import tempfile
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 from gosc_env.errors import OptionError, warn
 from gosc_env.evaluation.evaluate import MOST_MISSIONS
 from gosc_env.options.checks import SEED, Number, invalid_value, is_list
-from gosc_env.options.config import Config
+from gosc_env.options.config import Config, lists_options
+from gosc_env.options.keywords import Options
 from gosc_env.options.toml_files import as_label, match_name
 from gosc_env.pandas_types import DataFrame
 from gosc_env.studies.definition.study import Design, Entry, Study
@@ -102,6 +103,7 @@ def read_missions(out: Folder, study: str) -> DataFrame:
     return pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
 
 
+@lists_options
 def run_protocol(
     families: Mapping[str, Any],
     seeds: range = Design.seeds,
@@ -113,7 +115,7 @@ def run_protocol(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> DataFrame:
     """Freeze each family's cheapest policy that meets the target, and validate it on fresh seeds.
 
@@ -125,7 +127,7 @@ def run_protocol(
         target: A multiple of the genie's mean outcome; by default 1.25 in search, 0.9 in rescue.
         out: A folder in which to keep the missions and a report.
         workers, scheduler, progress: As in `run_study`.
-        **options: The environment's options, as `Config` describes them.
+        **options: The environment's options, which are the fields of `Config`.
 
     Returns:
         The validation table, with a row for each family.
@@ -145,7 +147,7 @@ def run_protocol(
         fresh_seeds=_check_range("fresh_seeds", fresh_seeds),
         baseline=None if baseline is None else match_name("baseline", baseline, groups),
         targets=Design(name="").targets | factors,
-        settings={task: options},
+        settings={task: {**options}},
         entries=tuple(entries),
     )
     with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as folder:

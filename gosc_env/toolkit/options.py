@@ -14,4 +14,6 @@ from gosc_env.options.checks import (
     is_list,
     option,
 )
+from gosc_env.options.config import lists_options
 from gosc_env.options.given_and_derived import RemembersGiven
+from gosc_env.options.keywords import Options

@@ -1,14 +1,15 @@
 """The packet log: a row for each packet, and for each message that a policy held back."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from gosc_env.errors import PolicyError
 from gosc_env.evaluation.evaluate import check_seeds
 from gosc_env.evaluation.rollout import Rollout
-from gosc_env.options.config import Config
+from gosc_env.options.config import Config, lists_options
+from gosc_env.options.keywords import Options
 from gosc_env.pandas_types import DataFrame, Series
 from gosc_env.policy.base import Policy, configure
 from gosc_env.policy.registry import as_policy
@@ -22,15 +23,18 @@ _TYPES |= {"rate": "float64", "bits": "int64", "uses": "int64", "records": "int6
 _TYPES |= {"x": "Int64", "y": "Int64"}  # integers that may be missing
 
 
+@lists_options
 def packet_log(
-    policy: Policy | str | Callable[..., Any], seeds: int | Iterable[int] = 0, **options: Any
+    policy: Policy | str | Callable[..., Any],
+    seeds: int | Iterable[int] = 0,
+    **options: Unpack[Options],
 ) -> DataFrame:
     """Play missions, and list every packet that was sent.
 
     Args:
         policy: A policy, its name, or a function, as `evaluate` takes them.
         seeds: The seed of one mission, or several seeds.
-        **options: The environment's options: see `Config`.
+        **options: The environment's options, which are the fields of `Config`.
 
     Returns:
         A table with a row for each packet, whose `outcome` is "decoded" or "lost". A policy that
@@ -42,7 +46,7 @@ def packet_log(
     listed: Any = seeds if np.iterable(seeds) else [seeds]
     unique = dict.fromkeys(check_seeds(listed).tolist())
     packets = {seed: play_mission(policy, config, seed) for seed in unique}
-    return make_log(policy, config, packets, options)
+    return make_log(policy, config, packets, {**options})
 
 
 def play_mission(

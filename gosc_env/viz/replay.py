@@ -5,12 +5,13 @@ import io
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 from PIL import Image
 
 from gosc_env.options.checks import SEED, Integer, Number, invalid_value, is_list
-from gosc_env.options.config import Config
+from gosc_env.options.config import Config, lists_options
+from gosc_env.options.keywords import Options
 from gosc_env.pandas_types import DataFrame
 from gosc_env.policy.base import Policy, configure
 from gosc_env.policy.registry import as_policy, name_of, number_duplicates
@@ -136,13 +137,14 @@ class Replay:
         return draw_frame(self._scenes(slots), self._most_uses)
 
 
-def watch(policies: Any, seed: int = 0, **options: Any) -> Replay:
+@lists_options
+def watch(policies: Any, seed: int = 0, **options: Unpack[Options]) -> Replay:
     """Play each policy on the same mission.
 
     Args:
         policies: One policy or name, a list of them, or a dict of them by title.
         seed: The mission's seed.
-        **options: The environment's options: see `Config`.
+        **options: The environment's options, which are the fields of `Config`.
 
     Returns:
         A `Replay`, to show, to save or to read the packet logs from.
@@ -151,7 +153,7 @@ def watch(policies: Any, seed: int = 0, **options: Any) -> Replay:
     if not 1 <= len(titled) <= MOST_POLICIES:
         raise invalid_value("the number of policies", f"1 to {MOST_POLICIES}", len(titled))
     made = {title: as_policy(policy) for title, policy in titled.items()}
-    return Replay(made, SEED("seed", seed), options)
+    return Replay(made, SEED("seed", seed), {**options})
 
 
 def _titled(policies: Mapping[Any, Any] | Sequence[Any]) -> dict[str, Any]:

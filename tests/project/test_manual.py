@@ -68,8 +68,9 @@ def test_snippets(page, tmp_path):
 
 
 def test_generated_tables_are_current():
-    current = runpy.run_path(str(ROOT / "docs/generate.py"))["current"]
-    stale = [page.name for page in PAGES if current(page) != page.read_text(encoding="utf-8")]
+    script = runpy.run_path(str(ROOT / "docs/generate.py"))
+    files, current = script["FILES"], script["current"]
+    stale = [file.name for file in files if current(file) != file.read_text(encoding="utf-8")]
     assert not stale, "run python docs/generate.py"
 
 

@@ -76,7 +76,8 @@ def action_needs(trained: spaces.Space[Any], config: Config) -> dict[str, Any]:
         no_room = control == "priority" or (config.note_bits and control != "comm")
         if action == "compact" and no_room:
             continue
-        needs = {"action": action, "control": control} | ({"priority_size": size} if size else {})
+        needs: dict[str, Any] = {"action": action, "control": control}
+        needs |= {"priority_size": size} if size else {}
         layout = ActionLayout(config.replace(**needs))
         if layout.space() == trained and meaning in (None, layout.meaning):
             return needs

@@ -3,7 +3,7 @@
 import difflib
 import time
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from gymnasium import Wrapper
@@ -18,13 +18,15 @@ from gosc_env.api.vector import vector_env
 from gosc_env.errors import OptionError, warn
 from gosc_env.jit import Array
 from gosc_env.options.checks import SEED, Integer, Maybe
-from gosc_env.options.config import OPTIONS
+from gosc_env.options.config import OPTIONS, lists_options
+from gosc_env.options.keywords import Options
 from gosc_env.sim.metrics import COLUMNS
 
 _CHANGING_METHODS = ("reset", "step", "close")
 _TYPO_SIMILARITY = 0.85  # from which a name is taken for a misspelt option
 
 
+@lists_options
 class SB3VecEnv(AgentRows, VecEnv):
     """Each agent of each mission is one of SB3's environments, so all share one network.
 
@@ -36,7 +38,7 @@ class SB3VecEnv(AgentRows, VecEnv):
         n_missions: The number of missions, each of which has a row for every agent.
         workers: The number of threads. By default there is one for each core.
         channels_first: Whether maps are shaped (channels, x, y), as SB3's convolutions take them.
-        **options: The fields of `Config`.
+        **options: The environment's options, which are the fields of `Config`.
     """
 
     _settable = ("render_mode",)  # VecEnv copies it from the missions
@@ -47,7 +49,7 @@ class SB3VecEnv(AgentRows, VecEnv):
         *,
         workers: int | None = None,
         channels_first: bool | None = None,
-        **options: Any,
+        **options: Unpack[Options],
     ) -> None:
         if "autoreset_mode" in options:
             raise OptionError(

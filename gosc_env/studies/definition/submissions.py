@@ -58,8 +58,8 @@ def admit(
     if not entries:
         return [], [f"{name} does not enter this track: {next(iter(refusals))}."]
     notes = [f"{name} cannot play {', '.join(at)}: {why}." for why, at in refusals.items()]
-    for status in [status for status in _CONSEQUENCES if status in doubts][:1]:
-        notes.append(f"{name} {_CONSEQUENCES[status]}. {doubts[status]}")
+    if worst := next((status for status in _CONSEQUENCES if status in doubts), None):
+        notes.append(f"{name} {_CONSEQUENCES[worst]}. {doubts[worst]}")
         warn(notes[-1], UserWarning)
     return entries, notes
 

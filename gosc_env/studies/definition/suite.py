@@ -111,7 +111,7 @@ def _study(
 
 def _baselines(track: Track, settings: dict[str, Options]) -> tuple[list[Entry], list[str]]:
     """The baselines' entries, and a note on those that need an extra which is not installed."""
-    entries, lacking = [], dict[str, MissingExtra]()
+    entries, lacking = list[Entry](), dict[str, MissingExtra]()
     for baseline in track.baselines:
         try:
             entries += _in_each_setting(baseline, settings)

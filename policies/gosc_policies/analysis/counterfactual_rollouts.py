@@ -2,20 +2,21 @@
 
 import copy
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from gosc_env import BatchView
-from gosc_env.toolkit.options import Integer
+from gosc_env.toolkit.options import Integer, Options, lists_options
 from gosc_env.toolkit.policies import DataFrame, configure, decide
 from gosc_env.toolkit.privileged import Simulator, check_seeds, transmissions
 from gosc_policies.gosc.policy import GOSC, require_gosc
 from gosc_policies.gosc.scheduler import workspace
 
 
+@lists_options
 def counterfactuals(
-    policy: GOSC, seeds: Iterable[int], every: int = 5, **options: Any
+    policy: GOSC, seeds: Iterable[int], every: int = 5, **options: Unpack[Options]
 ) -> DataFrame:
     """Measure what changes if one message is not sent. This reads hidden state.
 
@@ -26,7 +27,7 @@ def counterfactuals(
         policy: The GOSC policy to play.
         seeds: The seed of each mission.
         every: The number of slots from one withheld message to the next.
-        **options: The environment's options, as `Config` describes them.
+        **options: The environment's options, which are the fields of `Config`.
 
     Returns:
         A row for each withheld message. `changed_target` says that a teammate's next proposal

@@ -1,12 +1,13 @@
 """Logs of GOSC's decisions: its scheduling instances, its messages and their values."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
 from gosc_env import BatchView, OptionError
 from gosc_env.toolkit.kernels import Array
+from gosc_env.toolkit.options import Options, lists_options
 from gosc_env.toolkit.policies import DataFrame, log_decisions
 from gosc_policies.gosc.candidates import Candidates
 from gosc_policies.gosc.degraded import Degraded
@@ -14,13 +15,17 @@ from gosc_policies.gosc.policy import GOSC, require_gosc, valuing_everything
 from gosc_policies.gosc.scheduler import compare_with_optimum, workspace
 
 
-def scheduling_log(policy: GOSC, seeds: Iterable[int], **options: Any) -> DataFrame:
+@lists_options
+def scheduling_log(
+    policy: GOSC, seeds: Iterable[int], *, workers: int | None = None, **options: Unpack[Options]
+) -> DataFrame:
     """Compare each decision of GOSC's scheduler with the exact optimum.
 
     Args:
         policy: The GOSC policy to play.
         seeds: The seed of each mission.
-        **options: The environment's options, as `Config` describes them, and `workers`.
+        workers: The number of cores to use; all by default.
+        **options: The environment's options, which are the fields of `Config`.
 
     Returns:
         A row for each agent and slot with a candidate message. `slack` says that the price alone
@@ -42,32 +47,41 @@ def scheduling_log(policy: GOSC, seeds: Iterable[int], **options: Any) -> DataFr
             "exact": np.isclose(net_value, optimum, rtol=1e-12, atol=0),
         }
 
-    return log_decisions(valuing_everything(require_gosc(policy)), seeds, options, instances)
+    thorough = valuing_everything(require_gosc(policy))
+    return log_decisions(thorough, seeds, {"workers": workers, **options}, instances)
 
 
-def message_log(policy: GOSC, seeds: Iterable[int], **options: Any) -> DataFrame:
+@lists_options
+def message_log(
+    policy: GOSC, seeds: Iterable[int], *, workers: int | None = None, **options: Unpack[Options]
+) -> DataFrame:
     """Say why each candidate message was sent or held back.
 
     Args:
         policy: The GOSC policy to play.
         seeds: The seed of each mission.
-        **options: The environment's options, as `Config` describes them, and `workers`.
+        workers: The number of cores to use; all by default.
+        **options: The environment's options, which are the fields of `Config`.
 
     Returns:
         A row for each candidate. `value` and `delivery_price` (price × channel uses / probability
         of decoding) are those of the chosen option, or else of the closest. `reason` is "sent"
         (requested, on a shared uplink), "no value", "below price" or "budget full".
     """
-    return require_gosc(policy).explain(seeds, **options)
+    return require_gosc(policy).explain(seeds, workers=workers, **options)
 
 
-def value_correlation(policy: GOSC, seeds: Iterable[int], **options: Any) -> float:
+@lists_options
+def value_correlation(
+    policy: GOSC, seeds: Iterable[int], *, workers: int | None = None, **options: Unpack[Options]
+) -> float:
     """Measure how well a degraded value ranks messages.
 
     Args:
         policy: A GOSC policy with the option `degrade`.
         seeds: The seed of each mission.
-        **options: The environment's options, as `Config` describes them, and `workers`.
+        workers: The number of cores to use; all by default.
+        **options: The environment's options, which are the fields of `Config`.
 
     Returns:
         Spearman's correlation of the degraded value with the exact one, over all candidates.
@@ -86,7 +100,7 @@ def value_correlation(policy: GOSC, seeds: Iterable[int], **options: Any) -> flo
         row, agent = np.hstack([np.nonzero(offers.has_intent), np.nonzero(offers.has_evidence)])
         return {"row": row, "agent": agent, "estimate": estimate, "exact": _magnitudes(offers)}
 
-    log = log_decisions(policy, seeds, options, pairs)
+    log = log_decisions(policy, seeds, {"workers": workers, **options}, pairs)
     return float(stats.spearmanr(log["estimate"], log["exact"]).statistic)
 
 

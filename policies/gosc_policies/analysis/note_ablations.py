@@ -3,12 +3,13 @@
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from gosc_env import Actions, BatchView, Config, OptionError, Policy, evaluate
 from gosc_env.toolkit.kernels import Array
+from gosc_env.toolkit.options import Options, lists_options
 from gosc_env.toolkit.policies import DataFrame, Parallelism, as_policy, configure, statistics
 from gosc_env.toolkit.privileged import check_seeds
 
@@ -16,13 +17,14 @@ _SAMPLED_MISSIONS = 100  # whose notes stand in for the real ones
 _INTERFACE = ("control", "action", "observation", "note_bits")  # which the silent team chooses
 
 
+@lists_options
 def listening(
     policy: Policy | str | Callable[..., Any],
     seeds: Iterable[int],
     *,
     workers: int | None = None,
     silent: Policy | str | None = None,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> DataFrame:
     """Measure what a policy loses when its notes are dropped, or their content is swapped.
 
@@ -35,7 +37,7 @@ def listening(
         workers: The number of cores to use; all by default.
         silent: A team that sends no notes, such as "sectors", to play the same missions. Dropping
             notes overstates their worth, since the policy never learned to do without them.
-        **options: The environment's options, as `Config` describes them.
+        **options: The environment's options, which are the fields of `Config`.
 
     Returns:
         The rows "heard", "dropped", "swapped" and, if given, "silent", each with the mean
@@ -59,7 +61,7 @@ def listening(
     for warning in {str(each.message): each.message for each in caught}.values():
         warnings.warn(warning, stacklevel=2)
     if silent is not None:
-        world = {name: value for name, value in options.items() if name not in _INTERFACE}
+        world: dict[str, Any] = {n: value for n, value in options.items() if n not in _INTERFACE}
         objectives["silent"] = evaluate(silent, missions, workers=workers, **world)["objective"]
     rows = {
         name: (values.mean(), *statistics.difference(values, objectives["heard"]))

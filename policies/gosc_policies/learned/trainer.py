@@ -5,17 +5,19 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Unpack
 
 from gosc_env import Config, OptionError
 from gosc_env.toolkit.options import (
     SEED,
     Integer,
     ListOf,
+    Options,
     RemembersGiven,
     check_options,
     invalid_value,
     is_list,
+    lists_options,
     missing_extra,
     option,
 )
@@ -89,13 +91,14 @@ class Trainer(RemembersGiven):
         return policy
 
 
+@lists_options
 def train(
     trainer: Trainer,
     folder: str | os.PathLike[str],
     *,
     workers: int | None = 1,
     progress: bool = False,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> Learned:
     """Trains a policy into a folder, or resumes from the checkpoint that is there.
 
@@ -113,7 +116,7 @@ def train(
     """
     if not isinstance(trainer, Trainer):
         raise invalid_value("trainer", "a trainer, such as PPO(...) or Evolution(...)", trainer)
-    return trainer._train(Path(PATH("folder", folder)).expanduser(), workers, progress, options)
+    return trainer._train(Path(PATH("folder", folder)).expanduser(), workers, progress, {**options})
 
 
 def require_torch(feature: str) -> None:
