@@ -1,7 +1,10 @@
 """The options as keyword arguments, for editors and type checkers."""
 
+from collections.abc import Sequence
 from os import PathLike
-from typing import TypedDict
+from typing import Any, Literal, TypedDict
+
+from numpy.typing import ArrayLike
 
 Path = str | PathLike[str]
 

@@ -37,7 +37,9 @@ def test_suite_2_stays_as_it_was_published():
         "attrition": {"failures": 3, "latest_failure": 20},
         "wide": {"grid_size": 48, "n_agents": 8, "max_cycles": 1000}
         | {"failures": 5, "latest_failure": 110},
-        "scouts": {},
+        "scouts": {"n_survivors": 16, "max_cycles": 800, "budget": 20, "snr_db": 20}
+        | {"sensors": [{"radius": 3}, {"radius": 3}, {"radius": 2}], "decoys": [8, 8, 0]}
+        | {"drone_sensors": [0, 1, 0, 1, 0, 2], "channel_price": 1e-2},
     }
     priority = {f"{name} search": {"control": "priority"} | w for name, w in worlds.items()}
     for track, expected in zip(SUITES[2].values(), [planner, priority], strict=True):
@@ -64,7 +66,7 @@ def test_both_tracks_are_scored_between_their_own_ends(tmp_path):
     planner, priority = board(tmp_path, "planner"), board(tmp_path, "priority")
     assert planner.loc[["periodic", "genie"], "score"].tolist() == pytest.approx([0, 1])
     assert priority.loc[["sectors", "free_radio"], "score"].tolist() == pytest.approx([0, 1])
-    assert {"mine", "thresholds", "mappo"} < {*planner.index}
+    assert {"mine", "thresholds_tuned", "mappo"} < {*planner.index}
     assert {"mine", "roll_call", *NETWORKS} < {*priority.index}
     played = evaluate("beacons", range(100_000, 100_003), scenario="attrition", control="priority")
     assert priority.loc["beacons", "attrition search"] == pytest.approx(played["objective"].mean())

@@ -127,7 +127,10 @@ def _in_each_setting(baseline: Entry, settings: dict[str, Options]) -> Iterator[
     for label, options in settings.items():
         entry = dataclasses.replace(baseline, settings=(label,))
         if hasattr(policy, "point"):
-            name, point = policy.point(Config(**options))
+            name, point = policy.point(config := Config(**options))
             grid = {option: [value] for option, value in point.items()}
-            entry = dataclasses.replace(entry, policy=name, options={}, grid=grid)
+            needs = baseline.environment | policy.needs(config)
+            entry = dataclasses.replace(
+                entry, policy=name, options={}, grid=grid, environment=needs
+            )
         yield entry

@@ -84,7 +84,9 @@ SUITES: dict[int, dict[str, Track]] = {
             options=_COMM,
             scenarios=("paper", "two_sensors", "crowded", "shadowed"),
             seeds=range(100_000, 100_500),
-            baselines=_shipped(*TUNED, "thresholds", "mappo", "periodic", "report_only", GENIE),
+            baselines=_shipped(
+                *TUNED, "thresholds_tuned", "mappo", "periodic", "report_only", GENIE
+            ),
             zero="periodic",  # report_only finishes no mission in two_sensors
         ),
         "priority": Track(
