@@ -11,11 +11,12 @@ from gosc_policies.baselines.streamed import (
     Semantic,
     Suppressing,
 )
+from gosc_policies.baselines.thresholds import Thresholds
 from gosc_policies.gosc.candidates import Candidates
 from gosc_policies.gosc.degraded import ContentIndependent, LogNormal, OrderOfMagnitude
 from gosc_policies.gosc.policy import GOSC
 from gosc_policies.gosc.values import Candidate, Value
-from gosc_policies.tuned import TunedGOSC, TunedPeriodic
+from gosc_policies.tuned import TunedGOSC, TunedPeriodic, TunedThresholds
 
 __all__ = [
     "GOSC",
@@ -34,7 +35,9 @@ __all__ = [
     "Sectors",
     "Semantic",
     "Suppressing",
+    "Thresholds",
     "TunedGOSC",
     "TunedPeriodic",
+    "TunedThresholds",
     "Value",
 ]

@@ -5,6 +5,19 @@ from gosc_policies.learned.notes import Notes
 from gosc_policies.learned.policy import Learned, LearnedNotes, Mappo
 from gosc_policies.learned.ppo import PPO
 from gosc_policies.learned.talk import Talk
+from gosc_policies.learned.talk.shipped import LearnedCommNet, LearnedIC3Net, LearnedTarMAC
 from gosc_policies.learned.trainer import train
 
-__all__ = ["PPO", "Evolution", "Learned", "LearnedNotes", "Mappo", "Notes", "Talk", "train"]
+__all__ = [
+    "PPO",
+    "Evolution",
+    "Learned",
+    "LearnedCommNet",
+    "LearnedIC3Net",
+    "LearnedNotes",
+    "LearnedTarMAC",
+    "Mappo",
+    "Notes",
+    "Talk",
+    "train",
+]
