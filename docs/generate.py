@@ -196,7 +196,7 @@ def generate(name: str) -> str:
         "route planner": lambda: table(["Constant", "Value"], steering.PARAMETERS.items()),
         "features": lambda: table(["Feature", "Meaning"], features.OWN.items()),
         "teammate features": lambda: table(["Feature", "Meaning"], features.TEAMMATE.items()),
-        "sensor features": lambda: table(["Feature", "Meaning"], optional_features.SENSORS.items()),
+        "sensor features": lambda: table(["Feature", "Meaning"], features.SENSORS.items()),
         "patience features": lambda: table(
             ["Feature", "Meaning"], optional_features.PATIENCE.items()
         ),

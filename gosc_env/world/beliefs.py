@@ -19,9 +19,11 @@ from gosc_env.world.sensing import (
     record_origin,
     record_row,
     run_containing,
+    run_starts,
 )
 from gosc_env.world.state import CountMap, Drone, Knowledge, Scratch, Sensor, WorldRules
 
+Changes = tuple[float, float, float]  # of a map: Σ|Δp|, the greatest rise and the greatest fall
 _DEFAULT_RADIUS = 2
 
 
@@ -36,7 +38,7 @@ def posteriors_with(
 
 
 @inlined
-def covered_range(extra: CountMap, y: int) -> range:
+def _covered_range(extra: CountMap, y: int) -> range:
     """The range from the first to the last x whose run at `y` has records. Gaps are rare."""
     first, stop = len(extra.counts[0]), 0
     for x in range(0, extra.cover.shape[1], LANES):
@@ -79,7 +81,7 @@ def _fill_rows(
             probability = load(common.probability, (plane, x, y))
             store(scratch.probability, (frame + x, y), probability)
             highest = simd.maximum(highest, probability)
-        covered = covered_range(extra, y)
+        covered = _covered_range(extra, y)
         for x in range(max(covered.start, xs.start), min(covered.stop, xs.stop)):
             probability = posteriors(rules, common, extra, no_look(), plane, x, y)
             store(scratch.probability, (frame + x, y), probability)
@@ -217,9 +219,34 @@ def record_shift(me: Drone, extra: CountMap) -> float:
 @kernel
 def belief_shift(rules: WorldRules, common: Knowledge, extra: CountMap) -> float:
     """How far `extra` records move the common belief: Σ|Δp| over the undeclared cells."""
-    shift = simd.splat(0.0)
+    return belief_changes(rules, common, extra)[0]
+
+
+@inlined
+def belief_changes(rules: WorldRules, common: Knowledge, extra: CountMap) -> Changes:
+    """How `extra` records change the common belief in the undeclared cells."""
+    shift = rise = fall = simd.splat(0.0)
     for y in range(0, rules.grid_size, LANES):
-        for x in covered_range(extra, y):
+        for x in _covered_range(extra, y):
             after = posteriors(rules, common, extra, no_look(), POSTERIOR, x, y)
-            shift += abs(after - load(common.probability, (POSTERIOR, x, y)))
-    return simd.reduce_sum(shift)
+            gap = after - load(common.probability, (POSTERIOR, x, y))
+            shift += abs(gap)
+            rise, fall = simd.maximum(rise, gap), simd.maximum(fall, 0 - gap)
+    return simd.reduce_sum(shift), simd.reduce_max(rise), simd.reduce_max(fall)
+
+
+@kernel
+def changes_under(me: Drone, told: CountMap) -> tuple[float, float]:
+    """The greatest rise and fall in the footprint, from the common belief plus `told` to its own.
+
+    It needs several kinds of sensor.
+    """
+    (xs, ys), rise, fall = footprint(me, me.position), simd.splat(0.0), simd.splat(0.0)
+    _refresh_belief(me)
+    for y in run_starts(ys):
+        seen, _ = misses_and_hits(0, ys.start, ys, y)
+        for x in xs:
+            own = only_undeclared(me.rules, me.common, load(me.belief, (POSTERIOR, x, y)), x, y)
+            gap = (own - posteriors_with(me.rules, me.common, told, POSTERIOR, x, y)) * seen
+            rise, fall = simd.maximum(rise, gap), simd.maximum(fall, 0 - gap)
+    return simd.reduce_max(rise), simd.reduce_max(fall)

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from gosc_env.jit import Array, as_record, kernel, simd
+from gosc_env.jit import Array, as_record, inlined, kernel, simd
 from gosc_env.jit.readahead import fetch_some
 from gosc_env.radio.message_sizes import longest_prefix
 from gosc_env.radio.shared_uplink import LOWEST_PRICE
 from gosc_env.radio.state import Agent
 from gosc_env.world import rescue
-from gosc_env.world.beliefs import belief_shift
+from gosc_env.world.beliefs import Changes, belief_changes, changes_under
 from gosc_env.world.cells import NO_CELL, distance, xy
 from gosc_env.world.confirmation import known_deadline
 from gosc_env.world.sensing import footprint, look_counts, misses_and_hits, run_containing
@@ -78,6 +78,15 @@ TEAMMATE = {
     "intention_dx": "(That target's x - the x of the agent's proposal) / `grid_size`.",
     "intention_dy": "(That target's y - the y of the agent's proposal) / `grid_size`.",
 }
+SENSORS = {  # these follow the others, where there are several kinds of sensor
+    "sensor": "The number of its kind of sensor / the highest such number.",
+    "record_raises": "The most by which its unqueued records raise the probability of a survivor "
+    "in a cell under it.",
+    "record_lowers": "The most by which they lower it.",
+    "queue_raises": "The most by which its queued records would raise the team's probability of a "
+    "survivor in any cell.",
+    "queue_lowers": "The most by which they would lower it.",
+}
 NAMES = (*OWN, *(f"teammate_{rank}_{name}" for rank in range(NEAREST) for name in TEAMMATE))
 LOW = np.array([-name.endswith(("dx", "dy", "snr")) for name in NAMES], np.float32)
 _FEATURES = np.dtype(
@@ -86,6 +95,8 @@ _FEATURES = np.dtype(
         ("teammates", [(name, np.float32) for name in TEAMMATE], (NEAREST,)),
     ]
 )
+_SENSOR_FEATURES = np.dtype([(name, np.float32) for name in SENSORS])
+_FIRST_OF_SENSORS = len(NAMES)
 _NOBODY = np.zeros(1, _FEATURES["teammates"].base)
 _PACKED_RECORDS = 16
 _LARGEST_TEAM = 64
@@ -100,17 +111,20 @@ def fill_batch(agents: Agent, rows: Array, out: Array, scratch: Scratch) -> None
 
 @kernel
 def fill_features(team: Agent, out: Array, scratch: Scratch) -> None:
-    """Write `NAMES` into the first columns of `out`, shaped (agents, features)."""
+    """Write `NAMES`, and `SENSORS` if there is room, into `out`, shaped (agents, features)."""
     for index in range(len(out)):
         me, features = team[index], as_record(out[index], _FEATURES)
         fetch_some(scratch)
         _situation(me, features)
-        _evidence(me, features)
+        queue = _queue_changes(me)
+        _evidence(me, queue[0], features)
         fetch_some(scratch)
         _confirmations(me, features)
         _intention(me, features, scratch)
         _proposal(me, features)
         _teammates(me, features.teammates, scratch)
+        if me.rules.n_kinds > 1 and out.shape[1] > _FIRST_OF_SENSORS:
+            _sensors(me, queue, as_record(out[index, _FIRST_OF_SENSORS:], _SENSOR_FEATURES))
 
 
 @kernel
@@ -135,8 +149,15 @@ def _situation(me: Agent, out: Any) -> None:
     out.snapshot_age = saturate(me.slot - 1 - me.common.slot, 5)
 
 
+@inlined
+def _queue_changes(me: Agent) -> Changes:
+    if me.queue_stop == me.queue_first and not me.n_reports:
+        return 0.0, 0.0, 0.0
+    return belief_changes(me.rules, me.common, me.queued)
+
+
 @kernel
-def _evidence(me: Agent, out: Any) -> None:
+def _evidence(me: Agent, shift: float, out: Any) -> None:
     queued = me.queue_stop - me.queue_first
     out.record_detections = saturate(me.n_detections[me.slot], 2)
     out.record_shift = saturate(math.sqrt(me.novelty), 0.5)
@@ -145,7 +166,6 @@ def _evidence(me: Agent, out: Any) -> None:
     out.queue_length = saturate(queued, 8)
     out.queue_age = saturate(me.slot - me.queue[me.queue_first], 10)
     out.queue_bits = saturate(longest_prefix(me, min(queued, _PACKED_RECORDS), NEVER)[1], 100)
-    shift = belief_shift(me.rules, me.common, me.queued) if queued or me.n_reports else 0.0
     out.queue_shift = saturate(math.sqrt(shift), 1)
     out.stream_backlog = saturate(me.backlog, 200)
 
@@ -223,6 +243,13 @@ def _teammates(me: Agent, out: Array, scratch: Scratch) -> None:
         entry.has_intention = intention != NO_CELL
         goal = me.proposal if intention == NO_CELL else intention
         entry.intention_dx, entry.intention_dy = _offset(me, me.proposal, goal)
+
+
+@kernel
+def _sensors(me: Agent, queue: Changes, out: Any) -> None:
+    out.sensor = me.sensor.kind / (me.rules.n_kinds - 1)
+    out.record_raises, out.record_lowers = changes_under(me, me.queued)
+    _, out.queue_raises, out.queue_lowers = queue
 
 
 @kernel

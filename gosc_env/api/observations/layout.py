@@ -33,7 +33,9 @@ class ObservationLayout:
     def __init__(self, config: Config, fixed: FixedSizes = NO_FIXED_SIZES) -> None:
         self._config, self._kind, size = config, config.observation, config.grid_size
         self._groups, self._fixed = optional_features.groups_of(config), fixed
-        more = tuple(name for group in self._groups for name in group.names)
+        more = tuple(features.SENSORS) * (len(config.sensor_kinds) > 1)
+        self._basic = features.NAMES + more  # the features that the step's own kernel writes
+        more += tuple(name for group in self._groups for name in group.names)
         self.names = self.flat_names = features.NAMES + more
         self._planes = np.zeros(0, np.int64)  # the features that each fill a plane
         if self._kind == "nearby":
@@ -46,7 +48,7 @@ class ObservationLayout:
             self.names = (*maps.LAYERS, *(f"{_PACKED}{number}" for number in range(channels)))
         self.shape = (size, size) * (self._kind in MAP_OBSERVATIONS) + (len(self.names),)
         self.mission_bytes = 4 * config.n_agents * math.prod(self.shape)  # of a team's, in float32
-        self.has_extras = self.names != features.NAMES  # optional features or maps
+        self.has_extras = self.names != self._basic  # optional features or maps
 
     def space(self, *batch: int) -> spaces.Box:
         low = np.array([_LOWS.get(name, -_is_signed(name)) for name in self.names], np.float32)
@@ -84,9 +86,9 @@ class ObservationLayout:
         self, agents: Agent, rows: Array, flat: Array, out: Array, scratch: Scratch
     ) -> None:
         """Add the optional features and the maps, once `flat` holds the basic features."""
-        first = len(features.NAMES)
+        first = len(self._basic)
         for group in self._groups:
-            specialised(group.fill, self._fixed)(agents, rows, flat, first)
+            group.fill(agents, rows, flat, first)
             first += len(group.names)
         if self._kind in MAP_OBSERVATIONS:
             specialised(maps.fill_maps, self._fixed)(agents, rows, flat, self._planes, out, scratch)

@@ -4,24 +4,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from gosc_env.api.observations.features import saturate
-from gosc_env.jit import Array, kernel, simd
-from gosc_env.jit.simd import LANES, load
+from gosc_env.jit import Array, kernel
 from gosc_env.options.config import Config
 from gosc_env.radio.state import RECENT_SLOTS, Agent
-from gosc_env.world.beliefs import covered_range, posteriors_with
 from gosc_env.world.planner import is_absent, slots_silent
-from gosc_env.world.posteriors import POSTERIOR
-from gosc_env.world.sensing import footprint, misses_and_hits, run_starts
 
-SENSORS = {
-    "sensor": "The number of its kind of sensor / the highest such number.",
-    "record_raises": "The most by which its unqueued records raise the probability of a survivor "
-    "in a cell under it.",
-    "record_lowers": "The most by which they lower it.",
-    "queue_raises": "The most by which its queued records would raise the team's probability of a "
-    "survivor in any cell.",
-    "queue_lowers": "The most by which they would lower it.",
-}
 PATIENCE = {
     "silence": "min(1, the slots since its teammates last heard of it / `patience`).",
     "absent": "The share of the team that it has not heard of for more than `patience` slots.",
@@ -59,45 +46,11 @@ def _inbox_names(config: Config) -> tuple[str, ...]:
 
 def groups_of(config: Config) -> list[Group]:
     groups = {
-        Group(tuple(SENSORS), _fill_sensors): len(config.sensor_kinds) > 1,
         Group(tuple(PATIENCE), _fill_patience): config.patience is not None,
         Group(_ACKNOWLEDGMENT_NAMES, _fill_acknowledgments): config.fading_has_memory,
         Group(_inbox_names(config), _fill_inbox): config.note_bits > 0,
     }
     return [group for group, wanted in groups.items() if wanted]
-
-
-@kernel
-def _fill_sensors(agents: Agent, rows: Array, out: Array, first: int) -> None:
-    for row in rows:
-        for index in range(out.shape[1]):
-            me, own = agents[row * out.shape[1] + index], out[row, index, first:]
-            own[0] = me.sensor.kind / (me.rules.n_kinds - 1)
-            own[1], own[2] = _record_extremes(me)
-            own[3], own[4] = _queue_extremes(me)
-
-
-@kernel
-def _record_extremes(me: Agent) -> tuple[float, float]:
-    (xs, ys), rise, fall = footprint(me, me.position), simd.splat(0.0), simd.splat(0.0)
-    for y in run_starts(ys):
-        inside, _ = misses_and_hits(0, ys.start, ys, y)
-        for x in xs:
-            own = posteriors_with(me.rules, me.common, me.private, POSTERIOR, x, y)
-            gap = (own - posteriors_with(me.rules, me.common, me.queued, POSTERIOR, x, y)) * inside
-            rise, fall = simd.maximum(rise, gap), simd.maximum(fall, 0 - gap)
-    return simd.reduce_max(rise), simd.reduce_max(fall)
-
-
-@kernel
-def _queue_extremes(me: Agent) -> tuple[float, float]:
-    rise = fall = simd.splat(0.0)
-    for y in range(0, me.rules.grid_size, LANES):
-        for x in covered_range(me.queued, y):
-            queued = posteriors_with(me.rules, me.common, me.queued, POSTERIOR, x, y)
-            gap = queued - load(me.common.probability, (POSTERIOR, x, y))
-            rise, fall = simd.maximum(rise, gap), simd.maximum(fall, 0 - gap)
-    return simd.reduce_max(rise), simd.reduce_max(fall)
 
 
 @kernel
