@@ -11,11 +11,14 @@ from gosc_env import OptionError, Team, evaluate
 from gosc_env.api.batch_view import BatchView
 from gosc_env.sim.simulator import Simulator
 from gosc_policies import Beacons, Sectors
+from gosc_policies.baselines.pilots.free_radio import FreeRadio
 from gosc_policies.baselines.pilots.priority_map import WedgeLayout
+from gosc_policies.baselines.pilots.roll_call import RollCall
 from gosc_policies.learned import LearnedNotes
 from missions import options, seeds, started
 
-PILOTS = [Sectors(), Sectors(sends="suspects"), Beacons(), LearnedNotes()]
+SHARERS = [Sectors(sends="suspects"), Beacons(), LearnedNotes(), FreeRadio()]
+PILOTS = [Sectors(), RollCall(), RollCall(slot=3), *SHARERS]
 pilots = pytest.mark.parametrize("policy", PILOTS, ids=str)
 # The slots and channel uses of seeds 0 to 4, by policy, scenario and task.
 GOLDEN = json.loads(Path(__file__).with_name("golden_pilots.json").read_text())
@@ -40,6 +43,7 @@ def decisions(policy, **options):
 
 
 @pilots
+@pytest.mark.filterwarnings("ignore:FreeRadio by its nature")
 @settings(max_examples=15)
 @given(options(control="full"), seeds, st.sampled_from([None, 1, 5, 24]))
 def test_a_pilot_plays_under_any_options(policy, options, seed, priority_size):
@@ -118,7 +122,7 @@ def test_silence_wins_the_papers_world_but_not_attrition():
 def test_among_decoys_only_a_team_that_shares_evidence_finds_anybody(task):
     world = {"scenario": "two_sensors", "task": task, "max_cycles": 200}
     assert mean(Sectors(), "saved_fraction", 3, **world) == 0
-    assert all(mean(policy, "saved_fraction", 6, **world) > 0.6 for policy in PILOTS[1:])
+    assert all(mean(policy, "saved_fraction", 6, **world) > 0.6 for policy in SHARERS)
 
 
 def test_a_beacon_holds_the_position_and_comes_at_its_interval():

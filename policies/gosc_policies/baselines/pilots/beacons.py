@@ -6,45 +6,49 @@ from typing import Any
 from gosc_env import Actions, BatchView, Config
 from gosc_env.toolkit.kernels import Array, kernel
 from gosc_env.toolkit.knowledge import Agent, xy
-from gosc_env.toolkit.options import Integer, option
+from gosc_env.toolkit.options import Integer, Maybe, option
 from gosc_env.toolkit.radio import FieldWidths
 from gosc_policies.baselines.pilots import tracking
 from gosc_policies.baselines.pilots.pilot import Pilot
 from gosc_policies.baselines.pilots.priority_map import PriorityMap
-
-_LOOKAHEAD = 3  # slots for which a teammate is taken to hold its course
 
 
 @dataclass
 class Beacons(Pilot):
     """Like sectors, but each drone also sends its position every few slots, to guide the others."""
 
-    interval: int = option(5, Integer(1, 10_000), "The number of slots between a drone's notes.")
+    interval: int | None = option(
+        5,
+        Maybe(Integer(1, 10_000)),
+        "The number of slots between a drone's notes. None means the number that did best in the "
+        "most similar shipped scenario.",
+    )
 
     def needs(self, config: Config) -> dict[str, Any]:
         bits = max(config.note_bits, FieldWidths.of(config).cell_bits)
         return super().needs(config) | {"note_bits": bits}
 
+    def _parameters(self, config: Config) -> dict[str, float]:
+        return super()._parameters(config) | ({"interval": self.interval} if self.interval else {})
+
     def _exchange_notes(
         self, view: BatchView, working: Array, actions: Actions, maps: PriorityMap
     ) -> None:
-        acting, structured = working.ravel(), actions.structured.reshape(-1)
-        _exchange(view.agents, acting, structured, maps, self.interval)
+        _exchange(view.agents, working.ravel(), actions.structured.reshape(-1), maps)
 
 
 @kernel
-def _exchange(
-    agents: Agent, acting: Array, actions: Array, maps: PriorityMap, interval: int
-) -> None:
+def _exchange(agents: Agent, acting: Array, actions: Array, maps: PriorityMap) -> None:
     for index in range(len(acting)):
-        me, priority = agents[index], maps[index]
+        me, priority, action = agents[index], maps[index], actions[index]
         if acting[index]:
+            interval, bits = priority.params.interval, me.rules.cell_bits
             for sender in range(me.rules.n_agents):
                 if tracking.is_unread(me, priority, sender):
                     _read(me, priority, sender)
             tracking.mark_lost_teammates(me, priority, interval)
-            if tracking.schedule_note(me, priority, actions[index], interval, me.rules.cell_bits):
-                _write(me, actions[index].note)
+            if tracking.schedule_note(me, priority, action, interval, bits):
+                _write(me, action.note)
 
 
 @kernel
@@ -66,7 +70,4 @@ def _read(me: Agent, priority: PriorityMap, sender: int) -> None:
     speed_x, speed_y = (x - old_x) / slots, (y - old_y) / slots
     for ago in range(slots):
         tracking.mark_look(me, priority, sender, x - ago * speed_x, y - ago * speed_y)
-    priority.note_slot[sender] = me.inbox.slots[sender]
-    priority.last_cell[sender] = tracking.nearest_cell(me, x, y)
-    ahead = x + _LOOKAHEAD * speed_x, y + _LOOKAHEAD * speed_y
-    priority.heading[sender] = tracking.nearest_cell(me, *ahead)
+    tracking.mark_course(me, priority, sender, x, y, me.inbox.slots[sender])

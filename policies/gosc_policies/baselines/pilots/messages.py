@@ -27,6 +27,12 @@ def note_rate(me: Agent, length: int) -> int:
 
 
 @kernel
+def urgent_note_rate(me: Agent, length: int) -> int:
+    """Like `note_rate`, for a note that the whole team is waiting for."""
+    return _cheapest_rate(me, radio.note_message_bits(me.rules, length), _DELAY_OF_LAST_FIND)
+
+
+@kernel
 def _send_confirmations(me: Agent, action: Any) -> None:
     """Uses the stream, which fits any budget. A rescuer that cannot fail keeps one task quiet."""
     rules = me.rules

@@ -27,7 +27,7 @@ class Pilot(ShippedPolicy):
     Otherwise it runs the route planner itself, on the whole map and with its own parameters.
     """
 
-    _tuning = "talking"  # its table in `parameters.toml`
+    _tuning = "talking"  # its tables in `parameters.toml`
     sends = "suspects"  # as in the option of `Sectors`
 
     def needs(self, config: Config) -> dict[str, Any]:
@@ -44,11 +44,14 @@ class Pilot(ShippedPolicy):
         if config.control == "priority":
             weights = np.empty((acting.sum(), *scratch.weights.shape), np.float32)
             _fill_maps(view.agents, np.flatnonzero(acting), maps, weights)
-            blocks = block_means(weights[..., : config.grid_size], config.priority_size)
+            power, weights = maps.params.mean_power.item(0), weights[..., : config.grid_size]
+            blocks = block_means(weights**power, config.priority_size) ** (1 / power)
             actions.priority[working] = blocks
         else:
             _fly(view.agents, acting, structured, maps, scratch, suspects)
         send_findings(view.agents, acting, structured, suspects)
+        if maps.params.findings_first.item(0):
+            actions.note_rate[(actions.stream_rate > 0) | (actions.evidence_rate > 0)] = 0
 
     def _parameters(self, config: Config) -> dict[str, float]:
         return tuned_parameters(self._tuning, config)
@@ -63,7 +66,7 @@ class Pilot(ShippedPolicy):
         for name, value in self._parameters(view.config).items():
             setattr(params, name, value)
         maps.connect("params", params)
-        maps.connect("layout", WedgeLayout.of(view))
+        maps.connect("layout", WedgeLayout.of(view, float(params.turn)))
         return maps, RouteWorkspace((), view.sizes)
 
 

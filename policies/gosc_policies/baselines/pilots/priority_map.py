@@ -19,6 +19,7 @@ from gosc_env.toolkit.kernels import (
     link,
     load,
     scalar,
+    simd,
     store,
 )
 from gosc_env.toolkit.knowledge import (
@@ -43,19 +44,24 @@ class WedgeLayout(Struct):
     wedge = array(np.int64, "x", "x")
     bearing = array(float, "x", "x")  # the share of the work that lies before a cell, by angle
     hub_distance = array(float, "x", "x")  # the distance from the hub, over half the grid's side
+    by_bearing = array(np.int64, "cells")  # each cell's x × the grid's side + y, in that order
+    ys = array(np.float32, "y")  # 0, 1, 2 and so on
 
     @classmethod
-    def of(cls, view: BatchView) -> "WedgeLayout":
+    def of(cls, view: BatchView, turn: float = 0) -> "WedgeLayout":
+        """The first wedge begins `turn` wedges past the direction of falling x."""
         config, layout = view.config, cls((), view.sizes)
         n = config.grid_size
         hub = np.array(config.base_cell if config.launch == "base" else (n // 2, n // 2))
         x, y = np.indices((n, n)) + 0.5 - hub[:, None, None]
         order = np.argsort(np.arctan2(y, x), axis=None, kind="stable")
+        order = np.roll(order, -round(turn * n * n / config.n_agents))
         # Likely ground is searched more thoroughly, but far less than in proportion.
         work = np.sqrt(view.agents.rules.prior_probabilities[:, :n]).ravel()[order]
         layout.bearing.flat[order] = (work.cumsum() - work / 2) / work.sum()
         layout.wedge = np.minimum(layout.bearing * config.n_agents, config.n_agents - 1)
         layout.hub_distance = (abs(x) + abs(y) + 1) / (n / 2)
+        layout.by_bearing, layout.ys = order, np.arange(len(layout.ys))
         return layout
 
 
@@ -100,6 +106,26 @@ def fill_weights(me: Agent, priority: PriorityMap, out: Array) -> None:
                 if cell != NO_CELL:
                     weight = weight * (repulsion(me.rules, cell, x, y) * strength + (1 - strength))
             store(out, (x, y), weight)
+    if priority.params.teammate_ground < 1:
+        _leave_ground_to_teammates(me, priority, out)
+
+
+@kernel
+def _leave_ground_to_teammates(me: Agent, priority: PriorityMap, out: Array) -> None:
+    """Lowers the cells that are nearer to a teammate's heading than to the drone."""
+    n, params, (own_x, own_y) = me.rules.grid_size, priority.params, xy(me.position)
+    exponent, slope = math.log2(params.teammate_ground), 1 / params.border_width
+    for y in range(0, n, LANES):
+        ys = load(priority.layout.ys, (y,))
+        for x in range(n):
+            nearest = simd.splat(4.0 * n)
+            for cell in priority.heading:
+                if cell != NO_CELL:
+                    at_x, at_y = xy(cell)
+                    nearest = simd.minimum(nearest, abs(ys - float(at_y)) + float(abs(x - at_x)))
+            lead = abs(ys - float(own_y)) + float(abs(x - own_x)) - nearest
+            theirs = simd.minimum(simd.maximum(lead * slope + 0.5, 0.0), 1.0)
+            store(out, (x, y), load(out, (x, y)) * simd.exp2(theirs * exponent))
 
 
 @kernel

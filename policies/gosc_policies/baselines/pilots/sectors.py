@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+from gosc_env import Config
 from gosc_env.toolkit.options import Choice, option
+from gosc_policies.baselines.pilots.parameters import priority_parameters
 from gosc_policies.baselines.pilots.pilot import Pilot
 
 
@@ -18,3 +20,9 @@ class Sectors(Pilot):
     )
 
     _tuning = "silent"
+
+    def _parameters(self, config: Config) -> dict[str, float]:
+        talks = self.sends == "suspects" and any(config.decoys_by_kind)
+        return super()._parameters(config) | (
+            priority_parameters("talking", config) if talks else {}
+        )

@@ -3,7 +3,7 @@
 from typing import Any
 
 from gosc_env.toolkit.kernels import kernel
-from gosc_env.toolkit.knowledge import NO_CELL, Agent, cell_at
+from gosc_env.toolkit.knowledge import NO_CELL, Agent, cell_at, xy
 from gosc_policies.baselines.pilots.messages import note_rate
 from gosc_policies.baselines.pilots.priority_map import PriorityMap, scale_around, scale_wedge
 
@@ -35,6 +35,16 @@ def mark_look(me: Agent, priority: PriorityMap, sender: int, x: float, y: float)
 def nearest_cell(me: Agent, x: float, y: float) -> int:
     last = me.rules.grid_size - 1
     return cell_at(min(max(round(x), 0), last), min(max(round(y), 0), last))
+
+
+@kernel
+def mark_course(me: Agent, priority: PriorityMap, sender: int, x: int, y: int, slot: int) -> None:
+    """Takes it that a teammate, which was at (x, y) in that slot, will keep its mean velocity."""
+    old_x, old_y = xy(priority.last_cell[sender])
+    slots, lookahead = slot - priority.note_slot[sender], priority.params.lookahead
+    speed_x, speed_y = (x - old_x) / slots, (y - old_y) / slots
+    priority.note_slot[sender], priority.last_cell[sender] = slot, nearest_cell(me, x, y)
+    priority.heading[sender] = nearest_cell(me, x + lookahead * speed_x, y + lookahead * speed_y)
 
 
 @kernel
