@@ -60,7 +60,9 @@ def missions_in_a_row(replaced_by_the_kernel, **options):
 RESCUE = {"task": "rescue", "earliest_deadline": 5, "latest_deadline": 20, "reward": "local"}
 
 
-@pytest.mark.parametrize("options", [{}, RESCUE, RESCUE | {"control": "priority"}])
+@pytest.mark.parametrize(
+    "options", [{}, RESCUE, RESCUE | {"control": "priority"}, RESCUE | {"scenario": "two_sensors"}]
+)
 def test_the_kernel_replaces_a_mission_as_python_would(options):
     options = {"grid_size": 12, "n_survivors": 3, "max_cycles": 15, **options}
     seen = missions_in_a_row(True, **options)
