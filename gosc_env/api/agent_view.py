@@ -65,7 +65,10 @@ def _maybe_point(cell: int) -> Point | None:
 
 
 def _member(field: str, convert: Callable[[Any], Any], meaning: str) -> Any:
-    return property(lambda view: convert(view._get(field)), doc=meaning)
+    def read(view: "AgentView") -> Any:
+        return convert(getattr(view._simulator().agents, field).item(view._me))
+
+    return property(read, doc=meaning)
 
 
 class AgentView:
@@ -78,17 +81,17 @@ class AgentView:
     def __init__(
         self, simulator: Simulator, mission: int, index: int, memory: dict[Any, Any]
     ) -> None:
-        self._source, self._me = simulator, (mission, index)
-        self._made_at = self._now()
-        self._common = mission, simulator.snapshot_of[index]
+        agents, me = simulator.agents, (mission, index)
+        self._source, self._me = simulator, me
+        self._made_at = simulator.missions.starts.item(mission), agents.slot.item(me)
         self.config: Config = simulator.config
         self.index = index
         """The agent's number. A lower one has priority."""
         self.memory = memory
         """A dict of its own, empty when the mission starts."""
-        self.slot: int = self._get("slot")
-        self.position: Point = to_point(self._get("position"))
-        self.proposal: Point = to_point(self._get("proposal"))
+        self.slot: int = self._made_at[1]
+        self.position: Point = to_point(agents.position.item(me))
+        self.proposal: Point = to_point(agents.proposal.item(me))
         """The planner's target for this slot."""
         self.target: Point = self.proposal
         """Where the agent will fly: the proposal, unless a core chose otherwise."""
@@ -117,25 +120,26 @@ class AgentView:
         "What the base station now asks for a channel use on a shared uplink.",
     )
 
-    def _now(self) -> tuple[int, int]:
-        missions, agents = self._source.missions, self._source.agents
-        return missions.starts.item(self._me[0]), agents.slot.item(self._me)
-
-    @property
     def _simulator(self) -> Simulator:
-        if self._now() != self._made_at:
+        """The simulator, as long as it is still in this view's slot."""
+        source, me = self._source, self._me
+        if (source.missions.starts.item(me[0]), source.agents.slot.item(me)) != self._made_at:
             raise PolicyError(
                 f"this AgentView is of slot {self.slot}, which is over: keep the values that you "
                 "need, such as view.belief, and not the view"
             )
-        return self._source
+        return source
+
+    def _get(self, field: str) -> Any:
+        return getattr(self._simulator().agents, field).item(self._me)
 
     @property
     def _agents(self) -> Agent:
-        return self._simulator.agents
+        return self._simulator().agents
 
-    def _get(self, field: str) -> Any:
-        return getattr(self._agents, field).item(self._me)
+    @property
+    def _common(self) -> tuple[int, int]:
+        return self._me[0], self._source.snapshot_of[self.index]
 
     @property
     def _row(self) -> int:
@@ -158,8 +162,9 @@ class AgentView:
     @property
     def queue(self) -> list[int]:
         """A list of the slots whose records wait in its evidence queue, oldest first."""
-        first, stop = self._get("queue_first"), self._get("queue_stop")
-        return self._agents.queue[self._me][first:stop].tolist()
+        agents, me = self._simulator().agents, self._me
+        first, stop = agents.queue_first.item(me), agents.queue_stop.item(me)
+        return agents.queue[me[0], me[1], first:stop].tolist()
 
     def records(self, slots: list[int]) -> tuple[Record, ...]:
         """Returns a tuple with the `Record` that the agent made in each of the `slots`."""
@@ -188,12 +193,12 @@ class AgentView:
     @property
     def best_rate(self) -> float:
         """The rate that delivers the most bits on average, in bits per channel use."""
-        return self.config.rates[int(self._get("best_rate")) - 1]
+        return self.config.rates[self._simulator().agents.best_rate.item(self._me) - 1]
 
     @property
     def conventional_rate(self) -> float:
         """The highest rate that meets `target_error_rate`, or else the lowest usable rate."""
-        return self.config.rates[int(self._get("conventional_rate")) - 1]
+        return self.config.rates[self._simulator().agents.conventional_rate.item(self._me) - 1]
 
     def success(self, rate: float, uses: int | None = None) -> float:
         """Returns the probability that the edge decodes a packet sent at `rate`.
@@ -235,7 +240,7 @@ class AgentView:
     @property
     def teammates(self) -> list[Teammate]:
         """A list with each teammate's index (`agent`), last known `position` and `intention`."""
-        knowledge, own = self._simulator.knowledge, self._common
+        knowledge, own = self._simulator().knowledge, self._common
         known = zip(knowledge.positions[own], knowledge.intentions[own], strict=True)
         return [
             Teammate(agent, to_point(position), _maybe_point(intention))
@@ -257,7 +262,7 @@ class AgentView:
     @property
     def declared(self) -> list[Point]:
         """A list of the cells that it knows the edge to have declared."""
-        cells = np.argwhere(self._simulator.knowledge.undeclared[self._common] == 0).tolist()
+        cells = np.argwhere(self._simulator().knowledge.undeclared[self._common] == 0).tolist()
         return [(x, y) for x, y in cells]
 
     @property
@@ -269,7 +274,7 @@ class AgentView:
         if self.config.task != "rescue":
             return []
         service = self._agents._rows["service"][self._row]  # the row that its kernels read
-        knowledge, progress = self._simulator.knowledge, self._agents.service.progress[service]
+        knowledge, progress = self._simulator().knowledge, self._agents.service.progress[service]
         declared = knowledge.tasks[self._common][: knowledge.n_tasks[self._common]]
         found = self._findings["cell"].tolist()
         known = [(to_point(task["cell"]), int(task["deadline"])) for task in declared]
@@ -293,15 +298,15 @@ class AgentView:
     @cached_property
     def mass(self) -> Array:
         """The unfound survivors that it expects to see from each cell, shaped like `belief`."""
-        scratch = self._simulator.scratch[0]
-        sensor = self._simulator.rules.sensors[self.config.kind_of_drones[self.index]]
+        scratch = self._simulator().scratch[0]
+        sensor = self._simulator().rules.sensors[self.config.kind_of_drones[self.index]]
         fill_own_mass(self._struct, sensor, scratch, scratch.mass)
         return np.array(scratch.mass[:, : self.config.grid_size], float)
 
     @cached_property
     def observation(self) -> Array:
         """The array that the environment would return as this agent's observation."""
-        return _layout_of(self.config).of(self._struct, self._simulator.scratch[0])
+        return _layout_of(self.config).of(self._struct, self._simulator().scratch[0])
 
     @cached_property
     def rng(self) -> np.random.Generator:

@@ -200,16 +200,16 @@ class BatchView(OwnsArrays):
     def agent(self, mission: int, index: int) -> AgentView:
         """Returns the `AgentView` of agent `index` in the row `mission`, with maps and records."""
         mission, index = range(self.shape[0])[mission], range(self.shape[1])[index]
-        start = self._simulator.missions.starts[mission]
-        if self._memories.get(mission, (None,))[0] != start:
-            self._memories[mission] = start, [{} for _ in range(self.shape[1])]
-        return AgentView(self._simulator, mission, index, self._memories[mission][1][index])
+        return AgentView(self._simulator, mission, index, self._memories_of(mission)[index])
 
     def acting_agents(self) -> Iterator[tuple[tuple[int, int], AgentView]]:
         """Yields `(mission, index), view` for each acting agent, where `view` is an `AgentView`."""
+        visited = None
         for mission, index in np.argwhere(self.acting).tolist():
-            self._kept[_VISITING] = mission
-            yield (mission, index), self.agent(mission, index)
+            if mission != visited:
+                self._kept[_VISITING] = visited = mission
+                memories = self._memories_of(mission)
+            yield (mission, index), AgentView(self._simulator, mission, index, memories[index])
         self._kept.pop(_VISITING, None)
 
     @property
@@ -250,6 +250,13 @@ class BatchView(OwnsArrays):
         if not self.config.note_bits:
             raise OptionError("there are no notes here: make the environment with note_bits")
         return self.agents.inbox
+
+    def _memories_of(self, mission: int) -> list[dict[Any, Any]]:
+        """The `AgentView.memory` of each agent in a row, which a new mission starts empty."""
+        start = self._simulator.missions.starts.item(mission)
+        if self._memories.get(mission, (None,))[0] != start:
+            self._memories[mission] = start, [{} for _ in range(self.shape[1])]
+        return self._memories[mission][1]
 
     def _known(self, cells: Array) -> Array:
         return _read_only(to_points(cells[:, self._simulator.snapshot_of]))

@@ -3,7 +3,7 @@
 import copy
 import functools
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gosc_env.api.actions import moves
-from gosc_env.api.actions.heads import Action, Actions, write_action
+from gosc_env.api.actions.heads import Action, Actions, write_actions
 from gosc_env.api.agent_view import AgentView
 from gosc_env.api.batch_view import BatchView
 from gosc_env.api.tensors import as_array
@@ -87,18 +87,21 @@ class AgentPolicy(CopiedPerAgent, Policy):
         raise NotImplementedError(f"{type(self).__name__} must define act(view)")
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
-        targets = actions.targets(view.proposal).tolist()
-        heads = actions.structured[["target_x", "target_y"]]
-        defaults = heads.copy()
-        for index, agent in view.acting_agents():
-            agent.target = tuple(targets[index[0]][index[1]])
-            action = agent_copy(self, agent).act(agent)
-            write_action(actions, index, action, view.config)
-            if action.move is not None:
-                move, size = np.array(moves.MOVES.index(action.move)), view.config.grid_size
-                defaults[index] = tuple(moves.targets_of(move, view.agents.position[index], size))
-            if action.target is None:
-                heads[index] = defaults[index]
+        is_steered = actions.target_x.any() or actions.target_y.any()  # by a core
+        targets = actions.targets(view.proposal).tolist() if is_steered else None
+
+        def decisions() -> Iterator[tuple[tuple[int, int], Action]]:
+            for place, agent in view.acting_agents():
+                if targets:
+                    agent.target = tuple(targets[place[0]][place[1]])
+                action = agent_copy(self, agent).act(agent)
+                yield place, action
+                if action.move is not None:
+                    move, size = np.array(moves.MOVES.index(action.move)), view.config.grid_size
+                    x, y = moves.targets_of(move, view.agents.position[place], size)
+                    actions.target_x[place], actions.target_y[place] = x, y
+
+        write_actions(actions, decisions(), view.config)
 
 
 @dataclass(init=False)

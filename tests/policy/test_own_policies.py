@@ -1,5 +1,9 @@
 """The three ways to bring a policy, and teams."""
 
+import dataclasses
+import inspect
+import itertools
+
 import numpy as np
 import pytest
 
@@ -142,3 +146,38 @@ def test_a_rate_for_each_agent_sets_all_its_confirmation_heads():
     actions = gosc_env.Actions((1, 4))
     actions.confirm_rates = np.array([[1, 2, 3, 4]])
     assert actions.confirm_rates[0].tolist() == [[rate] * 4 for rate in (1, 2, 3, 4)]
+
+
+def test_an_action_is_an_ordinary_frozen_dataclass():
+    action = Action(keep=True, intent_rate=2)
+    assert vars(action) == dataclasses.asdict(Action()) | {"keep": True, "intent_rate": 2}
+    assert dataclasses.replace(action, keep=False) == Action(intent_rate=2)
+    assert list(inspect.signature(Action).parameters) == list(vars(action))
+    with pytest.raises(TypeError, match="unexpected keyword argument 'intent'"):
+        Action(intent=2)
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        action.keep = False
+
+
+@pytest.mark.parametrize(
+    ("wrong", "message"),
+    [
+        (Action(intent_rate=7.7), "there is no rate 7.7"),
+        (Action(confirm_rates=[1] * 5), "at most 4 rates"),
+        (Action(evidence_length=1.0), "takes small integers"),
+        (Action(target=(1, 99)), "not 99"),
+        (Action(move="up"), "there is no move"),
+        (Action(note=[1]), "give both, or neither"),
+        (None, "expected a gosc_env.Action"),
+    ],
+)
+def test_a_wrong_action_is_blamed_on_its_own_mission(wrong, message):
+    class WrongOnce(AgentPolicy):
+        parallelism = "none"
+        asked = itertools.count()
+
+        def act(self, view):
+            return wrong if view.slot == 2 and next(type(self).asked) == 8 else Action()
+
+    with pytest.raises(gosc_env.PolicyError, match=f"seed 11, slot 2 .*{message}"):
+        evaluate(WrongOnce(), [10, 11, 12], **SHORT)

@@ -1,11 +1,12 @@
 """An action by name: `Action` for one agent, `Actions` for a batch."""
 
 import copy
+import functools
 import math
 import numbers
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +21,8 @@ from gosc_env.radio.packet_kinds import PACKET_KINDS
 from gosc_env.radio.state import ACTION, Report
 from gosc_env.world.priority import LEVELS, WEIGHTS, to_levels
 
+Frozen = TypeVar("Frozen", bound=Any)
+
 REPORTS = tuple(report.name.lower() for report in Report)
 _FIELDS: tuple[str, ...] = ACTION.names or ()
 RATE_HEADS = {spec.head: spec for spec in PACKET_KINDS.values()}
@@ -30,7 +33,13 @@ DRAW_ORDER = (
     *(f"confirm_rates[{place}]" for place in range(4)),
     *("intent_rate", "evidence_rate", "stream_rate", "bid", "note_rate", "note_length"),
 )
+# The heads between the report and the note's length, each with the packets that it has rates for.
+_AFTER_REPORT = tuple(
+    (name, RATE_HEADS[name].per_slot if name in RATE_HEADS else 0)
+    for name in _FIELDS[_FIELDS.index("report") + 1 : _FIELDS.index("note_length")]
+)
 _TARGETS = ("target_x", "target_y")
+_LARGEST = 10**9  # of the integers in an `Action`
 _SHORTHANDS = ("move", "choice")
 _PROPERTIES = ("heads", "note", "priority")
 HEAD_DESCRIPTIONS = {
@@ -60,6 +69,24 @@ HEADS = tuple(
 )
 
 
+def _set_at_once(cls: type[Frozen]) -> type[Frozen]:
+    """Speeds up a frozen dataclass, whose own constructor makes a slow call for each field.
+
+    Every field must have a default, and be given by keyword.
+    """
+    defaults, constructor = {each.name: each.default for each in fields(cls)}, cls.__init__
+
+    @functools.wraps(constructor)
+    def construct(self: Frozen, **given: Any) -> None:
+        if len(values := defaults | given) > len(defaults):
+            constructor(self, **given)  # which names the unknown keyword
+        vars(self).update(values)
+
+    cls.__init__ = construct
+    return cls
+
+
+@_set_at_once
 @dataclass(frozen=True, kw_only=True)
 class Action:
     """One agent's action. Rates are in bits per channel use, and None sends nothing.
@@ -267,22 +294,52 @@ class Actions:
 
 def write_action(actions: Actions, place: tuple[int, int], action: Action, config: Config) -> None:
     """Set one agent's heads, for the action layout to judge. A move is left to the caller."""
-    heads, length = _heads_of(action, config), 0
-    if (action.note is None) != (action.note_rate is None):
+    write_actions(actions, [(place, action)], config)
+
+
+def write_actions(
+    actions: Actions, chosen: Iterable[tuple[tuple[int, int], Action]], config: Config
+) -> None:
+    """Like `write_action` for many agents. One that names no target keeps the target it has.
+
+    Each action is checked before the next is taken from `chosen`.
+    """
+    heads, rates = actions.heads, (None, *config.rates)
+    places: list[int] = []
+    messages: list[int] = []
+    for place, action in chosen:
+        _check_form(action)
+        if action.target is not None:
+            target = [_target_head(coordinate, config.grid_size) for coordinate in action.target]
+            heads[place][: len(_TARGETS)] = target
+        places += place
+        messages += _message_heads(action, rates)
+        has_note = action.note is not None or action.note_rate is not None
+        messages.append(_write_note(actions, place, action) if has_note else 0)
+        if action.priority is not None:
+            _write_priority(actions, place, as_array(action.priority))
+    rows = np.fromiter(messages, np.int64, len(messages)).reshape(-1, len(HEADS) - len(_TARGETS))
+    heads[places[0::2], places[1::2], len(_TARGETS) :] = rows
+
+
+def _write_note(actions: Actions, place: tuple[int, int], action: Action) -> int:
+    """Write the bits of an agent's note, and return its head `note_length`."""
+    if action.note is None or action.note_rate is None:
         raise ActionError("a note is sent at its note_rate: give both, or neither")
-    if action.note is not None:
-        note = detached(action.note)
-        if not (is_list(note) and np.ndim(bits := np.asarray(note, object)) == 1):
-            raise ActionError(f"note must be a list of zeros and ones, not {action.note!r}")
-        length = _note_length(bits, config.note_bits)
-        actions.note[place][:length] = bits
-    if action.priority is not None:
-        size, values = actions.priority.shape[-1], as_array(action.priority)
-        _check_priority(values, size)
-        if values.ndim != 2:
-            raise ActionError(f"priority is one map shaped {size, size}, not {values.shape}")
-        actions.priority[place] = values
-    actions.heads[place] = [*heads, length if length < config.note_bits else 0]
+    note, most = detached(action.note), actions.note.shape[-1]
+    if not (is_list(note) and np.ndim(bits := np.asarray(note, object)) == 1):
+        raise ActionError(f"note must be a list of zeros and ones, not {action.note!r}")
+    length = _note_length(bits, most)
+    actions.note[place][:length] = bits
+    return length if length < most else 0
+
+
+def _write_priority(actions: Actions, place: tuple[int, int], values: Array) -> None:
+    size = actions.priority.shape[-1]
+    _check_priority(values, size)
+    if values.ndim != 2:
+        raise ActionError(f"priority is one map shaped {size, size}, not {values.shape}")
+    actions.priority[place] = values
 
 
 def priority_heads(size: int) -> list[str]:
@@ -325,40 +382,38 @@ def _note_length(bits: Array, most: int) -> int:
     return int(length)
 
 
-def _heads_of(action: Action, config: Config) -> list[int]:
-    """The integers that `action` stands for, in the order of `HEADS`, up to the note's length."""
+def _check_form(action: Action) -> None:
+    """Checks that it is an `Action`, with a known report and at most one place to fly to."""
     if not isinstance(action, Action):
         raise ActionError(f"expected a gosc_env.Action, not {action!r}")
-    report = REPORTS[action.report] if isinstance(action.report, Report) else action.report
-    if report not in REPORTS:
+    if action.report not in REPORTS and not isinstance(action.report, Report):
         raise ActionError(str(unknown_name("report", action.report, REPORTS)))
     if action.move is not None and action.move not in MOVES:
         raise ActionError(f"there is no move {action.move!r}: choose from {', '.join(MOVES)}")
-    if action.move is not None and action.target is not None:
-        raise ActionError("move and target both say where to fly: give one")
-    target: Any = (None, None) if action.target is None else action.target
-    if not (is_list(target) and len(target) == 2):
-        raise ActionError(f"target must be a cell (x, y) or None, not {target!r}")
-    rates = {head: _rates_of(action, head) for head in RATE_HEADS}
-    heads = [_target_head(coordinate, config.grid_size) for coordinate in target]
-    heads += [bool(action.keep), _integer("evidence_length", action.evidence_length)]
-    heads.append(REPORTS.index(report))
-    for name in _FIELDS[len(heads) : -2]:
-        if name in rates:
-            heads += [_rate_number(rate, config) for rate in rates[name]]
+    if action.target is not None:
+        if action.move is not None:
+            raise ActionError("move and target both say where to fly: give one")
+        if not (is_list(action.target) and len(action.target) == 2):
+            raise ActionError(f"target must be a cell (x, y) or None, not {action.target!r}")
+
+
+def _message_heads(action: Action, rates: tuple[float | None, ...]) -> list[int]:
+    """The integers of `action`, in the order of `HEADS`, from `keep` up to the note's length."""
+    report = action.report if isinstance(action.report, Report) else REPORTS.index(action.report)
+    heads = [bool(action.keep), _integer("evidence_length", action.evidence_length), report]
+    for name, packets in _AFTER_REPORT:
+        given = getattr(action, name)
+        if not packets:
+            heads.append(_integer(name, given))
+        elif packets == 1:
+            heads.append(0 if given is None else _rate_number(given, rates))
+        elif isinstance(given, float) or not is_list(given):  # a single rate stands for all
+            heads += [_rate_number(given, rates)] * packets
+        elif len(given) <= packets:
+            heads += [_rate_number(rate, rates) for rate in given] + [0] * (packets - len(given))
         else:
-            heads.append(_integer(name, getattr(action, name)))
+            raise ActionError(f"{name} takes at most {packets} rates, not {given!r}")
     return heads
-
-
-def _rates_of(action: Action, head: str) -> list[Any]:
-    """A rate or None for each packet that this head can send. A single rate stands for all."""
-    given, count = getattr(action, head), RATE_HEADS[head].per_slot
-    if count == 1 or not is_list(given):
-        return [given] * count
-    if len(given) > count:
-        raise ActionError(f"{head} takes at most {count} rates, not {given!r}")
-    return [*given, *[None] * (count - len(given))]
 
 
 def read_action(
@@ -395,8 +450,7 @@ def _target_head(coordinate: int | None, grid_size: int) -> int:
     return coordinate + 1
 
 
-def _rate_number(rate: float | None, config: Config) -> int:
-    rates = (None, *config.rates)
+def _rate_number(rate: float | None, rates: tuple[float | None, ...]) -> int:
     try:
         return rates.index(rate)
     except ValueError:
@@ -404,7 +458,9 @@ def _rate_number(rate: float | None, config: Config) -> int:
 
 
 def _integer(name: str, value: Any) -> int:
+    if type(value) is int and abs(value) <= _LARGEST:  # the usual case, and quick to see
+        return value
     value = python_scalar(value)
-    if not isinstance(value, int | numbers.Integral) or abs(int(value)) > 1e9:
+    if not isinstance(value, numbers.Integral) or abs(int(value)) > _LARGEST:
         raise ActionError(f"{name} takes small integers, not {value!r}")
     return int(value)
