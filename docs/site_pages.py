@@ -1,0 +1,74 @@
+"""A MkDocs hook that adds the site's pages which are no Markdown file in this folder.
+
+They are the project's top-level documents, the tutorial, the API reference, and a page for each
+source file that the manual links to. So the same links work in the repository and on the site.
+"""
+
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from mkdocs.structure.files import File, Files
+from nbconvert import MarkdownExporter
+
+DOCS = Path(__file__).parent
+ROOT = DOCS.parent
+TUTORIAL = DOCS / "tutorial.ipynb"
+PAGES = {
+    ROOT / "README.md": "index.md",
+    ROOT / "CONTRIBUTING.md": "contributing.md",
+    ROOT / "CHANGELOG.md": "changelog.md",
+    TUTORIAL: "tutorial.md",
+}
+MODULES = """gosc_env gosc_env.messages gosc_env.studies gosc_env.viz gosc_env.adapters.benchmarl
+    gosc_env.adapters.gymnasium gosc_env.adapters.sb3 gosc_policies gosc_policies.analysis
+    gosc_policies.communicators gosc_policies.learned gosc_policies.llm""".split()  # noqa: SIM905
+_LINK = re.compile(r"(?<=\]\()(?!\w+:)[^)#\s]+")
+
+
+def on_config(config: Any) -> None:
+    reference = next(group["Reference"] for group in config.nav if "Reference" in group)
+    api = next(item for item in reference if isinstance(item, dict) and "Python API" in item)
+    api["Python API"] = [{module: f"api/{module}.md"} for module in MODULES]
+
+
+def on_files(files: Files, config: Any) -> Files:
+    tutorial, extracted = MarkdownExporter().from_filename(str(TUTORIAL))
+    texts = {path: path.read_text("utf-8") for path in [*DOCS.glob("*.md"), *PAGES]}
+    texts[TUTORIAL] = tutorial
+    contents: dict[str, str | bytes] = dict(extracted["outputs"])
+    for path, text in texts.items():
+        contents |= _with_site_links(path, text)
+    contents["tutorial.md"] += f"\n[Download this notebook]({TUTORIAL.name}) to run it yourself.\n"
+    contents |= {f"api/{module}.md": f"::: {module}\n" for module in MODULES}
+    for name, content in contents.items():
+        if existing := files.get_file_from_path(name):
+            files.remove(existing)
+        files.append(File.generated(config, name, content=content))
+    return files
+
+
+def _with_site_links(path: Path, text: str) -> Iterator[tuple[str, str]]:
+    """Yield the name and text of each source page that a document links to, and then its own."""
+    places = {}
+    for link in set(_LINK.findall(text)):
+        target = Path(os.path.normpath(path.parent / link))
+        if target in PAGES:
+            places[link] = PAGES[target]
+        elif target.is_relative_to(DOCS) and target.suffix not in (".py", ".sh"):
+            places[link] = target.relative_to(DOCS).as_posix()
+        elif target.exists():
+            places[link] = f"source/{target.relative_to(ROOT).as_posix()}.md"
+            yield places[link], _listing(target)
+    yield PAGES.get(path, path.name), _LINK.sub(lambda link: places.get(link[0], link[0]), text)
+
+
+def _listing(target: Path) -> str:
+    """A page that shows a file, or the TOML files of a folder. The search leaves it out."""
+    page = f"---\nsearch:\n  exclude: true\n---\n# `{target.relative_to(ROOT).as_posix()}`\n"
+    for file in sorted(target.glob("*.toml")) if target.is_dir() else [target]:
+        code = file.read_text("utf-8")
+        page += f'\n````{file.suffix[1:] or "text"} title="{file.name}"\n{code}````\n'
+    return page
