@@ -68,7 +68,7 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
         return self._render_mode
 
     @render_mode.setter
-    def render_mode(self, mode: str | None) -> None:
+    def render_mode(self, mode: Any) -> None:
         self._render_mode = self.config.replace(render_mode=mode).render_mode
         self.close()
 

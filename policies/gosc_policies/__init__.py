@@ -1,6 +1,8 @@
 """The shipped policies. Each plays through the same actions as a learner."""
 
 from gosc_policies.baselines.pilots.beacons import Beacons
+from gosc_policies.baselines.pilots.free_radio import FreeRadio
+from gosc_policies.baselines.pilots.roll_call import RollCall
 from gosc_policies.baselines.pilots.sectors import Sectors
 from gosc_policies.baselines.references import Genie, Random
 from gosc_policies.baselines.streamed import (
@@ -24,6 +26,7 @@ __all__ = [
     "Candidate",
     "Candidates",
     "ContentIndependent",
+    "FreeRadio",
     "Genie",
     "LogNormal",
     "NaturalLanguage",
@@ -32,6 +35,7 @@ __all__ = [
     "Random",
     "Raw",
     "ReportOnly",
+    "RollCall",
     "Sectors",
     "Semantic",
     "Suppressing",

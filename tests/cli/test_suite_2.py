@@ -68,8 +68,12 @@ def test_both_tracks_are_scored_between_their_own_ends(tmp_path):
     assert priority.loc[["sectors", "free_radio"], "score"].tolist() == pytest.approx([0, 1])
     assert {"mine", "thresholds_tuned", "mappo"} < {*planner.index}
     assert {"mine", "roll_call", *NETWORKS} < {*priority.index}
-    played = evaluate("beacons", range(100_000, 100_003), scenario="attrition", control="priority")
-    assert priority.loc["beacons", "attrition search"] == pytest.approx(played["objective"].mean())
+    played = evaluate(
+        "roll_call", range(100_000, 100_003), scenario="attrition", control="priority"
+    )
+    assert priority.loc["roll_call", "attrition search"] == pytest.approx(
+        played["objective"].mean()
+    )
     exported = (tmp_path / "studies/leaderboard_2_priority/marl_eval.json").read_bytes()
     assert list(json.loads(exported)) == ["gosc_leaderboard_priority_v2"]
 

@@ -22,7 +22,8 @@ from gosc_env.options.config import Config
 
 def observation_needs(trained: spaces.Space[Any], config: Config) -> dict[str, Any]:
     """Find the kind of observation by shape and by bounds, which reveal a rescaling wrapper."""
-    for kind in dict.fromkeys((config.observation, *OBSERVATION_KINDS)):
+    kinds: tuple[Any, ...] = config.observation, *OBSERVATION_KINDS
+    for kind in dict.fromkeys(kinds):
         layout = ObservationLayout(config.replace(observation=kind))
         moved = kind in MAP_OBSERVATIONS and has_channels_first(trained)
         shape = (layout.shape[-1], *layout.shape[:-1]) if moved else layout.shape

@@ -97,8 +97,10 @@ SUITES: dict[int, dict[str, Track]] = {
             scenarios=("attrition", "wide", "scouts"),
             tasks=("search",),
             seeds=range(100_000, 100_500),
-            baselines=_shipped(
-                "sectors", "roll_call", "beacons", "commnet", "ic3net", "tarmac", "free_radio"
+            baselines=(
+                *_shipped("sectors", "roll_call"),
+                *_shipped("beacons", options={"interval": None}),  # the tuned one
+                *_shipped("commnet", "ic3net", "tarmac", "free_radio"),
             ),
             zero="sectors",
             one="free_radio",
