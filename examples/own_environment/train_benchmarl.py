@@ -30,7 +30,8 @@ config.on_policy_collected_frames_per_batch = config.off_policy_collected_frames
 config.on_policy_n_envs_per_worker = config.off_policy_n_envs_per_worker = 50
 config.on_policy_minibatch_size, config.on_policy_n_minibatch_iters = 125, 4
 config.off_policy_n_optimizer_steps, config.polyak_tau = 40, 0.02
-config.gamma, config.lr, config.evaluation, config.loggers = 0.9, 2e-3, False, ["csv"]
+config.gamma, config.evaluation, config.loggers = 0.9, False, ["csv"]
+config.lr = 5e-4 if args.algorithm == "qmix" else 2e-3  # at the higher rate QMIX can diverge
 
 algorithm = algorithm_config_registry[args.algorithm].get_from_yaml()
 if algorithm.on_policy():

@@ -7,6 +7,7 @@ import io
 import itertools
 import os
 import tempfile
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -150,7 +151,8 @@ def _load(path: Path) -> Experiment:
     with tempfile.TemporaryDirectory() as scratch, local_seed():
         changes = {"save_folder": scratch, "loggers": [], **dict.fromkeys(on_cpu, "cpu")}
         try:
-            with contextlib.redirect_stdout(io.StringIO()):
+            quiet = warnings.catch_warnings(action="ignore", category=DeprecationWarning)
+            with quiet, contextlib.redirect_stdout(io.StringIO()):
                 experiment = Experiment.reload_from_file(str(checkpoint.resolve()), changes)
         except Exception as error:
             raise OptionError(
