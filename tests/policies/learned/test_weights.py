@@ -191,3 +191,26 @@ def test_mappo_plays_the_weights_of_the_nearest_scenario(task, world, trained_in
     assert (training.get("failures", 0), training.get("decoys", 0)) == trained_in
     assert training["task"] == task
     assert gosc_env.evaluate(policy, [0], task=task, max_cycles=20, **world)["channel_uses"][0] > 0
+
+
+@pytest.mark.parametrize("task", ["search", "rescue"])
+@pytest.mark.parametrize("scenario", ["two_sensors", "crowded", "shadowed"])
+def test_mappo_has_weights_for_each_setting_of_suite_2(scenario, task):
+    config = gosc_env.Config(scenario=scenario, task=task)
+    new, old = (gosc_env.make_policy("mappo", suite=suite)._player(config) for suite in (2, 1))
+    assert new.fingerprint() != old.fingerprint()
+    for name in ("task", "n_agents", "downlink_loss", "shared_budget"):
+        assert new.weights.training[name] == getattr(config, name)
+
+
+def test_mappo_keeps_the_weights_of_suite_1():
+    assert gosc_env.make_policy("mappo", suite=1).fingerprint() == (
+        "ba50c00fa2b069376248ff2436bfa91a8fd484b915ea302f"
+        "eb7bf7c660acbc48e4c897c12e0f32a8a4083ce10a2b2a08"
+    )
+
+
+def test_mappo_saves_more_among_decoys_than_it_did_in_suite_1():
+    world = {"seeds": range(100), "scenario": "two_sensors", "task": "rescue"}
+    new, old = (evaluate(gosc_env.make_policy("mappo", suite=n), **world) for n in (2, 1))
+    assert statistics.difference(new["objective"], old["objective"]).high < 0
