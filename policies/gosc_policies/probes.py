@@ -64,9 +64,11 @@ def accuracy(policy: GOSC, seeds: Sequence[int], **options: Any) -> Figures:
 def counterfactual(policy: GOSC, seeds: Sequence[int], **options: Any) -> Figures:
     """What withholding one message changes. This reads hidden state."""
     log = analysis.counterfactuals(policy, seeds, **options)
-    saved = log["slots_saved"]
+    saved, changed = log["slots_saved"], 100 * (log["coverage_gained"] != 0)
     figures: Figures = {"messages": len(log)}
+    figures["a message changes the coverage, %"] = _average(log, changed)
     for kind in ("intent", "evidence"):
+        figures[f"{kind} changes the coverage, %"] = _average(log, changed, log["kind"] == kind)
         for whose, column in (("any", "changed_target"), ("a given", "changed_share")):
             name = f"{kind} changes {whose} teammate's next target, %"
             figures[name] = _average(log, 100 * log[column], log["kind"] == kind)

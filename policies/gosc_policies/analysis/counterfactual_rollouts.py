@@ -1,4 +1,4 @@
-"""What one message changes, offers by copying a running mission and withholding it there."""
+"""What one message changes, found by copying a running mission and withholding it there."""
 
 import copy
 from collections.abc import Iterable, Iterator
@@ -7,6 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from gosc_env import BatchView
+from gosc_env.toolkit.knowledge import to_points
 from gosc_env.toolkit.options import Integer, Options, lists_options
 from gosc_env.toolkit.policies import DataFrame, configure, decide
 from gosc_env.toolkit.privileged import Simulator, check_seeds, transmissions
@@ -31,8 +32,11 @@ def counterfactuals(
 
     Returns:
         A row for each withheld message. `changed_target` says that a teammate's next proposal
-        differs, and `changed_share` for what share of them. `slots_saved` and `objective_saved`
-        are the copy's result minus the real one.
+        differs, and `changed_share` for what share of them. `coverage_gained` is how much better
+        those proposals cover the undeclared survivors with the message than without. A survivor
+        in the footprint around a teammate's proposal counts 1 / (1 + `travel_discount` × that
+        teammate's moves to get there), for its best teammate. `slots_saved` and
+        `objective_saved` are the copy's result minus the real one.
     """
     import pandas as pd
 
@@ -48,7 +52,8 @@ def counterfactuals(
             saved = {f"{name}_saved": other[name] - real[name] for name in ("slots", "objective")}
             rows.append({"seed": seed, **message, **saved})
     names = "seed slot agent kind value bits changed_target changed_share"
-    return pd.DataFrame(rows, columns=[*names.split(), "slots_saved", "objective_saved"])
+    effects = "slots_saved objective_saved coverage_gained"
+    return pd.DataFrame(rows, columns=[*names.split(), *effects.split()])
 
 
 def _branches(
@@ -71,9 +76,30 @@ def _branches(
         fork.step(fork.rows, actions.structured, actions.priority)
         differs = np.delete(fork.agents.proposal[0] != simulator.agents.proposal[0], packet.agent)
         share = differs.sum() / max(len(differs), 1)
+        gained = _coverage_gained(simulator, fork, packet.agent)
         while fork.missions.running[0]:
             actions = decide(policy, fork_view)
             fork.step(fork.rows, actions.structured, actions.priority)
         message = {name: getattr(packet, name) for name in ("slot", "agent", "kind", "bits")}
         message |= {"value": value, "changed_target": differs.any(), "changed_share": share}
-        yield message, fork.metrics(fork.rows)[0]
+        yield message | {"coverage_gained": gained}, fork.metrics(fork.rows)[0]
+
+
+def _coverage_gained(real: Simulator, fork: Simulator, sender: int) -> float:
+    """How much better the proposals of the sender's teammates cover the survivors than in `fork`.
+
+    Both are judged on the survivors that are undeclared in the real mission, so that only the
+    proposals make a difference.
+    """
+    config, survivors = real.config, real.missions.survivors[0]
+    cells = to_points(survivors["cell"][survivors["declared_at"] > real.missions.slot[0]])
+    radii = np.array([config.sensor_kinds[kind].sensing_radius for kind in config.kind_of_drones])
+    teammates = real.agents.working[0] & (np.arange(config.n_agents) != sender)
+
+    def coverage(simulator: Simulator) -> Any:
+        targets = to_points(simulator.agents.proposal[0])
+        moves = np.abs(targets - to_points(simulator.agents.position[0])).sum(-1)
+        in_sight = np.abs(cells[:, None] - targets).max(-1) <= radii  # by survivor and agent
+        return ((in_sight & teammates) / (1 + config.travel_discount * moves)).max(-1)
+
+    return float((coverage(real) - coverage(fork)).sum())

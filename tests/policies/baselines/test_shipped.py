@@ -1,10 +1,14 @@
 import dataclasses
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 
 import gosc_env
+from gosc_env.sim.simulator import Simulator
+from gosc_env.world.cells import from_points
 from gosc_policies import GOSC, Genie, Periodic, Suppressing, analysis
+from gosc_policies.analysis.counterfactual_rollouts import _coverage_gained
 from missions import SHIPPED, agent, options, seeds, started
 
 VARIANTS = [
@@ -104,3 +108,31 @@ def test_counterfactuals_branch_from_the_real_mission():
     assert (log["slots_saved"] > 0).any() and (log["slots_saved"] < 0).any()
     unheard = analysis.counterfactuals(GOSC(), [0], downlink_loss=1, max_cycles=40)
     assert len(unheard) and not unheard["changed_target"].any()
+    covers_otherwise = log["coverage_gained"] != 0
+    assert 0 < covers_otherwise.sum() < log["changed_target"].sum()
+    assert log["changed_target"][covers_otherwise].all()
+
+
+@pytest.mark.parametrize(
+    ("proposals", "sender", "declared", "expected"),
+    [
+        ([(0, 0), (8, 12), (0, 0)], 0, False, 1 / 3),  # the footprint's corner, 20 moves away
+        ([(0, 0), (7, 10), (0, 0)], 0, False, 0),  # just out of sight
+        ([(0, 0), (10, 10), (8, 8)], 0, False, 1 / 2.6),  # only the best teammate counts
+        ([(0, 0), (10, 10), (8, 8)], 2, False, 1 / 3),  # the sender does not
+        ([(0, 0), (10, 10), (8, 8)], 0, True, 0),
+    ],
+)
+def test_coverage_counts_each_undeclared_survivor_for_its_best_teammate(
+    proposals, sender, declared, expected
+):
+    config = gosc_env.Config(n_agents=3, n_survivors=1)
+    real, fork = Simulator(config, 1), Simulator(config, 1)
+    for simulator in (real, fork):
+        simulator.start(simulator.rows, 0)
+        simulator.missions.survivors["cell"] = from_points(np.array([10, 10]))
+        simulator.agents.position[:] = simulator.agents.proposal[:] = from_points(np.array([0, 0]))
+    real.agents.proposal[0] = from_points(np.array(proposals))
+    if declared:
+        real.missions.survivors["declared_at"] = 0
+    assert _coverage_gained(real, fork, sender) == pytest.approx(expected)

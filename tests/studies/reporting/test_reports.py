@@ -179,5 +179,7 @@ def test_probes_summarise_the_analyses_under_the_names_that_the_papers_figures_u
     log = analysis.counterfactuals(GOSC(), seeds, **options)
     expected = log["value"].corr(log["slots_saved"], method="spearman")
     assert found["rank correlation of value with slots saved"].value == pytest.approx(expected)
+    changed = 100 * (log["coverage_gained"] != 0).mean()
+    assert found["a message changes the coverage, %"].value == pytest.approx(changed)
     claims = published._read("claims.csv")
     assert found.keys() >= {claim["quantity"] for claim in claims if claim["table"] == "probes"}
