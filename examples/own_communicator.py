@@ -39,8 +39,8 @@ class Net(Communicator):
 
 
 if __name__ == "__main__":
-    slots = int(sys.argv[1]) if len(sys.argv) > 1 else 120_000
+    slots = int(sys.argv[1]) if len(sys.argv) > 1 else 40_000
     trainer = Talk(model=Net, steps=slots)
     policy = train(trainer, "runs/own_communicator", scenario="attrition", progress=True)
-    unseen = range(100_000, 100_000 + max(slots // 400, 10))
+    unseen = range(100_000, 100_000 + max(slots // 130, 10))
     print(listening(policy, unseen, silent="sectors", scenario="attrition").round(1))

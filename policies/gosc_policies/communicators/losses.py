@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn.functional import binary_cross_entropy_with_logits
 
 from gosc_policies.communicators.base import Decision
 
 _LOOKAHEAD = 9  # slots
-_CEDED = 0.5  # of a block's label, if a teammate is much nearer to it
-_SLOTS_PER_ERROR = 3.0  # what a drone's squared error costs its team in each slot
+_CEDED = 0.75  # of a block's label, if a teammate is much nearer to it
 _REWARD_LOOKAHEAD = 30  # slots
 _SLOTS_PER_DEVIANCE = 0.3
 
@@ -17,8 +17,9 @@ _SLOTS_PER_DEVIANCE = 0.3
 class Truth(NamedTuple):
     """What happened in some missions, which a loss may know although no drone did.
 
-    Tensors are shaped (drones, decisions) or (drones, decisions, blocks). A map keeps its last
-    value after its mission has ended. n looks at a cell leave exp(-0.8 n) of it.
+    Tensors are shaped (drones, decisions) or (drones, decisions, blocks). They cover a segment of
+    each mission, and then 30 slots without decisions, for `ahead`. A map keeps its last value
+    after its mission has ended. n looks at a cell leave exp(-0.8 n) of it.
     """
 
     working: Tensor
@@ -30,7 +31,8 @@ class Truth(NamedTuple):
     unsearched: Tensor
     """The share of each block's prior that is left in the belief from all records together."""
     nearness: Tensor
-    """The drone's share of a softmax of -distance / 5 to each block, among the working drones."""
+    """The drone's share of each block among the working drones: a softmax of -(d / 5 + 2 a), where
+    the block is d cells from a drone and a radians from the middle of its wedge."""
     search_reward: Tensor
     """The `search` term of its local reward, summed up to the next decision."""
     period: int
@@ -44,10 +46,10 @@ class Truth(NamedTuple):
 
 
 def label_loss(decisions: Decision, truth: Truth) -> Tensor:
-    """The error of the priority map against a label: what will be left for this drone to search.
+    """The cross-entropy of the priority map and a label: what will be left for this drone.
 
-    The label is what the teammates will have left of a block in 9 slots, and only half of that if
-    one of them will then be much nearer to it.
+    The label is what the teammates will have left of a block in 9 slots, and only a quarter of that
+    if one of them will then be much nearer to it, by `Truth.nearness`.
 
     Args:
         decisions: The network's outputs, each shaped (drones, decisions, ...).
@@ -57,8 +59,8 @@ def label_loss(decisions: Decision, truth: Truth) -> Tensor:
         Each decision's loss, shaped (drones, decisions), in slots that it costs the team per slot.
     """
     label = truth.left_by_teammates * (1 - _CEDED * (1 - truth.nearness))
-    errors = decisions.priority.sigmoid() - truth.ahead(label, _LOOKAHEAD)
-    return _SLOTS_PER_ERROR * errors.square().mean(-1)
+    label = truth.ahead(label, _LOOKAHEAD)
+    return binary_cross_entropy_with_logits(decisions.priority, label, reduction="none").mean(-1)
 
 
 def reward_loss(decisions: Decision, truth: Truth) -> Tensor:
@@ -81,8 +83,7 @@ def reward_loss(decisions: Decision, truth: Truth) -> Tensor:
     average = truth.search_reward[truth.working].mean() + 1e-12
     deviances = []
     for slots in range(0, _REWARD_LOOKAHEAD, truth.period):
-        made = truth.working & truth.ahead(truth.working, slots + truth.period)
-        made[:, max(made.shape[1] - 1 - slots // truth.period, 0) :] = False
+        made = truth.working & truth.ahead(covered.sum(-1) > 0, slots)
         rewards = truth.ahead(truth.search_reward, slots) / average * made
         shares = (values * truth.ahead(covered, slots)).sum(-1) * made
         expected = shares * rewards.sum() / (shares.sum() + 1e-12) + 0.02

@@ -15,14 +15,15 @@ from torch import nn
 import gosc_env
 from gosc_env import OptionError, evaluate, make_policy
 from gosc_env.cli import main
+from gosc_env.evaluation.rollout import Rollout
 from gosc_policies.communicators import CommNet, Communicator, Decision, IC3Net, Truth, reward_loss
 from gosc_policies.learned import PPO, Talk, train
 from gosc_policies.learned.runs import Run
 from gosc_policies.learned.talk.batching import Inputs, decide, try_out
 from gosc_policies.learned.talk.flights import Recorder
 from gosc_policies.learned.talk.muon import Muon
-from gosc_policies.learned.talk.player import export, sizes_for
-from gosc_policies.learned.talk.replay import replay
+from gosc_policies.learned.talk.player import TalkPlayer, export, sizes_for
+from gosc_policies.learned.talk.replay import Replay
 from gosc_policies.learned.weights import Weights
 from learning_helpers import curve_of
 
@@ -42,6 +43,14 @@ def config_of(**options):
 def recorder_of(kind, config, period=3):
     torch.manual_seed(0)
     return Recorder(export(kind(sizes_for(config)), config, period, 6), "mine", kind)
+
+
+def replay_of(model, flights, config, period=3):
+    """Returns a replay with every flight at its start."""
+    missions = torch.arange(len(flights["working"]))
+    replay = Replay(model, flights, len(missions), config, period, 6)
+    replay.start(missions >= 0, missions)
+    return replay
 
 
 class Small(Communicator):
@@ -72,7 +81,7 @@ def trained(tmp_path_factory):
 
 
 def test_a_commnet_learns_to_listen_and_to_beat_the_silent_team(tmp_path, recwarn, capsys):
-    policy = train(Talk(steps=120_000), tmp_path, progress=True, scenario="attrition")
+    policy = train(Talk(steps=35_000), tmp_path, progress=True, scenario="attrition")
     ours, silent = (evaluate(p, range(300), scenario="attrition") for p in (policy, "sectors"))
     assert ours["objective"].mean() < 0.9 * silent["objective"].mean()
     assert not [warning for warning in recwarn if "unused" in str(warning.message)]
@@ -94,7 +103,8 @@ def test_a_trainer_says_when_notes_go_unused(trainer, options, tmp_path):
 @pytest.mark.parametrize("period", [1, 3])
 def test_training_replays_the_decisions_that_were_played(options, period):
     """On an ideal channel nothing is left to chance, so the two must agree."""
-    config, played = config_of(channel="ideal", **options), {}
+    quiet = {"n_survivors": 1, "sensing_radius": 0}  # so that no confirmation holds a note back
+    config, played = config_of(channel="ideal", **quiet, **options), {}
     recorder = recorder_of(CommNet, config, period)
     real = recorder._decide
 
@@ -105,22 +115,75 @@ def test_training_replays_the_decisions_that_were_played(options, period):
         return outputs
 
     recorder._decide = spy
-    flights, _ = recorder.fly(config, np.arange(3), 18, 1)
-    luck = torch.rand(*flights["working"].shape, 2)
-    again = replay(recorder.model, flights, luck, config, period, 6).decisions.priority.detach()
+    flights, _ = recorder.fly(config, np.arange(3), 1)
     assert len(played) == flights["working"].sum() < flights["working"].numel()
-    for place, priority in played.items():
-        assert again[place].numpy() == pytest.approx(priority, abs=1e-4)
+    replay, team, seen = replay_of(recorder.model, flights, config, period), config.n_agents, set()
+    for turn in range(12):
+        # The first row moves on to another mission early, and each starts again when it ends.
+        starting = replay.decision >= replay.lengths[replay.missions]
+        starting[0] |= turn == 1
+        replay.start(starting, (replay.missions + 1) % 3)
+        first, segment = replay.decision, replay.advance(torch.rand(3 * team, 4, 2))
+        for drone, step in segment.truth.working.nonzero().tolist():
+            row, agent = divmod(drone, team)
+            seen.add(place := (int(replay.missions[row]) * team + agent, int(first[row]) + step))
+            assert np.allclose(
+                segment.decisions.priority[drone, step].detach(), played[place], 0, 1e-4
+            )
+    assert seen == set(played)
+
+
+def test_a_loss_sees_beyond_its_segment_and_maps_hold_after_the_end():
+    config = config_of()
+    recorder = recorder_of(Small, config)
+    flights, _ = recorder.fly(config, np.arange(1), 1)
+    truth = replay_of(recorder.model, flights, config).advance(torch.rand(6, 2, 2)).truth
+    left = flights["left_by_teammates"][0]
+    assert truth.working[:, :2].any() and not truth.working[:, 2:].any()
+    assert torch.equal(truth.ahead(truth.left_by_teammates, 9)[:, :2], left[:, 3:5])
+    assert torch.equal(truth.ahead(truth.left_by_teammates, 30)[:, 1], left[:, -1])
+    assert not truth.search_reward[:, 6:].any()
 
 
 @pytest.mark.parametrize("options", [{}, {"overhead_bits": 24, "snr_db": 0}], ids=str)
-def test_training_bills_notes_as_the_radio_does(options):
+def test_training_bills_and_loses_notes_as_the_radio_does(options, monkeypatch):
     config = config_of(n_survivors=1, sensing_radius=0, **options)  # so that little is confirmed
     recorder = recorder_of(IC3Net, config)
-    flights, metrics = recorder.fly(config, np.arange(150), 18, 1)
-    luck = torch.rand(*flights["working"].shape, 2)
-    uses = replay(recorder.model, flights, luck, config, 3, 6).uses
+    real, heard, replayed = recorder._decide, [], []
+    recorder._decide = lambda *given: heard.append(given[2].own_age == 3) or real(*given)
+    flights, metrics = recorder.fly(config, np.arange(150), 1)
+    replay = replay_of(recorder.model, flights, config)
+    monkeypatch.setattr(
+        "gosc_policies.learned.talk.replay.decide",
+        lambda model, inputs: replayed.append(inputs.own_age == 3) or decide(model, inputs),
+    )
+    uses = replay.advance(torch.rand(900, 6, 2)).uses
     assert uses.sum().item() == pytest.approx(metrics["channel_uses"].sum(), rel=0.06)
+    assert torch.cat(replayed).sum().item() == pytest.approx(np.concatenate(heard).sum(), rel=0.06)
+
+
+@pytest.mark.parametrize("options", [{"snr_db": -5}, {"scenario": "scouts"}], ids=str)
+def test_a_note_takes_each_slot_that_findings_leave_until_it_arrives(options):
+    config, slots = config_of(failures=0, **options), []
+
+    class Spy(TalkPlayer):
+        def communicate(self, view, actions):
+            super().communicate(view, actions)
+            busy = (actions.stream_rate > 0) | (actions.evidence_rate > 0)
+            parts = view.note_delivered, busy, actions.note_rate > 0
+            slots.append([np.array(part) for part in parts])
+
+    weights = export(CommNet(sizes_for(config)), config, period=3, interval=3)
+    Rollout(Spy(weights, "mine", CommNet), config, np.arange(4)).run()
+    sent, late = False, 0
+    for slot, (delivered, busy, sending) in enumerate(slots):
+        if slot % 3 == 0:
+            due = np.ones_like(sending)
+        else:
+            due &= ~(sent & delivered)
+            late += sending.sum()
+        assert np.array_equal(sent := sending, due & ~busy)
+    assert late > 5
 
 
 @pytest.mark.parametrize(
@@ -129,9 +192,9 @@ def test_training_bills_notes_as_the_radio_does(options):
 def test_a_gradient_reaches_a_speaker_only_through_notes_that_arrive(options, draw, heard):
     config = config_of(**options)
     recorder = recorder_of(Small, config)
-    flights, _ = recorder.fly(config, np.arange(2), 18, 1)
-    luck = torch.full((*flights["working"].shape, 2), float(draw))
-    replay(recorder.model, flights, luck, config, 3, 6).decisions.priority.sum().backward()
+    flights, _ = recorder.fly(config, np.arange(2), 1)
+    luck = torch.full((12, 6, 2), float(draw))
+    replay_of(recorder.model, flights, config).advance(luck).decisions.priority.sum().backward()
     assert bool(recorder.model.bits.weight.grad.any()) == heard
 
 
@@ -202,7 +265,7 @@ def test_it_plays_alike_in_any_batch_environment_and_copy(trained):
     folder, policy = trained
     rows = evaluate(policy, range(70), workers=1, **SHORT)
     assert rows.equals(evaluate(str(folder), range(70), workers=2, **SHORT))
-    env = gosc_env.parallel_env(control="priority", note_bits=16, action="continuous", **SHORT)
+    env = gosc_env.parallel_env(control="priority", note_bits=8, action="continuous", **SHORT)
     env.reset(seed=60)
     for _ in range(7):
         env.step(policy.actions(env))
@@ -229,22 +292,40 @@ def test_it_trains_in_other_worlds(model, loss, options, tmp_path):
     assert len(evaluate(policy, range(2), **SHORT | options)) == 2
 
 
-def test_a_run_resumes_exactly_on_any_number_of_workers(tmp_path, monkeypatch):
-    trainer, record = tiny(model="ic3net", steps=200), Run.record
+@pytest.mark.parametrize("rounds", [1, 6])  # before and after the oldest flights are replaced
+def test_a_run_resumes_exactly_on_any_number_of_workers(rounds, tmp_path, monkeypatch):
+    steps = 72 * (rounds + 2)
+    trainer, record = tiny(model="ic3net", steps=steps), Run.record
 
     def interrupt(run, *update):
         record(run, *update)
-        raise KeyboardInterrupt
+        if len(run.curve) == rounds:
+            raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Run, "record", interrupt)
         train(trainer, tmp_path / "cut", **SHORT)
     with torch.no_grad():
-        cut = train(tiny(model=IC3Net, steps=200), tmp_path / "cut", workers=2, **SHORT)
+        cut = train(tiny(model=IC3Net, steps=steps), tmp_path / "cut", workers=2, **SHORT)
     assert cut.fingerprint() == train(trainer, tmp_path / "whole", **SHORT).fingerprint()
-    assert len(curve_of(tmp_path / "cut")) == 3
+    assert len(curve_of(tmp_path / "cut")) == rounds + 2
     with pytest.raises(OptionError, match="trained with model='ic3net', not 'tarmac'"):
         train(tiny(model="tarmac"), tmp_path / "cut", **SHORT)
+
+
+@pytest.mark.parametrize(
+    ("grid_size", "options", "timing"),
+    [
+        (20, {}, (3, 6)),
+        (48, {}, (4, 8)),
+        (48, {"period": 1}, (1, 2)),
+        (48, {"interval": 5}, (4, 5)),
+    ],
+)
+def test_the_period_follows_the_size_of_the_map(grid_size, options, timing, tmp_path):
+    train(tiny(steps=1, **options), tmp_path, grid_size=grid_size, max_cycles=4)
+    header = Weights.load(tmp_path).header
+    assert (header["period"], header["interval"]) == timing
 
 
 def test_fine_tuning_starts_from_the_given_weights(trained, tmp_path):
@@ -252,7 +333,7 @@ def test_fine_tuning_starts_from_the_given_weights(trained, tmp_path):
     same = train(tiny(start=folder, loss="reward", learning_rate=0), tmp_path / "same", **SHORT)
     assert same.fingerprint() == policy.fingerprint()
     with pytest.raises(OptionError, match="do not fit IC3Net .*note_bits"):
-        train(tiny(start=folder), tmp_path / "other", note_bits=8, **SHORT)
+        train(tiny(start=folder), tmp_path / "other", note_bits=4, **SHORT)
 
 
 def test_the_reward_loss_raises_the_blocks_that_paid():
@@ -289,7 +370,7 @@ def loss(decisions, truth):
 
 def test_the_command_trains_your_model_by_your_loss_and_a_new_process_plays_it(tmp_path):
     (tmp_path / "mine.py").write_text(MINE)
-    flags = "--steps 50 --missions 4 --updates 1 --max-cycles 9 --note-bits 8"
+    flags = "--steps 50 --missions 4 --updates 1 --max-cycles 9 --note-bits 12"
     flags += " --model mine:Net --loss mine:loss"
 
     def gosc(words):
@@ -358,10 +439,10 @@ def broken(change):
         ({"model": nn.Linear}, "a subclass of Communicator"),
         ({"model": Communicator}, "define forward"),
         ({"model": broken(tuple)}, "must return a Decision"),
-        ({"model": broken(lambda d: d._replace(bits=d.bits[1:]))}, r"bits .*\(16,\), not \(15,\)"),
+        ({"model": broken(lambda d: d._replace(bits=d.bits[1:]))}, r"bits .*\(8,\), not \(7,\)"),
         ({"model": broken(lambda d: d._replace(send=d.bits[0] > 0))}, "send as real numbers"),
         ({"model": broken(lambda d: d if d.bits[0] > 0 else d)}, "`if` on a tensor"),
-        ({"model": broken(lambda d: d._replace(bits=torch.randn(16)))}, "only while self.training"),
+        ({"model": broken(lambda d: d._replace(bits=torch.randn(8)))}, "only while self.training"),
         ({"model": broken(lambda d: d._replace(bits=d.bits / 0))}, "NaN or infinity in bits"),
         ({"model": Hoarder}, "sets self.last, which all drones share"),
         ({"loss": "rewad"}, "did you mean 'reward'"),

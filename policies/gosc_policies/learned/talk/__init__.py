@@ -31,7 +31,7 @@ class Talk(Trainer):
         **options: Keywords, which the manual's page on communicators lists.
     """
 
-    steps: int = option(200_000, *STEPS)
+    steps: int = option(120_000, *STEPS)
     model: Any = option(
         None,
         Maybe(Predicate("commnet, ic3net, tarmac or module:Class", _is_name_or_object)),
@@ -47,23 +47,24 @@ class Talk(Trainer):
     start: str | os.PathLike[str] | None = option(
         None, Maybe(PATH), "A folder or file of weights to fine-tune, in place of random ones."
     )
-    period: int = option(3, Integer(1, 100), "The number of slots between a drone's decisions.")
-    interval: int = option(
-        6,
-        Integer(1, 100_000),
-        "For a network with no gate, the slots after a delivered note until the next is due. One "
-        "that is due goes out at every decision until it is delivered.",
+    period: int | None = option(
+        None,
+        Maybe(Integer(1, 100)),
+        "The number of slots between a drone's decisions. None means a twelfth of `grid_size`, "
+        "rounded, and at least 3.",
+    )
+    interval: int | None = option(
+        None,
+        Maybe(Integer(1, 100_000)),
+        "For a network with no gate, the slots after a delivered note until the next is due. None "
+        "means two periods.",
     )
     horizon: int = option(
-        150,
-        Integer(1, 10_000),
-        "The slots at the start of each mission that gradients flow through.",
+        8, Integer(2, 10_000), "The number of decisions in a segment, through which gradients flow."
     )
     missions: int = option(48, Integer(1, 10**6), "The number of missions played in each round.")
-    updates: int = option(
-        24, Integer(1, 10**6), "The number of gradient steps on the missions of each round."
-    )
-    batch: int = option(16, Integer(1, 10**6), "The number of missions in each gradient step.")
+    updates: int = option(96, Integer(1, 10**6), "The number of gradient steps after each round.")
+    batch: int = option(16, Integer(1, 10**6), "The number of segments in each gradient step.")
     learning_rate: float = option(
         0.02,
         Number(0, 1),
@@ -71,7 +72,7 @@ class Talk(Trainer):
         "parameters. Both fall to 0 over the last two thirds of the steps.",
     )
 
-    environment = {"control": "priority", "note_bits": 16, "reward": "local"}
+    environment = {"control": "priority", "note_bits": 8, "reward": "local"}
     rivals = "sectors beacons"
     players = {"talk": _load_player}
 

@@ -11,12 +11,20 @@ from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.privileged import Rollout, Simulator, ground_truth, seed_indices
 from gosc_policies.learned.talk.batching import Inputs
 from gosc_policies.learned.talk.link import Link
-from gosc_policies.learned.talk.observations import block_directions, blocks_of, unit_vectors
+from gosc_policies.learned.talk.observations import (
+    block_directions,
+    blocks_of,
+    unit_vectors,
+    wedge_angles,
+)
 from gosc_policies.learned.talk.player import TalkPlayer
 
 _TAKEN_BY_A_LOOK = 0.8  # n looks leave exp(-0.8 n) of a cell
 _NEARNESS_SCALE = 5.0  # cells
-_MAPS = ("left_by_teammates", "left_by_self", "unsearched", "nearness")
+_WEDGE_SCALE = 0.5  # radians
+_MOST_DECISIONS = 128  # that are kept of a mission, so that one which drags on counts no more
+_ROWS = 8  # missions whose maps are made at once, and fit into the cache
+MAPS = ("left_by_teammates", "left_by_self", "unsearched", "nearness")
 
 # By name, the parts of a `Truth` and a `Link`, and the `features` and `senders` of `Inputs`. Each
 # is shaped (missions, agents, decisions, ...).
@@ -28,21 +36,13 @@ class Recorder(TalkPlayer):
 
     spread = 0.0  # how strongly each drone is drawn to its own wedge, whatever its network says
 
-    def fly(
-        self, config: Config, seeds: Array, horizon: int, workers: int
-    ) -> tuple[Flights, Array]:
-        """Plays the seeds to their end. Returns their first `horizon` slots, and their metrics."""
-        self._shape = (
-            len(seeds),
-            config.n_agents,
-            -(-min(horizon, config.max_cycles) // self.period),
-        )
-        arrays = self._arrays = {"search_reward": np.zeros(self._shape, np.float32)}
+    def fly(self, config: Config, seeds: Array, workers: int) -> tuple[Flights, Array]:
+        """Plays the seeds to their end. Returns their flights and their metrics."""
+        decisions = min(-(-config.max_cycles // self.period), _MOST_DECISIONS)
+        self._shape = len(seeds), config.n_agents, decisions
+        self._arrays = {"search_reward": np.zeros(self._shape, np.float32)}
         metrics = Rollout(self, config, seeds, self._watch).run(workers)
-        last = arrays["working"].any(1).sum(-1) - 1
-        held = np.minimum(np.arange(self._shape[2]), last[:, None])[:, None, :, None]
-        arrays |= {name: np.take_along_axis(arrays[name], held, 2) for name in _MAPS}
-        return {name: torch.from_numpy(values) for name, values in arrays.items()}, metrics
+        return {name: torch.from_numpy(values) for name, values in self._arrays.items()}, metrics
 
     def _decide(self, view: BatchView, drones: Array, inputs: Inputs, link: Link) -> list[Any]:
         parts = {"features": inputs.features, "senders": inputs.senders, **link._asdict()}
@@ -62,10 +62,16 @@ class Recorder(TalkPlayer):
         paid = np.flatnonzero(running & (slots > 0) & (slots <= horizon))
         place = seed_indices(view)[paid], slice(None), (slots[paid] - 1) // self.period
         self._arrays["search_reward"][place] += simulator.reward_states.terms["search"][paid]
-        if len(rows := np.flatnonzero(running & (slots % self.period == 0) & (slots < horizon))):
-            maps = (part.reshape(-1, part.shape[-1]) for part in _truth_maps(simulator, view, rows))
+        deciding = np.flatnonzero(running & (slots % self.period == 0) & (slots < horizon))
+        wedges = view.keep(wedge_angles, lambda: np.zeros(view.shape))
+        starting = deciding[slots[deciding] == 0]
+        wedges[starting] = wedge_angles(view, starting * len(team))
+        for first in range(0, len(deciding), _ROWS):
+            rows = deciding[first : first + _ROWS]
+            truth = _truth_maps(simulator, view, rows, wedges[rows])
+            maps = (part.reshape(-1, part.shape[-1]) for part in truth)
             drones = (rows[:, None] * len(team) + team).ravel()
-            self._store(view, drones, dict(zip(_MAPS, maps, strict=True)))
+            self._store(view, drones, dict(zip(MAPS, maps, strict=True)))
 
     def _store(self, view: BatchView, drones: Array, parts: dict[str, Any]) -> None:
         rows, agents = np.unravel_index(drones, view.shape)
@@ -80,17 +86,23 @@ class Recorder(TalkPlayer):
             self._arrays[name][place] = values[kept]
 
 
-def _truth_maps(simulator: Simulator, view: BatchView, rows: Array) -> list[Array]:
-    """Returns the `_MAPS` of some missions, each shaped (missions, agents, blocks)."""
+def _truth_maps(simulator: Simulator, view: BatchView, rows: Array, wedges: Array) -> list[Array]:
+    """Returns the `MAPS` of some missions, each shaped (missions, agents, blocks).
+
+    `wedges` has the direction of each drone's wedge in radians, shaped (missions, agents).
+    """
     truth, config = ground_truth(simulator, rows), view.config
-    own = -_TAKEN_BY_A_LOOK * truth["looks"].astype(np.float32)
+    own = truth["looks"] * np.float32(-_TAKEN_BY_A_LOOK)
     prior = simulator.rules.prior_probabilities[:, : config.grid_size]
     unsearched = np.minimum(truth["belief"] / prior.clip(1e-30), 1)[:, None]
     cells = np.exp((own.sum(1, keepdims=True) - own).clip(-40)), np.exp(own.clip(-40)), unsearched
 
     centres = (np.arange(config.priority_size) + 0.5) * config.grid_size / config.priority_size
     dx, dy = np.moveaxis(view.position[rows][..., None] + 0.5 - centres, 2, 0)
-    pull = np.exp(-np.hypot(dx[..., None], dy[..., None, :]) / _NEARNESS_SCALE)
+    cosines, sines = view.keep(block_directions, lambda: block_directions(view))
+    turns = (wedges[..., None, None] - np.arctan2(sines, cosines) + np.pi) % (2 * np.pi) - np.pi
+    distances = np.hypot(dx[..., None], dy[..., None, :])
+    pull = np.exp(-distances / _NEARNESS_SCALE - abs(turns) / _WEDGE_SCALE)
     pull = pull.reshape(*pull.shape[:2], -1)
     working = pull * truth["working"][..., None]
     nearness = pull / (pull + (working.sum(1, keepdims=True) - working).clip(0))

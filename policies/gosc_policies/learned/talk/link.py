@@ -12,19 +12,23 @@ from gosc_policies.baselines.pilots.messages import note_rate
 
 
 class Link(NamedTuple):
-    """What a note would meet on some drones' uplinks. Rates are indexed as in `config.rates`."""
+    """What a note would meet on some drones' uplinks, if it is sent until the next decision.
+
+    Rates are indexed as in `config.rates`.
+    """
 
     success: Array  # shaped (drones, rates): the probability that it is decoded
-    uses: Array  # shaped (drones, rates): its channel uses, or 0 if it does not fit the budget
+    uses: Array  # shaped (drones, rates): its mean channel uses, or 0 if it exceeds the budget
     default_rate: Array
 
 
-def link_of(view: BatchView, drones: Array) -> Link:
-    """Returns the link of the drones at those flat indices."""
+def link_of(view: BatchView, drones: Array, attempts: int) -> Link:
+    """Returns the link of the drones at those flat indices, for a note sent up to that often."""
     success, uses = np.zeros((2, len(drones), len(view.config.rates)), np.float32)
-    link = Link(success, uses, np.zeros(len(drones), np.int64))
-    _fill_link(view.agents, drones, *link)
-    return link
+    default_rate = np.zeros(len(drones), np.int64)
+    _fill_link(view.agents, drones, success, uses, default_rate)
+    sent = sum((1 - success) ** lost for lost in range(attempts))  # the mean number of attempts
+    return Link(success * sent, uses * sent, default_rate)
 
 
 @kernel

@@ -85,7 +85,8 @@ def load_parameters(model: Communicator, weights: Weights, name: str) -> None:
 class TalkPlayer(Player):
     """Asks the network every `period` slots, and flies by its latest map in between.
 
-    Confirmations, and records about suspects among decoys, are sent as the pilots send them.
+    Confirmations, and records about suspects among decoys, are sent as the pilots send them. A note
+    takes each slot that those leave free, until it is delivered or the next decision is made.
     """
 
     def __init__(self, weights: Weights, name: str, model_class: type[Communicator]) -> None:
@@ -135,11 +136,19 @@ class TalkPlayer(Player):
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         memory, working = self._memory(view), view.acting & view.working
+        delivered = view.note_delivered & (memory["sent_at"] > memory["delivered_at"])
+        memory["delivered_at"][delivered] = memory["sent_at"][delivered]
+        memory["note_rate"][delivered] = 0
         if len(drones := np.flatnonzero(working & (view.slot % self.period == 0))):
-            self._act(view, actions, drones, memory.reshape(-1))
+            self._act(view, drones, memory.reshape(-1))
         actions.priority[working] = self._maps(view, memory)[working]
         decoys = any(view.config.decoys_by_kind)
         send_findings(view.agents, working.ravel(), actions.structured.reshape(-1), decoys)
+        free = (actions.stream_rate == 0) & (actions.evidence_rate == 0)
+        sending = working & free & (memory["note_rate"] > 0)
+        actions.note[sending] = memory["note"][sending]
+        actions.note_rate[sending] = memory["note_rate"][sending]
+        memory["sent_at"][sending] = view.slot[sending] // self.period * self.period
 
     def _maps(self, view: BatchView, memory: Array) -> Array:
         """Returns the priority maps to fly by, shaped (missions, agents, x, y)."""
@@ -152,19 +161,21 @@ class TalkPlayer(Player):
             ("priority", float, (self._size, self._size)),
             ("angles", float, (view.shape[1],)),  # of every drone's wedge, or 0 until known
             ("read", np.int64, (view.shape[1],)),  # the slot of each sender's last note read
-            ("sent_at", np.int64),  # its last note
-            ("delivered_at", np.int64),  # when it sent its last note that was delivered
+            ("note", bool, (self.sizes.note_bits,)),  # of its latest decision
+            ("note_rate", np.int64),  # the number of that note's rate, or 0 if it is not to be sent
+            ("sent_at", np.int64),  # the slot of the decision whose note it last sent
+            ("delivered_at", np.int64),  # the same for its last note that was delivered
         ]
-        initial = np.array((self._initial_state, 0, 0, -1, -self.period, -self.period), fields)
+        never = -self.period
+        initial = np.array((self._initial_state, 0, 0, -1, 0, 0, never, never), fields)
         return view.memory(self._storage_key, initial)
 
-    def _act(self, view: BatchView, actions: Actions, drones: Array, memory: Array) -> None:
+    def _act(self, view: BatchView, drones: Array, memory: Array) -> None:
         """Makes a decision for the drones at those flat indices."""
         place, own = np.unravel_index(drones, view.shape), memory[drones]
         if (starting := own["angles"][:, 0] == 0).any():
             own["angles"][starting] = observations.wedge_angles(view, drones[starting])
-        np.copyto(own["delivered_at"], own["sent_at"], where=view.note_delivered[place])
-        inputs, link = _inputs(view, drones, own), link_of(view, drones)
+        inputs, link = _inputs(view, drones, own, self.period), link_of(view, drones, self.period)
         bits, priority, own["state"], send, rate = self._decide(view, drones, inputs, link)
         log_sigmoid = -np.logaddexp(0, -priority).reshape(own["priority"].shape)
         own["priority"] = np.exp(_SHARPNESS * log_sigmoid)
@@ -177,8 +188,7 @@ class TalkPlayer(Player):
         if rate is not None:
             odds = np.exp(rate - rate.max(-1, keepdims=True)).cumsum(-1)
             rates = (odds < draws[:, 1:] * odds[:, -1:]).sum(-1)
-        np.copyto(own["sent_at"], view.slot[place], where=sending)
-        actions.note[place], actions.note_rate[place] = bits > 0, sending * (rates + 1)
+        own["note"], own["note_rate"] = bits > 0, sending * (rates + 1)
         memory[drones] = own
 
     def _decide(self, view: BatchView, drones: Array, inputs: Inputs, link: Link) -> list[Any]:
@@ -202,13 +212,13 @@ def _torch_lock(process: int) -> threading.Lock:
     return threading.Lock()
 
 
-def _inputs(view: BatchView, drones: Array, own: Array) -> Inputs:
+def _inputs(view: BatchView, drones: Array, own: Array, period: int) -> Inputs:
     """Gathers the network's inputs as arrays, and marks the notes as read in `own`."""
     team, inbox = view.shape[1], view.agents.inbox
     rows, agents = np.divmod(drones, team)
     turns, mates = np.arange(len(drones))[:, None], (agents[:, None] + np.arange(1, team)) % team
     notes, slots = (rows[:, None], agents[:, None], mates), view.slot[rows, agents]
-    sent = inbox.slots[notes]
+    sent = inbox.slots[notes] // period * period  # a note dates from its first attempt
     parts = (
         observations.observe(view, drones, own["angles"][turns[:, 0], agents]),
         slots - own["delivered_at"],

@@ -4,6 +4,9 @@ The flights stay as they were flown, but the talk is played anew: the network wr
 decides when to send them, and each is lost or delayed as it would be on that drone's link. A note
 arrives as hard bits, and passes its gradient straight through to their logits (Bengio et al., 2013;
 Foerster et al., 2016).
+
+Backpropagation through time is truncated. A batch of missions advances one segment at a time, and
+carries its states and notes into the next without gradients.
 """
 
 import math
@@ -15,24 +18,26 @@ from torch.distributions import Bernoulli, Categorical
 from torch.nn import functional
 
 from gosc_env import Config
-from gosc_policies.communicators import Communicator, Decision
+from gosc_policies.communicators import Communicator, Decision, Truth
 from gosc_policies.learned.talk.batching import NEVER_HEARD, Inputs, decide
-from gosc_policies.learned.talk.flights import Flights
+from gosc_policies.learned.talk.flights import MAPS, Flights
 
 _RECORDED = ("features", "senders", "success", "uses", "default_rate")
+_MARGIN = 30  # slots after a segment, into which a loss may look ahead
 
 
-class Replay(NamedTuple):
+class Segment(NamedTuple):
     """Tensors are shaped (drones, decisions, ...), with the drones of each mission side by side."""
 
     decisions: Decision
+    truth: Truth
     uses: Tensor  # the channel uses of the notes that were sent
     log_prob: Tensor  # of the draws from the gate and among the rates
     entropy: Tensor  # of those draws
 
 
 class _Mail:
-    """The notes at the edge and in the inboxes. Only a prefix of the drones may still listen."""
+    """The notes at the edge and in the inboxes. `mates` has the teammates of each drone."""
 
     def __init__(self, mates: Tensor, config: Config, period: int) -> None:
         self._mates, self._miss = mates, config.downlink_loss**period
@@ -40,74 +45,138 @@ class _Mail:
         sent_at = torch.full((len(mates),), -NEVER_HEARD, device=mates.device)
         # Each drone's latest note and its slot, as the edge held them after the last few decisions.
         self._edge = [(bits, sent_at)] * math.ceil((1 + config.downlink_delay) / period)
-        self._bits, self._sent_at = bits[mates], sent_at[mates]
+        self._inboxes = bits[mates], sent_at[mates]
 
-    def receive(self, luck: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Returns the inboxes' bits, their slots and which are new, given a draw a listener."""
-        (held, held_at), n = self._edge[0], len(luck)
-        bits, sent_at = functional.embedding(self._mates[:n], held), held_at[self._mates[:n]]
+    def carry_over(self, starting: Tensor) -> None:
+        """Cuts off the gradients, and drops the notes of the drones that start a new mission."""
+
+        def kept(bits: Tensor, sent_at: Tensor) -> tuple[Tensor, Tensor]:
+            return _reset(bits, starting, 0), _reset(sent_at, starting, -NEVER_HEARD)
+
+        self._edge, self._inboxes = [kept(*held) for held in self._edge], kept(*self._inboxes)
+
+    def receive(self, drones: Tensor, luck: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Returns some drones' inboxes: their bits, their slots and which are new."""
+        (held, held_at), (old, old_at), mates = self._edge[0], self._inboxes, self._mates[drones]
+        bits, sent_at, before = functional.embedding(mates, held), held_at[mates], old_at[drones]
         if self._miss:
             missed = luck[:, None] < self._miss
-            bits = torch.where(missed[..., None], self._bits[:n], bits)
-            sent_at = torch.where(missed, self._sent_at[:n], sent_at)
-        new, self._bits, self._sent_at = sent_at > self._sent_at[:n], bits, sent_at
-        return bits, sent_at, new
+            bits = torch.where(missed[..., None], old[drones], bits)
+            sent_at, old = torch.where(missed, before, sent_at), old.index_copy(0, drones, bits)
+        self._inboxes = old, old_at.index_copy(0, drones, sent_at)
+        return bits, sent_at, sent_at > before
 
-    def deliver(self, notes: Tensor, arrives: Tensor, slot: int) -> None:
-        """Hands the edge those of the first drones' notes that arrive."""
-        (held, held_at), silent = self._edge[-1], len(self._mates) - len(notes)
-        notes, arrives = (
-            functional.pad(notes, (0, 0, 0, silent)),
-            functional.pad(arrives, (0, silent)),
-        )
-        latest = torch.where(arrives[:, None], notes, held), torch.where(arrives, slot, held_at)
+    def deliver(self, drones: Tensor, notes: Tensor, slots: Tensor) -> None:
+        """Hands the edge all the notes that arrive after one decision."""
+        held, held_at = self._edge[-1]
+        latest = held.index_copy(0, drones, notes), held_at.index_copy(0, drones, slots)
         self._edge = [*self._edge[1:], latest]
 
 
-def replay(
-    model: Communicator, flights: Flights, luck: Tensor, config: Config, period: int, interval: int
-) -> Replay:
-    """Replays some missions. `luck` is uniform, shaped (missions, agents, decisions, 2).
+class Replay:
+    """A batch of `size` missions from some flights, each at a decision of its own.
 
-    Its first entry decides whether a note is decoded, and its second whether a broadcast is heard.
+    Call `start` to put missions into the batch, and `advance` to replay the next segment of each.
     """
-    working, team = flights["working"].flatten(0, 1), config.n_agents
-    # With the longest-lived drones first, those that still decide are always a prefix.
-    order = working.sum(-1).argsort(descending=True, stable=True)
-    mates = (order[:, None] + torch.arange(1, team, device=order.device)) % team
-    mail = _Mail(order.argsort()[(order // team * team)[:, None] + mates], config, period)
-    recorded = [part.flatten(0, 1)[order] for part in (*(flights[n] for n in _RECORDED), luck)]
 
-    state = model.initial_state().to(order.device, torch.float32)
-    state, delivered_at = state.expand(len(order), *state.shape), torch.full_like(order, -period)
-    steps: list[tuple[Any, ...]] = []
-    for step, n in enumerate(filter(None, working.sum(0).tolist())):
-        features, senders, success, uses, rate, draws = (part[:n, step] for part in recorded)
-        slot, (bits, sent_at, new) = step * period, mail.receive(draws[:, 1])
-        ages, own_age = (slot - sent_at).clamp(max=NEVER_HEARD), slot - delivered_at[:n]
-        inputs = features, own_age, bits, senders, ages, new, state[:n]
-        decision = decide(model, Inputs(*(part.float() for part in inputs)))
+    def __init__(
+        self,
+        model: Communicator,
+        flights: Flights,
+        size: int,
+        config: Config,
+        period: int,
+        interval: int,
+    ) -> None:
+        self._model, self._flights, self._period, self._interval = model, flights, period, interval
+        team, device = config.n_agents, flights["working"].device
+        drones = torch.arange(size * team, device=device)
+        self._rows, self._agents = drones // team, drones % team
+        mates = (drones[:, None] + torch.arange(1, team, device=device)) % team
+        self._mail = _Mail((self._rows * team)[:, None] + mates, config, period)
+        self.lengths = flights["working"].any(1).sum(-1)  # of each flight, in decisions
+        # For each row of the batch, its flight and the number of its next decision.
+        self.missions, self.decision = torch.zeros(2, size, dtype=torch.int64, device=device)
+        self._initial_state = model.initial_state().detach().to(device, torch.float32)
+        self._state = self._initial_state.expand(len(drones), *self._initial_state.shape)
+        self._delivered_at = torch.zeros_like(drones)
 
-        sending, rate, log_prob, entropy = _draw(decision, own_age >= interval, rate)
-        success, uses = (by_rate.gather(1, rate[:, None])[:, 0] for by_rate in (success, uses))
-        arrives = sending & (draws[:, 0] < success)
-        mail.deliver(_straight_through(decision.bits), arrives, slot)
-        state, delivered_at = decision.state, torch.where(arrives, slot, delivered_at[:n])
-        steps.append((*decision, sending * uses, log_prob, entropy))
+    def start(self, starting: Tensor, missions: Tensor) -> None:
+        """Starts `missions` where `starting` is true. Both are shaped (size,).
 
-    when, who = working[order].T.nonzero(as_tuple=True)
+        The other rows go on, and no gradient flows from them into earlier segments.
+        """
+        self.missions = torch.where(starting, missions, self.missions)
+        self.decision, drones = _reset(self.decision, starting, 0), starting[self._rows]
+        self._state = _reset(self._state, drones, 0)
+        self._state[drones] = self._initial_state
+        self._delivered_at = _reset(self._delivered_at, drones, -self._period)
+        self._mail.carry_over(drones)
 
-    def by_drone(parts: tuple[Any, ...]) -> Any:
-        """Puts the outputs of all steps into one tensor shaped (drones, decisions, ...)."""
-        if parts[0] is None:
-            return None
-        packed = torch.cat(parts)
-        return packed.new_zeros(*working.shape, *packed.shape[1:]).index_put(
-            (order[who], when), packed
+    def advance(self, luck: Tensor) -> Segment:
+        """Replays a segment. `luck` is uniform, shaped (drones, decisions in a segment, 2).
+
+        Its first entry decides whether a note is decoded, and its second whether a broadcast is
+        heard.
+        """
+        missions, first = self.missions[self._rows], self.decision[self._rows]
+        truth = self._truth(missions, first, luck.shape[1])
+        when, who = truth.working.T.nonzero(as_tuple=True)
+        place = missions[who], self._agents[who], first[who] + when
+        recorded = (self._flights[name][place] for name in _RECORDED)
+        parts = who, place[2] * self._period, luck[who, when], *recorded
+        counts = [count for count in truth.working.sum(0).tolist() if count]
+        steps = [self._step(*now) for now in zip(*(p.split(counts) for p in parts), strict=True)]
+        self.decision = self.decision + luck.shape[1]
+
+        def by_drone(parts: tuple[Any, ...]) -> Any:
+            """Puts the outputs of all steps into one tensor shaped (drones, decisions, ...)."""
+            if parts[0] is None:
+                return None
+            packed = torch.cat(parts)
+            padded = packed.new_zeros(*truth.working.shape, *packed.shape[1:])
+            return padded.index_put_((who, when), packed)
+
+        *outputs, uses, log_prob, entropy = map(by_drone, zip(*steps, strict=True))
+        return Segment(Decision(*outputs), truth, uses, log_prob, entropy)
+
+    def _truth(self, missions: Tensor, first: Tensor, length: int) -> Truth:
+        """Returns the truth of a segment and of the margin after it, in which nobody decides."""
+        steps = torch.arange(length + math.ceil(_MARGIN / self._period), device=first.device)
+        wanted, last = first[:, None] + steps, self.lengths[missions, None] - 1
+        place = missions[:, None], self._agents[:, None], wanted.minimum(last)
+        flown = wanted <= last
+        return Truth(
+            working=self._flights["working"][place] & flown & (steps < length),
+            search_reward=self._flights["search_reward"][place] * flown,
+            period=self._period,
+            **{name: self._flights[name][place] for name in MAPS},
         )
 
-    *outputs, uses, log_prob, entropy = map(by_drone, zip(*steps, strict=True))
-    return Replay(Decision(*outputs), uses, log_prob, entropy)
+    def _step(
+        self, drones: Tensor, slots: Tensor, luck: Tensor, *recorded: Tensor
+    ) -> tuple[Any, ...]:
+        """Makes one decision of some drones. Returns its parts, and those of a `Segment`."""
+        features, senders, success, uses, rate = recorded
+        bits, sent_at, new = self._mail.receive(drones, luck[:, 1])
+        ages = (slots[:, None] - sent_at).clamp(max=NEVER_HEARD)
+        own_age, state = slots - self._delivered_at[drones], self._state.index_select(0, drones)
+        inputs = features, own_age, bits, senders, ages, new, state
+        decision = decide(self._model, Inputs(*(part.float() for part in inputs)))
+        self._state = self._state.index_copy(0, drones, decision.state)
+
+        sending, rate, log_prob, entropy = _draw(decision, own_age >= self._interval, rate)
+        success, uses = (by_rate.gather(1, rate[:, None])[:, 0] for by_rate in (success, uses))
+        (heard,) = (sending & (luck[:, 0] < success)).nonzero(as_tuple=True)
+        notes = _straight_through(decision.bits.index_select(0, heard))
+        self._mail.deliver(drones[heard], notes, slots[heard])
+        self._delivered_at[drones[heard]] = slots[heard]
+        return *decision, sending * uses, log_prob, entropy
+
+
+def _reset(values: Tensor, rows: Tensor, value: int) -> Tensor:
+    """Returns a copy without gradients, with `value` in the rows that are true."""
+    return values.detach().masked_fill(rows.view(-1, *[1] * (values.ndim - 1)), value)
 
 
 def _draw(decision: Decision, sending: Tensor, rate: Tensor) -> tuple[Tensor, ...]:
