@@ -84,7 +84,7 @@ class ExpectedObjective(gosc_env.Policy):
     expected length. This holds for one kind of sensor without decoys.
     """
 
-    STEP, NEGLIGIBLE, HIGHEST_RATIO = 6, 0.03, 300
+    STEP, NEGLIGIBLE, HIGHEST_RATIO = 8, 0.01, 300
 
     def __init__(self, team):
         self.team, self.needs = team, team.needs
