@@ -18,6 +18,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from gosc_env.jit import fixed_sizes, progress
 from gosc_env.jit.digests import functions_of
+from gosc_env.jit.pipeline import KernelCompiler, signatures_remembered
 
 
 class _Library(codegen.JITCodeLibrary):
@@ -88,12 +89,16 @@ def _garbage_collection_paused() -> Iterator[None]:
 def entry_compiler(sizes: fixed_sizes.FixedSizes) -> type:
     """The compiler of a kernel that Python calls."""
 
-    class EntryCompiler(compiler.Compiler):
+    class EntryCompiler(KernelCompiler):
         def compile_extra(self, function: Any) -> Any:
             library = _EntryLibrary(self.state.targetctx.codegen(), function.__qualname__)
             self.state.library, library.sizes = library, sizes
             library.enable_object_caching()
-            with progress.compiling(functions_of(function)), _garbage_collection_paused():
+            with (
+                progress.compiling(functions_of(function)),
+                _garbage_collection_paused(),
+                signatures_remembered(),
+            ):
                 return super().compile_extra(function)
 
     return EntryCompiler
@@ -129,7 +134,7 @@ class CalleeCompiler:
         function, target = kernel.py_func, kernel.targetctx
         library = _CalleeLibrary(target.codegen(), function.__qualname__)
         callee = compiler.compile_extra(
-            kernel.typingctx, target, function, args, None, flags, {}, library
+            kernel.typingctx, target, function, args, None, flags, {}, library, KernelCompiler
         )
         target.insert_user_function(callee.fndesc, callee.fndesc, [library])
         progress.advance(function)

@@ -24,7 +24,6 @@ from numba.extending import (
     type_callable,
     unbox,
 )
-from numba.np.arrayobj import populate_array
 
 from gosc_env.jit import fixed_sizes
 
@@ -114,12 +113,26 @@ def _get_field(context: Any, builder: Any, row: RowType, value: Any, name: str) 
         if row.struct.constant and kind == types.int64:
             return fixed_sizes.value_of(builder, name, number)
         return context.data_model_manager[kind].from_data(builder, number)
-    strides = [_WORD(field.dtype.itemsize)]
+    return _make_array(context, builder, kind, pointer, shape, _WORD(field.dtype.itemsize))
+
+
+def _make_array(context: Any, builder: Any, kind: Any, data: Any, shape: Any, itemsize: Any) -> Any:
+    """A contiguous array that owns no memory. Numba's own way takes many more instructions."""
+    strides = [itemsize]
     for extent in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], extent))
-    result = context.make_array(kind)(context, builder)
-    populate_array(result, pointer, shape, strides, field.dtype.itemsize, meminfo=None)
-    return result._getvalue()
+    members = {
+        "nitems": functools.reduce(builder.mul, shape),
+        "itemsize": itemsize,
+        "data": data,
+        "shape": cgutils.pack_array(builder, shape),
+        "strides": cgutils.pack_array(builder, strides),
+    }
+    model = context.data_model_manager[kind]
+    result = model.get_value_type()(None)
+    for name, member in members.items():
+        result = model.set(builder, result, member, name)
+    return result
 
 
 @lower_setattr_generic(RowType)
