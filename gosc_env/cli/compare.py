@@ -21,6 +21,7 @@ from gosc_env.errors import GoscError, OptionError, PolicyError, warn
 from gosc_env.evaluation.csv_files import write_csv
 from gosc_env.evaluation.evaluate import MOST_MISSIONS, evaluate, play_missions
 from gosc_env.evaluation.fairness import judge
+from gosc_env.evaluation.precompile import precompiling
 from gosc_env.options.config import Config
 from gosc_env.pandas_types import DataFrame
 from gosc_env.policy.base import OptionOverruled, Policy, configure
@@ -75,8 +76,12 @@ def command(
     missions, config = range(first_seed, first_seed + seeds), Config(**options)
     results: dict[str, DataFrame] = {}
     try:
-        for label, policy in policies.items():
-            results[label] = evaluate(policy, missions, workers=workers, progress=label, **options)
+        with precompiling(zip(policies.values(), configs.values(), strict=True), workers) as wait:
+            for label, policy in policies.items():
+                wait(policy)
+                results[label] = evaluate(
+                    policy, missions, workers=workers, progress=label, **options
+                )
     except PolicyError as error:
         results[label] = error.finished
         raise

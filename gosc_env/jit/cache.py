@@ -58,11 +58,22 @@ class KernelCache(caching.NullCache):
         _DIGESTS.forget(self._kernel)
 
     def _path(self, signature: Any, digests: Digests) -> Path:
-        root = os.environ.get("GOSC_CACHE_DIR") or platformdirs.user_cache_dir("gosc-env")
         folder = platform_digest(self._kernel.targetctx)[:_NAME_DIGITS]
         arguments, _ = sigutils.normalize_signature(signature)
         digest = digests.of(self._kernel, (*arguments, self._sizes))[:_NAME_DIGITS]
-        return Path(root, "kernels", folder, f"{self._kernel.__name__}-{digest}.nbc").expanduser()
+        return _root() / folder / f"{self._kernel.__name__}-{digest}.nbc"
+
+
+def is_writable() -> bool:
+    """Whether compiled kernels can be saved."""
+    with contextlib.suppress(OSError):
+        _root().mkdir(parents=True, exist_ok=True)
+    return os.access(_root(), os.W_OK)
+
+
+def _root() -> Path:
+    cache = os.environ.get("GOSC_CACHE_DIR") or platformdirs.user_cache_dir("gosc-env")
+    return Path(cache, "kernels").expanduser()
 
 
 def _randomise_symbol_numbers() -> None:

@@ -1,10 +1,12 @@
 """The `kernel` decorator: Numba with our options, and a disk cache that cannot go stale."""
 
+import contextlib
 import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event, registry
 
 from gosc_env.errors import GoscError
 from gosc_env.jit.cache import KernelCache
@@ -68,3 +70,32 @@ def without_dispatch(compiled: Callable[..., Any], sizes: FixedSizes) -> Callabl
         return entries[0](*arguments)
 
     return call
+
+
+def before_compiling(callback: Callable[[], None]) -> contextlib.AbstractContextManager[Any]:
+    """Within the block, call `callback` once, if and when a kernel is not found in the cache."""
+    once = functools.cache(callback)
+
+    class Listener(event.Listener):
+        def on_start(self, _: Any) -> None:
+            once()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    return event.install_listener("numba:compile", Listener())
+
+
+@functools.cache  # once in a process
+def compile_without_running() -> None:
+    """From now on in this process, a call of a new kernel only saves it, and returns 0."""
+    compile_for_running = registry.CPUDispatcher.compile
+
+    def compile_only(dispatcher: Any, signature: Any) -> Any:
+        entry = compile_for_running(dispatcher, signature)
+        if not isinstance(dispatcher._cache, KernelCache):  # one of Numba's own functions
+            return entry
+        dispatcher._reset_overloads()  # or the next call would find it, and run it
+        return lambda *arguments: 0
+
+    registry.CPUDispatcher.compile = compile_only
