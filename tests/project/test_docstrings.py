@@ -10,7 +10,11 @@ import pytest
 import surface
 
 WORDS = surface.manual_words(Path(__file__).parents[2])
-NEEDS = {"gosc_env.adapters.sb3": "stable_baselines3", "gosc_policies.communicators": "torch"}
+NEEDS = {
+    "gosc_env.adapters.benchmarl": "benchmarl",
+    "gosc_env.adapters.sb3": "stable_baselines3",
+    "gosc_policies.communicators": "torch",
+}
 
 
 def is_ours(thing):
