@@ -25,6 +25,7 @@ from gosc_env.evaluation.precompile import precompiling
 from gosc_env.options.config import Config
 from gosc_env.pandas_types import DataFrame
 from gosc_env.policy.base import OptionOverruled, Policy, configure
+from gosc_env.policy.cores import Steered
 from gosc_env.policy.registry import find, option_names
 from gosc_env.studies.definition.study import describe_options
 from gosc_env.studies.definition.tracks import PILOTS, TUNED
@@ -138,6 +139,8 @@ def _who_steers(policy: Policy, config: Config, seed: int) -> str:
 
 
 def _warn_unless_fair(label: str, policy: Policy, options: dict[str, Any]) -> None:
+    if isinstance(policy, Steered) and policy.core.parallelism == "none":
+        policy = policy.communicator  # a language model would bill the replays
     try:
         status, reason = judge(policy, **options)
     except PolicyError as error:

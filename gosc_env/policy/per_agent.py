@@ -5,7 +5,7 @@ import functools
 import numbers
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeVar, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +18,8 @@ from gosc_env.api.tensors import as_array
 from gosc_env.errors import ActionError
 from gosc_env.jit import Array
 from gosc_env.options.checks import invalid_value, python_scalar
-from gosc_env.options.config import Config
+from gosc_env.options.config import Config, lists_options
+from gosc_env.options.keywords import Options
 from gosc_env.policy.base import Component, Policy, write_elements
 
 Own = TypeVar("Own", bound=Component)
@@ -104,6 +105,7 @@ class AgentPolicy(CopiedPerAgent, Policy):
         write_actions(actions, decisions(), view.config)
 
 
+@lists_options
 @dataclass(init=False)
 class FunctionPolicy(Policy):
     """A policy made of a function from observations to actions, such as a network.
@@ -127,7 +129,7 @@ class FunctionPolicy(Policy):
         batched: bool = False,
         *,
         initial_state: ArrayLike | None = None,
-        **options: Any,
+        **options: Unpack[Options],
     ) -> None:
         if not callable(function):
             raise invalid_value("function", "callable", function)
