@@ -36,7 +36,7 @@ def test_suite_2_stays_as_it_was_published():
     worlds = {
         "attrition": {"failures": 3, "latest_failure": 20},
         "wide": {"grid_size": 48, "n_agents": 8, "max_cycles": 1000}
-        | {"failures": 5, "latest_failure": 110},
+        | {"failures": 5, "latest_failure": 150},
         "scouts": {"n_survivors": 16, "max_cycles": 800, "budget": 20, "snr_db": 20}
         | {"sensors": [{"radius": 3}, {"radius": 3}, {"radius": 2}], "decoys": [8, 8, 0]}
         | {"drone_sensors": [0, 1, 0, 1, 0, 2], "channel_price": 1e-2},

@@ -21,7 +21,8 @@ TAKE_THEIR_OWN = (gosc_env.make_policy, gosc_env.make_core)
 def keywords_of(thing):
     function = vars(thing).get("__init__") if inspect.isclass(thing) else thing
     parameters = inspect.signature(function).parameters if inspect.isfunction(function) else {}
-    return parameters.get("options")
+    keywords = parameters.get("options")
+    return keywords if keywords and keywords.kind is keywords.VAR_KEYWORD else None
 
 
 @pytest.mark.parametrize(
