@@ -4,7 +4,8 @@ import sys
 
 import pytest
 
-from gosc_env import Config, evaluate
+from gosc_env import Config, check_policy, evaluate
+from gosc_policies import RollCall
 from gosc_policies.learned.talk import shipped
 from gosc_policies.learned.talk.shipped import LearnedCommNet, LearnedIC3Net, LearnedTarMAC
 
@@ -31,6 +32,14 @@ def test_each_beats_the_silent_team_in_attrition(name):
     assert ours["objective"].mean() < 0.92 * silent["objective"].mean()
 
 
+def test_tarmac_beats_the_team_that_speaks_once_in_scouts_and_plays_fair():
+    pytest.importorskip("torch")
+    world = {"scenario": "scouts", "control": "priority"}
+    ours, once = (evaluate(p, range(16), **world) for p in (LearnedTarMAC(), RollCall()))
+    assert ours["objective"].mean() < 0.7 * once["objective"].mean()
+    check_policy(LearnedTarMAC(), **world)
+
+
 def test_only_the_weights_that_are_played_are_loaded():
     pytest.importorskip("torch")
     shipped._shipped_player.cache_clear()
@@ -48,6 +57,9 @@ def test_only_the_weights_that_are_played_are_loaded():
     [
         ({}, "attrition"),
         ({"scenario": "terrain", "task": "rescue", "n_agents": 3}, "attrition"),
+        ({"scenario": "wide"}, "wide"),
+        ({"scenario": "scouts"}, "scouts"),
+        ({"scenario": "two_sensors"}, "scouts"),
     ],
     ids=str,
 )
@@ -58,6 +70,6 @@ def test_a_world_is_played_by_the_nearest_weights(name, world, trained_in):
     policy, expected = KINDS[name](), Config(scenario=trained_in)
     weights = policy._player(Config(**world)).weights
     assert (weights.header["model"], weights.training["seed"]) == (name, 0)
-    for option in ("grid_size", "failures", "channel_price"):
+    for option in ("grid_size", "failures", "n_survivors", "channel_price"):
         assert weights.training[option] == getattr(expected, option)
     assert evaluate(policy, [0], max_cycles=12, **world)["channel_uses"][0] > 0
