@@ -8,7 +8,7 @@ present one, on new seeds. A Gaussian process is then fitted to all rounds, so t
 informs the choice of every option, and the search moves to the nearby point that it rates best.
 The search goes on past its last round while any option stands at the edge of the values played.
 
-All settings together take about 20 CPU-minutes.
+The periodic family is searched from two starts. All settings together take about 20 CPU-minutes.
 """
 
 import argparse

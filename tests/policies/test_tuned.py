@@ -1,20 +1,68 @@
 import pytest
 
-from gosc_env import Config, evaluate, make_policy
+from gosc_env import Config, OptionError, Team, evaluate
 from gosc_env.options.scenarios import SCENARIO_NAMES, TASKS
 from gosc_policies import TunedGOSC, TunedPeriodic
 from gosc_policies.base import nearest_scenario
+from gosc_policies.tuned import POLICIES, TunedThresholds
+
+FAMILIES = [TunedGOSC(), TunedPeriodic(), TunedThresholds()]
 
 
-@pytest.mark.parametrize("tuned", [TunedGOSC(), TunedPeriodic()], ids=str)
+@pytest.mark.parametrize("tuned", FAMILIES, ids=str)
 @pytest.mark.parametrize("scenario", SCENARIO_NAMES)
 @pytest.mark.parametrize("task", TASKS)
 def test_a_tuned_policy_plays_the_point_that_it_names(tuned, scenario, task):
     world = {"scenario": scenario, "task": task, "max_cycles": 25, "shared_budget": 300}
     name, options = tuned.point(Config(**world))
-    assert evaluate(tuned, [0], **world).equals(
-        evaluate(make_policy(name, **options), [0], **world)
-    )
+    named = evaluate(POLICIES[name](**options), [0], **world, **tuned.needs(Config(**world)))
+    assert evaluate(tuned, [0], **world).equals(named)
+
+
+@pytest.mark.parametrize("tuned", FAMILIES, ids=str)
+def test_each_scenario_of_the_planner_track_has_points_of_its_own(tuned):
+    scenarios = ("paper", "two_sensors", "crowded", "shadowed")
+    points = {str([tuned.point(Config(scenario=s, task=t)) for t in TASKS]) for s in scenarios}
+    assert len(points) == len(scenarios)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "task", "gosc", "periodic"),
+    [
+        ("paper", "search", (3e-6, 0.02), ("suppressing", 4, 0.02)),
+        ("paper", "rescue", (1e-4, 0.15), ("suppressing", 4, 0.02)),
+        ("attrition", "search", (3e-6, 0.005), ("periodic", 4, 0.0)),
+        ("attrition", "rescue", (1e-4, 0.02), ("periodic", 4, 0.02)),
+        ("two_sensors", "search", (3e-6, 0.02), ("suppressing", 2, 0.02)),
+        ("two_sensors", "rescue", (1e-5, 0.02), ("suppressing", 4, 0.02)),
+        ("crowded", "rescue", (1e-4, 0.15), ("suppressing", 4, 0.02)),
+    ],
+)
+def test_suite_1_keeps_its_points(scenario, task, gosc, periodic):
+    config, (name, interval, threshold) = Config(scenario=scenario, task=task), periodic
+    assert TunedGOSC(suite=1).point(config) == ("gosc", {"price": gosc[0], "threshold": gosc[1]})
+    options = {"interval": interval, "threshold": threshold}
+    assert TunedPeriodic(suite=1).point(config) == (name, options)
+
+
+def test_two_suites_in_one_team_each_play_their_own_point():
+    tuned = [TunedGOSC(suite=1), TunedGOSC(suite=2)]
+    named = [POLICIES["gosc"](**policy.point(Config())[1]) for policy in tuned]
+    assert named[0] != named[1]
+    assert evaluate(Team(tuned * 3), [0]).equals(evaluate(Team(named * 3), [0]))
+
+
+def test_a_suite_without_points_is_refused():
+    with pytest.raises(OptionError, match="suite"):
+        TunedGOSC(suite=3)
+    with pytest.raises(OptionError, match="thresholds was not tuned for suite 1: drop suite"):
+        TunedThresholds(suite=1)
+
+
+def test_the_tuned_allocation_gives_way_to_the_users():
+    assert TunedPeriodic().needs(Config(scenario="crowded")) == {"allocation": "price"}
+    assert TunedPeriodic(suite=1).needs(Config(scenario="crowded")) == {"allocation": "fair"}
+    assert TunedPeriodic().needs(Config(scenario="crowded", allocation="fair")) == {}
 
 
 def test_a_world_of_ones_own_gets_the_scenario_that_it_is_most_like():
