@@ -1,10 +1,12 @@
+import tomllib
+
 import pytest
 
 from gosc_env import Config, OptionError, Team, evaluate
 from gosc_env.options.scenarios import SCENARIO_NAMES, TASKS
 from gosc_policies import TunedGOSC, TunedPeriodic
 from gosc_policies.base import nearest_scenario
-from gosc_policies.tuned import POLICIES, TunedThresholds
+from gosc_policies.tuned import FILE, POLICIES, TunedThresholds
 
 FAMILIES = [TunedGOSC(), TunedPeriodic(), TunedThresholds()]
 
@@ -13,17 +15,17 @@ FAMILIES = [TunedGOSC(), TunedPeriodic(), TunedThresholds()]
 @pytest.mark.parametrize("scenario", SCENARIO_NAMES)
 @pytest.mark.parametrize("task", TASKS)
 def test_a_tuned_policy_plays_the_point_that_it_names(tuned, scenario, task):
-    world = {"scenario": scenario, "task": task, "max_cycles": 25, "shared_budget": 300}
+    world = {"scenario": scenario, "task": task, "max_cycles": 25}
     name, options = tuned.point(Config(**world))
     named = evaluate(POLICIES[name](**options), [0], **world, **tuned.needs(Config(**world)))
     assert evaluate(tuned, [0], **world).equals(named)
 
 
-@pytest.mark.parametrize("tuned", FAMILIES, ids=str)
-def test_each_scenario_of_the_planner_track_has_points_of_its_own(tuned):
+@pytest.mark.parametrize("family", ["gosc", "periodic", "thresholds"])
+def test_each_setting_of_the_planner_track_was_tuned(family):
+    tables = tomllib.loads(FILE.read_text("utf-8"))["suite_2"][family]
     scenarios = ("paper", "two_sensors", "crowded", "shadowed")
-    points = {str([tuned.point(Config(scenario=s, task=t)) for t in TASKS]) for s in scenarios}
-    assert len(points) == len(scenarios)
+    assert {name: {*tasks} for name, tasks in tables.items()} == dict.fromkeys(scenarios, {*TASKS})
 
 
 @pytest.mark.parametrize(
