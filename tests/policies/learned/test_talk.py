@@ -81,7 +81,9 @@ def trained(tmp_path_factory):
 
 
 def test_a_commnet_learns_to_listen_and_to_beat_the_silent_team(tmp_path, recwarn, capsys):
-    policy = train(Talk(steps=35_000), tmp_path, progress=True, scenario="attrition")
+    policy = train(
+        Talk(steps=16_000, missions=16, updates=40), tmp_path, progress=True, scenario="attrition"
+    )
     ours, silent = (evaluate(p, range(300), scenario="attrition") for p in (policy, "sectors"))
     assert ours["objective"].mean() < 0.9 * silent["objective"].mean()
     assert not [warning for warning in recwarn if "unused" in str(warning.message)]
