@@ -84,7 +84,8 @@ class PPO(Trainer):
             raise OptionError("with memory, minibatches must not exceed missions: use fewer")
 
     def _configure(self, options: dict[str, Any]) -> Config:
-        return Config.from_options(**{"shaping_discount": self.discount} | options)
+        defaults: dict[str, Any] = {"shaping_discount": self.discount}
+        return Config.from_options(**defaults | options)
 
     def _fit(self, run: Run) -> None:
         require_torch("The PPO trainer")
