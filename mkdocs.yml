@@ -1,6 +1,6 @@
 site_name: gosc-env
 site_description: What should agents say, when, and how reliably, over a real radio?
-use_directory_urls: false # so that the built site also opens from a folder
+use_directory_urls: false
 
 theme:
   name: material
@@ -25,11 +25,11 @@ plugins:
         python:
           paths: [., policies]
           options:
-            filters: ["!^_"]
             heading_level: 1
             merge_init_into_class: true
             separate_signature: true
             show_root_heading: true
+            show_labels: false
             show_source: false
             show_signature_annotations: true
             docstring_section_style: list

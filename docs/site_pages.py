@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from mkdocs.plugins import event_priority
 from mkdocs.structure.files import File, Files
 from nbconvert import MarkdownExporter
 
@@ -28,10 +29,16 @@ MODULES = """gosc_env gosc_env.messages gosc_env.studies gosc_env.viz gosc_env.a
 _LINK = re.compile(r"(?<=\]\()(?!\w+:)[^)#\s]+")
 
 
+@event_priority(50)  # ahead of mkdocstrings, which reads its options then
 def on_config(config: Any) -> None:
     reference = next(group["Reference"] for group in config.nav if "Reference" in group)
     api = next(item for item in reference if isinstance(item, dict) and "Python API" in item)
     api["Python API"] = [{module: f"api/{module}.md"} for module in MODULES]
+    # The reference leaves out the members that the manual never names, since they are not public.
+    manual = " ".join(page.read_text("utf-8") for page in [ROOT / "README.md", *DOCS.glob("*.md")])
+    named = set(re.findall(r"\w+", " ".join(re.findall(r"`+([^`]+)`+", manual))))
+    options = config.plugins["mkdocstrings"].config.handlers["python"]["options"]
+    options["filters"] = [f"!^(?!({'|'.join(sorted(named))})$)[a-z_]", "!^_"]
 
 
 def on_files(files: Files, config: Any) -> Files:
