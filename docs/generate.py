@@ -177,13 +177,15 @@ def policies() -> str:
     )
 
 
-def leaderboard() -> str:
-    """The README's copy of the first table of the results."""
-    text = (DOCS / "results.md").read_text(encoding="utf-8")
+def results(heading: str) -> str:
+    """The README's copy of the first table under a heading of the results."""
+    text = (DOCS / "results.md").read_text(encoding="utf-8").partition(f"## {heading}\n")[2]
     return re.findall(r"(?:^\|.*\n)+", text, re.MULTILINE)[0]
 
 
 def generate(name: str) -> str:
+    if name.startswith("results of "):
+        return results(name.removeprefix("results of ").capitalize())
     if name.startswith("fields of "):
         return documented_fields(name.removeprefix("fields of "))
     if name.removeprefix("options of ") in installed():
@@ -216,7 +218,6 @@ def generate(name: str) -> str:
         "options of Talk": lambda: options(Talk),
         "communicator observation": communicator_observation,
         "policies": policies,
-        "leaderboard": leaderboard,
         "options of Evolution": lambda: options(Evolution),
         "AgentView": lambda: member_table(gosc_env.AgentView),
         "BatchView": batch_view,
