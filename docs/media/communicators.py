@@ -1,8 +1,9 @@
 """Draws communicators.png and prints its table: python docs/media/communicators.py RUNS
 
-RUNS holds the training folders that learning.md lists. Each keeps its missions in `missions.csv`.
+RUNS holds the training folders that learning.md lists.
 """
 
+import functools
 import sys
 from pathlib import Path
 
@@ -12,31 +13,24 @@ import pandas as pd
 import gosc_env
 from gosc_env.evaluation.statistics import difference, mean
 
-SEEDS = range(100_000, 104_000)
-MODELS = ("commnet", "ic3net", "tarmac")
-BITS = {f"{bits} bits": f"bits-{bits}" for bits in (2, 6)} | {"16 bits": "commnet-0"}
-BITS |= {"48 bits": "bits-48"}
-PRICES = {"price 1e-3": "ic3net-0", "3e-3": "price-3e-3", "1e-2": "price-1e-2"}
+SEEDS = range(100_000, 101_000)
+BITS = {"2 bits": "bits-2", "8 bits": "commnet", "32 bits": "bits-32"}
+PRICES = {"price 1e-3": "ic3net", "3e-3": "price-3e-3", "1e-2": "price-1e-2"}
+PILOTS = ("sectors", "roll_call", "beacons")
 
 
+@functools.cache
 def missions(runs: Path, name: str) -> pd.DataFrame:
     """The results of a folder in RUNS, or else of a shipped policy, at the scenario's price."""
-    folder = runs / name
-    if not (file := folder / "missions.csv").exists():
-        policy = folder if (folder / "weights.npz").exists() else name
-        table = gosc_env.evaluate(policy, SEEDS, workers=1, scenario="attrition")
-        folder.mkdir(exist_ok=True)
-        table.to_csv(file, index=False)
-    return pd.read_csv(file)
+    policy = runs / name if (runs / name).exists() else name
+    return gosc_env.evaluate(policy, SEEDS, workers=1, scenario="attrition", control="priority")
 
 
-def print_row(runs: Path, label: str, names: list[str]) -> None:
-    table = sum(missions(runs, name)[["objective", "channel_uses"]] for name in names) / len(names)
-    cells = [", ".join(f"{missions(runs, name)['objective'].mean():.1f}" for name in names)]
-    for rival in ("sectors", "beacons"):
-        gap = difference(table["objective"], missions(runs, rival)["objective"])
-        cells.append("{:+.1f} [{:+.1f}, {:+.1f}]".format(*gap))
-    print(f"| {label} | {' | '.join(cells)} | {table['channel_uses'].mean():,.0f} |")
+def print_row(runs: Path, name: str) -> None:
+    table = missions(runs, name)
+    gap = difference(table["objective"], missions(runs, "sectors")["objective"])
+    cells = name, "{:+.1f} [{:+.1f}, {:+.1f}]".format(*gap), f"{table['channel_uses'].mean():,.0f}"
+    print(f"| {' | '.join(cells)} |")
 
 
 def draw(runs: Path) -> None:
@@ -44,7 +38,7 @@ def draw(runs: Path) -> None:
     curves = {
         "commnet, by note_bits": (BITS, "C0", "o-", (-22, -24)),
         "ic3net, by the channel_price of its training": (PRICES, "C1", "s--", (6, 12)),
-        "hand-written": ({name: name for name in ("sectors", "beacons")}, "0.3", "D", (8, -3)),
+        "hand-written": ({name: name for name in PILOTS}, "0.3", "D", (8, -3)),
     }
     for title, (points, colour, style, offset) in curves.items():
         tables = [missions(runs, name) for name in points.values()]
@@ -63,9 +57,6 @@ def draw(runs: Path) -> None:
 
 if __name__ == "__main__":
     runs = Path(sys.argv[1])
-    for model in MODELS:
-        print_row(runs, model, [f"{model}-{seed}" for seed in range(3)])
-    for folder in sorted(runs.iterdir()):
-        if folder.is_dir() and not folder.name.startswith(MODELS):
-            print_row(runs, folder.name, [folder.name])
+    for name in (*BITS.values(), *PRICES.values(), "reward"):
+        print_row(runs, name)
     draw(runs)
