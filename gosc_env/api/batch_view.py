@@ -138,7 +138,8 @@ class BatchView(OwnsArrays):
     @property
     def snr_db(self) -> Array:
         """The agent's mean signal-to-noise ratio at its present cell, in dB."""
-        return _read_only(10 * np.log10(self.agents.snr))
+        with np.errstate(divide="ignore"):  # in a row that holds no mission
+            return _read_only(10 * np.log10(self.agents.snr))
 
     @property
     def queue_length(self) -> Array:

@@ -37,8 +37,8 @@ class PPO(Trainer):
     heads: str = option(
         None,
         Maybe(Choice("packets", "all")),
-        "With packets, the actor learns to send confirmations, intents and evidence. With "
-        "all, it learns every head of the action. None means all if it imitates a "
+        "With packets, the actor leaves out the stream, the evidence's length and further "
+        "confirmations. With all, it learns every head. None means all if it imitates a "
         "policy, and otherwise packets.",
     )
     play: str = option(
