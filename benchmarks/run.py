@@ -43,7 +43,7 @@ WIDE: dict[str, Any] = {  # the scenario's options, since 0.2.0 does not have it
     "grid_size": 48,
     "n_agents": 8,
     "failures": 5,
-    "latest_failure": 110,
+    "latest_failure": 150,
     "max_cycles": 1000,
     "channel_price": 1e-3,
 }

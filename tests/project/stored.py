@@ -11,7 +11,7 @@ from pathlib import Path
 
 from gosc_env import Steered, evaluate, make_core
 from gosc_env.studies import read_missions, run_study
-from gosc_policies.learned import PPO, Evolution, Notes, train
+from gosc_policies.learned import PPO, Evolution, Notes, Talk, train
 from llm_server import serving
 
 # A float's last digit differs between CPUs, and can settle a tie in the planner. To avoid ties,
@@ -24,6 +24,7 @@ TRAINERS = {
     "recurrent_ppo": lambda steps: PPO(steps=steps, memory=3, imitate="periodic", **SMALL_PPO),
     "evolution": lambda steps: Evolution(steps=steps, pairs=4),
     "notes": lambda steps: Notes(steps=steps, missions=4, updates=2, hidden=4, interval=3),
+    "talk": lambda steps: Talk(steps=steps, model="stored_network:Small", missions=4, updates=2),
 }
 STEPS = 96
 MODELS = ["openai:tiny", "hf:google/flan-t5-small"]

@@ -28,12 +28,19 @@ MODULES = [
     "gosc_env.viz",
     "gosc_env.adapters.sb3",
     "gosc_env.adapters.gymnasium",
+    "gosc_env.adapters.benchmarl",
     "gosc_policies",
     "gosc_policies.analysis",
+    "gosc_policies.communicators",
     "gosc_policies.learned",
     "gosc_policies.llm",
 ]
-TUNED = {"PPO"}  # a trainer's settings, whose defaults may improve
+NEEDS = {  # the optional package that a module imports
+    "gosc_env.adapters.benchmarl": "benchmarl",
+    "gosc_env.adapters.sb3": "stable_baselines3",
+    "gosc_policies.communicators": "torch",
+}
+TUNED = {"PPO", "Talk"}  # trainers' settings, whose defaults may improve
 HANDED_OUT = {"AgentView", "BatchView", "Candidates", "Replay"}  # users never construct these
 # Internal members whose names the manual uses for something else.
 NAMESAKES = re.compile(

@@ -10,11 +10,6 @@ import pytest
 import surface
 
 WORDS = surface.manual_words(Path(__file__).parents[2])
-NEEDS = {
-    "gosc_env.adapters.benchmarl": "benchmarl",
-    "gosc_env.adapters.sb3": "stable_baselines3",
-    "gosc_policies.communicators": "torch",
-}
 
 
 def is_ours(thing):
@@ -56,10 +51,10 @@ def omissions(thing):
     return missing
 
 
-@pytest.mark.parametrize("name", sorted({*surface.MODULES, *surface.SAMPLES, *NEEDS}))
+@pytest.mark.parametrize("name", [*surface.MODULES, *surface.SAMPLES])
 def test_public_code_describes_its_arguments_and_result(name):
-    if name in NEEDS:
-        pytest.importorskip(NEEDS[name])
+    if name in surface.NEEDS:
+        pytest.importorskip(surface.NEEDS[name])
     owner = surface.open_owner(name)
     things = {
         path: surface.look_up(owner, path) for path in surface.public_paths(name, owner, WORDS)

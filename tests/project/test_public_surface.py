@@ -61,8 +61,8 @@ def current(section, names):
 
 @pytest.mark.parametrize(("section", "recorded"), RECORDED.values(), ids=RECORDED)
 def test_what_a_release_offered_is_still_there(section, recorded):
-    if section == "gosc_env.adapters.sb3":
-        pytest.importorskip("stable_baselines3")
+    if section in surface.NEEDS:
+        pytest.importorskip(surface.NEEDS[section])
     now = current(section, recorded)
     assert [name for name in recorded if name not in now] == []
     found = [f"{n}: {how}" for n, old in recorded.items() for how in breaks(old, now[n])]

@@ -16,10 +16,12 @@ from gosc_policies.learned import train
 from learning_helpers import FIXTURES, arrays_of, curve_of
 
 RELEASES = sorted(path.parent.name for path in FIXTURES.glob("*/played.json"))
-trainers = pytest.mark.parametrize("name", stored.TRAINERS)
+TRAINED = [(r, name) for r in RELEASES for name in stored.TRAINERS if (FIXTURES / r / name).exists()]
+releases = pytest.mark.parametrize("played", RELEASES, indirect=True)
+trainers = pytest.mark.parametrize(("played", "name"), TRAINED, indirect=["played"])
 
 
-@pytest.fixture(params=RELEASES, autouse=True)
+@pytest.fixture(autouse=True)
 def played(request, tmp_path, monkeypatch):
     """What the release played with its files. The test works in a copy of their folder."""
     monkeypatch.chdir(shutil.copytree(FIXTURES / request.param, tmp_path / "stored"))
@@ -37,6 +39,7 @@ def stored_missions():
     return pd.read_csv("now.csv")
 
 
+@releases
 @pytest.mark.parametrize("task", ["search", "rescue"])
 def test_a_scenario_reads_its_maps_and_plays_as_it_did(task, played):
     config = Config(scenario="scenario.toml", task=task)
@@ -49,6 +52,7 @@ def test_a_scenario_reads_its_maps_and_plays_as_it_did(task, played):
     assert stored.counts("gosc", task=task) == played[task]
 
 
+@releases
 def test_a_store_gives_every_mission_and_its_report():
     assert_holds(stored_missions(), "missions.csv.gz")
     main(["report", "."])
@@ -57,6 +61,7 @@ def test_a_store_gives_every_mission_and_its_report():
     assert "A flood" in Path("report.html").read_text(encoding="utf-8")
 
 
+@releases
 def test_a_store_takes_another_study_and_keeps_its_own():
     Path("more.toml").write_text(
         'seeds = 2\nenvironment.scenario = "scenario.toml"\n[[policies]]\npolicy = "periodic"'
@@ -66,6 +71,7 @@ def test_a_store_takes_another_study_and_keeps_its_own():
     assert_holds(stored_missions(), "missions.csv.gz")
 
 
+@releases
 def test_a_study_file_plays_the_same_policies_in_the_same_worlds():
     run_study(load_study("study.toml"), "again", workers=1)
     tables = read_missions("again", "study"), pd.read_csv("missions.csv.gz", keep_default_na=False)
@@ -79,6 +85,8 @@ def test_a_study_file_plays_the_same_policies_in_the_same_worlds():
 
 @trainers
 def test_weights_play_as_they_did(name, played):
+    if name == "talk":
+        pytest.importorskip("torch")
     assert stored.counts(f"{name}/weights.npz") == played[name]
 
 
@@ -99,6 +107,7 @@ def test_a_checkpoint_resumes(name):
     assert not np.array_equal(arrays_of(folder), before)
 
 
+@releases
 @pytest.mark.parametrize("model", stored.MODELS)
 def test_a_cache_replays_its_missions_without_the_model(model, played):
     assert stored.counts(stored.steered(model, cache="only", cache_dir=".")) == played[model]
