@@ -32,8 +32,8 @@ _SLOW_SECONDS = 2  # for replaying those, which is a hundred times what plain Py
 _TEAMMATES = (
     "when only its teammates' private knowledge and the other missions in the batch were replaced. "
     "Likely causes are pooling, attention or batch normalisation across rows; a recurrent state, "
-    "class attribute or global that agents share; reading a teammate's view or `working`; and "
-    'a privileged model of hidden state, such as GOSC(value="oracle").'
+    "class attribute, global or stock of random numbers that agents share; reading a teammate's "
+    'view or `working`; and a privileged model of hidden state, such as GOSC(value="oracle").'
 )
 _HIDDEN_STATE = (
     "when only the simulator's hidden state was replaced. The likely cause is privileged access "
@@ -118,18 +118,21 @@ def judge(policy: Policy | Name | Callable[..., Any], **options: Any) -> Verdict
 
 def _judge_fully(policy: Policy, config: Config, state: Snapshot) -> Verdict:
     count = min(_MISSIONS, max(2, _MOST_BYTES // memory.mission_bytes(config)))
-    changes: list[_Change] = []
-    for seeds in _FIRST_SEED + np.arange(_ROUNDS * count).reshape(_ROUNDS, count):
+    rounds = _ROUNDS + (config.n_agents - 1) // count
+    changes, first = list[_Change](), 0
+    for seeds in _FIRST_SEED + np.arange(rounds * count).reshape(rounds, count):
         state.restore()
-        found = _find_changes(Recording(policy, config, seeds, _MOST_SLOTS), state)
+        found = _find_changes(Recording(policy, config, seeds, _MOST_SLOTS), state, first)
         if len(changes := changes + (found or [])) > 1:
             return _unfair(changes)
-        if found is None and not changes:
+        if not changes and first + count < config.n_agents:
+            first += count  # each mission follows one agent, and some have not had their turn
+        elif found is None and not changes:
             break
     if not changes:
         return Verdict("fair")
     raise _Inconclusive(
-        f"{changes[0]} with other teammates, but none did in {_ROUNDS * count - 1} other "
+        f"{changes[0]} with other teammates, but none did in {rounds * count - 1} other "
         "missions. That may be a rare leak, or only rounding."
     )
 
@@ -159,10 +162,11 @@ def _unfair(changes: list[_Change]) -> Verdict:
     return Verdict("unfair", f"{first} {first.cause}")
 
 
-def _find_changes(recording: Recording, state: Snapshot) -> list[_Change] | None:
+def _find_changes(recording: Recording, state: Snapshot, first: int = 0) -> list[_Change] | None:
     """Returns the changes that have no innocent cause, at most one for each recorded mission.
 
     It returns None if there is no doubt, and an empty list if more missions might show a leak.
+    The agents from the index `first` on are followed most closely, one in each mission.
     """
 
     def replay(lineup: Lineup, count_draws: bool = False, reseed: bool = False) -> Replay:
@@ -176,7 +180,7 @@ def _find_changes(recording: Recording, state: Snapshot) -> list[_Change] | None
                 f"It raised an error when its missions were replayed ({first_line(error)})."
             ) from error
 
-    mixed, stayed = _mix(recording.lengths, recording.config.n_agents)
+    mixed, stayed = _mix(recording.lengths, recording.config.n_agents, first)
     among_strangers = replay(mixed).decisions
     changed = among_strangers.changes(recording.decisions.moved(mixed)).any((0, 3))
     if not changed.any():
@@ -227,14 +231,14 @@ def _find_changes(recording: Recording, state: Snapshot) -> list[_Change] | None
     return list(found.values())
 
 
-def _mix(lengths: Array, n_agents: int) -> tuple[Lineup, Array]:
+def _mix(lengths: Array, n_agents: int, first: int) -> tuple[Lineup, Array]:
     """Keeps one agent in each row, and takes the rest from other missions that last as long.
 
     Returns:
         The lineup, and the index of the agent that stayed in each row.
     """
     random, rows = np.random.default_rng(0), np.arange(len(lengths))
-    stayed = np.argsort(np.argsort(-lengths, kind="stable")) % n_agents
+    stayed = (first + np.argsort(np.argsort(-lengths, kind="stable"))) % n_agents
     others = (np.flatnonzero((lengths >= lengths[row]) & (rows != row)) for row in rows)
     agents = np.array([np.resize(random.permutation(each), n_agents) for each in others])
     hidden = agents[rows, stayed]

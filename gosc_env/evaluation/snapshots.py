@@ -24,7 +24,7 @@ from gosc_env.provenance.libraries import torch_class
 
 _MOST_BYTES = 64_000_000  # of saved arrays. Any beyond that are taken to be constant weights.
 _PLAIN_PACKAGES = (*OUR_PACKAGES, "gymnasium", "stable_baselines3", "sb3_contrib", "tensordict")
-_IMMUTABLE = (type(None), bool, int, float, complex, str, bytes)
+_IMMUTABLE = {type(None), *np.ScalarType}
 _ABSENT = object()
 _WRAPPERS = {  # the attributes through which each kind of wrapper reaches code and data
     types.MethodType: ("__func__", "__self__"),
@@ -191,7 +191,7 @@ class _Walk:
         slotted = (vars(base) for base in kind.__mro__ if "__slots__" in vars(base))
         members = (member for body in slotted for member in body.values())
         slots = (each.__name__ for each in members if type(each) is types.MemberDescriptorType)
-        yield from self._saved(thing, tuple(slots))
+        yield from self._saved(thing, ("__class__", *slots))  # a lazy layer changes its class
 
     def _saved(self, owner: Any, names: Iterable[str]) -> list[Any]:
         """Marks attributes to be saved, and returns their values, but for Python's own data."""

@@ -39,7 +39,13 @@ def agent_copy(original: Own, view: AgentView) -> Own:
     """The agent's copy of an object for this mission, so that state on `self` is its own."""
     key = CopiedPerAgent, original._storage_key
     if key not in view.memory:
-        view.memory[key] = copy.deepcopy(original)
+        try:
+            view.memory[key] = copy.deepcopy(original)
+        except TypeError as error:
+            raise TypeError(
+                f"each agent acts through a copy of {type(original).__name__}, which could not be "
+                f"made ({error}): keep locks, files and connections in a class attribute"
+            ) from error
     return view.memory[key]
 
 

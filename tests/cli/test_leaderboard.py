@@ -151,6 +151,7 @@ def test_from_python(folder, tmp_path):
         ("--policy mine=nowhere/{task}-*", "no file or folder matches nowhere/search-*"),
         ("--policy sectors --track planner", "fits no part"),
         ("--policy raw --policy raw", "twice"),
+        ("--policy gosc,value=oracle --policy gosc,valu=age", "valu"),  # with no warning first
         ("--scenario terrain", "two_sensors"),
         ("--scenario wide", "--suite 2"),
         ("--suite 2 --track policy", "planner, priority"),

@@ -52,6 +52,7 @@ UNFAIR = {
 def test_an_unfair_entrant_keeps_a_marked_row_outside_the_ranking(suite, tmp_path):
     entrants = UNFAIR | {
         "honest": network(lambda rows: rows),
+        "shaped": Demanding(wants=(("reward", "local"), ("shaping", 1.0))),
         "erratic": network(lambda rows: rows + np.frombuffer(os.urandom(79), np.uint8)),
     }
     with pytest.warns(UserWarning) as caught:
@@ -60,7 +61,7 @@ def test_an_unfair_entrant_keeps_a_marked_row_outside_the_ranking(suite, tmp_pat
     assert warned.keys() == {*UNFAIR, "erratic"} and "channel_price=0.0" in warned["cheaper"]
     checks = board.set_index("family")["check"]
     assert {*checks.index[-len(UNFAIR) :]} == {*UNFAIR} == {*checks.index[checks == "unfair"]}
-    assert checks[["honest", "erratic"]].tolist() == ["", "unchecked"]
+    assert checks[["honest", "shaped", "erratic"]].tolist() == ["", "", "unchecked"]
     assert board["behind"][checks.to_numpy() == "unfair"].isna().all()
     assert board["score"].notna().all()
 

@@ -459,6 +459,21 @@ def test_a_single_change_may_be_rounding():
     assert status == "unchecked" and "rounding" in reason
 
 
+def test_the_last_of_many_random_agents_is_followed_too():
+    def keep(view):
+        chosen = np.random.default_rng(int(view.slot.max())).random(view.shape) < 0.3
+        chosen[:, -1] = view.novelty[:, -1] >= view.novelty.mean(1)
+        return chosen
+
+    status, reason = judge(Sets(keep=keep), n_agents=16, **SHORT)
+    assert status == "unfair" and "Agent 15" in reason
+
+
+def test_a_policy_that_cannot_be_copied_is_told_the_fix():
+    with pytest.raises(PolicyError, match="in a class attribute"):
+        judge(Keeps(threading.Lock()))
+
+
 def test_the_error_names_the_agent_the_slot_and_the_head():
     make, _, _ = LEAKS["one agent in one slot"]
     with pytest.raises(PolicyError, match=r"unfair. Agent 4's decision \(keep\) in slot 20 of"):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from gosc_env import FunctionPolicy
+from gosc_env import FunctionPolicy, evaluate
 from gosc_env.evaluation.fairness import judge
 
 torch = pytest.importorskip("torch")
@@ -71,6 +71,13 @@ def test_a_network_is_judged_and_left_as_it_was(name, sampling):
     before = state()
     assert judge(FunctionPolicy(act, batched=True), **OPTIONS).status == expected
     assert state() == before
+
+
+def test_a_lazy_layer_still_works_afterwards():
+    layer = nn.LazyLinear(8)
+    policy = FunctionPolicy(lambda rows: layer(torch.from_numpy(rows)).argmax(1), batched=True)
+    assert judge(policy, **OPTIONS).status == "fair"
+    assert len(evaluate(policy, range(2), **OPTIONS)) == 2
 
 
 @pytest.mark.parametrize("deterministic", [False, True])

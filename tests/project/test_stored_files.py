@@ -16,7 +16,9 @@ from gosc_policies.learned import train
 from learning_helpers import FIXTURES, arrays_of, curve_of
 
 RELEASES = sorted(path.parent.name for path in FIXTURES.glob("*/played.json"))
-TRAINED = [(r, name) for r in RELEASES for name in stored.TRAINERS if (FIXTURES / r / name).exists()]
+TRAINED = [
+    (r, name) for r in RELEASES for name in stored.TRAINERS if (FIXTURES / r / name).exists()
+]
 releases = pytest.mark.parametrize("played", RELEASES, indirect=True)
 trainers = pytest.mark.parametrize(("played", "name"), TRAINED, indirect=["played"])
 

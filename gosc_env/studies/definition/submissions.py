@@ -36,6 +36,13 @@ def is_pattern(name: str) -> bool:
     return any(sign in name for sign in signs) and not os.path.exists(name)
 
 
+def check_spelling(run: Submission) -> None:
+    """Raise if a name or an option is mistyped, where the run is the same in every setting."""
+    texts = [str(value) for value in (run.policy, *run.options.values())]
+    if isinstance(run.policy, str) and not any(map(is_pattern, texts)):
+        call_tracking_files(lambda: make_policy(run.policy, **run.options))
+
+
 def admit(
     name: str, runs: Sequence[Submission], settings: dict[str, Options], track: Track
 ) -> tuple[list[Entry], list[str]]:
@@ -50,14 +57,15 @@ def admit(
             matches = [match for run in runs for match in _matches(run, options)]
             verdicts = [call_tracking_files(_try_out, run, options, track) for run in matches]
         except (OptionError, PolicyError) as error:
-            refusals.setdefault(str(error), []).append(label)
+            sentence = str(error) if str(error).endswith(("?", ".")) else f"{error}."
+            refusals.setdefault(sentence, []).append(label)
             continue
         for run, (status, reason) in zip(matches, verdicts, strict=True):
             entries.append(Entry(name, *run, settings=(label,), is_added=True, fairness=status))
             doubts.setdefault(status, f"In {label}: {reason}")
     if not entries:
-        return [], [f"{name} does not enter this track: {next(iter(refusals))}."]
-    notes = [f"{name} cannot play {', '.join(at)}: {why}." for why, at in refusals.items()]
+        return [], [f"{name} does not enter this track: {next(iter(refusals))}"]
+    notes = [f"{name} cannot play {', '.join(at)}: {why}" for why, at in refusals.items()]
     if worst := next((status for status in _CONSEQUENCES if status in doubts), None):
         notes.append(f"{name} {_CONSEQUENCES[worst]}. {doubts[worst]}")
         warn(notes[-1], UserWarning)

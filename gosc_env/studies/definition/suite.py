@@ -1,6 +1,7 @@
 """A suite of the leaderboard, or a part of one, as a study for each track."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ from gosc_env.options.config import Config
 from gosc_env.options.toml_files import match_name
 from gosc_env.policy.registry import make_policy
 from gosc_env.studies.definition.study import Entry, Options, Study
-from gosc_env.studies.definition.submissions import Submission, admit
+from gosc_env.studies.definition.submissions import Submission, admit, check_spelling
 from gosc_env.studies.definition.tracks import SUITES, Track, study_name
 
 Names = str | Sequence[str] | None
@@ -31,6 +32,8 @@ def suite_studies(
     taken = {entry.family for track in SUITES[number].values() for entry in track.baselines}
     named = {f"{n} (added)" if n.lower() in taken else n: runs for n, runs in submissions.items()}
     part = _part(number, tracks, scenarios, tasks)
+    for run in itertools.chain(*named.values()):  # before the others take time to be judged
+        check_spelling(run)
     studies = [_study(number, track, settings, named) for track, settings in part.items()]
     for name in named.keys() - {entry.family for study in studies for entry in study.entries}:
         notes = (note for study in studies for note in study.notes if note.startswith(f"{name} "))

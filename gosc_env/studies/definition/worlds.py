@@ -5,6 +5,7 @@ from gosc_env.studies.definition.study import Options
 
 RADIO = {"channel", "coding_gap_db", "shared_budget"}  # which the ideal channel replaces
 _INTERFACE = {"control", "observation", "action", "allocation", "note_bits", "priority_size"}
+_INTERFACE |= {"reward", "shaping", "shaping_discount"}  # which only a trainer sees
 _WITHOUT_EFFECT = {"scenario", "render_mode"}
 
 
