@@ -24,7 +24,7 @@ def network_of(path):
 
 
 def arrays_of(folder):
-    return np.concatenate([part.ravel() for layer in network_of(folder).layers for part in layer])
+    return np.concatenate([part.ravel() for _, part in sorted(Weights.load(folder).arrays.items())])
 
 
 def curve_of(folder):
