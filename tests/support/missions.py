@@ -99,6 +99,16 @@ def advance(env, policy, slots):
     return env
 
 
+def decisions(policy, **options):
+    """Plays a mission, and yields each agent's view with its decoded action."""
+    env = started(1, policy, **options)
+    while env.agents:
+        actions = policy.actions(env)
+        for index, action in enumerate(actions.values()):
+            yield agent(env, index), env.decode(action)
+        env.step(actions)
+
+
 def everyone(env, **heads):
     return dict.fromkeys(env.agents, env.encode(gosc_env.Action(**heads)))
 

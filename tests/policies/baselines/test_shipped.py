@@ -9,7 +9,7 @@ from gosc_env.sim.simulator import Simulator
 from gosc_env.world.cells import from_points
 from gosc_policies import GOSC, Genie, Periodic, Suppressing, analysis
 from gosc_policies.analysis.counterfactual_rollouts import _coverage_gained
-from missions import SHIPPED, agent, options, seeds, started
+from missions import SHIPPED, decisions, options, seeds
 
 VARIANTS = [
     GOSC(rate_rule="conventional"),
@@ -28,15 +28,6 @@ def test_every_policy_plays_under_any_options(policy, options, seed):
     assert table.notna().all().all() and table["slots"].between(1, 30).all()
     if (policy == "gosc" or isinstance(policy, GOSC)) and not options.get("shared_budget"):
         assert (table["unsent_packets"] == 0).all(), "GOSC asked for a packet that did not fit"
-
-
-def decisions(policy, **options):
-    env = started(1, policy, **options)
-    while env.agents:
-        actions = policy.actions(env)
-        for index, action in enumerate(actions.values()):
-            yield agent(env, index), env.decode(action)
-        env.step(actions)
 
 
 def test_periodic_bundles_what_it_kept():

@@ -3,16 +3,7 @@ from hypothesis import given, settings
 
 import gosc_env
 from gosc_policies.baselines.thresholds import Thresholds
-from missions import agent, options, seeds, started
-
-
-def decisions(policy, **options):
-    env = started(1, policy, **options)
-    while env.agents:
-        actions = policy.actions(env)
-        for index, action in enumerate(actions.values()):
-            yield agent(env, index), env.decode(action)
-        env.step(actions)
+from missions import decisions, options, seeds
 
 
 def test_it_keeps_novel_records_that_have_few_detections_or_surprise():
