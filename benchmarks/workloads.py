@@ -90,11 +90,11 @@ def _policy(name: str) -> Any:
 
     The hoarder is GOSC at its slowest: it queues every record, values all and sends none.
     """
-    import gosc_env
+    from gosc_env import Action, AgentPolicy, AgentView, make_policy
 
-    class Mine(gosc_env.AgentPolicy):
-        def act(self, view: gosc_env.AgentView) -> gosc_env.Action:
-            return gosc_env.Action(
+    class Mine(AgentPolicy):
+        def act(self, view: AgentView) -> Action:
+            return Action(
                 keep=view.novelty > 0.1,
                 confirm_rates=view.conventional_rate,
                 intent_rate=view.best_rate,
@@ -102,5 +102,5 @@ def _policy(name: str) -> Any:
             )
 
     if name == "hoarder":  # a wrapped value is worked out even where the price rules a message out
-        return gosc_env.make_policy("gosc", price=1e3, threshold=None, degrade="log_normal")
+        return make_policy("gosc", price=1e3, threshold=None, degrade="log_normal")
     return Mine() if name == "mine" else name
