@@ -7,6 +7,7 @@ theme:
   font: false
   features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
 
+extra_css: [media/tables.css]
 hooks: [docs/site_pages.py]
 exclude_docs: |
   *.py

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import shutil
 import sys
 import textwrap
 import unicodedata
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from gosc_env.evaluation.tables import Table
 
 _ANY_WIDTH = 10_000
+_GAP = 2  # between two columns
 _SPELL_OUT = "gosc_env.spell_out"
 _ASCII = {"±": "+/-", "×": "x", "†": "*", "‡": "**", "≤": "<=", "≥": ">=", "→": "->", "…": "..."}
 _ASCII |= dict.fromkeys("−–—", "-") | dict.fromkeys("‘’", "'") | dict.fromkeys("“”", '"')
@@ -55,21 +57,41 @@ def _printable(text: str, err: bool = False) -> str:
 
 
 def print_table(table: "Table") -> None:
-    """Print a table with its labels aligned to the left, and its numbers to the right."""
+    """Print a table with its labels aligned to the left, and its numbers to the right.
+
+    One that is too wide for the terminal is printed in parts, each with the labels. In a file or a
+    pipe, a row stays on one line.
+    """
     import rich.table
     from rich import box
     from rich.console import Console
     from rich.text import Text
 
-    grid = rich.table.Table(
-        box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True
-    )
-    for index, name in enumerate(table.header):
-        side: JustifyMethod = "left" if index < max(table.labels, 1) else "right"
-        grid.add_column(Text(_printable(name)), justify=side, no_wrap=True)
-    for row in table.cells():
-        grid.add_row(*(Text(_printable(cell)) for cell in row))
-    console = Console(width=_ANY_WIDTH)
+    lines = [[Text(_printable(cell)) for cell in row] for row in (table.header, *table.cells())]
+    widths = [max(cell.cell_len for cell in column) + _GAP for column in zip(*lines, strict=True)]
+    room = shutil.get_terminal_size().columns if sys.stdout.isatty() else _ANY_WIDTH
+    labels, console = min(max(table.labels, 1), len(widths)), Console(width=_ANY_WIDTH)
     console.print(Text(_printable(table.title), style="bold"))
-    console.print(grid)
-    echo(f"\n{textwrap.fill(table.caption, 100)}\n" if table.caption else "")
+    for part in _parts(widths, labels, room + _GAP):
+        grid = rich.table.Table(
+            box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True
+        )
+        for index in part:
+            side: JustifyMethod = "left" if index < labels else "right"
+            grid.add_column(lines[0][index], justify=side, no_wrap=True)
+        for row in lines[1:]:
+            grid.add_row(*(row[index] for index in part))
+        console.print(grid)
+        echo()
+    if table.caption:
+        echo(f"{textwrap.fill(table.caption, min(room, 100))}\n")
+
+
+def _parts(widths: list[int], labels: int, room: int) -> list[list[int]]:
+    """The columns' indices, in parts that fit the room. Each part begins with the labels."""
+    parts = [[*range(labels)]]
+    for index in range(labels, len(widths)):
+        if len(parts[-1]) > labels and sum(widths[each] for each in (*parts[-1], index)) > room:
+            parts.append([*range(labels)])
+        parts[-1].append(index)
+    return parts

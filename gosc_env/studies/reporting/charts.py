@@ -113,11 +113,13 @@ def _chart(name: str, caption: str, draw: Callable[..., None], *data: Any) -> Ch
 
 
 def _scores(figure: Figure, standings: list[Row], scores: list[Row]) -> None:
-    """Draw a panel of the leaderboard's mean scores, and one for each setting."""
+    """Draw a panel of the leaderboard's mean scores, and one for each of several settings."""
     names, styles = [row["family"] for row in standings], styles_for(standings, family_of)
     labels = [wrap_label(row["family"] + row["marks"], 28) for row in standings]
     settings = grouped(scores, lambda row: row["setting"])
     across = len(settings) if len(settings) <= _SCORES_ACROSS else math.ceil(len(settings) / 2)
+    if len(settings) == 1:  # whose panel would repeat the mean's
+        settings = {}
     grid = figure.add_gridspec(1 + math.ceil(len(settings) / across), across)
     places = [grid[0, :], *(grid[across + index] for index in range(len(settings)))]
     panels = [("mean score", standings), *settings.items()]
@@ -127,7 +129,7 @@ def _scores(figure: Figure, standings: list[Row], scores: list[Row]) -> None:
             (value, _, high), style = row["score"], styles[row["family"]]
             marker = {"color": style["color"], "marker": style["marker"] or "d"}
             axes.errorbar(value, names.index(row["family"]), xerr=high - value, **marker)
-        axes.set_xlabel("score (higher is better)")
+        axes.set_xlabel("score (higher is better)" if rows is standings else "score")
         for end in (0, 1):
             axes.axvline(end, **IDEAL)
         axes.set_yticks(range(len(names)), labels if place.is_first_col() else [""] * len(names))
