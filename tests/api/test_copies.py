@@ -8,7 +8,6 @@ import os
 import pickle
 import threading
 import time
-from importlib.metadata import entry_points
 
 import cloudpickle
 import joblib
@@ -19,6 +18,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from pettingzoo import AECEnv, ParallelEnv
 
 import gosc_env
+import registered
 from gosc_env import Action, AgentPolicy, FunctionPolicy, Policy, Steered, Team, make_policy
 from gosc_env.adapters.gymnasium import AgentVectorEnv
 from gosc_env.api import agent_view
@@ -72,11 +72,6 @@ def recurrent(observations, counts):
     return (counts % 2 * np.ones(len(counts), int))[:, None].repeat(10, 1), counts + 1
 
 
-SHIPPED = [
-    entry.name
-    for entry in entry_points(group="gosc_env.policies")
-    if entry.module.startswith("gosc_policies")
-]
 OWN = {
     "agent": Counting,
     "keeping": Keeping,
@@ -152,7 +147,7 @@ def in_a_fork(function):
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("name", [*SHIPPED, *OWN])
+@pytest.mark.parametrize("name", [*registered.EACH, *OWN])
 def test_a_copy_by_any_route_continues_identically(name, form, tmp_path):
     policy = OWN[name]() if name in OWN else make_policy(name)
     env = FORMS[form](**configure(policy, **WORLD).given)

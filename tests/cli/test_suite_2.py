@@ -9,8 +9,8 @@ from gosc_env import Config, evaluate
 from gosc_env.cli import main
 from gosc_env.studies.definition.tracks import SUITES
 from gosc_env.studies.definition.worlds import effective_options
+from registered import NETWORKS
 
-NETWORKS = ["commnet", "ic3net", "tarmac"]
 WORDS = ["leaderboard", "--suite=2", "--seeds=3", "--workers=1"]
 
 

@@ -8,6 +8,7 @@ import time
 import numpy as np
 import pytest
 
+import registered
 from gosc_env import (
     Action,
     AgentPolicy,
@@ -24,7 +25,6 @@ from gosc_env import (
 from gosc_env.evaluation import fairness
 from gosc_env.evaluation.fairness import check_policy, judge
 from gosc_env.options.scenarios import SCENARIO_NAMES, TASKS
-from gosc_env.policy.registry import installed
 from gosc_env.toolkit.privileged import ground_truth
 from gosc_policies import GOSC
 from llm_server import serving
@@ -416,10 +416,8 @@ def test_shipped_policies_are_fair_in_every_scenario(scenario, task):
         assert judge(name, scenario=scenario, task=task, max_cycles=40).status == "fair"
 
 
-@pytest.mark.parametrize("name", installed())
+@pytest.mark.parametrize("name", registered.EACH)
 def test_every_shipped_policy_is_fair(name):
-    if name in ("commnet", "ic3net", "tarmac"):
-        pytest.importorskip("torch")
     assert judge(name, scenario="attrition", max_cycles=40).status == "fair"
 
 

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import pandas as pd
 import pytest
 
+import registered
 from edits import EDITS, needs_torch, project
 from gosc_env import PolicyError, Steered, Team, evaluate, make_policy
 from gosc_env.evaluation.evaluate import play_missions
 from gosc_env.evaluation.processes import process_pool
 from gosc_env.evaluation.transfer import NotTransferable, Packer, run
 from gosc_env.policy.base import configure
-from gosc_env.policy.registry import installed
 from gosc_env.provenance import identify
 from gosc_env.provenance.function_caches import remembered_calls
 from gosc_env.studies import load_study, read_missions
@@ -233,10 +233,11 @@ def test_what_only_playing_shows_is_refused(user, in_worker, value, top, words):
         in_worker(made(user, value, top))
 
 
-def test_every_shipped_policy_is_accepted_by_a_worker(folder):
+@pytest.mark.parametrize("names", registered.GROUPS)
+def test_every_shipped_policy_is_accepted_by_a_worker(names, folder):
     sender = Packer()
     with process_pool(1) as pool:
-        for name in installed():
+        for name in names:
             policy = make_policy(name)
             packed = sender.pack(functools.partial(getattr, policy))
             assert pool.submit(run, packed, "parallelism").result() == policy.parallelism

@@ -10,11 +10,11 @@ import pytest
 from click.testing import CliRunner
 
 import gosc_env
+import registered
 from gosc_env import Config, OptionError
 from gosc_env.cli import flags, gosc
 from gosc_env.options.config import OPTIONS, option_groups
 from gosc_env.options.scenarios import SCENARIO_NAMES, TASKS
-from gosc_env.policy.registry import installed
 from gosc_env.studies import load_study, read_missions
 from gosc_env.studies.definition.worlds import effective_options
 from gosc_env.studies.runner import play_studies
@@ -46,8 +46,9 @@ def mine(tmp_path):
 
 @pytest.mark.parametrize("task", TASKS)
 @pytest.mark.parametrize("scenario", SCENARIO_NAMES[1:])
-def test_every_shipped_policy_plays_every_scenario(scenario, task):
-    for name in installed():
+@pytest.mark.parametrize("names", registered.GROUPS)
+def test_every_shipped_policy_plays_every_scenario(names, scenario, task):
+    for name in names:
         rows = gosc_env.evaluate(name, range(2), workers=1, scenario=scenario, task=task)
         assert np.isfinite(rows["objective"]).all()
         if name in ("gosc", "genie"):
