@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from gosc_env.cli.flags import flag_of, read_spec
 from gosc_env.cli.terminal import echo, print_table
@@ -139,7 +140,7 @@ def _part(name: str, meaning: str) -> Any:
     default=1,
     type=click.IntRange(1, len(SUITES)),
     show_default=True,
-    help="The suite's number. Use 2 for new results: in it, only communication differs.",
+    help="The suite's number. Use 2 for new results: in it, no policy flies the drones.",
 )
 @_part("track", "Play only this track. Suite 1 has planner and policy, and 2 planner and priority.")
 @_part("scenario", "Play only this scenario. Repeat it for several.")
@@ -155,6 +156,8 @@ def leaderboard(specs: tuple[str, ...], suite: int, **running: Any) -> None:
         runs.setdefault(name.strip(), []).append(Submission(*read_spec(policy.strip(), _find)))
     parts = {part: running.pop(part) or None for part in ("tracks", "scenarios", "tasks")}
     _run_and_report(suite_studies(runs, **parts, number=suite), **running)
+    if click.get_current_context().get_parameter_source("suite") is ParameterSource.DEFAULT:
+        echo("This was suite 1. For new results, use --suite 2.", err=True)
 
 
 leaderboard.params += _running_flags(

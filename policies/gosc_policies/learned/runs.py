@@ -85,12 +85,18 @@ class Run:
             self._resume()
             with progress_bar("train", self.settings.steps, self.progress) as self._advance:
                 self._advance(self.steps)
+                finished = not self.remaining
                 try:
                     yield
                 finally:
                     self._save()
                     if self.curve:
                         _write_curve(self.curve, self.folder)
+        if finished and self.progress:
+            warn(
+                f"Nothing was trained, since {self.folder} already has {self.steps:,} steps: ask "
+                "for more, or use a new folder."
+            )
 
     def record(self, steps: int, ended: Array, weights: Weights, state: dict[str, Array]) -> None:
         """Record an update of `steps` slots. `ended` has the `CURVE_METRICS` of ended missions."""

@@ -51,7 +51,7 @@ class Trainer(RemembersGiven):
         "you evaluate are unseen.",
     )
     environment: ClassVar[dict[str, Any]] = {}  # its defaults for the environment's options
-    rivals: ClassVar[str] = "gosc periodic"  # the policies that `gosc train` suggests comparing
+    rivals: ClassVar[str] = "gosc periodic"  # how the suggested `gosc compare` begins
     players: ClassVar[dict[str, Callable[[Weights, str], Player]]] = {}  # by its weights' `kind`
 
     def __post_init__(self) -> None:

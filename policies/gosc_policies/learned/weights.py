@@ -59,7 +59,7 @@ def write_archive(path: Path, name: str, header: dict[str, Any], arrays: dict[st
 def read_archive(path: Path, name: str) -> tuple[dict[str, Any], dict[str, Array]]:
     """Returns the header and arrays of a file of the format `name`."""
     if not path.is_file():
-        raise OptionError(f"there is no file {path}: give one that `gosc train` wrote")
+        raise OptionError(f"there is no file {path}: give a file or folder that `gosc train` wrote")
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
             arrays = {key: np.asarray(archive[key]) for key in archive.files}

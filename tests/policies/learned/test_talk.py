@@ -380,7 +380,15 @@ def test_the_command_trains_your_model_by_your_loss_and_a_new_process_plays_it(t
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
 
     following = gosc(f"train talk run {flags}".split()).stdout.splitlines()[-1].split()
-    assert following[:5] == ["gosc", "compare", "sectors", "beacons", "./run"]
+    assert following[:7] == [
+        "gosc",
+        "compare",
+        "--control",
+        "priority",
+        "sectors",
+        "beacons",
+        "./run",
+    ]
     assert "./run" in gosc([*following[1:], "--seeds", "2"]).stdout
 
 
@@ -399,9 +407,19 @@ def test_a_class_that_has_changed_since_is_noticed(tmp_path, monkeypatch):
     train(tiny(model=Small), tmp_path, **SHORT)
     forward = Small.forward
     monkeypatch.setattr(Small, "forward", lambda net, seen, *rest: forward(net, -seen, *rest))
-    for use in (make_policy, lambda folder: train(tiny(model=Small), folder, **SHORT)):
-        with pytest.warns(UserWarning, match="Small no longer computes what it did"):
-            use(tmp_path)
+    with pytest.warns(UserWarning, match="Small no longer computes what it did"):
+        make_policy(tmp_path)
+    saved = {file: file.read_bytes() for file in tmp_path.glob("*.npz")}
+    for more in {}, {"steps": 10**6}:
+        with pytest.raises(OptionError, match="Small no longer computes .* in a new folder"):
+            train(tiny(model=Small, **more), tmp_path, **SHORT)
+    assert len(saved) == 2 and all(file.read_bytes() == saved[file] for file in saved)
+
+
+def test_a_finished_run_says_that_it_trains_nothing(tmp_path, capsys):
+    for repeated in False, True:
+        train(tiny(model=Small), tmp_path, progress=True, **SHORT)
+        assert ("Nothing was trained" in capsys.readouterr().err) == repeated
 
 
 def test_only_a_network_that_pools_its_inbox_plays_in_another_team(trained, tmp_path):

@@ -73,7 +73,7 @@ class Talk(Trainer):
     )
 
     environment = {"control": "priority", "note_bits": 8, "reward": "local"}
-    rivals = "sectors beacons"
+    rivals = "--control priority sectors beacons"
     players = {"talk": _load_player}
 
     def _configure(self, options: dict[str, Any]) -> Config:

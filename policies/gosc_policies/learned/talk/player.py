@@ -105,16 +105,19 @@ class TalkPlayer(Player):
             trial = try_out(self.model)
         self._chooses_rate, now = trial.rate is not None, _flat(trial)
         then = weights.arrays.get("sample_outputs", now)
+        self.class_change = ""  # says so if the class was edited after the weights were saved
         if now.shape != then.shape or not np.allclose(now, then, rtol=1e-3, atol=1e-3):
-            warn(
+            self.class_change = (
                 f"{reference_to(model_class)} no longer computes what it did when {name} was "
-                "saved: restore the class, or train it again in a new folder",
-                UserWarning,
+                "saved: restore the class, or train it again in a new folder"
             )
 
     @classmethod
     def load(cls, weights: Weights, name: str) -> "TalkPlayer":
-        return cls(weights, name, stored_model(str(weights.header["model"]), name))
+        player = cls(weights, name, stored_model(str(weights.header["model"]), name))
+        if player.class_change:
+            warn(player.class_change, UserWarning)
+        return player
 
     def needs(self, config: Config) -> dict[str, Any]:
         if self._chooses_rate and config.rates != self._rates:

@@ -4,7 +4,6 @@ The priority map and the notes' content follow the loss's gradient. A gate and a
 draws, which learn by REINFORCE from what they cost on the radio and save the teammates in loss.
 """
 
-import contextlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -46,8 +45,7 @@ def train(run: Run, settings: Talk) -> None:
         with run.open():
             if run.state:
                 restore(learner.model, run.state, *learner.optimisers)
-                with contextlib.suppress(OptionError):  # loading warns of a class that has changed
-                    TalkPlayer(Weights.load(run.folder), str(run.folder), type(learner.model))
+                _require_same_class(run.folder, type(learner.model))
                 run.rebuild(learner.weights())
                 if run.remaining:
                     recent.restore(run.state, learner.weights())
@@ -131,6 +129,16 @@ class Learner:
             bonus = _ENTROPY * run.remaining * segment.entropy[:, own]
             losses = losses - advantages * segment.log_prob[:, own] - bonus
         return losses.sum() / truth.working.sum()
+
+
+def _require_same_class(folder: Path, model_class: type[Communicator]) -> None:
+    """Refuses to resume with an edited class, which would take over what another has learned."""
+    try:
+        player = TalkPlayer(Weights.load(folder), str(folder), model_class)
+    except OptionError:  # the weights are lost or damaged, and are about to be rebuilt
+        return
+    if player.class_change:
+        raise OptionError(player.class_change)
 
 
 def _phase(run: Run, settings: Talk, share: float) -> float:
