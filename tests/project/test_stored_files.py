@@ -93,7 +93,9 @@ def test_weights_play_as_they_did(name, played):
 
 
 @trainers
-def test_a_checkpoint_resumes(name):
+def test_a_checkpoint_resumes(name, monkeypatch):
+    # Within one version, an edit to the imitated policy's package is refused as the user's own.
+    monkeypatch.setattr("gosc_policies.learned.runs.__version__", "a later release")
     if name != "evolution":
         pytest.importorskip("torch")
     folder, trainer = Path(name), stored.TRAINERS[name]
