@@ -15,11 +15,12 @@ from gosc_env.studies import load_study, read_missions, run_study
 from gosc_policies.learned import train
 from learning_helpers import FIXTURES, arrays_of, curve_of
 
-RELEASES = sorted(path.parent.name for path in FIXTURES.glob("*/played.json"))
-TRAINED = [
-    (r, name) for r in RELEASES for name in stored.TRAINERS if (FIXTURES / r / name).exists()
-]
-releases = pytest.mark.parametrize("played", RELEASES, indirect=True)
+PLAYED = {
+    path.parent.name: json.loads(path.read_text(encoding="utf-8"))
+    for path in sorted(FIXTURES.glob("*/played.json"))
+}
+TRAINED = [(r, name) for r in PLAYED for name in stored.TRAINERS if name in PLAYED[r]]
+releases = pytest.mark.parametrize("played", PLAYED, indirect=True)
 trainers = pytest.mark.parametrize(("played", "name"), TRAINED, indirect=["played"])
 
 
@@ -27,7 +28,7 @@ trainers = pytest.mark.parametrize(("played", "name"), TRAINED, indirect=["playe
 def played(request, tmp_path, monkeypatch):
     """What the release played with its files. The test works in a copy of their folder."""
     monkeypatch.chdir(shutil.copytree(FIXTURES / request.param, tmp_path / "stored"))
-    return json.loads(Path("played.json").read_text(encoding="utf-8"))
+    return PLAYED[request.param]
 
 
 def assert_holds(table, file):
