@@ -13,10 +13,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import filelock
 import numpy as np
 
 from gosc_env import __version__
+from gosc_env.file_locks import connect, lock_folder
 from gosc_env.jit import Array
 from gosc_env.options.checks import Choice
 from gosc_env.pandas_types import DataFrame
@@ -203,12 +203,13 @@ def open_store(folder: str | os.PathLike[str], write: bool = False) -> Iterator[
         with contextlib.ExitStack() as stack:
             if write:
                 _make_folder(path.parent)
-            address = f"{path.resolve().as_uri()}?mode={'rwc' if write else 'rw'}"
-            connection = sqlite3.connect(address, uri=True, timeout=60)
+            connection = connect(path, "rwc" if write else "rw")
             stack.callback(connection.close)
             _is_empty(connection, path)
             if write:
-                stack.enter_context(_lock(path))
+                fix = "wait for it to end, or choose another folder"
+                busy = StoreError(f"another run is using {path.parent}: {fix}")
+                stack.enter_context(lock_folder(path.parent, busy))
             if _is_empty(connection, path):
                 if not write:
                     raise StoreError(f"{path} is empty: run a study with --out {folder}")
@@ -261,12 +262,3 @@ def _is_empty(connection: sqlite3.Connection, path: Path) -> bool:
             "upgrade gosc-env, or choose another folder"
         )
     return False
-
-
-def _lock(path: Path) -> contextlib.AbstractContextManager[Any]:
-    """Take the folder's lock, which the system releases if this process dies."""
-    try:
-        return filelock.FileLock(path.with_name(".lock"), timeout=0).acquire()
-    except filelock.Timeout:
-        fix = "wait for it to end, or choose another folder"
-        raise StoreError(f"another run is using {path.parent}: {fix}") from None

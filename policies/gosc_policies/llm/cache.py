@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from gosc_env.toolkit.locks import connect
 from gosc_policies.llm.backend import LLMError, Question
 
 VERSION = 1
 FOLDER_VARIABLE = "GOSC_LLM_CACHE_DIR"
 _FILE = "answers.sqlite"
-_LOCK_SECONDS = 60
 _TABLE = """CREATE TABLE IF NOT EXISTS answers (
     key TEXT PRIMARY KEY, settings TEXT NOT NULL, prompt TEXT NOT NULL, label TEXT NOT NULL
 )"""
@@ -77,7 +77,7 @@ class Cache:
     def _open(self) -> Iterator[sqlite3.Connection]:
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            with contextlib.closing(sqlite3.connect(self.path, _LOCK_SECONDS)) as database:
+            with contextlib.closing(connect(self.path)) as database:
                 self._prepare(database)
                 with database:
                     yield database
