@@ -15,6 +15,7 @@ from gosc_env.errors import GoscError, unknown_name, warn
 _COMMANDS = {
     "compare": ("compare:command", "Play policies on the same missions, and compare them."),
     "watch": ("watch:command", "Watch policies side by side on one mission."),
+    "tune": ("tune:command", "Search a policy's options for the best in your setting."),
     "train": ("train:command", "Train a policy into a folder."),
     "leaderboard": ("study_commands:leaderboard", "Rank your policy among the baselines."),
     "policies": ("policies:command", "List the installed policies and their options."),

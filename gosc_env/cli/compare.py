@@ -24,17 +24,15 @@ from gosc_env.evaluation.fairness import judge
 from gosc_env.evaluation.precompile import precompiling
 from gosc_env.options.config import Config
 from gosc_env.pandas_types import DataFrame
-from gosc_env.policy.base import OptionOverruled, Policy, configure
+from gosc_env.policy.base import OptionOverruled, Policy, configure, off_setting
 from gosc_env.policy.cores import Steered
 from gosc_env.policy.registry import find, option_names
-from gosc_env.studies.definition.study import describe_options
+from gosc_env.policy.strings import policy_string
 from gosc_env.studies.definition.tracks import PILOTS, TUNED
 
 _UNTUNED = ("gosc", "periodic", "suppressing")
 _TRAINED = ("learned", "mappo")
 _PLAIN = ("semantic", "raw", "natural_language", "report_only", "random", "genie")
-_TUNED_FOR = {"scenario", "task", "control", "observation", "action"}
-_TUNED_IN = ("paper", "attrition", "two_sensors", "terrain", "crowded", "shadowed")
 _STEERED_BY = {"comm": "planner", "priority": "route planner"}  # for each `control` that forbids it
 
 
@@ -90,7 +88,8 @@ def command(
         if csv and any(map(len, results.values())):
             _save(results, csv)
     steering = {k: _who_steers(policies[k], configs[k], first_seed) for k in policies}
-    print_means(results, steering, config, missions)
+    strays = {label for label, policy in policies.items() if off_setting(policy, configs[label])}
+    print_means(results, steering, strays, config, missions)
     if are_named:
         print_differences(results, config)
     else:
@@ -152,15 +151,7 @@ def _warn_unless_fair(label: str, policy: Policy, options: dict[str, Any]) -> No
 def _tuning_note(policies: dict[str, Policy], config: Config) -> str:
     if TUNED[0] not in policies:
         return f"{', '.join(_UNTUNED)} are not tuned: they play with your flags and their defaults."
-    points = {name: find(name)().point(config) for name in TUNED}
-    lines = [
-        f"{name} is {policy},{describe_options(options).replace(' ', '')}."
-        for name, (policy, options) in points.items()
-    ]
-    as_tuned = config.given.keys() <= _TUNED_FOR and config.control != "priority"
-    if not (as_tuned and config.scenario in _TUNED_IN):
-        lines.append("Both were tuned for another setting, so other points may do better here.")
-    return "\n".join(lines)
+    return "\n".join(f"{name} is {policy_string(*find(name)().point(config))}." for name in TUNED)
 
 
 def _save(results: dict[str, DataFrame], path: Path) -> None:

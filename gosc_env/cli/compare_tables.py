@@ -4,7 +4,7 @@ from typing import Any
 
 from gosc_env.cli.terminal import echo, print_table
 from gosc_env.evaluation import statistics
-from gosc_env.evaluation.tables import FAMILY, OUTCOMES, Column, Table
+from gosc_env.evaluation.tables import FAMILY, OFF_SETTING, OUTCOMES, Column, Table
 from gosc_env.options.config import Config
 from gosc_env.pandas_types import DataFrame, Series
 from gosc_env.policy.base import Policy
@@ -18,7 +18,11 @@ _STEERING = Column("setting", "who steers")  # under this key, a table names eac
 
 
 def print_means(
-    results: dict[str, DataFrame], steering: dict[str, str], config: Config, seeds: range
+    results: dict[str, DataFrame],
+    steering: dict[str, str],
+    strays: set[str],
+    config: Config,
+    seeds: range,
 ) -> None:
     """Print each policy's means, in groups by who steers it, and the best of each group first."""
     columns = [
@@ -28,7 +32,7 @@ def print_means(
         Column("total_uses", "with downlink", ",.0f", "±"),
     ]
     rows: list[dict[str, Any]] = [
-        {_STEERING.key: steering[label], "family": label}
+        {_STEERING.key: steering[label], "family": label, "caveat": OFF_SETTING * (label in strays)}
         | {column.key: statistics.mean(table[column.key]) for column in columns}
         for label, table in _with_outcomes(results, config).items()
     ]
@@ -42,6 +46,8 @@ def print_means(
         caption += (
             " Compare within a group: a policy that steers can win by its routes, whatever it says."
         )
+    if strays:
+        caption += f" {OFF_SETTING} Tuned or trained for another setting."
     print_table(Table("means", title, caption, [_STEERING, FAMILY, *columns], rows))
 
 

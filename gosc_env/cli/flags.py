@@ -3,9 +3,8 @@
 import contextlib
 import dataclasses
 import os
-import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import click
@@ -16,12 +15,19 @@ from gosc_env.options.parsing import option_value, parse_option
 from gosc_env.policy import cores, registry
 from gosc_env.policy.base import Policy
 from gosc_env.policy.cores import Steered, find_core, make_core
-from gosc_env.policy.registry import find, installed, make_policy, option_names
+from gosc_env.policy.registry import (
+    OPTION_START,
+    find,
+    installed,
+    make_policy,
+    option_names,
+    read_spec,
+    split_spec,
+)
 
 ENV_FIELDS = [field for field in dataclasses.fields(Config) if field.name != "render_mode"]
 _ENV_NAMES = [field.name for field in ENV_FIELDS]
 _USUAL = ("scenario", "task")
-_OPTION_START = re.compile(r",\s*(?=[A-Za-z_][\w-]*=)")
 _CORE_FLAGS = {
     "--core NAME": "Picks the targets in place of the planner: an installed name or module:Class.",
     "--core-agents LIST": "The agents that it steers, such as 0,2,4.  [default: all]",
@@ -112,25 +118,15 @@ def _split(words: Sequence[str]) -> Iterator[tuple[str, str | None]]:
         yield flag.replace("_", "-"), value if equals else next(rest, "")
 
 
-def _split_spec(spec: str) -> tuple[str, dict[str, str]]:
-    name, *settings = _OPTION_START.split(spec)
-    texts = {}
-    for setting in settings:
-        key, _, text = setting.partition("=")
-        if (key := key.replace("-", "_")) in texts:
-            raise OptionError(f"{spec} sets {key} twice: list the policy once for each value")
-        texts[key] = text
-    return name, texts
-
-
-def read_spec(
-    spec: str, finder: Callable[[str], Any], flags: dict[str, str] | None = None
-) -> tuple[str, dict[str, Any]]:
-    """The name and options in `name,option=value`, over those of the `flags` that it takes."""
-    name, texts = _split_spec(spec)
-    maker = finder(name)
-    shared = {key: text for key, text in (flags or {}).items() if key in option_names(maker)}
-    return name, {key: option_value(maker, key, text) for key, text in (shared | texts).items()}
+def read_policy(words: Sequence[str]) -> tuple[str, dict[str, Any], dict[str, Any]]:
+    """The name and the options of the one policy, and the checked environment options."""
+    specs, flags = _specs_and_flags(words, ())
+    if len(specs) != 1:
+        raise OptionError(f"name one policy, such as gosc or module:Class, not {len(specs)}")
+    if "--core" in flags:
+        raise OptionError("--core has no place here: give the policy a core in a study file")
+    given = _read_flags(flags, {specs[0]: option_names(find(split_spec(specs[0])[0]))})
+    return *read_spec(specs[0], find, given), _environment(given)
 
 
 def read_policies(
@@ -140,24 +136,13 @@ def read_policies(
 
     With `--core`, that core steers each of them.
     """
-    parts = list(_split(words))
-    specs = [word for word, value in parts if value is None] or list(default)
-    _check_specs(specs)
-    for flag, count in Counter(flag for flag, value in parts if value is not None).items():
-        if count > 1:
-            raise OptionError(
-                f"{flag} is given twice: a flag holds for every policy, so give it once, or set "
-                "an option for one policy alone, as in periodic,interval=2"
-            )
-    flags = {flag: value for flag, value in parts if value is not None}
+    specs, flags = _specs_and_flags(words, default)
     core = _text("--core", flags.pop("--core")) if "--core" in flags else None
-    takes = {spec: option_names(find(_split_spec(spec)[0])) for spec in specs}
+    takes = {spec: option_names(find(split_spec(spec)[0])) for spec in specs}
     if core:
-        takes[core] = ["core_agents", *option_names(find_core(_split_spec(core)[0]))]
+        takes[core] = ["core_agents", *option_names(find_core(split_spec(core)[0]))]
     given = _read_flags(flags, takes)
-
-    options = {key: option_value(Config, key, given[key]) for key in given if key in _ENV_NAMES}
-    options = Config(**options).given  # so that each file is read once
+    options = _environment(given)
     policies: dict[str, Policy] = {}
     for spec in specs:
         name, own = read_spec(spec, find, given)
@@ -170,11 +155,31 @@ def read_policies(
     return policies, options
 
 
+def _specs_and_flags(
+    words: Sequence[str], default: Sequence[str]
+) -> tuple[list[str], dict[str, str]]:
+    parts = list(_split(words))
+    specs = [word for word, value in parts if value is None] or list(default)
+    _check_specs(specs)
+    for flag, count in Counter(flag for flag, value in parts if value is not None).items():
+        if count > 1:
+            raise OptionError(
+                f"{flag} is given twice: a flag holds for every policy, so give it once, or set "
+                "an option for one policy alone, as in periodic,interval=2"
+            )
+    return specs, {flag: value for flag, value in parts if value is not None}
+
+
+def _environment(given: dict[str, str]) -> dict[str, Any]:
+    options = {key: option_value(Config, key, given[key]) for key in given if key in _ENV_NAMES}
+    return Config(**options).given  # so that each file is read once
+
+
 def _check_specs(specs: list[str]) -> None:
     for before, spec in zip([None, *specs], specs, strict=False):
         if specs.count(spec) > 1:
             raise OptionError(f"{spec} is listed twice: list each policy once")
-        if _OPTION_START.match(f",{spec}") and not os.path.exists(spec):
+        if OPTION_START.match(f",{spec}") and not os.path.exists(spec):
             option, policy = spec.partition("=")[0], (before or "gosc").rstrip(",")
             raise OptionError(
                 f"{option}= sets an option: join it to its policy with a comma and no space, as "
@@ -189,7 +194,7 @@ def _read_flags(flags: dict[str, str], takes: dict[str, list[str]]) -> dict[str,
         if flag not in known:
             raise _unknown_flag(flag, known)
         name = known[flag]
-        receivers = [s for s in takes if name in takes[s] and name not in _split_spec(s)[1]]
+        receivers = [s for s in takes if name in takes[s] and name not in split_spec(s)[1]]
         if name in _ENV_NAMES and receivers:
             raise OptionError(
                 f"{flag} is ambiguous, as the environment and {receivers[0]} both have it: write "

@@ -10,12 +10,12 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from gosc_env.cli.flags import flag_of, read_spec
-from gosc_env.cli.terminal import echo, print_table
+from gosc_env.cli.flags import flag_of
+from gosc_env.cli.terminal import echo, print_table, resumable
 from gosc_env.errors import OptionError, warn
 from gosc_env.options.parsing import option_value
 from gosc_env.policy.cores import find_core
-from gosc_env.policy.registry import find
+from gosc_env.policy.registry import find, read_spec
 from gosc_env.studies.definition.study import Study
 from gosc_env.studies.definition.study_files import load_study, shipped_path, shipped_studies
 from gosc_env.studies.definition.submissions import Submission, is_pattern
@@ -187,11 +187,8 @@ def _run_and_report(
     policies: Sequence[str] = (),
 ) -> None:
     studies = [_with_policies(s.scaled(seeds) if seeds else s, policies) for s in studies]
-    try:
+    with resumable():
         played = play_studies(studies, out, workers, scheduler, progress=True)
-    except KeyboardInterrupt:
-        echo("\nStopped. Finished missions are kept: the same command resumes.", err=True)
-        raise
     names = {study.name for study in studies}
     _print_sections(section for section in write_report(out) if section.plan.name in names)
     echo(f"Played {played:,} missions. Tables and figures: {out / PAGE}")
@@ -202,7 +199,7 @@ def _with_policies(study: Study, specs: Sequence[str]) -> Study:
         warn(f"{study.name} has nothing but probes, so --policy adds nothing to it.")
         return study
     for spec in specs:
-        name, options = read_spec(spec, find)
+        name, options = read_spec(spec)
         study = study.with_policy(name, options=options)
     return study
 

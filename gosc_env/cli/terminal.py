@@ -1,11 +1,13 @@
 """Prints on any terminal. Cells are plain text, never markup, and are not cut to fit the window."""
 
 import codecs
+import contextlib
 import io
 import shutil
 import sys
 import textwrap
 import unicodedata
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import click
@@ -19,6 +21,7 @@ _ANY_WIDTH = 10_000
 _GAP = 2  # between two columns
 _SPELL_OUT = "gosc_env.spell_out"
 _ASCII = {"±": "+/-", "×": "x", "†": "*", "‡": "**", "≤": "<=", "≥": ">=", "→": "->", "…": "..."}
+_ASCII |= {"§": "(!)"}
 _ASCII |= dict.fromkeys("−–—", "-") | dict.fromkeys("‘’", "'") | dict.fromkeys("“”", '"')
 
 
@@ -49,6 +52,16 @@ def spell_out_what_cannot_print() -> None:
 def echo(message: object = "", err: bool = False) -> None:
     """Print a line in the terminal's encoding. `click.echo` alone would send it UTF-8."""
     click.echo(_printable(str(message), err), file=sys.stderr if err else sys.stdout)
+
+
+@contextlib.contextmanager
+def resumable() -> Iterator[None]:
+    """After Ctrl-C in this block, say that nothing is lost."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        echo("\nStopped. Finished missions are kept: the same command resumes.", err=True)
+        raise
 
 
 def _printable(text: str, err: bool = False) -> str:

@@ -19,7 +19,7 @@ from gosc_env.options.checks import SEED, invalid_value
 from gosc_env.options.config import Config, lists_options
 from gosc_env.options.keywords import Options
 from gosc_env.pandas_types import DataFrame
-from gosc_env.policy.base import Policy, configure
+from gosc_env.policy.base import Policy, configure, warn_if_off_setting
 from gosc_env.policy.registry import as_policy
 from gosc_env.progress import progress_bar
 from gosc_env.sim.simulator import Simulator
@@ -62,6 +62,7 @@ def evaluate(
     config, seed_array = configure(policy, **options), check_seeds(seeds)
     cores = count_workers(workers)
     label = progress if isinstance(progress, str) else type(policy).__name__
+    warn_if_off_setting(policy, config, label)
     with progress_bar(label, len(seed_array), shown=bool(progress)) as advance:
         worthwhile = workers is not None or len(seed_array) >= _FEWEST_FOR_PROCESSES
         many = cores > 1 and len(seed_array) > 1

@@ -35,7 +35,8 @@ class Column(NamedTuple):
     marks: str = ""  # the key of signs that follow the figure
 
 
-SETTING, FAMILY = Column("setting", "setting"), Column("family", "policy")
+OFF_SETTING = "§"  # marks a policy that was tuned or trained for another setting
+SETTING, FAMILY = Column("setting", "setting"), Column("family", "policy", marks="caveat")
 POINT = Column("point", "point")
 USES = Column("channel_uses", "channel uses", ",.0f")
 
@@ -105,7 +106,7 @@ def as_estimate(value: Any) -> Estimate:
 def _cell(row: Row, column: Column) -> str:
     value = row.get(column.key)
     if value is None or isinstance(value, str):
-        return value or ""
+        return value + row.get(column.marks, "") if value else ""
     if isinstance(value, bool):
         return "yes" if value else "no"
     return format_estimate(value, column.style or "", column.interval) + row.get(column.marks, "")

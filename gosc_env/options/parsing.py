@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gosc_env.errors import OptionError, warn
-from gosc_env.options.checks import FileCheck, Maybe, invalid_value, is_list
+from gosc_env.options.checks import FileCheck, Integer, Maybe, Number, invalid_value, is_list
 
 _CONSTANTS = {"none": None, "true": True, "false": False}
 _BOOLEANS = dict.fromkeys(("true", "yes", "on", "1"), True)
@@ -82,6 +82,17 @@ def accepts(owner: Any, name: str, value: Any) -> bool:
     except OptionError:
         return False
     return True
+
+
+def number_type(owner: Any, name: str) -> type | None:
+    """Whether the option takes any `float` or only an `int`, or None if its class does not say."""
+    if check := check_of(owner, name):
+        check = check.check if isinstance(check, Maybe) else check
+        return {Number: float, Integer: int}.get(type(check))
+    hint = _type_hint(owner, name)
+    return (
+        float if "float" in hint.types else int if "int" in hint.types and hint.annotated else None
+    )
 
 
 class _TypeHint(NamedTuple):

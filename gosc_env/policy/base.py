@@ -1,7 +1,8 @@
 """The base of every policy."""
 
+import inspect
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -10,10 +11,13 @@ from gosc_env.api.actions.heads import Actions
 from gosc_env.api.batch_view import BatchView
 from gosc_env.errors import ActionError, OptionError, warn
 from gosc_env.jit import Array
-from gosc_env.options.checks import is_list
+from gosc_env.options.checks import invalid_value, is_list
 from gosc_env.options.config import Config
 
 Parallelism = Literal["threads", "processes", "none"]
+# The options that only say how a policy or a trainer meets a mission.
+INTERFACE = {"observation", "action", "note_bits", "reward", "shaping", "shaping_discount"}
+WITHOUT_EFFECT = {"scenario", "render_mode"}
 
 
 class OptionOverruled(UserWarning):
@@ -62,6 +66,21 @@ class Component:
         """
         return {}
 
+    def search_space(self, config: Config) -> dict[str, Any]:
+        """Say which of its options `gosc tune` searches, besides those of policies within it.
+
+        Args:
+            config: The environment's options.
+
+        Returns:
+            For the name of each option, a range `(low, high)` or a list of values.
+        """
+        return {}
+
+    def _tuned_in(self, config: Config) -> dict[str, Any] | None:
+        """The setting that the shipped constants or weights which it plays here were made for."""
+        return None
+
     @property
     def _storage_key(self) -> str:
         """The key of what this object stores with a batch. Unlike `id`, it survives pickling."""
@@ -100,6 +119,9 @@ class Policy(Component):
                 f"{type(self).__name__} needs {name}={value!r}, but the environment has "
                 f"{name}={getattr(view.config, name)!r}: pass that option when you make it"
             )
+        view.keep(
+            f"setting of {type(self).__name__}", lambda: warn_if_off_setting(self, view.config)
+        )
         layout = view.action_layout
         return layout.elements(layout.choices_of(decide(self, view), view.agents, view.acting))
 
@@ -146,3 +168,51 @@ def _unmet_needs(policy: Policy, config: Config) -> dict[str, Any]:
         return {}  # the usual case, which `actions` meets in every slot
     needed = vars(config.replace(**needs))
     return {name: needed[name] for name in needs if needed[name] != getattr(config, name)}
+
+
+def declared_space(part: Any, config: Config, prefix: str = "") -> dict[str, Any]:
+    """The `search_space` of a part, and after a dot those of the parts that are its options."""
+    if inspect.isclass(part) or not hasattr(part, "search_space"):
+        return {}
+    space = part.search_space(config) if callable(part.search_space) else part.search_space
+    if not isinstance(space, Mapping):
+        wanted = 'a dict such as {"size": (1, 20)}'
+        raise invalid_value(f"the search_space of {type(part).__name__}", wanted, space)
+    space = {f"{prefix}{name}": values for name, values in space.items()}
+    for name in inspect.signature(type(part)).parameters:
+        space = declared_space(getattr(part, name, None), config, f"{prefix}{name}.") | space
+    return space
+
+
+def off_setting(policy: Component, config: Config) -> str | None:
+    """Says how `config` differs from the setting that the policy, or one in it, was made for."""
+    for part in _nested(policy, set()):
+        if isinstance(part, Policy) and (setting := part._tuned_in(config)):
+            home = configure(part, **setting)
+            ignored = INTERFACE | WITHOUT_EFFECT
+            if "priority" not in (home.control, config.control):  # or else another planner flies
+                ignored |= {"control", "priority_size"}
+            differing = [n for n, v in vars(home).items() if v != getattr(config, n)]
+            if names := [name for name in differing if name not in ignored]:
+                more = f" and {len(names) - 3} more" * (len(names) > 3)
+                return (
+                    f"was tuned or trained for {home.scenario} {home.task}, and this setting "
+                    f"differs in {', '.join(names[:3])}{more}"
+                )
+    return None
+
+
+def _nested(part: Any, seen: set[int]) -> Iterator[Component]:
+    """A component, and those that it holds as attributes or in a tuple, as a team does."""
+    if isinstance(part, Component) and id(part) not in seen:
+        seen.add(id(part))
+        yield part
+        for held in list(vars(part).values()):
+            for item in held if isinstance(held, tuple) else [held]:
+                yield from _nested(item, seen)
+
+
+def warn_if_off_setting(policy: Policy, config: Config, name: str = "") -> None:
+    if how := off_setting(policy, config):
+        advice = "For a fair comparison, use gosc tune or gosc train here"
+        warn(f"{name or type(policy).__name__} {how}. {advice}.", once=True)

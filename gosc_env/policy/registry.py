@@ -1,9 +1,14 @@
-"""Finds policies by name, through the entry-point group, as `module:Class`, or by a path."""
+"""Finds policies by name, through the entry-point group, as `module:Class`, or by a path.
+
+A policy string is such a name with options: `gosc,price=1e-4`. Where an option is itself a policy,
+an object or a table, a dot reaches into it: `wrapper,policy=gosc,policy.price=1e-4`.
+"""
 
 import functools
 import importlib
 import inspect
 import os
+import re
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -11,14 +16,16 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 
-from gosc_env.errors import GoscError, OptionError, unknown_name
+from gosc_env.errors import GoscError, OptionError, error_context, unknown_name
 from gosc_env.options.checks import invalid_value
+from gosc_env.options.parsing import option_value
 from gosc_env.policy.base import Policy
 from gosc_env.policy.per_agent import FunctionPolicy
 
 GROUP = "gosc_env.policies"
 TRAINER_GROUP = "gosc_env.trainers"
 Name = str | os.PathLike[str]
+OPTION_START = re.compile(r",\s*(?=[A-Za-z_][\w-]*(?:\.[A-Za-z_][\w-]*)*=)")
 
 
 @functools.cache
@@ -99,22 +106,100 @@ def option_names(factory: Any) -> list[str]:
     return [p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
 
 
+def changed_options(part: Any) -> dict[str, Any]:
+    """The options with which an object was made, where they are not its class's defaults."""
+    changed = {}
+    for name in option_names(type(part)):
+        if not hasattr(part, name):
+            kind = type(part).__name__
+            raise OptionError(f"{kind} does not keep {name} as self.{name}: give its class instead")
+        value, default = getattr(part, name), _default(type(part), name)
+        if value is not default and (value == default) is not True:
+            changed[name] = value
+    return changed
+
+
+def _default(factory: Any, name: str) -> Any:
+    default = inspect.signature(factory).parameters[name].default
+    return None if default is inspect.Parameter.empty else default
+
+
+def split_spec(spec: str) -> tuple[str, dict[str, str]]:
+    """The name in a policy string, and the text of each option."""
+    name, *settings = [spec] if os.path.exists(spec) else OPTION_START.split(spec)
+    texts = {}
+    for setting in settings:
+        key, _, text = setting.partition("=")
+        if (key := key.replace("-", "_")) in texts:
+            raise OptionError(f"{spec} sets {key} twice: list the policy once for each value")
+        texts[key] = text
+    return name, texts
+
+
+def read_spec(
+    spec: str, finder: Callable[[str], Any] = find, flags: dict[str, str] | None = None
+) -> tuple[str, dict[str, Any]]:
+    """The name and options in a policy string, over those of the `flags` that it takes."""
+    name, texts = split_spec(spec)
+    maker = finder(name)
+    shared = {key: text for key, text in (flags or {}).items() if key in option_names(maker)}
+    return name, read_options(maker, shared | texts)
+
+
+def read_options(
+    factory: Any,
+    typed: dict[str, Any],
+    given: dict[str, Any] | None = None,
+    folder: Path | None = None,
+) -> dict[str, Any]:
+    """Apply `option_value` to each option. One that is `given` may name the owner of another."""
+    known = (given or {}) | typed
+    return {k: option_value(*option_owner(factory, known, k), v, folder) for k, v in typed.items()}
+
+
+def option_owner(factory: Any, options: dict[str, Any], key: str) -> tuple[Any, str]:
+    """The class that takes the option `key`, which may have dots, and the option's name there."""
+    head, dot, rest = key.partition(".")
+    if not dot or head not in option_names(factory):
+        return factory, key
+    inner, own = _maker(options[head] if head in options else _default(factory, head))
+    return option_owner(inner, own | _within(options, head), rest)
+
+
+def _within(options: dict[str, Any], head: str) -> dict[str, Any]:
+    return {k.removeprefix(f"{head}."): v for k, v in options.items() if k.startswith(f"{head}.")}
+
+
+def _maker(part: Any) -> tuple[Any, dict[str, Any]]:
+    """What makes the value of an option anew, and with which options. For a table it is None."""
+    if part is None or isinstance(part, dict):
+        return None, part or {}
+    if isinstance(part, str):
+        name, options = read_spec(part)
+        return find(name), options
+    if inspect.isclass(part) or inspect.isroutine(part):
+        return part, {}
+    return type(part), changed_options(part)
+
+
 def make_policy(name: Name, /, **options: Any) -> Policy:
     """Make a policy by name.
 
     Args:
         name: The name of an installed policy, `module:Class`, or the path of trained weights.
+            Options may follow it as on the command line: `"gosc,price=1e-4"`.
         **options: The arguments of its class.
 
     Returns:
         The policy.
     """
-    return as_policy(construct(str(name), find(name), options))
+    name, own = read_spec(name) if isinstance(name, str) and "," in name else (name, {})
+    return as_policy(construct(str(name), find(name), own | options))
 
 
 def construct(name: str, factory: Any, options: dict[str, Any]) -> Any:
     """An instance of `factory` if that is a class, and otherwise `factory` itself."""
-    is_class = inspect.isclass(factory)
+    is_class, options = inspect.isclass(factory), _with_parts_made(factory, options)
     takes_any = is_class and inspect.getfullargspec(factory).varkw is not None
     for option in options:
         if option not in option_names(factory) and not takes_any:
@@ -127,6 +212,19 @@ def construct(name: str, factory: Any, options: dict[str, Any]) -> Any:
         raise
     except Exception as error:
         raise OptionError(f"cannot make {name} ({type(error).__name__}: {error})") from error
+
+
+def _with_parts_made(factory: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """Replace the options that have dots by the object or the table that they describe."""
+    for head in option_names(factory) if any("." in key for key in options) else ():
+        if inner := _within(options, head):
+            part = options[head] if head in options else _default(factory, head)
+            with error_context(f"{head}.{next(iter(inner))}"):
+                maker, own = _maker(part)
+                made = construct(name_of(part), maker, own | inner) if maker else own | inner
+            options = {k: v for k, v in options.items() if not k.startswith(f"{head}.")}
+            options[head] = made
+    return options
 
 
 def as_policy(policy: Policy | Name | Callable[..., Any]) -> Policy:

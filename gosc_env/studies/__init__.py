@@ -4,16 +4,19 @@ from gosc_env.studies.definition.study import Study
 from gosc_env.studies.definition.study_files import load_study, shipped_studies
 from gosc_env.studies.errors import StoreError, WorkerError
 from gosc_env.studies.python_api import (
+    TuningResult,
     read_missions,
     report,
     run_leaderboard,
     run_protocol,
     run_study,
+    tune,
 )
 
 __all__ = [
     "StoreError",
     "Study",
+    "TuningResult",
     "WorkerError",
     "load_study",
     "read_missions",
@@ -22,4 +25,5 @@ __all__ = [
     "run_protocol",
     "run_study",
     "shipped_studies",
+    "tune",
 ]

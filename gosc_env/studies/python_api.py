@@ -1,27 +1,35 @@
 """Studies from Python."""
 
 import contextlib
+import inspect
 import json
 import os
 import tempfile
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Unpack
 
 from gosc_env.errors import OptionError, warn
+from gosc_env.evaluation import statistics
 from gosc_env.evaluation.evaluate import MOST_MISSIONS
+from gosc_env.evaluation.statistics import Estimate
 from gosc_env.options.checks import SEED, Number, invalid_value, is_list
 from gosc_env.options.config import Config, lists_options
 from gosc_env.options.keywords import Options
 from gosc_env.options.toml_files import as_label, match_name
 from gosc_env.pandas_types import DataFrame
-from gosc_env.studies.definition.study import Design, Entry, Study
+from gosc_env.policy.base import Policy
+from gosc_env.policy.registry import changed_options, name_of, read_spec
+from gosc_env.studies.definition.study import Design, Entry, Study, Tuning
 from gosc_env.studies.definition.study_files import load_study
 from gosc_env.studies.definition.submissions import Submission
 from gosc_env.studies.definition.suite import suite_studies
 from gosc_env.studies.definition.tracks import track_name
 from gosc_env.studies.reporting.reports import Section, read_sections, write_report
-from gosc_env.studies.runner import play_studies
+from gosc_env.studies.runner import open_run, play_studies
+from gosc_env.studies.running.plan import make_plan
 from gosc_env.studies.running.store import open_store
+from gosc_env.studies.running.tuning import Search
 
 Folder = str | os.PathLike[str]
 _GROUPS = 'a dict such as {"mine": [policy, ...]}'
@@ -150,13 +158,104 @@ def run_protocol(
         settings={task: {**options}},
         entries=tuple(entries),
     )
-    with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as folder:
+    with _folder(out) as folder:
         play_studies([study], folder, workers, scheduler, progress)
         sections = (read_sections if out is None else write_report)(folder)
     tables = _section_with_notes(sections, study.name).tables
     frame = tables["validation"].frame()
     frame.insert(2, "point", [row["point"] for row in tables["validation"].rows])
     return frame
+
+
+def _folder(out: Folder | None) -> contextlib.AbstractContextManager[Folder]:
+    return tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out)
+
+
+@dataclass(frozen=True)
+class TuningResult:
+    """What `tune` found. An estimate has a `value`, and a 95% interval from `low` to `high`."""
+
+    policy: Policy = field(repr=False)
+    """The tuned policy."""
+    string: str
+    """The same as a policy string, for a command, a study file or `make_policy`."""
+    options: dict[str, Any]
+    """The value of each option that was searched."""
+    check_seeds: range
+    """The seeds of the three estimates, which the search did not play."""
+    mean: Estimate
+    """The tuned policy's mean of the metric."""
+    untuned_mean: Estimate
+    """That of the policy as it was given."""
+    change: Estimate
+    """The first minus the second, paired by seed."""
+    trials: DataFrame = field(repr=False)
+    """A row for each trial, with its round, its options and its mean."""
+
+
+@lists_options
+def tune(
+    policy: Policy | type[Policy] | str,
+    search: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    *,
+    trials: int = Tuning.trials,
+    missions: int = Tuning.missions,
+    first_seed: int = Tuning.first_seed,
+    metric: str = Tuning.metric,
+    out: Folder | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+    **options: Unpack[Options],
+) -> TuningResult:
+    """Search a policy's options for the lowest mean objective in one setting.
+
+    Args:
+        policy: A policy string, a class or a policy. The options that it sets keep their values.
+        search: For the name of an option, a range `(low, high)` or a list of values. These add to
+            the policy's own `search_space`, or replace parts of it.
+        fixed: Further options of the policy that keep the given values.
+        trials: The most sets of options to try.
+        missions: The missions that each trial plays.
+        first_seed: The first of the seeds to tune on. Keep them apart from those that you report.
+        metric: The column of `evaluate` whose mean is minimised.
+        out: A folder that keeps the missions, so that the same call resumes.
+        workers, progress: As in `run_study`.
+        **options: The environment's options, which are the fields of `Config`.
+
+    Returns:
+        The tuned policy, its string, and how it does on new seeds.
+    """
+    tuning = Tuning(trials=trials, missions=missions, first_seed=first_seed, metric=metric)
+    for name, table in (("search", search), ("fixed", fixed)):
+        if not isinstance(table, Mapping | None):
+            raise invalid_value(name, "a dict by the names of options", table)
+    maker, given = _maker_and_options(policy)
+    seeds = range(tuning.seeds.stop, tuning.seeds.stop + len(tuning.seeds))
+    entry = Entry(name_of(maker), maker, given | dict(fixed or {}), tune=dict(search or {}))
+    settings = {Config.from_options(**options).task: dict(options)}
+    study = Study(
+        name="tune", source="tune", seeds=seeds, settings=settings, entries=(entry,), tuning=tuning
+    )
+    (found,) = (Search(point.tunable) for point in make_plan(study)[1].values() if point.tunable)
+    with _folder(out) as folder, open_run(folder, workers, progress=progress) as run:
+        run.tune([found])
+        best, untuned = found.point(), found.point({})
+        after, before = map(found.measure, run.missions("check", [(best, seeds), (untuned, seeds)]))
+    for note in found.notes():
+        warn(note)
+    means = statistics.mean(after), statistics.mean(before), statistics.difference(after, before)
+    return TuningResult(best.policy, found.string, found.options, seeds, *means, found.table())
+
+
+def _maker_and_options(policy: Any) -> tuple[Any, dict[str, Any]]:
+    if isinstance(policy, str):
+        return read_spec(policy)
+    if isinstance(policy, Policy):
+        return type(policy), changed_options(policy)
+    if not inspect.isclass(policy):
+        raise invalid_value("policy", "a policy string, a policy or its class", policy)
+    return policy, {}
 
 
 def run_leaderboard(

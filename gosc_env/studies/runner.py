@@ -1,11 +1,13 @@
 """Plays the missions that studies need and their folder lacks."""
 
 import contextlib
+import dataclasses
+import functools
 import os
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from datetime import timedelta
 
 import numpy as np
@@ -14,14 +16,16 @@ from gosc_env.api.threads import count_workers
 from gosc_env.errors import OptionError, PolicyError, warn
 from gosc_env.evaluation.processes import may_start_processes
 from gosc_env.jit import Array
+from gosc_env.pandas_types import DataFrame
 from gosc_env.progress import progress_bar
-from gosc_env.studies.analysis.results import Results
+from gosc_env.studies.analysis.results import Results, span
 from gosc_env.studies.analysis.selection import select
 from gosc_env.studies.definition.study import Study
 from gosc_env.studies.running.jobs import Job
 from gosc_env.studies.running.plan import Notify, OperatingPoint, Plan, make_plans
 from gosc_env.studies.running.reuse import assign_keys
 from gosc_env.studies.running.store import Store, open_store
+from gosc_env.studies.running.tuning import Search, run_searches
 from gosc_env.studies.running.workers import Cluster, Processes, ProgressCallback, Workers
 
 # Missions in a job: the most that an interruption can cost a worker.
@@ -44,29 +48,62 @@ def play_studies(
         raise OptionError(f"two studies are named {max(names, key=names.count)}: rename one file")
     if scheduler is not None and workers is not None:
         raise OptionError("workers and scheduler both say where to run: drop one")
-    cores, planned = count_workers(workers), make_plans(studies)
+    planned = make_plans(studies)
     plans = [plan for plan, _ in planned]
     points = {key: point for _, its_points in planned for key, point in its_points.items()}
     _require_added_policies_play(studies, plans)
+    with open_run(out, workers, scheduler, progress, note) as run:
+        store, searches = run.store, {k: Search(p.tunable) for k, p in points.items() if p.tunable}
+        run.tune(list(searches.values()))
+        points |= {key: search.point() for key, search in searches.items()}
+        assigned = dict(zip(points, run.admit(points.values()), strict=True))
+        plans = [_with_tuning(plan, searches).rekeyed(assigned) for plan in plans]
+        # A finished study stays the one that is reported until its successor is finished too.
+        whole = {p.name for p in store.plans() if p.name in names and Results(p, store).finished()}
+        store.add_plans(plan for plan in plans if plan.name not in whole)
+        wanted = ((cell.key, plan.seeds) for plan in plans for cell in plan.cells)
+        run.play("missions", wanted)
+        protocols = [plan for plan in plans if plan.analysis == "protocol"]
+        frozen = [(s.cell.key, plan.fresh_seeds) for plan in protocols for s in select(plan, store)]
+        run.play("frozen points on fresh seeds", frozen)
+        store.add_plans(plans)
+        return run.played
+
+
+def _with_tuning(plan: Plan, searches: dict[str, Search]) -> Plan:
+    """Add to a plan what tuning found, and how."""
+    own = {cell.key: searches[cell.key] for cell in plan.cells if cell.key in searches}
+    if not own:
+        return plan
+    tuning = next(iter(own.values())).tuning
+    how = (
+        f"Each tuned policy had up to {tuning.trials} trials of {tuning.missions} missions in each "
+        f"setting, on seeds {span(tuning.seeds)}, to lower its mean {tuning.metric}."
+    )
+    notes = (*plan.notes, how, *(note for search in own.values() for note in search.notes()))
+    cells = (
+        dataclasses.replace(c, tuned=own[c.key].string) if c.key in own else c for c in plan.cells
+    )
+    return dataclasses.replace(plan, cells=tuple(cells), notes=notes)
+
+
+@contextlib.contextmanager
+def open_run(
+    out: str | os.PathLike[str],
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    note: Notify = warn,
+) -> Iterator["Run"]:
+    """Start the workers, and open the folder's store for writing."""
+    cores = count_workers(workers)
     if scheduler is not None:
         pool: Workers = Cluster(scheduler, note)
     else:
         pool = Processes(cores, note) if cores > 1 and may_start_processes() else Workers()
     with contextlib.closing(pool), open_store(out, write=True) as store:
-        assigned = assign_keys(points.values(), store, note)
-        plans = [plan.rekeyed(assigned) for plan in plans]
-        points = {point.key: point for point in assigned.values()}
-        # A finished study stays the one that is reported until its successor is finished too.
-        whole = {p.name for p in store.plans() if p.name in names and Results(p, store).finished()}
-        store.add_plans(plan for plan in plans if plan.name not in whole)
-        run = _Run(store, points, pool, workers is None and scheduler is None, progress)
-        wanted = ((cell.key, plan.seeds) for plan in plans for cell in plan.cells)
-        played = run.play("missions", wanted)
-        protocols = [plan for plan in plans if plan.analysis == "protocol"]
-        frozen = [(s.cell.key, plan.fresh_seeds) for plan in protocols for s in select(plan, store)]
-        played += run.play("frozen points on fresh seeds", frozen)
-        store.add_plans(plans)
-        return played
+        note = functools.cache(note)  # each round of tuning would say the same
+        yield Run(store, pool, workers is None and scheduler is None, progress, note)
 
 
 def _require_added_policies_play(studies: Sequence[Study], plans: Sequence[Plan]) -> None:
@@ -78,24 +115,45 @@ def _require_added_policies_play(studies: Sequence[Study], plans: Sequence[Plan]
 
 
 @dataclass
-class _Run:
+class Run:
+    """Plays the missions that a store lacks, and counts them in `played`."""
+
     store: Store
-    points: dict[str, OperatingPoint]
     pool: Workers
     may_skip_pool: bool  # for a few quick missions, if the user did not say where to run
     progress: bool
+    note: Notify
+    points: dict[str, OperatingPoint] = field(default_factory=dict)
+    played: int = 0
 
-    def play(self, label: str, wanted: Iterable[tuple[str, range]]) -> int:
+    def admit(self, points: Collection[OperatingPoint]) -> list[OperatingPoint]:
+        """Make these the points to play, and return each under the key of its stored rows."""
+        distinct = {point.key: point for point in points}
+        assigned = assign_keys(distinct.values(), self.store, self.note)
+        self.points = {point.key: point for point in assigned.values()}
+        return [assigned[point.key] for point in points]
+
+    def missions(self, label: str, wanted: list[tuple[OperatingPoint, range]]) -> list[DataFrame]:
+        """The missions of each point on its seeds."""
+        points = self.admit([point for point, _ in wanted])
+        keyed = [(point.key, seeds) for point, (_, seeds) in zip(points, wanted, strict=True)]
+        self.play(label, keyed)
+        return [self.store.missions(key, seeds) for key, seeds in keyed]
+
+    def tune(self, searches: Sequence[Search]) -> None:
+        run_searches(searches, self.missions, warn if self.progress else lambda line: None)
+
+    def play(self, label: str, wanted: Iterable[tuple[str, range]]) -> None:
         missing = self._missing(wanted := list(wanted))
         total = sum(map(len, missing.values()))
         if not total:
-            return 0
+            return
         quick = all(self.points[key].policy.parallelism == "threads" for key in missing)
         local = self.may_skip_pool and quick and total < _FEWEST_FOR_PROCESSES
         with _progress(label, total, self.progress) as advance:
             self._play_on(Workers() if local else self.pool, missing, advance)
             self._play_on(Workers(), self._missing(wanted), advance)  # what could not be sent
-        return total
+        self.played += total
 
     def _play_on(self, pool: Workers, missing: dict[str, Array], advance: ProgressCallback) -> None:
         jobs, failure = self._jobs(missing, pool.size), None

@@ -13,7 +13,7 @@ from gosc_env.options.checks import SEED, Integer, Number, invalid_value, is_lis
 from gosc_env.options.config import Config, lists_options
 from gosc_env.options.keywords import Options
 from gosc_env.pandas_types import DataFrame
-from gosc_env.policy.base import Policy, configure
+from gosc_env.policy.base import Policy, configure, warn_if_off_setting
 from gosc_env.policy.registry import as_policy, name_of, number_duplicates
 from gosc_env.render import captions
 from gosc_env.render.renderer import draw_frame
@@ -57,6 +57,8 @@ class Replay:
 
     def __init__(self, policies: Mapping[str, Policy], seed: int, options: dict[str, Any]) -> None:
         configs = {label: configure(policy, **options) for label, policy in policies.items()}
+        for label, policy in policies.items():
+            warn_if_off_setting(policy, configs[label], label)
         self._seed, self._options = seed, options
         self._runs = {key: _Recording(policies[key], configs[key], seed) for key in policies}
         self._slots = max(run.last.slots for run in self._runs.values())

@@ -1,12 +1,15 @@
 """What the shipped policies share."""
 
-from collections.abc import Container
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from gosc_env import Config, Policy
 from gosc_env.toolkit.options import check_options, unknown_name
 from gosc_env.toolkit.policies import Parallelism
+
+# The values that tuning tries for a threshold on the belief shift: 0, 0.01, 0.04, 0.09 and so on.
+BELIEF_SHIFTS = [step**2 / 100 for step in range(16)]
 
 
 @dataclass
@@ -37,16 +40,30 @@ def preferred_allocation(config: Config, allocation: str) -> dict[str, Any]:
     return {} if chosen else {"allocation": allocation}
 
 
-def nearest_scenario(config: Config, among: Container[str]) -> str:
-    """Of the scenarios that a policy has a version for, the one most like a world, or else "paper".
+class Setting(NamedTuple):
+    """What a shipped version of a policy was tuned or trained for."""
 
-    Decoys, failures and a prior each point to a scenario. Any other must be chosen by name.
+    scenario: str
+    task: str = "search"
+
+
+def nearest_setting(
+    config: Config, among: Collection[Setting], stand_ins: Mapping[str, str] | None = None
+) -> Setting:
+    """Of the settings that a policy has a version for, the one most like a world.
+
+    Decoys, failures and a prior each point to a scenario. Any other must be chosen by name, and
+    the last resort is "paper". `stand_ins` names the scenario whose version plays for another.
+    The version for search plays in rescue if that has none. A policy returns the setting from
+    `_tuned_in`, through which users are told when they play it in another.
     """
+    task = config.task if any(setting.task == config.task for setting in among) else "search"
     traits = {
         "two_sensors": any(config.decoys_by_kind),
         "attrition": config.failures > 0,
         "terrain": config.prior is not None,
     }
     named = [] if config.scenario in (*traits, "paper") else [config.scenario]
-    similar = named + [name for name, has_it in traits.items() if has_it]
-    return next((name for name in similar if name in among), "paper")
+    similar = [*named, *(name for name, has_it in traits.items() if has_it), "paper"]
+    settings = [Setting((stand_ins or {}).get(name, name), task) for name in similar]
+    return next((setting for setting in settings if setting in among), settings[-1])

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from gosc_env import Actions, BatchView, Config, OptionError, Policy
 from gosc_env.toolkit.options import Integer, option
-from gosc_policies.base import ShippedPolicy, nearest_scenario, preferred_allocation
+from gosc_policies.base import Setting, ShippedPolicy, nearest_setting, preferred_allocation
 from gosc_policies.baselines.streamed import Periodic, Suppressing
 from gosc_policies.baselines.thresholds import Thresholds
 from gosc_policies.gosc.policy import GOSC
@@ -59,8 +59,13 @@ class _Tuned(ShippedPolicy):
         key = _Tuned, self._family, self.suite
         view.keep(key, lambda: self._policy(view.config)).communicate(view, actions)
 
+    def _tuned_in(self, config: Config) -> dict[str, Any]:
+        settings = [Setting(name, task) for name, tasks in self._points.items() for task in tasks]
+        return nearest_setting(config, settings)._asdict()
+
     def _tuned_for(self, config: Config) -> dict[str, Any]:
-        return dict(self._points[nearest_scenario(config, self._points)][config.task])
+        setting = self._tuned_in(config)
+        return dict(self._points[setting["scenario"]][setting["task"]])
 
     def _policy(self, config: Config) -> Policy:
         name, options = self.point(config)

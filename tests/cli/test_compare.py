@@ -31,7 +31,7 @@ def test_the_default_comparison(capsys, tmp_path):
     out = capsys.readouterr().out
     labels = pd.read_csv(tmp_path / "a.csv")["policy"].unique().tolist()
     assert labels[:2] == ["gosc_tuned", "periodic_tuned"] and {*SHIPPED[3:], "mappo"} < {*labels}
-    assert "Paired with" not in out and "another setting" not in out
+    assert "Paired with" not in out and "_tuned§" not in out and "learned_notes§" in out
     points = re.findall(r"_tuned is (\S+)\.\n", out)
     main(["compare", *points, *words, str(tmp_path / "b.csv")])
     first, typed = (pd.read_csv(tmp_path / name)["objective"] for name in ("a.csv", "b.csv"))
@@ -40,7 +40,7 @@ def test_the_default_comparison(capsys, tmp_path):
 
     assert max(map(len, out.splitlines())) <= 100 and "Compare within a group" in out
     groups, members = {}, {}
-    for group, name, objective in re.findall(r"(?m)^(planner|policy)? +(\w+) +([\d.]+) ±", out):
+    for group, name, objective in re.findall(r"(?m)^(planner|policy)? +(\w+)§? +([\d.]+) ±", out):
         members = groups.setdefault(group, {}) if group else members
         members[name] = float(objective)
     assert {*groups["policy"]} == {"sectors", "beacons", "learned_notes"}

@@ -2,10 +2,11 @@ import tomllib
 
 import pytest
 
-from gosc_env import Config, OptionError, Team, evaluate
+from gosc_env import Config, OptionError, Team, errors, evaluate, make_policy, parallel_env
 from gosc_env.options.scenarios import SCENARIO_NAMES, TASKS
+from gosc_env.policy.base import configure, off_setting
 from gosc_policies import TunedGOSC, TunedPeriodic
-from gosc_policies.base import nearest_scenario
+from gosc_policies.base import Setting, nearest_setting
 from gosc_policies.tuned import FILE, POLICIES, TunedThresholds
 
 FAMILIES = [TunedGOSC(), TunedPeriodic(), TunedThresholds()]
@@ -69,9 +70,43 @@ def test_the_tuned_allocation_gives_way_to_the_users():
 
 def test_a_world_of_ones_own_gets_the_scenario_that_it_is_most_like():
     def nearest(among=SCENARIO_NAMES, **options):
-        return nearest_scenario(Config(**options), among)
+        return nearest_setting(Config(**options), [*map(Setting, among)]).scenario
 
     assert tuple(nearest(scenario=name) for name in SCENARIO_NAMES) == SCENARIO_NAMES
     assert nearest(scenario="terrain", failures=1) == "attrition"
     assert nearest(scenario="attrition", failures=0) == "paper"
     assert nearest(among=["paper", "attrition"], scenario="wide") == "attrition"
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "differs"),
+    [
+        ("gosc_tuned", {"task": "rescue", "control": "comm", "action": "compact"}, None),
+        ("gosc_tuned", {"snr_db": 5, "reward": "local"}, None),
+        ("periodic_tuned", {"scenario": "crowded"}, None),
+        ("mappo", {"scenario": "shadowed", "task": "rescue"}, None),
+        ("learned_notes", {"scenario": "attrition"}, None),
+        ("gosc", {"snr_db": -5}, None),
+        ("gosc_tuned", {"snr_db": -5}, "paper search, and this setting differs in snr_db"),
+        ("gosc_tuned", {"control": "priority"}, "differs in control"),
+        ("gosc_tuned,suite=1", {"scenario": "crowded"}, "paper search"),
+        ("periodic_tuned", {"scenario": "crowded", "allocation": "fair"}, "in allocation"),
+        ("learned", {"scenario": "attrition", "task": "rescue"}, "paper rescue"),
+        ("learned_notes", {"scenario": "attrition", "task": "rescue"}, "differs in task"),
+    ],
+)
+def test_a_shipped_name_knows_the_setting_that_it_was_made_for(name, options, differs):
+    policy = make_policy(name)
+    said = off_setting(policy, configure(policy, **options))
+    assert said is None if differs is None else differs in said
+
+
+def test_a_name_off_its_setting_says_so_once_even_in_a_team(capsys, monkeypatch):
+    monkeypatch.setattr(errors, "_already_said", set())
+    for snr_db in (-5, 0):
+        evaluate(Team(["gosc_tuned", "gosc"] * 3), [0], snr_db=snr_db, max_cycles=2)
+    assert capsys.readouterr().err.count("tuned or trained for paper search") == 1
+    env = parallel_env(budget=50)
+    env.reset(seed=0)
+    TunedPeriodic().actions(env)
+    assert "TunedPeriodic was tuned" in capsys.readouterr().err

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from gosc_env import make_policy
 from gosc_env.evaluation.frontiers import Sweep
 
 WORKLOADS = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/workloads.py"))
@@ -31,17 +32,10 @@ def test_an_evaluation_counts_its_steps(policy):
     assert WORKLOADS["evaluate"](policy, 2, 1, max_cycles=3)() == 6
 
 
-def test_the_tuning_of_baselines_leaves_its_first_grid_and_stops_at_a_bound():
-    script = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/tune_baselines.py"))
-    options = {"far": script["Steps"](int), "low": script["Steps"](int, start=2, lowest=0)}
-    random, tried = np.random.default_rng(0), set()
-
-    def play(point, seeds):
-        tried.add(point["far"])
-        mean = 100 + 3 * abs(point["far"] - 14) + 5 * point["low"]
-        return mean + random.normal(0, 3, len(seeds))
-
-    assert script["search"](options, play) == {"far": 14, "low": 0} and 15 in tried
+def test_a_team_is_tuned_by_its_expected_objective():
+    script = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/tune_pilots.py"))
+    string = script["tuned_team"]("beacons", trials=3, missions=2, grid_size=12, workers=1)
+    assert string.startswith("beacons,") and f"interval={make_policy(string).interval}" in string
 
 
 def test_the_coverage_study_keeps_the_points_on_either_side_of_the_target():

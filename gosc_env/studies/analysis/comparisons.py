@@ -123,6 +123,12 @@ def _matches(results: Results) -> Iterator[tuple[Row, Sweep, Sweep | None]]:
                 yield row, sweeps[family], sweeps[other] if both else None
 
 
+def tuned(results: Results) -> Table:
+    rows = [names_of(cell) | {"tuned": cell.tuned} for cell in results.plan.cells if cell.tuned]
+    columns = [SETTING, FAMILY, POINT, Column("tuned", "policy string")]
+    return Table("tuned", "What tuning found", "", columns, rows)
+
+
 def probes(results: Results) -> Table:
     rows = [
         names_of(cell) | {"quantity": quantity, "value": Estimate(*figure)}

@@ -7,7 +7,7 @@ import numpy as np
 from gosc_env.errors import unknown_name
 from gosc_env.evaluation import statistics
 from gosc_env.evaluation.frontiers import Sweep
-from gosc_env.evaluation.tables import OUTCOMES, Column, Row
+from gosc_env.evaluation.tables import OFF_SETTING, OUTCOMES, Column, Row
 from gosc_env.pandas_types import DataFrame, Series
 from gosc_env.sim.metrics import COLUMNS
 from gosc_env.studies.analysis.selection import select
@@ -97,7 +97,8 @@ class Results:
 
 def names_of(cell: DesignCell) -> Row:
     """The start of a cell's row in any table."""
-    return {"cell": cell, "setting": cell.setting, "family": cell.family, "point": cell.label}
+    names = {"setting": cell.setting, "family": cell.family, "point": cell.label}
+    return {"cell": cell, "caveat": OFF_SETTING * cell.off_setting} | names
 
 
 def reference_of(rows: list[Row]) -> tuple[str | None, list[Column]]:

@@ -8,12 +8,42 @@ from typing import Any, NamedTuple
 
 from gosc_env.errors import OptionError
 from gosc_env.evaluation.evaluate import MOST_MISSIONS
-from gosc_env.options.checks import Integer
+from gosc_env.options.checks import Integer, Predicate, check_options, option
 from gosc_env.policy.registry import name_of
 
 Options = dict[str, Any]
 GENIE = "genie"
 WITH_TARGET = ("protocol", "frontier")  # analyses that also play the genie, which sets their target
+_ROUND = 16  # the most trials that share their seeds
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    """How hard a policy is tuned, on which seeds, and for what."""
+
+    trials: int = option(160, Integer(2, 2000), "The most sets of options to try.")
+    missions: int = option(48, Integer(2, 100_000), "The missions that each trial plays.")
+    first_seed: int = option(50_000, Integer(0, 2**62), "The first of the seeds to tune on.")
+    metric: str = option(
+        "objective",
+        Predicate(
+            "the name of a metric", lambda name: isinstance(name, str) and name.isidentifier()
+        ),
+        "The column of `evaluate` whose mean is minimised.",
+    )
+
+    def __post_init__(self) -> None:
+        check_options(self)
+
+    @property
+    def rounds(self) -> list[int]:
+        """The number of trials in each round. A round has new seeds."""
+        count = math.ceil(self.trials / _ROUND)
+        return [len(range(number, self.trials, count)) for number in range(count)]
+
+    @property
+    def seeds(self) -> range:
+        return range(self.first_seed, self.first_seed + len(self.rounds) * self.missions)
 
 
 @dataclass(frozen=True)
@@ -25,7 +55,10 @@ class CoreEntry:
 
 @dataclass(frozen=True)
 class Entry:
-    """A policy with a grid of options. Entries with the same `family` are tuned as one."""
+    """A policy with a grid of options. Entries with the same `family` are compared as one.
+
+    With `tune`, which adds to the policy's search space, each point is tuned in each setting.
+    """
 
     family: str
     policy: Any  # a name, or from Python a policy
@@ -38,6 +71,7 @@ class Entry:
     probe: str | None = None
     is_added: bool = False  # added to somebody else's study, so it may sit out settings
     fairness: str = "fair"  # or, as the leaderboard judged it, "unfair" or "unchecked"
+    tune: Options | None = None
 
     @property
     def size(self) -> int:
@@ -89,13 +123,15 @@ class Design:
 class Study(Design):
     """The `settings`, their `sweep` and the policies (`entries`) that a study compares.
 
-    `load_study` reads one from a file, and errors name it by its `source`.
+    `load_study` reads one from a file, and errors name it by its `source`. `tuning` holds for all
+    the entries that are tuned.
     """
 
     source: str = "study"
     settings: dict[str, Options]
     sweep: dict[str, list[Any]] = field(default_factory=dict)
     entries: tuple[Entry, ...]
+    tuning: Tuning = Tuning()
 
     def scaled(self, count: int) -> "Study":
         """Make a copy that plays another number of seeds.
@@ -150,6 +186,8 @@ class Study(Design):
             entries = [entry for entry in self.entries if entry.plays_in(base)]
             points = sum(entry.size for entry in entries) + (self.analysis in WITH_TARGET)
             count += points * len(self.seeds)
+            tuned = sum(entry.size for entry in entries if entry.tune is not None)
+            count += tuned * self.tuning.trials * self.tuning.missions
             count += protocol * len({entry.family for entry in entries}) * len(self.fresh_seeds)
         return count * max(1, sum(map(len, self.sweep.values())))
 

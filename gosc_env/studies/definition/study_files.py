@@ -13,7 +13,7 @@ from gosc_env.errors import OptionError, error_context
 from gosc_env.evaluation.evaluate import MOST_MISSIONS
 from gosc_env.options.checks import Integer, ListOf, Maybe, Number, invalid_value
 from gosc_env.options.config import Config
-from gosc_env.options.parsing import accepts, as_integer, check_of, option_value
+from gosc_env.options.parsing import accepts, as_integer, check_of
 from gosc_env.options.toml_files import (
     as_label,
     as_labelled,
@@ -28,17 +28,25 @@ from gosc_env.options.toml_files import (
 from gosc_env.policy import cores, registry
 from gosc_env.provenance import call_tracking_files
 from gosc_env.studies.definition.formulas import as_formula
-from gosc_env.studies.definition.study import WITH_TARGET, CoreEntry, Design, Entry, Options, Study
+from gosc_env.studies.definition.study import (
+    WITH_TARGET,
+    CoreEntry,
+    Design,
+    Entry,
+    Options,
+    Study,
+    Tuning,
+)
 
 FORMAT = 1
 SHIPPED = Path(__file__).parent / "shipped"
 _KEYS = (
     *("format", "title", "description", "analysis", "baseline", "targets", "matched_uses"),
-    *("columns", "seeds", "environment", "settings", "sweep", "policies"),
+    *("columns", "seeds", "environment", "settings", "sweep", "policies", "tuning"),
 )
 _ENTRY_KEYS = (
     *("policy", "family", "options", "grid", "settings"),
-    *("environment", "core", "versus", "probe"),
+    *("environment", "core", "versus", "probe", "tune"),
 )
 _ONLY_FOR = {"baseline": WITH_TARGET, "targets": WITH_TARGET, "matched_uses": ("frontier",)}
 _FIRST, _COUNT = Integer(0, 2**62), Integer(1, 2**61)
@@ -95,6 +103,10 @@ def _study(document: dict[str, Any], name: str, folder: Path) -> Study:
         notes.append('The fresh seeds are not played: only analysis = "protocol" has them.')
     with error_context("sweep"):
         sweep = _grid(document.get("sweep", {}), Config, folder)
+    with error_context("tuning"):
+        tuning = Tuning(**_options(document.get("tuning", {}), Tuning, folder))
+    if "tuning" in document and all(entry.tune is None for entry in entries):
+        notes.append("Nothing is tuned: add tune = true to a policy, or drop tuning.")
     study = Study(
         name=name,
         title=_optional_text(document, "title") or name,
@@ -109,6 +121,7 @@ def _study(document: dict[str, Any], name: str, folder: Path) -> Study:
         settings=settings,
         sweep=sweep,
         entries=entries,
+        tuning=tuning,
         notes=tuple(notes),
     )
     for setting in study.each_setting():
@@ -203,8 +216,8 @@ def _entries(value: Any, settings: list[str], notes: list[str], folder: Path) ->
 def _entry(table: dict[str, Any], settings: list[str], folder: Path) -> Entry:
     if "policy" not in table:
         raise OptionError('it needs a policy, such as policy = "gosc" or policy = "module:Class"')
-    name = canonical_name(as_text("policy", table["policy"]), registry.installed())
-    maker = registry.find(name)
+    name, texts = registry.split_spec(as_text("policy", table["policy"]))
+    maker = registry.find(name := canonical_name(name, registry.installed()))
     study_keys = {*_KEYS} - {*_ENTRY_KEYS, *registry.option_names(maker)}
     for key in as_table("it", table, _KEYS).keys() & study_keys:
         raise OptionError(f"{key} is a key of the study: move it above the first [table]")
@@ -212,15 +225,21 @@ def _entry(table: dict[str, Any], settings: list[str], folder: Path) -> Entry:
     _refuse_misplaced(table, _ENTRY_KEYS, Config, "environment")
     as_table("it", table, _ENTRY_KEYS, closed=True)
     with error_context("options"):
-        options = _options(table.get("options", {}), maker, folder)
+        options = _options(table.get("options", {}), maker, folder, texts)
         for key, value in options.items():
-            if isinstance(value, list) and not accepts(maker, key, value):
+            owner, option = registry.option_owner(maker, texts | options, key)
+            if isinstance(value, list) and not accepts(owner, option, value):
                 fix = f"to try several, write grid.{key} = [...]"
                 raise OptionError(f"{key} takes one value: {fix}")
+    for twice in options.keys() & texts.keys():
+        raise OptionError(f"{twice} is in both policy and options: keep one")
+    options = registry.read_options(maker, texts, options) | options
     with error_context("grid"):
-        grid = _grid(table.get("grid", {}), maker, folder)
+        grid = _grid(table.get("grid", {}), maker, folder, options)
     for twice in options.keys() & grid.keys():
         raise OptionError(f"{twice} is in both options and grid: keep one")
+    with error_context("tune"):
+        tune = _search(table.get("tune", False), maker, folder, options)
     with error_context("environment"):
         environment = _options(table.get("environment", {}), Config, folder)
     with error_context("core"):
@@ -237,6 +256,7 @@ def _entry(table: dict[str, Any], settings: list[str], folder: Path) -> Entry:
         core=core,
         versus=_optional(table, "versus", as_text),
         probe=_optional(table, "probe", as_text),
+        tune=tune,
     )
 
 
@@ -248,19 +268,39 @@ def _core(value: Any, folder: Path) -> CoreEntry:
     return CoreEntry(name, options, agents)
 
 
-def _option_table(value: Any, maker: Any) -> Options:
-    takes_any = inspect.isclass(maker) and inspect.getfullargspec(maker).varkw is not None
-    return as_table("it", value, registry.option_names(maker), closed=not takes_any)
+def _option_table(value: Any, maker: Any, opened: Iterable[str] = ()) -> Options:
+    """Spell the options' names exactly. A table under an `opened` one holds options within it."""
+    names = registry.option_names(maker)
+    table: Options = {}
+    for key, item in as_table("it", value, names).items():
+        is_open = key in opened and isinstance(item, dict) and item
+        table |= _dotted(item, f"{key}.") if is_open else {key: item}
+    if not (inspect.isclass(maker) and inspect.getfullargspec(maker).varkw):
+        for key in table:
+            head = key.partition(".")[0]
+            match_name("key", head if head in names and maker is not Config else key, names)
+    return table
 
 
-def _options(value: Any, maker: Any, folder: Path) -> Options:
-    return {key: _value(maker, key, v, folder) for key, v in _option_table(value, maker).items()}
+def _dotted(table: Options, prefix: str) -> Options:
+    flat: Options = {}
+    for key, item in table.items():
+        flat |= _dotted(item, f"{prefix}{key}.") if isinstance(item, dict) else {prefix + key: item}
+    return flat
 
 
-def _grid(value: Any, maker: Any, folder: Path) -> dict[str, list[Any]]:
+def _options(value: Any, maker: Any, folder: Path, given: Options | None = None) -> Options:
+    table, given = _option_table(value, maker, given or ()), given or {}
+    return {key: _value(maker, key, item, folder, given | table) for key, item in table.items()}
+
+
+def _grid(
+    value: Any, maker: Any, folder: Path, given: Options | None = None
+) -> dict[str, list[Any]]:
+    opened = () if maker is Config else registry.option_names(maker)
     grid = {
-        name: [_value(maker, name, item, folder) for item in as_list(name, items)]
-        for name, items in _option_table(value, maker).items()
+        name: [_value(maker, name, item, folder, given) for item in as_list(name, items)]
+        for name, items in _option_table(value, maker, opened).items()
     }
     for name, items in grid.items():
         if len(set(map(repr, items))) < len(items):
@@ -268,8 +308,19 @@ def _grid(value: Any, maker: Any, folder: Path) -> dict[str, list[Any]]:
     return grid
 
 
-def _value(maker: Any, name: str, typed: Any, folder: Path) -> Any:
-    value = option_value(maker, name, typed, folder)
+def _search(value: Any, maker: Any, folder: Path, given: Options) -> Options | None:
+    """What `tune` adds to the policy's search space: lists as in a grid, and ranges as text."""
+    if isinstance(value, bool):
+        return {} if value else None
+    if not isinstance(value, dict):
+        raise invalid_value("it", 'true, or ranges such as tune.price = "1e-6..1e-3"', value)
+    table = _option_table(value, maker, registry.option_names(maker))
+    lists = {name: items for name, items in table.items() if isinstance(items, list)}
+    return table | _grid(lists, maker, folder, given)
+
+
+def _value(maker: Any, name: str, typed: Any, folder: Path, given: Options | None) -> Any:
+    value = registry.read_options(maker, {name: typed}, given, folder)[name]
     if maker is Config:  # a policy checks its own options when it is made
         check_of(Config, name)(name, value)
     return value

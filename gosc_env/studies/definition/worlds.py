@@ -1,20 +1,19 @@
 """Which options make a world, and which only say how a policy meets it."""
 
 from gosc_env.options.config import Config
+from gosc_env.policy.base import INTERFACE, WITHOUT_EFFECT
 from gosc_env.studies.definition.study import Options
 
 RADIO = {"channel", "coding_gap_db", "shared_budget"}  # which the ideal channel replaces
-_INTERFACE = {"control", "observation", "action", "allocation", "note_bits", "priority_size"}
-_INTERFACE |= {"reward", "shaping", "shaping_discount"}  # which only a trainer sees
-_WITHOUT_EFFECT = {"scenario", "render_mode"}
+_CHOSEN_BY_POLICY = INTERFACE | {"control", "allocation", "priority_size"}
 
 
 def effective_options(config: Config) -> Options:
     """The options that decide the missions. A scenario counts only through those that it sets."""
-    return {name: value for name, value in vars(config).items() if name not in _WITHOUT_EFFECT}
+    return {name: value for name, value in vars(config).items() if name not in WITHOUT_EFFECT}
 
 
 def changed_world_options(wanted: Config, config: Config) -> list[str]:
     """The options by which a policy moves to another world, and does not just pick an interface."""
     asked = effective_options(wanted)
-    return [n for n in asked if n not in _INTERFACE and getattr(config, n) != asked[n]]
+    return [n for n in asked if n not in _CHOSEN_BY_POLICY and getattr(config, n) != asked[n]]

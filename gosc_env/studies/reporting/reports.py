@@ -87,7 +87,7 @@ def _tables(results: Results) -> list[Table]:
         points = comparisons.points(results)
         first = comparisons.matched(results) if plan.matched_uses else comparisons.frontiers(points)
         tables = [at_target(results), first, points]
-    tables.append(comparisons.probes(results))
+    tables += [comparisons.tuned(results), comparisons.probes(results)]
     tables += [published.claims(results, tables), published.means(results)]
     return sorted(tables, key=lambda table: table.detail)
 

@@ -8,29 +8,32 @@ import json
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from gosc_env.errors import OptionError, error_context
 from gosc_env.evaluation.evaluate import MOST_MISSIONS
-from gosc_env.evaluation.tables import grouped
+from gosc_env.evaluation.tables import OFF_SETTING, grouped
 from gosc_env.options.config import Config
 from gosc_env.options.maps_and_traces import Grid
 from gosc_env.options.toml_files import canonical_name, match_name
-from gosc_env.policy.base import Component, OptionOverruled, Policy, configure
+from gosc_env.policy.base import Component, OptionOverruled, Policy, configure, off_setting
 from gosc_env.policy.cores import Steered, make_core
 from gosc_env.policy.registry import (
     as_policy,
+    construct,
     load_object,
     make_policy,
     name_of,
     number_duplicates,
     option_names,
 )
+from gosc_env.policy.strings import policy_string
 from gosc_env.provenance import Identity, call_tracking_files, digest, engine_digest, identify
 from gosc_env.sim.metrics import COLUMNS
 from gosc_env.studies.definition.formulas import rename_metrics
 from gosc_env.studies.definition.labels import sanitised
 from gosc_env.studies.definition.lint import lint_study
+from gosc_env.studies.definition.search_spaces import Axis, search_axes
 from gosc_env.studies.definition.study import (
     GENIE,
     WITH_TARGET,
@@ -39,6 +42,7 @@ from gosc_env.studies.definition.study import (
     Options,
     Setting,
     Study,
+    Tuning,
     describe_options,
 )
 from gosc_env.studies.definition.worlds import RADIO, changed_world_options, effective_options
@@ -46,6 +50,16 @@ from gosc_env.studies.definition.worlds import RADIO, changed_world_options, eff
 Notify = Callable[[str], None]
 _DEFAULTS = vars(Config())
 _GENIE = Entry(GENIE, GENIE)
+
+
+class Tunable(NamedTuple):
+    """A policy to tune in one setting. `point` and `string` take values for its `axes`."""
+
+    name: str
+    axes: dict[str, Axis]
+    tuning: Tuning
+    point: Callable[[Options], "OperatingPoint"]
+    string: Callable[[Options], str]
 
 
 @dataclass(frozen=True)
@@ -60,6 +74,7 @@ class OperatingPoint:
     probe: Callable[..., Any] | None
     identity: Identity
     place: str  # a digest of its name and options, which stays the same when the policy is edited
+    tunable: Tunable | None = None  # if it only stands for the point that tuning will find
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,6 +93,8 @@ class DesignCell:
     swept: str | None
     value: Any
     fairness: str = "fair"
+    tuned: str = ""  # the policy string that tuning found
+    off_setting: bool = False  # its shipped constants or weights were made for another setting
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,15 +151,29 @@ def _all_variants(study: Study) -> list["_Variant"]:
                 f"it has {count:,} missions, and the limit is {MOST_MISSIONS:,}: "
                 "use fewer seeds, settings or grid values"
             )
+        _require_own_tuning_seeds(study)
         entries = [*study.entries, *([_GENIE] if study.analysis in WITH_TARGET else [])]
         return [variant for entry in entries for variant in _variants(entry, study)]
+
+
+def _require_own_tuning_seeds(study: Study) -> None:
+    tuned, tuning = any(entry.tune is not None for entry in study.entries), study.tuning.seeds
+    for seeds in (study.seeds, *[study.fresh_seeds] * (study.analysis == "protocol")):
+        if tuned and max(seeds.start, tuning.start) < min(seeds.stop, tuning.stop):
+            raise OptionError(
+                f"it would be tuned on seeds that it is judged on ({tuning[0]} to {tuning[-1]}): "
+                f"set tuning.first_seed = {max(study.seeds.stop, study.fresh_seeds.stop)}"
+            )
 
 
 def _plan(study: Study, variants: list["_Variant"]) -> tuple[Plan, dict[str, OperatingPoint]]:
     with error_context(study.source):
         cells, points, notes = _expand(study, variants)
         design = {field.name: getattr(study, field.name) for field in dataclasses.fields(Design)}
-        design["columns"] = _checked_columns(study.columns, points)
+        metric = [study.tuning.metric] * any(point.tunable for point in points.values())
+        design["columns"] = _checked_columns(
+            {name: name for name in metric} | study.columns, points
+        )
         design["notes"] = tuple(dict.fromkeys([*study.notes, *lint_study(study), *notes]))
     return Plan(**design, cells=tuple(_numbered(cells, points))), points
 
@@ -152,6 +183,7 @@ def _expand(
 ) -> tuple[list[DesignCell], dict[str, OperatingPoint], list[str]]:
     cells: dict[tuple[str, ...], DesignCell] = {}
     points, notes = {}, [note for variant in variants for note in variant.identify_again()]
+    strays: dict[tuple[str, str], dict[str, None]] = {}
     for setting, variant in itertools.product(study.each_setting(), variants):
         entry = variant.entry
         if not entry.plays_in(setting.base):
@@ -159,12 +191,18 @@ def _expand(
         try:
             with error_context(f"{entry.family} in setting {setting.label!r}"):
                 point = variant.point(setting, study.seeds)
+                if entry.tune is not None:
+                    point = _to_be_tuned(point, variant, setting, study)
         except OptionError as error:
             if not entry.is_added:
                 raise
             notes.append(f"Left out: {error}.")
             continue
         points[point.key] = point
+        # Tuning replaces a policy's own constants, but not those of a policy within it.
+        is_retuned = point.tunable and variant.unsteered._tuned_in(point.config)
+        if how := None if is_retuned else off_setting(point.policy, point.config):
+            strays.setdefault((entry.family, how), {})[setting.label] = None
         role = "target" if entry is _GENIE else "probe" if entry.probe else "policy"
         cell = DesignCell(
             key=point.key,
@@ -179,12 +217,48 @@ def _expand(
             swept=setting.swept,
             value=str(setting.value) if isinstance(setting.value, Grid) else setting.value,
             fairness=entry.fairness,
+            off_setting=bool(how),
         )
         first = cells.setdefault((setting.label, entry.family, role, point.key), cell)
         if first is not cell:
             twice = f"{entry.family} {cell.label}".strip()
             notes.append(f"{twice} repeats an earlier point of its family, and has no row.")
+    notes += [
+        f"{OFF_SETTING} In {'; '.join(at)}: {who} {how}." for (who, how), at in strays.items()
+    ]
     return list(cells.values()), points, notes
+
+
+def _to_be_tuned(
+    start: OperatingPoint, variant: "_Variant", setting: Setting, study: Study
+) -> OperatingPoint:
+    """Check the search, by making the policy at the ends of each axis and with each choice."""
+    entry, given = variant.entry, variant.given
+
+    def point(options: Options) -> OperatingPoint:
+        return call_tracking_files(_Variant, entry, given | options).point(setting, study.seeds)
+
+    def string(options: Options) -> str:
+        shown = {k: sanitised(v, k) if isinstance(v, str) else v for k, v in given.items()}
+        return policy_string(entry.policy, shown | options)
+
+    if entry.probe:
+        raise OptionError("a probe plays no missions to tune by: drop tune or probe")
+    axes = search_axes(variant.unsteered, given, entry.tune or {}, start.config)
+    for name, axis in axes.items():
+        for value in (axis.values[0], axis.values[-1]) if axis.is_ordered else axis.values:
+            call_tracking_files(_make, entry.policy, given | {name: value})
+    tunable = Tunable(f"{entry.family} in {setting.label}", axes, study.tuning, point, string)
+    key = digest(start.key, repr((axes, study.tuning)))
+    return dataclasses.replace(start, key=key, tunable=tunable)
+
+
+def _make(policy: Any, options: Options) -> Policy:
+    if isinstance(policy, str):
+        return make_policy(policy, **options)
+    if options and not inspect.isclass(policy):
+        raise OptionError("options go with a policy's name: give an object its own")
+    return as_policy(construct(name_of(policy), policy, options))
 
 
 def _numbered(cells: list[DesignCell], points: dict[str, OperatingPoint]) -> list[DesignCell]:
@@ -231,10 +305,8 @@ class _Variant:
 
     def __init__(self, entry: Entry, given: Options) -> None:
         self.entry, self.label = entry, ""
-        named = isinstance(entry.policy, str)
-        if given and not named:
-            raise OptionError("options go with a policy's name: give an object its own")
-        self.policy = make_policy(entry.policy, **given) if named else as_policy(entry.policy)
+        named = isinstance(entry.policy, str) or entry.tune is not None
+        self.policy = self.unsteered = _make(entry.policy, given)
         asked = [_with_defaults(self.policy, given)]
         self.options = full_options(self.policy, given)
         self.given = given if named else self.options

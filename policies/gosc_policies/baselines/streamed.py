@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gosc_env import Actions, BatchView, Config, Report
-from gosc_env.toolkit.options import Integer, Maybe, Number, option
-from gosc_policies.base import ShippedPolicy, preferred_allocation
+from gosc_env.toolkit.options import Integer, Maybe, Number, Predicate, option
+from gosc_policies.base import BELIEF_SHIFTS, ShippedPolicy, preferred_allocation
 
 _INTERVAL = Integer(1, 10_000), "The number of slots from one report to the next (k)."
 _THRESHOLD = (
@@ -28,6 +28,18 @@ class Periodic(_Streamed):
 
     interval: int = option(1, *_INTERVAL)
     threshold: float | None = option(None, *_THRESHOLD)
+    priced: bool = option(
+        False,
+        Predicate("true or false", lambda value: isinstance(value, bool)),
+        "On a shared uplink, whether it asks for the `allocation` by price, not for fair shares.",
+    )
+
+    def needs(self, config: Config) -> dict[str, Any]:
+        return preferred_allocation(config, "price" if self.priced else "fair")
+
+    def search_space(self, config: Config) -> dict[str, Any]:
+        shared = {"priced": [False, True]} if config.shared_budget else {}
+        return {"interval": (1, 64), "threshold": BELIEF_SHIFTS} | shared
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         keep = view.novelty >= (self.threshold or 0)

@@ -8,7 +8,7 @@ import numpy as np
 from gosc_env import Actions, BatchView, Config
 from gosc_env.toolkit.options import Integer, Number, option
 from gosc_env.toolkit.spaces import choose_rates
-from gosc_policies.base import ShippedPolicy, preferred_allocation
+from gosc_policies.base import BELIEF_SHIFTS, ShippedPolicy, preferred_allocation
 
 _BELIEF_SHIFT = Number(0, 1e6)
 _KEEP, _ANNOUNCE, _SEND = 1, 2, 4  # the parts of a compact action
@@ -54,6 +54,16 @@ class Thresholds(ShippedPolicy):
 
     def needs(self, config: Config) -> dict[str, Any]:
         return preferred_allocation(config, "price")
+
+    def search_space(self, config: Config) -> dict[str, Any]:
+        return {
+            "novelty": BELIEF_SHIFTS,
+            "detections": [0, 1, 2, 3, 4, 6, 9, 14],
+            "surprise": (0.1, 12.8),
+            "batch": (1, 20),
+            "distance": (2, 2 * config.grid_size + 12),
+            "min_snr_db": (-18, 18),
+        }
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         detections = np.take_along_axis(view.agents.n_detections, view.slot[..., None], -1)[..., 0]

@@ -9,8 +9,8 @@ import numpy as np
 
 from gosc_env import Actions, BatchView, Config, OptionError
 from gosc_env.toolkit.options import Choice, Maybe, Number, invalid_value, option
-from gosc_env.toolkit.policies import DataFrame, Parallelism, log_decisions, warn
-from gosc_policies.base import ShippedPolicy, preferred_allocation
+from gosc_env.toolkit.policies import DataFrame, Parallelism, declared_space, log_decisions, warn
+from gosc_policies.base import BELIEF_SHIFTS, ShippedPolicy, preferred_allocation
 from gosc_policies.gosc import degraded
 from gosc_policies.gosc.candidates import Candidates, find_candidates
 from gosc_policies.gosc.explanations import explain_decisions
@@ -137,6 +137,18 @@ class GOSC(ShippedPolicy):
 
     def needs(self, config: Config) -> dict[str, Any]:
         return preferred_allocation(config, "price") | self._value.needs(config)
+
+    def search_space(self, config: Config) -> dict[str, Any]:
+        space: dict[str, Any] = {"price": (1e-7, 1e3), "threshold": BELIEF_SHIFTS}
+        if isinstance(self._value, TheoryOfMind):  # whose scale is known
+            space |= {
+                "price": (1e-7, 1e-2),
+                "temperature": (0.01, 10),
+                "confirm_value": (0.02, 320),
+            }
+        solvers = ["lagrangian", "exact", *["set_valued"] * (not self._value.additive)]
+        own_value = {} if self.degrade else declared_space(self._value, config, "value.")
+        return space | {"scheduler": solvers} | own_value
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         candidates, schedules = workspace(view)

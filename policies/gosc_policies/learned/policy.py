@@ -5,12 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
-import numpy as np
-
 from gosc_env import Actions, BatchView, Config, GoscError, OptionError, Policy
 from gosc_env.toolkit.options import Integer, Maybe, Predicate, option
 from gosc_env.toolkit.policies import TRAINER_GROUP, installed
-from gosc_policies.base import ShippedPolicy, nearest_scenario
+from gosc_policies.base import Setting, ShippedPolicy, nearest_setting
 from gosc_policies.learned.weights import UNREADABLE, Weights
 
 _SHIPPED = Path(__file__).with_name("shipped")
@@ -36,8 +34,6 @@ def load_player(path: Path, name: str) -> Player:
     """Returns the player of a file or folder of weights, from the trainer of their kind."""
     weights = Weights.load(path)
     try:
-        if not all(np.isfinite(values).all() for values in weights.arrays.values()):
-            raise ValueError("some weights are NaN or infinite")
         for entry in installed(TRAINER_GROUP).values():
             if (player := entry.load().players.get(weights.header["kind"])) is not None:
                 return player(weights, name)
@@ -66,6 +62,8 @@ class Learned(ShippedPolicy):
         "A file or folder that `gosc train` wrote. None means the shipped weights.",
     )
     _family: ClassVar[str] = "learned"
+    # For a scenario that has no weights of its own, the one whose weights play there.
+    _stand_ins: ClassVar[dict[str, str]] = {}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -91,10 +89,19 @@ class Learned(ShippedPolicy):
         """Returns the family's files. A later one replaces an earlier one of the same name."""
         return sorted(_SHIPPED.glob(f"{self._family}-*.npz"))
 
+    def _versions(self) -> dict[Setting, str]:
+        """Returns the name of the shipped weights for each setting that they were trained in."""
+        parts = {name: name.rpartition("-") for name in self._players}
+        return {Setting(where or "paper", task): name for name, (where, _, task) in parts.items()}
+
+    def _setting(self, config: Config) -> Setting:
+        return nearest_setting(config, self._versions(), self._stand_ins)
+
+    def _tuned_in(self, config: Config) -> dict[str, Any] | None:
+        return self._setting(config)._asdict() if self.weights is None else None
+
     def _player(self, config: Config) -> Player:
-        trained = [name.removesuffix(f"-{config.task}") for name in self._players]
-        names = f"{nearest_scenario(config, trained)}-{config.task}", config.task, _ANY
-        return next(self._players[name] for name in names if name in self._players)
+        return self._players.get(_ANY) or self._players[self._versions()[self._setting(config)]]
 
 
 @dataclass
@@ -119,3 +126,7 @@ class LearnedNotes(Learned):
     """Like beacons, but a note is the drone's track, in a code that `gosc train notes` made."""
 
     _family: ClassVar[str] = "learned_notes"
+    _stand_ins: ClassVar[dict[str, str]] = {"paper": "attrition"}
+
+    def _versions(self) -> dict[Setting, str]:
+        return {Setting("attrition"): _ANY}

@@ -28,6 +28,9 @@ class Beacons(Pilot):
         bits = max(config.note_bits, FieldWidths.of(config).cell_bits)
         return super().needs(config) | {"note_bits": bits}
 
+    def search_space(self, config: Config) -> dict[str, Any]:
+        return {"interval": (1, 64)} | super().search_space(config)
+
     def _parameters(self, config: Config) -> dict[str, float]:
         return super()._parameters(config) | ({"interval": self.interval} if self.interval else {})
 

@@ -1,19 +1,45 @@
-"""The tuned parameters of a pilot. `benchmarks/tune_pilots.py` searches for them."""
+"""The tuned parameters of a pilot. `gosc tune` searches for others."""
 
 import tomllib
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gosc_env import Config
 from gosc_env.toolkit.kernels import scalar
 from gosc_env.toolkit.knowledge import RouteParameters
-from gosc_policies.base import nearest_scenario
+from gosc_env.toolkit.options import Choice, Maybe, Number, Predicate, option
+from gosc_policies.base import Setting, ShippedPolicy, nearest_setting
 
 FILE = Path(__file__).with_name("parameters.toml")
 _TABLES = tomllib.loads(FILE.read_text("utf-8"))
 # Each team, and the one whose tables for `control="full"` it starts from.
 TEAMS = {"silent": "silent", "once": "silent", "talking": "talking", "free": "talking"}
+
+# The size of a step in tuning. It is added to these constants, and to the logarithm of the others.
+_ADDED = {"near_discount": 0.04, "outward": 0.3, "others_outward": 0.5, "new_outward": 0.5}
+_ADDED |= {"teammate_repulsion": 0.2, "lookahead": 1.5}
+_SCALED = {"far_weight": 0.8, "edge_preference": 0.5, "teammate_suspect": 0.6, "own_suspect": 0.8}
+_SCALED |= {"next_wedge": 0.6, "previous_wedge": 0.6, "further_wedge": 0.4}
+_SCALED |= {"declared_wedge": 0.3, "declared_nearby": 0.5, "lost_wedge": 0.5, "patience": 0.5}
+_SCALED |= {"searched_cell": 0.25, "teammate_ground": 0.7, "border_width": 0.6}
+_SCALED |= {"cleared_below": 0.3, "cleared_block": 0.7}
+_SCALED |= {"new_next_wedge": 0.7, "new_previous_wedge": 0.7}
+_SHARES = {"teammate_repulsion", "further_wedge", "declared_wedge", "declared_nearby"}
+_SHARES |= {"searched_cell", "teammate_ground", "cleared_block", "near_discount"}
+
+_WEDGES = ["outward", "others_outward", "next_wedge", "previous_wedge", "further_wedge"]
+_FINDS = ["declared_wedge", "declared_nearby"]
+_TEAMMATES = ["teammate_repulsion", "teammate_ground", "border_width", "lookahead", "lost_wedge"]
+_CALL = ["patience", "cleared_below", "cleared_block", "lost_wedge"]
+_SEARCHED = {
+    "silent": _WEDGES + _FINDS,
+    "once": _WEDGES + _FINDS + _CALL + ["new_outward", "new_next_wedge", "new_previous_wedge"],
+    "talking": _WEDGES + _FINDS + _TEAMMATES + ["searched_cell", "patience"],
+    "free": _WEDGES + _TEAMMATES,
+}
 
 
 class PilotParameters(RouteParameters):
@@ -57,15 +83,77 @@ def tuned_parameters(team: str, config: Config) -> dict[str, float]:
 
     Those tuned under `control="priority"` are laid over those tuned under `control="full"`.
     """
-    tuned = _TABLES[TEAMS[team]]
-    flying = _TABLES["start"] | tuned[nearest_scenario(config, tuned)]
-    return dict(flying | priority_parameters(team, config))
+    flying = _TABLES[TEAMS[team]]
+    return dict(
+        _TABLES["start"] | flying[_nearest(config, flying)] | priority_parameters(team, config)
+    )
 
 
 def priority_parameters(team: str, config: Config) -> dict[str, float]:
     """Returns what was tuned under `control="priority"`, unless a table for "full" fits as well."""
+    setting = tuned_setting(team, config)
+    is_tuned = setting["control"] == "priority"
+    return dict(_TABLES["priority"][team][setting["scenario"]]) if is_tuned else {}
+
+
+def tuned_setting(team: str, config: Config) -> dict[str, Any]:
+    """Returns the options under which the last table that a team plays was tuned."""
     tuned = _TABLES["priority"][team]
-    scenario = nearest_scenario(config, tuned)
-    if config.control != "priority" and scenario in _TABLES.get(team, ()):
-        return {}
-    return dict(tuned.get(scenario, {}))
+    scenario = _nearest(config, tuned)
+    fits_full = config.control != "priority" and scenario in _TABLES.get(team, ())
+    if scenario in tuned and not fits_full:
+        return {"scenario": scenario, "control": "priority"}
+    return {"scenario": _nearest(config, _TABLES[TEAMS[team]]), "control": "full"}
+
+
+def _nearest(config: Config, tables: dict[str, Any]) -> str:
+    return nearest_setting(config, [*map(Setting, tables)]).scenario
+
+
+def _nearby_values(team: str, config: Config, present: dict[str, float]) -> dict[str, list[float]]:
+    """Returns the values to try for a team's constants, with the `present` one in the middle."""
+    names = _SEARCHED[team]
+    if config.control != "priority":  # it runs the route planner itself
+        names = [*names, "near_discount", "far_weight", "edge_preference"]
+        names += ["teammate_suspect", "own_suspect"] * any(config.decoys_by_kind)
+    steps, values = np.linspace(-2, 2, 7), {}
+    for name in names:
+        if name in _ADDED:
+            near = present[name] + steps * _ADDED[name]
+        else:
+            near = present[name] * np.exp(steps * _SCALED[name])
+        values[name] = [float(f"{v:.3g}") for v in (near.clip(0, 1) if name in _SHARES else near)]
+    return values
+
+
+def _checked(constants: dict[str, Any]) -> dict[str, float]:
+    known, number = Choice(*_ADDED, *_SCALED), Number(-1e6, 1e6)
+    return {known("constant", name): number(name, value) for name, value in constants.items()}
+
+
+@dataclass
+class TunedTeam(ShippedPolicy):
+    """Plays by the parameters of the nearest tuned scenario, or by the user's."""
+
+    _: KW_ONLY
+    constants: dict[str, float] | None = option(
+        None,
+        Maybe(Predicate("a dict of numbers", lambda value: isinstance(value, dict), _checked)),
+        "Constants of its map and its routes, as `gosc tune` finds them, in place of the shipped "
+        "ones.",
+    )
+
+    _tuning = "talking"  # its tables in `parameters.toml`
+
+    def search_space(self, config: Config) -> dict[str, Any]:
+        values = _nearby_values(self._tuning, config, self._played_parameters(config))
+        return {f"constants.{name}": near for name, near in values.items()}
+
+    def _tuned_in(self, config: Config) -> dict[str, Any] | None:
+        return None if self.constants else tuned_setting(self._tuning, config)
+
+    def _parameters(self, config: Config) -> dict[str, float]:
+        return tuned_parameters(self._tuning, config)
+
+    def _played_parameters(self, config: Config) -> dict[str, float]:
+        return self._parameters(config) | (self.constants or {})

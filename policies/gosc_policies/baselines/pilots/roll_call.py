@@ -36,6 +36,10 @@ class RollCall(Pilot):
         bits = max(config.note_bits, int(self._parameters(config)["note_length"]))
         return super().needs(config) | {"note_bits": bits}
 
+    def search_space(self, config: Config) -> dict[str, Any]:
+        slot = int(self._parameters(config)["call_slot"])
+        return {"slot": (slot // 2, slot * 3 // 2 + 1)} | super().search_space(config)
+
     def _parameters(self, config: Config) -> dict[str, float]:
         return super()._parameters(config) | ({} if self.slot is None else {"call_slot": self.slot})
 

@@ -7,12 +7,9 @@ from pathlib import Path
 from typing import ClassVar
 
 from gosc_env import Config
-from gosc_policies.base import ShippedPolicy, nearest_scenario
+from gosc_policies.base import Setting, ShippedPolicy
 from gosc_policies.learned.policy import Learned, Player, load_player
 from gosc_policies.learned.trainer import require_torch
-
-# For a scenario that has no weights of its own, the one whose weights play there.
-_STAND_INS = {"paper": "attrition", "two_sensors": "scouts"}
 
 
 @functools.cache
@@ -25,6 +22,8 @@ def _shipped_player(family: str, scenario: str) -> Player:
 @dataclass
 class _LearnedCommunicator(Learned):
     """Loads a scenario's network when it is first played. Those of search play in rescue too."""
+
+    _stand_ins: ClassVar[dict[str, str]] = {"paper": "attrition", "two_sensors": "scouts"}
 
     def __post_init__(self) -> None:
         if self.weights is not None:
@@ -40,12 +39,13 @@ class _LearnedCommunicator(Learned):
             return super().fingerprint()
         return hashlib.sha256(b"".join(map(Path.read_bytes, self._shipped_files()))).hexdigest()
 
+    def _versions(self) -> dict[Setting, str]:
+        return {Setting(scenario): scenario for scenario in self._scenarios}
+
     def _player(self, config: Config) -> Player:
         if self.weights is not None:
             return super()._player(config)
-        stand_ins = {name: other for name, other in _STAND_INS.items() if other in self._scenarios}
-        nearest = nearest_scenario(config, [*self._scenarios, *stand_ins])
-        return _shipped_player(self._family, stand_ins.get(nearest, nearest))
+        return _shipped_player(self._family, self._setting(config).scenario)
 
 
 @dataclass
