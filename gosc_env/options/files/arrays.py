@@ -22,7 +22,8 @@ MOST_NUMBERS = 2048**2
 MOST_BYTES = 28 * MOST_NUMBERS  # as `np.savetxt` writes them
 SAVE = "save the numbers with np.save, or as CSV"
 PICKLED = f"it is pickled, and loading that could run code: {SAVE}"
-_MAT_HEADER_BYTES, _MAT_COMPRESSED = 128, 15
+_MAT_HEADER_BYTES, _MAT_COMPRESSED, _MAT_OPAQUE = 128, 15, 17
+_MAT_OBJECT_DATA = "__function_workspace__"  # SciPy's name for what the objects hold
 _MAT_OTHERS = ("char", "cell", "struct", "object", "function", "opaque", "unknown")
 
 Shape = tuple[int, ...]
@@ -100,15 +101,19 @@ def read_mat(data: bytes, settings: ReadSettings) -> FileData:
         version, _ = scipy.io.matlab.matfile_version(io.BytesIO(data))
         if version == 2:
             raise OptionError("it has MATLAB's format 7.3: save it there with save(file, '-v7')")
-        if version == 1:
-            _require_small_when_inflated(data)
-        listed = scipy.io.whosmat(io.BytesIO(data))
+        whole, data = data, _without_objects(data) if version == 1 else data
+        listed = [one for one in scipy.io.whosmat(io.BytesIO(data)) if one[0] != _MAT_OBJECT_DATA]
         shapes = {name: shape for name, shape, kind in listed if kind not in _MAT_OTHERS}
         nested = [name for name, _, kind in listed if kind in ("struct", "cell")]
         if nested and (not shapes or (settings.variable or "").split(".")[0] in nested):
             raise OptionError(
                 f"its numbers are inside {', '.join(nested)}: save the array as a variable of its "
                 f"own, as save(file, '-struct', '{nested[0]}') does for a struct"
+            )
+        if data != whole and (not shapes or settings.variable not in (None, *shapes)):
+            raise OptionError(
+                f"its arrays of numbers are {', '.join(shapes) or 'none'}, and its tables and "
+                "other objects cannot be read: save what table2array or double makes of one"
             )
         name = _choose_variable(shapes, settings)
         require_size(math.prod(shapes[name]))
@@ -150,14 +155,23 @@ def _choose_variable(shapes: dict[str, Shape], settings: ReadSettings) -> str:
     raise OptionError(f"it holds {listed}: choose one, as in variable={names[0]}")
 
 
-def _require_small_when_inflated(data: bytes) -> None:
-    """SciPy inflates as much as a variable claims to hold, whatever its shape."""
+def _without_objects(data: bytes) -> bytes:
+    """A MATLAB file without its strings, dates, tables and the like, which SciPy cannot list.
+
+    It refuses one that inflates too far, since SciPy takes a variable's size on trust.
+    """
     tag = struct.Struct("<II" if data[:_MAT_HEADER_BYTES].endswith(b"IM") else ">II")
-    place, inflated = _MAT_HEADER_BYTES, 0
+    kept, place, inflated = [data[:_MAT_HEADER_BYTES]], _MAT_HEADER_BYTES, 0
     while place + tag.size <= len(data):
         kind, length = tag.unpack_from(data, place)
-        start, place = place + tag.size, place + tag.size + length
-        stream = zlib.decompressobj()
-        for at in range(start, min(place, len(data)), 4096) if kind == _MAT_COMPRESSED else ():
-            inflated += len(stream.decompress(data[at : min(at + 4096, place)]))
+        variable = data[place : place + tag.size + length]
+        place += len(variable)
+        start, stream = b"" if kind == _MAT_COMPRESSED else variable, zlib.decompressobj()
+        for at in () if start else range(tag.size, len(variable), 4096):
+            piece = stream.decompress(variable[at : at + 4096])
+            start, inflated = (start + piece)[: 3 * tag.size], inflated + len(piece)
             require_size(MOST_NUMBERS * inflated / MOST_BYTES)
+        flags, _ = tag.unpack_from(start, 2 * tag.size)  # after its own tag and theirs
+        if flags & 0xFF != _MAT_OPAQUE:
+            kept.append(variable)
+    return b"".join([*kept, data[place:]])

@@ -5,6 +5,7 @@ is an error, which the settings `header`, `index` and `column` settle.
 """
 
 import csv
+import dataclasses
 import re
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 
 from gosc_env.errors import OptionError, unknown_name
 from gosc_env.options.files import coordinates
-from gosc_env.options.files.arrays import FileData, require_size
+from gosc_env.options.files.arrays import MOST_NUMBERS, FileData, require_size
 from gosc_env.options.files.coordinates import is_position, is_time, unnumbered_names
 from gosc_env.options.files.number_formats import is_gap, is_mistyped, is_numeral, read_numerals
 from gosc_env.options.files.read_settings import ReadSettings
@@ -21,6 +22,9 @@ from gosc_env.options.files.read_settings import ReadSettings
 _COMMENT = re.compile(r"\s*#(?!N/A|[\w/]+[!?]|#+[,;\t])")  # and no error of a spreadsheet
 _WHOLE = re.compile(r"[-+]?\d+")
 _SPACED = re.compile(r"""[\d.)"%] +["(+\-−]?\.?\d(?!\d?:\d\d)""")  # but not a date and its time
+_ROW_START = re.compile(r"[\n\r\v\f\x1c-\x1e\x85\u2028\u2029][ \t]*[^\s#]")
+_PIECE = 2**20  # characters, of a text that may be too large to split at once
+_SAMPLE_CELLS = 20_000
 _SAVE_PLAIN = "save the numbers alone, with decimal points, or use np.save"
 
 
@@ -34,8 +38,13 @@ def read_table(text: str, settings: ReadSettings) -> FileData:
 
     Labels and times are left out. If the settings choose a `column`, so are all the others.
     """
+    if len(text) > MOST_NUMBERS:
+        _require_small(text, settings)
+    return _parse(text, settings)
+
+
+def _parse(text: str, settings: ReadSettings) -> FileData:
     rows, separator = _rows(text, settings.allows_gaps)
-    require_size(sum(len(row.cells) for row in rows) // 2)
     names, rows = _without_heading(rows, settings)
     _require_rectangle(rows)
     cells = np.array([row.cells for row in rows], object)
@@ -68,12 +77,39 @@ def choose_columns(chosen: tuple[str | int, ...], names: list[str], width: int) 
     return [c if isinstance(c, int) else folded.index(c.casefold()) for c in chosen]
 
 
+def _require_small(text: str, settings: ReadSettings) -> None:
+    """Refuse a table of too many numbers, from its length and its first rows alone.
+
+    With its labels and unused columns it may have twice as many cells.
+    """
+    require_size(max(map(text.count, "\n\r,;\t|")) // 4)
+    first = [line for line in text[:_PIECE].splitlines() if _ROW_START.match(f"\n{line}")]
+    separator, rows, cells = _separator(first), 1, 0
+    for start in range(0, len(text), _PIECE):
+        piece = text[start : start + _PIECE]
+        begun = len(_ROW_START.findall(piece))
+        rows += begun
+        cells += len(piece.split()) if separator == " " else piece.count(separator) + begun
+        require_size(cells / 2.01)  # a title or a comment may add a few
+    if cells <= MOST_NUMBERS:
+        return
+    width = cells / rows
+    sample = first[:-1][: max(int(_SAMPLE_CELLS / width), 20)]  # the last may have been cut short
+    try:
+        values = _parse("\n".join(sample), dataclasses.replace(settings, warnings=[])).values
+    except OptionError:  # the whole may be clearer than its start
+        require_size(cells - rows - (width if rows > 1 else 0))
+    else:
+        require_size((rows - 1 - len(sample) + len(values)) * values.shape[1])
+
+
 def _rows(text: str, gaps: bool) -> tuple[list[_Row], str]:
     """Split text into rows, dropping comments and, unless they are `gaps`, empty outer cells."""
-    lines = {n: line for n, line in enumerate(text.splitlines(), 1) if line.strip()}
+    lines = {n: line for n, line in enumerate(text.splitlines(), 1) if line.strip(" ")}
     lines = {n: line for n, line in lines.items() if not _COMMENT.match(line)}
     separator = _separator([line for line in lines.values() if re.search(r"\d", line)])
-    rows = [_Row(n, _split(line, separator)) for n, line in lines.items()]
+    tabs_are_cells = gaps and separator == "\t"
+    rows = [_Row(n, _split(s, separator)) for n, s in lines.items() if tabs_are_cells or s.strip()]
     filled = [index for index, row in enumerate(rows) if any(row.cells) or row.cells == [""]]
     if not filled:
         raise OptionError("it is empty: give rows of numbers")
@@ -105,14 +141,11 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _without_heading(rows: list[_Row], settings: ReadSettings) -> tuple[list[str], list[_Row]]:
-    """The names of the columns, if they are words, and the rows from the first with numbers."""
+    """The names of the columns, if they are words, and the rows from the first with values."""
     width, names = len(rows[-1].cells), list[str]()
-    for index, (line, cells) in enumerate(rows):
-        numbers = sum(map(is_numeral, cells))
-        words = sum(not (is_numeral(cell) or is_gap(cell)) for cell in cells)
-        title = words and sum(map(bool, cells)) < width - 1 and not is_numeral(cells[0])
-        if (any(cells) or settings.allows_gaps) and not title and (numbers or not words):
-            return names, rows[index:]
+    plain = (at for at, row in enumerate(rows) if _is_plain_data(row.cells, width, settings))
+    start = _first_sparse_row(rows, next(plain, len(rows)), settings)
+    for line, cells in rows[:start]:
         parts = re.findall(r"[^\s,;|]+", " ".join(cells))
         if parts and not settings.header and all(is_numeral(p) or is_mistyped(p) for p in parts):
             raise OptionError(
@@ -121,7 +154,51 @@ def _without_heading(rows: list[_Row], settings: ReadSettings) -> tuple[list[str
             )
         cells = [" ".join(cells)] if width == 1 else cells  # a name may have spaces
         names = cells if len(cells) == width and all(cells[1:]) else names
-    raise OptionError("it has no numbers: give rows of them, with commas or semicolons between")
+    if start == len(rows):
+        raise OptionError("it has no numbers: give rows of them, with commas or semicolons between")
+    return names, rows[start:]
+
+
+def _is_plain_data(cells: list[str], width: int, settings: ReadSettings) -> bool:
+    """Whether a row can be no title, and no row of names in words."""
+    numbers, words = any(map(is_numeral, cells)), any(map(_is_word, cells))
+    title = words and sum(map(bool, cells)) < width - 1 and not is_numeral(cells[0])
+    return (any(cells) or settings.allows_gaps) and not title and (numbers or not words)
+
+
+def _first_sparse_row(rows: list[_Row], plain: int, settings: ReadSettings) -> int:
+    """Where the data starts, given that rows with gaps may come before the first `plain` one.
+
+    Such a row has words only where the rows below have labels. With no names above it and with
+    empty cells, it could also be a title, which a spreadsheet has padded.
+    """
+    width, below = len(rows[-1].cells), [rows[-1], *rows[plain + 1 : plain + 50]]
+    labels = {at for row in below for at, cell in enumerate(row.cells) if _is_word(cell)}
+
+    def values(row: _Row) -> list[str]:
+        return [cell for at, cell in enumerate(row.cells) if at not in labels]
+
+    def fits(row: _Row) -> bool:
+        return len(row.cells) == width and not any(map(_is_word, values(row)))
+
+    start = plain
+    while start and values(rows[-1]) and fits(rows[start - 1]):
+        start -= 1
+    above = values(rows[start - 1]) if start else []
+    is_named = bool(above) and all(above) and len(rows[start - 1].cells) >= width - 1
+    while start < plain and width > 1 and not (any(rows[start].cells) or settings.allows_gaps):
+        start += 1  # a spreadsheet's spare row
+    if start == plain or is_named or settings.header is False or all(values(rows[start])):
+        return start
+    edge = np.array(rows[min(plain, len(rows) - 1)].cells[1:])
+    if settings.header or (len(edge) > 2 and _is_axis(edge)):  # numbers name the columns
+        return plain
+    reading = "data" if settings.allows_gaps else "a title"
+    settings.warnings.append(
+        f"line {rows[start].line} may be a title or a row with empty cells, and is taken for "
+        f"{reading}: delete a title, or say header=false"
+    )
+    return start if settings.allows_gaps else plain
 
 
 def _commented_names(text: str, first: _Row, separator: str, settings: ReadSettings) -> list[str]:
@@ -229,8 +306,12 @@ def _refuse_split_decimals(cells: NDArray[Any]) -> None:
         )
 
 
+def _is_word(cell: str) -> bool:
+    return not (is_numeral(cell) or is_gap(cell))
+
+
 def _are_words(cells: NDArray[Any]) -> bool:
-    return not any(is_numeral(cell) or is_gap(cell) for cell in cells)
+    return all(map(_is_word, cells))
 
 
 def _is_axis(cells: NDArray[Any], unevenness: float | None = 0.05) -> bool:

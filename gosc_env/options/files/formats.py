@@ -64,7 +64,7 @@ def _read_file(path: Path, settings: ReadSettings) -> FileData:
         return rasters.read_geotiff(path, settings)
     if data.startswith(b"\x89PNG"):
         _allow(settings, "a PNG file", "black", "white")
-        return rasters.read_png(data, settings)._replace(is_picture=True)
+        return rasters.read_png(data, path, settings)._replace(is_picture=True)
     for starts, problem in _UNSUPPORTED.items():
         if data.startswith(starts):
             raise OptionError(problem)
@@ -80,7 +80,6 @@ def _read_text(text: str, path: Path, settings: ReadSettings) -> FileData:
     if settings.layout is None and _OTHER_GRID.search(text[:_HEADER_LENGTH]):
         raise OptionError("it is a grid of GRASS or Surfer: export it as a GeoTIFF or an ESRI grid")
     _allow(settings, "a table", "header", "index")
-    arrays.require_size(sum(map(text.count, ",;\t\n")) // 4)  # surely too many, and slow to read
     return read_table(text, settings)
 
 

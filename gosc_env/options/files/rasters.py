@@ -16,19 +16,19 @@ from numpy.typing import NDArray
 
 from gosc_env.errors import OptionError, missing_extra
 from gosc_env.options.files.arrays import SAVE, FileData, require_size, unpacking
+from gosc_env.options.files.georeferencing import on_the_ground, read_sidecars
 from gosc_env.options.files.read_settings import ReadSettings
 
 ESRI_START = re.compile(r"^[ \t]*(ncols|nrows|[xy]llc\w+|cellsize)[ \t]+[-+.\d]", re.I | re.M)
 _ESRI_ENTRY = re.compile(r"\s*(?!nan\b|inf\b|null\b)([a-z_]{2,})[ \t]+(\S+)", re.I)
 _ESRI_NODATA = "-9999"  # the format's default
-_GEOGRAPHIC = re.compile(rb"\W*(GEOGCR?S|Projection\s+GEOGRAPHIC)", re.I)
 _PNG_HEADER = struct.Struct(">16xIIBB")  # width, height, bits for each channel, type of colour
 
 
 def read_esri_grid(text: str, path: Path, settings: ReadSettings) -> FileData:
     """The cells of an ESRI ASCII grid, whose `text` starts at its header. Rows may be wrapped.
 
-    A .prj file beside its `path` tells whether its cells are measured in degrees.
+    Files beside its `path` may give its projection, and a scale and an offset for its values.
     """
     _refuse_other_layout(settings)
     header, place = {}, 0
@@ -36,12 +36,11 @@ def read_esri_grid(text: str, path: Path, settings: ReadSettings) -> FileData:
         header[entry[1].lower()], place = entry[2].replace(",", "."), entry.end()
     try:
         rows, columns = int(header["nrows"]), int(header["ncols"])
-        aspect = abs(float(header.get("dx", 1)) / float(header.get("dy", header.get("dx", 1))))
-        if _is_in_degrees(path.with_suffix(".prj")):
-            south = float(header.get("yllcorner", header.get("yllcenter", 0)))
-            height = rows * float(header.get("dy", header.get("cellsize", 0)))
-            aspect *= _degree_of_longitude(south + height / 2)
-    except (KeyError, ValueError, ZeroDivisionError) as error:
+        width = float(header.get("dx", header.get("cellsize", 1)))
+        height = float(header.get("dy", header.get("cellsize", width)))
+        west = float(header.get("xllcorner", header.get("xllcenter", 0)))
+        south = float(header.get("yllcorner", header.get("yllcenter", 0)))
+    except (KeyError, ValueError) as error:
         raise OptionError(
             "its ESRI header is damaged: give ncols and nrows as whole numbers, and a cell size"
         ) from error
@@ -64,7 +63,10 @@ def read_esri_grid(text: str, path: Path, settings: ReadSettings) -> FileData:
             raise OptionError(f"{where} has {cell[:30]!r}: write a number, or {mark}") from None
     if re.fullmatch(r"[-+]?\d+\.?\d*(e[-+]?\d+)?", mark, re.I):
         values[is_nodata(values, float(mark))] = math.nan
-    return FileData(_masked(values.reshape(rows, columns)), layout="north_first", aspect=aspect)
+    beside = read_sidecars(path)
+    values = _scaled(values, beside.scale, beside.offset, settings.nodata)
+    transform = abs(width), 0, west, 0, -abs(height), south + rows * abs(height)
+    return on_the_ground(values.reshape(rows, columns), transform, beside.projection, settings)
 
 
 def read_geotiff(path: Path, settings: ReadSettings) -> FileData:
@@ -83,7 +85,7 @@ def read_geotiff(path: Path, settings: ReadSettings) -> FileData:
         require_size(math.prod(raster.block_shapes[band - 1]) * raster.count / 16)
         cells = raster.read(band, masked=True)
         cells = cells.astype(np.result_type(cells.dtype, float)).filled(math.nan)
-        values = cells * raster.scales[band - 1] + raster.offsets[band - 1]
+        values = _scaled(cells, raster.scales[band - 1], raster.offsets[band - 1], settings.nodata)
         if raster.transform.is_identity:  # a plain picture
             if raster.gcps[0] and settings.layout is None:
                 raise OptionError("only control points place it: run gdalwarp, or give its layout")
@@ -92,16 +94,17 @@ def read_geotiff(path: Path, settings: ReadSettings) -> FileData:
                     "its pixels are indices into a palette: save it as a greyscale PNG, or if the "
                     "indices are the values, say band=1"
                 )
-            return FileData(_masked(values), layout="north_first")
+            return FileData(np.ma.array(values, mask=np.isnan(values)), layout="north_first")
         _refuse_other_layout(settings)
-        values, aspect = _north_up(values, raster.transform)
-        if raster.crs and raster.crs.is_geographic:
-            aspect *= _degree_of_longitude((raster.bounds.top + raster.bounds.bottom) / 2)
-        return FileData(_masked(values), layout="north_first", aspect=aspect)
+        projection = raster.crs.to_wkt() if raster.crs else ""
+        return on_the_ground(values, raster.transform, projection, settings)
 
 
-def read_png(data: bytes, settings: ReadSettings) -> FileData:
-    """The levels of a grey picture, scaled to run from `black` to `white` if those are given."""
+def read_png(data: bytes, path: Path, settings: ReadSettings) -> FileData:
+    """The levels of a grey picture, scaled to run from `black` to `white` if those are given.
+
+    Files beside its `path` may place it on the ground, unless it is given another `layout`.
+    """
     from PIL import Image
 
     with unpacking("PNG"):
@@ -123,13 +126,17 @@ def read_png(data: bytes, settings: ReadSettings) -> FileData:
                 )
             if len(np.unique(alpha[~empty])) > 1:
                 raise OptionError("it is partly transparent: save it as plain greyscale")
-    if settings.nodata is not None:
-        empty |= grey == settings.nodata
+    beside = read_sidecars(path, (".wld", ".pngw", ".pgw"))
+    grey = _scaled(np.where(empty, math.nan, grey), 1, 0, beside.nodata, settings.nodata)
     if settings.black is not None and settings.white is not None:
         grey = settings.black + (settings.white - settings.black) * grey / brightest
     elif settings.black is not None or settings.white is not None:
         raise OptionError("black and white go together: give both")
-    return FileData(np.ma.array(grey, mask=empty), layout="north_first")
+    else:
+        grey = _scaled(grey, beside.scale, beside.offset)
+    if beside.transform and settings.layout in (None, "north_first"):
+        return on_the_ground(grey, beside.transform, beside.projection, settings)
+    return FileData(np.ma.array(grey, mask=np.isnan(grey)), layout="north_first")
 
 
 def is_nodata(values: NDArray[Any], mark: float) -> NDArray[np.bool_]:
@@ -138,22 +145,11 @@ def is_nodata(values: NDArray[Any], mark: float) -> NDArray[np.bool_]:
     return np.isclose(values, mark, rtol=tolerance, atol=0, equal_nan=True)
 
 
-def _is_in_degrees(projection: Path) -> bool:
-    """Whether there is such a .prj file, and it describes longitudes and latitudes."""
-    try:
-        with projection.open("rb") as file:
-            return bool(_GEOGRAPHIC.match(file.read(100)))
-    except OSError:
-        return False
-
-
-def _degree_of_longitude(latitude: float) -> float:
-    """The length of a degree of longitude at this latitude, over that of a degree of latitude."""
-    return math.cos(math.radians(latitude)) if abs(latitude) < 90 else 1
-
-
-def _masked(values: NDArray[Any]) -> NDArray[Any]:
-    return np.ma.array(values, mask=np.isnan(values))
+def _scaled(cells: NDArray[Any], scale: float, offset: float, *marks: float | None) -> NDArray[Any]:
+    """What stored numbers stand for. Those that are one of the `marks` for no data give NaN."""
+    for mark in marks:
+        cells = cells if mark is None else np.where(is_nodata(cells, mark), math.nan, cells)
+    return cells * scale + offset
 
 
 def _refuse_other_layout(settings: ReadSettings) -> None:
@@ -171,25 +167,3 @@ def _choose_band(raster: Any, settings: ReadSettings) -> int:
     if settings.band is None or settings.band > raster.count:
         raise OptionError(f"its bands are 1 to {raster.count}: choose one, as in band=1")
     return settings.band
-
-
-def _north_up(values: NDArray[Any], transform: Any) -> tuple[NDArray[Any], float]:
-    """The cells with north first and west on the left, and their width over their height.
-
-    A rotated raster is sampled at its nearest cells, and the corners beside it are NaN.
-    """
-    x_by_column, x_by_row, _, y_by_column, y_by_row, _ = transform[:6]
-    if not (x_by_row or y_by_column):
-        turned = values[:: -1 if y_by_row > 0 else 1, :: -1 if x_by_column < 0 else 1]
-        return turned, abs(x_by_column / y_by_row)
-    from scipy.ndimage import affine_transform
-
-    steps = np.array([[-y_by_row, -y_by_column], [x_by_row, x_by_column]])  # south, then east
-    steps /= math.sqrt(abs(np.linalg.det(steps)))
-    shape, back = np.ceil(abs(steps) @ values.shape - 1e-6), np.linalg.inv(steps)
-    require_size(shape.prod())
-    offset = (np.array(values.shape) - 1) / 2 - back @ (shape - 1) / 2
-    sides = tuple(shape.astype(int))
-    return affine_transform(
-        values, back, offset, sides, order=0, mode="grid-constant", cval=math.nan
-    ), 1.0
