@@ -21,6 +21,8 @@ from gosc_env.sim.simulator import Simulator
 from gosc_env.world.state import Knowledge, ServiceProgress
 
 PARTS = (*HEADS, "note", "priority")  # of a decision
+# The fields of `Agent` that the whole team knows in slot 0: the launch, and what follows from it.
+_KNOWN_AT_LAUNCH = ("common", "position", "snr", "success", "best_rate", "conventional_rate")
 _ROUNDING = 1e-3  # the relative change of a weight in a priority map that counts as none
 
 
@@ -116,6 +118,8 @@ class Recording:
                 current = [(to, places[rows], of, picks[rows]) for to, places, of, picks in copies]
             for to, places, of, picks in current:
                 to[places] = of[picks]
+            if slot == 0:
+                shown.share_launch(source, lineup)
             shown.missions.running = self.lengths > slot
             with contextlib.ExitStack() as stack:
                 local = stack.enter_context(local_generators()) if count_draws else []
@@ -181,6 +185,14 @@ class _MixedBatch(Simulator):
         for name in self.missions.fields.keys() - {"agents"}:
             rows = edge if name == "edge" else lineup.hidden
             yield from _field_copies(name, self.missions, self.rows, source.missions, rows)
+
+    def share_launch(self, source: Simulator, lineup: Lineup) -> None:
+        """In slot 0, fills in each agent's launch as a part of what the whole team knows."""
+        team = self.config.n_agents
+        rows, picks = (m * team + np.arange(team) for m in (self.rows[:, None], lineup.common))
+        for name in _KNOWN_AT_LAUNCH:
+            for to, places, of, at in _field_copies(name, self.agents, rows, source.agents, picks):
+                to[places] = of[at]
 
 
 def _field_copies(
