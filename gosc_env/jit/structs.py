@@ -21,10 +21,12 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from gosc_env.jit import lowering
+from gosc_env.moved_classes import outdated
 
 Array = NDArray[Any]
 Sizes = Mapping[str, int]
 CACHE_LINE = 64
+_START_AGAIN = "make the environment again, and reset it"
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,7 @@ class Struct:
     fields: ClassVar[dict[str, Field]] = {}
     constant: ClassVar[bool] = False  # kernels never write it, so loops need not reload its numbers
     _numba_type_: ClassVar[Any]
+    newer_fields: tuple[str, ...] = ()  # that the pickle from which it came did not have
 
     def __init_subclass__(cls) -> None:
         own = {name: value for name, value in vars(cls).items() if isinstance(value, Field)}
@@ -100,7 +103,8 @@ class Struct:
     def numbers(self) -> Iterator[tuple[str, int]]:
         """Yield the name and value of each size or constant, here and in linked structs."""
         for name, field in self.fields.items():
-            value = vars(self)[name]
+            if (value := vars(self).get(name)) is None:  # while it is unpickled
+                continue
             if field.target:
                 yield from value.numbers()
             elif field.axes:
@@ -157,15 +161,38 @@ class Struct:
             super().__setattr__(name, value)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_table"}
+        return {
+            key: value for key, value in vars(self).items() if key not in ("_table", "newer_fields")
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        """What an earlier release's pickle lacks, be it a field or a part of one, starts afresh."""
         vars(self).update(state)
-        self._allocate({name: state[name].shape for name in self._stored()})
-        for name in self._stored():
-            setattr(self, name, state[name])
+        stored = self._stored()
+        ranks = {name: len(self._batch) + len(field.axes) for name, field in stored.items()}
+        if any(name in state and state[name].ndim != rank for name, rank in ranks.items()):
+            raise outdated(type(self).__name__, _START_AGAIN)
+        if newer := tuple(name for name in self.fields if name not in state):
+            self.newer_fields = newer
+        shapes = {name: state[name].shape for name in stored if name in state}
+        self._allocate({**shapes, **{name: self._shape_of_newer(name) for name in newer}})
+        for name, field in stored.items():
+            if name in newer:
+                setattr(self, name, field.initial or 0)
+            elif field.dtype.names and state[name].dtype != field.dtype:
+                for part in {*field.dtype.names} & {*state[name].dtype.names}:
+                    vars(self)[name][part] = state[name][part]
+            else:
+                setattr(self, name, state[name])
         for name, rows in list(self._rows.items()):
             self.connect(name, getattr(self, name), rows.reshape(self._batch))
+
+    def _shape_of_newer(self, name: str) -> tuple[int, ...]:
+        """The shape of a field that a pickle lacks, by the sizes of those that it has."""
+        field, sizes = self.fields[name], dict(self.numbers())
+        if field.target or not sizes.keys() >= {*field.axes}:
+            raise outdated(type(self).__name__, _START_AGAIN)
+        return self._batch + field.shape(sizes)
 
     def __getitem__(self, row: int) -> Self:
         """Row `row`, to hand to a kernel."""

@@ -47,6 +47,7 @@ class RemembersGiven:
         return functools.partial(type(self), **self.given), ()
 
     def __setstate__(self, options: dict[str, Any]) -> None:
-        """A pickle that holds only the values counts them all as given."""
-        object.__setattr__(self, "_given", frozenset(options))
+        """Restores an earlier release's pickle. If it does not say which were given, all were."""
+        options = dict(options)
+        object.__setattr__(self, "_given", frozenset(options.pop("_given", options)))
         type(self).__init__(self, **options)

@@ -1,4 +1,4 @@
-"""Gives an unpickled object arrays of its own.
+"""Gives an unpickled object arrays of its own, and what an earlier release's pickle lacks.
 
 Pickle's protocol 5, joblib's memory maps and object stores lend arrays their memory. It may be
 read-only, or shared with the original and with other copies, and a kernel would write into it.
@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from gosc_env.jit import Struct
+
 
 class OwnsArrays:
     """When it is unpickled, it copies each borrowed array that it holds, however deep."""
@@ -17,6 +19,27 @@ class OwnsArrays:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         _copy_borrowed_arrays(vars(self))
+        if "workspaces" in state:
+            _complete_simulator(self)
+
+
+def _complete_simulator(simulator: Any) -> None:
+    """Gives the fields that are newer than its pickle the values that they have in a new one."""
+    structs = _structs(vars(simulator))
+    if any(struct.newer_fields for struct in structs.values()):
+        new = type(simulator)(simulator.config, len(simulator.rows), len(simulator.workspaces))
+        for place, model in _structs(vars(new)).items():
+            for name in structs[place].newer_fields if place in structs else ():
+                setattr(structs[place], name, getattr(model, name))
+
+
+def _structs(holder: dict[str, Any], place: str = "") -> dict[str, Struct]:
+    """The structs among some attributes, and those that they link to, by their dotted names."""
+    found = {}
+    for name, value in holder.items():
+        if isinstance(value, Struct):
+            found |= {place + name: value} | _structs(vars(value), f"{place}{name}.")
+    return found
 
 
 def _copy_borrowed_arrays(attributes: dict[str, Any]) -> None:

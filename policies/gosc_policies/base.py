@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from gosc_env import Config, Policy
 from gosc_env.toolkit.options import check_options, unknown_name
+from gosc_env.toolkit.pickles import outdated
 from gosc_env.toolkit.policies import Parallelism
 
 # The values that tuning tries for a threshold on the belief shift: 0, 0.01, 0.04, 0.09 and so on.
@@ -28,6 +29,17 @@ class ShippedPolicy(Policy):
             vars(self).update(vars(replace(self, **{name: value})))
         else:
             raise unknown_name(f"option of {type(self).__name__}:", name, self.__dataclass_fields__)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of 0.1.0 or 0.2.0 gets the shipped weights and points that it had then."""
+        vars(self).update(state)
+        had_no_suites = "suite" in self.__dataclass_fields__ and "suite" not in state
+        if vars(self).pop("_networks", None) and state["weights"] is not None:
+            raise outdated("network", f"call make_policy({str(state['weights'])!r}) instead")
+        if "_networks" in state or (had_no_suites and "_points" in state):
+            del vars(self)["_made"]
+            vars(self).update({"suite": 1} if had_no_suites else {})
+            self.__post_init__()
 
     @property
     def parallelism(self) -> Parallelism:

@@ -1,15 +1,39 @@
-"""Pickles that users made with 0.2.0 load, although their classes have moved."""
+"""Pickles that users made with an earlier release load and work, or say what to do."""
 
 import pickle
+import pkgutil
+import zipfile
 from pathlib import Path
 
 import numpy as np
 import pytest
+import stored
+import stored_pickles
 
-from gosc_env import AgentPolicy, Config, Core, FunctionPolicy, Policy, Steered, Team
+from gosc_env import (
+    AgentPolicy,
+    Config,
+    Core,
+    FunctionPolicy,
+    GoscError,
+    Policy,
+    Steered,
+    Team,
+    evaluate,
+    parallel_env,
+)
+from gosc_env.jit import Struct
+from gosc_env.radio.state import Agent
 from gosc_policies import Periodic
 
 STORED = Path(__file__).parents[1] / "stored/pickles_0.2.0"
+ARCHIVES = {p.stem[8:]: zipfile.Path(p) for p in sorted(STORED.parent.glob("pickles_*.zip"))}
+PICKLES = [(release, one.name) for release in ARCHIVES for one in ARCHIVES[release].iterdir()]
+# What is refused in a pickle from before 0.3.0.
+REFUSED = ("environment", "weights", "actions", "gosc_env.messages.Codec")
+UNGUARDED = {("0.1.0", "actions"), ("0.2.0", "actions"), ("0.1.0", "a function")}
+NEEDS = {"sb3": "stable_baselines3", "communicators": "torch", "talk": "torch", "Net": "torch"}
+NEEDS |= {"TarMAC": "torch"}
 
 
 def load(name):
@@ -38,3 +62,67 @@ def test_the_features_extractor_that_a_saved_sb3_model_names():
     from gosc_env.adapters.sb3 import GridCNN, SB3Policy
 
     assert load("sb3.pkl") == [{"features_extractor_class": GridCNN}, SB3Policy]
+
+
+def play(policy):
+    return evaluate(policy, range(2), workers=1, max_cycles=25)
+
+
+@pytest.mark.parametrize(("release", "name"), PICKLES)
+def test_a_pickle_is_what_its_release_made_or_says_what_to_do(release, name, monkeypatch):
+    if (release, name) in UNGUARDED:
+        pytest.xfail("its class does not yet handle that release's state")
+    for word in filter(name.__contains__, NEEDS):
+        pytest.importorskip(NEEDS[word])
+    data, (kind, _, rest) = (ARCHIVES[release] / name).read_bytes(), name.partition(" ")
+    if release < "0.3" and (name.startswith(REFUSED) or (release, name) == ("0.1.0", "a study")):
+        with pytest.raises(GoscError, match="earlier release .*: (make|call)"):
+            pickle.loads(data)
+        return
+    old = pickle.loads(data)
+    if kind == "class":
+        assert old is pkgutil.resolve_name(rest)
+    elif kind == "weights":
+        monkeypatch.chdir(STORED.parent / release)
+        assert stored.counts(old) == stored.counts(f"{rest}/weights.npz")
+    elif kind == "environment":
+        new = stored_pickles.ENVIRONMENTS[rest]()
+        new.reset(seed=0)
+        stored_pickles.fly(new, 3)
+        assert stored_pickles.fly(old, 4) == stored_pickles.fly(new, 4)
+        assert np.allclose(old.unwrapped.view.observations, new.unwrapped.view.observations)
+    else:
+        new = pkgutil.resolve_name(name)() if "." in name else stored_pickles.samples()[name]
+        if release < "0.3" and isinstance(new, Policy) and hasattr(new, "suite"):
+            new = type(new)(suite=1)
+        assert type(old) is type(new)
+        assert [each for each in getattr(new, "__dict__", ()) if not hasattr(old, each)] == []
+        if type(new).__module__.startswith("gosc_policies") and isinstance(new, Policy):
+            assert old == new and play(old).equals(play(new))
+
+
+def as_if_older(env, monkeypatch, *lacking):
+    """A copy of an environment, through a pickle whose structs lack these fields."""
+    whole = Struct.__getstate__
+
+    def without(struct):
+        state = {name: value for name, value in whole(struct).items() if name not in lacking}
+        if isinstance(struct, Agent):
+            state["packets"] = state["packets"][["uses", "kind", "rate", "bits"]]
+        return state
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Struct, "__getstate__", without)
+        return pickle.loads(pickle.dumps(env))
+
+
+def test_fields_that_are_newer_than_a_pickle_get_their_values_from_the_options(monkeypatch):
+    env = parallel_env(**stored_pickles.SMALL, snr_offset_db=-9)
+    env.reset(seed=0)
+    lacking = "needed_snr", "header_bits", "snr_gain", "reported", "hit_log_ratio", "lost_rates"
+    old = as_if_older(env, monkeypatch, *lacking)
+    assert stored_pickles.fly(old, 5) == stored_pickles.fly(env, 5)
+    assert np.array_equal(old.view.observations, env.view.observations)
+    assert old.view.agents.rules.header_bits == env.view.agents.rules.header_bits > 0
+    with pytest.raises(GoscError, match="make the environment again"):
+        as_if_older(env, monkeypatch, "inbox")
