@@ -90,7 +90,8 @@ def test_a_stopped_run_leaves_no_workers_and_resumes_to_the_same_rows(
         if how == "killed":
             run.kill()
         else:
-            os.killpg(run.pid, signal.SIGINT)
+            for process in [*psutil.Process(run.pid).children(recursive=True), run]:
+                process.send_signal(signal.SIGINT)  # to each, as Ctrl-C in a terminal does
             said = run.communicate(timeout=120)[1]
             assert run.returncode == 130 and "resumes" in said and "Traceback" not in said
         wait_for(lambda: all(map(gone, waiting(tmp_path))))
