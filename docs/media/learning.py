@@ -10,10 +10,11 @@ import matplotlib.pyplot as plt
 import pandas as pd
 
 import gosc_env
+from gosc_policies import TunedGOSC
 
 SEEDS = range(100_000, 104_000)
 WINDOW = 40_000  # slots of training that one point averages
-REFERENCES = {"gosc_tuned": "tuned GOSC", "learned": "learned", "genie": "genie"}
+REFERENCES = {"tuned GOSC": TunedGOSC(suite=1), "learned": "learned", "genie": "genie"}
 
 
 def curve(folder: Path) -> pd.Series:
@@ -29,7 +30,7 @@ def main(runs: Path) -> None:
     for axes, task in zip(panels, ("search", "rescue"), strict=True):
         for folder in sorted(runs.glob(f"{task}-?")):
             axes.plot(curve(folder), color="C0", linewidth=1, alpha=0.7)
-        for policy, label in REFERENCES.items():
+        for label, policy in REFERENCES.items():
             level = gosc_env.evaluate(policy, SEEDS, task=task)["objective"].mean()
             axes.axhline(level, color="0.35", linewidth=0.8, linestyle="--")
             axes.annotate(label, (1.01, level), xycoords=("axes fraction", "data"), va="center")

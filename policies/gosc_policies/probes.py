@@ -84,7 +84,10 @@ def counterfactual(policy: GOSC, seeds: Sequence[int], **options: Any) -> Figure
 
 
 def listening(policy: Policy, seeds: Sequence[int], **options: Any) -> Figures:
-    """How much the objective rises when notes are dropped, and when their content is swapped."""
+    """How much the objective rises when notes are dropped, and when their content is swapped.
+
+    A swap shows that a team reacts to content. Only a twin trained without it shows its worth.
+    """
     results = analysis.listening(policy, seeds, workers=1, **options)[["change", "low", "high"]]
     return {
         f"rise in objective with notes {name}": Estimate(*results.loc[name])

@@ -1,4 +1,4 @@
-"""Whether a policy listens to notes: what it loses when they vanish, or say something else."""
+"""Whether a policy reacts to notes: what it loses when they vanish, or say something else."""
 
 import warnings
 from collections.abc import Callable, Iterable
@@ -30,6 +30,10 @@ def listening(
 
     A dropped note is paid for and acknowledged, but reaches no inbox. A swapped one has the content
     of a random note of the same length that the policy delivered in the first 100 missions.
+
+    A swap shows that a policy reacts to content, and not what content is worth: false notes can
+    mislead a team that would do as well with blank ones. Only a twin that was trained or tuned
+    without content shows that.
 
     Args:
         policy: A policy, its name, or a function from an observation to an action.
