@@ -52,13 +52,18 @@ class Identity:
         return [*files, *(name for name in parts if name != _WHOLE)] or parts
 
 
-def identify(*things: Any) -> Identity:
-    """The identity of a policy, together with whatever else decides its results."""
-    hasher = ObjectHasher()
+def identify(*things: Any, code_only: bool = False) -> Identity:
+    """The identity of a policy, together with whatever else decides its results.
+
+    With `code_only`, it covers the code and data that the things reach, but neither the rest of
+    their source files nor the versions of libraries. That suits a training run, whose script is
+    edited to ask for more steps.
+    """
+    hasher = ObjectHasher(code_only=code_only)
     whole = hasher.with_patches(things)
     if hasher.unreadable_parts:  # then it equals no other, not even one that looks the same
         whole = uuid.uuid4().hex
-    paths = sources.with_imports(hasher.sources)
+    paths = {} if code_only else sources.with_imports(hasher.sources)
     code = {name: sources.source_digest(path) for name, path in sorted(paths.items())}
     files = {sources.file_name(name, paths[name]): code[name] for name in code}
     state = {name: digest(*sorted(digests)) for name, digests in hasher.parts.items()}

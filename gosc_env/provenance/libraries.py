@@ -51,6 +51,14 @@ def tensor_values(tensor: Any) -> tuple[Any, Any]:
     return tensor.dtype, (values.double() if values.is_floating_point() else values).numpy()
 
 
+def layer_settings(layer: Any) -> list[Any]:
+    """What a PyTorch layer holds besides parameters and layers: attributes, buffers and hooks."""
+    held, machinery = vars(layer), vars(torch_class("nn.Module")())
+    plain = {n: held[n] for n in held if n not in machinery and not n.startswith("_flat_weight")}
+    kept = ("_buffers", "_forward_pre_hooks", "_forward_hooks")  # hooks' keys differ between loads
+    return [plain, *(list(held[name].values()) for name in kept)]
+
+
 def torch_settings() -> dict[str, str]:
     """PyTorch's global settings that change its results and are not at their default."""
     if not (torch := sys.modules.get("torch")):

@@ -40,9 +40,12 @@ class ObjectHasher:
 
     Args:
         with_caches: Whether what `functools` caches and installed packages hold counts too.
+        code_only: Whether to leave out what may differ while the code stays the same: the versions
+            and settings of libraries, what the user's functions have cached, and patches to those
+            of our modules that the thing does not use.
     """
 
-    def __init__(self, with_caches: bool = True) -> None:
+    def __init__(self, with_caches: bool = True, code_only: bool = False) -> None:
         self.sources: dict[str, str] = {}  # the file of each of the user's modules
         self.code_files: set[str] = set()
         self.texts: set[str] = set()  # any of which may name a file
@@ -50,7 +53,7 @@ class ObjectHasher:
         self.unreadable_parts: list[str] = []
         self.libraries: set[str] = set()  # the installed modules that are used
         self.imported_later: set[str] = set()  # the user's modules that functions import
-        self._with_caches = with_caches
+        self._with_caches, self._code_only = with_caches, code_only
         self._held: dict[str, list[str]] = {}
         self._current_name = "it"
         self._packages: set[str] = set()  # installed, but the home of a policy
@@ -59,7 +62,8 @@ class ObjectHasher:
     def with_patches(self, thing: Any) -> str:
         """The digest of a thing, and of the user's code within the libraries that it plays with."""
         whole = self.of(thing)
-        patches = libraries.patches({*libraries.our_modules(), *self.libraries})
+        ours = [] if self._code_only else libraries.our_modules()
+        patches = libraries.patches({*ours, *self.libraries})
         for name, patch in sorted(patches.items()):
             self._current_name = name
             whole = digest(whole, name, found := self.of(patch))
@@ -127,7 +131,7 @@ class ObjectHasher:
         return True
 
     def _library(self, module: str) -> str:
-        version = sources.library_version(module)
+        version = "" if self._code_only else sources.library_version(module)
         if version and sources.top_package(module) != "gosc_env":
             self.parts.setdefault(f"the package {sources.top_package(module)}", set()).add(version)
         if module not in self._held:
@@ -138,7 +142,7 @@ class ObjectHasher:
         """The digests of what a library holds in memory that may differ between processes."""
         self.libraries.add(module)
         held = {}
-        if sources.top_package(module) == "torch":
+        if sources.top_package(module) == "torch" and not self._code_only:
             held = {f"PyTorch's {name}": now for name, now in libraries.torch_settings().items()}
         elif self._with_caches and libraries.may_hold_weights(module):
             self.libraries |= (used := libraries.used_by(module))
@@ -204,6 +208,7 @@ class ObjectHasher:
 
         In a shipped class it replaces the state, such as weights and server connections. Only the
         options, and the classes of any PyTorch layers, which may be the user's, are hashed too.
+        So are the layers of the policies that it holds, with all that a file of weights lacks.
         """
         kind, unreadable_before = type(thing), len(self.unreadable_parts)
         if not callable(getattr(kind, "fingerprint", None)):
@@ -212,8 +217,9 @@ class ObjectHasher:
         if sources.top_package(kind.__module__) in OUR_PACKAGES and "fingerprint" in vars(kind):
             declared = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
             options = {f.name: getattr(thing, f.name) for f in declared if "check" in f.metadata}
-            networks = [v for v in vars(thing).values() if isinstance(v, torch_class("nn.Module"))]
-            layers = [type(layer) for network in networks for layer in network.modules()]
+            layers: list[Any] = [type(layer) for layer in _layers_of(thing)]
+            held = (layer for policy in _policies_in(thing) for layer in _layers_of(policy))
+            layers += ([type(layer), *libraries.layer_settings(layer)] for layer in held)
             options |= {name: v for name, v in vars(thing).items() if isinstance(v, _METHODS)}
             return [fingerprint, self.of([kind, layers]), self._members(kind.__name__, options)]
         state = self._state(thing)
@@ -246,7 +252,7 @@ class ObjectHasher:
         if isinstance(thing, torch_class("Tensor")):
             return libraries.tensor_values(thing)
         if isinstance(thing, CachedFunction) and self.is_own(thing.__module__):
-            calls = remembered_calls(thing) if self._with_caches else []
+            calls = remembered_calls(thing) if self._with_caches and not self._code_only else []
             return thing.__qualname__, thing.__wrapped__, *calls
         if isinstance(thing, np.lib.npyio.NpzFile):
             return dict(thing)
@@ -266,6 +272,18 @@ class ObjectHasher:
             self._record_if_own(getattr(thing, "__module__", None) or "builtins")
             return reduced, getattr(thing, "__wrapped__", None)
         return [*reduced[:3], *(list(items or ()) for items in reduced[3:5])]
+
+
+def _layers_of(thing: Any) -> list[Any]:
+    """The layers of the PyTorch networks among a thing's attributes."""
+    networks = (v for v in vars(thing).values() if isinstance(v, torch_class("nn.Module")))
+    return [layer for network in networks for layer in network.modules()]
+
+
+def _policies_in(thing: Any) -> list[Component]:
+    """The policies among a thing's attributes, and among the values of those that are dicts."""
+    groups = (held.values() if type(held) is dict else [held] for held in vars(thing).values())
+    return [value for group in groups for value in group if isinstance(value, Component)]
 
 
 def _is_cached_property(kind: type, name: str) -> bool:

@@ -13,7 +13,6 @@ import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from gosc_env import __version__
 from gosc_env.provenance.data_files import OUR_PACKAGES, digest, file_digest, is_installed
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -42,7 +41,7 @@ def files_matching(pattern: str) -> list[Path]:
 def engine_digest() -> str:
     """The package's version and the simulator's source, which an editable install may change."""
     sources = (path for pattern in ENGINE_PATTERNS for path in files_matching(pattern))
-    return digest(__version__, _STORED_ROWS, *(path.read_bytes() for path in sources))
+    return digest(library_version("gosc_env"), _STORED_ROWS, *map(Path.read_bytes, sources))
 
 
 def top_package(module: str) -> str:
