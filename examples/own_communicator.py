@@ -1,10 +1,11 @@
-"""A network of your own learns what its notes say, and beats the best silent team.
+"""A network of your own learns to talk, and beats the best silent team.
 
 python examples/own_communicator.py [SLOTS]
 
 Three of six drones fail early in `attrition`, and only talk can tell the others what is left to
 search. The command `gosc train talk FOLDER --model own_communicator:Net --scenario attrition`, run
-from this folder, trains the same network.
+from this folder, trains the same network. Its swapped notes show only that it reacts to content.
+What content is worth is shown only by a twin that is trained without it.
 """
 
 import sys

@@ -36,6 +36,11 @@ class _Trainers(click.Group):
                     show_default=True,
                     help="The number of cores to use.",
                 ),
+                click.Option(
+                    ["--tensorboard"],
+                    is_flag=True,
+                    help="Write the learning curve for TensorBoard too, into FOLDER/tensorboard.",
+                ),
                 *map(_option, (*dataclasses.fields(trainer), *ENV_FIELDS)),
             ],
             help=summary,
@@ -55,12 +60,16 @@ def _option(field: dataclasses.Field[Any]) -> click.Option:
     return click.Option([flag], metavar="VALUE", help=describe(field), hidden=field in ENV_FIELDS)
 
 
-def _train(trainer: Any, folder: Path, workers: int, **flags: str | None) -> None:
+def _train(
+    trainer: Any, folder: Path, workers: int, tensorboard: bool, **flags: str | None
+) -> None:
     given = {name: parse_option(name, text) for name, text in flags.items() if text is not None}
     if given.get("imitate") is not None:
         (given["imitate"],) = read_policies([str(flags["imitate"])], ())[0].values()
     options = {field.name: given.pop(field.name) for field in ENV_FIELDS if field.name in given}
-    trainer(**given)._train(folder.expanduser(), workers, True, options)
+    trainer(**given)._train(
+        folder.expanduser(), workers, options, progress=True, tensorboard=tensorboard
+    )
     path = shlex.quote(str(folder) if len(folder.parts) > 1 else f"./{folder}")
     same = "".join(
         f" {flag_of(name)} {shlex.quote(str(flags[name]))}"

@@ -1,6 +1,9 @@
 """The base class of a network that learns what to say, with its inputs and its outputs."""
 
-from typing import NamedTuple
+from collections import namedtuple
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple, Self
 
 import torch
 from torch import Tensor, nn
@@ -27,15 +30,18 @@ class Inbox(NamedTuple):
     """The latest note from each teammate, starting with the teammate that has the next index."""
 
     notes: Tensor
-    """Shaped (teammates, note_features). A row has the note's bits as -1 or 1, or zeros if no note
-    has come. Then come the cosine and sine of the sender's wedge, and a / (a + 10) for a note that
-    was sent a slots ago."""
+    """Shaped (teammates, note_features). A row has the note's bits as -1 or 1, and 0 for each
+    that has not come. Then come the cosine and sine of the sender's wedge, and a / (a + 10) for a
+    note that was sent a slots ago."""
     new: Tensor
     """Shaped (teammates,): 1.0 for a note that has arrived since the last decision, else 0.0."""
 
 
-class Decision(NamedTuple):
-    """What a communicator returns. All but the `state` are logits, so any real number will do."""
+class Decision(namedtuple("Decision", "bits priority state send rate", defaults=(None, None))):
+    """What a communicator returns. All but `state` and `losses` are logits: any real number.
+
+    It unpacks as its first five parts. The others are given by keyword, and read by name.
+    """
 
     bits: Tensor
     """Shaped (note_bits,). A positive logit is sent as a one, and any other as a zero."""
@@ -44,21 +50,53 @@ class Decision(NamedTuple):
     what each block is worth. The drone flies by the square of that, which sharpens the map."""
     state: Tensor
     """The state for the next decision, shaped like `initial_state()`."""
-    send: Tensor | None = None
+    send: Tensor | None
     """One logit, whose sigmoid is the probability of sending the note. None sends a note once
     the trainer's `interval` has passed since the last one that was delivered."""
-    rate: Tensor | None = None
+    rate: Tensor | None
     """Shaped (rates,). The note's rate is drawn from their softmax. None takes the rate that gets
     the note through for the fewest channel uses."""
+    length: Tensor | None = None
+    """Shaped (note_bits,), for the lengths from 1 up. The note's length is drawn from their
+    softmax, and only that many of its first bits are sent and billed. None sends all."""
+    losses: Mapping[str, Tensor] = MappingProxyType({})
+    """Further terms of the loss by name, such as `{"kl": beta * kl}`, each one number. They are
+    added to this decision's loss, and logged under their names. Playing ignores them."""
+
+    def __new__(
+        cls,
+        bits: Tensor,
+        priority: Tensor,
+        state: Tensor,
+        send: Tensor | None = None,
+        rate: Tensor | None = None,
+        *,
+        length: Tensor | None = None,
+        losses: Mapping[str, Tensor] | None = None,
+    ) -> Self:
+        decision = super().__new__(cls, bits, priority, state, send, rate)
+        named = {"length": length, "losses": losses}
+        vars(decision).update({name: part for name, part in named.items() if part is not None})
+        return decision
+
+    def _asdict(self) -> dict[str, Any]:
+        return super()._asdict() | vars(self)
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**self._asdict() | changes)
+
+    __replace__ = _replace
 
 
 class Communicator(nn.Module):
     """A network for one drone, which decides what to tell its teammates and where to look.
 
-    Subclasses build their layers in `__init__(sizes)` and implement `forward`. No tensor has a
-    batch axis. All drones share the weights, and `torch.vmap` runs them side by side, so a drone
-    cannot read a teammate's inputs or state. For the same reason `forward` cannot branch on a
-    tensor's value (use `torch.where`), or keep a tensor on `self` (return it in the state).
+    Subclasses build their layers in `__init__(sizes, ...)`, whose further arguments are the
+    network's options, and implement `forward`. No tensor has a batch axis.
+
+    All drones share the weights, and `torch.vmap` runs them side by side, so a drone cannot read a
+    teammate's inputs or state. For the same reason `forward` cannot branch on a tensor's value
+    (use `torch.where`), or keep a tensor on `self` (return it in the state).
 
     Args:
         sizes: The sizes of the inputs and outputs, kept as `self.sizes`.
@@ -69,7 +107,7 @@ class Communicator(nn.Module):
         self.sizes = sizes
 
     def initial_state(self) -> Tensor:
-        """Returns the state at the start of a mission. By default it is empty."""
+        """Returns the state at the start of a mission. It is empty by default, and may learn."""
         return torch.zeros(0)
 
     def forward(self, observation: Tensor, inbox: Inbox, state: Tensor) -> Decision:
@@ -81,6 +119,7 @@ class Communicator(nn.Module):
             state: The state that its previous decision returned, or else `initial_state()`.
 
         Returns:
-            Its note, its priority map and its next state, and optionally when and how to send.
+            Its note, its priority map and its next state, and optionally when and how to send,
+            and further terms of the loss.
         """
         raise NotImplementedError("define forward(self, observation, inbox, state)")

@@ -1,6 +1,6 @@
 """The checkpoint of a training run, and how an older one is brought up to date."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -37,10 +37,11 @@ class Checkpoint:
     defaults: dict[str, Any]  # for the trainer's and the environment's options, when the run began
     curve: list[dict[str, float]]
     state: dict[str, Array]
-    teacher: dict[str, Any] | None = None  # the identity of the policy to imitate, by version
+    identities: dict[str, Any] = field(default_factory=dict)  # as `Ingredients` records them
 
     def save(self, folder: Path) -> None:
         header = {name: value for name, value in vars(self).items() if name != "state"}
+        header["teacher"] = None  # older releases look for their own record of identities here
         write_archive(folder / FILE_NAME, FORMAT, header, self.state)
 
     @classmethod
@@ -52,7 +53,7 @@ class Checkpoint:
             if header["version"] == 1:
                 return _from_version_1(header["recipe"], header["curve"], state)
             recipe, defaults = dict(header["recipe"]), dict(header["defaults"])
-            return cls(recipe, defaults, header["curve"], state, header["teacher"])
+            return cls(recipe, defaults, header["curve"], state, dict(header.get("identities", {})))
         except (KeyError, TypeError, ValueError) as error:
             raise OptionError(f"{path} is damaged ({error!r}): use a new folder") from error
 

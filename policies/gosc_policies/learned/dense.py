@@ -90,6 +90,8 @@ class DenseNetwork:
 
     @classmethod
     def of(cls, weights: Weights) -> "DenseNetwork":
+        if not all(np.isfinite(values).all() for values in weights.arrays.values()):
+            raise ValueError("some weights are NaN or infinite")
         header = weights.header
         return cls(
             header["kind"],

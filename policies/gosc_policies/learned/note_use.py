@@ -1,4 +1,8 @@
-"""Tells the user, once a run is trained, whether its team makes use of what its notes say."""
+"""Tells the user, once a run is trained, whether its team reacts to what its notes say.
+
+Swapping the notes shows no more than that. Only a team that was trained without content shows what
+the content is worth.
+"""
 
 from gosc_env import Policy, make_policy
 from gosc_env.toolkit.policies import warn
@@ -26,7 +30,9 @@ def report_note_use(run: Run, policy: Policy) -> None:
             "lower is better. Its change, with a 95% interval:\n"
             f"  with the notes' content swapped  {change('swapped')}\n"
             f"  with the notes dropped           {change('dropped')}\n"
-            f"  for {name + ', a silent team':<29}{change('silent')}"
+            f"  for {name + ', a silent team':<29}{change('silent')}\n"
+            "A swap shows only whether the team reacts to content. What content is worth is shown "
+            "only by a team that was trained without it."
         )
     if not table["low"]["swapped"] > 0:
         fix = "train for longer" if config.control == "priority" else "try `gosc train talk`"

@@ -5,28 +5,44 @@ import dataclasses
 import json
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple, Protocol
 
-import filelock
 import numpy as np
 
 from gosc_env import Config, OptionError, Policy, __version__
 from gosc_env.toolkit.kernels import Array
+from gosc_env.toolkit.locks import lock_folder
 from gosc_env.toolkit.policies import as_policy, warn
-from gosc_env.toolkit.runs import Identity, atomic_write, identify, progress_bar, write_csv
+from gosc_env.toolkit.runs import progress_bar
+from gosc_policies.learned import curves
 from gosc_policies.learned.checkpoints import Checkpoint
+from gosc_policies.learned.curves import CURVE_METRICS, Callback, Row
+from gosc_policies.learned.ingredients import Ingredients
 from gosc_policies.learned.inputs import input_names
 from gosc_policies.learned.weights import FILE_NAME, Weights
 
-if TYPE_CHECKING:
-    from gosc_policies.learned.trainer import Trainer
-
-CURVE_METRICS = ("objective", "slots", "saved_fraction", "channel_uses")
 _FIRST_SEED = 2**40
 _SECONDS_BETWEEN_SAVES = 15
-_POINTS_ON_A_CURVE = 50
+
+
+class Settings(Protocol):
+    """What a run needs to know of its trainer."""
+
+    @property
+    def steps(self) -> int: ...
+    @property
+    def seed(self) -> int: ...
+    def _recipe(self) -> dict[str, Any]: ...
+
+
+class Reporting(NamedTuple):
+    """How a run shows its rounds, as in `train`. None of this affects what it learns."""
+
+    progress: bool = False
+    callback: Callback | None = None
+    tensorboard: bool = False
 
 
 def mission_seeds(random: np.random.Generator, count: int) -> Array:
@@ -40,21 +56,23 @@ class Run:
     def __init__(
         self,
         folder: Path,
-        settings: "Trainer",
+        settings: Settings,
         config: Config,
         defaults: dict[str, Any],
         workers: int,
-        progress: bool,
+        reporting: Reporting,
     ) -> None:
         self.folder, self.settings, self.config, self.workers = folder, settings, config, workers
-        self.curve: list[dict[str, float]] = []
+        self.curve: list[Row] = []
         self.state: dict[str, Array] = {}
         self._recipe, self._defaults = _recipe(settings, config), defaults
         imitate = getattr(settings, "imitate", None)
         self.teacher = None if imitate is None else as_policy(imitate)
-        self._identity = identify(self.teacher) if self.teacher else None
-        self._known_teacher: Any = None
-        self.progress = progress
+        self.ingredients = Ingredients(__version__)  # a trainer adds its own before `open`
+        if self.teacher:
+            self.ingredients.add("the policy to imitate", self.teacher, code_only=False)
+        self.progress, self._tensorboard = reporting.progress, reporting.tensorboard
+        self._callbacks = [] if reporting.callback is None else [reporting.callback]
         self._unsaved: Weights | None = None
         self._saved_at, self._clock = time.monotonic(), time.process_time()
 
@@ -77,12 +95,12 @@ class Run:
         if self.folder.exists() and not self.folder.is_dir():
             raise OptionError(f"{self.folder} is a file: give a folder for the run")
         self.folder.mkdir(parents=True, exist_ok=True)
-        try:
-            lock = filelock.FileLock(self.folder / ".lock").acquire(timeout=0)
-        except filelock.Timeout:
-            raise OptionError(f"{self.folder} is being trained: wait, or use another") from None
-        with lock:
+        busy = OptionError(f"{self.folder} is being trained: wait, or use another")
+        with lock_folder(self.folder, busy), contextlib.ExitStack() as stack:
             self._resume()
+            if self._tensorboard:
+                log = stack.enter_context(curves.tensorboard_log(self.curve, self.folder))
+                self._callbacks.insert(0, log)
             with progress_bar("train", self.settings.steps, self.progress) as self._advance:
                 self._advance(self.steps)
                 finished = not self.remaining
@@ -91,30 +109,44 @@ class Run:
                 finally:
                     self._save()
                     if self.curve:
-                        _write_curve(self.curve, self.folder)
+                        curves.write_plot(self.curve, self.folder)
         if finished and self.progress:
             warn(
                 f"Nothing was trained, since {self.folder} already has {self.steps:,} steps: ask "
                 "for more, or use a new folder."
             )
 
-    def record(self, steps: int, ended: Array, weights: Weights, state: dict[str, Array]) -> None:
-        """Record an update of `steps` slots. `ended` has the `CURVE_METRICS` of ended missions."""
+    def record(
+        self,
+        steps: int,
+        ended: Array,
+        weights: Weights,
+        state: dict[str, Array],
+        figures: Mapping[str, float] | None = None,
+    ) -> None:
+        """Record an update of `steps` slots.
+
+        `ended` has the `CURVE_METRICS` of ended missions, and `figures` further columns of the
+        curve, such as the terms of the loss.
+        """
         before, self._clock = self._clock, time.process_time()
         seconds = self._clock - before + (self.curve[-1]["cpu_seconds"] if self.curve else 0)
         row = {"steps": self.steps + steps, "cpu_seconds": seconds, "missions": len(ended)}
         if len(ended):
             row |= dict(zip(CURVE_METRICS, ended.mean(axis=0).tolist(), strict=True))
+        row |= figures or {}
         self.curve, self.state, self._unsaved = [*self.curve, row], state, weights
         self._advance(steps)
         if time.monotonic() - self._saved_at > _SECONDS_BETWEEN_SAVES:
             self._save()
+        for callback in self._callbacks:
+            callback(dict(row))
 
     def rebuild(self, weights: Weights) -> None:
         """Writes the weights and the curve's table, which follow from the checkpoint."""
         training = {**self._recipe, "steps": self.steps, "gosc_env": __version__}
         dataclasses.replace(weights, training=training).save(self.folder / FILE_NAME)
-        _write_table(self.curve, self.folder)
+        curves.write_table(self.curve, self.folder)
 
     def _resume(self) -> None:
         for draft in self.folder.glob(".*.draft.*"):  # left by a run that was killed in a save
@@ -132,28 +164,15 @@ class Run:
                     f"{self.folder} was trained with {name}={was!r}, not "
                     f"{self._recipe.get(name)!r}: repeat its options to resume, or use a new folder"
                 )
-        self._known_teacher = (checkpoint.teacher or {}).get(__version__)
+        self.ingredients.check(checkpoint.identities, self.folder)
         self.curve, self.state = checkpoint.curve, checkpoint.state
-        if self._identity and self._known_teacher:
-            self._check_teacher(self._identity)
-
-    def _check_teacher(self, identity: Identity) -> None:
-        """Refuses a teacher that has changed since this release first saved the run."""
-        if identity.unreadable:
-            warn(f"the policy to imitate may have changed: {identity.unreadable}", UserWarning)
-        elif changes := identity.changes(self._known_teacher):
-            raise OptionError(
-                f"{self.folder} began by imitating a policy that has changed since "
-                f"({', '.join(changes)}): restore it to resume, or use a new folder"
-            )
 
     def _save(self) -> None:
         """Saves the checkpoint first, since all the rest can be made again from it."""
         if self._unsaved is None:
             return
-        identity = self._identity
-        teacher = {__version__: identity.record(self._known_teacher)} if identity else None
-        Checkpoint(self._recipe, self._defaults, self.curve, self.state, teacher).save(self.folder)
+        known = self.ingredients.record()
+        Checkpoint(self._recipe, self._defaults, self.curve, self.state, known).save(self.folder)
         self.rebuild(self._unsaved)
         self._unsaved, self._saved_at = None, time.monotonic()
         if self.progress:
@@ -162,7 +181,7 @@ class Run:
             warn(f"{self.steps:,} steps{metrics}")
 
 
-def _recipe(settings: "Trainer", config: Config) -> dict[str, Any]:
+def _recipe(settings: Settings, config: Config) -> dict[str, Any]:
     """Returns the options that must stay the same for a run to resume, as JSON holds them."""
     recipe = {"trainer": type(settings).__name__, **settings._recipe(), **vars(config)}
     del recipe["steps"], recipe["scenario"]  # a scenario counts by the options that it sets
@@ -183,29 +202,3 @@ def _label(teacher: Any) -> str:
     options = {name: value for name, value in vars(teacher).items() if name != "initial_state"}
     public = (f"{name}={_label(value)}" for name, value in options.items() if name[0] != "_")
     return f"{type(teacher).__name__}({', '.join(public)})"
-
-
-def _write_table(curve: list[dict[str, float]], folder: Path) -> None:
-    import pandas as pd
-
-    columns = ["steps", "cpu_seconds", "missions", *CURVE_METRICS]
-    write_csv(pd.DataFrame(curve, columns=columns), folder / "curve.csv")
-
-
-def _write_curve(curve: list[dict[str, float]], folder: Path) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(8, 5), layout="constrained")
-    rows = [row for row in curve if row["missions"]]
-    parts = np.array_split(np.arange(len(rows)), min(len(rows), _POINTS_ON_A_CURVE)) if rows else []
-    groups = [[rows[index] for index in part] for part in parts]
-    for axes, name in zip(figure.subplots(2, 2, sharex=True).flat, CURVE_METRICS, strict=True):
-        means = [
-            np.average([row[name] for row in group], weights=[row["missions"] for row in group])
-            for group in groups
-        ]
-        axes.plot([group[-1]["steps"] for group in groups], means, marker=".")
-        axes.set_ylabel(name)
-    figure.supxlabel("steps")
-    with atomic_write(folder / "curve.png") as draft:
-        figure.savefig(draft)

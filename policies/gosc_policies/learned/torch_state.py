@@ -8,6 +8,9 @@ import torch
 
 from gosc_env import OptionError
 from gosc_env.toolkit.kernels import Array
+from gosc_env.toolkit.policies import warn
+
+CPU = torch.device("cpu")
 
 
 @contextlib.contextmanager
@@ -30,12 +33,36 @@ def plain_torch(gradients: bool) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def isolated_torch(seed: int) -> Iterator[None]:
+def isolated_torch(seed: int, device: torch.device = CPU) -> Iterator[None]:
     """Runs `plain_torch` with gradients, and with random numbers apart from the caller's."""
-    gpus = range(torch.cuda.device_count())
+    gpus = [device] if device.type == "cuda" else []
     with plain_torch(gradients=True), torch.random.fork_rng(devices=gpus):
-        torch.manual_seed(seed)
+        seed_torch(seed, device)
         yield
+
+
+def seed_torch(seed: int, device: torch.device) -> None:
+    """Seeds the CPU and the device. `torch.manual_seed` would seed every GPU."""
+    torch.default_generator.manual_seed(seed)
+    if device.type == "cuda":
+        torch.cuda.manual_seed(seed)
+
+
+def best_device() -> torch.device:
+    """Returns the current GPU if there is one that works, and else the CPU."""
+    if not torch.cuda.is_available():
+        return CPU
+    try:
+        return torch.ones(1, device="cuda").add(1).device
+    except (RuntimeError, AssertionError) as error:
+        warn(f"training on the CPU, because the GPU does not work ({error})", UserWarning)
+        return CPU
+
+
+def mean_terms(steps: list[dict[str, torch.Tensor]]) -> dict[str, float]:
+    """Returns the mean of each term of a loss over some gradient steps, after their sum `loss`."""
+    means = {name: sum(terms[name].item() for terms in steps) / len(steps) for name in steps[0]}
+    return {"loss": sum(means.values())} | means
 
 
 def _stored_name(name: str) -> str:
@@ -55,14 +82,16 @@ def restore(
     model: torch.nn.Module, state: dict[str, Array], *optimisers: torch.optim.Optimizer
 ) -> None:
     """Puts a `snapshot` back into a model and its optimisers."""
-    for name, tensor in model.state_dict().items():
+    tensors = model.state_dict()
+    for name, tensor in tensors.items():
         stored = state.get(_stored_name(name))
         if stored is None or stored.shape != tensor.shape:
             raise OptionError(
                 f"the checkpoint's {name} does not fit {type(model).__name__}, which has changed "
                 "since: restore the class to resume, or use a new folder"
             )
-        tensor.copy_(torch.tensor(stored))
+        tensors[name] = torch.tensor(stored)
+    model.load_state_dict(tensors)
     names = {parameter: f"{name}." for name, parameter in model.named_parameters()}
     for optimiser in optimisers:
         for parameter in optimiser.param_groups[0]["params"]:

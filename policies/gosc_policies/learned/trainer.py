@@ -23,9 +23,10 @@ from gosc_env.toolkit.options import (
 )
 from gosc_env.toolkit.runs import count_workers
 from gosc_policies.learned.checkpoints import Checkpoint
+from gosc_policies.learned.curves import require_tensorboard
 from gosc_policies.learned.note_use import report_note_use
 from gosc_policies.learned.policy import PATH, Learned, Player
-from gosc_policies.learned.runs import Run
+from gosc_policies.learned.runs import Reporting, Run
 from gosc_policies.learned.weights import Weights
 
 STEPS = (
@@ -74,16 +75,21 @@ class Trainer(RemembersGiven):
         raise NotImplementedError
 
     def _train(
-        self, folder: Path, workers: int | None, progress: bool, options: dict[str, Any]
+        self, folder: Path, workers: int | None, options: dict[str, Any], **shown: Any
     ) -> Learned:
-        """Trains or resumes. A folder keeps the defaults that it began with."""
+        """Trains or resumes. A folder keeps the defaults that it began with.
+
+        `shown` has the fields of `Reporting`.
+        """
+        if (reporting := Reporting(**shown)).tensorboard:
+            require_tensorboard()
         own: dict[str, Any] = {field.name: field.default for field in dataclasses.fields(self)}
         defaults, checkpoint = own | self.environment, Checkpoint.load(folder)
         if checkpoint and checkpoint.recipe.get("trainer") == type(self).__name__:
             defaults |= checkpoint.defaults
         trainer = type(self)(**{name: defaults[name] for name in own} | self.given)
         config = trainer._configure({n: v for n, v in defaults.items() if n not in own} | options)
-        run = Run(folder, trainer, config, defaults, count_workers(workers), progress)
+        run = Run(folder, trainer, config, defaults, count_workers(workers), reporting)
         trainer._fit(run)
         policy = Learned(folder)
         if config.note_bits:
@@ -98,6 +104,8 @@ def train(
     *,
     workers: int | None = 1,
     progress: bool = False,
+    callback: Callable[[dict[str, float]], object] | None = None,
+    tensorboard: bool = False,
     **options: Unpack[Options],
 ) -> Learned:
     """Trains a policy into a folder, or resumes from the checkpoint that is there.
@@ -107,16 +115,24 @@ def train(
         folder: Where the weights, the checkpoint and the learning curve go.
         workers: The number of cores to use, or None for all.
         progress: Whether to show a progress bar and the latest results.
+        callback: A function to call after each round with its figures: a dict that has that
+            round's row of `curve.csv`. If it raises an error, the run is saved and stops.
+        tensorboard: Whether to write those figures for TensorBoard too, into `folder/tensorboard`.
         **options: The environment's options, as in `Config`. The trainer has defaults of its own
             for some: under `PPO` the planner steers and the reward is local.
 
     Returns:
-        The policy that plays the trained weights. If it has notes and they go unused, there is
-        also a warning.
+        The policy that plays the trained weights. If it has notes and does not react to their
+        content, there is also a warning.
     """
     if not isinstance(trainer, Trainer):
         raise invalid_value("trainer", "a trainer, such as PPO(...) or Evolution(...)", trainer)
-    return trainer._train(Path(PATH("folder", folder)).expanduser(), workers, progress, {**options})
+    if not (callback is None or callable(callback)):
+        raise invalid_value("callback", "a function of a round's figures, or None", callback)
+    path = Path(PATH("folder", folder)).expanduser()
+    return trainer._train(
+        path, workers, {**options}, progress=progress, callback=callback, tensorboard=tensorboard
+    )
 
 
 def require_torch(feature: str) -> None:

@@ -13,6 +13,7 @@ import torch
 from torch import nn
 
 import gosc_env
+from communicator_helpers import SHORT, Small, tiny
 from gosc_env import OptionError, evaluate, make_policy
 from gosc_env.cli import main
 from gosc_env.evaluation.rollout import Rollout
@@ -22,18 +23,14 @@ from gosc_policies.learned.runs import Run
 from gosc_policies.learned.talk.batching import Inputs, decide, try_out
 from gosc_policies.learned.talk.flights import Recorder
 from gosc_policies.learned.talk.muon import Muon
-from gosc_policies.learned.talk.player import TalkPlayer, export, sizes_for
+from gosc_policies.learned.talk.player import TalkPlayer
 from gosc_policies.learned.talk.replay import Replay
+from gosc_policies.learned.talk.saving import export, sizes_for
 from gosc_policies.learned.weights import Weights
 from learning_helpers import curve_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:the notes of .* seem to go unused")
-SHORT = {"scenario": "attrition", "max_cycles": 18}
 TALK = {"control": "priority", "note_bits": 16, "reward": "local"}
-
-
-def tiny(**options):
-    return Talk(**{"steps": 100, "missions": 4, "updates": 2, "batch": 2} | options)
 
 
 def config_of(**options):
@@ -51,16 +48,6 @@ def replay_of(model, flights, config, period=3):
     replay = Replay(model, flights, len(missions), config, period, 6)
     replay.start(missions >= 0, missions)
     return replay
-
-
-class Small(Communicator):
-    def __init__(self, sizes):
-        super().__init__(sizes)
-        self.bits = nn.Linear(sizes.observation, sizes.note_bits)
-        self.priority = nn.Linear(sizes.note_features, sizes.blocks)
-
-    def forward(self, observation, inbox, state):
-        return Decision(self.bits(observation), self.priority(inbox.notes).sum(0), state)
 
 
 class Choosy(Small):

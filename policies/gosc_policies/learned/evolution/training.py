@@ -15,9 +15,10 @@ from gosc_env import Actions, BatchView, Config, OptionError, Policy
 from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.privileged import Rollout, seed_indices
 from gosc_env.toolkit.spaces import ObservationLayout
+from gosc_policies.learned.curves import CURVE_METRICS
 from gosc_policies.learned.dense import DenseNetwork
 from gosc_policies.learned.evolution.player import VALUE_OUTPUTS, act_on_values
-from gosc_policies.learned.runs import CURVE_METRICS, Run, mission_seeds
+from gosc_policies.learned.runs import Run, mission_seeds
 from gosc_policies.learned.weights import Weights
 
 if TYPE_CHECKING:

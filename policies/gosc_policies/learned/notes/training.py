@@ -14,11 +14,12 @@ from torch import Tensor, nn
 from gosc_env import BatchView, OptionError, evaluate
 from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.knowledge import to_points
+from gosc_policies.learned.curves import CURVE_METRICS
 from gosc_policies.learned.dense import DenseNetwork
 from gosc_policies.learned.notes import Notes, codec
 from gosc_policies.learned.notes.player import NotePilot
-from gosc_policies.learned.runs import CURVE_METRICS, Run, mission_seeds
-from gosc_policies.learned.torch_state import isolated_torch, restore, snapshot
+from gosc_policies.learned.runs import Run, mission_seeds
+from gosc_policies.learned.torch_state import isolated_torch, mean_terms, restore, snapshot
 
 _BATCH = 256
 
@@ -87,14 +88,15 @@ def train(run: Run, settings: Notes) -> None:
             seeds = mission_seeds(random, settings.missions)
             missions = evaluate(team, seeds, workers=run.workers, **config.given)
             adam.param_groups[0]["lr"] = settings.learning_rate * run.remaining
-            points = examples(team.paths, span)
+            points, steps = examples(team.paths, span), []
             for rows in random.integers(len(points), size=(settings.updates, _BATCH)):
                 adam.zero_grad()
-                loss(model, points[rows], config.grid_size).backward()
+                (error := loss(model, points[rows], config.grid_size)).backward()
                 adam.step()
+                steps.append({"track_loss": error.detach()})
             ended = missions[list(CURVE_METRICS)].to_numpy(float)
             slots, weights = int(missions["slots"].sum()), model.export().weights()
-            run.record(slots, ended, weights, snapshot(model, adam))
+            run.record(slots, ended, weights, snapshot(model, adam), mean_terms(steps))
 
 
 def loss(model: Autoencoder, points: Array, grid_size: int) -> Tensor:

@@ -10,9 +10,9 @@ from gosc_env.toolkit.policies import decide
 from gosc_env.toolkit.privileged import PROGRESS, GoscVectorEnv
 from gosc_env.toolkit.runs import call_tracking_files, slot_value
 from gosc_env.toolkit.spaces import ActionLayout, action_masks
+from gosc_policies.learned.curves import CURVE_METRICS
 from gosc_policies.learned.inputs import flatten, input_names
 from gosc_policies.learned.ppo import PPO
-from gosc_policies.learned.runs import CURVE_METRICS
 
 # With heads="packets" these stay at 0: evidence fills its packet, nothing is streamed, and
 # confirmations go one a slot.

@@ -17,7 +17,7 @@ from gosc_policies.learned.ppo import PPO
 from gosc_policies.learned.ppo.environment import TrainingEnv
 from gosc_policies.learned.ppo.networks import Model
 from gosc_policies.learned.runs import Run, mission_seeds
-from gosc_policies.learned.torch_state import isolated_torch, restore, snapshot
+from gosc_policies.learned.torch_state import isolated_torch, mean_terms, restore, snapshot
 from gosc_policies.learned.weights import Weights
 
 _LARGEST_GRADIENT = 0.5
@@ -80,19 +80,23 @@ def estimate_advantages(rewards: Tensor, values: Tensor, ended: Tensor, settings
     return advantages
 
 
-def loss(model: Model, batch: Batch, settings: PPO, entropy: float, imitating: bool) -> Tensor:
+def loss_terms(
+    model: Model, batch: Batch, settings: PPO, entropy: float, imitating: bool
+) -> dict[str, Tensor]:
     logits, _ = model.logits(batch.inputs, batch.first, batch.memory[0])
     log_probs = model.log_probs(logits, batch.masks)
     log_prob = model.log_prob_of(batch.choices, log_probs)
     errors = (model.values(batch.critic_inputs) - batch.returns) / model.returns.std
+    terms = {"value_loss": errors.square().mean()}
     if imitating:
-        return errors.square().mean() - log_prob.mean()
+        return terms | {"policy_loss": -log_prob.mean(), "entropy_loss": torch.zeros(())}
     advantages = batch.advantages - batch.advantages.mean()
     advantages = advantages / (advantages.square().mean().sqrt() + 1e-12)
     ratio = (log_prob - batch.log_prob).exp()
     clipped = ratio.clamp(1 - settings.clip, 1 + settings.clip)
     surrogate = torch.minimum(ratio * advantages, clipped * advantages)
-    return errors.square().mean() - (surrogate + entropy * model.entropy(log_probs)).mean()
+    bonus = (entropy * model.entropy(log_probs)).mean()
+    return terms | {"policy_loss": -surrogate.mean(), "entropy_loss": -bonus}
 
 
 def minibatches(batch: Batch, settings: PPO) -> Iterator[Batch]:
@@ -125,15 +129,17 @@ def train(run: Run, settings: PPO) -> None:
             adam.param_groups[0]["lr"] = rate * (_IMITATION_BOOST if imitating else 1)
             batch = collector.play(teacher if imitating else None)
             model.returns.update(batch.returns)
+            entropy, steps = settings.entropy * run.remaining, []
             for part in minibatches(batch, settings):
                 adam.zero_grad()
-                loss(model, part, settings, settings.entropy * run.remaining, imitating).backward()
+                steps.append(loss_terms(model, part, settings, entropy, imitating))
+                torch.stack([*steps[-1].values()]).sum().backward()
                 _clip_gradients(model)
                 adam.step()
             model.inputs.update(batch.inputs)
             model.critic_inputs.update(batch.critic_inputs)
             slots, weights = settings.missions * settings.horizon, _weights(model, envs, settings)
-            run.record(slots, envs.take_ended(), weights, snapshot(model, adam))
+            run.record(slots, envs.take_ended(), weights, snapshot(model, adam), mean_terms(steps))
 
 
 def _with_wider_critic(state: dict[str, Array], n_inputs: int) -> dict[str, Array]:

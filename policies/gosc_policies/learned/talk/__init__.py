@@ -2,14 +2,26 @@
 
 import os
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
-from gosc_env import Config, OptionError
-from gosc_env.toolkit.options import Integer, Maybe, Number, Predicate, option
-from gosc_policies.learned.policy import PATH, Player
+from gosc_env import Config, OptionError, Policy
+from gosc_env.toolkit.options import (
+    Integer,
+    Maybe,
+    Number,
+    Options,
+    Predicate,
+    lists_options,
+    option,
+)
+from gosc_env.toolkit.policies import as_policy
+from gosc_policies.learned.policy import PATH, Learned, Player
 from gosc_policies.learned.runs import Run
 from gosc_policies.learned.trainer import STEPS, Trainer, require_torch
 from gosc_policies.learned.weights import Weights
+
+if TYPE_CHECKING:
+    from gosc_policies.communicators import Communicator
 
 
 def _is_name_or_object(value: Any) -> bool:
@@ -35,8 +47,8 @@ class Talk(Trainer):
     model: Any = option(
         None,
         Maybe(Predicate("commnet, ic3net, tarmac or module:Class", _is_name_or_object)),
-        "The network, which is a subclass of `Communicator`. None means that of `start`, or else "
-        "commnet.",
+        "The network, which is a subclass of `Communicator`, with any options of its constructor "
+        "as in mine:Net,beta=0.1. None means that of `start`, or else commnet.",
     )
     loss: Any = option(
         "label",
@@ -93,10 +105,39 @@ class Talk(Trainer):
         require_torch("The trainer of communicators")
         from gosc_policies.learned.talk.references import find_loss, find_model, reference_to
 
-        model = self.model and reference_to(find_model(self.model))
+        model = self.model and str(find_model(self.model))
         return vars(self) | {"model": model, "loss": reference_to(find_loss(self.loss))}
 
     def _fit(self, run: Run) -> None:
         from gosc_policies.learned.talk.training import train
 
         train(run, self)
+
+
+@lists_options
+def load_communicator(
+    policy: Policy | str | os.PathLike[str], **options: Unpack[Options]
+) -> "Communicator":
+    """Loads a trained network as a PyTorch module, to probe it.
+
+    Args:
+        policy: A folder or file that `gosc train talk` wrote, the policy that `train` returned, or
+            the name of a shipped network, such as "tarmac".
+        **options: The environment's options, as in `Config`. They choose among the weights of a
+            shipped network.
+
+    Returns:
+        An instance of the network's class with the trained weights, on the CPU and in evaluation
+        mode. It is a copy, so changing it does not change the policy.
+    """
+    require_torch("Loading a communicator")
+    from gosc_policies.learned.talk.player import TalkPlayer
+    from gosc_policies.learned.talk.saving import rebuilt
+    from gosc_policies.learned.torch_state import plain_torch
+
+    made = as_policy(policy)
+    player = made._player(Config.from_options(**options)) if isinstance(made, Learned) else None
+    if not isinstance(player, TalkPlayer):
+        raise OptionError(f"{policy} has no communicator: give what `gosc train talk` trained")
+    with plain_torch(gradients=True):
+        return rebuilt(player.weights, type(player.model), player.name)

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import torch
@@ -10,8 +10,13 @@ from torch import Tensor, nn
 
 from gosc_env import GoscError, OptionError
 from gosc_policies.communicators import Communicator, Decision, Inbox
+from gosc_policies.learned.talk.vmap_support import VmapSupport
 
 NEVER_HEARD = 1_000_000  # the age of a note that has not come
+# The optional parts of a `Decision` from whose softmax a choice is drawn, each with the field of
+# `Sizes` that counts its choices. Add a new one last, or old weights would get other draws.
+CHOICES = {"rate": "rates", "length": "note_bits"}
+_REQUIRED = ("bits", "priority", "state")
 _AGE_SCALE = 10  # slots, at which the feature for an age is one half
 
 
@@ -56,12 +61,37 @@ def decide(model: Communicator, inputs: Inputs) -> Decision:
     except GoscError:
         raise
     except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
         raise OptionError(
-            f"{type(model).__name__}.forward failed ({type(error).__name__}: {error}): write it "
-            "for one drone. It may have no batch axis, batch normalisation, indexing by a mask or "
-            "`if` on a tensor, and random numbers only while self.training"
+            f"{type(model).__name__}.forward failed ({cause}): {_advice(model)}"
         ) from error
     return Decision(**outputs)
+
+
+def _advice(model: Communicator) -> str:
+    """Returns the likeliest fix for a `forward` that fails."""
+    for name, values in (*model.named_parameters(), *model.named_buffers()):
+        if values.is_floating_point() and values.dtype != torch.float32:
+            return f"its inputs are float32, and self.{name} is {values.dtype}. Use .float() on it"
+    noise = "drawn by torch.randn_like or the like" if model.training else "while self.training"
+    return (
+        "write it for one drone. It may have no batch axis, batch normalisation, indexing by a "
+        f"mask or `if` on a tensor, and random numbers only {noise}"
+    )
+
+
+def parts_of(decision: Decision) -> dict[str, Any]:
+    """Returns the parts that a decision has, by name, apart from its losses."""
+    parts = decision._asdict().items()
+    return {name: part for name, part in parts if part is not None and name != "losses"}
+
+
+def joined(decisions: Sequence[Decision], join: Callable[[list[Tensor]], Any]) -> Decision:
+    """Makes one decision of several, by calling `join` on each part and on each loss."""
+    first = decisions[0]
+    parts = {name: join([getattr(one, name) for one in decisions]) for name in parts_of(first)}
+    losses = {name: join([one.losses[name] for one in decisions]) for name in first.losses}
+    return Decision(**parts, losses=losses)
 
 
 def try_out(model: Communicator) -> Decision:
@@ -69,10 +99,10 @@ def try_out(model: Communicator) -> Decision:
 
     It refuses one that keeps tensors on itself, where one drone would find another's.
     """
-    before = _attributes(model.eval())
+    before = attributes(model.eval())
     decision = decide(model, Inputs.sample(model, model.sizes.teammates))
     require_finite(model, decision)
-    for name, value in _attributes(model).items():
+    for name, value in attributes(model).items():
         if isinstance(value, list | tuple) and any(isinstance(v, nn.Module) for v in value):
             raise OptionError(f"the layers in {name} would not be trained: use nn.ModuleList")
         if value is not before.get(name):
@@ -83,75 +113,60 @@ def try_out(model: Communicator) -> Decision:
     return decision
 
 
+def attributes(model: Communicator) -> dict[str, Any]:
+    """Returns the plain attributes and buffers of a network and its layers, by dotted names."""
+    layers, machinery = model.named_modules(prefix="self"), vars(nn.Module())
+    plain = {
+        f"{at}.{name}": value
+        for at, layer in layers
+        for name, value in vars(layer).items()
+        if name not in machinery and not name.startswith("_flat_weight")
+    }
+    return plain | dict(model.named_buffers(prefix="self"))
+
+
 def require_finite(model: Communicator, decision: Decision) -> None:
-    for part, values in decision._asdict().items():
-        if values is not None and not values.isfinite().all():
+    for part, values in parts_of(decision).items():
+        if not values.isfinite().all():
             raise OptionError(
                 f"{type(model).__name__}.forward returned NaN or infinity in {part}: mind that "
                 "inbox.new is often all zeros, so do not divide by its sum or mask out every note"
             )
 
 
-def _attributes(model: Communicator) -> dict[str, Any]:
-    """Returns the attributes and buffers of a network and its layers, by their dotted names."""
-    layers = model.named_modules(prefix="self")
-    plain = {f"{at}.{name}": value for at, layer in layers for name, value in vars(layer).items()}
-    own = {name: value for name, value in plain.items() if "._flat_weight" not in name}
-    return own | dict(model.named_buffers(prefix="self"))
-
-
 def _decide_one(
     model: Communicator, observation: Tensor, notes: Tensor, new: Tensor, state: Tensor
-) -> dict[str, Tensor]:
+) -> dict[str, Any]:
     """Calls the model for one drone, and returns its outputs by name in their standard shapes."""
     name, sizes = type(model).__name__, model.sizes
-    decision = model(observation, Inbox(notes, new), state)
+    with VmapSupport(observation, draws=model.training):
+        decision = model(observation, Inbox(notes, new), state)
     if not isinstance(decision, Decision):
         raise OptionError(f"{name}.forward must return a Decision, not {type(decision).__name__}")
-    shapes = (sizes.note_bits,), (sizes.blocks,), tuple(state.shape), (), (sizes.rates,)
-    outputs = {}
-    for part, value, shape in zip(Decision._fields, decision, shapes, strict=True):
-        if value is None and part in Decision._field_defaults:
-            continue
-        if not isinstance(value, Tensor) or value.numel() != torch.Size(shape).numel():
-            found = tuple(value.shape) if isinstance(value, Tensor) else type(value).__name__
-            fix = " (torch.stack joins a pair)" * isinstance(value, tuple)
-            raise OptionError(
-                f"{name} must return {part} as a tensor shaped {shape}, not {found}{fix}"
-            )
-        if not value.is_floating_point():
-            raise OptionError(f"{name} must return {part} as real numbers, not as {value.dtype}")
-        outputs[part] = value.reshape(shape).float()
+    shapes = {"bits": (sizes.note_bits,), "priority": (sizes.blocks,), "state": tuple(state.shape)}
+    shapes |= {"send": ()} | {part: (getattr(sizes, size),) for part, size in CHOICES.items()}
+    outputs: dict[str, Any] = {
+        part: _checked(name, part, getattr(decision, part), shape)
+        for part, shape in shapes.items()
+        if part in _REQUIRED or getattr(decision, part) is not None
+    }
+    if not isinstance(decision.losses, Mapping):
+        raise OptionError(f"{name} must return losses by name, as in losses={{'kl': value}}")
+    if decision.losses and model.training:
+        outputs["losses"] = {}
+        for term, value in decision.losses.items():
+            value = observation.new_full((), value) if isinstance(value, int | float) else value
+            outputs["losses"][term] = _checked(name, f"losses[{term!r}]", value, ())
     return outputs
 
 
-def _recurrent_rule(layer: Callable[..., Any], is_cell: bool) -> Callable[..., Any]:
-    """Returns a `vmap` rule for a recurrent layer, which folds the drones into its batch axis."""
-
-    def rule(info: Any, axes: Any, inputs: Tensor, hidden: Any, *rest: Any) -> Any:
-        def fold(values: Tensor, axis: int | None, batch: int) -> Tensor:
-            if axis is None:
-                values, axis = values.expand(info.batch_size, *values.shape), 0
-            return values.movedim(axis, batch).flatten(batch, batch + 1)
-
-        hidden_axis = 0 if is_cell else 1
-        input_axis = 0 if is_cell or rest[-1] else 1  # the last argument is `batch_first`
-        if isinstance(hidden, Tensor):
-            hidden = fold(hidden, axes[1], hidden_axis)
-        else:
-            hidden = [fold(*pair, hidden_axis) for pair in zip(hidden, axes[1], strict=True)]
-        results = layer(fold(inputs, axes[0], input_axis), hidden, *rest)
-        if isinstance(results, Tensor):
-            return results.unflatten(0, (info.batch_size, -1)), 0
-        batch_axes = (input_axis, *[hidden_axis] * (len(results) - 1))
-        pairs = zip(results, batch_axes, strict=True)
-        return tuple(part.unflatten(at, (info.batch_size, -1)) for part, at in pairs), batch_axes
-
-    return rule
-
-
-# PyTorch has no such rules: under `vmap` its recurrent layers fail, or loop over the drones.
-for _layer in ("gru", "lstm", "rnn_tanh", "rnn_relu"):
-    _whole, _cell = getattr(torch, _layer), getattr(torch, f"{_layer}_cell")
-    torch.library.register_vmap(f"aten::{_layer}.input", _recurrent_rule(_whole, is_cell=False))
-    torch.library.register_vmap(f"aten::{_layer}_cell", _recurrent_rule(_cell, is_cell=True))
+def _checked(name: str, part: str, value: Any, shape: tuple[int, ...]) -> Tensor:
+    """Returns a part of the decision of the network `name`, as float32 in its standard shape."""
+    if not isinstance(value, Tensor) or value.numel() != math.prod(shape):
+        found = tuple(value.shape) if isinstance(value, Tensor) else type(value).__name__
+        fix = " (torch.stack joins a pair)" * isinstance(value, tuple)
+        fix += ": take its sum or its mean" * part.startswith("losses")
+        raise OptionError(f"{name} must return {part} as a tensor shaped {shape}, not {found}{fix}")
+    if not value.is_floating_point():
+        raise OptionError(f"{name} must return {part} as real numbers, not as {value.dtype}")
+    return (value if value.shape == shape else value.reshape(shape)).float()

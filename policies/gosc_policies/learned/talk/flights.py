@@ -6,9 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from gosc_env import BatchView, Config
+from gosc_env import Actions, BatchView, Config
 from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.privileged import Rollout, Simulator, ground_truth, seed_indices
+from gosc_policies.communicators import Decision
 from gosc_policies.learned.talk.batching import Inputs
 from gosc_policies.learned.talk.link import Link
 from gosc_policies.learned.talk.observations import (
@@ -25,9 +26,10 @@ _WEDGE_SCALE = 0.5  # radians
 _MOST_DECISIONS = 128  # that are kept of a mission, so that one which drags on counts no more
 _ROWS = 8  # missions whose maps are made at once, and fit into the cache
 MAPS = ("left_by_teammates", "left_by_self", "unsearched", "nearness")
+NOTE_FIGURES = ("notes_sent", "note_length")
 
-# By name, the parts of a `Truth` and a `Link`, and the `features` and `senders` of `Inputs`. Each
-# is shaped (missions, agents, decisions, ...).
+# By name, the parts of a `Truth` and a `Link`, and the `features` and `senders` of `Inputs`, and
+# the `sent_bits` of each decision's note. Each is shaped (missions, agents, decisions, ...).
 Flights = dict[str, Tensor]
 
 
@@ -40,11 +42,21 @@ class Recorder(TalkPlayer):
         """Plays the seeds to their end. Returns their flights and their metrics."""
         decisions = min(-(-config.max_cycles // self.period), _MOST_DECISIONS)
         self._shape = len(seeds), config.n_agents, decisions
-        self._arrays = {"search_reward": np.zeros(self._shape, np.float32)}
+        self._arrays = {
+            n: np.zeros(self._shape, np.float32) for n in ("search_reward", "sent_bits")
+        }
         metrics = Rollout(self, config, seeds, self._watch).run(workers)
         return {name: torch.from_numpy(values) for name, values in self._arrays.items()}, metrics
 
-    def _decide(self, view: BatchView, drones: Array, inputs: Inputs, link: Link) -> list[Any]:
+    def communicate(self, view: BatchView, actions: Actions) -> None:
+        super().communicate(view, actions)
+        if len(drones := np.flatnonzero(actions.note_rate)):
+            lengths = actions.note_length.ravel()[drones]
+            self._store(
+                view, drones, {"sent_bits": np.where(lengths, lengths, self.sizes.note_bits)}
+            )
+
+    def _decide(self, view: BatchView, drones: Array, inputs: Inputs, link: Link) -> Decision:
         parts = {"features": inputs.features, "senders": inputs.senders, **link._asdict()}
         self._store(view, drones, parts | {"working": np.ones(len(drones), bool)})
         return super()._decide(view, drones, inputs, link)
@@ -84,6 +96,13 @@ class Recorder(TalkPlayer):
                     name, np.zeros(self._shape + values.shape[1:], values.dtype)
                 )
             self._arrays[name][place] = values[kept]
+
+
+def note_figures(flights: Flights) -> dict[str, float]:
+    """Returns the share of decisions whose note was sent, and the mean length of those notes."""
+    bits, sent = flights["sent_bits"].sum().item(), flights["sent_bits"].count_nonzero().item()
+    share = sent / flights["working"].sum().item()
+    return dict(zip(NOTE_FIGURES, (share, bits / max(sent, 1)), strict=True))
 
 
 def _truth_maps(simulator: Simulator, view: BatchView, rows: Array, wedges: Array) -> list[Array]:

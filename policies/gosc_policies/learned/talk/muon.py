@@ -30,6 +30,12 @@ class Muon(torch.optim.Optimizer):
                 matrix.sub_(direction, alpha=group["lr"] * scale)
 
 
+def optimisers_for(model: torch.nn.Module) -> tuple[Muon, torch.optim.Adam]:
+    """Returns Muon for a network's matrices, and Adam for its other parameters."""
+    others = [{"params": [p for p in model.parameters() if p.ndim != 2]}]
+    return Muon(p for p in model.parameters() if p.ndim == 2), torch.optim.Adam(others)
+
+
 def _orthogonalised(matrix: Tensor) -> Tensor:
     """Returns the matrix with all of its singular values moved to about 1."""
     if matrix.shape[0] > matrix.shape[1]:

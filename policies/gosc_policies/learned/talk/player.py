@@ -1,6 +1,5 @@
 """Plays a communicator over the real radio."""
 
-import copy
 import functools
 import os
 import threading
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from gosc_env import Actions, BatchView, Config, GoscError, OptionError
+from gosc_env import Actions, BatchView, Config, OptionError
 from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.policies import warn
 from gosc_policies.base import preferred_allocation
@@ -17,9 +16,18 @@ from gosc_policies.baselines.pilots.messages import send_findings
 from gosc_policies.communicators import Communicator, Decision, Sizes
 from gosc_policies.learned.policy import Player
 from gosc_policies.learned.talk import observations
-from gosc_policies.learned.talk.batching import NEVER_HEARD, Inputs, decide, require_finite, try_out
+from gosc_policies.learned.talk.batching import (
+    CHOICES,
+    NEVER_HEARD,
+    Inputs,
+    decide,
+    joined,
+    require_finite,
+    try_out,
+)
 from gosc_policies.learned.talk.link import Link, link_of
 from gosc_policies.learned.talk.references import reference_to, stored_model
+from gosc_policies.learned.talk.saving import flat, rebuilt
 from gosc_policies.learned.torch_state import plain_torch
 from gosc_policies.learned.weights import Weights
 
@@ -28,66 +36,14 @@ _ROWS = 64
 _SHARPNESS = 2  # the power of the sigmoid that is flown by, since the route planner blurs a map
 
 
-def build(model_class: type[Communicator], sizes: Sizes) -> Communicator:
-    """Makes a network, and explains what is wrong with a class that cannot be made."""
-    try:
-        model = model_class(sizes)
-        if not isinstance(state := model.initial_state(), torch.Tensor):
-            raise TypeError(
-                f"initial_state must return one tensor, not {type(state).__name__}: "
-                "torch.stack joins a pair"
-            )
-    except GoscError:
-        raise
-    except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
-        raise OptionError(
-            f"cannot make {model_class.__name__} ({cause}): its __init__ must take sizes alone, "
-            "and begin with super().__init__(sizes)"
-        ) from error
-    return model
-
-
-def sizes_for(config: Config) -> Sizes:
-    blocks, bits = config.priority_size**2, config.note_bits
-    length = observations.observation_size(blocks)
-    return Sizes(length, bits, bits + 3, blocks, config.n_agents - 1, len(config.rates))
-
-
-def export(model: Communicator, config: Config, period: int, interval: int) -> Weights:
-    """Returns what the file of a trained network holds."""
-    header = {"version": 3, "kind": "talk", "model": reference_to(type(model))}
-    header |= {"sizes": model.sizes._asdict()}
-    header |= {"period": period, "interval": interval, "rates": config.rates}
-    model = copy.deepcopy(model).cpu()
-    arrays = {f"model.{name}": values.numpy() for name, values in model.state_dict().items()}
-    return Weights(header, arrays | {"sample_outputs": _flat(try_out(model))})
-
-
-def _flat(decision: Decision) -> Array:
-    return torch.cat([part.flatten() for part in decision if part is not None]).detach().numpy()
-
-
-def load_parameters(model: Communicator, weights: Weights, name: str) -> None:
-    arrays = {key: values for key, values in weights.arrays.items() if key.startswith("model.")}
-    tensors = {key.removeprefix("model."): torch.tensor(values) for key, values in arrays.items()}
-    try:
-        model.load_state_dict(tensors)
-    except RuntimeError as error:
-        cause = " ".join(str(error).splitlines()[1:2]).strip()
-        sizes = Sizes(**weights.header["sizes"])
-        raise OptionError(
-            f"the weights of {name} do not fit {type(model).__name__} ({cause}): use the class as "
-            f"it was trained, note_bits={sizes.note_bits} and priority_size={sizes.blocks**0.5:.0f}"
-        ) from error
-
-
 class TalkPlayer(Player):
     """Asks the network every `period` slots, and flies by its latest map in between.
 
     Confirmations, and records about suspects among decoys, are sent as the pilots send them. A note
     takes each slot that those leave free, until it is delivered or the next decision is made.
     """
+
+    _chooses_length = False  # for the pickles of releases without it
 
     def __init__(self, weights: Weights, name: str, model_class: type[Communicator]) -> None:
         super().__init__(weights, name)
@@ -99,22 +55,25 @@ class TalkPlayer(Player):
         if self.period < 1 or self.sizes.observation != length:
             raise ValueError("its sizes or its period are impossible")
         with plain_torch(gradients=False), torch.random.fork_rng(devices=[]):
-            self.model = build(model_class, self.sizes)
-            load_parameters(self.model, weights, name)
+            self.model = rebuilt(weights, model_class, name)
+            if any(values.isnan().any() for values in self.model.parameters()):
+                raise ValueError("some weights are NaN")
             self._initial_state = self.model.initial_state().detach().float().numpy()
             trial = try_out(self.model)
-        self._chooses_rate, now = trial.rate is not None, _flat(trial)
+        self._chooses_rate, self._chooses_length = trial.rate is not None, trial.length is not None
+        now = flat(trial)
         then = weights.arrays.get("sample_outputs", now)
         self.class_change = ""  # says so if the class was edited after the weights were saved
         if now.shape != then.shape or not np.allclose(now, then, rtol=1e-3, atol=1e-3):
             self.class_change = (
                 f"{reference_to(model_class)} no longer computes what it did when {name} was "
-                "saved: restore the class, or train it again in a new folder"
+                "saved: restore the class, or train it again in a new folder. If it was not "
+                "edited, look for random numbers that its module draws on import"
             )
 
     @classmethod
     def load(cls, weights: Weights, name: str) -> "TalkPlayer":
-        player = cls(weights, name, stored_model(str(weights.header["model"]), name))
+        player = cls(weights, name, stored_model(weights.header, name).model_class)
         if player.class_change:
             warn(player.class_change, UserWarning)
         return player
@@ -151,6 +110,7 @@ class TalkPlayer(Player):
         sending = working & free & (memory["note_rate"] > 0)
         actions.note[sending] = memory["note"][sending]
         actions.note_rate[sending] = memory["note_rate"][sending]
+        actions.note_length[sending] = memory["note_length"][sending]
         memory["sent_at"][sending] = view.slot[sending] // self.period * self.period
 
     def _maps(self, view: BatchView, memory: Array) -> Array:
@@ -166,11 +126,12 @@ class TalkPlayer(Player):
             ("read", np.int64, (view.shape[1],)),  # the slot of each sender's last note read
             ("note", bool, (self.sizes.note_bits,)),  # of its latest decision
             ("note_rate", np.int64),  # the number of that note's rate, or 0 if it is not to be sent
+            ("note_length", np.int64),  # or 0 for all of its bits
             ("sent_at", np.int64),  # the slot of the decision whose note it last sent
             ("delivered_at", np.int64),  # the same for its last note that was delivered
         ]
         never = -self.period
-        initial = np.array((self._initial_state, 0, 0, -1, 0, 0, never, never), fields)
+        initial = np.array((self._initial_state, 0, 0, -1, 0, 0, 0, never, never), fields)
         return view.memory(self._storage_key, initial)
 
     def _act(self, view: BatchView, drones: Array, memory: Array) -> None:
@@ -178,24 +139,31 @@ class TalkPlayer(Player):
         place, own = np.unravel_index(drones, view.shape), memory[drones]
         if (starting := own["angles"][:, 0] == 0).any():
             own["angles"][starting] = observations.wedge_angles(view, drones[starting])
-        inputs, link = _inputs(view, drones, own, self.period), link_of(view, drones, self.period)
-        bits, priority, own["state"], send, rate = self._decide(view, drones, inputs, link)
-        log_sigmoid = -np.logaddexp(0, -priority).reshape(own["priority"].shape)
-        own["priority"] = np.exp(_SHARPNESS * log_sigmoid)
-        draws = view.uniform(2)[place]
-        if send is None:
+        inputs = _inputs(view, drones, own, self.period, self._chooses_length)
+        most = self.sizes.note_bits
+        lengths = np.arange(1 if self._chooses_length else most, most + 1)
+        link = link_of(view, drones, lengths, self.period)
+        decision: Any = self._decide(view, drones, inputs, link)
+        log_sigmoid = -np.logaddexp(0, -decision.priority).reshape(own["priority"].shape)
+        own["priority"], own["state"] = np.exp(_SHARPNESS * log_sigmoid), decision.state
+        gate, *draws = view.uniform(1 + len(CHOICES))[place].T
+        if decision.send is None:
             sending = inputs.own_age >= self.interval
         else:
-            sending = np.log(draws[:, 0] / (1 - draws[:, 0])) < send
-        rates = link.default_rate
-        if rate is not None:
-            odds = np.exp(rate - rate.max(-1, keepdims=True)).cumsum(-1)
-            rates = (odds < draws[:, 1:] * odds[:, -1:]).sum(-1)
-        own["note"], own["note_rate"] = bits > 0, sending * (rates + 1)
+            sending = np.log(gate / (1 - gate)) < decision.send
+        chosen = {
+            name: _choose(logits, uniform)
+            for name, uniform in zip(CHOICES, draws, strict=True)
+            if (logits := getattr(decision, name)) is not None
+        }
+        length = chosen.get("length", 0)
+        rate = chosen.get("rate", link.default_rate[np.arange(len(drones)), length])
+        own["note"], own["note_rate"] = decision.bits > 0, sending * (rate + 1)
+        own["note_length"] = self._chooses_length * (length + 1)
         memory[drones] = own
 
-    def _decide(self, view: BatchView, drones: Array, inputs: Inputs, link: Link) -> list[Any]:
-        """Returns the parts of the drones' `Decision`, as arrays or None."""
+    def _decide(self, view: BatchView, drones: Array, inputs: Inputs, link: Link) -> Decision:
+        """Returns the drones' decisions, with arrays in place of tensors."""
         rows = np.arange(-(-len(drones) // _ROWS) * _ROWS).clip(max=len(drones) - 1)
         decisions = []
         with _torch_lock(os.getpid()), plain_torch(gradients=False):
@@ -203,10 +171,13 @@ class TalkPlayer(Player):
                 tensors = Inputs(*(torch.from_numpy(part[some]) for part in inputs))
                 decisions.append(decide(self.model, tensors))
                 require_finite(self.model, decisions[-1])
-        return [
-            None if part[0] is None else torch.cat(part)[: len(drones)].detach().double().numpy()
-            for part in zip(*decisions, strict=True)
-        ]
+        return joined(decisions, lambda p: torch.cat(p)[: len(drones)].detach().double().numpy())
+
+
+def _choose(logits: Array, uniform: Array) -> Array:
+    """Draws an index from the softmax of each row."""
+    odds = np.exp(logits - logits.max(-1, keepdims=True)).cumsum(-1)
+    return (odds < uniform[:, None] * odds[:, -1:]).sum(-1)
 
 
 @functools.cache
@@ -215,17 +186,23 @@ def _torch_lock(process: int) -> threading.Lock:
     return threading.Lock()
 
 
-def _inputs(view: BatchView, drones: Array, own: Array, period: int) -> Inputs:
-    """Gathers the network's inputs as arrays, and marks the notes as read in `own`."""
+def _inputs(view: BatchView, drones: Array, own: Array, period: int, cut: bool) -> Inputs:
+    """Gathers the network's inputs as arrays, and marks the notes as read in `own`.
+
+    With `cut`, the bits beyond a note's length are 0.
+    """
     team, inbox = view.shape[1], view.agents.inbox
     rows, agents = np.divmod(drones, team)
     turns, mates = np.arange(len(drones))[:, None], (agents[:, None] + np.arange(1, team)) % team
     notes, slots = (rows[:, None], agents[:, None], mates), view.slot[rows, agents]
     sent = inbox.slots[notes] // period * period  # a note dates from its first attempt
+    bits = (2.0 * inbox.bits[notes] - 1) * (sent >= 0)[..., None]
+    if cut:
+        bits *= np.arange(bits.shape[-1]) < inbox.lengths[notes][..., None]
     parts = (
         observations.observe(view, drones, own["angles"][turns[:, 0], agents]),
         slots - own["delivered_at"],
-        (2.0 * inbox.bits[notes] - 1) * (sent >= 0)[..., None],
+        bits,
         observations.unit_vectors(own["angles"][turns, mates]),
         np.where(sent >= 0, slots[:, None] - sent, NEVER_HEARD),
         sent > own["read"][turns, mates],

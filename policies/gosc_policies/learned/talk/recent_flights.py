@@ -32,8 +32,8 @@ class RecentFlights:
         """Those of all the rounds that it holds."""
         return {name: part[: len(self._recipes)].flatten(0, 1) for name, part in self._ring.items()}
 
-    def fly(self, weights: Weights, seeds: Array, spread: float) -> Array:
-        """Plays the run's next round over the real radio, and returns its metrics."""
+    def fly(self, weights: Weights, seeds: Array, spread: float) -> tuple[Flights, Array]:
+        """Plays the run's next round over the real radio, and returns its flights and metrics."""
         return self._fly(len(self._run.curve) % _ROUNDS, weights, seeds, spread)
 
     def snapshot(self) -> dict[str, Array]:
@@ -48,7 +48,7 @@ class RecentFlights:
             seeds, spread = state[f"round {at}/seeds"], float(state[f"round {at}/spread"])
             self._fly(at, dataclasses.replace(like, arrays=arrays), seeds, spread)
 
-    def _fly(self, at: int, weights: Weights, seeds: Array, spread: float) -> Array:
+    def _fly(self, at: int, weights: Weights, seeds: Array, spread: float) -> tuple[Flights, Array]:
         recorder = Recorder(weights, str(self._run.folder), self._model)
         recorder.spread = spread
         flights, metrics = recorder.fly(self._run.config, seeds, self._run.workers)
@@ -57,4 +57,4 @@ class RecentFlights:
                 self._ring[name] = part.new_empty(_ROUNDS, *part.shape, device=self._device)
             self._ring[name][at] = part
         self._recipes[at] = weights.arrays | {"seeds": seeds, "spread": np.array(spread)}
-        return metrics
+        return flights, metrics

@@ -10,7 +10,8 @@ carries its states and notes into the next without gradients.
 """
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -19,7 +20,7 @@ from torch.nn import functional
 
 from gosc_env import Config
 from gosc_policies.communicators import Communicator, Decision, Truth
-from gosc_policies.learned.talk.batching import NEVER_HEARD, Inputs, decide
+from gosc_policies.learned.talk.batching import CHOICES, NEVER_HEARD, Inputs, decide, joined
 from gosc_policies.learned.talk.flights import MAPS, Flights
 
 _RECORDED = ("features", "senders", "success", "uses", "default_rate")
@@ -32,7 +33,7 @@ class Segment(NamedTuple):
     decisions: Decision
     truth: Truth
     uses: Tensor  # the channel uses of the notes that were sent
-    log_prob: Tensor  # of the draws from the gate and among the rates
+    log_prob: Tensor  # of the draws from the gate and among the `CHOICES`
     entropy: Tensor  # of those draws
 
 
@@ -97,8 +98,7 @@ class Replay:
         self.lengths = flights["working"].any(1).sum(-1)  # of each flight, in decisions
         # For each row of the batch, its flight and the number of its next decision.
         self.missions, self.decision = torch.zeros(2, size, dtype=torch.int64, device=device)
-        self._initial_state = model.initial_state().detach().to(device, torch.float32)
-        self._state = self._initial_state.expand(len(drones), *self._initial_state.shape)
+        self._state = torch.zeros(len(drones), *model.initial_state().shape, device=device)
         self._delivered_at = torch.zeros_like(drones)
 
     def start(self, starting: Tensor, missions: Tensor) -> None:
@@ -108,8 +108,8 @@ class Replay:
         """
         self.missions = torch.where(starting, missions, self.missions)
         self.decision, drones = _reset(self.decision, starting, 0), starting[self._rows]
-        self._state = _reset(self._state, drones, 0)
-        self._state[drones] = self._initial_state
+        self._state = self._state.detach().clone()
+        self._state[drones] = self._model.initial_state().to(self._state)  # which may be learned
         self._delivered_at = _reset(self._delivered_at, drones, -self._period)
         self._mail.carry_over(drones)
 
@@ -129,16 +129,14 @@ class Replay:
         steps = [self._step(*now) for now in zip(*(p.split(counts) for p in parts), strict=True)]
         self.decision = self.decision + luck.shape[1]
 
-        def by_drone(parts: tuple[Any, ...]) -> Any:
+        def by_drone(parts: Sequence[Tensor]) -> Tensor:
             """Puts the outputs of all steps into one tensor shaped (drones, decisions, ...)."""
-            if parts[0] is None:
-                return None
-            packed = torch.cat(parts)
+            packed = torch.cat(list(parts))
             padded = packed.new_zeros(*truth.working.shape, *packed.shape[1:])
             return padded.index_put_((who, when), packed)
 
-        *outputs, uses, log_prob, entropy = map(by_drone, zip(*steps, strict=True))
-        return Segment(Decision(*outputs), truth, uses, log_prob, entropy)
+        decisions, *others = zip(*steps, strict=True)
+        return Segment(joined(decisions, by_drone), truth, *map(by_drone, others))
 
     def _truth(self, missions: Tensor, first: Tensor, length: int) -> Truth:
         """Returns the truth of a segment and of the margin after it, in which nobody decides."""
@@ -155,9 +153,9 @@ class Replay:
 
     def _step(
         self, drones: Tensor, slots: Tensor, luck: Tensor, *recorded: Tensor
-    ) -> tuple[Any, ...]:
-        """Makes one decision of some drones. Returns its parts, and those of a `Segment`."""
-        features, senders, success, uses, rate = recorded
+    ) -> tuple[Decision, Tensor, Tensor, Tensor]:
+        """Makes one decision of some drones. Returns it, and the last parts of a `Segment`."""
+        features, senders, success, uses, default_rate = recorded
         bits, sent_at, new = self._mail.receive(drones, luck[:, 1])
         ages = (slots[:, None] - sent_at).clamp(max=NEVER_HEARD)
         own_age, state = slots - self._delivered_at[drones], self._state.index_select(0, drones)
@@ -165,13 +163,18 @@ class Replay:
         decision = decide(self._model, Inputs(*(part.float() for part in inputs)))
         self._state = self._state.index_copy(0, drones, decision.state)
 
-        sending, rate, log_prob, entropy = _draw(decision, own_age >= self._interval, rate)
-        success, uses = (by_rate.gather(1, rate[:, None])[:, 0] for by_rate in (success, uses))
+        sending, chosen, log_prob, entropy = _draw(decision, own_age >= self._interval)
+        rows, length = torch.arange(len(drones), device=drones.device), chosen.get("length", 0)
+        link = rows, length, chosen.get("rate", default_rate[rows, length])
+        success, uses = success[link], uses[link]
         (heard,) = (sending & (luck[:, 0] < success)).nonzero(as_tuple=True)
         notes = _straight_through(decision.bits.index_select(0, heard))
+        if "length" in chosen:
+            places = torch.arange(notes.shape[1], device=notes.device)
+            notes = notes * (places <= chosen["length"][heard, None])
         self._mail.deliver(drones[heard], notes, slots[heard])
         self._delivered_at[drones[heard]] = slots[heard]
-        return *decision, sending * uses, log_prob, entropy
+        return decision, sending * uses, log_prob, entropy
 
 
 def _reset(values: Tensor, rows: Tensor, value: int) -> Tensor:
@@ -179,21 +182,24 @@ def _reset(values: Tensor, rows: Tensor, value: int) -> Tensor:
     return values.detach().masked_fill(rows.view(-1, *[1] * (values.ndim - 1)), value)
 
 
-def _draw(decision: Decision, sending: Tensor, rate: Tensor) -> tuple[Tensor, ...]:
-    """Draws whether to send and at which rate, where the network chooses in place of the defaults.
+def _draw(decision: Decision, sending: Tensor) -> tuple[Tensor, dict[str, Tensor], Tensor, Tensor]:
+    """Draws whether to send, if the network has a gate, and those of the `CHOICES` that it makes.
 
     Returns those two, and the log-probability and entropy of the draws.
     """
-    log_prob = entropy = torch.zeros_like(rate, dtype=torch.float32)
+    log_prob = entropy = torch.zeros_like(sending, dtype=torch.float32)
     if decision.send is not None:
         gate = Bernoulli(logits=decision.send, validate_args=False)
         opened = gate.sample()
         sending, log_prob, entropy = opened > 0, gate.log_prob(opened), gate.entropy()
-    if decision.rate is not None:
-        rates = Categorical(logits=decision.rate, validate_args=False)
-        rate = rates.sample()
-        log_prob, entropy = log_prob + sending * rates.log_prob(rate), entropy + rates.entropy()
-    return sending, rate, log_prob, entropy
+    chosen = {}
+    for name in CHOICES:
+        if (logits := getattr(decision, name)) is not None:
+            choices = Categorical(logits=logits, validate_args=False)
+            chosen[name] = choices.sample()
+            log_prob = log_prob + sending * choices.log_prob(chosen[name])
+            entropy = entropy + choices.entropy()
+    return sending, chosen, log_prob, entropy
 
 
 def _straight_through(logits: Tensor) -> Tensor:

@@ -1,10 +1,10 @@
 """Each round plays missions with the network, and then fits it along the latest flights.
 
-The priority map and the notes' content follow the loss's gradient. A gate and a choice of rate are
-draws, which learn by REINFORCE from what they cost on the radio and save the teammates in loss.
+The priority map and the notes' content follow the loss's gradient. A gate and a choice of rate or
+length are draws, which learn by REINFORCE from their bill and the loss that they save teammates.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -12,22 +12,38 @@ import torch
 from torch import Tensor, nn
 
 from gosc_env import Config, OptionError
-from gosc_env.toolkit.runs import slot_value
-from gosc_policies.communicators import Communicator, Decision, Truth
-from gosc_policies.learned.runs import CURVE_METRICS, Run, mission_seeds
+from gosc_env.toolkit.runs import call_tracking_files, slot_value
+from gosc_policies.communicators import Communicator
+from gosc_policies.learned.curves import COLUMNS, CURVE_METRICS
+from gosc_policies.learned.runs import Run, mission_seeds
 from gosc_policies.learned.talk import Talk
-from gosc_policies.learned.talk.batching import try_out
-from gosc_policies.learned.talk.flights import Flights
-from gosc_policies.learned.talk.muon import Muon
-from gosc_policies.learned.talk.player import TalkPlayer, build, export, load_parameters, sizes_for
+from gosc_policies.learned.talk.batching import CHOICES, parts_of
+from gosc_policies.learned.talk.flights import NOTE_FIGURES, Flights, note_figures
+from gosc_policies.learned.talk.muon import optimisers_for
+from gosc_policies.learned.talk.player import TalkPlayer
 from gosc_policies.learned.talk.recent_flights import RecentFlights
-from gosc_policies.learned.talk.references import find_loss, find_model, stored_model
+from gosc_policies.learned.talk.references import (
+    Blueprint,
+    find_loss,
+    find_model,
+    reference_to,
+    stored_model,
+    stored_options,
+)
+from gosc_policies.learned.talk.rehearsal import rehearse
 from gosc_policies.learned.talk.replay import Replay, Segment
-from gosc_policies.learned.torch_state import isolated_torch, restore, snapshot
-from gosc_policies.learned.weights import Weights
+from gosc_policies.learned.talk.saving import build, export, load_parameters, sizes_for
+from gosc_policies.learned.torch_state import (
+    best_device,
+    isolated_torch,
+    mean_terms,
+    restore,
+    seed_torch,
+    snapshot,
+)
+from gosc_policies.learned.weights import UNREADABLE, Weights
 
-Loss = Callable[[Decision, Truth], Tensor]
-
+_TERMS = ("map_loss", "choice_loss", "entropy_loss")  # the last two only if the network draws
 _WARM_UP = 10  # updates
 _ADAM_SHARE = 0.2  # of Muon's learning rate
 _DISCOUNT = 0.95  # per decision, of what a note saves or costs later
@@ -39,51 +55,64 @@ _SPREAD_SHARE = 0.25
 
 
 def train(run: Run, settings: Talk) -> None:
-    with isolated_torch(settings.seed):
-        learner = Learner(run, settings)
-        recent = RecentFlights(run, type(learner.model), learner.device)
+    with isolated_torch(settings.seed, device := best_device()):
+        learner = Learner(run, settings, device)
+        recent = RecentFlights(run, type(learner.model), device)
+        _require_same_class(run.folder, type(learner.model))
         with run.open():
             if run.state:
                 restore(learner.model, run.state, *learner.optimisers)
-                _require_same_class(run.folder, type(learner.model))
                 run.rebuild(learner.weights())
                 if run.remaining:
                     recent.restore(run.state, learner.weights())
+            weights = learner.weights()
             while run.remaining:
                 random = run.random()
-                torch.manual_seed(int(random.integers(2**63)))
+                seed_torch(int(random.integers(2**63)), device)
                 spread = 1 - _phase(run, settings, _SPREAD_SHARE)
-                metrics = recent.fly(
-                    learner.weights(), mission_seeds(random, settings.missions), spread
+                flights, metrics = recent.fly(
+                    weights, mission_seeds(random, settings.missions), spread
                 )
-                segments = learner.segments(recent.flights)
+                segments, steps = learner.segments(recent.flights), []
                 for update in range(settings.updates):
                     warm_up = 1 if run.steps else min((update + 1) / _WARM_UP, 1)
                     rate = settings.learning_rate * min(1.5 * run.remaining, warm_up)
-                    learner.update(next(segments), rate)
+                    steps.append(learner.update(next(segments), rate))
                 ended = np.stack([metrics[name] for name in CURVE_METRICS], axis=1)
                 state = snapshot(learner.model, *learner.optimisers) | recent.snapshot()
-                run.record(int(metrics["slots"].sum()), ended, learner.weights(), state)
+                weights, figures = learner.weights(), note_figures(flights) | mean_terms(steps)
+                run.record(int(metrics["slots"].sum()), ended, weights, state, figures)
 
 
 class Learner:
     """A network with its loss and optimisers. Making one checks the user's network and loss."""
 
-    def __init__(self, run: Run, settings: Talk) -> None:
+    def __init__(self, run: Run, settings: Talk, device: torch.device) -> None:
         self._run, self._settings, self._loss = run, settings, find_loss(settings.loss)
-        self.device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
         self._period = settings.period or max(round(run.config.grid_size / 12), 3)
-        self._interval = settings.interval or 2 * self._period
-        self.model = _first_model(settings, run.config)
-        trial = try_out(self.model)
-        _check_loss(self._loss, trial, self._period)
-        self._draws = trial.send is not None or trial.rate is not None
-        parameters = list(self.model.to(self.device).train().parameters())
-        others = [{"params": [p for p in parameters if p.ndim != 2]}]
-        self.optimisers = Muon(p for p in parameters if p.ndim == 2), torch.optim.Adam(others)
+        self._interval, self._device = settings.interval or 2 * self._period, device
+        self._blueprint, start = _origin(settings)
+        run.ingredients.add("the network", tuple(self._blueprint), code_only=True)
+        run.ingredients.add("the loss", self._loss, code_only=True)
+        self.model = call_tracking_files(self._first_model, start)
+        spare = self._first_model(start)
+        trial = call_tracking_files(rehearse, spare, self._blueprint, self._loss, self._period)
+        for name in trial.losses:
+            if not isinstance(name, str) or name in (*COLUMNS, *NOTE_FIGURES, "loss", *_TERMS):
+                raise OptionError(f"a loss cannot be logged under the name {name!r}: rename it")
+        self._draws = not parts_of(trial).keys().isdisjoint({"send", *CHOICES})
+        self.optimisers = optimisers_for(self.model.to(device).train())
+
+    def _first_model(self, start: Weights | None) -> Communicator:
+        """Returns a network with random weights, or with those to fine-tune."""
+        model = build(self._blueprint, sizes_for(self._run.config))
+        if start:
+            load_parameters(model, start, str(self._settings.start))
+        return model
 
     def weights(self) -> Weights:
-        return export(self.model, self._run.config, self._period, self._interval)
+        timing = self._period, self._interval
+        return export(self.model, self._run.config, *timing, self._blueprint.options)
 
     def segments(self, flights: Flights) -> Iterator[Segment]:
         """Replays random flights without end, and yields a segment of each in the batch.
@@ -91,7 +120,7 @@ class Learner:
         If the network makes draws, each mission is in the batch twice, with the same luck.
         """
         config, settings, copies = self._run.config, self._settings, 1 + self._draws
-        size, device = max(settings.batch // copies, 1), self.device
+        size, device = max(settings.batch // copies, 1), self._device
         replay = Replay(self.model, flights, size * copies, config, self._period, self._interval)
         ends = torch.zeros_like(replay.decision)
         # The first missions are cut short at random, so that a batch has early and late segments.
@@ -106,36 +135,48 @@ class Learner:
             luck = torch.rand(size * config.n_agents, settings.horizon, 2).repeat(copies, 1, 1)
             yield replay.advance(luck.to(device))
 
-    def update(self, segment: Segment, learning_rate: float) -> None:
-        """Takes one gradient step."""
+    def update(self, segment: Segment, learning_rate: float) -> dict[str, Tensor]:
+        """Takes one gradient step, and returns the terms of its loss."""
         self.model.zero_grad()
-        self._total_loss(segment).backward()
+        terms = self._terms(segment)
+        torch.stack([*terms.values()]).sum().backward()
         if not nn.utils.clip_grad_norm_(self.model.parameters(), 1.0).isfinite():
+            name = next((name for name in terms if not terms[name].isfinite()), "its gradient")
             raise OptionError(
-                "the loss or its gradient is not finite: check the network and the loss, or "
-                "lower learning_rate"
+                f"the loss is not finite in {name}: check the network and the loss, or lower "
+                "learning_rate"
             )
         for optimiser, share in zip(self.optimisers, (1, _ADAM_SHARE), strict=True):
             optimiser.param_groups[0]["lr"] = learning_rate * share
             optimiser.step()
+        return {name: term.detach() for name, term in terms.items()}
 
-    def _total_loss(self, segment: Segment) -> Tensor:
+    def _terms(self, segment: Segment) -> dict[str, Tensor]:
+        """Returns each term of the loss, as its mean over the segment's decisions."""
         run, truth, own = self._run, segment.truth, slice(self._settings.horizon)
-        losses = torch.where(truth.working, self._loss(segment.decisions, truth), 0)[:, own]
+        fit = torch.where(truth.working, self._loss(segment.decisions, truth), 0)
+        terms = {n: t[:, own] for n, t in {"map_loss": fit, **segment.decisions.losses}.items()}
         if self._draws:
             price = run.config.channel_price / slot_value(run.config) / truth.period
             bills = _phase(run, self._settings, _FREE_SHARE) * price * segment.uses[:, own]
-            advantages = _advantages(losses.detach(), bills, run.config)
-            bonus = _ENTROPY * run.remaining * segment.entropy[:, own]
-            losses = losses - advantages * segment.log_prob[:, own] - bonus
-        return losses.sum() / truth.working.sum()
+            losses = torch.stack([*terms.values()]).detach().sum(0)
+            advantages = _advantages(losses, bills, run.config)
+            terms["choice_loss"] = -advantages * segment.log_prob[:, own]
+            terms["entropy_loss"] = -_ENTROPY * run.remaining * segment.entropy[:, own]
+        decisions = truth.working.sum()
+        return {name: term.sum() / decisions for name, term in terms.items()}
 
 
 def _require_same_class(folder: Path, model_class: type[Communicator]) -> None:
-    """Refuses to resume with an edited class, which would take over what another has learned."""
+    """Refuses to resume if the class no longer gives the outputs that were saved with the weights.
+
+    This finds less than the identities in the checkpoint do, but it holds across releases.
+    """
     try:
-        player = TalkPlayer(Weights.load(folder), str(folder), model_class)
-    except OptionError:  # the weights are lost or damaged, and are about to be rebuilt
+        if (weights := Weights.load(folder)).header.get("model") != reference_to(model_class):
+            return
+        player = TalkPlayer(weights, str(folder), model_class)
+    except (OptionError, *UNREADABLE):  # the run is new, or its weights are about to be rebuilt
         return
     if player.class_change:
         raise OptionError(player.class_change)
@@ -161,33 +202,16 @@ def _advantages(losses: Tensor, bills: Tensor, config: Config) -> Tensor:
     return (returns.flip(0) - returns).flatten(0, 2)
 
 
-def _first_model(settings: Talk, config: Config) -> Communicator:
-    """Returns a network with random weights, or with those of `start`."""
+def _origin(settings: Talk) -> tuple[Blueprint, Weights | None]:
+    """Returns what to build, and any weights to fine-tune, whose options hold unless given anew."""
     if settings.start is None:
-        return build(find_model(settings.model or "commnet"), sizes_for(config))
+        return find_model(settings.model or "commnet"), None
     weights, name = Weights.load(Path(settings.start).expanduser()), str(settings.start)
     if weights.header.get("kind") != "talk":
         raise OptionError(f"start needs weights from `gosc train talk`, and {name} has others")
-    given = settings.model and find_model(settings.model)
-    model = build(given or stored_model(str(weights.header["model"]), name), sizes_for(config))
-    load_parameters(model, weights, name)
-    return model
-
-
-def _check_loss(loss: Loss, decision: Decision, period: int) -> None:
-    """Tries a loss on two drones and three decisions, before any work is done."""
-    working = torch.ones(2, 3, dtype=torch.bool)
-    parts = (part if part is None else part[0].expand(2, 3, *part.shape[1:]) for part in decision)
-    maps = torch.ones(2, 3, decision.priority.shape[-1])
-    truth = Truth(working, maps, maps, maps, maps, working.float(), period)
-    try:
-        losses = loss(Decision._make(parts), truth)
-    except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
-        raise OptionError(f"loss(decisions, truth) failed ({cause})") from error
-    if not (isinstance(losses, Tensor) and losses.shape == working.shape and losses.requires_grad):
-        raise OptionError(
-            "a loss must depend on the decisions, and be shaped (drones, decisions) like "
-            f"truth.working, here (2, 3), not {tuple(getattr(losses, 'shape', ()))}: average over "
-            "the blocks alone"
-        )
+    if not settings.model:
+        return stored_model(weights.header, name), weights
+    model_class, options = find_model(settings.model)
+    if weights.header["model"] == reference_to(model_class):
+        options = stored_options(weights.header) | options
+    return Blueprint(model_class, options), weights
