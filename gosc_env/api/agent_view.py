@@ -12,10 +12,10 @@ from gosc_env.api.observations import maps
 from gosc_env.api.observations.layout import ObservationLayout
 from gosc_env.errors import ActionError, PolicyError
 from gosc_env.jit import Array
-from gosc_env.options.checks import Integer
+from gosc_env.options.checks import Integer, Number
 from gosc_env.options.config import Config
 from gosc_env.options.sensors import SensorKind
-from gosc_env.radio import channel
+from gosc_env.radio import channel, notes
 from gosc_env.radio.messages import Record
 from gosc_env.radio.state import Agent
 from gosc_env.sim.simulator import Simulator
@@ -25,8 +25,10 @@ from gosc_env.world.confirmation import known_deadline
 from gosc_env.world.planner import is_absent
 from gosc_env.world.sensing import record_row
 from gosc_env.world.state import NEVER
+from gosc_env.world.suspects import still_stands
 
 _layout_of = functools.lru_cache(maxsize=4)(ObservationLayout)  # views are made in every slot
+_POWER = Number(-60, 60)
 
 
 class Teammate(NamedTuple):
@@ -112,6 +114,9 @@ class AgentView:
     note_delivered = _member(
         "note_delivered", bool, "True if the last note that it tried to send reached the edge."
     )
+    sending = _member(
+        "sending", bool, 'Under `control="pins"`, True while its last note is still on its way.'
+    )
     backlog = _member("backlog", int, "The number of bits in its stream that it has yet to send.")
     budget = _member("budget", int, "The channel uses that it may take in this slot.")
     network_price = _member(
@@ -186,6 +191,25 @@ class AgentView:
         return [to_point(cell) for cell in findings["cell"][findings["pending"] > 0]]
 
     @property
+    def suspects(self) -> list[Point]:
+        """The cells that look like a survivor to its sensor but may be decoys, oldest first.
+
+        A cell leaves the list once the agent knows it to be declared or empty.
+        """
+        listed = self._agents.suspects[self._me][: self._get("n_suspects")].tolist()
+        return [to_point(cell) for cell in listed if still_stands(self._struct, cell)]
+
+    @property
+    def untold_suspect(self) -> Point | None:
+        """Its oldest untold suspect, or None. Each note that it delivers tells that one."""
+        return _maybe_point(notes.untold_suspect(self._struct))
+
+    @property
+    def busy_subchannels(self) -> list[int]:
+        """The subchannels on which any drone, itself included, sent in the last slot."""
+        return [c for c in range(self.config.subchannels or 0) if self._get("busy") >> c & 1]
+
+    @property
     def snr_db(self) -> float:
         """Its mean signal-to-noise ratio at its present cell, in dB."""
         return 10 * math.log10(self._get("snr"))
@@ -200,15 +224,17 @@ class AgentView:
         """The highest rate that meets `target_error_rate`, or else the lowest usable rate."""
         return self.config.rates[self._simulator().agents.conventional_rate.item(self._me) - 1]
 
-    def success(self, rate: float, uses: int | None = None) -> float:
-        """Returns the probability that the edge decodes a packet sent at `rate`.
+    def success(self, rate: float, uses: int | None = None, power: float = 0.0) -> float:
+        """Returns the probability that the edge decodes a packet at `rate`, if none interferes.
 
-        The packet is `uses` channel uses long, or by default as long as the whole budget.
+        The packet is `uses` channel uses long, or by default as long as the whole budget, and has
+        a `power` in dB.
         """
         if rate not in self.config.rates:
             raise ActionError(f"there is no rate {rate!r}: choose from {self.config.rates}")
         uses = self.budget if uses is None else Integer(1, 100_000)("uses", uses)
-        return channel.success_probability(self._struct, self.config.rates.index(rate) + 1, uses)
+        number, linear = self.config.rates.index(rate) + 1, 10 ** (_POWER("power", power) / 10)
+        return channel.success_at_power(self._struct, number, uses, linear)
 
     @property
     def acknowledgments(self) -> list[Acknowledgment]:

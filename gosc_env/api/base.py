@@ -128,6 +128,19 @@ class SimulatorEnv(FixedOptions, OwnsArrays):
         """Returns a mask shaped (missions, receiver, sender), True where a note just arrived."""
         return self.view.note_arrivals.copy()
 
+    def note_delays(self) -> Array:
+        """Returns when each note that just arrived was written, for gradients across the channel.
+
+        The array is shaped (missions, receiver, sender). An entry d means that the note's bits are
+        those of the sender's action d steps ago, where 1 is the latest step. It is 0 for no note.
+        """
+        arrived, agents = self.view.note_arrivals, self._simulator.agents
+        mission, receiver, sender = places = np.nonzero(arrived)
+        written = agents.sent_notes["written"][mission, sender, agents.inbox.slots[places]]
+        delays = np.zeros(arrived.shape, np.int64)
+        delays[places] = -((written - agents.slot[mission, receiver]) // self.config.slots_per_step)
+        return delays
+
     @property
     def render_mode(self) -> str | None:
         """The option that says what `render` produces."""

@@ -13,7 +13,7 @@ from gosc_env.api.tensors import detached
 from gosc_env.errors import OptionError
 from gosc_env.jit import Array, kernel
 from gosc_env.options.config import Config
-from gosc_env.radio.notes import NO_NOTE
+from gosc_env.radio.notes import NO_NOTE, untold_suspect
 from gosc_env.radio.state import Agent, Mailbox
 from gosc_env.sim import memory
 from gosc_env.sim.simulator import Simulator
@@ -93,6 +93,7 @@ class BatchView(OwnsArrays):
     reported_target = _cells("reported", "The last target that it put in a report on its stream.")
     working = _numbers("working")
     note_delivered = _numbers("note_delivered")
+    sending = _numbers("sending")
     novelty = _numbers("novelty")
     backlog = _numbers("backlog")
     budget = _numbers("budget")
@@ -154,6 +155,19 @@ class BatchView(OwnsArrays):
         return _read_only((pending * (np.arange(counts.max()) < counts[..., None])).sum(-1))
 
     @property
+    def untold_suspect(self) -> Array:
+        """The cell of its oldest untold suspect. Each note that it delivers tells that one."""
+        cells = np.empty(self.shape, np.int64)
+        _fill_untold(self.agents, cells.reshape(-1))
+        return _read_only(to_points(cells))
+
+    @property
+    def busy_subchannels(self) -> Array:
+        """Entry [m, k, c] is True if any drone, even k, sent on subchannel c in the last slot."""
+        subchannels = np.arange(self.config.subchannels or 0)
+        return _read_only(self.agents.busy[..., None] >> subchannels & 1 > 0)
+
+    @property
     def known_positions(self) -> Array:
         """Entry [m, k, j] is the cell where agent k of mission m last heard that agent j was."""
         return self._known(self._simulator.knowledge.positions)
@@ -181,7 +195,10 @@ class BatchView(OwnsArrays):
 
     @property
     def note_arrivals(self) -> Array:
-        """True for each of `notes` that came with the latest broadcast."""
+        """True for each of `notes` that is new: it came with the latest broadcast.
+
+        Under `control="pins"` notes queue up, and one at most is new in each step.
+        """
         return _read_only(self._inbox.first_read == self.slot[..., None])
 
     @property
@@ -270,6 +287,12 @@ def _fill_beliefs(agents: Agent, out: Array) -> None:
         for x in range(me.rules.grid_size):
             for y in range(me.rules.grid_size):
                 out[index, x, y] = own_posterior(me, x, y)
+
+
+@kernel
+def _fill_untold(agents: Agent, out: Array) -> None:
+    for index in range(len(out)):
+        out[index] = untold_suspect(agents[index])
 
 
 @kernel

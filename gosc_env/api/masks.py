@@ -18,20 +18,23 @@ def action_masks(
     """
     layout = layout or view.action_layout
     sizes = dict(zip(layout.names, layout.sizes, strict=True))
-    masks = [_mask(view, name, sizes[name]) for name in names or layout.names]
+    masks = [_mask(view, layout, name, sizes[name]) for name in names or layout.names]
     return np.concatenate([np.broadcast_to(m, (*view.shape, m.shape[-1])) for m in masks], axis=-1)
 
 
-def _mask(view: BatchView, name: str, size: int) -> Array:
+def _mask(view: BatchView, layout: ActionLayout, name: str, size: int) -> Array:
     choices = np.arange(size)
     if name == "move":
         return moves.on_grid(view.agents.position, view.config.grid_size)
+    if name == "send":
+        return np.asarray(~view.sending[..., None] | (choices == 0))
     if name == "choice":
+        choices %= layout.compact_shape[-1]
         has_records = (view.queue_length > 0)[..., None] | (choices & compact.KEEP > 0)
         move = choices // compact.MESSAGE_SETS * (not view.config.note_bits)
         return np.asarray(
-            _mask(view, "move", len(moves.MOVES))[..., move]
-            & _mask(view, "intent_rate", 2)[..., np.sign(choices & compact.INTENT)]
+            _mask(view, layout, "move", len(moves.MOVES))[..., move]
+            & _mask(view, layout, "intent_rate", 2)[..., np.sign(choices & compact.INTENT)]
             & (has_records | (choices & compact.EVIDENCE == 0))
         )
     if name == "evidence_length":

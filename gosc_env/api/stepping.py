@@ -16,8 +16,10 @@ from gosc_env.api.observations.features import fill_features
 from gosc_env.api.threads import run_workers
 from gosc_env.jit import Array, kernel, readahead, without_dispatch
 from gosc_env.jit.atomics import fetch_and_add, read
+from gosc_env.sim.autopilot import Autopilot
 from gosc_env.sim.metrics import METRICS, fill_mission_metrics
-from gosc_env.sim.simulator import Simulator, Workspace, advance, next_seed
+from gosc_env.sim.simulator import Simulator, advance, next_seed
+from gosc_env.sim.workspace import Workspace
 
 MISSIONS_PER_THREAD = 8  # the fewest that repay another thread
 _STRIDE = 8  # entries from one counter to the next, so that each has its own cache line
@@ -73,21 +75,38 @@ class Stepper:
             self._steer(rows, workers)
             choices = _NO_CHOICES
         out = layout.blank(len(simulator.rows)) if out is None else out
-        flat, workspaces = layout.flat_part(out), simulator.workspaces
-        counters = np.zeros((workers + 1) * _STRIDE, np.int64)
-        action_args = choices, action_layout.plain, self._actions.structured
-        job = rows, *action_args, flat, self.final_steps, counters, self._steps
-        play = without_dispatch(_play, simulator.fixed_sizes)
-        if workers == 1:
-            play(workspaces[0], 0, *job, 0)
+        flat = layout.flat_part(out)
+        if simulator.autopilot:
+            self._play_with_pins(simulator.autopilot, rows, workers)
         else:
-            step = self._steps.item()
-            run_workers(lambda n: play(workspaces[n], n, *job, step), workers, pool="step")
+            self._play_slot(rows, choices, flat, workers)
         if layout.has_extras:
             fill, team, scratch = layout.fill_extras, simulator.agents, simulator.scratch
             parts = _shares(rows, workers)
             run_workers(lambda n: fill(team, parts[n], flat, out, scratch[n]), workers, pool="more")
         return out
+
+    def _play_slot(self, rows: Array, choices: Array, flat: Array, workers: int) -> None:
+        workspaces, counters = (
+            self._simulator.workspaces,
+            np.zeros((workers + 1) * _STRIDE, np.int64),
+        )
+        action_args = choices, self._view.action_layout.plain, self._actions.structured
+        job = rows, *action_args, flat, self.final_steps, counters, self._steps
+        play = without_dispatch(_play, self._simulator.fixed_sizes)
+        if workers == 1:
+            play(workspaces[0], 0, *job, 0)
+        else:
+            step = self._steps.item()
+            run_workers(lambda n: play(workspaces[n], n, *job, step), workers, pool="step")
+
+    def _play_with_pins(self, autopilot: Autopilot, rows: Array, workers: int) -> None:
+        """A step of several slots is long enough for plain shares, and for Python to end it."""
+        parts, actions = _shares(rows, workers), self._actions.structured
+        run_workers(lambda n: autopilot.step(parts[n], actions, n), workers, pool="more")
+        if len(ended := rows[~self._simulator.missions.running[rows]]):
+            self.final_steps.ended[ended] = True
+            self.final_steps.metrics[ended] = self._simulator.metrics(ended)
 
     def _steer(self, rows: Array, workers: int) -> None:
         """Turns the priority maps into targets, if the control is by priority."""

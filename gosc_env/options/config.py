@@ -259,6 +259,18 @@ class Config(RemembersGiven):
         "The shared budget goes to the highest bids at a network price, or is split max-min "
         "fairly among the requests.",
     )
+    subchannels: int | None = option(
+        None,
+        Maybe(Integer(1, 64)),
+        "The number of subchannels. Drones that send on the same one in a slot interfere. None "
+        "gives each drone a channel of its own.",
+    )
+    power_levels_db: tuple[float, ...] | None = option(
+        None,
+        Maybe(ListOf(Number(-60, 60), 1, 16)),
+        "The transmit powers on offer, rising, in dB over the power at which the SNR is given. "
+        "None fixes the power at 0 dB.",
+    )
     rates: tuple[float, ...] = option(
         (0.25, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 6.0),
         ListOf(Number(0.01, 20), 1, 16),
@@ -275,6 +287,17 @@ class Config(RemembersGiven):
     )
     note_bits: int = option(
         0, Integer(0, 256), "The most bits in a note, a message with free content. 0: no notes."
+    )
+    note_content: str = option(
+        "free",
+        Choice("free", "blank"),
+        "A blank note is billed and delivered like any other, but arrives as `note_bits` zeros. A "
+        "team that is trained so shows what content is worth.",
+    )
+    messages: str = option(
+        "all",
+        Choice("all", "notes"),
+        "With notes, only notes and confirmations travel: no records, intents or reports.",
     )
     stream: str = option(
         "fifo",
@@ -298,6 +321,12 @@ class Config(RemembersGiven):
         "What one uplink channel use costs in the objective and the reward. None means the "
         "scenario's price, which in `paper` is 1e-3 in search and 5e-5 in rescue.",
     )
+    energy_price: float = option(
+        0.0,
+        Number(0, 1e6),
+        "What one channel use at a power of 0 dB costs in the objective and the reward, on top of "
+        "`channel_price`. The charge is in proportion to the linear power.",
+    )
     reward: str = option(
         "team",
         Choice("team", "local"),
@@ -315,10 +344,14 @@ class Config(RemembersGiven):
     )
     control: str = option(
         "full",
-        Choice("full", "comm", "move", "priority"),
+        Choice("full", "comm", "move", "priority", "pins"),
         "With full, an action chooses a target cell and what to send. With comm, it chooses only "
         "what to send, and the planner steers. With move, it chooses one step and what to send. "
-        "With priority, it gives a coarse map of where to look, by which the route planner steers.",
+        "With priority, it gives a coarse map of where to look, by which the route planner steers. "
+        "With pins, it may pin a place and send a note, and the environment does the rest.",
+    )
+    step_slots: int = option(
+        4, Integer(1, 64), 'The number of slots in one step under `control="pins"`.'
     )
     priority_size: int = option(
         8,
@@ -394,6 +427,15 @@ class Config(RemembersGiven):
     @property
     def perfect_downlink(self) -> bool:
         return self.downlink_loss == 0 and self.downlink_delay == 0
+
+    @property
+    def notes_only(self) -> bool:
+        """Whether notes and confirmations are all that travels."""
+        return self.messages == "notes" or self.control == "pins"
+
+    @property
+    def slots_per_step(self) -> int:
+        return self.step_slots if self.control == "pins" else 1
 
     @property
     def fading_has_memory(self) -> bool:

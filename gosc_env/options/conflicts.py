@@ -13,7 +13,7 @@ _PATH_LOSS = ("snr_db", "reference_distance", "minimum_distance", "path_loss_exp
 
 def conflicts(config: Any) -> Iterator[str]:
     """Describe the conflicts in a `Config`. Stop at the first: later checks assume it is absent."""
-    for find in (_lists, _survivors, _sensors, _failures, _radio, _fading, _notes):
+    for find in (_lists, _survivors, _sensors, _failures, _radio, _medium, _fading, _notes, _pins):
         yield from find(config)
 
 
@@ -104,6 +104,16 @@ def _radio(config: Any) -> Iterator[str]:
         yield "budget and shared_budget both set an agent's cap: drop one"
 
 
+def _medium(config: Any) -> Iterator[str]:
+    if config.subchannels and config.shared_budget is not None:
+        yield (
+            "subchannels contradicts shared_budget, under which the base station grants every "
+            "channel use to one drone, so that nothing can collide: drop one"
+        )
+    if (levels := config.power_levels_db) and list(levels) != sorted(set(levels)):
+        yield f"power_levels_db must rise, with no repeats, not {levels}"
+
+
 def _fading(config: Any) -> Iterator[str]:
     replaced = {"snr_map": _PATH_LOSS, "fading_trace": ("rician_k", "fading_correlation")}
     for data, names in replaced.items():
@@ -124,6 +134,18 @@ def _fading(config: Any) -> Iterator[str]:
 
 
 def _notes(config: Any) -> Iterator[str]:
+    if config.notes_only:
+        cause = "control='pins'" if config.control == "pins" else "messages='notes'"
+        if all(config.decoys_by_kind[kind] for kind in config.kind_of_drones):
+            yield (
+                f"under {cause} no records travel, so a drone that decoys can fool never confirms "
+                "a survivor: give some drone a kind of sensor with decoys=0"
+            )
+        if config.action == "compact":
+            yield (
+                f"action='compact' chooses among records and intents, which do not travel under "
+                f"{cause}: use action='discrete' or 'continuous'"
+            )
     if config.action == "compact" and config.control == "priority":
         yield "action='compact' has no room for a priority map: use 'discrete' or 'continuous'"
     too_many = config.note_bits > (COMPACT_NOTE_BITS if config.control == "comm" else 0)
@@ -131,4 +153,12 @@ def _notes(config: Any) -> Iterator[str]:
         yield (
             f"action='compact' has room for notes only with control='comm' and note_bits up to "
             f"{COMPACT_NOTE_BITS}: use action='discrete' or 'continuous'"
+        )
+
+
+def _pins(config: Any) -> Iterator[str]:
+    if config.control == "pins" and config.observation != "features":
+        yield (
+            f"control='pins' has a small observation of its own, and no observation="
+            f"{config.observation!r}: drop observation, or use control='priority'"
         )

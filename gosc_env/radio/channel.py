@@ -33,10 +33,26 @@ def capacity(rules: Rules, uses: int, rate: int) -> int:
 @kernel
 def success_probability(me: Agent, rate: int, uses: int) -> float:
     """The probability, over the fading, that a packet of this agent is decoded in this slot."""
-    if me.rules.finite_blocklength:
-        table = me.rules.success_table[fading_column(me.rules, me.index)]
-        return average_success(table, me.snr * me.rules.coding_gain, rate, uses)
-    return float(me.success[rate])
+    return success_at_power(me, rate, uses, 1.0)
+
+
+@kernel
+def success_at_power(me: Agent, rate: int, uses: int, power: float) -> float:
+    """Like `success_probability`, at a linear `power`. Neither allows for interference."""
+    if power == 1 and not me.rules.finite_blocklength:
+        return float(me.success[rate])
+    return _success(me, rate, uses, me.snr * power)
+
+
+@kernel
+def _success(me: Agent, rate: int, uses: int, snr: float) -> float:
+    rules = me.rules
+    if rules.finite_blocklength:
+        table = rules.success_table[fading_column(rules, me.index)]
+        return average_success(table, snr * rules.coding_gain, rate, uses)
+    if rules.ideal:
+        return 1.0
+    return gain_tail_probability(rules, me.index, rules.needed_snr[rate] / snr)
 
 
 @kernel
@@ -47,39 +63,43 @@ def update_link(me: Agent, cache: LinkCache) -> None:
     link = cache[(x * rules.grid_size + y) % CACHED_LINKS]
     if link.snr != me.snr or link.budget != me.budget or link.column != column:
         link.snr, link.budget, link.column = me.snr, me.budget, column
-        _fill_link(me, link)
+        for rate in range(1, len(link.success)):
+            link.success[rate] = _success(me, rate, me.budget, me.snr)
+        link.best_rate, link.conventional_rate = _rates_for(me, me.snr)
     me.best_rate, me.conventional_rate = link.best_rate, link.conventional_rate
     for rate in range(len(link.success)):
         me.success[rate] = link.success[rate]
 
 
 @kernel
-def _fill_link(me: Agent, link: LinkCache) -> None:
-    rules, best_goodput = me.rules, 0.0
-    link.best_rate = link.conventional_rate = 1
-    for rate in range(1, len(rules.rates)):
-        if rules.finite_blocklength:
-            probability = success_probability(me, rate, me.budget)
-        elif rules.ideal:
-            probability = 1.0
-        else:
-            probability = gain_tail_probability(rules, me.index, rules.needed_snr[rate] / me.snr)
-        link.success[rate] = probability
-        goodput = (me.budget * rules.rates[rate] - rules.overhead_bits) * probability
-        if goodput > best_goodput:
-            link.best_rate, best_goodput = rate, goodput
-        too_slow = capacity(rules, me.budget, link.conventional_rate) < 1
-        if too_slow or 1 - probability <= rules.target_error_rate:
-            link.conventional_rate = rate
+def rates_at_power(me: Agent, power: float) -> tuple[int, int]:
+    """Returns the agent's best and its conventional rate at a linear `power`."""
+    if power == 1:
+        return me.best_rate, me.conventional_rate
+    return _rates_for(me, me.snr * power)
 
 
 @kernel
-def is_decoded(mission: Mission, me: Agent, index: int, gain: float) -> bool:
-    """Whether the edge decodes the agent's packet `index` of this slot, under its fading `gain`."""
+def _rates_for(me: Agent, snr: float) -> tuple[int, int]:
+    rules, best_goodput = me.rules, 0.0
+    best = conventional = 1
+    for rate in range(1, len(rules.rates)):
+        probability = _success(me, rate, me.budget, snr)
+        goodput = (me.budget * rules.rates[rate] - rules.overhead_bits) * probability
+        if goodput > best_goodput:
+            best, best_goodput = rate, goodput
+        too_slow = capacity(rules, me.budget, conventional) < 1
+        if too_slow or 1 - probability <= rules.target_error_rate:
+            conventional = rate
+    return best, conventional
+
+
+@kernel
+def is_decoded(mission: Mission, me: Agent, index: int, snr: float) -> bool:
+    """Whether the edge decodes the agent's packet `index` of this slot, at that linear `snr`."""
     rules, packet = mission.rules, me.packets[index]
     if rules.ideal:
         return True
-    snr = me.snr * gain
     if not rules.finite_blocklength:
         return bool(snr >= rules.needed_snr[packet.rate])
     error = error_probability(snr * rules.coding_gain, rules.rates[packet.rate], packet.uses)

@@ -14,6 +14,7 @@ from gosc_env.radio.state import RECENT_SLOTS, Rules
 from gosc_env.world.rules import fill_world_rules, world_sizes
 
 _NO_SIGNAL_DB = -200  # finite, since observations take the logarithm of the SNR
+_UNREAD_NOTES = 32
 
 
 def array_sizes(config: Config) -> dict[str, int]:
@@ -31,12 +32,26 @@ def array_sizes(config: Config) -> dict[str, int]:
         "recent": RECENT_SLOTS,
         "note_bits": config.note_bits,
         "senders": config.n_agents if config.note_bits else 0,
+        "note_slots": config.max_cycles if config.note_bits else 0,
+        "powers": 1 + len(config.power_levels_db or ()),
         "reports": min(config.report_lifetime, config.max_cycles) + 2,
         "packets": sum(spec.per_slot for spec in PACKET_KINDS.values()),
         # In each slot an agent adds a record and two intentions at most.
         "updates": agent_slots + (2 * agent_slots + config.grid_size**2) * lossy,
         "lossy_slots": (config.max_cycles + 1) * lossy,
     }
+
+
+def mail_queue_sizes(config: Config) -> dict[str, int]:
+    """The sizes of a `MailQueue`, which has room only under pins."""
+    room = max(_UNREAD_NOTES, config.n_agents) * (config.control == "pins")
+    return {"senders": room, "note_bits": config.note_bits, "writers": min(config.n_agents, room)}
+
+
+def power_levels(config: Config) -> tuple[float, ...]:
+    """The power in dB for each value of the head `power`. 0 takes the level nearest to 0 dB."""
+    levels = config.power_levels_db or ()
+    return min(levels, key=abs, default=0.0), *levels
 
 
 def note_history_slots(config: Config) -> int:
@@ -51,6 +66,9 @@ def make_rules(config: Config) -> Rules:
             setattr(rules, name, value or 0)
     fill_world_rules(rules, config)
     _fill_channel(rules, config)
+    rules.blank_notes, rules.notes_only = config.note_content == "blank", config.notes_only
+    rules.pins, rules.slots_per_step = config.control == "pins", config.slots_per_step
+    rules.powers = from_db(power_levels(config))
     rules.fresh = config.stream == "fresh"
     rules.shared = config.shared_budget is not None
     rules.fair = config.allocation == "fair"

@@ -37,6 +37,7 @@ def allocate(mission: Mission, actions: Array) -> None:
             uses = _BUFFER_REPORT_BITS if rules.fair else _BID_REQUEST_BITS
             me.traffic.channel_uses += uses
             mission.request_uses += uses
+            mission.energy += uses * me.power
         if me.grant:
             mission.grant_bits += _GRANT_BITS
         if me.grant < me.request:

@@ -35,10 +35,14 @@ class Update(IntEnum):
 
 _SPECS = PACKET_KINDS.values()
 _HEAD_SHAPES = {spec.head: (spec.per_slot,) for spec in _SPECS if spec.per_slot > 1}
+PIN_HEADS = ("pin", "pin_x", "pin_y", "pin_width", "send")
+MEDIUM_HEADS = ("subchannel", "power")
 _HEADS = (
     *("target_x", "target_y", "keep", "evidence_length", "report"),
     *(spec.head for spec in _SPECS if not spec.option),
     *("bid", *(spec.head for spec in _SPECS if spec.option), "note_length"),
+    *PIN_HEADS,
+    *MEDIUM_HEADS,
 )
 # Every head of an action, in order, and then the bits of its note.
 ACTION = np.dtype(
@@ -51,6 +55,9 @@ REPORT = record_dtype("kind", "slot", "target", "first", "stop", "bits", "sent")
 PACKET = record_dtype("kind", "rate", "bits", "uses", "content", "decoded")
 # `content` is a cell, or the slot of a record.
 UPDATE = record_dtype(slot=np.int16, kind=np.int8, sender=np.int8, content=np.uint16)
+
+# A note that an agent sent: the slot in which it was written, and its oldest untold suspect then.
+SENT_NOTE = record_dtype("written", "subject")
 
 
 class Rules(WorldRules):
@@ -75,6 +82,12 @@ class Rules(WorldRules):
     note_bits = scalar()
     note_length_bits = scalar()
     note_history_slots = scalar()  # for which the edge remembers what notes it held
+    blank_notes = scalar(np.bool_)
+    notes_only = scalar(np.bool_)
+    pins = scalar(np.bool_)
+    slots_per_step = scalar()
+    subchannels = scalar()  # 0 if every agent has its own
+    powers = array(float, "powers")  # linear, by the head `power`
     fresh = scalar(np.bool_)
     report_lifetime = scalar()
     shared = scalar(np.bool_)
@@ -84,6 +97,7 @@ class Rules(WorldRules):
     downlink_loss = scalar(float)
     downlink_delay = scalar()
     channel_price = scalar(float)
+    energy_price = scalar(float)
 
 
 TRAFFIC = {
@@ -103,7 +117,7 @@ TRAFFIC = {
 
 
 class Traffic(Struct):
-    """What one agent sent and delivered in the latest slot: a number for each key of `TRAFFIC`."""
+    """What one agent sent and delivered in the latest step: a number for each key of `TRAFFIC`."""
 
     vars().update(dict.fromkeys(TRAFFIC, scalar()))
 
@@ -115,6 +129,15 @@ class Mailbox(Struct):
     lengths = array(np.int64, "senders", initial=0)  # 0 if there is none
     slots = array(np.int64, "senders", initial=-1)  # in which they were sent
     first_read = array(np.int64, "senders", initial=-1)  # the slot in which a receiver got them
+
+
+class MailQueue(Mailbox):
+    """Under pins, the notes that an agent has received and not yet read, as a ring."""
+
+    senders = array(np.int64, "senders")
+    first = scalar()
+    count = scalar()
+    latest = array(np.int64, "writers", initial=-1)  # the slot of each agent's last note received
 
 
 class LinkCache(Struct):
@@ -141,6 +164,10 @@ class Agent(Drone):
     best_rate = scalar()
     conventional_rate = scalar()
     network_price = scalar(float)
+    # How it sends in this slot, and a bit for each subchannel on which anybody sent in the last.
+    subchannel = scalar()
+    power = scalar(float)  # linear
+    busy = scalar()
     # Its acknowledgments, the latest slot first: the highest rate decoded, and the lowest lost.
     decoded_rates = array(np.int8, "recent", initial=SILENT)
     lost_rates = array(np.int8, "recent", initial=SILENT)
@@ -148,7 +175,13 @@ class Agent(Drone):
     note = array(np.uint8, "note_bits")
     note_length = scalar()
     note_delivered = scalar(np.bool_)
+    note_written = scalar()  # the slot in which it was written
+    note_subject = scalar()  # the index of its oldest untold suspect then, or -1
+    sending = scalar(np.bool_)  # under pins, the note is still on its way
+    n_told = scalar()  # of its suspects
+    sent_notes = array(SENT_NOTE, "note_slots", cold=True)  # by the slot in which they were sent
     inbox = link(Mailbox)
+    unread = link(MailQueue)
     # Its evidence queue: the slots of the kept records. `queue[queue_stop]` is always this slot.
     queue = array(np.int16, "slots")
     queue_first = scalar()
@@ -189,6 +222,8 @@ class Mission(World):
     edge_notes = link(Mailbox)  # a ring of `note_history_slots`
     scatter_real = array(float, "agents", initial=0)  # w of `fading`
     scatter_imaginary = array(float, "agents", initial=0)
+    received = array(float, "agents")  # the linear SNR of each agent's signal in this slot
+    collided = array(np.int64, "agents")  # a bit for each of its packets lost to interference
     summed_age = scalar()  # of the edge's information, over agents and slots
     relayed_bits = scalar()  # in this slot's broadcast
     bits_before = array(np.int64, "lossy_slots", cold=True)  # broadcast before each slot, in all
@@ -205,6 +240,8 @@ class Mission(World):
     payload_bits = scalar()
     delivered_bits = scalar()
     lost_packets = scalar()
+    collided_packets = scalar()
+    energy = scalar(float)
     unsent_packets = scalar()
     dropped_reports = scalar()
     # Downlink accounts.

@@ -3,7 +3,7 @@
 from typing import Any
 
 from gosc_env.jit import Array, kernel
-from gosc_env.radio import edge, fading, notes, stream
+from gosc_env.radio import edge, medium, notes, stream
 from gosc_env.radio.channel import capacity, channel_uses, is_decoded
 from gosc_env.radio.message_sizes import cell_message_bits, longest_prefix
 from gosc_env.radio.packet_kinds import CONFIRM_HEADS, Packet
@@ -44,7 +44,7 @@ def plan_packets(me: Agent, action: Any, budget: int) -> int:
     bits = short if me.target != me.announced else 0
     left -= _add(me, Packet.INTENT, action.intent_rate, bits, me.target, left)
     if action.note_rate != SILENT:
-        left -= _add(me, Packet.NOTE, action.note_rate, notes.write(me, action), 0, left)
+        left -= _add(me, Packet.NOTE, action.note_rate, notes.offer(me, action), 0, left)
     if action.evidence_rate != SILENT:
         queued = me.queue_stop - me.queue_first
         wanted = min(queued, action.evidence_length)
@@ -75,11 +75,13 @@ def _add(me: Agent, kind: Packet, rate: int, bits: int, content: int, left: int)
 def transmit(mission: Mission, me: Agent) -> None:
     """Send the planned packets. A lost one costs its channel uses all the same."""
     mission.unsent_packets += me.n_unsent
-    gain, decoded, lost = fading.draw_gain(mission, me.index), SILENT, SILENT
+    mission.collided[me.index], decoded, lost = 0, SILENT, SILENT
+    snr = mission.received[me.index]
+    interference = medium.interference(mission, me) if me.n_packets else 0.0
     for index in range(me.n_packets):
         packet = me.packets[index]
         _charge(mission, me, packet)
-        packet.decoded = is_decoded(mission, me, index, gain)
+        packet.decoded = is_decoded(mission, me, index, snr / (1 + interference))
         if packet.decoded:
             _deliver(mission, me, packet)
             decoded = max(decoded, packet.rate)
@@ -87,6 +89,9 @@ def transmit(mission: Mission, me: Agent) -> None:
             me.traffic.lost_packets += 1
             mission.lost_packets += 1
             lost = min(lost or packet.rate, packet.rate)
+            if interference and is_decoded(mission, me, index, snr):
+                mission.collided[me.index] |= 1 << index
+                mission.collided_packets += 1
     _remember(me.decoded_rates, decoded)
     _remember(me.lost_rates, lost)
 
@@ -106,6 +111,7 @@ def _charge(mission: Mission, me: Agent, packet: Any) -> None:
     data_uses = channel_uses(rules, packet.bits - rules.overhead_bits, packet.rate)
     mission.data_uses += data_uses
     mission.overhead_uses += packet.uses - data_uses
+    mission.energy += packet.uses * me.power
     mission.transmissions += 1
     mission.payload_bits += packet.bits
     mission.feedback_bits += not rules.ideal

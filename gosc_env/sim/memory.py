@@ -8,8 +8,9 @@ import psutil
 
 from gosc_env.errors import OptionError
 from gosc_env.options.config import Config
-from gosc_env.radio.rules import array_sizes, note_history_slots
-from gosc_env.radio.state import Agent, Mailbox, Mission, Traffic
+from gosc_env.radio.rules import array_sizes, mail_queue_sizes, note_history_slots
+from gosc_env.radio.state import Agent, Mailbox, MailQueue, Mission, Traffic
+from gosc_env.sim.autopilot import Cockpit, pin_sizes
 from gosc_env.sim.rewards import RewardState
 from gosc_env.world.coverage import Coverage
 from gosc_env.world.route import RouteState
@@ -25,7 +26,7 @@ def knowledge_copies(config: Config) -> int:
 
 
 def mission_bytes(config: Config) -> int:
-    sizes = array_sizes(config)
+    sizes = array_sizes(config) | pin_sizes(config)
     rows = {
         Mission: 1,
         ServiceProgress: 1,
@@ -37,9 +38,11 @@ def mission_bytes(config: Config) -> int:
         Mailbox: config.n_agents + note_history_slots(config),
         Knowledge: knowledge_copies(config),
         RouteState: (steered := config.n_agents * (config.control == "priority")),
+        Cockpit: config.n_agents * (config.control == "pins"),
     }
     maps = steered * config.priority_size**2 * _BYTES_PER_BLOCK
-    return maps + sum(count * struct.row_bytes(sizes) for struct, count in rows.items())
+    mail = config.n_agents * MailQueue.row_bytes(mail_queue_sizes(config))
+    return maps + mail + sum(count * struct.row_bytes(sizes) for struct, count in rows.items())
 
 
 @functools.cache

@@ -75,6 +75,7 @@ def fill_mission_metrics(mission: Mission, out: Any) -> None:
     out.false_declarations = mission.false_declarations
     task_cost = rules.n_survivors - mission.n_saved if rules.rescue else mission.slot
     out.objective = task_cost + rules.channel_price * uplink_uses(mission)
+    out.objective += rules.energy_price * mission.energy
     waited = count = 0
     for survivor in mission.survivors:
         if survivor.confirmed_at <= survivor.declared_at < NEVER:

@@ -62,10 +62,25 @@ STEERING_TERMS = {
         'under `control="priority"`, where the route planner chooses the tasks.'
     ),
 }
+ENERGY_TERMS = {
+    "energy": "A charge of `energy_price` for each unit of energy, counted as for `radio`."
+}
+PIN_TERMS = {
+    "listening": (
+        "For a checker that has just read a note about a suspect, the number of bits by which its "
+        "pin foretells the suspect's cell better than a flat map does. It is negative for a pin "
+        "that misleads. Any other pin is charged for."
+    ),
+    "speaking": "For the sender of that note, the mean of what the checkers earn by `listening`.",
+    "neglect": (
+        "A charge for not sending while it has an untold suspect, and for a checker that does not "
+        "pin after a note about a suspect."
+    ),
+    "radio": TEAM_TERMS["radio"],
+}
 _NOT_UNDER_PRIORITY = ("claim", "duty")
-TERMS = np.dtype(
-    [(name, float) for name in TEAM_TERMS | LOCAL_TERMS | DECOY_TERMS | STEERING_TERMS]
-)
+_OF_SLOTS = TEAM_TERMS | LOCAL_TERMS | DECOY_TERMS | STEERING_TERMS | ENERGY_TERMS
+TERMS = np.dtype([(name, float) for name in _OF_SLOTS | PIN_TERMS])
 _N_TERMS = len(TERMS.names or ())
 
 # What one unit of each term is worth at the default sizes, in slots. The weights were tuned against
@@ -106,7 +121,9 @@ class RewardState(Struct):
     settings = link(RewardSettings)
     terms = array(TERMS, "agents")
     rewards = array(float, "agents")
+    counted_slots = scalar()
     counted_uses = scalar()
+    counted_energy = scalar(float)
     counted_losses = scalar()
     counted_updates = scalar()
     at_edge = link(Coverage)  # by the records that the edge has
@@ -115,12 +132,13 @@ class RewardState(Struct):
 
 def reward_terms(config: Config) -> dict[str, str]:
     """The terms that the reward has under these options."""
-    if config.reward == "team":
-        return TEAM_TERMS
+    energy = ENERGY_TERMS if config.energy_price else {}
+    if config.reward == "team" or config.control == "pins":
+        return (TEAM_TERMS if config.reward == "team" else PIN_TERMS) | energy
     decoys, steering = any(config.decoys_by_kind), config.control != "comm"
     terms = LOCAL_TERMS | (DECOY_TERMS if decoys else {}) | (STEERING_TERMS if steering else {})
     absent = _NOT_UNDER_PRIORITY if config.control == "priority" else ()
-    return {name: meaning for name, meaning in terms.items() if name not in absent}
+    return {name: meaning for name, meaning in terms.items() if name not in absent} | energy
 
 
 def make_reward_states(config: Config, n_missions: int, sizes: dict[str, int]) -> RewardState:
@@ -173,19 +191,23 @@ def compute(mission: Mission, state: RewardState) -> None:
     if state.settings.local:
         _local_rewards(mission, state)
     else:
-        _team_rewards(mission, state)
+        team_rewards(mission, state)
 
 
 @kernel
-def _team_rewards(mission: Mission, state: RewardState) -> None:
+def team_rewards(mission: Mission, state: RewardState) -> None:
+    """Pay every agent what the objective has lost since the last call."""
     rules = mission.rules
     losses = mission.n_lost if mission.running else rules.n_survivors - mission.n_saved
-    task = state.counted_losses - losses if rules.rescue else -1
+    task = state.counted_losses - losses if rules.rescue else state.counted_slots - mission.slot
     radio = rules.channel_price * (state.counted_uses - uplink_uses(mission))
+    energy = rules.energy_price * (state.counted_energy - mission.energy)
     state.counted_losses, state.counted_uses = losses, uplink_uses(mission)
+    state.counted_slots, state.counted_energy = mission.slot, mission.energy
     for index in range(rules.n_agents):
-        state.terms[index].task, state.terms[index].radio = task, radio
-        state.rewards[index] = task + radio
+        terms = state.terms[index]
+        terms.task, terms.radio, terms.energy = task, radio, energy
+        state.rewards[index] = task + radio + energy
 
 
 @kernel
@@ -196,7 +218,6 @@ def _local_rewards(mission: Mission, state: RewardState) -> None:
     _record_terms(mission, state, scale)
     if state.settings.steering:
         _steering_terms(mission, state, scale)
-    table = state.terms.view(np.float64)
     for index in range(rules.n_agents):
         me, terms = mission.agents[index], state.terms[index]
         rank, known = index / max(rules.n_agents - 1, 1), mission.edge.positions[index]
@@ -206,11 +227,19 @@ def _local_rewards(mission: Mission, state: RewardState) -> None:
         terms.pending = -weights.pending * _withholds_a_finding(mission, me)
         terms.claim = -weights.claim * _claim_error(mission, me)
         terms.leads = -weights.leads * _withheld_leads(mission, me) if len(mission.decoys) else 0.0
-        terms.radio = -rules.channel_price * me.traffic.channel_uses
-        values = table[index * _N_TERMS : (index + 1) * _N_TERMS]
-        if me.slot >= mission.fails_at[index]:
-            values[:] = 0
-        state.rewards[index] = _sum(values)
+        settle(me, state, me.slot < mission.fails_at[index])
+
+
+@kernel
+def settle(me: Agent, state: RewardState, working: bool) -> None:
+    """Charge an agent for its radio and add up its local terms. One that has failed gets none."""
+    terms, uses = state.terms[me.index], me.traffic.channel_uses
+    terms.radio = -me.rules.channel_price * uses
+    terms.energy = -me.rules.energy_price * uses * me.power
+    values = state.terms.view(np.float64)[me.index * _N_TERMS : (me.index + 1) * _N_TERMS]
+    if not working:
+        values[:] = 0
+    state.rewards[me.index] = _sum(values)
 
 
 @kernel

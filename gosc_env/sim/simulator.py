@@ -4,29 +4,27 @@ from typing import Any
 
 import numpy as np
 
-from gosc_env.jit import Array, Struct, kernel, link, readahead, specialised
+from gosc_env.jit import Array, kernel, readahead, specialised
 from gosc_env.options.config import Config
 from gosc_env.radio.channel import CACHED_LINKS
-from gosc_env.radio.rules import array_sizes, from_db, make_rules, note_history_slots
-from gosc_env.radio.state import ACTION, Agent, LinkCache, Mailbox, Mission, Traffic
+from gosc_env.radio.rules import (
+    array_sizes,
+    from_db,
+    mail_queue_sizes,
+    make_rules,
+    note_history_slots,
+)
+from gosc_env.radio.state import ACTION, Agent, LinkCache, Mailbox, MailQueue, Mission, Traffic
 from gosc_env.sim import memory, rewards
+from gosc_env.sim.autopilot import Autopilot
 from gosc_env.sim.metrics import METRICS, fill_metrics
-from gosc_env.sim.rewards import RewardState
 from gosc_env.sim.slot import FETCHES_PER_AGENT, close_slot, launch, open_slot
 from gosc_env.sim.steering import Steering
 from gosc_env.sim.unpickling import OwnsArrays
+from gosc_env.sim.workspace import Workspace
 from gosc_env.world.random_draws import RandomStream, stream_key
 from gosc_env.world.rules import fixed_sizes_for
 from gosc_env.world.state import CountMap, Knowledge, Scratch, ServiceProgress
-
-
-class Workspace(Struct):
-    """All that one thread needs to advance missions, as a single argument."""
-
-    missions = link(Mission)
-    reward_states = link(RewardState)
-    scratch = link(Scratch)
-    links = link(LinkCache)
 
 
 class Simulator(OwnsArrays):
@@ -34,6 +32,8 @@ class Simulator(OwnsArrays):
 
     Threads may work on disjoint missions at once, each with its own workspace.
     """
+
+    autopilot: Autopilot | None = None
 
     def __init__(self, config: Config, n_missions: int, workers: int = 1) -> None:
         memory.require(n_missions, memory.mission_bytes(config))
@@ -59,6 +59,7 @@ class Simulator(OwnsArrays):
         own = {"private": CountMap, "queued": CountMap, "traffic": Traffic, "inbox": Mailbox}
         for name, kind in own.items():
             self.agents.connect(name, kind((n_missions, team), sizes), each)
+        self.agents.connect("unread", MailQueue((n_missions, team), mail_queue_sizes(config)), each)
         self.agents.index = np.arange(team)
         self.agents.budget = config.shared_budget or config.budget
         self.agents.snr_gain = from_db(config.snr_offset_db)
@@ -81,6 +82,8 @@ class Simulator(OwnsArrays):
         self.steering: Steering | None = None
         if config.control == "priority":
             self.steering = Steering(config, self.missions, sizes, self.fixed_sizes, workers)
+        if config.control == "pins":
+            self.autopilot = Autopilot(config, self.workspaces, sizes)
         self._read_ahead()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -104,7 +107,10 @@ class Simulator(OwnsArrays):
         self.step(rows, np.zeros((len(self.rows), 0), ACTION))  # a launch reads no actions
 
     def step(self, rows: Array, actions: Array, priority: Array | None = None) -> None:
-        """Play one slot of the running missions in `rows`, given every row's actions and maps."""
+        """Play one step of the running missions in `rows`, given every row's actions and maps."""
+        if self.autopilot:
+            self.autopilot.step(rows, actions)
+            return
         if self.steering and priority is not None:
             self.steering.steer(rows, priority, actions)
         specialised(_advance_rows, self.fixed_sizes)(self.workspaces[0], rows, actions)

@@ -4,9 +4,9 @@ from typing import Any
 
 from gosc_env.jit import Array, clear, kernel
 from gosc_env.jit.readahead import fetch_some
-from gosc_env.radio import channel, downlink, edge, notes, shared_uplink, stream, uplink
+from gosc_env.radio import channel, downlink, edge, medium, notes, shared_uplink, stream, uplink
 from gosc_env.radio.state import Agent, LinkCache, Mission
-from gosc_env.world import beliefs, confirmation, generator, planner, rescue, sensing
+from gosc_env.world import beliefs, confirmation, generator, planner, rescue, sensing, suspects
 from gosc_env.world.cells import NO_CELL, cell_at, step_towards, xy
 from gosc_env.world.posteriors import POSTERIOR
 from gosc_env.world.random_draws import RandomStream, stream_key
@@ -53,9 +53,15 @@ def open_slot(mission: Mission, scratch: Scratch, links: LinkCache) -> None:
         stream.drop_stale_reports(mission, me)
         if me.working:
             _look(mission, me, scratch)
-            _propose(me, scratch, stream_key(mission.seed, RandomStream.TIES, me.slot, index))
+            if me.rules.rescue:
+                rescue.close_tasks(me, me.common)
+            if me.rules.pins:  # nothing there reads a proposal
+                _propose_nothing(me)
+            else:
+                _propose(me, scratch, stream_key(mission.seed, RandomStream.TIES, me.slot, index))
         else:
-            _lie_still(me)
+            sensing.sense_nothing(me)
+            _propose_nothing(me)
         fetch_some(scratch)
         channel.update_link(me, links)
         me.queue[me.queue_stop] = me.slot
@@ -65,34 +71,33 @@ def open_slot(mission: Mission, scratch: Scratch, links: LinkCache) -> None:
 
 @kernel
 def _look(mission: Mission, me: Agent, scratch: Scratch) -> None:
-    """Sense and confirm, and leave the mass that the agent plans on in `scratch`."""
+    """Sense and confirm, and leave the agent's posterior in `scratch`."""
     fetch_some(scratch)
     sensing.sense(mission, me)
-    fetch_some(scratch)
-    me.novelty = beliefs.record_shift(me, me.queued)
+    if me.sensor.decoys:
+        suspects.notice_suspects(me)
     fetch_some(scratch)
     highest = beliefs.fill_own_probability(me, POSTERIOR, scratch)
     confirmation.confirm_cells(mission, me, scratch, highest)
-    if me.sensor.plane != POSTERIOR:
-        beliefs.fill_own_probability(me, me.sensor.plane, scratch)
-    fetch_some(scratch)
-    beliefs.fill_mass(me.rules, me.sensor, scratch, scratch.mass)
     fetch_some(scratch)
 
 
 @kernel
-def _lie_still(me: Agent) -> None:
-    """A drone that has failed sees, plans and sends nothing."""
-    sensing.sense_nothing(me)
+def _propose_nothing(me: Agent) -> None:
     me.proposal, me.proposal_slack, me.proposal_mass, me.novelty = me.position, -1, 0, 0
 
 
 @kernel
 def _propose(me: Agent, scratch: Scratch, ties: int) -> None:
-    """Rescue duties first, else search."""
+    """Rescue duties first, else search. It starts from the posterior that `_look` left."""
+    me.novelty = beliefs.record_shift(me, me.queued)
+    if me.sensor.plane != POSTERIOR:
+        beliefs.fill_own_probability(me, me.sensor.plane, scratch)
+    fetch_some(scratch)
+    beliefs.fill_mass(me.rules, me.sensor, scratch, scratch.mass)
+    fetch_some(scratch)
     me.proposal_slack = -1
     if me.rules.rescue:
-        rescue.close_tasks(me, me.common)
         tasks = scratch.tasks[: rescue.open_tasks(me, scratch, NO_CELL)]
         duty = rescue.choose_task(me, tasks, me.index, me.position, me.target, rescue.NOBODY)
         if duty >= 0:
@@ -140,7 +145,9 @@ def close_slot(mission: Mission, actions: Array, scratch: Scratch) -> None:
 def _act(mission: Mission, me: Agent, action: Any, scratch: Scratch) -> None:
     """Take aim, and lay out the packets. The action of a drone that has failed has no effect."""
     fetch_some(scratch)
-    clear(me.traffic)
+    if not me.rules.pins or me.slot % me.rules.slots_per_step == 0:
+        clear(me.traffic)
+    medium.tune_in(me, action)
     if not me.working:
         me.target, me.rescuing = me.position, False
         me.n_packets = me.n_unsent = me.grant = me.request = 0
@@ -159,6 +166,7 @@ def _communicate(mission: Mission, actions: Array, scratch: Scratch) -> None:
     notes.carry_over(mission)
     if mission.rules.shared:
         shared_uplink.allocate(mission, actions)
+    medium.propagate(mission)
     for index in range(mission.rules.n_agents):
         fetch_some(scratch)
         uplink.transmit(mission, mission.agents[index])

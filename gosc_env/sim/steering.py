@@ -64,10 +64,8 @@ class Steering:
         sizes = sizes | {"blocks": size}
         self.maps = np.ones((*shape, size, size), np.float32)
         self._decoys = any(config.decoys_by_kind)
-        self._routes, params = RouteState(shape, sizes), RouteParameters((), {})
-        for name, value in PARAMETERS.items():
-            setattr(params, name, value)
-        self._routes.connect("params", params)
+        self._routes = RouteState(shape, sizes)
+        self._routes.connect("params", RouteParameters.of(PARAMETERS, sizes))
         table = Interpolation((), sizes)
         table.shares[:, : config.grid_size] = shares = interpolation(size, config.grid_size)
         table.first = (shares > 0).argmax(0)
@@ -114,7 +112,8 @@ def _steer(
                 clear(route)
             if me.working:
                 _fill_weights(me, maps[row, index], scratch)
-                x, y = xy(next_target(me, route, scratch, me.queued, decoys))
+                told = me.private if me.rules.notes_only else me.queued  # or it would wait to tell
+                x, y = xy(next_target(me, route, scratch, scratch.weights, told, decoys))
                 actions[row, index].target_x, actions[row, index].target_y = x + 1, y + 1
 
 

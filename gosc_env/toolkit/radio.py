@@ -1,5 +1,6 @@
 """What a message costs, and its probability of arriving. The fading itself is hidden."""
 
+from gosc_env.radio import rate_choice
 from gosc_env.radio.channel import capacity, channel_uses, success_probability
 from gosc_env.radio.message_sizes import cell_message_bits, longest_prefix, note_message_bits
 from gosc_env.radio.messages import FieldWidths

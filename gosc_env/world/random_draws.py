@@ -27,6 +27,7 @@ class RandomStream(IntEnum):
     DECOYS = 12
     FAILURES = 13
     TRACE = 14
+    BACKOFF = 15
 
 
 @kernel

@@ -5,6 +5,9 @@ first serves the tasks that fall to it. Unlike the greedy planner in `planner.py
 of teammates' positions or intentions: whatever it knows of them must be in the weights.
 """
 
+from collections.abc import Mapping
+from typing import Self
+
 import numpy as np
 
 from gosc_env.jit import Array, Struct, array, inlined, kernel, link, scalar, simd
@@ -38,6 +41,13 @@ class RouteParameters(Struct):
     task_radius = scalar(float)  # the distance within which it takes a declared task at once
     wait_per_step = scalar(float)  # slots that a task must lie idle, for each step beyond that
 
+    @classmethod
+    def of(cls, values: Mapping[str, float], sizes: Mapping[str, int]) -> Self:
+        params = cls((), sizes)
+        for name, value in values.items():
+            setattr(params, name, value)
+        return params
+
 
 class RouteState(Struct):
     """What one drone's route planner remembers of each rescue task."""
@@ -48,7 +58,7 @@ class RouteState(Struct):
 
 
 class RouteWorkspace(Scratch):
-    """Working memory of one thread. The caller puts a drone's map into `weights`."""
+    """Working memory of one thread. The caller may keep a drone's map in `weights`."""
 
     weights = array(np.float32, "x", "y")
     # What a drone would see from each cell, between `LANES` rows of zeros on either side.
@@ -61,7 +71,12 @@ class RouteWorkspace(Scratch):
 
 @kernel
 def next_target(
-    me: Drone, route: RouteState, scratch: RouteWorkspace, told: CountMap, decoys: bool
+    me: Drone,
+    route: RouteState,
+    scratch: RouteWorkspace,
+    weights: Array,
+    told: CountMap,
+    decoys: bool,
 ) -> int:
     """Returns the cell of the drone's rescue task, or else the next cell of its search.
 
@@ -75,7 +90,7 @@ def next_target(
     for y in range(0, me.rules.grid_size, LANES):
         for x in range(me.rules.grid_size):
             belief = load(values, (x, y))
-            value = belief * load(scratch.weights, (x, y))
+            value = belief * load(weights, (x, y))
             if decoys:
                 theirs, own = suspects.open_suspects(me, told, belief, x, y)
                 value += theirs * belief * params.teammate_suspect + own * params.own_suspect

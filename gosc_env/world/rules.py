@@ -39,6 +39,7 @@ def world_sizes(config: Config) -> dict[str, int]:
         "planes": 1 + kinds * (decoys > 0),
         "own_planes": 2 * (kinds > 1),
         "decoys": decoys,
+        "suspects": n * n * (decoys > 0),
         "tabled": TABLED_COUNTS,
         "runs": padded(n) // LANES,
         "x": n,

@@ -141,6 +141,9 @@ class Drone(Struct):
     # Cells that it confirmed and does not know to be declared, oldest first.
     findings = array(FINDING, "cells", cold=True)
     n_findings = scalar()
+    # Cells that look like a survivor to its sensor and may be decoys, in the order noticed.
+    suspects = array(np.uint16, "suspects", cold=True)
+    n_suspects = scalar()
     # In rescue, of the survivors that it has confirmed.
     deadlines = array(TASK, "survivors", cold=True)
     n_deadlines = scalar()

@@ -19,6 +19,7 @@ from gosc_env.options.checks import is_list, python_scalar
 from gosc_env.options.config import Config
 from gosc_env.radio.packet_kinds import PACKET_KINDS
 from gosc_env.radio.state import ACTION, Report
+from gosc_env.world.pins import pin_widths
 from gosc_env.world.priority import LEVELS, WEIGHTS, to_levels
 
 Frozen = TypeVar("Frozen", bound=Any)
@@ -59,6 +60,19 @@ HEAD_DESCRIPTIONS = {
     ),
     "note_length": "How many of the note's bits to send, from the first. 0 sends all of them.",
     "note": "That bit of the note's content.",
+    "pin": '1 adds a pin. This head and the next four exist only with `control="pins"`.',
+    "pin_x": "The pin's x.",
+    "pin_y": "The pin's y.",
+    "pin_width": "The pin's pull halves with every 2ⁿ moves from it, where n is this number.",
+    "send": "1 sends the note. It has no effect while the last note is still on its way.",
+    "subchannel": (
+        "The subchannel plus 1, or 0 for the agent's index modulo `subchannels`. Only with that "
+        "option."
+    ),
+    "power": (
+        "The number of a level in `power_levels_db`, from 1, or 0 for the level nearest to 0 dB. "
+        "Only with that option."
+    ),
     **{head: spec.description for head, spec in RATE_HEADS.items()},
 }
 # The name of each integer in an action, such as "keep" or "confirm_rates[0]".
@@ -67,6 +81,7 @@ HEADS = tuple(
     for name in _FIELDS[:-1]
     for index in np.ndindex(ACTION[name].shape)
 )
+MESSAGE_HEADS = slice(HEADS.index("keep"), HEADS.index("note_length") + 1)
 
 
 def _set_at_once(cls: type[Frozen]) -> type[Frozen]:
@@ -115,8 +130,17 @@ class Action:
     bid: int = 0
     """On a shared uplink, the request's priority from 0 to 255."""
     note: Sequence[int] | None = None
-    """From 1 to `note_bits` zeros and ones, to be sent at `note_rate`."""
+    """From 1 to `note_bits` zeros and ones, to be sent at `note_rate`. Under
+    `control="pins"` it is padded with zeros, and the environment chooses the rate."""
     note_rate: float | None = None
+    pin: tuple[int, int] | None = None
+    """Under `control="pins"`, a cell to search around."""
+    pin_width: int = 1
+    """The moves from the pin over which its pull halves: 1, 2, 4 and so on."""
+    subchannel: int | None = None
+    """From 0 to `subchannels` - 1. None takes the agent's index modulo `subchannels`."""
+    power: float | None = None
+    """One of `power_levels_db`. None takes the level nearest to 0 dB."""
 
 
 class Actions:
@@ -127,7 +151,9 @@ class Actions:
     and a rate for each agent sets all four. `report` takes a `Report`. A target head holds the
     coordinate plus 1, or 0 for the proposal. `note` has a last axis of `note_bits` zeros and ones;
     assigning fewer also sets `note_length`. `priority` takes real numbers, and has two last axes
-    of `priority_size`, for x and y; a map of zeros is a flat one.
+    of `priority_size`, for x and y; a map of zeros is a flat one. `subchannel` and `power` are
+    numbered from 1, and 0 leaves the choice to the environment. Under `control="pins"`, the heads
+    are `pin`, `pin_x`, `pin_y`, `pin_width`, `send` and `note`.
 
     Two heads are short for others, which they set. `move` takes 0 to 5, for the planner's
     proposal, hovering, +x, -x, +y and -y. `choice` takes a compact action. Every name in
@@ -310,28 +336,57 @@ def write_actions(
     for place, action in chosen:
         _check_form(action)
         if action.target is not None:
-            target = [_target_head(coordinate, config.grid_size) for coordinate in action.target]
+            target = [
+                0 if at is None else 1 + _coordinate("target", at, config) for at in action.target
+            ]
             heads[place][: len(_TARGETS)] = target
         places += place
         messages += _message_heads(action, rates)
         has_note = action.note is not None or action.note_rate is not None
-        messages.append(_write_note(actions, place, action) if has_note else 0)
+        messages.append(_write_note(actions, place, action, config) if has_note else 0)
+        if action.pin is not None:
+            _write_pin(actions.structured[place], action, config)
+        if action.subchannel is not None or action.power is not None:
+            _write_medium(actions.structured[place], action, config)
         if action.priority is not None:
             _write_priority(actions, place, as_array(action.priority))
-    rows = np.fromiter(messages, np.int64, len(messages)).reshape(-1, len(HEADS) - len(_TARGETS))
-    heads[places[0::2], places[1::2], len(_TARGETS) :] = rows
+    rows = np.fromiter(messages, np.int64, len(messages))
+    width = MESSAGE_HEADS.stop - MESSAGE_HEADS.start
+    heads[places[0::2], places[1::2], MESSAGE_HEADS] = rows.reshape(-1, width)
 
 
-def _write_note(actions: Actions, place: tuple[int, int], action: Action) -> int:
+def _write_pin(heads: Any, action: Action, config: Config) -> None:
+    if not (
+        is_list(action.pin) and len(action.pin or ()) == 2 and None not in tuple(action.pin or ())
+    ):
+        raise ActionError(f"pin must be a cell (x, y) or None, not {action.pin!r}")
+    heads["pin_x"], heads["pin_y"] = (_coordinate("pin", each, config) for each in action.pin or ())
+    heads["pin"], heads["pin_width"] = 1, _number("pin_width", action.pin_width, pin_widths(config))
+
+
+def _write_medium(heads: Any, action: Action, config: Config) -> None:
+    offered = {
+        "subchannel": ("subchannels", range(config.subchannels or 0)),
+        "power": ("power_levels_db", config.power_levels_db or ()),
+    }
+    for name, (option, values) in offered.items():
+        if (chosen := getattr(action, name)) is not None and not values:
+            raise ActionError(f"a choice of {name} needs an environment with {option}")
+        heads[name] = _number(name, chosen, (None, *values))
+
+
+def _write_note(actions: Actions, place: tuple[int, int], action: Action, config: Config) -> int:
     """Write the bits of an agent's note, and return its head `note_length`."""
-    if action.note is None or action.note_rate is None:
+    pins = config.control == "pins"
+    if not pins and (action.note is None or action.note_rate is None):
         raise ActionError("a note is sent at its note_rate: give both, or neither")
     note, most = detached(action.note), actions.note.shape[-1]
     if not (is_list(note) and np.ndim(bits := np.asarray(note, object)) == 1):
         raise ActionError(f"note must be a list of zeros and ones, not {action.note!r}")
     length = _note_length(bits, most)
     actions.note[place][:length] = bits
-    return length if length < most else 0
+    actions.structured["send"][place] = pins
+    return length if length < most and not pins else 0
 
 
 def _write_priority(actions: Actions, place: tuple[int, int], values: Array) -> None:
@@ -406,11 +461,11 @@ def _message_heads(action: Action, rates: tuple[float | None, ...]) -> list[int]
         if not packets:
             heads.append(_integer(name, given))
         elif packets == 1:
-            heads.append(0 if given is None else _rate_number(given, rates))
+            heads.append(0 if given is None else _number("rate", given, rates))
         elif isinstance(given, float) or not is_list(given):  # a single rate stands for all
-            heads += [_rate_number(given, rates)] * packets
+            heads += [_number("rate", given, rates)] * packets
         elif len(given) <= packets:
-            heads += [_rate_number(rate, rates) for rate in given] + [0] * (packets - len(given))
+            heads += [_number("rate", rate, rates) for rate in given] + [0] * (packets - len(given))
         else:
             raise ActionError(f"{name} takes at most {packets} rates, not {given!r}")
     return heads
@@ -437,24 +492,28 @@ def read_action(
         evidence_length=int(heads["evidence_length"]),
         report=REPORTS[heads["report"]],
         bid=int(heads["bid"]),
-        note=tuple(note.tolist()) if heads["note_rate"] else None,
+        note=tuple(note.tolist()) if heads["note_rate"] or heads["send"] else None,
+        pin=(int(heads["pin_x"]), int(heads["pin_y"])) if heads["pin"] else None,
+        pin_width=pin_widths(config)[heads["pin_width"] * heads["pin"]],
+        subchannel=int(heads["subchannel"]) - 1 if heads["subchannel"] else None,
+        power=(None, *(config.power_levels_db or ()))[heads["power"]],
         **sent,
     )
 
 
-def _target_head(coordinate: int | None, grid_size: int) -> int:
-    if coordinate is None:
-        return 0
-    if not 0 <= (coordinate := _integer("target", coordinate)) < grid_size:
-        raise ActionError(f"a target's x and y go from 0 to {grid_size - 1}, not {coordinate}")
-    return coordinate + 1
+def _coordinate(name: str, coordinate: int, config: Config) -> int:
+    if not 0 <= (coordinate := _integer(name, coordinate)) < config.grid_size:
+        raise ActionError(
+            f"a {name}'s x and y go from 0 to {config.grid_size - 1}, not {coordinate}"
+        )
+    return coordinate
 
 
-def _rate_number(rate: float | None, rates: tuple[float | None, ...]) -> int:
+def _number(name: str, value: float | None, offered: tuple[float | None, ...]) -> int:
     try:
-        return rates.index(rate)
+        return offered.index(value)
     except ValueError:
-        raise ActionError(f"there is no rate {rate!r}: choose from {rates}") from None
+        raise ActionError(f"there is no {name} {value!r}: choose from {offered}") from None
 
 
 def _integer(name: str, value: Any) -> int:

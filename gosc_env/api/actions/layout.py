@@ -4,6 +4,7 @@ An *element* of the space is read as *choices*, one integer for each of the spac
 Choices are then applied to the *heads* of `Actions`, which are the same under all options.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from gymnasium import spaces
 from gosc_env.api.actions import compact, moves
 from gosc_env.api.actions.heads import (
     HEADS,
+    MESSAGE_HEADS,
     REPORTS,
     Action,
     Actions,
@@ -25,18 +27,46 @@ from gosc_env.jit import Array, kernel
 from gosc_env.options.config import Config
 from gosc_env.radio.packet_kinds import PACKET_KINDS, packet_kinds
 from gosc_env.radio.shared_uplink import BID_LEVELS
-from gosc_env.radio.state import Agent
+from gosc_env.radio.state import MEDIUM_HEADS, PIN_HEADS, Agent
 from gosc_env.world import priority
+from gosc_env.world.pins import pin_widths
 
 LONGEST_NAMED_EVIDENCE = 32
 # An attribute of a space, which libraries save with their models.
 MEANING_ATTRIBUTE = "gosc_meaning_v1"
 _TARGETS = slice(0, 2)
 _COMPACT = ("target", "keep", "confirm", "intent", "evidence_rate", "bid", "note_rate")  # prefixes
-_NOT_COMPACT = tuple(head for head in HEADS if not head.startswith(_COMPACT))
+_NOT_COMPACT = tuple(head for head in HEADS[MESSAGE_HEADS] if not head.startswith(_COMPACT))
 # The option without which a head must stay 0.
 _NEEDS = {spec.head: spec.option for spec in PACKET_KINDS.values() if spec.option}
 _NEEDS |= {"bid": "a shared_budget", "note_length": "note_bits"}
+_NEEDS |= {"subchannel": "subchannels", "power": "power_levels_db"}
+_NEEDS |= dict.fromkeys(PIN_HEADS, "control='pins'")
+_BUILT_IN = ("keep", "evidence_length", "report", "intent_rate", "evidence_rate")
+_NEEDS |= dict.fromkeys(_BUILT_IN, "messages='all'")
+
+
+def _head_sizes(config: Config) -> dict[str, int]:
+    """The number of choices of each head that exists under these options."""
+    sizes = {
+        "subchannel": 1 + (config.subchannels or 0),
+        "power": 1 + len(config.power_levels_db or ()),
+    }
+    if config.control == "pins":
+        sizes |= {"pin": 2, "pin_x": config.grid_size, "pin_y": config.grid_size}
+        return sizes | {"pin_width": len(pin_widths(config)), "send": 1 + (config.note_bits > 0)}
+    coordinates = 1 + config.grid_size * (config.control in ("full", "move"))
+    sizes |= {
+        "target_x": coordinates,
+        "target_y": coordinates,
+        "keep": 2,
+        "evidence_length": 1 + LONGEST_NAMED_EVIDENCE,
+        "report": len(REPORTS),
+        "bid": 1 if config.shared_budget is None else BID_LEVELS,
+        "note_length": 1 + config.note_bits,
+    }
+    sizes |= {spec.head: 1 + len(config.rates) for spec in packet_kinds(config).values()}
+    return sizes | dict.fromkeys(_BUILT_IN if config.notes_only else (), 1)
 
 
 class ActionLayout:
@@ -45,22 +75,11 @@ class ActionLayout:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._continuous, self._compact = config.action == "continuous", config.action == "compact"
-        steers, bids = config.control in ("full", "move"), config.shared_budget is not None
+        steers, self._pins = config.control in ("full", "move"), config.control == "pins"
         self._blocks = config.priority_size * (config.control == "priority")  # along each side
         self._moves = config.control == "move" or (steers and self._compact)
-        coordinates = 1 + config.grid_size * steers
-        sizes = {
-            "target_x": coordinates,
-            "target_y": coordinates,
-            "keep": 2,
-            "evidence_length": 1 + LONGEST_NAMED_EVIDENCE,
-            "report": len(REPORTS),
-            "bid": BID_LEVELS if bids else 1,
-            "note_length": 1 + config.note_bits,
-        }
-        for kind, spec in PACKET_KINDS.items():
-            sizes[spec.head] = 1 + len(config.rates) * (kind in packet_kinds(config))
-        self._head_sizes = np.array([sizes[head.partition("[")[0]] for head in HEADS])
+        sizes = _head_sizes(config)
+        self._head_sizes = np.array([sizes.get(head.partition("[")[0], 1) for head in HEADS])
         # The heads that are choices as they stand.
         plain = self._head_sizes > 1
         plain[_TARGETS] = config.control == "full"
@@ -68,13 +87,16 @@ class ActionLayout:
         choices = {"move": len(moves.MOVES)} if self._moves else {}
         if self._compact:
             notes = 1 + 2**config.note_bits * (config.note_bits > 0)
-            choices = {"choice": compact.MESSAGE_SETS * choices.get("move", notes)}
+            # A compact choice is an index into an array of this shape.
+            sets = compact.MESSAGE_SETS * choices.get("move", notes)
+            self.compact_shape = sizes["power"], sizes["subchannel"], sets
+            choices = {"choice": math.prod(self.compact_shape)}
         else:
             choices |= {HEADS[head]: self._head_sizes[head] for head in self.plain}
             choices |= {f"note[{place}]": 2 for place in range(config.note_bits)}
             choices |= dict.fromkeys(priority_heads(self._blocks), priority.LEVELS)
         # Whether every choice is a head or a bit, which the step can copy as it stands.
-        self.is_plain = not (self._moves or self._compact or self._blocks)
+        self.is_plain = not (self._moves or self._compact or self._blocks or self._pins)
         self.names, self.sizes = tuple(choices), np.array(list(choices.values()))
         self.shape = () if self._compact else (len(self.names),)
 
@@ -82,7 +104,11 @@ class ActionLayout:
     def meaning(self) -> dict[str, Any]:
         """What the choices stand for. Equal spaces can differ in it, so each space carries it."""
         choices = dict(zip(self.names, self.sizes.tolist(), strict=True))
-        return {"choices": choices, "rates": None if self._compact else self._config.rates}
+        rates = None if self._compact or self._pins else self._config.rates
+        levels = self._config.power_levels_db
+        return {"choices": choices, "rates": rates} | (
+            {"power_levels_db": levels} if levels else {}
+        )
 
     def space(self, *batch: int) -> spaces.Space[Any]:
         shape = (*batch, *self.shape)
@@ -141,7 +167,9 @@ class ActionLayout:
         given = values = values.reshape(*agents.shape, len(self.names))
         if self._continuous:
             self._require(np.isfinite(values), given, agents, "a finite number")
-            values = np.minimum((values.clip(-1.0, 1.0) + 1) / 2 * self.sizes, self.sizes - 1)
+            values = (values.clip(-1.0, 1.0) + 1) / 2 * self.sizes
+            # Under pins a border belongs to the lower choice, so that zeros are a silent team.
+            values = (np.ceil(values) - 1 if self._pins else values).clip(0, self.sizes - 1)
         elif values.dtype.kind == "f":
             whole = (abs(values) < np.float64(1e9)) & (values == np.floor(values))
             self._require(whole, given, agents, "an integer")
@@ -166,7 +194,9 @@ class ActionLayout:
         if self._moves:
             self._steer(self._move_of(choices), agents, actions, places)
         if self._compact:
-            sets = choices[:, 0] % compact.MESSAGE_SETS if self._moves else choices[:, 0]
+            *medium, sets = np.unravel_index(choices[:, 0], self.compact_shape)
+            structured["power"][places], structured["subchannel"][places] = medium
+            sets = sets % compact.MESSAGE_SETS if self._moves else np.ascontiguousarray(sets)
             compact.choose_rates(agents, places, sets, structured)
         else:
             _copy_choices(choices, int(self._moves), self.plain, places, structured)
@@ -191,7 +221,7 @@ class ActionLayout:
         for wrong in np.flatnonzero((values < 0) | (values >= len(moves.MOVES))):
             wanted = f"{_range(name, len(moves.MOVES))} ({', '.join(moves.MOVES)})"
             raise _invalid_head(name, numbers[wrong], wanted, values[wrong])
-        if self._config.control in ("comm", "priority") and values.any():
+        if self._config.control not in ("full", "move") and values.any():
             raise ActionError("a move needs control='move'")
         self._steer(values, agents, actions, places)
 
@@ -234,14 +264,18 @@ class ActionLayout:
 
     def _choices(self, actions: Actions, move: Array) -> Array:
         if self._compact:
-            return (compact.MESSAGE_SETS * move + compact.message_sets(actions))[..., None]
+            _, subchannels, sets = self.compact_shape
+            first = (actions.power * subchannels + actions.subchannel) * sets
+            return (first + compact.MESSAGE_SETS * move + compact.message_sets(actions))[..., None]
         parts = [move[..., None]] * self._moves + [actions.heads[..., self.plain], actions.note]
         if self._blocks:
             parts.append(priority.to_levels(actions.priority).reshape(*parts[0].shape[:-1], -1))
         return np.concatenate(parts, -1)
 
     def _move_of(self, choices: Array) -> Array:
-        return choices[:, 0] // (compact.MESSAGE_SETS if self._compact else 1) * self._moves
+        if self._compact:
+            return choices[:, 0] % self.compact_shape[-1] // compact.MESSAGE_SETS * self._moves
+        return choices[:, 0] * self._moves
 
     def _moves_to(self, actions: Actions, agents: Agent) -> Array:
         result = moves.moves_of(actions.heads[..., _TARGETS], agents.position)
@@ -265,7 +299,13 @@ class ActionLayout:
         _, agent, head = np.unravel_index(first, actions.heads.shape)
         name, size = HEADS[head], self._head_sizes[head]
         if size == 1:
+            if self._pins and name not in (*PIN_HEADS, *MEDIUM_HEADS):
+                raise ActionError(
+                    f"agent_{agent} set {name}, which control='pins' leaves to the environment: "
+                    "pin a place and send a note, or use another control"
+                )
             needed = _NEEDS.get(name.partition("[")[0], "control='full'")
+            needed = "note_bits" if self._pins and name == "send" else needed
             raise ActionError(f"agent_{agent} set {name}, which needs {needed}")
         raise _invalid_head(name, agent, _range(name, size), actions.heads.flat[first])
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from gymnasium import spaces
 
-from gosc_env.api.observations import features, maps, nearby, optional_features
+from gosc_env.api.observations import features, maps, nearby, optional_features, pin_features
 from gosc_env.jit import Array, specialised
 from gosc_env.jit.fixed_sizes import NO_FIXED_SIZES, FixedSizes
 from gosc_env.options.config import Config
@@ -24,7 +24,7 @@ _FIRST_ROW = np.arange(1)
 
 
 def _is_signed(name: str) -> bool:
-    return name.startswith(_PACKED) or "_bit[" in name
+    return name.startswith(_PACKED) or "_bit[" in name or name in pin_features.SIGNED
 
 
 class ObservationLayout:
@@ -33,10 +33,11 @@ class ObservationLayout:
     def __init__(self, config: Config, fixed: FixedSizes = NO_FIXED_SIZES) -> None:
         self._config, self._kind, size = config, config.observation, config.grid_size
         self._groups, self._fixed = optional_features.groups_of(config), fixed
-        more = tuple(features.SENSORS) * (len(config.sensor_kinds) > 1)
-        self._basic = features.NAMES + more  # the features that the step's own kernel writes
+        usual = features.NAMES * (config.control != "pins")
+        more = tuple(features.SENSORS) * (len(config.sensor_kinds) > 1 and bool(usual))
+        self._basic = usual + more  # the features that the step's own kernel writes
         more += tuple(name for group in self._groups for name in group.names)
-        self.names = self.flat_names = features.NAMES + more
+        self.names = self.flat_names = usual + more
         self._planes = np.zeros(0, np.int64)  # the features that each fill a plane
         if self._kind == "nearby":
             self.names += nearby.NAMES
@@ -97,6 +98,8 @@ class ObservationLayout:
             nearby.fill_nearby(agents, rows, sides, out, scratch)
 
     def _fill(self, agents: Agent, rows: Array, out: Array, scratch: Scratch) -> Array:
-        features.fill_batch(agents, rows, flat := self.flat_part(out), scratch)
+        flat = self.flat_part(out)
+        if self._basic:
+            features.fill_batch(agents, rows, flat, scratch)
         self.fill_extras(agents, rows, flat, out, scratch)
         return out

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from gosc_env.api.observations import pin_features
 from gosc_env.api.observations.features import saturate
 from gosc_env.jit import Array, kernel
 from gosc_env.options.config import Config
@@ -23,6 +24,7 @@ INBOX = {
     "age": "a / (a + 10) for a note that was sent a slots ago; 1 if none has come.",
     "bit": "1 for a one, -1 for a zero, and 0 past the note's end or if none has come.",
 }
+MEDIUM = {"busy[c]": "1 if any drone, itself included, sent on subchannel c in the last slot."}
 _NOTE_AGE_SCALE = 10
 
 
@@ -45,10 +47,13 @@ def _inbox_names(config: Config) -> tuple[str, ...]:
 
 
 def groups_of(config: Config) -> list[Group]:
+    pins, busy = config.control == "pins", (f"busy[{c}]" for c in range(config.subchannels or 0))
     groups = {
-        Group(tuple(PATIENCE), _fill_patience): config.patience is not None,
+        Group(pin_features.names(config), pin_features.fill): pins,
+        Group(tuple(PATIENCE), _fill_patience): config.patience is not None and not pins,
         Group(_ACKNOWLEDGMENT_NAMES, _fill_acknowledgments): config.fading_has_memory,
-        Group(_inbox_names(config), _fill_inbox): config.note_bits > 0,
+        Group(_inbox_names(config), _fill_inbox): config.note_bits > 0 and not pins,
+        Group(tuple(busy), _fill_busy): config.subchannels is not None,
     }
     return [group for group, wanted in groups.items() if wanted]
 
@@ -72,6 +77,15 @@ def _fill_acknowledgments(agents: Agent, rows: Array, out: Array, first: int) ->
             for age in range(RECENT_SLOTS):
                 own[2 * age] = me.rules.rates[me.decoded_rates[age]] / me.rules.rates[-1]
                 own[2 * age + 1] = me.rules.rates[me.lost_rates[age]] / me.rules.rates[-1]
+
+
+@kernel
+def _fill_busy(agents: Agent, rows: Array, out: Array, first: int) -> None:
+    for row in rows:
+        for index in range(out.shape[1]):
+            me = agents[row * out.shape[1] + index]
+            for subchannel in range(me.rules.subchannels):
+                out[row, index, first + subchannel] = me.busy >> subchannel & 1
 
 
 @kernel

@@ -38,7 +38,7 @@ class Pilot(ShippedPolicy):
         maps, scratch = view.keep((Pilot, self._storage_key), lambda: self._allocate(view))
         config, working = view.config, view.acting & view.working
         acting, structured = working.ravel(), actions.structured.reshape(-1)
-        suspects = self.sends == "suspects" and any(config.decoys_by_kind)
+        suspects = self.sends == "suspects" and any(config.decoys_by_kind) and not config.notes_only
         update_maps(view.agents, acting, maps)
         self._exchange_notes(view, working, actions, maps)
         if config.control == "priority":
@@ -89,5 +89,5 @@ def _fly(
         if acting[index]:
             me, action = agents[index], actions[index]
             fill_weights(me, maps[index], scratch.weights)
-            x, y = xy(next_target(me, maps[index], scratch, me.queued, suspects))
+            x, y = xy(next_target(me, maps[index], scratch, scratch.weights, me.queued, suspects))
             action.target_x, action.target_y = x + 1, y + 1

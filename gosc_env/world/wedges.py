@@ -1,0 +1,29 @@
+"""Divides the map by angle around a hub, as every drone can work out alike before the launch."""
+
+import numpy as np
+
+from gosc_env.jit import Array
+from gosc_env.options.config import Config
+
+
+def hub_offsets(config: Config) -> Array:
+    """Returns the x and y of each cell's centre from the launch, shaped (2, x, y)."""
+    n = config.grid_size
+    hub = np.array(config.base_cell if config.launch == "base" else (n // 2, n // 2))
+    return np.asarray(np.indices((n, n)) + 0.5 - hub[:, None, None])
+
+
+def bearings(config: Config, prior: Array, turn: float = 0) -> tuple[Array, Array]:
+    """Orders the cells by their angle, starting `turn` wedges past the direction of falling x.
+
+    Returns:
+        The share of the work that lies before each cell, shaped (x, y), and the cells' flat
+        indices in that order.
+    """
+    n, (x, y) = config.grid_size, hub_offsets(config)
+    order = np.argsort(np.arctan2(y, x), axis=None, kind="stable")
+    order = np.roll(order, -round(turn * n * n / config.n_agents))
+    # Likely ground is searched more thoroughly, but far less than in proportion.
+    work, shares = np.sqrt(prior[:, :n]).ravel()[order], np.empty((n, n))
+    shares.flat[order] = (work.cumsum() - work / 2) / work.sum()
+    return shares, order
