@@ -37,10 +37,9 @@ class PinParameters(RouteParameters):
     pull = scalar(float)
     settling = scalar(float)
     elsewhere = scalar(float)  # `home` outside the drone's own wedge
-    pins_elsewhere = scalar(float)  # the same for its pins
     # The ratio of a pin along one axis, by its width, its coordinate and the cell's.
     ratios = array(np.float32, "widths", "x", "y")
-    homes = array(np.float32, "agents", "x", "y")  # 1 in each drone's own wedge, else 0
+    homes = array(np.float32, "agents", "x", "y")
 
     def fill_tables(self, config: Config, prior: Array) -> None:
         n, kinds = config.grid_size, np.array(config.kind_of_drones)
@@ -50,7 +49,8 @@ class PinParameters(RouteParameters):
         bearing, _ = bearings(config, prior)
         for drone, kind in enumerate(kinds):
             wedges = (bearing * np.sum(kinds == kind)).astype(int)
-            self.homes[drone, :, :n] = wedges == np.sum(kinds[:drone] == kind)
+            own = wedges == np.sum(kinds[:drone] == kind)
+            self.homes[drone, :, :n] = np.where(own, 1, self.elsewhere)
 
 
 class PinBoard(RouteState):
@@ -110,9 +110,7 @@ def refresh_weights(me: Drone, board: PinBoard) -> None:
     highest = simd.splat(0.0)
     for y in range(0, n, LANES):
         for x in range(n):
-            home = load(params.homes, (me.index, x, y))
-            pinned = load(weights, (x, y)) * simd.maximum(home, params.pins_elsewhere)
-            weight = simd.maximum(home, params.elsewhere) + pinned
+            weight = load(params.homes, (me.index, x, y)) * (1 + load(weights, (x, y)))
             store(weights, (x, y), weight)
             highest = simd.maximum(highest, weight)
     scale = 1 / simd.reduce_max(highest)

@@ -18,7 +18,7 @@ from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
 from gosc_env.adapters.sb3.maps import match_axes
-from gosc_env.adapters.sb3.spaces import action_needs, observation_needs
+from gosc_env.adapters.sb3.spaces import model_needs
 from gosc_env.api.actions.heads import Actions
 from gosc_env.api.batch_view import BatchView
 from gosc_env.api.masks import action_masks
@@ -74,8 +74,7 @@ class SB3Policy(Policy):
         return digest.hexdigest()
 
     def needs(self, config: Config) -> dict[str, Any]:
-        needs = observation_needs(self.network.observation_space, config)
-        return needs | action_needs(self.network.action_space, config)
+        return model_needs(self.network.observation_space, self.network.action_space, config)
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         if not (acting := view.acting).any():

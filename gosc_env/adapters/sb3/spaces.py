@@ -20,9 +20,20 @@ from gosc_env.errors import OptionError, warn
 from gosc_env.options.config import Config
 
 
-def observation_needs(trained: spaces.Space[Any], config: Config) -> dict[str, Any]:
+def model_needs(
+    observations: spaces.Space[Any], actions: spaces.Space[Any], config: Config
+) -> dict[str, Any]:
+    """The options under which the environment has these two spaces."""
+    meaning = getattr(actions, MEANING_ATTRIBUTE, None)
+    pins = bool(meaning and "pin" in meaning["choices"])
+    if pins != (config.control == "pins"):  # whose observation is another
+        config = config.replace(control="pins" if pins else "full")
+    return _observation_needs(observations, config) | _action_needs(actions, config)
+
+
+def _observation_needs(trained: spaces.Space[Any], config: Config) -> dict[str, Any]:
     """Find the kind of observation by shape and by bounds, which reveal a rescaling wrapper."""
-    kinds: tuple[Any, ...] = config.observation, *OBSERVATION_KINDS
+    kinds: tuple[Any, ...] = config.observation, *OBSERVATION_KINDS * (config.control != "pins")
     for kind in dict.fromkeys(kinds):
         layout = ObservationLayout(config.replace(observation=kind))
         moved = kind in MAP_OBSERVATIONS and has_channels_first(trained)
@@ -39,8 +50,8 @@ def observation_needs(trained: spaces.Space[Any], config: Config) -> dict[str, A
             )
     raise OptionError(
         f"the model was trained on observations shaped {trained.shape}, which this environment "
-        "does not have: use the grid_size, scenario, note_bits and fading of its training, "
-        "and no wrapper that reshapes them"
+        "does not have: use the grid_size, scenario, note_bits, subchannels and fading of its "
+        "training, and no wrapper that reshapes them"
     )
 
 
@@ -62,7 +73,7 @@ def _require_same_features(trained: Sequence[str] | None, here: Sequence[str], k
             )
 
 
-def action_needs(trained: spaces.Space[Any], config: Config) -> dict[str, Any]:
+def _action_needs(trained: spaces.Space[Any], config: Config) -> dict[str, Any]:
     """The space's `MEANING_ATTRIBUTE` decides: no space tells its rates, nor a `Box` its choices.
 
     A space without it is older than moves, or was rebuilt by a wrapper. It is read as steering by
@@ -75,6 +86,7 @@ def action_needs(trained: spaces.Space[Any], config: Config) -> dict[str, Any]:
     size = priority_size_of(meaning["choices"]) if meaning else 0
     for control in ["priority"] if size else dict.fromkeys((config.control, *controls)):
         no_room = control == "priority" or (config.note_bits and control != "comm")
+        no_room = no_room or config.notes_only
         if action == "compact" and no_room:
             continue
         needs: dict[str, Any] = {"action": action, "control": control}
@@ -92,12 +104,19 @@ def action_needs(trained: spaces.Space[Any], config: Config) -> dict[str, Any]:
 
 def _advice(meaning: dict[str, Any], config: Config) -> str:
     choices, rates = meaning["choices"], meaning["rates"]
-    if rates is not None and (bits := choices.get("note_length", 1) - 1) != config.note_bits:
+    bits = sum(name.startswith("note[") for name in choices)
+    if "choice" not in choices and bits != config.note_bits:
         return f"use note_bits={bits}"
+    if (levels := meaning.get("power_levels_db")) != config.power_levels_db:
+        return f"use power_levels_db={levels}"
+    if rates is not None and ("keep" in choices) == config.notes_only:
+        return f"use messages={'all' if 'keep' in choices else 'notes'!r}"
     if rates is not None and rates != config.rates:
         return f"use rates={rates}"
     if rates is not None and ("bid" in choices) != (config.shared_budget is not None):
         return "set a shared_budget" if "bid" in choices else "drop shared_budget"
     if choices.get("target_x", config.grid_size + 1) != config.grid_size + 1:
         return f"use grid_size={choices['target_x'] - 1}"
+    if choices.get("pin_x", config.grid_size) != config.grid_size:
+        return f"use grid_size={choices['pin_x']}"
     return "train it with one row for each agent, and no wrapper that changes its actions"
