@@ -39,6 +39,10 @@ class AgentRows(FixedOptions, OwnsArrays):
         """Returns a mask shaped (rows, sender), True where a sender's note has just arrived."""
         return by_agent(self.missions.note_arrivals())
 
+    def note_delays(self) -> Array:
+        """Returns the steps since each new note was written, shaped (rows, sender), or else 0."""
+        return by_agent(self.missions.note_delays())
+
     def _by_mission(self, actions: Any) -> Array:
         wanted = (self.num_envs, *self._action_shape)
         values = as_array(actions)

@@ -27,7 +27,7 @@ Infos = dict[str, dict[str, Any]]
 
 
 class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
-    """A team of drones on a fading uplink. One step is one slot."""
+    """A team of drones on a fading uplink. A step is one slot, or under pins several."""
 
     metadata: dict[str, Any] = {"name": "gosc_v0", **RENDERING, "is_parallelizable": True}
     _settable = ("max_cycles", "render_mode")
@@ -104,7 +104,7 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[dict[str, Array], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
-        """Plays one slot.
+        """Plays one step.
 
         Args:
             actions: A dict with an action for every agent.
@@ -154,8 +154,8 @@ class GoscEnv(SimulatorEnv, ParallelEnv[str, Array, Any]):
     def packets(self) -> list[Transmission]:
         """Returns a list of the packets that were sent in the latest step.
 
-        Each has a `slot`, `agent`, `kind`, `rate`, `bits`, `uses`, `decoded`, `cell`, `records` and
-        `note`.
+        Each has a `slot`, `agent`, `kind`, `rate`, `bits`, `uses`, `decoded`, `cell`, `records`,
+        `note`, `sender_cell`, `suspect`, `subchannel`, `power` and `collided`.
         """
         self._require_reset()
         return transmissions(self._simulator, 0)
@@ -229,7 +229,7 @@ def parallel_env(**options: Unpack[Options]) -> GoscEnv:
         **options: The environment's options, which are the fields of `Config`.
 
     Returns:
-        A `ParallelEnv` in which one step is one slot.
+        A `ParallelEnv` in which a step is one slot, or `step_slots` under `control="pins"`.
     """
     return GoscEnv(Config.from_options(**options))
 

@@ -84,7 +84,7 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
         return self._start(rows, seeds[rows], None if whole else self._view.observations), {}
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        """Plays one slot of every mission.
+        """Plays one step of every mission.
 
         Args:
             actions: An array shaped (missions, agents, ...).

@@ -11,6 +11,7 @@ from gosc_env.world.beliefs import (
     update_mass,
 )
 from gosc_env.world.cells import NO_CELL, Point, cell_at, distance, to_point, to_points, xy
+from gosc_env.world.pins import pin_widths
 from gosc_env.world.planner import (
     apply_discount,
     apply_repulsion,
@@ -31,3 +32,4 @@ from gosc_env.world.route import (
 from gosc_env.world.sensing import add_record, footprint
 from gosc_env.world.state import CountMap, Scratch, Sensor
 from gosc_env.world.suspects import bears_on_a_suspect
+from gosc_env.world.wedges import home_wedges

@@ -1,5 +1,6 @@
 """The packet log: a row for each packet, and for each message that a policy held back."""
 
+import itertools
 from collections.abc import Callable, Iterable
 from typing import Any, Unpack
 
@@ -37,9 +38,10 @@ def packet_log(
         **options: The environment's options, which are the fields of `Config`.
 
     Returns:
-        A table with a row for each packet, whose `outcome` is "decoded" or "lost". A policy that
-        has `explain(seeds, **options)`, as GOSC does, adds its own columns, and a row with the
-        outcome "held" for each message that it did not send.
+        A table with a row for each packet, whose `outcome` is "decoded", "lost" or, if only
+        interference lost it, "collided". A policy that has `explain(seeds, **options)`, as GOSC
+        does, adds its own columns, and a row with the outcome "held" for each message that it did
+        not send.
     """
     policy = as_policy(policy)
     config = configure(policy, **options)
@@ -75,16 +77,25 @@ def make_log(
 
     rows = [_row(seed, packet) for seed, sent in packets.items() for packet in sent]
     log = pd.DataFrame(rows, columns=list(_TYPES)).astype(_TYPES)
+    every = [packet for sent in packets.values() for packet in sent]
     if config.note_bits:
-        notes = [packet.note or None for sent in packets.values() for packet in sent]
-        log["note"] = pd.Series(notes, dtype=object)
+        log["note"] = pd.Series([packet.note or None for packet in every], dtype=object)
+    cells = {"sender": [packet.sender_cell for packet in every]}
+    if config.note_bits and any(config.decoys_by_kind):
+        cells["suspect"] = [packet.suspect for packet in every]
+    for (name, points), (axis, letter) in itertools.product(cells.items(), enumerate("xy")):
+        log[f"{name}_{letter}"] = pd.array([at and at[axis] for at in points], "Int64")
+    if config.subchannels:
+        log["subchannel"] = pd.array([packet.subchannel for packet in every], "Int64")
+    if config.power_levels_db:
+        log["power"] = np.array([packet.power for packet in every], float)
     if explain := getattr(policy, "explain", None):
         log = _with_reasons(log, _checked(explain(list(packets), **options), policy))
     return log.sort_values(_KEYS, key=_in_order_of_service, kind="stable", ignore_index=True)
 
 
 def _row(seed: int, packet: Transmission) -> tuple[Any, ...]:
-    outcome = "decoded" if packet.decoded else "lost"
+    outcome = "decoded" if packet.decoded else "collided" if packet.collided else "lost"
     where = (seed, packet.slot, packet.agent, packet.kind)
     what = (packet.rate, packet.bits, packet.uses, packet.records, *(packet.cell or (None, None)))
     return (*where, outcome, *what)

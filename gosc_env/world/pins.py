@@ -19,7 +19,7 @@ from gosc_env.options.config import Config
 from gosc_env.world.cells import xy
 from gosc_env.world.route import RouteParameters, RouteState
 from gosc_env.world.state import Drone
-from gosc_env.world.wedges import bearings
+from gosc_env.world.wedges import home_wedges
 
 MOST_PINS = 12  # that a drone keeps; one more replaces its oldest
 # `width` is an index into `pin_widths`. `sender` wrote the note that was just read, or is -1.
@@ -42,15 +42,11 @@ class PinParameters(RouteParameters):
     homes = array(np.float32, "agents", "x", "y")
 
     def fill_tables(self, config: Config, prior: Array) -> None:
-        n, kinds = config.grid_size, np.array(config.kind_of_drones)
+        n = config.grid_size
         offsets = abs(np.arange(n) - np.arange(n)[:, None])
         shares = np.maximum(2.0 ** (-offsets / np.array(pin_widths(config))[:, None, None]), 1e-9)
         self.ratios[..., :n] = shares / shares.mean(-1, keepdims=True)
-        bearing, _ = bearings(config, prior)
-        for drone, kind in enumerate(kinds):
-            wedges = (bearing * np.sum(kinds == kind)).astype(int)
-            own = wedges == np.sum(kinds[:drone] == kind)
-            self.homes[drone, :, :n] = np.where(own, 1, self.elsewhere)
+        self.homes[..., :n] = np.where(home_wedges(config, prior), 1, self.elsewhere)
 
 
 class PinBoard(RouteState):

@@ -27,3 +27,11 @@ def bearings(config: Config, prior: Array, turn: float = 0) -> tuple[Array, Arra
     work, shares = np.sqrt(prior[:, :n]).ravel()[order], np.empty((n, n))
     shares.flat[order] = (work.cumsum() - work / 2) / work.sum()
     return shares, order
+
+
+def home_wedges(config: Config, prior: Array) -> Array:
+    """Shares the map out among the drones of each kind of sensor. Returns masks (agents, x, y)."""
+    kinds, (shares, _) = np.array(config.kind_of_drones), bearings(config, prior)
+    alike = kinds[:, None] == kinds
+    count, rank = alike.sum(1)[:, None, None], np.tril(alike, -1).sum(1)[:, None, None]
+    return np.asarray(np.minimum((shares * count).astype(int), count - 1) == rank)

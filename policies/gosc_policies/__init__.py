@@ -5,6 +5,7 @@ from gosc_policies.baselines.pilots.free_radio import FreeRadio
 from gosc_policies.baselines.pilots.roll_call import RollCall
 from gosc_policies.baselines.pilots.sectors import Sectors
 from gosc_policies.baselines.references import Genie, Random
+from gosc_policies.baselines.spotters import Knocks, Pointers, Silent
 from gosc_policies.baselines.streamed import (
     NaturalLanguage,
     Periodic,
@@ -28,16 +29,19 @@ __all__ = [
     "ContentIndependent",
     "FreeRadio",
     "Genie",
+    "Knocks",
     "LogNormal",
     "NaturalLanguage",
     "OrderOfMagnitude",
     "Periodic",
+    "Pointers",
     "Random",
     "Raw",
     "ReportOnly",
     "RollCall",
     "Sectors",
     "Semantic",
+    "Silent",
     "Suppressing",
     "Thresholds",
     "TunedGOSC",

@@ -64,6 +64,8 @@ class BenchMARLPolicy(Policy):
         self._needs = {name: getattr(config, name) for name in ("control", "observation", "action")}
         if config.control == "priority":
             self._needs["priority_size"] = config.priority_size
+        if config.control == "pins":
+            self._needs["step_slots"] = config.step_slots
         self._interface = _interface(config)
         self._hidden_shapes = {
             name: tuple(spec.shape[2:])
@@ -80,7 +82,7 @@ class BenchMARLPolicy(Policy):
 
     def needs(self, config: Config) -> dict[str, Any]:
         for part, now in _interface(config.replace(**self._needs)).items():
-            if now != (then := self._interface[part]):
+            if now != (then := self._interface.get(part)):
                 raise OptionError(
                     f"the experiment was trained with {_difference(part, then, now)}: use the "
                     "scenario and options of its training, or train another for these"
@@ -116,7 +118,7 @@ def _interface(config: Config) -> dict[str, Any]:
         "observation shape": seen.shape,
         "action head": list(meaning["choices"].items()),
         "rates": meaning["rates"],
-    }
+    } | {name: meaning[name] for name in meaning.keys() & {"power_levels_db"}}
 
 
 def _difference(part: str, then: Any, now: Any) -> str:

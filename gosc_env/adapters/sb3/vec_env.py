@@ -147,7 +147,7 @@ class SB3VecEnv(AgentRows, VecEnv):
         result = getattr(self.missions, method_name)(*args, **keywords)
         if method_name == "reset":
             self._returns[...] = self._ended[...] = 0
-        if method_name in ("action_masks", "note_arrivals"):
+        if method_name in ("action_masks", "note_arrivals", "note_delays"):
             return list(by_agent(result)[rows])
         if method_name == "step_parts":
             return [{name: part.item(row) for name, part in result.items()} for row in rows]
