@@ -56,6 +56,11 @@ COLUMNS: dict[str, tuple[type, str]] = {
         "The age in slots of the edge's newest record or intention from a drone, as a mean over "
         "the drones and the ends of all slots. It is 1 if each is heard in every slot.",
     ),
+    "collided_packets": (
+        int,
+        "The number of lost packets that would have been decoded if nobody had interfered.",
+    ),
+    "energy": (float, "The sum over the uplink's channel uses of their linear power."),
 }
 METRICS = np.dtype([(name, kind) for name, (kind, _) in COLUMNS.items()], align=True)
 
@@ -97,5 +102,6 @@ def _fill_costs(mission: Mission, out: Any) -> None:
     out.downlink_uses = out.broadcast_uses + out.feedback_uses + out.grant_uses + out.price_uses
     out.total_uses = out.channel_uses + out.downlink_uses
     out.transmissions, out.lost_packets = mission.transmissions, mission.lost_packets
+    out.collided_packets, out.energy = mission.collided_packets, mission.energy
     out.payload_bits, out.delivered_bits = mission.payload_bits, mission.delivered_bits
     out.unsent_packets, out.dropped_reports = mission.unsent_packets, mission.dropped_reports

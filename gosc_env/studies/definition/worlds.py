@@ -4,7 +4,7 @@ from gosc_env.options.config import Config
 from gosc_env.policy.base import INTERFACE, WITHOUT_EFFECT
 from gosc_env.studies.definition.study import Options
 
-RADIO = {"channel", "coding_gap_db", "shared_budget"}  # which the ideal channel replaces
+RADIO = {"channel", "coding_gap_db", "shared_budget", "messages"}  # which a free radio replaces
 _CHOSEN_BY_POLICY = INTERFACE | {"control", "allocation", "priority_size"}
 
 

@@ -1,7 +1,8 @@
-"""The results of a folder: a row for each mission in SQLite, format 3.
+"""The results of a folder: a row for each mission in SQLite, format 4.
 
 Each write is one transaction, so a run may be killed at any moment. Format 1 has no column
 `information_age`. It is read as it is, with NaN there, and the first run that writes adds it.
+Formats 1 to 3 likewise lack `collided_packets` and `energy`, whose values follow from the rest.
 The plans of formats 1 and 2 have no `suite` and no `fairness`, which then take their defaults.
 """
 
@@ -26,9 +27,12 @@ from gosc_env.studies.errors import StoreError
 from gosc_env.studies.running.plan import OperatingPoint, Plan, environment_of
 
 FILE = "missions.sqlite"
-FORMAT = 3
+FORMAT = 4
+# What a column holds in rows that are older than it, if not NULL.
+_IMPLIED = {"collided_packets": "0", "energy": "channel_uses"}
 _APPLICATION = int.from_bytes(b"GOSC")
-_DECLARED = ", ".join(f"{n} {'REAL' if c[0] is float else 'INTEGER'}" for n, c in COLUMNS.items())
+_TYPES = {name: "REAL" if kind is float else "INTEGER" for name, (kind, _) in COLUMNS.items()}
+_DECLARED = ", ".join(f"{name} {kind}" for name, kind in _TYPES.items())
 _SCHEMA = f"""
 BEGIN;
 PRAGMA application_id = {_APPLICATION};
@@ -77,7 +81,7 @@ class Store:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._sql = connection
         lacking = _lacking_columns(connection)
-        self._columns = {name: "NULL" if name in lacking else name for name in COLUMNS}
+        self._columns = {n: _IMPLIED.get(n, "NULL") if n in lacking else n for n in COLUMNS}
 
     def add_points(self, points: Mapping[str, OperatingPoint]) -> None:
         """Store new points. `points` maps the key under which each was planned to the point."""
@@ -234,7 +238,11 @@ def _upgrade(connection: sqlite3.Connection) -> None:
     connection.execute(_ORIGINS)
     if connection.execute("PRAGMA user_version").fetchone() < (FORMAT,):
         lacking = _lacking_columns(connection)
-        additions = "".join(f"ALTER TABLE missions ADD {name} REAL;" for name in lacking)
+        additions = "".join(
+            f"ALTER TABLE missions ADD {name} {_TYPES[name]};"
+            f"UPDATE missions SET {name} = {_IMPLIED.get(name, 'NULL')};"
+            for name in lacking
+        )
         connection.executescript(f"BEGIN; {additions} PRAGMA user_version = {FORMAT}; COMMIT;")
 
 

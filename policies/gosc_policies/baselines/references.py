@@ -9,6 +9,7 @@ from gosc_env.toolkit.spaces import DRAW_ORDER, HEADS, MESSAGE_SETS, choose_rate
 from gosc_policies.base import ShippedPolicy
 
 _NO_RADIO = {"channel": "ideal", "coding_gap_db": 0, "shared_budget": None, "allocation": "price"}
+_NO_RADIO |= {"messages": "all"}
 
 
 class Genie(ShippedPolicy):
@@ -30,14 +31,17 @@ class Random(ShippedPolicy):
     """It picks messages and rates uniformly at random, and the planner steers."""
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
-        layout, draws = view.action_layout, view.uniform(len(DRAW_ORDER) + view.config.note_bits)
-        if notes := view.config.note_bits:
-            actions.note = draws[..., -notes:] < 0.5
+        layout, notes = view.action_layout, view.config.note_bits
+        newer = [name for name in layout.names if name in HEADS and name not in DRAW_ORDER]
+        order = (*DRAW_ORDER, *[""] * notes, *newer)
+        draws = view.uniform(len(order))
+        if notes:
+            actions.note = draws[..., len(DRAW_ORDER) :][..., :notes] < 0.5
         if view.config.action == "compact":
-            choices = layout.sizes[0] if notes else MESSAGE_SETS
+            choices = layout.compact_shape[-1] if notes else MESSAGE_SETS
             sets = (draws[..., 0] * choices).astype(np.int64).ravel()
             choose_rates(view.agents, np.arange(len(sets)), sets, actions.structured.ravel())
         for name, size in zip(layout.names, layout.sizes, strict=True):
-            if name in DRAW_ORDER and not name.startswith("target"):
-                draw = draws[..., DRAW_ORDER.index(name)]
+            if name in order and not name.startswith("target"):
+                draw = draws[..., order.index(name)]
                 actions.heads[..., HEADS.index(name)] = (draw * size).astype(np.int64)

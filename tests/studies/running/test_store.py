@@ -166,7 +166,8 @@ def test_format_1_is_read_as_it_is_and_gains_the_age_column_on_the_next_run(tmp_
     play(tmp_path, study := write_study(tmp_path, PERIODIC))
     pd.testing.assert_frame_equal(read_missions(tmp_path, "study_v1"), old)
     assert (read_missions(tmp_path, study.stem)["information_age"] >= 1).all()
-    assert query(tmp_path, "PRAGMA user_version") == [(3,)]
+    assert query(tmp_path, "PRAGMA user_version") == [(4,)]
+    assert (old["energy"] == old["channel_uses"]).all() and not old["collided_packets"].any()
 
 
 def test_format_1_keeps_a_policys_own_metric_that_bears_a_newer_columns_name(tmp_path):

@@ -8,9 +8,9 @@ import numpy as np
 from gosc_env import Actions, BatchView, Config
 from gosc_env.toolkit.kernels import Array, kernel
 from gosc_env.toolkit.knowledge import Agent, RouteWorkspace, block_means, next_target, xy
-from gosc_policies.base import ShippedPolicy, preferred_allocation
+from gosc_policies.base import preferred_allocation
 from gosc_policies.baselines.pilots.messages import send_findings
-from gosc_policies.baselines.pilots.parameters import PilotParameters, tuned_parameters
+from gosc_policies.baselines.pilots.parameters import PilotParameters, TunedTeam
 from gosc_policies.baselines.pilots.priority_map import (
     PriorityMap,
     WedgeLayout,
@@ -20,14 +20,13 @@ from gosc_policies.baselines.pilots.priority_map import (
 
 
 @dataclass
-class Pilot(ShippedPolicy):
+class Pilot(TunedTeam):
     """A team that flies by priority maps. A subclass may talk in `_exchange_notes`.
 
     Under `control="priority"` a pilot hands the environment its map, averaged over blocks.
     Otherwise it runs the route planner itself, on the whole map and with its own parameters.
     """
 
-    _tuning = "talking"  # its tables in `parameters.toml`
     sends = "suspects"  # as in the option of `Sectors`
 
     def needs(self, config: Config) -> dict[str, Any]:
@@ -53,9 +52,6 @@ class Pilot(ShippedPolicy):
         if maps.params.findings_first.item(0):
             actions.note_rate[(actions.stream_rate > 0) | (actions.evidence_rate > 0)] = 0
 
-    def _parameters(self, config: Config) -> dict[str, float]:
-        return tuned_parameters(self._tuning, config)
-
     def _exchange_notes(
         self, view: BatchView, working: Array, actions: Actions, maps: PriorityMap
     ) -> None:
@@ -63,7 +59,7 @@ class Pilot(ShippedPolicy):
 
     def _allocate(self, view: BatchView) -> tuple[PriorityMap, RouteWorkspace]:
         maps, params = PriorityMap(view.shape, view.sizes), PilotParameters((), {})
-        for name, value in self._parameters(view.config).items():
+        for name, value in self._played_parameters(view.config).items():
             setattr(params, name, value)
         maps.connect("params", params)
         maps.connect("layout", WedgeLayout.of(view, float(params.turn)))
