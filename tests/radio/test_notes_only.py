@@ -15,13 +15,13 @@ def test_random_actions_get_nothing_through_but_notes_and_confirmations(control)
     envs = gosc_env.vector_env(4, scenario="spotters_small", control=control, max_cycles=40)
     envs.reset(seed=0)
     envs.action_space.seed(0)
-    launch, notes = envs.view.known_positions.copy(), 0
+    notes = 0
     for _ in range(9):
         envs.step(envs.action_space.sample())
         parts = envs.step_parts()
         notes += parts["delivered_notes"].sum()
         assert not parts["delivered_records"].any() and not parts["delivered_intents"].any()
-    assert notes and np.array_equal(envs.view.known_positions, launch)
+    assert notes and (envs.view.known_intentions < 0).all()
 
 
 @pytest.mark.parametrize(

@@ -100,7 +100,7 @@ def test_a_note_is_retried_and_its_delay_leads_to_the_action_that_wrote_it(radio
 
 
 def test_send_is_masked_while_a_note_is_on_its_way():
-    env = started(snr_db=-60)
+    env = started(snr_db=-15, path_loss_exponent=0)
     seen, _ = step(env, agent_0=Action(note=NOTE))
     assert [packet.slot for packet in env.packets()] == [0, 1, 2, 3]
     assert env.step_parts()["lost_packets"].tolist() == [4, 0, 0, 0]
