@@ -20,7 +20,7 @@ from gosc_env.toolkit.kernels import Array, kernel
 from gosc_env.toolkit.knowledge import NO_CELL, Agent, xy
 from gosc_env.toolkit.policies import statistics
 from gosc_policies import Beacons, RollCall
-from gosc_policies.baselines.pilots import messages, tracking
+from gosc_policies.baselines.pilots import tracking
 from gosc_policies.baselines.pilots.pilot import Pilot
 from gosc_policies.baselines.pilots.priority_map import PriorityMap
 from gosc_policies.communicators import CommNet
@@ -28,6 +28,7 @@ from gosc_policies.learned import Talk, train
 
 TRACK = SUITES[2]["priority"]
 NETWORKS = ("commnet", "ic3net", "tarmac")
+DELAY_OF_INTENT = 5.0  # the cost of a slot's delay in channel uses, as for a note of beacons
 STEPS = {"attrition": 50_000, "wide": 80_000}  # as for the shipped networks
 
 
@@ -68,8 +69,10 @@ def _announce(agents: Agent, drones: Array, actions: Array, maps: PriorityMap) -
                 _follow(me, priority, mate)
         tracking.mark_lost_teammates(me, priority, priority.params.interval)
         if me.slot >= max(me.announced_slot, 0) + priority.params.interval:
-            bits, delay = radio.cell_message_bits(me.rules), messages._DELAY_OF_NOTE
-            actions[drone].intent_rate = messages._cheapest_rate(me, bits, delay)
+            bits = radio.cell_message_bits(me.rules)
+            actions[drone].intent_rate = radio.rate_choice.cheapest_rate(
+                me, bits, DELAY_OF_INTENT, 1.0
+            )
 
 
 @kernel

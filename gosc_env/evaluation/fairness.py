@@ -225,8 +225,9 @@ def _find_changes(recording: Recording, state: Snapshot, first: int = 0) -> list
     if (hidden := changes_in(replay(whole._replace(hidden=mixed.hidden)).decisions)).any():
         changes, cause = hidden, _HIDDEN_STATE
     found = {}
-    for slot, row, part in np.argwhere(changes)[::-1].tolist():
+    for step, row, part in np.argwhere(changes)[::-1].tolist():
         seed = int(recording.seeds[whole.hidden[row]])
+        slot = step * recording.config.slots_per_step
         found[seed] = _Change(slot, seed, int(suspects[row]), PARTS[part], cause)
     return list(found.values())
 

@@ -52,7 +52,7 @@ class Decisions(NamedTuple):
         maps = actions.priority.reshape(*view.shape, -1)
         top = maps.max(-1, keepdims=True, initial=0)
         maps = np.divide(maps, top, out=np.ones(maps.shape, np.float32), where=top > 0)
-        notes = actions.note * (actions.note_rate > 0)[..., None]
+        notes = actions.note * ((actions.note_rate > 0) | (actions.send > 0))[..., None]
         return cls(actions.heads.copy(), notes, maps, view.acting & view.working)
 
     @classmethod
@@ -177,8 +177,8 @@ class _MixedBatch(Simulator):
         places = self.rows[:, None] * team + np.arange(team)
         own, common = (each * team + np.arange(team) for each in (lineup.agents, lineup.common))
         broadcast = own if self.config.downlink_loss else common
-        picks = {"service": common, "network_price": common}
-        picks |= {"common": broadcast, "inbox": broadcast}
+        picks = {"service": common, "network_price": common, "busy": common}
+        picks |= {"common": broadcast, "inbox": broadcast, "unread": broadcast}
         for name in self.agents.fields:
             yield from _field_copies(name, self.agents, places, source.agents, picks.get(name, own))
         edge = lineup.common[:, 0] if self.config.perfect_downlink else lineup.hidden

@@ -35,7 +35,7 @@ def _complete_simulator(simulator: Any) -> None:
 
 def _structs(holder: dict[str, Any], place: str = "") -> dict[str, Struct]:
     """The structs among some attributes, and those that they link to, by their dotted names."""
-    found = {}
+    found: dict[str, Struct] = {}
     for name, value in holder.items():
         if isinstance(value, Struct):
             found |= {place + name: value} | _structs(vars(value), f"{place}{name}.")

@@ -52,7 +52,7 @@ def test_a_row_that_may_be_a_title_is_warned_of():
             assert len(Config(prior=f"map.csv{settings}").prior.values) == length
 
 
-@pytest.mark.parametrize("first", ["10:00:00,NaN", "10:00:00,", "10:00:00,#N/A"])
+@pytest.mark.parametrize("first", ["10:00:00,NaN", "10:00:00,", "10:00:00,#N/A", "10:00:00,low"])
 def test_a_gap_at_the_start_of_a_log_is_refused_like_any_other(first):
     Path("log.csv").write_text(f"time,snr_db\n{first}\n10:00:01,3.5\n10:00:02,1.5\n")
     with pytest.raises(OptionError, match="line 2, value 2"):

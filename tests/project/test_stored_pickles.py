@@ -29,8 +29,8 @@ from gosc_policies import Periodic
 STORED = Path(__file__).parents[1] / "stored/pickles_0.2.0"
 ARCHIVES = {p.stem[8:]: zipfile.Path(p) for p in sorted(STORED.parent.glob("pickles_*.zip"))}
 PICKLES = [(release, one.name) for release in ARCHIVES for one in ARCHIVES[release].iterdir()]
-# What is refused in a pickle from before 0.3.0.
-REFUSED = ("environment", "weights", "actions", "gosc_env.messages.Codec")
+# What is refused in a pickle from before 0.3.0. So is any environment, whose state has since grown.
+REFUSED = ("weights", "actions", "gosc_env.messages.Codec")
 UNGUARDED = {("0.1.0", "actions"), ("0.2.0", "actions"), ("0.1.0", "a function")}
 NEEDS = {"sb3": "stable_baselines3", "communicators": "torch", "talk": "torch", "Net": "torch"}
 NEEDS |= {"TarMAC": "torch"}
@@ -75,7 +75,8 @@ def test_a_pickle_is_what_its_release_made_or_says_what_to_do(release, name, mon
     for word in filter(name.__contains__, NEEDS):
         pytest.importorskip(NEEDS[word])
     data, (kind, _, rest) = (ARCHIVES[release] / name).read_bytes(), name.partition(" ")
-    if release < "0.3" and (name.startswith(REFUSED) or (release, name) == ("0.1.0", "a study")):
+    refused = release < "0.3" and name.startswith(REFUSED)
+    if refused or kind == "environment" or (release, name) == ("0.1.0", "a study"):
         with pytest.raises(GoscError, match="earlier release .*: (make|call)"):
             pickle.loads(data)
         return
@@ -85,12 +86,6 @@ def test_a_pickle_is_what_its_release_made_or_says_what_to_do(release, name, mon
     elif kind == "weights":
         monkeypatch.chdir(STORED.parent / release)
         assert stored.counts(old) == stored.counts(f"{rest}/weights.npz")
-    elif kind == "environment":
-        new = stored_pickles.ENVIRONMENTS[rest]()
-        new.reset(seed=0)
-        stored_pickles.fly(new, 3)
-        assert stored_pickles.fly(old, 4) == stored_pickles.fly(new, 4)
-        assert np.allclose(old.unwrapped.view.observations, new.unwrapped.view.observations)
     else:
         new = pkgutil.resolve_name(name)() if "." in name else stored_pickles.samples()[name]
         if release < "0.3" and isinstance(new, Policy) and hasattr(new, "suite"):

@@ -170,7 +170,8 @@ def _first_sparse_row(rows: list[_Row], plain: int, settings: ReadSettings) -> i
     """Where the data starts, given that rows with gaps may come before the first `plain` one.
 
     Such a row has words only where the rows below have labels. With no names above it and with
-    empty cells, it could also be a title, which a spreadsheet has padded.
+    empty cells, it could also be a title, which a spreadsheet has padded. A row with a time like
+    theirs is data, whatever else it holds.
     """
     width, below = len(rows[-1].cells), [rows[-1], *rows[plain + 1 : plain + 50]]
     labels = {at for row in below for at, cell in enumerate(row.cells) if _is_word(cell)}
@@ -178,8 +179,14 @@ def _first_sparse_row(rows: list[_Row], plain: int, settings: ReadSettings) -> i
     def values(row: _Row) -> list[str]:
         return [cell for at, cell in enumerate(row.cells) if at not in labels]
 
+    def form(row: _Row) -> str:
+        return re.sub(r"\d+", "0", " ".join(row.cells[at] for at in labels if at < width))
+
     def fits(row: _Row) -> bool:
-        return len(row.cells) == width and not any(map(_is_word, values(row)))
+        if len(row.cells) != width:
+            return False
+        has_a_typo = row is not rows[0] and form(row).count("0") > 1 and form(row) == form(rows[-1])
+        return has_a_typo or not any(map(_is_word, values(row)))
 
     start = plain
     while start and values(rows[-1]) and fits(rows[start - 1]):

@@ -87,7 +87,7 @@ def on_the_ground(
     steps, centre = matrix[:, :2], matrix @ [values.shape[1] / 2, values.shape[0] / 2, 1]
     if not (np.isfinite(matrix).all() and (area := abs(np.linalg.det(steps)))):
         raise OptionError("its cells have no size: correct its header")
-    stretch, shear = _distortion(projection, *centre, math.sqrt(area), settings)
+    stretch, shear = _distortion(projection, centre[0], centre[1], math.sqrt(area), settings)
     if abs(shear * stretch) > _LEAST_SHEAR:
         steps = [[1, shear], [0, 1]] @ steps
     values, aspect = _north_up(values, steps)

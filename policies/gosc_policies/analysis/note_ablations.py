@@ -121,7 +121,8 @@ class _Swapped(_Wrapper):
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         self.policy.communicate(view, actions)
-        most, sent = view.config.note_bits, view.acting & (actions.note_rate > 0)
+        most = view.config.note_bits
+        sent = view.acting & ((actions.note_rate > 0) | (actions.send > 0))
         lengths = np.where(actions.note_length > 0, actions.note_length, most)
         blank = np.zeros((1, most), np.uint8)  # for a length of which no note was sampled
         for length in np.unique(lengths[sent]).tolist():
