@@ -23,6 +23,7 @@ class Candidates(Struct):
     short_rates = array(np.bool_, "rates", initial=False)  # open to an intent or a confirmation
     evidence_length = array(np.int64, "rates", initial=0)  # records; 0 where there is no option
     evidence_bits = array(np.int64, "rates", initial=0)
+    evidence_detections = array(np.int64, "rates", initial=0)  # in all those records
     intent_value = scalar(float)
     evidence_value = array(float, "rates", initial=0)
     # What the intent and the evidence are worth together, beyond the sum of their values.
@@ -69,3 +70,13 @@ def _find_evidence(me: Agent, own: Candidates, fixed: bool) -> None:
         if fixed and length:
             break
     own.has_evidence = length > 0
+
+
+@kernel
+def count_detections(agents: Agent, batch: Candidates, count: int) -> None:
+    """Fill in `evidence_detections`, which only a user's value reads."""
+    for index in range(count):
+        me, own = agents[index], batch[index]
+        for rate in range(len(own.evidence_length)):
+            for slot in me.queue[me.queue_first : me.queue_first + own.evidence_length[rate]]:
+                own.evidence_detections[rate] += me.n_detections[slot]

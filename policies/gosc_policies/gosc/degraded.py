@@ -15,7 +15,7 @@ from gosc_env.toolkit.knowledge import Agent
 from gosc_env.toolkit.options import Number, check_options, option
 from gosc_env.toolkit.policies import Parallelism
 from gosc_policies.gosc.candidates import Candidates
-from gosc_policies.gosc.value_option import VALUE, as_value
+from gosc_policies.gosc.options import VALUE, as_value
 from gosc_policies.gosc.values import Value
 
 _INTENT, _EVIDENCE = 0, 1

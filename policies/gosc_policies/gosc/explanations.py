@@ -4,17 +4,13 @@ import numpy as np
 
 from gosc_env import BatchView
 from gosc_env.toolkit.kernels import Array
-from gosc_policies.gosc.scheduler import EVIDENCE, INTENT, UNAVAILABLE, workspace
-
-_KINDS = np.array(["intent", "evidence", "confirm"])
+from gosc_policies.gosc.scheduler import KINDS, UNAVAILABLE, listed_messages, workspace
 
 
 def explain_decisions(view: BatchView) -> dict[str, Array]:
     """Columns with a row for each candidate of the latest decision on this batch."""
     candidates, plans = workspace(view)
-    listed = np.arange(plans.choice.shape[-1]) < plans.n_groups[..., None]
-    listed[..., INTENT] &= candidates.has_intent
-    listed[..., EVIDENCE] &= candidates.has_evidence
+    listed = listed_messages(candidates, plans)
     mission, agent, group = np.nonzero(listed)
     expected, uses, chance = plans.value[listed], plans.uses[listed], plans.chance[listed]
     offered = (np.arange(uses.shape[1]) > 0) & (uses < UNAVAILABLE)
@@ -25,12 +21,13 @@ def explain_decisions(view: BatchView) -> dict[str, Array]:
     causes = {
         "sent": choice > 0,
         "no value": expected <= 0,
+        "scheduler": plans.is_own[mission, agent],
         "below price": expected <= price * uses,
     }
     return {
         "row": mission,
         "agent": agent,
-        "kind": _KINDS[np.minimum(group, len(_KINDS) - 1)],
+        "kind": np.array(KINDS)[group],
         "value": expected / np.maximum(chance, 1e-300),
         "delivery_price": price * uses / np.maximum(chance, 1e-300),
         "rate": np.array(view.config.rates)[rate - 1],

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,11 +12,12 @@ from gosc_env.toolkit.options import Choice, Maybe, Number, invalid_value, optio
 from gosc_env.toolkit.policies import DataFrame, Parallelism, declared_space, log_decisions, warn
 from gosc_policies.base import BELIEF_SHIFTS, ShippedPolicy, preferred_allocation
 from gosc_policies.gosc import degraded
-from gosc_policies.gosc.candidates import Candidates, find_candidates
+from gosc_policies.gosc.candidates import Candidates, count_detections, find_candidates
 from gosc_policies.gosc.explanations import explain_decisions
-from gosc_policies.gosc.scheduler import Solver, schedule, workspace
+from gosc_policies.gosc.options import SCHEDULER, SOLVERS, VALUE, as_value, own_scheduler
+from gosc_policies.gosc.own_scheduler import ask_scheduler
+from gosc_policies.gosc.scheduler import schedule, workspace, write_choices
 from gosc_policies.gosc.theory_of_mind import TheoryOfMind, assess
-from gosc_policies.gosc.value_option import VALUE, as_value
 from gosc_policies.gosc.values import CompiledValue, Value
 
 _DEGRADED = {
@@ -67,12 +68,13 @@ class GOSC(ShippedPolicy):
         "With value, each message goes at the rate that gives it the highest net value. "
         "With conventional, it goes at the highest rate that meets `target_error_rate`.",
     )
-    scheduler: str = option(
+    scheduler: Any = option(
         "lagrangian",
-        Choice(*(solver.name.lower() for solver in Solver)),
+        SCHEDULER,
         "How messages are fitted into the budget. lagrangian is the paper's method, exact "
         "finds the best set, and set_valued also values the intent and the evidence "
-        "jointly.",
+        "jointly. A function of your own gets a drone's view and an `Offer`, and returns a rate "
+        "number for each message.",
     )
     degrade: str | None = option(
         None,
@@ -87,6 +89,7 @@ class GOSC(ShippedPolicy):
     )
 
     _lazy = True  # it does not value messages that would never be sent
+    _own_scheduler = cast(Any, None)  # as in the pickles of earlier releases
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -96,7 +99,7 @@ class GOSC(ShippedPolicy):
         if self.degrade:
             sigma = {} if self.sigma is None else {"sigma": self.sigma}
             value = _DEGRADED[self.degrade](value, **sigma)
-        self._value = value
+        self._value, self._own_scheduler = value, own_scheduler(self.scheduler)
         if self.scheduler == "set_valued" and value.additive:
             warn(
                 f"{type(value).__name__} values each message alone, so scheduler='set_valued' "
@@ -133,7 +136,9 @@ class GOSC(ShippedPolicy):
 
     @property
     def parallelism(self) -> Parallelism:
-        return self._value.parallelism
+        parallelism = self._value.parallelism
+        is_python = self._own_scheduler is not None and parallelism == "threads"
+        return "processes" if is_python else parallelism
 
     def needs(self, config: Config) -> dict[str, Any]:
         return preferred_allocation(config, "price") | self._value.needs(config)
@@ -146,24 +151,37 @@ class GOSC(ShippedPolicy):
                 "temperature": (0.01, 10),
                 "confirm_value": (0.02, 320),
             }
-        solvers = ["lagrangian", "exact", *["set_valued"] * (not self._value.additive)]
-        own_value = {} if self.degrade else declared_space(self._value, config, "value.")
-        return space | {"scheduler": solvers} | own_value
+        if self._own_scheduler is None:
+            space["scheduler"] = [
+                "lagrangian",
+                "exact",
+                *["set_valued"] * (not self._value.additive),
+            ]
+        elif own := declared_space(self._own_scheduler, config, "scheduler."):
+            del space["price"]  # which those options replace
+            space |= own
+        return space | ({} if self.degrade else declared_space(self._value, config, "value."))
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         candidates, schedules = workspace(view)
         structured, fixed = actions.structured.reshape(-1), self.rate_rule == "conventional"
         acting = view.acting.flatten()
         find_candidates(view.agents, acting, structured, candidates, self.threshold or 0.0, fixed)
-        if type(self._value) is TheoryOfMind and self._lazy:
+        own, is_compiled = self._own_scheduler, isinstance(self._value, CompiledValue)
+        if not is_compiled:
+            count_detections(view.agents, candidates, len(acting))
+        if type(self._value) is TheoryOfMind and self._lazy and own is None:
             assess(self._value, view, candidates, self.price)
         else:
             self._value.assess(view, candidates)
-        if not isinstance(self._value, CompiledValue):
+        if not is_compiled:
             _require_finite(self._value, candidates)
         confirm = self._value.confirm_value if self.confirm_value is None else self.confirm_value
-        solver = Solver[self.scheduler.upper()].value
+        solver = SOLVERS[self.scheduler if own is None else "lagrangian"].value
         schedule(view.agents, candidates, schedules, structured, self.price, float(confirm), solver)
+        if own is not None:
+            ask_scheduler(own, self._storage_key, view, candidates, schedules, float(confirm))
+            write_choices(view.agents, schedules, structured)
 
     def explain(self, seeds: Iterable[int], **options: Any) -> DataFrame:
         """Returns `analysis.message_log` of this policy for these `seeds` and `**options`."""

@@ -15,6 +15,7 @@ from gosc_policies.gosc.candidates import Candidates
 
 INTENT, EVIDENCE, FIRST_CONFIRMATION = 0, 1, 2
 GROUPS = FIRST_CONFIRMATION + CONFIRM_HEADS
+KINDS = ("intent", "evidence", *["confirm"] * CONFIRM_HEADS)  # of each group
 UNAVAILABLE = 1 << 40  # the channel uses of an option that does not exist
 
 
@@ -36,6 +37,7 @@ class Schedule(Struct):
     choice = array(np.int64, "groups")
     trial = array(np.int64, "groups")
     multiplier = scalar(float)  # the price at which the decoupled rule fits the budget
+    is_own = scalar(np.bool_)  # a user's scheduler made the choice
 
 
 def workspace(view: BatchView) -> tuple[Candidates, Schedule]:
@@ -46,6 +48,14 @@ def workspace(view: BatchView) -> tuple[Candidates, Schedule]:
         return Candidates(view.shape, sizes), Schedule(view.shape, sizes)
 
     return view.keep(Schedule, make)
+
+
+def listed_messages(candidates: Candidates, plans: Schedule) -> Array:
+    """Which groups hold a message, shaped (missions, agents, groups)."""
+    listed = np.arange(GROUPS) < plans.n_groups[..., None]
+    listed[..., INTENT] &= candidates.has_intent
+    listed[..., EVIDENCE] &= candidates.has_evidence
+    return listed
 
 
 @kernel
@@ -61,12 +71,20 @@ def schedule(
     for index in range(len(actions)):
         me, own, plan = agents[index], candidates[index], schedules[index]
         actions[index].keep = own.keep
-        plan.n_groups = 0
+        plan.n_groups, plan.price, plan.is_own = 0, price + me.network_price, False
         if own.has_intent or own.has_evidence or own.n_confirmations:
-            plan.price = price + me.network_price
             _build_knapsack(me, own, plan, confirm_value)
             _solve(me, own, plan, solver)
             _write(me, plan, actions[index])
+
+
+@kernel
+def write_choices(agents: Agent, schedules: Schedule, actions: Array) -> None:
+    """Write the actions again, after the choices that `schedule` made have been replaced."""
+    for index in range(len(actions)):
+        if schedules[index].n_groups:
+            actions[index].bid = 0
+            _write(agents[index], schedules[index], actions[index])
 
 
 @kernel

@@ -1,10 +1,13 @@
 """What a message is worth: the interface, the three simple values, and a user's function."""
 
+import itertools
 import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
+
+import numpy as np
 
 from gosc_env import AgentView, BatchView
 from gosc_env.messages import Record
@@ -136,6 +139,17 @@ class Candidate:
     records: tuple[Record, ...] = ()  # what evidence would carry
 
 
+def _records(
+    agent: AgentView, slots: tuple[int, ...], built: dict[Any, Record]
+) -> tuple[Record, ...]:
+    """Like `agent.records`, but a record that waits in the queue is built only once."""
+    pairs = [slots[:1], *itertools.pairwise(slots)]  # the slot before gives a record its gap
+    for pair in pairs:
+        if pair not in built:
+            built[pair] = agent.records([*pair])[-1]
+    return tuple(map(built.__getitem__, pairs))
+
+
 @dataclass
 class FunctionValue(Value):
     """Calls `function(view, candidate)` for the intent and for each distinct evidence prefix."""
@@ -146,20 +160,28 @@ class FunctionValue(Value):
     def assess(self, view: BatchView, candidates: Candidates) -> None:
         widths = FieldWidths.of(view.config)
         intent = Candidate("intent", widths.header_bits + widths.cell_bits)
+        built, values = view.memory(_records, np.array(None)), candidates.evidence_value
+        all_lengths, all_bits = (
+            candidates.evidence_length.tolist(),
+            candidates.evidence_bits.tolist(),
+        )
         for place, agent in view.acting_agents():
             agent.target = to_point(candidates.target[place])
             if candidates.has_intent[place]:
                 candidates.intent_value[place] = self._price(agent, intent)
-            lengths, bits = candidates.evidence_length[place], candidates.evidence_bits[place]
-            for length, size in sorted(set(zip(lengths.tolist(), bits.tolist(), strict=True))):
-                if length:
-                    slots = [*agent.queue, agent.slot][:length]
-                    evidence = Candidate("evidence", size, tuple(slots), agent.records(slots))
-                    value = self._price(agent, evidence)
-                    candidates.evidence_value[place][lengths == length] = value
+            lengths, bits = all_lengths[place[0]][place[1]], all_bits[place[0]][place[1]]
+            if longest := max(lengths):
+                slots = (*agent.queue, agent.slot)[:longest]
+                built[place] = built[place] or {}
+                carried, worth = _records(agent, slots, built[place]), {0: 0.0}
+                for length, size in sorted({*zip(lengths, bits, strict=True)}):
+                    if length:
+                        evidence = Candidate("evidence", size, slots[:length], carried[:length])
+                        worth[length] = self._price(agent, evidence)
+                values[place] = [worth[length] for length in lengths]
 
     def _price(self, agent: AgentView, candidate: Candidate) -> float:
         value = self.function(agent, candidate)
-        if not (isinstance(value, numbers.Real) and math.isfinite(value)):
+        if not (isinstance(value, float | numbers.Real) and math.isfinite(value)):
             raise invalid_value(f"the value of {candidate.kind}", "a finite number", value)
         return float(value)

@@ -201,3 +201,20 @@ def test_content_independent_values_are_earlier_ones():
         assert values == pytest.approx(values.max() * bits / bits.max())
         env.step(policy.actions(env))
     assert len(drawn) > 10
+
+
+def test_a_function_sees_the_queues_records_and_agrees_with_its_form_over_arrays():
+    def detections(view, message):
+        assert message.records == view.records(message.slots) and not view.memory
+        return 0.002 * sum(1 + len(record.detections) for record in message.records)
+
+    class Detections(Value):
+        def assess(self, view, candidates):
+            counts = candidates.evidence_length + candidates.evidence_detections
+            candidates.evidence_value = 0.002 * counts
+
+    each, whole = (
+        gosc_env.evaluate(GOSC(price=1e-3, value=value), range(50), max_cycles=8, n_agents=2)
+        for value in (detections, Detections())
+    )
+    assert each.equals(whole) and each["channel_uses"].any()
