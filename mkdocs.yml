@@ -56,6 +56,7 @@ nav:
       - worlds.md
       - radio.md
       - benchmarking.md
+      - tuning.md
       - llm.md
       - extending.md
   - Reference:

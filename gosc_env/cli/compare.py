@@ -15,7 +15,7 @@ from gosc_env.cli.compare_tables import (
     print_means,
     print_own_columns,
 )
-from gosc_env.cli.flags import PoliciesCommand, read_policies
+from gosc_env.cli.flags import PoliciesCommand, declared_defaults, read_policies
 from gosc_env.cli.terminal import echo
 from gosc_env.errors import GoscError, OptionError, PolicyError, warn
 from gosc_env.evaluation.csv_files import write_csv
@@ -33,7 +33,8 @@ from gosc_env.studies.definition.tracks import PILOTS, TUNED
 _UNTUNED = ("gosc", "periodic", "suppressing")
 _TRAINED = ("learned", "mappo")
 _PLAIN = ("semantic", "raw", "natural_language", "report_only", "random", "genie")
-_STEERED_BY = {"comm": "planner", "priority": "route planner"}  # for each `control` that forbids it
+# For each `control` that forbids a policy to steer, who does.
+_STEERED_BY = {"comm": "planner", "priority": "route planner", "pins": "route planner"}
 
 
 @click.command("compare", cls=PoliciesCommand)
@@ -92,7 +93,7 @@ def command(
     print_means(results, steering, strays, config, missions)
     if are_named:
         print_differences(results, config)
-    else:
+    elif policies.keys() & {*TUNED, *_UNTUNED}:
         echo(_tuning_note(policies, config))
     print_caveats(results, configs, options)
     print_own_columns(results, policies)
@@ -108,6 +109,8 @@ def read_policies_or_defaults(
 
     If none was, they are the shipped ones, which a flag such as --price leaves untuned.
     """
+    if declared := declared_defaults(words):
+        return *read_policies(words, declared), False
     flags = {word[2:].partition("=")[0].replace("-", "_") for word in words if word[:2] == "--"}
     overridden = flags & {option for name in _UNTUNED for option in option_names(find(name))}
     optional = _TRAINED if "core" in flags else (*_TRAINED, *PILOTS)

@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from gosc_env.errors import OptionError, unknown_name, warn
+from gosc_env.options.checks import Choice
 from gosc_env.options.config import Config, option_groups
 from gosc_env.options.parsing import option_value, parse_option
 from gosc_env.policy import cores, registry
@@ -116,6 +117,25 @@ def _split(words: Sequence[str]) -> Iterator[tuple[str, str | None]]:
             continue
         flag, equals, value = word.partition("=")
         yield flag.replace("_", "-"), value if equals else next(rest, "")
+
+
+def declared_defaults(words: Sequence[str]) -> tuple[str, ...]:
+    """The policies that ask to be played in this kind of mission, where the usual ones cannot be.
+
+    Such a class has a static method `_default_rank(config)`, which gives its place or None.
+    """
+    kinds = [f.name for f in ENV_FIELDS if isinstance(f.metadata["check"], Choice)]
+    flags = {flag: value for flag, value in _split(words) if value}
+    given = {name: flags[flag_of(name)] for name in ("scenario", *kinds) if flag_of(name) in flags}
+    if not given or any(value is None for _, value in _split(words)):
+        return ()
+    try:
+        config = Config(**_environment(given))
+    except OptionError:  # which `read_policies` reports, unless another flag settles it
+        return ()
+    makers = _installed(registry.GROUP).items()
+    ranks = {n: m._default_rank(config) for n, m in makers if hasattr(m, "_default_rank")}
+    return tuple(sorted((name for name in ranks if ranks[name] is not None), key=ranks.__getitem__))
 
 
 def read_policy(words: Sequence[str]) -> tuple[str, dict[str, Any], dict[str, Any]]:

@@ -13,6 +13,7 @@ from click.core import ParameterSource
 from gosc_env.cli.flags import flag_of
 from gosc_env.cli.terminal import echo, print_table, resumable
 from gosc_env.errors import OptionError, warn
+from gosc_env.figure_sizes import FIGURE_SIZES
 from gosc_env.options.parsing import option_value
 from gosc_env.policy.cores import find_core
 from gosc_env.policy.registry import find, read_spec
@@ -172,9 +173,20 @@ def _find(name: str) -> Any:
 
 @click.command()
 @click.argument("folder", default="results", type=click.Path(path_type=Path), metavar="[DIR]")
-def report(folder: Path) -> None:
+@click.option(
+    "--cdf",
+    multiple=True,
+    metavar="METRIC",
+    help="Also draw this metric's distribution across missions. Repeat it for several.",
+)
+@click.option(
+    "--figure-size",
+    type=click.Choice(FIGURE_SIZES, case_sensitive=False),
+    help="With column, figures are 3.5 inches wide, for a paper.  [default: the study's]",
+)
+def report(folder: Path, cdf: tuple[str, ...], figure_size: str | None) -> None:
     """Rebuild a folder's tables, figures and page, without simulating."""
-    _print_sections(write_report(folder))
+    _print_sections(write_report(folder, cdf, figure_size))
     echo(f"Tables and figures: {folder / PAGE}")
 
 

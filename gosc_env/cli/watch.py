@@ -4,10 +4,11 @@ from pathlib import Path
 
 import click
 
-from gosc_env.cli.flags import PoliciesCommand, read_policies
+from gosc_env.cli.flags import PoliciesCommand, declared_defaults, read_policies
 from gosc_env.cli.terminal import echo
 from gosc_env.errors import OptionError
 from gosc_env.evaluation.csv_files import write_csv
+from gosc_env.figure_sizes import FIGURE_SIZES
 from gosc_env.options.checks import Integer
 from gosc_env.options.config import Config
 from gosc_env.pandas_types import DataFrame
@@ -31,6 +32,11 @@ _FILE = click.Path(path_type=Path)
 @click.option(
     "--timeline", "plot", type=_FILE, help="Save a plot of the packets (.png, .svg, .pdf)."
 )
+@click.option(
+    "--figure-size",
+    type=click.Choice(FIGURE_SIZES, case_sensitive=False),
+    help="With column, the timeline is 3.5 inches wide, for a paper.  [default: page]",
+)
 @click.option("--agent", type=int, help="Show only this drone in the timeline and the packet log.")
 @click.option("--csv", type=_FILE, help="Save the packet log, with the reasons that GOSC gives.")
 def command(
@@ -41,6 +47,7 @@ def command(
     fps: float,
     every: int,
     plot: Path | None,
+    figure_size: str | None,
     agent: int | None,
     csv: Path | None,
 ) -> None:
@@ -48,13 +55,15 @@ def command(
 
     With no file to save, it plays in a window, or in the terminal if there is no display.
     """
-    policies, options = read_policies(words, _DEFAULT)
+    policies, options = read_policies(words, declared_defaults(words)[:2] or _DEFAULT)
     fps, every = FPS("--fps", fps), EVERY("--every", every)
     out = out and image_files.check_path("--out", out, image_files.PICTURES)
     plot = plot and image_files.check_path("--timeline", plot, _PLOTS)
     csv = csv and image_files.check_path("--csv", csv, (".csv",))
     if slot is not None and not (out and out.suffix.lower() == ".png"):
         raise OptionError("--slot picks a single frame: add --out with a .png file")
+    if figure_size and not plot:
+        raise OptionError("--figure-size is that of the timeline: add --timeline")
     if agent is not None:
         Integer(0, Config(**options).n_agents - 1)("--agent", agent)
         if not (plot or csv):
@@ -72,7 +81,7 @@ def command(
         logs = replay.logs()
         if agent is not None:
             logs = {label: log[log["agent"] == agent] for label, log in logs.items()}
-        _save_logs(logs, plot, csv)
+        _save_logs(logs, plot, csv, figure_size or "page")
     saved = [str(path) for path in (out, plot, csv) if path]
     if not saved:
         replay.show(fps, every)
@@ -80,14 +89,16 @@ def command(
     echo(f"Saved {', '.join(saved)}." if saved else "--out mission.gif saves an animation.")
 
 
-def _save_logs(logs: dict[str, DataFrame], plot: Path | None, csv: Path | None) -> None:
+def _save_logs(logs: dict[str, DataFrame], plot: Path | None, csv: Path | None, size: str) -> None:
     import matplotlib.pyplot as plt
     import pandas as pd
 
     if csv:
         write_csv(pd.concat(logs, names=["policy"]).reset_index(level=0), csv)
     if plot:
-        figure = timeline(logs)
+        figure = timeline(logs, size)
         with image_files.atomic_file(plot) as file:
-            figure.savefig(file, format=plot.suffix[1:].lower())
+            figure.savefig(
+                file, format=plot.suffix[1:].lower(), dpi=300 if size == "column" else None
+            )
         plt.close(figure)

@@ -13,13 +13,15 @@ from gosc_env.errors import OptionError, warn
 from gosc_env.evaluation import statistics
 from gosc_env.evaluation.evaluate import MOST_MISSIONS
 from gosc_env.evaluation.statistics import Estimate
-from gosc_env.options.checks import SEED, Number, invalid_value, is_list
+from gosc_env.figure_sizes import FIGURE_SIZES
+from gosc_env.options.checks import SEED, Choice, Maybe, Number, invalid_value, is_list
 from gosc_env.options.config import Config, lists_options
 from gosc_env.options.keywords import Options
 from gosc_env.options.toml_files import as_label, match_name
 from gosc_env.pandas_types import DataFrame
 from gosc_env.policy.base import Policy
 from gosc_env.policy.registry import changed_options, name_of, read_spec
+from gosc_env.studies.definition.formulas import as_metrics
 from gosc_env.studies.definition.study import Design, Entry, Study, Tuning
 from gosc_env.studies.definition.study_files import load_study
 from gosc_env.studies.definition.submissions import Submission
@@ -60,16 +62,22 @@ def run_study(
     return _frames(_section_with_notes(write_report(out), study.name))
 
 
-def report(out: Folder) -> dict[str, dict[str, DataFrame]]:
+def report(
+    out: Folder, *, cdf: str | Sequence[str] = (), figure_size: str | None = None
+) -> dict[str, dict[str, DataFrame]]:
     """Rebuild the report in a results folder, without playing anything.
 
     Args:
         out: The results folder.
+        cdf: Metrics whose distributions across missions are drawn, besides each study's own.
+        figure_size: "page", or "column" for one column of a paper. By default it is the study's.
 
     Returns:
         For the name of each study, its tables by name.
     """
-    return {section.plan.name: _frames(section) for section in write_report(out)}
+    size = Maybe(Choice(*FIGURE_SIZES))("figure_size", figure_size)
+    sections = write_report(out, as_metrics(cdf), size)
+    return {section.plan.name: _frames(section) for section in sections}
 
 
 def _section_with_notes(sections: list[Section], name: str) -> Section:

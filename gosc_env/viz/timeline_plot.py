@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gosc_env.errors import OptionError
-from gosc_env.options.checks import invalid_value
+from gosc_env.figure_sizes import COLUMN_STYLE, COLUMN_WIDTH, FIGURE_SIZES, is_column
+from gosc_env.options.checks import Choice, invalid_value
 from gosc_env.pandas_types import DataFrame
 from gosc_env.radio.packet_kinds import PACKET_KINDS
 from gosc_env.render import colours
@@ -27,17 +28,20 @@ _OUTCOMES = {
     "worth sending, but no room": (colours.WAITING, colours.DARK, 0.75),
     "decoded": (colours.DECODED, "none", 1.1),
     "lost": (colours.WHITE, colours.LOST, 1.0),
+    "collided": (colours.DARK, colours.LOST, 1.0),
 }
 _HELD, _NO_ROOM = list(_OUTCOMES)[:2]
+_FAILED = ("lost", "collided")
 _MANY_ROWS = 1500
 
 
-def timeline(log: DataFrame | Mapping[str, DataFrame]) -> "Figure":
+def timeline(log: DataFrame | Mapping[str, DataFrame], figure_size: str = "page") -> "Figure":
     """Plot a mission's packets: the kind of each is a shape, and its outcome a fill.
 
     Args:
         log: One mission's `packet_log`, or a dict of logs by title to plot side by side. Filter
             the rows first to look closer: `timeline(log[log.agent == 2])`.
+        figure_size: "page", or "column" for one column of a paper, with one log below the other.
 
     Returns:
         The Matplotlib figure.
@@ -46,6 +50,12 @@ def timeline(log: DataFrame | Mapping[str, DataFrame]) -> "Figure":
 
     given: Mapping[str, Any] = log if isinstance(log, Mapping) and log else {"": log}
     logs = {str(title): _checked(table) for title, table in given.items()}
+    narrow = Choice(*FIGURE_SIZES)("figure_size", figure_size) == "column"
+    with plt.rc_context(COLUMN_STYLE if narrow else {}):
+        return _draw(logs, narrow)
+
+
+def _draw(logs: dict[str, DataFrame], narrow: bool) -> "Figure":
     tables = list(logs.values())
     agents = sorted({agent for table in tables for agent in table["agent"].tolist()}) or [0]
     explained = [table for table in tables if _has_values(table)]
@@ -57,30 +67,50 @@ def timeline(log: DataFrame | Mapping[str, DataFrame]) -> "Figure":
         (_draw_rates, 1.6),
         (_draw_uses, 1.2),
     ]
-    heights = [height for _, height in panels]
-    figure, axes = plt.subplots(
-        len(panels),
-        len(logs),
-        figsize=(4 + 6 * len(logs), sum(heights) + 1.4),
-        height_ratios=heights,
-        sharex=True,
-        sharey="row",
-        squeeze=False,
-        layout="constrained",
-    )
+    figure, axes = _panels([height for _, height in panels], len(logs), narrow)
     for column, (title, table) in zip(axes.T, logs.items(), strict=True):
         for ax, (draw, _) in zip(column, panels, strict=True):
             draw(ax, table)
             ax.spines[["top", "right"]].set_visible(False)
-            ax.label_outer()
+            if narrow:
+                ax.tick_params(
+                    labelsize=COLUMN_STYLE["xtick.labelsize"], labelbottom=ax is column[-1]
+                )
+            else:
+                ax.label_outer()
         column[0].set_title(title, fontweight="bold", parse_math=False)
         column[-1].set_xlabel("slot")
     if explained:
         _scale_values(axes[1, 0], explained, relative)
     _scale_rates(axes[-2, 0], tables)
-    axes[-1, 0].set_ylim(0, max(1.35 * max(table["uses"].sum() for table in tables), 1))
+    headroom = 1.7 if narrow else 1.35  # for the legend
+    axes[-1, 0].set_ylim(0, max(headroom * max(table["uses"].sum() for table in tables), 1))
     _add_legend(figure, tables)
     return figure
+
+
+def _panels(heights: list[float], count: int, narrow: bool) -> tuple["Figure", Any]:
+    """A figure, and its axes shaped (panels, logs). A panel has the same scales for all logs."""
+    import matplotlib.pyplot as plt
+
+    if narrow:
+        size, ratios = (COLUMN_WIDTH, count * (0.4 * sum(heights) + 0.9) + 0.4), heights * count
+    else:
+        size, ratios = (4 + 6 * count, sum(heights) + 1.4), heights
+    figure, axes = plt.subplots(
+        len(ratios),
+        1 if narrow else count,
+        figsize=size,
+        height_ratios=ratios,
+        sharex=True,
+        squeeze=False,
+        layout="constrained",
+    )
+    axes = axes.reshape(count, -1).T if narrow else axes
+    for first, *others in axes:
+        for ax in others:
+            ax.sharey(first)
+    return figure, axes
 
 
 def _checked(log: Any) -> DataFrame:
@@ -111,7 +141,8 @@ def _values_and_prices(log: DataFrame, relative: bool) -> tuple[Any, Any]:
 
 
 def _draw_reasons(relative: bool, ax: "Axes", log: DataFrame) -> None:
-    ax.set_ylabel("value ÷ price of delivery" if relative else "value")
+    ratio = "value ÷ price" if is_column(ax.figure) else "value ÷ price of delivery"
+    ax.set_ylabel(ratio if relative else "value")
     if not _has_values(log):
         note = "this policy gives no reasons"
         ax.text(0.5, 0.5, note, color=colours.MUTED, ha="center", transform=ax.transAxes)
@@ -122,7 +153,8 @@ def _draw_reasons(relative: bool, ax: "Axes", log: DataFrame) -> None:
     else:
         log = log.assign(slot=log["slot"] + [_SLOT_OFFSETS.get(kind, 0.0) for kind in log["kind"]])
         ax.vlines(log["slot"], prices, values, colours.BORDER, linewidth=0.8, zorder=1)
-        label = "price of delivery: a message above its dash is worth sending"
+        label = "price of delivery"
+        label += "" if is_column(ax.figure) else ": a message above its dash is worth sending"
         ax.plot(log["slot"], prices, "_", color=colours.DARK, ms=5, zorder=3, label=label)
     _draw_markers(ax, log, values)
     ax.legend(loc="lower left", bbox_to_anchor=(0, 0.97), frameon=False, borderaxespad=0)
@@ -135,6 +167,8 @@ def _scale_values(ax: "Axes", logs: list[DataFrame], relative: bool) -> None:
     typical = next((np.median(of) for of in positive if len(of)), 1.0)
     least = 10.0 ** (np.floor(np.log10(typical)) - _DECADES_BELOW_PRICE)
     ax.set_yscale("symlog", linthresh=least)
+    if is_column(ax.figure):
+        ax.locator_params(axis="y", numticks=5)
     ax.set_ylim(-least / 2, 4 * positive[1].max(initial=typical))
     ax.minorticks_off()
 
@@ -142,20 +176,23 @@ def _scale_values(ax: "Axes", logs: list[DataFrame], relative: bool) -> None:
 def _draw_rates(ax: "Axes", log: DataFrame) -> None:
     sent = log[log["outcome"] != "held"]
     _draw_markers(ax, sent, sent["rate"])
-    ax.set_ylabel("rate (bits per\nchannel use)")
+    ax.set_ylabel("rate\n(bits/use)" if is_column(ax.figure) else "rate (bits per\nchannel use)")
 
 
 def _scale_rates(ax: "Axes", logs: list[DataFrame]) -> None:
     rates = {rate for log in logs for rate in log["rate"][log["outcome"] != "held"]} or {1.0}
     ax.set_ylim(min(rates) / 1.4, max(rates) * 1.4)
     ax.set_yscale("log", base=2)
-    ax.set_yticks(ticks := _spaced(sorted(rates)), [f"{rate:g}" for rate in ticks])
+    ax.set_yticks(
+        ticks := _spaced(sorted(rates), 5 if is_column(ax.figure) else 10),
+        [f"{rate:g}" for rate in ticks],
+    )
     ax.minorticks_off()
 
 
-def _spaced(rates: list[float]) -> list[float]:
+def _spaced(rates: list[float], most: int) -> list[float]:
     """The rates whose labels do not touch on a logarithmic axis."""
-    kept, step = rates[:1], (2 * rates[-1] / rates[0]) ** (1 / 10)
+    kept, step = rates[:1], (2 * rates[-1] / rates[0]) ** (1 / most)
     for rate in rates:
         if rate >= step * kept[-1]:
             kept.append(rate)
@@ -163,7 +200,7 @@ def _spaced(rates: list[float]) -> list[float]:
 
 
 def _draw_uses(ax: "Axes", log: DataFrame) -> None:
-    lost = log["uses"] * (log["outcome"] == "lost")
+    lost = log["uses"] * log["outcome"].isin(_FAILED)
     for uses, colour, line, name in (
         (log["uses"], colours.DECODED, "-", "in all"),
         (lost, colours.LOST, "--", "on lost packets"),
@@ -174,7 +211,7 @@ def _draw_uses(ax: "Axes", log: DataFrame) -> None:
     ax.legend(loc="upper left", frameon=False, ncols=2, borderaxespad=0)
     ax.locator_params(integer=True, axis="x")
     ax.yaxis.set_major_formatter("{x:,.0f}")
-    ax.set_ylabel("channel uses\nso far")
+    ax.set_ylabel("uses\nso far" if is_column(ax.figure) else "channel uses\nso far")
 
 
 def _has_values(log: DataFrame) -> bool:
@@ -189,13 +226,14 @@ def _outcomes(log: DataFrame) -> Any:
 def _style(kind: str, outcome: str, scale: float = 1) -> dict[str, Any]:
     marker, size = PACKET_KINDS[kind].marker if kind in PACKET_KINDS else _OTHER_SHAPE
     face, edge, relative = _OUTCOMES[outcome]
-    edge_width = 1.2 if outcome == "lost" else 0.4
+    edge_width = 1.2 if outcome in _FAILED else 0.4
     shape = {"marker": marker, "ms": size * relative * scale, "mew": edge_width * scale}
     return {**shape, "mfc": face, "mec": edge, "ls": "none"}
 
 
 def _draw_markers(ax: "Axes", log: DataFrame, heights: Any) -> None:
     scale = 1.0 if len(log) < _MANY_ROWS else 0.6
+    scale *= 0.6 if is_column(ax.figure) else 1
     outcomes, log = _outcomes(log), log.assign(height=heights)
     for outcome in _OUTCOMES:
         for kind, rows in log[outcomes == outcome].groupby("kind"):
@@ -216,7 +254,7 @@ def _add_legend(figure: "Figure", logs: list[DataFrame]) -> None:
             [Line2D([], [], **style) for style in styles.values()],
             list(styles),
             loc="outside lower center",
-            ncols=len(styles),
+            ncols=min(len(styles), 3) if is_column(figure) else len(styles),
             frameon=False,
             handletextpad=0,
             columnspacing=0.8,

@@ -9,6 +9,7 @@ import pytest
 import gosc_env
 from gosc_env.cli import main
 from gosc_env.cli.compare import read_policies_or_defaults
+from gosc_env.policy.registry import find
 from gosc_policies import GOSC, Periodic
 from missions import SHIPPED
 
@@ -55,6 +56,15 @@ def test_a_flag_replaces_the_tuned_points_and_what_cannot_play_is_left_out(capsy
     for flag, words in {"--price=1e-3": "not tuned", "--n-agents=3": "another setting"}.items():
         main(["compare", flag, "--seeds=1", "--max-cycles=3", "--control=comm"])
         assert words in capsys.readouterr().out
+
+
+def test_policies_may_ask_to_be_the_default_in_a_kind_of_mission(monkeypatch):
+    for rank, name in enumerate(["sectors", "beacons"]):
+        ranked = staticmethod(lambda config, rank=rank: rank if config.failures else None)
+        monkeypatch.setattr(find(name), "_default_rank", ranked, raising=False)
+    assert [*read_policies_or_defaults(["--scenario", "attrition"])[0]] == ["sectors", "beacons"]
+    assert [*read_policies_or_defaults(["gosc", "--scenario=attrition"])[0]] == ["gosc"]
+    assert "gosc_tuned" in read_policies_or_defaults(["--task=rescue"])[0]
 
 
 def test_it_warns_of_an_unfair_policy_and_sees_who_steers(capsys):

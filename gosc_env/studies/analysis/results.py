@@ -8,6 +8,7 @@ from gosc_env.errors import unknown_name
 from gosc_env.evaluation import statistics
 from gosc_env.evaluation.frontiers import Sweep
 from gosc_env.evaluation.tables import OFF_SETTING, OUTCOMES, Column, Row
+from gosc_env.options.toml_files import canonical_name
 from gosc_env.pandas_types import DataFrame, Series
 from gosc_env.sim.metrics import COLUMNS
 from gosc_env.studies.analysis.selection import select
@@ -77,6 +78,19 @@ class Results:
 
     def missions(self, cell: DesignCell, seeds: range | None = None) -> DataFrame:
         return self.store.missions(cell.key, seeds or self.plan.seeds)
+
+    def distribution(self, metric: str) -> list[Row]:
+        """A row for each point that reports the metric as a number, with its finite `values`."""
+        rows = []
+        for cells in (cells for families in self.settings.values() for cells in families.values()):
+            for cell in cells:
+                missions = self.missions(cell)
+                column = missions.get(canonical_name(metric, missions))
+                if column is not None and holds_numbers(column):
+                    values = column.to_numpy(float)
+                    row = {"alone": len(cells) == 1, "values": values[np.isfinite(values)]}
+                    rows.append(names_of(cell) | row)
+        return [row for row in rows if len(row["values"])]
 
     def sweep(self, cells: list[DesignCell]) -> Sweep:
         tables, sign = [self.missions(cell) for cell in cells], -OUTCOMES[cells[0].task].better

@@ -6,7 +6,7 @@ from typing import Any
 
 from gosc_env.evaluation import statistics
 from gosc_env.evaluation.statistics import Estimate
-from gosc_env.options.checks import invalid_value
+from gosc_env.options.checks import invalid_value, is_list
 from gosc_env.options.toml_files import as_text
 from gosc_env.pandas_types import DataFrame, Series
 
@@ -21,6 +21,11 @@ def as_formula(name: str, value: Any) -> str:
     if not _FORMULA.fullmatch(formula := as_text(name, value)):
         raise invalid_value(name, 'like "slots", "total slots", "a / b" or "a / (b - c)"', value)
     return re.sub(f"^{_TOTAL}", _TOTAL, formula, flags=re.IGNORECASE)
+
+
+def as_metrics(value: Any) -> tuple[str, ...]:
+    """The names in the setting `cdf`, which is one name or a list."""
+    return tuple(as_text("cdf", name) for name in (value if is_list(value) else [value]))
 
 
 def rename_metrics(formula: str, spell: Callable[[str], str]) -> str:

@@ -113,6 +113,9 @@ class Design:
     shipped: bool = False  # so the paper's figures for it apply
     suite: int = 1  # of a leaderboard
     notes: tuple[str, ...] = ()
+    cdf: tuple[str, ...] = ()  # the metrics whose distributions are drawn
+    figure_size: str = "page"
+    tuned_for: str = ""  # in a plan, the metric that tuning lowered
 
     def __post_init__(self) -> None:
         if self.analysis == "protocol":

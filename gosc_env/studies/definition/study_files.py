@@ -11,6 +11,7 @@ from typing import Any
 
 from gosc_env.errors import OptionError, error_context
 from gosc_env.evaluation.evaluate import MOST_MISSIONS
+from gosc_env.figure_sizes import FIGURE_SIZES
 from gosc_env.options.checks import Integer, ListOf, Maybe, Number, invalid_value
 from gosc_env.options.config import Config
 from gosc_env.options.parsing import accepts, as_integer, check_of
@@ -27,7 +28,7 @@ from gosc_env.options.toml_files import (
 )
 from gosc_env.policy import cores, registry
 from gosc_env.provenance import call_tracking_files
-from gosc_env.studies.definition.formulas import as_formula
+from gosc_env.studies.definition.formulas import as_formula, as_metrics
 from gosc_env.studies.definition.study import (
     WITH_TARGET,
     CoreEntry,
@@ -42,7 +43,8 @@ FORMAT = 1
 SHIPPED = Path(__file__).parent / "shipped"
 _KEYS = (
     *("format", "title", "description", "analysis", "baseline", "targets", "matched_uses"),
-    *("columns", "seeds", "environment", "settings", "sweep", "policies", "tuning"),
+    *("columns", "seeds", "environment", "settings", "sweep", "policies"),
+    *("tuning", "cdf", "figure_size"),
 )
 _ENTRY_KEYS = (
     *("policy", "family", "options", "grid", "settings"),
@@ -122,6 +124,8 @@ def _study(document: dict[str, Any], name: str, folder: Path) -> Study:
         sweep=sweep,
         entries=entries,
         tuning=tuning,
+        cdf=as_metrics(document.get("cdf", [])),
+        figure_size=match_name("figure_size", document.get("figure_size", "page"), FIGURE_SIZES),
         notes=tuple(notes),
     )
     for setting in study.each_setting():

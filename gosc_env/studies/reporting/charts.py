@@ -1,7 +1,10 @@
 """The figures of a study, as PNG and PDF."""
 
+import functools
 import io
+import itertools
 import math
+import re
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -11,16 +14,19 @@ from matplotlib.figure import Figure
 
 from gosc_env.evaluation.statistics import Estimate
 from gosc_env.evaluation.tables import Row, Table, grouped
-from gosc_env.studies.reporting import frontier_chart
+from gosc_env.figure_sizes import COLUMN_STYLE, COLUMN_WIDTH, PAGE_WIDTH, is_column
+from gosc_env.studies.analysis.results import own_column_key
+from gosc_env.studies.reporting import cdf_chart, frontier_chart
 from gosc_env.studies.reporting.styles import (
     IDEAL,
     MOST_PANELS,
     USES_AXIS,
-    WIDTH,
     add_legend,
     family_of,
     fonts_for,
     logarithmic,
+    metric_label,
+    series_of,
     styles_for,
     values_of,
     wrap_label,
@@ -41,9 +47,14 @@ _STYLE: Any = {
     "lines.markersize": 4.5,
     "lines.linewidth": 1.3,
 }
+_SIZES: Any = {
+    "page": {"figure.figsize": (PAGE_WIDTH, 1), "savefig.dpi": 170},
+    "column": {"figure.figsize": (COLUMN_WIDTH, 1), "savefig.dpi": 300} | COLUMN_STYLE,
+}
+_HOLLOW = {"markerfacecolor": "white"}
 _MOST_LINES = 80
 _SCORES_ACROSS = 3
-_OUTCOME = {"search": "completion time (slots)", "rescue": "survivors saved (%)"}
+_OUTCOME = {"search": metric_label("slots"), "rescue": "survivors saved (%)"}
 _RATIOS = {
     "at_target": (
         "ratios_at_target",
@@ -74,23 +85,42 @@ class Chart(NamedTuple):
     pdf: bytes
 
 
-def draw_charts(tables: dict[str, Table]) -> Iterator[Chart]:
+def draw_charts(
+    tables: dict[str, Table],
+    size: str = "page",
+    distributions: dict[str, list[Row]] | None = None,
+    tuned_for: str = "",
+) -> Iterator[Chart]:
+    """The figures of a study's tables, and the CDF of each metric of `distributions`.
+
+    A sweep also shows the metric that the policies were `tuned_for`.
+    """
+    chart = functools.partial(_chart, size)
     if standings := _rows(tables, "leaderboard"):
         caption = "Scores with 95% intervals. The lines are the two ends of the scale."
-        yield _chart("scores", caption, _scores, standings, _rows(tables, "scores"))
-    for name, (chart, caption) in _RATIOS.items():
-        if rows := [row for row in _rows(tables, name) if _has_ratio(row)]:
-            yield _chart(chart, caption, _ratios, rows)
+        yield chart("scores", caption, _scores, standings, _rows(tables, "scores"))
+    for table, (name, caption) in _RATIOS.items():
+        if rows := [row for row in _rows(tables, table) if _has_ratio(row)]:
+            yield chart(name, caption, _ratios, rows)
     if points := _rows(tables, "points"):
         targets, frozen = _rows(tables, "at_target"), _rows(tables, "frozen")
         caption = frontier_chart.caption(points)
-        yield _chart("frontiers", caption, frontier_chart.draw, points, targets, frozen)
+        yield chart("frontiers", caption, frontier_chart.draw, points, targets, frozen)
     for swept, part in grouped(_rows(tables, "comparison"), lambda row: row["cell"].swept).items():
+        strays = any(row["cell"].off_setting for row in part)
+        hollow = " Hollow: tuned or trained for another setting." * strays
         if swept and all(isinstance(row["cell"].value, int | float) for row in part):
-            caption = f"Means against {swept}. Bands are 95% intervals."
-            yield _chart(swept, caption, _sweep, part)
+            caption = f"Means against {swept}, with 95% intervals.{hollow}"
+            yield chart(swept, caption, _sweep, part, tuned_for)
         else:
-            yield _chart(swept or "comparison", "Means with 95% intervals.", _dot_plot, part)
+            yield chart(
+                swept or "comparison", f"Means with 95% intervals.{hollow}", _dot_plot, part
+            )
+    for metric, rows in (distributions or {}).items():
+        caption = f"The share of missions in which {metric} is at most each value."
+        yield chart(
+            f"cdf_{re.sub(r'[^A-Za-z0-9_]', '_', metric)}", caption, cdf_chart.draw, rows, metric
+        )
 
 
 def _rows(tables: dict[str, Table], name: str) -> list[Row]:
@@ -101,12 +131,12 @@ def _has_ratio(row: Row) -> bool:
     return "ratio" in row and math.isfinite(row["ratio"].value)
 
 
-def _chart(name: str, caption: str, draw: Callable[..., None], *data: Any) -> Chart:
+def _chart(size: str, name: str, caption: str, draw: Callable[..., None], *data: Any) -> Chart:
     labels = (row.get(key, "") for row in data[0] for key in ("setting", "family", "point"))
-    with mpl.rc_context(_STYLE | {"font.family": fonts_for("".join(labels))}):
+    with mpl.rc_context(_STYLE | _SIZES[size] | {"font.family": fonts_for("".join(labels))}):
         figure, png, pdf = Figure(layout="constrained"), io.BytesIO(), io.BytesIO()
         draw(figure, *data)
-        figure.savefig(png, format="png", dpi=170)
+        figure.savefig(png, format="png")
         figure.set_layout_engine("none")
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return Chart(name, caption, png.getvalue(), pdf.getvalue())
@@ -115,9 +145,13 @@ def _chart(name: str, caption: str, draw: Callable[..., None], *data: Any) -> Ch
 def _scores(figure: Figure, standings: list[Row], scores: list[Row]) -> None:
     """Draw a panel of the leaderboard's mean scores, and one for each of several settings."""
     names, styles = [row["family"] for row in standings], styles_for(standings, family_of)
-    labels = [wrap_label(row["family"] + row["marks"], 28) for row in standings]
+    labels = [
+        wrap_label(row["family"] + row["marks"], 16 if is_column(figure) else 28)
+        for row in standings
+    ]
     settings = grouped(scores, lambda row: row["setting"])
     across = len(settings) if len(settings) <= _SCORES_ACROSS else math.ceil(len(settings) / 2)
+    across = min(across, 2) if is_column(figure) else across
     if len(settings) == 1:  # whose panel would repeat the mean's
         settings = {}
     grid = figure.add_gridspec(1 + math.ceil(len(settings) / across), across)
@@ -127,39 +161,68 @@ def _scores(figure: Figure, standings: list[Row], scores: list[Row]) -> None:
         axes = figure.add_subplot(place, title=title, ylim=(len(names) - 0.4, -0.6))
         for row in rows:
             (value, _, high), style = row["score"], styles[row["family"]]
-            marker = {"color": style["color"], "marker": style["marker"] or "d"}
+            marker = {"color": style["color"], "marker": style["marker"] or "x"}
             axes.errorbar(value, names.index(row["family"]), xerr=high - value, **marker)
         axes.set_xlabel("score (higher is better)" if rows is standings else "score")
         for end in (0, 1):
             axes.axvline(end, **IDEAL)
         axes.set_yticks(range(len(names)), labels if place.is_first_col() else [""] * len(names))
     lines = len(names) * max(label.count("\n") + 1 for label in labels)
-    figure.set_size_inches(WIDTH, grid.nrows * (0.8 + 0.16 * lines))
+    frame, line = (0.55, 0.115) if is_column(figure) else (0.8, 0.16)
+    figure.set_figheight(grid.nrows * (frame + line * lines))
 
 
-def _series(row: Row) -> str:
-    return row["family"] if row["alone"] else f"{row['family']} {row['point']}"
+def _sweep(figure: Figure, rows: list[Row], tuned_for: str) -> None:
+    """Draw each quantity for each setting: side by side on a page, or stacked in a column."""
+    styles, keys = styles_for(rows, series_of), ["outcome", "channel_uses"]
+    has_metric = all(row.get(own_column_key(tuned_for)) for row in rows)
+    if has_metric and tuned_for not in ("slots", "channel_uses"):
+        keys.insert(0, own_column_key(tuned_for))
+    bases = list(grouped(rows, lambda row: row["cell"].base).items())[: MOST_PANELS // len(keys)]
+    across = min(len(bases), 2) if is_column(figure) else len(keys)
+    down = math.ceil(len(bases) / across) * len(keys) if is_column(figure) else len(bases)
+    grid = figure.add_gridspec(down, across)
+    for (number, (base, part)), (turn, key) in itertools.product(enumerate(bases), enumerate(keys)):
+        stacked = number // across * len(keys) + turn, number % across
+        axes, cell = (
+            figure.add_subplot(grid[stacked if is_column(figure) else (number, turn)]),
+            part[0]["cell"],
+        )
+        shown = [row for row in part if not (key == "channel_uses" and row["cell"].ideal)]
+        for label, line in grouped(shown, series_of).items():
+            _curve(axes, sorted(line, key=lambda row: row["cell"].value), key, styles[label])
+        label = {"outcome": _OUTCOME[cell.task], "channel_uses": USES_AXIS}.get(key)
+        axes.set_ylabel(
+            wrap_label(label or metric_label(tuned_for), 16 if is_column(figure) else 44)
+        )
+        if key == "channel_uses":
+            logarithmic(axes, "y", values_of(shown, key))
+        axes.locator_params(axis="x", steps=[1, 2, 5, 10])
+        if len(bases) > 1 and not (turn and is_column(figure)):
+            axes.set_title(wrap_label(base, 22 if is_column(figure) else 44))
+        if is_column(figure) and key != keys[-1]:
+            axes.tick_params(labelbottom=False)
+        else:
+            axes.set_xlabel(
+                wrap_label(
+                    _AXES.get(cell.swept, cell.swept), 44 // across if is_column(figure) else 44
+                )
+            )
+    figure.align_ylabels()
+    add_legend(figure, styles, down * (1.4 if is_column(figure) else 2.6))
 
 
-def _sweep(figure: Figure, rows: list[Row]) -> None:
-    styles = styles_for(rows, _series)
-    bases = list(grouped(rows, lambda row: row["cell"].base).items())[: MOST_PANELS // 2]
-    grid = figure.subplots(len(bases), 2, squeeze=False)
-    for (left, right), (base, part) in zip(grid, bases, strict=True):
-        sending, cell = [row for row in part if not row["cell"].ideal], part[0]["cell"]
-        for axes, key, shown in ((left, "outcome", part), (right, "channel_uses", sending)):
-            for label, line in grouped(shown, _series).items():
-                line.sort(key=lambda row: row["cell"].value)
-                x = [row["cell"].value for row in line]
-                y, low, high = zip(*(row[key] for row in line), strict=True)
-                axes.plot(x, y, **styles[label])
-                axes.fill_between(x, low, high, color=styles[label]["color"], alpha=0.13, lw=0)
-            axes.set_xlabel(_AXES.get(cell.swept, cell.swept))
-            axes.set_title(wrap_label(base) if len(bases) > 1 else "")
-        left.set_ylabel(_OUTCOME[cell.task])
-        right.set_ylabel(USES_AXIS)
-        logarithmic(right, "y", values_of(sending, "channel_uses"))
-    add_legend(figure, styles, 2.6 * len(bases))
+def _curve(axes: Any, line: list[Row], key: str, style: dict[str, Any]) -> None:
+    """Draw means against the swept option. A column has error bars, as bands merge in grey."""
+    x = np.array([row["cell"].value for row in line])
+    y, low, high = np.array([row[key] for row in line]).T
+    axes.plot(x, y, **style)
+    if is_column(axes.figure):
+        axes.errorbar(x, y, high - y, fmt="none", color=style["color"], elinewidth=0.6, capsize=1.5)
+    else:
+        axes.fill_between(x, low, high, color=style["color"], alpha=0.13, lw=0)
+    if any(off := [row["cell"].off_setting for row in line]):
+        axes.plot(x[off], y[off], **_marker_only(style), **_HOLLOW, zorder=3)
 
 
 def _error_bar(axes: Any, y: float, estimate: Any, style: dict[str, Any]) -> None:
@@ -168,7 +231,7 @@ def _error_bar(axes: Any, y: float, estimate: Any, style: dict[str, Any]) -> Non
 
 
 def _marker_only(style: dict[str, Any]) -> dict[str, Any]:
-    return style | {"linestyle": "", "marker": style["marker"] or "d"}
+    return style | {"linestyle": "", "marker": style["marker"] or "x"}
 
 
 def _setting_bands(panels: list[Any], rows: list[Row]) -> Iterator[tuple[float, Row]]:
@@ -183,7 +246,12 @@ def _setting_bands(panels: list[Any], rows: list[Row]) -> Iterator[tuple[float, 
     for axes in panels:
         axes.set(ylim=(y - 0.8, -0.8), yticks=[])
         axes.grid(False, axis="y")
-    panels[0].set_yticks(middles, [wrap_label(setting) for setting in settings])
+    for axes in panels if is_column(panels[0].figure) else panels[:1]:
+        axes.set_yticks(middles, [_setting_label(axes.figure, setting) for setting in settings])
+
+
+def _setting_label(figure: Any, setting: str) -> str:
+    return wrap_label(setting, 16) if is_column(figure) else wrap_label(setting)
 
 
 def _ratios(figure: Figure, rows: list[Row]) -> None:
@@ -191,33 +259,43 @@ def _ratios(figure: Figure, rows: list[Row]) -> None:
     ends = [1, *(end for row in rows for end in row["ratio"] if 0 < end < math.inf)]
     left, right = min(ends) / 1.2, max(ends) * 1.2  # an open interval runs to the edge
     for y, row in _setting_bands([axes], rows):
-        hollow = {"markerfacecolor": "white"} if row["marks"] else {}
+        hollow = _HOLLOW if row["marks"] else {}
         ratio = Estimate(*np.clip(row["ratio"], left, right))
         _error_bar(axes, y, ratio, styles[row["family"]] | hollow | {"markersize": 6})
     axes.axvline(1, color="black", linewidth=1)
-    axes.set_xlabel("times fewer uplink channel uses than the reference")
+    label = "times fewer uplink channel uses than the reference"
+    axes.set_xlabel(wrap_label(label, 32) if is_column(figure) else label)
     logarithmic(axes, "x", ends)
     axes.set_xlim(left, right)
-    add_legend(figure, {name: _marker_only(style) for name, style in styles.items()}, _height(rows))
+    add_legend(
+        figure, {name: _marker_only(style) for name, style in styles.items()}, _height(figure, rows)
+    )
 
 
 def _dot_plot(figure: Figure, rows: list[Row]) -> None:
     tasks = grouped(rows[:_MOST_LINES], lambda row: row["cell"].task)
-    styles = styles_for(rows[:_MOST_LINES], _series)
-    heights = [_height(part) for part in tasks.values()]
-    grid = figure.subplots(len(tasks), 2, squeeze=False, height_ratios=[h - 0.6 for h in heights])
+    styles = styles_for(rows[:_MOST_LINES], series_of)
+    heights = [_height(figure, part) for part in tasks.values()]
+    stacked = 2 if is_column(figure) else 1
+    ratios = np.repeat(heights, stacked) - 0.6
+    grid = np.reshape(figure.subplots(len(ratios), 2 // stacked, height_ratios=ratios), (-1, 2))
     for (left, right), (task, part) in zip(grid, tasks.items(), strict=True):
         for y, row in _setting_bands([left, right], part):
-            _error_bar(left, y, row["outcome"], styles[_series(row)])
+            style = styles[series_of(row)] | (_HOLLOW if row["cell"].off_setting else {})
+            _error_bar(left, y, row["outcome"], style)
             if not row["cell"].ideal:
-                _error_bar(right, y, row["channel_uses"], styles[_series(row)])
+                _error_bar(right, y, row["channel_uses"], style)
         left.set_xlabel(_OUTCOME[task])
         right.set_xlabel(USES_AXIS)
         logarithmic(right, "x", values_of([r for r in part if not r["cell"].ideal], "channel_uses"))
-    add_legend(figure, {name: _marker_only(style) for name, style in styles.items()}, sum(heights))
+    add_legend(
+        figure,
+        {name: _marker_only(style) for name, style in styles.items()},
+        stacked * sum(heights),
+    )
 
 
-def _height(rows: list[Row]) -> float:
-    settings = grouped(rows[:_MOST_LINES], lambda row: wrap_label(row["setting"]))
+def _height(figure: Figure, rows: list[Row]) -> float:
+    settings = grouped(rows[:_MOST_LINES], lambda row: _setting_label(figure, row["setting"]))
     lines = (max(len(part), name.count("\n")) for name, part in settings.items())
-    return 0.8 + sum(0.1 + 0.13 * count for count in lines)
+    return 0.8 + sum(0.1 + (0.1 if is_column(figure) else 0.13) * count for count in lines)

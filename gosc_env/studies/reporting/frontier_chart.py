@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from gosc_env.evaluation.tables import OUTCOMES, Row, grouped
+from gosc_env.figure_sizes import is_column
 from gosc_env.studies.reporting.styles import (
     IDEAL,
     MOST_PANELS,
@@ -58,7 +59,10 @@ def caption(rows: list[Row]) -> str:
 def draw(figure: Figure, rows: list[Row], targets: list[Row], frozen: list[Row]) -> None:
     styles = styles_for(rows, family_of)
     settings = list(grouped(rows, lambda row: row["setting"]).items())[:MOST_PANELS]
-    across = min(len(settings), 2 + (len(settings) > 12))
+    if is_column(figure):
+        across, letters, heights = 1 + (len(settings) > 3), 44, [2.2, 1.4]
+    else:
+        across, letters, heights = min(len(settings), 2 + (len(settings) > 12)), 90, [3.6, 2.9, 2.2]
     down = math.ceil(len(settings) / across)
     labels, marks = {}, Styles()
     for index, (setting, part) in enumerate(settings):
@@ -66,10 +70,10 @@ def draw(figure: Figure, rows: list[Row], targets: list[Row], frozen: list[Row])
         labels[axes] = _panel(axes, part, styles)
         marks |= _mark_target(axes, [row for row in targets if row["setting"] == setting])
         marks |= _mark_frozen(axes, [row for row in frozen if row["setting"] == setting])
-        axes.set_title(wrap_label(setting, 90 // across))
+        axes.set_title(wrap_label(setting, letters // across))
         axes.set_xlabel(USES_AXIS if index >= len(settings) - across else "")
     marks = {name: style for name, style in marks.items() if name not in styles}
-    add_legend(figure, styles, down * (3.6, 2.9, 2.2)[across - 1] + 0.2, **marks)
+    add_legend(figure, styles, down * heights[across - 1] + 0.2, **marks)
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
     for axes, wanted in labels.items():
@@ -131,11 +135,13 @@ def place_labels(axes: Any, labels: list[Label]) -> None:
     taken = [Bbox([centre - reach, centre + reach]) for centre in centres]
     for label in labels:
         if label.text and (box := _place_label(axes, label, taken)):
-            taken.append(box)
+            taken.append(box.padded(reach / 2))
 
 
 def _place_label(axes: Any, label: Label, taken: list[Bbox]) -> Bbox | None:
     look = {"color": label.colour, "fontsize": _SIZE, "path_effects": _HALO}
+    if is_column(axes.figure):  # in print, where a pale colour would fade
+        look |= {"color": "black", "fontsize": _SIZE + 1}
     text = axes.annotate(label.text, (label.x, label.y), (0, 0), textcoords="offset points", **look)
     for across, up in _SIDES:
         text.set(position=(across * _GAP, up * _GAP), ha=_ACROSS[across], va=_UP[up])

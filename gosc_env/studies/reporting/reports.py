@@ -3,15 +3,17 @@
 import base64
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gosc_env.atomic_files import atomic_write
+from gosc_env.errors import unknown_name
 from gosc_env.evaluation.csv_files import write_csv
-from gosc_env.evaluation.tables import Table
+from gosc_env.evaluation.tables import Row, Table
+from gosc_env.sim.metrics import COLUMNS
 from gosc_env.studies.analysis import comparisons, published
 from gosc_env.studies.analysis.crossings import at_target
 from gosc_env.studies.analysis.results import Results
@@ -37,6 +39,7 @@ class Section:
     versions: list[str]
     fallbacks: int
     column_notes: list[str]  # why columns are empty
+    distributions: dict[str, list[Row]]  # of each metric whose CDF is wanted
     charts: "list[Chart]" = field(default_factory=list)
 
     @property
@@ -51,6 +54,10 @@ class Section:
             "failed. Their rows are stored: to ask the model again, run into another folder."
         )
         notes = [*self.plan.notes, *self.column_notes]
+        lacking = (metric for metric, rows in self.distributions.items() if not rows)
+        notes += [
+            f"There is no CDF of {name!r}: no policy reports it as a number." for name in lacking
+        ]
         return notes + [fell_back] * bool(self.fallbacks) + [unfinished] * (not self.tables)
 
     @property
@@ -62,7 +69,7 @@ class Section:
         return f"{sum(row['agrees'] for row in rows)} of {len(rows)}" if rows else ""
 
 
-def read_sections(folder: str | os.PathLike[str]) -> list[Section]:
+def read_sections(folder: str | os.PathLike[str], cdf: Sequence[str] = ()) -> list[Section]:
     with open_store(folder) as store:
         sections = []
         for plan in store.plans():
@@ -71,7 +78,9 @@ def read_sections(folder: str | os.PathLike[str]) -> list[Section]:
             versions = sorted({store.point(cell.key)[-1] for cell in plan.cells})
             named = {table.name: table for table in tables if table.rows}
             column_notes = list(results.column_notes()) if tables else []
-            sections.append(Section(plan, named, versions, results.fallbacks(), column_notes))
+            shown = {name: results.distribution(name) for name in (*plan.cdf, *cdf) if tables}
+            fallbacks = results.fallbacks()
+            sections.append(Section(plan, named, versions, fallbacks, column_notes, shown))
         return sections
 
 
@@ -92,13 +101,22 @@ def _tables(results: Results) -> list[Table]:
     return sorted(tables, key=lambda table: table.detail)
 
 
-def write_report(folder: str | os.PathLike[str]) -> list[Section]:
+def write_report(
+    folder: str | os.PathLike[str], cdf: Sequence[str] = (), figure_size: str | None = None
+) -> list[Section]:
+    """Write the report. `cdf` adds to each study's metrics, and `figure_size` replaces its size."""
     from gosc_env.studies.reporting.charts import draw_charts
 
-    root, sections = Path(folder), read_sections(folder)
+    root, sections = Path(folder), read_sections(folder, cdf)
+    for metric in cdf:
+        found = [section.distributions[metric] for section in sections if section.tables]
+        if found and not any(found):
+            raise unknown_name("metric", metric, COLUMNS)
     try:
         for section in sections:
-            section.charts = list(draw_charts(section.tables))
+            size, tuned_for = figure_size or section.plan.figure_size, section.plan.tuned_for
+            shown = {metric: rows for metric, rows in section.distributions.items() if rows}
+            section.charts = list(draw_charts(section.tables, size, shown, tuned_for))
             _write_section(section, root / "studies" / section.slug)
         _write(root / "report.md", "\n".join(_markdown(sections)).encode())
         _write(root / PAGE, _page(sections).encode())

@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from rich.cells import cell_len
 
 from gosc_env.evaluation.tables import Row, grouped
+from gosc_env.figure_sizes import is_column
 
 # Okabe and Ito's palette for colour-blind readers, with grey in place of its yellow.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -21,15 +22,23 @@ _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _DEFAULT_FONT = "DejaVu Sans"
 _WIDEST, _MOST_LINES = 44, 6  # of a label
 IDEAL: Any = {"color": "#555555", "linestyle": (0, (6, 3)), "marker": "", "linewidth": 1}
-WIDTH = 7.2  # inches: the text of a two-column page
 MOST_PANELS = 36
 USES_AXIS = "uplink channel uses"
+_METRICS = {"slots": "completion time (slots)", "channel_uses": USES_AXIS}
 
 Styles = dict[str, dict[str, Any]]
 
 
 def family_of(row: Row) -> str:
     return row["family"]
+
+
+def series_of(row: Row) -> str:
+    return row["family"] if row["alone"] else f"{row['family']} {row['point']}"
+
+
+def metric_label(metric: str) -> str:
+    return _METRICS.get(metric) or wrap_label(metric.replace("_", " "))
 
 
 def styles_for(rows: list[Row], name: Callable[[Row], str]) -> Styles:
@@ -52,15 +61,21 @@ def add_legend(figure: Figure, styles: Styles, height: float, **marks: dict[str,
     labels = [wrap_label(label) for label in [*styles, *marks]]
     lines = [label.split("\n") for label in labels]
     widest = max(cell_len(line) for label in lines for line in label)
-    across = max(1, min(len(labels), 5, 105 // (widest + 9)))
+    across = max(1, min(len(labels), 5, (62 if is_column(figure) else 105) // (widest + 9)))
     handles = [Line2D([], [], **style) for style in [*styles.values(), *marks.values()]]
+    spacing: Any = {"handlelength": 3, "columnspacing": 1} if is_column(figure) else {}
     legend = figure.legend(
-        handles, ["-"] * len(labels), loc="outside lower center", ncols=across, frameon=False
+        handles,
+        ["-"] * len(labels),
+        loc="outside lower center",
+        ncols=across,
+        frameon=False,
+        **spacing,
     )
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)  # a legend hides labels that start with an underscore
     down = math.ceil(len(labels) / across) * max(map(len, lines))
-    figure.set_size_inches(WIDTH, height + 0.1 + 0.2 * down)
+    figure.set_figheight(height + 0.1 + (0.15 if is_column(figure) else 0.2) * down)
 
 
 def logarithmic(axes: Any, which: str, values: list[float]) -> None:
@@ -69,8 +84,9 @@ def logarithmic(axes: Any, which: str, values: list[float]) -> None:
     if values and min(values) > 0:
         axes.set(**{f"{which}scale": "log"})
         reach = max(values) / min(values)
-        steps = (1,) if reach > 150 else (1, 3) if reach > 11 else (1, 2, 5)
-        even = ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
+        crowding = 5 if which == "x" and is_column(axes.figure) else 1
+        steps = (1,) if reach * crowding > 150 else (1, 3) if reach * crowding > 11 else (1, 2, 5)
+        even = ticker.MaxNLocator(5 if crowding == 1 else 3, steps=[1, 2, 5, 10])
         axis.set_major_locator(ticker.LogLocator(subs=steps) if reach > 6 else even)
         axis.set_minor_formatter(ticker.NullFormatter())
     axis.set_major_formatter(lambda x, _: f"{x / 1000:g}k" if x >= 1000 else f"{x:g}")

@@ -61,6 +61,10 @@ class Tunable(NamedTuple):
     point: Callable[[Options], "OperatingPoint"]
     string: Callable[[Options], str]
 
+    @property
+    def start(self) -> Options:
+        return {name: axis.values[axis.start] for name, axis in self.axes.items()}
+
 
 @dataclass(frozen=True)
 class OperatingPoint:
@@ -108,7 +112,7 @@ class Plan(Design):
     def from_json(cls, text: str) -> "Plan":
         saved = json.loads(text)
         ranges = {name: range(*saved[name]) for name in ("seeds", "fresh_seeds")}
-        lists = {name: tuple(saved[name]) for name in ("matched_uses", "notes")}
+        lists = {name: tuple(saved.get(name, ())) for name in ("matched_uses", "notes", "cdf")}
         cells = tuple(DesignCell(**cell) for cell in saved["cells"])
         return cls(**saved | ranges | lists | {"cells": cells})
 
@@ -170,10 +174,13 @@ def _plan(study: Study, variants: list["_Variant"]) -> tuple[Plan, dict[str, Ope
     with error_context(study.source):
         cells, points, notes = _expand(study, variants)
         design = {field.name: getattr(study, field.name) for field in dataclasses.fields(Design)}
-        metric = [study.tuning.metric] * any(point.tunable for point in points.values())
-        design["columns"] = _checked_columns(
-            {name: name for name in metric} | study.columns, points
-        )
+        columns = study.columns
+        if any(point.tunable for point in points.values()):
+            metric = design["tuned_for"] = study.tuning.metric
+            columns = {metric: metric} | columns
+        design["columns"] = _checked_columns(columns, points)
+        with error_context("cdf"):
+            design["cdf"] = tuple(map(_metric_speller(points), study.cdf))
         design["notes"] = tuple(dict.fromkeys([*study.notes, *lint_study(study), *notes]))
     return Plan(**design, cells=tuple(_numbered(cells, points))), points
 
@@ -199,9 +206,9 @@ def _expand(
             notes.append(f"Left out: {error}.")
             continue
         points[point.key] = point
-        # Tuning replaces a policy's own constants, but not those of a policy within it.
-        is_retuned = point.tunable and variant.unsteered._tuned_in(point.config)
-        if how := None if is_retuned else off_setting(point.policy, point.config):
+        # Tuning may replace the shipped constants, so ask a policy that it could find.
+        played = point.tunable.point(point.tunable.start) if point.tunable else point
+        if how := off_setting(played.policy, played.config):
             strays.setdefault((entry.family, how), {})[setting.label] = None
         role = "target" if entry is _GENIE else "probe" if entry.probe else "policy"
         cell = DesignCell(
@@ -245,6 +252,7 @@ def _to_be_tuned(
     if entry.probe:
         raise OptionError("a probe plays no missions to tune by: drop tune or probe")
     axes = search_axes(variant.unsteered, given, entry.tune or {}, start.config)
+    _metric_speller({start.key: start})(study.tuning.metric)
     for name, axis in axes.items():
         for value in (axis.values[0], axis.values[-1]) if axis.is_ordered else axis.values:
             call_tracking_files(_make, entry.policy, given | {name: value})
@@ -379,12 +387,16 @@ def full_options(part: Component, given: Options) -> Options:
     return sanitised(given | {name: getattr(part, name) for name in names if hasattr(part, name)})
 
 
-def _checked_columns(columns: dict[str, str], points: dict[str, OperatingPoint]) -> dict[str, str]:
-    """Spell the formulas' metrics exactly. Unknown ones pass if a policy reports its own."""
+def _metric_speller(points: dict[str, OperatingPoint]) -> Callable[[str], str]:
+    """Spells a metric exactly. An unknown one passes if a policy reports its own."""
     extras = any(type(p.policy).metrics is not Component.metrics for p in points.values())
     resolve = canonical_name if extras else functools.partial(match_name, "metric")
-    checked = {}
+    return lambda name: resolve(name, COLUMNS)
+
+
+def _checked_columns(columns: dict[str, str], points: dict[str, OperatingPoint]) -> dict[str, str]:
+    checked, spell = {}, _metric_speller(points)
     for heading, formula in columns.items():
         with error_context(f"columns.{heading}"):
-            checked[heading] = rename_metrics(formula, lambda name: resolve(name, COLUMNS))
+            checked[heading] = rename_metrics(formula, spell)
     return checked

@@ -105,7 +105,7 @@ def test_latex(text, latex):
 )
 def test_a_terminal_that_is_not_utf8(folder, monkeypatch, encoding, line, words):
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(sent := io.BytesIO(), encoding))
-    monkeypatch.setattr("gosc_env.studies.reporting.charts.draw_charts", lambda tables: [])
+    monkeypatch.setattr("gosc_env.studies.reporting.charts.draw_charts", lambda *given: [])
     for name in ("DISPLAY", "WAYLAND_DISPLAY"):
         monkeypatch.delenv(name, raising=False)
     main([str(folder) if word == "FOLDER" else word for word in line.split()])
