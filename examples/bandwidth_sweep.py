@@ -1,9 +1,9 @@
 """A variational communicator pays for its bits, and a sweep shows what they buy.
 
-python examples/bandwidth_sweep.py [SLOTS] [--penalties 0 0.0002 0.001 0.005]
+python examples/bandwidth_sweep.py [SLOTS] [--penalties 0 0.001 0.005]
 
 As in IMAC (Wang et al., 2020), a note is drawn from a Gaussian that is held near a prior. The
-network also chooses when to send and how many bits. One value of the sweep is the same as
+network also chooses when to send and how many bits. The command line can train it too:
 `gosc train talk FOLDER --model bandwidth_sweep:Net,penalty=0.001 --scenario attrition`.
 """
 
@@ -53,7 +53,7 @@ class Net(Communicator):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("slots", type=int, nargs="?", default=30_000, help="to train each on")
-    parser.add_argument("--penalties", type=float, nargs="+", default=[0, 2e-4, 1e-3, 5e-3])
+    parser.add_argument("--penalties", type=float, nargs="+", default=[0.0, 1e-3, 5e-3])
     given = parser.parse_args()
     unseen = range(100_000, 100_000 + max(given.slots // 60, 10))
     size = {"missions": 16, "updates": 40} if given.slots > 1000 else {"missions": 4, "updates": 2}
