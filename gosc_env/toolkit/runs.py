@@ -5,7 +5,7 @@ from gosc_env.atomic_files import atomic_write
 from gosc_env.errors import warn
 from gosc_env.evaluation.csv_files import write_csv
 from gosc_env.options.parsing import option_value
-from gosc_env.options.specs import split_spec
+from gosc_env.policy.registry import split_spec
 from gosc_env.progress import progress_bar
 from gosc_env.provenance import Identity, call_tracking_files, identify
 from gosc_env.sim.rewards import slot_value
