@@ -1,4 +1,4 @@
-"""A team whose agents use different policies."""
+"""Policies made of others: a wrapper, and a team whose agents use different policies."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -48,6 +48,20 @@ class Composite(Policy):
                 yield from part._leaves()
             else:
                 yield part
+
+
+@dataclass
+class Wrapper(Composite):
+    """A policy that changes what one other policy sees or does."""
+
+    policy: Policy
+
+    @property
+    def _parts(self) -> Sequence[Policy]:
+        return [self.policy]
+
+    def needs(self, config: Config) -> dict[str, Any]:
+        return self.policy.needs(config)
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 import math
 
-from gosc_env.jit import kernel
+from gosc_env.jit import Array, kernel
 from gosc_env.radio.blocklength import average_success, error_probability
 from gosc_env.radio.fading import fading_column, gain_tail_probability
 from gosc_env.radio.state import Agent, LinkCache, Mission, Rules
@@ -69,6 +69,17 @@ def update_link(me: Agent, cache: LinkCache) -> None:
     me.best_rate, me.conventional_rate = link.best_rate, link.conventional_rate
     for rate in range(len(link.success)):
         me.success[rate] = link.success[rate]
+
+
+@kernel
+def scale_links(agents: Agent, places: Array, gain: float) -> None:
+    """Like `update_link`, for the agents at `places` with their mean SNR times a linear `gain`."""
+    for place in places:
+        me = agents[place]
+        me.snr *= gain
+        for rate in range(1, len(me.success)):
+            me.success[rate] = _success(me, rate, me.budget, me.snr)
+        me.best_rate, me.conventional_rate = _rates_for(me, me.snr)
 
 
 @kernel

@@ -46,3 +46,21 @@ def interference(mission: Mission, me: Agent) -> float:
         if index != me.index and other.n_packets and other.subchannel == me.subchannel:
             total += mission.received[index]
     return total
+
+
+@kernel
+def tdma_turn(me: Agent) -> tuple[int, int]:
+    """Returns the steps until the agent's turn on its default subchannel, and those in a frame."""
+    rules = me.rules
+    frame = -(-rules.n_agents // rules.subchannels)
+    return (me.index // rules.subchannels - me.slot // rules.slots_per_step) % frame, frame
+
+
+@kernel
+def victims(mission: Mission, me: Agent) -> int:
+    """Counts the others who lost a packet to interference on a subchannel that the agent used."""
+    count = 0
+    for index in range(mission.rules.n_agents if mission.rules.subchannels and me.n_packets else 0):
+        same = index != me.index and mission.agents[index].subchannel == me.subchannel
+        count += same and mission.collided[index] != 0
+    return count

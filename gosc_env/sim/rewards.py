@@ -10,6 +10,7 @@ import numpy as np
 
 from gosc_env.jit import Array, Struct, array, clear, kernel, link, scalar
 from gosc_env.options.config import Config
+from gosc_env.radio import medium
 from gosc_env.radio.state import Agent, Mission, Update
 from gosc_env.sim.slot import uplink_uses
 from gosc_env.world import coverage
@@ -62,6 +63,11 @@ STEERING_TERMS = {
         'under `control="priority"`, where the route planner chooses the tasks.'
     ),
 }
+MEDIUM_TERMS = {
+    "interference": (
+        "A charge for each teammate that lost a packet to a collision in which the agent took part."
+    )
+}
 ENERGY_TERMS = {
     "energy": "A charge of `energy_price` for each unit of energy, counted as for `radio`."
 }
@@ -79,7 +85,7 @@ PIN_TERMS = {
     "radio": TEAM_TERMS["radio"],
 }
 _NOT_UNDER_PRIORITY = ("claim", "duty")
-_OF_SLOTS = TEAM_TERMS | LOCAL_TERMS | DECOY_TERMS | STEERING_TERMS | ENERGY_TERMS
+_OF_SLOTS = TEAM_TERMS | LOCAL_TERMS | DECOY_TERMS | STEERING_TERMS | MEDIUM_TERMS | ENERGY_TERMS
 TERMS = np.dtype([(name, float) for name in _OF_SLOTS | PIN_TERMS])
 _N_TERMS = len(TERMS.names or ())
 
@@ -96,6 +102,7 @@ BOTH_TASKS = {
     "search": 20.0,
     "sighting": 0.1,
     "duty": 0.3,
+    "interference": 0.1,
 }
 # Factors on those weights among decoys, where every detection has to be passed on.
 AMONG_DECOYS = {"false_alarms": 0.0, "evidence": 2.0, "intent": 2.0}
@@ -137,6 +144,7 @@ def reward_terms(config: Config) -> dict[str, str]:
         return (TEAM_TERMS if config.reward == "team" else PIN_TERMS) | energy
     decoys, steering = any(config.decoys_by_kind), config.control != "comm"
     terms = LOCAL_TERMS | (DECOY_TERMS if decoys else {}) | (STEERING_TERMS if steering else {})
+    terms |= MEDIUM_TERMS if config.subchannels else {}
     absent = _NOT_UNDER_PRIORITY if config.control == "priority" else ()
     return {name: meaning for name, meaning in terms.items() if name not in absent} | energy
 
@@ -227,6 +235,7 @@ def _local_rewards(mission: Mission, state: RewardState) -> None:
         terms.pending = -weights.pending * _withholds_a_finding(mission, me)
         terms.claim = -weights.claim * _claim_error(mission, me)
         terms.leads = -weights.leads * _withheld_leads(mission, me) if len(mission.decoys) else 0.0
+        terms.interference = -weights.interference * medium.victims(mission, me)
         settle(me, state, me.slot < mission.fails_at[index])
 
 

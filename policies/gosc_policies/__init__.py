@@ -1,5 +1,6 @@
 """The shipped policies. Each plays through the same actions as a learner."""
 
+from gosc_policies.baselines.access import MediumAccess
 from gosc_policies.baselines.pilots.beacons import Beacons
 from gosc_policies.baselines.pilots.free_radio import FreeRadio
 from gosc_policies.baselines.pilots.roll_call import RollCall
@@ -31,6 +32,7 @@ __all__ = [
     "Genie",
     "Knocks",
     "LogNormal",
+    "MediumAccess",
     "NaturalLanguage",
     "OrderOfMagnitude",
     "Periodic",

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from gosc_env import Config, Policy
-from gosc_env.toolkit.options import check_options, unknown_name
+from gosc_env.toolkit.options import Predicate, check_options, unknown_name
 from gosc_env.toolkit.pickles import outdated
 from gosc_env.toolkit.policies import Parallelism
 
 # The values that tuning tries for a threshold on the belief shift: 0, 0.01, 0.04, 0.09 and so on.
 BELIEF_SHIFTS = [step**2 / 100 for step in range(16)]
+POLICY = Predicate("a policy or its name", lambda p: isinstance(p, str | Policy) or callable(p))
 
 
 @dataclass

@@ -129,3 +129,20 @@ class Does(gosc_env.Policy):
 
 def setting(name, value):
     return Does(lambda actions: setattr(actions, name, value))
+
+
+# Missions that never end early, in which each drone's mean SNR is its `snr_offset_db`.
+LISTENING_ROOM = {"grid_size": 8, "n_survivors": 30, "sensing_radius": 0, "max_cycles": 100}
+LISTENING_ROOM |= {"snr_db": 0, "path_loss_exponent": 0, "note_bits": 8}
+
+
+class Chatter(gosc_env.Policy):
+    """A policy that sends a note in every slot, and sets some other heads."""
+
+    def __init__(self, rate, **heads):
+        self.rate, self.heads = rate, heads
+
+    def communicate(self, view, actions):
+        actions.note_rate = 1 + view.config.rates.index(self.rate)
+        for name, value in self.heads.items():
+            setattr(actions, name, value)

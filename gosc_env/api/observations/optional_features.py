@@ -7,6 +7,7 @@ from gosc_env.api.observations import pin_features
 from gosc_env.api.observations.features import saturate
 from gosc_env.jit import Array, kernel
 from gosc_env.options.config import Config
+from gosc_env.radio.medium import tdma_turn
 from gosc_env.radio.state import RECENT_SLOTS, Agent
 from gosc_env.world.planner import is_absent, slots_silent
 
@@ -24,7 +25,12 @@ INBOX = {
     "age": "a / (a + 10) for a note that was sent a slots ago; 1 if none has come.",
     "bit": "1 for a one, -1 for a zero, and 0 past the note's end or if none has come.",
 }
-MEDIUM = {"busy[c]": "1 if any drone, itself included, sent on subchannel c in the last slot."}
+MEDIUM = {
+    "own_turn": "1 if this step would be its turn under TDMA. That follows from the slot and its "
+    "index, and binds nobody.",
+    "turn_wait": "The steps until that turn / the steps from one turn to the next.",
+    "busy[c]": "1 if any drone, itself included, sent on subchannel c in the last slot.",
+}
 _NOTE_AGE_SCALE = 10
 
 
@@ -51,9 +57,10 @@ def groups_of(config: Config) -> list[Group]:
     groups = {
         Group(pin_features.names(config), pin_features.fill): pins,
         Group(tuple(PATIENCE), _fill_patience): config.patience is not None and not pins,
-        Group(_ACKNOWLEDGMENT_NAMES, _fill_acknowledgments): config.fading_has_memory,
+        Group(_ACKNOWLEDGMENT_NAMES, _fill_acknowledgments): config.fading_has_memory
+        or (config.subchannels is not None and not pins),
         Group(_inbox_names(config), _fill_inbox): config.note_bits > 0 and not pins,
-        Group(tuple(busy), _fill_busy): config.subchannels is not None,
+        Group(("own_turn", "turn_wait", *busy), _fill_medium): config.subchannels is not None,
     }
     return [group for group, wanted in groups.items() if wanted]
 
@@ -80,12 +87,14 @@ def _fill_acknowledgments(agents: Agent, rows: Array, out: Array, first: int) ->
 
 
 @kernel
-def _fill_busy(agents: Agent, rows: Array, out: Array, first: int) -> None:
+def _fill_medium(agents: Agent, rows: Array, out: Array, first: int) -> None:
     for row in rows:
         for index in range(out.shape[1]):
-            me = agents[row * out.shape[1] + index]
+            me, own = agents[row * out.shape[1] + index], out[row, index, first:]
+            wait, frame = tdma_turn(me)
+            own[0], own[1] = wait == 0, wait / frame
             for subchannel in range(me.rules.subchannels):
-                out[row, index, first + subchannel] = me.busy >> subchannel & 1
+                own[2 + subchannel] = me.busy >> subchannel & 1
 
 
 @kernel

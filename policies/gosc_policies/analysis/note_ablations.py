@@ -7,10 +7,10 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from gosc_env import Actions, BatchView, Config, OptionError, Policy, evaluate
+from gosc_env import Actions, BatchView, OptionError, Policy, evaluate
 from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.options import Options, lists_options
-from gosc_env.toolkit.policies import DataFrame, Parallelism, as_policy, configure, statistics
+from gosc_env.toolkit.policies import DataFrame, Wrapper, as_policy, configure, statistics
 from gosc_env.toolkit.privileged import check_seeds
 
 _SAMPLED_MISSIONS = 100  # whose notes stand in for the real ones
@@ -74,23 +74,7 @@ def listening(
     return pd.DataFrame.from_dict(rows, "index", columns=["objective", "change", "low", "high"])
 
 
-@dataclass
-class _Wrapper(Policy):
-    policy: Policy
-
-    @property
-    def parallelism(self) -> Parallelism:
-        return self.policy.parallelism
-
-    @property
-    def overrules(self) -> frozenset[str]:
-        return self.policy.overrules
-
-    def needs(self, config: Config) -> dict[str, Any]:
-        return self.policy.needs(config)
-
-
-class _Dropped(_Wrapper):
+class _Dropped(Wrapper):
     def communicate(self, view: BatchView, actions: Actions) -> None:
         inbox = view.agents.inbox
         for name, kind in inbox.fields.items():
@@ -99,7 +83,7 @@ class _Dropped(_Wrapper):
 
 
 @dataclass
-class _Recorded(_Wrapper):
+class _Recorded(Wrapper):
     notes: list[Array] = field(default_factory=list)
     lengths: list[Array] = field(default_factory=list)
 
@@ -116,7 +100,7 @@ class _Recorded(_Wrapper):
 
 
 @dataclass
-class _Swapped(_Wrapper):
+class _Swapped(Wrapper):
     notes_by_length: dict[int, Array]
 
     def communicate(self, view: BatchView, actions: Actions) -> None:

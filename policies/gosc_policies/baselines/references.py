@@ -32,16 +32,19 @@ class Random(ShippedPolicy):
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         layout, notes = view.action_layout, view.config.note_bits
-        newer = [name for name in layout.names if name in HEADS and name not in DRAW_ORDER]
+        sizes = dict(zip(layout.names, layout.sizes, strict=True))
+        if view.config.action == "compact":
+            sizes = dict(zip(("power", "subchannel"), layout.compact_shape, strict=False))
+        newer = [name for name in sizes if name in HEADS and name not in DRAW_ORDER]
         order = (*DRAW_ORDER, *[""] * notes, *newer)
         draws = view.uniform(len(order))
         if notes:
             actions.note = draws[..., len(DRAW_ORDER) :][..., :notes] < 0.5
+        for name, size in sizes.items():
+            if name in order and not name.startswith("target"):
+                draw = draws[..., order.index(name)]
+                actions.heads[..., HEADS.index(name)] = (draw * size).astype(np.int64)
         if view.config.action == "compact":
             choices = layout.compact_shape[-1] if notes else MESSAGE_SETS
             sets = (draws[..., 0] * choices).astype(np.int64).ravel()
             choose_rates(view.agents, np.arange(len(sets)), sets, actions.structured.ravel())
-        for name, size in zip(layout.names, layout.sizes, strict=True):
-            if name in order and not name.startswith("target"):
-                draw = draws[..., order.index(name)]
-                actions.heads[..., HEADS.index(name)] = (draw * size).astype(np.int64)

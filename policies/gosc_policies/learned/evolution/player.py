@@ -34,9 +34,10 @@ class ValuePlayer(DensePlayer):
 
 
 def act_on_values(view: BatchView, actions: Actions, values: Array) -> None:
-    """Schedules by `VALUE_OUTPUTS`. Values are in the objective's units, at its channel price."""
+    """Schedules by `VALUE_OUTPUTS`. Values are in the objective's units, at its prices."""
     flat, structured = values.reshape(-1, values.shape[-1]), actions.structured.reshape(-1)
     acting, price = view.acting.flatten(), view.config.channel_price
+    price += view.config.energy_price * view.agents.rules.powers[0]
     _schedule(view.agents, acting, flat, *workspace(view), structured, price)
 
 
