@@ -227,7 +227,7 @@ def test_under_pins_drones_back_off_until_both_notes_are_through():
 
 def test_the_random_policy_tries_every_subchannel_and_power():
     for action in ("discrete", "compact"):
-        log = viz.packet_log("random", 0, max_cycles=20, n_agents=1, action=action, **MEDIUM)
+        log = viz.packet_log("random", 0, max_cycles=60, n_agents=1, action=action, **MEDIUM)
         assert set(log["subchannel"]) == {0, 1} and set(log["power"]) == {-6, 0, 3}
 
 

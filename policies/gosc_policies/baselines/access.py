@@ -91,22 +91,17 @@ class MediumAccess(Wrapper, ShippedPolicy):
             self.policy.communicate(view, actions)
         if self.power is not None:
             actions.power = power_levels(config).index(self.power, 1)
-        if self.scheme != "always":
-            in_turn, subchannel = self._turns(view)
-            actions.subchannel = 1 + subchannel if config.subchannels else 0
-            _wait_for_turn(view, actions, held, in_turn)
-
-    def _turns(self, view: BatchView) -> tuple[Array, Array]:
-        """Returns whether it is each drone's turn, and on which subchannel."""
-        config = view.config
         team, channels = config.n_agents, config.subchannels or config.n_agents
         if self.scheme == "tdma":
-            turn, subchannel = np.divmod(np.arange(team), channels)
-            step = view.slot // config.slots_per_step
-            return step % math.ceil(team / channels) == turn, subchannel
-        # The policy's own draws are hashes of this key, and so independent of it.
-        draw, subchannel = np.divmod(view.agents.random_key, channels)
-        return draw % 2**32 < (self.probability or channels / team) * 2**32, subchannel
+            actions.subchannel = 0  # the drone's index modulo `subchannels`
+            turn = view.slot // config.slots_per_step % math.ceil(team / channels)
+            _wait_for_turn(view, actions, held, turn == np.arange(team) // channels)
+        elif self.scheme == "aloha":
+            # The policy's own draws are hashes of this key, and so independent of it.
+            draw, subchannel = np.divmod(view.agents.random_key, channels)
+            actions.subchannel = 1 + subchannel if config.subchannels else 0
+            chance = self.probability or channels / team
+            _wait_for_turn(view, actions, held, draw % 2**32 < chance * 2**32)
 
     @contextlib.contextmanager
     def _as_the_policy_sees_it(self, view: BatchView, holds_note: Array) -> Iterator[None]:

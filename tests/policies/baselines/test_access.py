@@ -89,6 +89,7 @@ def test_under_pins_a_note_is_handed_over_in_the_step_of_its_turn():
             self.sending = view.sending.copy()
 
     policy, options = MediumAccess(Tells()), CLEAR | {"control": "pins"}
+    options |= {"detection_probability": 0.06}  # so that no confirmation is in the way
     notes = viz.packet_log(policy, 0, **options).query("kind == 'note'")
     assert notes.groupby("agent")["slot"].min().tolist() == [0, 0, 4, 4, 8]
     assert notes["outcome"].eq("decoded").sum() == 5 and {note[2] for note in notes["note"]} == {1}
