@@ -39,25 +39,16 @@ THREADED: dict[str, Callable[[int], Entry]] = {
     "evaluate periodic": lambda threads: evaluation("periodic", 400 * threads, threads),
     "evaluate gosc": lambda threads: evaluation("gosc", 96 * threads, threads),
 }
-WIDE: dict[str, Any] = {  # the scenario's options, since 0.2.0 does not have it
-    "grid_size": 48,
-    "n_agents": 8,
-    "failures": 5,
-    "latest_failure": 150,
-    "max_cycles": 1000,
-    "channel_price": 1e-3,
-}
 OURS = {
     "parallel_env.step": Entry(workloads.parallel_env),
     **{f"{name}, {n} thread(s)": make(n) for name, make in THREADED.items() for n in (1, 2)},
     "vector_env.step, 16 missions, maps": vector(16, 1, observation="maps"),
     "vector_env.step, 16 missions, layers": vector(16, 1, observation="layers"),
     "vector_env.step, 64 missions, two_sensors": vector(64, 1, scenario="two_sensors"),
-    "evaluate gosc, wide": evaluation("gosc", 8, 1, **WIDE),
+    "vector_env.step, 64 missions, priority": vector(64, 1, control="priority"),
+    "evaluate gosc, wide": evaluation("gosc", 8, 1, scenario="wide"),
     "evaluate the manual's first AgentPolicy": evaluation("mine", 48, 1),
 }
-USUAL = "vector_env.step, 64 missions, 1 thread(s)"
-UNRELEASED = {"vector_env.step, 64 missions, priority": vector(64, 1, control="priority")}
 FIRST_STEP = (
     "import gosc_env; env = gosc_env.parallel_env(); env.reset(seed=0); "
     "env.step({agent: env.action_space(agent).sample() for agent in env.agents})"
@@ -81,6 +72,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
         ("fading_correlation", 0.9),
         ("grid_size", 31),  # as much work, but not one of the sizes that have their own kernels
     ]},
+    "subchannels=3, with three powers": {"subchannels": 3, "power_levels_db": [-6, 0, 6]},
 }  # fmt: skip
 BLIND: dict[str, Any] = {"detection_probability": 0.051}
 SIZES: dict[str, tuple[int, dict[str, Any]]] = {  # missions, and options
@@ -102,7 +94,7 @@ def peers(run: Race, release: Path) -> None:
     entries: dict[Any, Entry] = dict(PEERS)
     for name, entry in OURS.items():
         entries |= {name: entry, (name, "release"): Entry(entry.make, entry.arguments, release)}
-    results = run(entries | UNRELEASED)
+    results = run(entries)
     vmas = max((results[name] for name in PEERS if name != MPE2), key=lambda result: result.rate)
 
     def row(name: str) -> list[str]:
@@ -112,9 +104,7 @@ def peers(run: Race, release: Path) -> None:
         return [name, f"{result.rate:,.0f}", gain, *against, f"{result.peak_megabytes:,.0f}"]
 
     header = "Work", "Steps a second", "× release", "× MPE2", "× best VMAS", "Peak MB"
-    table(header, map(row, PEERS | OURS | UNRELEASED))
-    times = ((name, f"{results[USUAL].over(results[name]):.2f}") for name in UNRELEASED)
-    table(["Work", "Time, against the default step"], times)
+    table(header, map(row, PEERS | OURS))
     gains = {n: results[f"{n}, 2 thread(s)"].over(results[f"{n}, 1 thread(s)"]) for n in THREADED}
     table(["Work", "Two threads over one"], ((n, f"{gain:.2f}") for n, gain in gains.items()))
 
@@ -125,6 +115,18 @@ def options(run: Race, release: Path) -> None:
     usual = results["the defaults"]
     rows = ((name, f"{r.rate:,.0f}", f"{usual.over(r):.2f}") for name, r in results.items())
     table(["Option", "Steps a second", "Time, against the defaults"], rows)
+
+
+def pins(run: Race, release: Path) -> None:
+    """Slots a second under pins and under priority maps, with 64 missions on one thread."""
+    worlds, controls = ("spotters_small", "spotters"), ("pins", "priority")
+    results = run({(w, c): vector(64, 1, scenario=w, control=c) for w in worlds for c in controls})
+
+    def row(world: str) -> list[str]:
+        ours, other = (results[world, control] for control in controls)
+        return [world, f"{ours.rate:,.0f}", f"{other.rate:,.0f}", f"{ours.over(other):.2f}"]
+
+    table(["Scenario", "Pins", "Priority", "Ratio"], map(row, worlds))
 
 
 def growth(run: Race, release: Path) -> None:
@@ -162,12 +164,12 @@ def start(run: Race, release: Path) -> None:
     table(["Work", "Seconds", "Seconds of the release", "× release"], map(row, STARTS))
 
 
-PARTS = {part.__name__: part for part in (peers, options, growth, start)}
+PARTS = {part.__name__: part for part in (peers, options, pins, growth, start)}
 
 
 @click.command(help=__doc__)
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
-@click.option("--release", default="923394e", show_default=True, help="A commit, 0.2.0 or later.")
+@click.option("--release", default="fbda35f", show_default=True, help="A commit, 0.3.0 or later.")
 @click.option("--rounds", default=7, type=click.IntRange(1), show_default=True)
 @click.option("--seconds", default=0.5, type=click.FloatRange(1e-3), help="Per workload and round.")
 @click.option("--growth", "only_growth", is_flag=True, help="The same as naming that part.")

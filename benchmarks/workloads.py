@@ -63,10 +63,17 @@ def vector_env(batch: int, workers: int, **options: Any) -> Work:
     sizes = envs.action_space.nvec  # type: ignore[attr-defined]
     script = np.random.default_rng(0).integers(sizes, size=(_VECTOR_STEPS, *sizes.shape))
 
+    several = options.get("control") == "pins"  # slots in a step
+
     def work() -> int:
+        slots = 0 if several else batch * len(script)
         for actions in script:
-            envs.step(actions)
-        return batch * len(script)
+            before = envs.view.slot[:, 0].sum() if several else 0
+            infos = envs.step(actions)[-1]
+            if several:
+                ended = infos["final_info"]["metrics"]["slots"].sum() if infos else 0
+                slots += int(envs.view.slot[:, 0].sum() + ended - before)
+        return slots
 
     for _ in range(6):  # until the missions are of all ages, and end at their usual pace
         work()

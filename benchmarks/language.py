@@ -1,0 +1,157 @@
+"""Trains the learners of `examples/` under pins, and measures them against the written teams.
+
+    python benchmarks/language.py FOLDER [SCENARIO] [LEARNERS]
+
+Each run's objectives and CPU time are kept in FOLDER, and a run that is there is not repeated.
+"""
+
+import json
+import sys
+import time
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+import torch
+
+import gosc_env
+from gosc_env.evaluation.statistics import difference
+
+sys.path.append(str(Path(__file__).parents[1] / "examples"))
+import plain_dial as dial  # noqa: E402
+import sb3_language  # noqa: E402
+
+World = dict[str, Any]
+SEEDS, TRAINING_SEEDS = range(100_000, 101_000), range(3)
+PPO_SLOTS, MISSION_SLOTS = 3_000_000, 8_000_000
+GROUPS, REPEATS = 16, 8  # missions in an update from the mission's reward, and plays of each
+
+
+def from_mission_reward(
+    world: World, seed: int, drone: dial.Drone | None = None, by_rule: bool = False
+) -> dial.Drone:
+    """DIAL on the objective alone. Given a `drone`, it fine-tunes that.
+
+    Each mission is played several times, and a play's advantage is its lead over their mean, which
+    takes the luck of the mission out. `by_rule`, a drone sends when it has a suspect and pins when
+    it has mail, so that only the words and the places are left to learn.
+    """
+    torch.manual_seed(seed)
+    random, settings = np.random.default_rng(seed), dial.Settings()
+    envs = gosc_env.vector_env(GROUPS * REPEATS, workers=1, **world, **dial.INTERFACE)
+    noises, rate, slots = (
+        ((0.15, 0.05), 3e-4, MISSION_SLOTS / 2) if drone else ((0.5, 0.1), 5e-3, MISSION_SLOTS)
+    )
+    drone = drone or dial.Drone(envs.observation_names)
+    if by_rule:
+        drone.actor.register_forward_hook(_rule(envs.observation_names))
+    optimiser, played = torch.optim.Adam(drone.parameters()), 0
+    while (done := played / slots) < 1:
+        seeds = random.integers(100_000, size=GROUPS).repeat(REPEATS)
+        past = deque([torch.as_tensor(envs.reset(seed=seeds)[0])], dial.MEMORY)
+        noise, steps, lasts = float(np.interp(done, (0, 1), noises)), [], []
+        running = torch.ones(envs.view.shape, dtype=torch.bool)
+        while running.float().mean() > 0.15:  # the stragglers count as ending with the last step
+            steps.append(dial.play_step(envs, drone, past, noise, settings))
+            lasts.append(running)
+            running = running & steps[-1].goes_on
+        batch, counts = dial.Step(*map(torch.stack, zip(*steps, strict=True))), torch.stack(lasts)
+        returns = (batch.reward * counts).sum(0).reshape(GROUPS, REPEATS, -1)
+        leads = (returns - returns.mean(1, keepdim=True)).flatten(0, 1).expand_as(counts)
+        played += int(counts[..., 0].sum()) * envs.config.step_slots
+        counts &= batch.has_mail | (not by_rule)
+        optimiser.param_groups[0]["lr"] = rate * (1 - done)
+        optimiser.zero_grad()
+        chosen = dial.Step(*(part[counts] for part in batch))
+        dial.policy_loss(drone, chosen, leads[counts], noise).backward()
+        optimiser.step()
+    return drone
+
+
+def _rule(names: tuple[str, ...]) -> Callable[..., torch.Tensor]:
+    """Overwrites an actor's `pin` and `send` with values that no noise turns over."""
+    mail, spotter, suspect = map(names.index, ("mail", "spotter", "suspect"))
+
+    def hook(_: Any, inputs: tuple[torch.Tensor], moves: torch.Tensor) -> torch.Tensor:
+        seen = inputs[0].detach()
+        pin, send = seen[..., [mail]] * (1 - seen[..., [spotter]]), seen[..., [suspect]]
+        return torch.cat([20 * pin - 10, moves[..., 1:4], 20 * send - 10], -1)
+
+    return hook
+
+
+def _dial(world: World, seed: int) -> dial.Drone:
+    return dial.train(world, seed, dial.Settings())
+
+
+LEARNERS: dict[str, Callable[[World, int], Any]] = {
+    "ppo": lambda world, seed: sb3_language.train(PPO_SLOTS, seed, **world),
+    "dial": _dial,
+    "mission": from_mission_reward,
+    "mission_by_rule": lambda world, seed: from_mission_reward(world, seed, by_rule=True),
+    "fine_tuned": lambda world, seed: from_mission_reward(world, seed, _dial(world, seed)),
+}
+VARIANTS: dict[str, World] = {"": {}, "blank": {"note_content": "blank"}, "4": {"note_bits": 4}}
+
+
+def objectives(policy: Any, world: World) -> list[float]:
+    policy = dial.as_policy(policy) if isinstance(policy, dial.Drone) else policy
+    return gosc_env.evaluate(policy, SEEDS, workers=1, **world)["objective"].tolist()
+
+
+def run_of(folder: Path, scenario: str, learner: str, seed: int) -> dict[str, Any]:
+    """Trains and plays a learner, such as "ppo" or "dial:blank", unless the folder has that run."""
+    name, _, variant = learner.partition(":")
+    file = folder / f"{scenario}-{name}-{variant}-{seed}.json"
+    if not file.exists():
+        world, start = {"scenario": scenario} | VARIANTS[variant], time.process_time()
+        trained = LEARNERS[name](world, seed)
+        minutes = (time.process_time() - start) / 60
+        if isinstance(trained, dial.Drone):
+            torch.save(trained.state_dict(), file.with_suffix(".pt"))
+        else:
+            torch.save(trained.network.state_dict(), file.with_suffix(".pt"))
+        file.write_text(json.dumps({"minutes": minutes, "objectives": objectives(trained, world)}))
+    return json.loads(file.read_text())
+
+
+def lead(ours: list[float], theirs: list[float]) -> str:
+    mean, low, _ = difference(np.array(theirs), np.array(ours))
+    return f"{mean:.1f} ± {mean - low:.1f}"
+
+
+@click.command(help=__doc__)
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
+@click.argument("scenario", default="spotters_small")
+@click.argument("learners", nargs=-1)
+def main(folder: Path, scenario: str, learners: tuple[str, ...]) -> None:
+    torch.set_num_threads(1)
+    folder.mkdir(parents=True, exist_ok=True)
+    learners = learners or ("ppo", "ppo:blank", "dial", "dial:blank")
+    runs = {n: [run_of(folder, scenario, n, seed) for seed in TRAINING_SEEDS] for n in learners}
+    written = {name: objectives(name, {"scenario": scenario}) for name in ("silent", "knocks")}
+    for bits in (2, 4, 6, 16):
+        written[f"pointers:{bits}"] = objectives(
+            "pointers", {"scenario": scenario, "note_bits": bits}
+        )
+    for name, values in written.items():
+        print(f"{name}: {np.mean(values):.1f} ± {1.96 * np.std(values) / len(values) ** 0.5:.1f}")
+    for name, own in runs.items():
+        rivals = {"silent": [written["silent"]] * len(own)}
+        if twins := runs.get(f"{name}:blank"):
+            rivals["its twin"] = [twin["objectives"] for twin in twins]
+        if name.endswith(":4"):
+            rivals["pointers:4"] = [written["pointers:4"]] * len(own)
+        for seed, run in enumerate(own):
+            leads = (
+                f"{lead(run['objectives'], them[seed])} under {n}" for n, them in rivals.items()
+            )
+            mean = f"{np.mean(run['objectives']):.1f} in {run['minutes']:.1f} CPU-minutes"
+            print(f"{name}, seed {seed}: {mean}, {', '.join(leads)}")
+
+
+if __name__ == "__main__":
+    main()
