@@ -17,7 +17,7 @@ from typing import Any
 import gosc_env
 from gosc_env.api.actions.heads import HEAD_DESCRIPTIONS
 from gosc_env.api.base import SimulatorEnv
-from gosc_env.api.observations import critic_inputs, features, maps, optional_features
+from gosc_env.api.observations import critic_inputs, features, maps, optional_features, pin_features
 from gosc_env.api.parallel import GoscEnv
 from gosc_env.api.vector import GoscVectorEnv
 from gosc_env.options import checks, keywords
@@ -25,7 +25,7 @@ from gosc_env.options.config import option_groups
 from gosc_env.options.sensors import SENSOR
 from gosc_env.policy.registry import installed
 from gosc_env.radio.state import TRAFFIC
-from gosc_env.sim import rewards, steering
+from gosc_env.sim import autopilot, rewards, steering
 from gosc_env.sim.ground_truth import GROUND_TRUTH
 from gosc_env.sim.metrics import COLUMNS
 from gosc_policies.learned import PPO, Evolution, Notes, Talk
@@ -84,8 +84,8 @@ def accepted_type(check: Any) -> str:
     return "ArrayLike | Path"
 
 
-def heads() -> str:
-    space = gosc_env.parallel_env(shared_budget=600, note_bits=2)
+def heads(**options: Any) -> str:
+    space = gosc_env.parallel_env(note_bits=2, **options)
     sizes = dict(zip(space.action_names, space.action_space("agent_0").nvec, strict=True))
     rows = ((name, size, HEAD_DESCRIPTIONS[name.split("[")[0]]) for name, size in sizes.items())
     return table(["Head", "Choices", "Meaning"], rows)
@@ -130,10 +130,10 @@ def member_table(owner: type) -> str:
 
 def batch_view() -> str:
     """The shapes are read off a real batch, whose axes all differ in length."""
-    envs = gosc_env.vector_env(3, n_agents=7, note_bits=5)
+    envs = gosc_env.vector_env(3, n_agents=7, note_bits=5, subchannels=6)
     envs.reset(seed=0)
     axes = {3: "missions", 7: "agents", 5: "note_bits", len(envs.config.rates) + 1: "rates + 1"}
-    axes[len(envs.observation_names)] = "…"
+    axes |= {6: "subchannels", len(envs.observation_names): "…"}
 
     def shape(name: str) -> str:
         lengths = getattr(getattr(envs.view, name), "shape", ())
@@ -193,7 +193,14 @@ def generate(name: str) -> str:
     return {
         "options": environment_options,
         "keywords": option_types,
-        "heads": heads,
+        "heads": lambda: heads(shared_budget=600),
+        "pin heads": lambda: heads(scenario="spotters_small", control="pins"),
+        "pin features": lambda: table(
+            ["Feature", "Meaning"],
+            (pin_features.OWN | pin_features.SUSPECT | pin_features.MAIL).items(),
+        ),
+        "pin terms": lambda: table(["Term", "Meaning"], rewards.PIN_TERMS.items()),
+        "pin constants": lambda: table(["Constant", "Value"], autopilot.PARAMETERS.items()),
         "ground truth": ground_truth,
         "route planner": lambda: table(["Constant", "Value"], steering.PARAMETERS.items()),
         "features": lambda: table(["Feature", "Meaning"], features.OWN.items()),

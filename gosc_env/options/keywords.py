@@ -56,19 +56,25 @@ class Options(TypedDict, total=False):
     budget: int | ArrayLike
     shared_budget: int | None
     allocation: Literal["price", "fair"]
+    subchannels: int | None
+    power_levels_db: ArrayLike | None
     rates: ArrayLike
     target_error_rate: float
     overhead_bits: int
     note_bits: int
+    note_content: Literal["free", "blank"]
+    messages: Literal["all", "notes"]
     stream: Literal["fifo", "fresh"]
     report_lifetime: int
     downlink_loss: float
     downlink_delay: int
     channel_price: float | None
+    energy_price: float
     reward: Literal["team", "local"]
     shaping: float
     shaping_discount: float
-    control: Literal["full", "comm", "move", "priority"]
+    control: Literal["full", "comm", "move", "priority", "pins"]
+    step_slots: int
     priority_size: int
     observation: Literal["features", "maps", "nearby", "layers"]
     action: Literal["discrete", "continuous", "compact"]

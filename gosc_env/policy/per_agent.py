@@ -126,8 +126,8 @@ class FunctionPolicy(Policy):
 
     function: Callable[..., Any]
     batched: bool
-    initial_state: Array | None
     options: dict[str, Any]
+    initial_state: Array | None = None  # which the pickles of 0.1.0 lack
 
     def __init__(
         self,

@@ -85,6 +85,7 @@ PIN_TERMS = {
     "radio": TEAM_TERMS["radio"],
 }
 _NOT_UNDER_PRIORITY = ("claim", "duty")
+_OF_BUILT_IN = ("evidence", "false_alarms", "intent", "position", "claim", "leads")  # messages
 _OF_SLOTS = TEAM_TERMS | LOCAL_TERMS | DECOY_TERMS | STEERING_TERMS | MEDIUM_TERMS | ENERGY_TERMS
 TERMS = np.dtype([(name, float) for name in _OF_SLOTS | PIN_TERMS])
 _N_TERMS = len(TERMS.names or ())
@@ -145,8 +146,12 @@ def reward_terms(config: Config) -> dict[str, str]:
     decoys, steering = any(config.decoys_by_kind), config.control != "comm"
     terms = LOCAL_TERMS | (DECOY_TERMS if decoys else {}) | (STEERING_TERMS if steering else {})
     terms |= MEDIUM_TERMS if config.subchannels else {}
-    absent = _NOT_UNDER_PRIORITY if config.control == "priority" else ()
-    return {name: meaning for name, meaning in terms.items() if name not in absent} | energy
+    return {name: text for name, text in terms.items() if name not in _idle_terms(config)} | energy
+
+
+def _idle_terms(config: Config) -> tuple[str, ...]:
+    """The local terms that no action can change under these options."""
+    return _NOT_UNDER_PRIORITY * (config.control == "priority") + _OF_BUILT_IN * config.notes_only
 
 
 def make_reward_states(config: Config, n_missions: int, sizes: dict[str, int]) -> RewardState:
@@ -174,8 +179,7 @@ def _weights(config: Config) -> dict[str, float]:
         weights[name] *= config.n_agents > 1  # or else nobody listens
     for name, factor in AMONG_DECOYS.items() if any(config.decoys_by_kind) else ():
         weights[name] *= factor
-    for name in _NOT_UNDER_PRIORITY:
-        weights[name] *= config.control != "priority"
+    weights |= dict.fromkeys(_idle_terms(config), 0.0)
     return {name: weight * slot_value(config) for name, weight in weights.items()}
 
 

@@ -31,7 +31,6 @@ ARCHIVES = {p.stem[8:]: zipfile.Path(p) for p in sorted(STORED.parent.glob("pick
 PICKLES = [(release, one.name) for release in ARCHIVES for one in ARCHIVES[release].iterdir()]
 # What is refused in a pickle from before 0.3.0. So is any environment, whose state has since grown.
 REFUSED = ("weights", "actions", "gosc_env.messages.Codec")
-UNGUARDED = {("0.1.0", "actions"), ("0.2.0", "actions"), ("0.1.0", "a function")}
 NEEDS = {"sb3": "stable_baselines3", "communicators": "torch", "talk": "torch", "Net": "torch"}
 NEEDS |= {"TarMAC": "torch"}
 
@@ -70,8 +69,6 @@ def play(policy):
 
 @pytest.mark.parametrize(("release", "name"), PICKLES)
 def test_a_pickle_is_what_its_release_made_or_says_what_to_do(release, name, monkeypatch):
-    if (release, name) in UNGUARDED:
-        pytest.xfail("its class does not yet handle that release's state")
     for word in filter(name.__contains__, NEEDS):
         pytest.importorskip(NEEDS[word])
     data, (kind, _, rest) = (ARCHIVES[release] / name).read_bytes(), name.partition(" ")

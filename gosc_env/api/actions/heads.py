@@ -15,6 +15,7 @@ from gosc_env.api.actions.moves import MOVES
 from gosc_env.api.tensors import as_array, detached
 from gosc_env.errors import ActionError, unknown_name
 from gosc_env.jit import Array
+from gosc_env.moved_classes import outdated
 from gosc_env.options.checks import is_list, python_scalar
 from gosc_env.options.config import Config
 from gosc_env.radio.packet_kinds import PACKET_KINDS
@@ -182,9 +183,13 @@ class Actions:
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         """Copies the arrays, whose memory may be read-only or another's."""
-        structured, note_bits, shorthands, priority = state
-        copies = np.array(structured, order="C"), note_bits, copy.deepcopy(shorthands)
-        self._hold(*copies, priority.copy())
+        if not isinstance(state, tuple) or len(state) != 4:
+            raise outdated("Actions")
+        stored, note_bits, shorthands, priority = state
+        structured = np.zeros(stored.shape, ACTION)
+        for name in stored.dtype.names:  # an earlier release had fewer heads
+            structured[name] = stored[name]
+        self._hold(structured, note_bits, copy.deepcopy(shorthands), priority.copy())
 
     def _hold(
         self, structured: Array, note_bits: int, shorthands: dict[str, Any], priority: Array

@@ -12,10 +12,12 @@ import numpy as np
 from gosc_env import Actions, BatchView, Config, OptionError
 from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.knowledge import home_wedges, pin_widths
-from gosc_env.toolkit.options import Integer, Number, option
+from gosc_env.toolkit.options import Integer, Maybe, Number, option
 from gosc_policies.base import ShippedPolicy
 
 _LLOYD_ROUNDS = 30
+# The `period` and `elsewhere` that `gosc tune knocks --trials 30 --missions 120` found.
+_TUNED = {"spotters_small": (9, 0.021), "spotters": (20, 0.089)}
 
 
 @dataclass
@@ -73,31 +75,40 @@ class Knocks(_Talker):
     of the one nearest to its suspect. Its notes are as good blank, so it has no content to lose.
     """
 
-    period: int = option(8, Integer(1, 256), "The number of landmarks of each spotter.")
-    width: int = option(2, Integer(1, 128), "A pin's width in cells.")
-    elsewhere: float = option(
-        0.1, Number(1e-6, 1), "How much ground outside a spotter's wedge counts for its landmarks."
+    period: int | None = option(
+        None, Maybe(Integer(1, 256)), "The number of landmarks of each spotter. None is as tuned."
+    )
+    width: int = option(1, Integer(1, 128), "A pin's width in cells.")
+    elsewhere: float | None = option(
+        None,
+        Maybe(Number(1e-6, 1)),
+        "How much ground outside a spotter's wedge counts for its landmarks. None is as tuned.",
     )
 
     def search_space(self, config: Config) -> dict[str, Any]:
-        return {"period": (3, 24), "width": [1, 2, 4], "elsewhere": (0.003, 1.0)}
+        return {"period": (5, 28), "width": [1, 2, 4], "elsewhere": (0.003, 1.0)}
+
+    def _tuned_in(self, config: Config) -> dict[str, Any] | None:
+        return None if self.period else {"scenario": _nearest(config), "control": "pins"}
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         landmarks = view.keep(self._storage_key, lambda: self._landmarks(view))
-        suspects, slots = view.untold_suspect, view.config.step_slots
+        suspects, slots, period = view.untold_suspect, view.config.step_slots, landmarks.shape[1]
         nearest = abs(landmarks - suspects[:, :, None]).sum(-1).argmin(-1)
-        actions.send = (suspects[..., 0] >= 0) & (view.slot // slots % self.period == nearest)
+        actions.send = (suspects[..., 0] >= 0) & (view.slot // slots % period == nearest)
 
         sender = view.note_arrivals.argmax(-1)
         sent = view.slot - np.take_along_axis(view.note_ages, sender[..., None], -1)[..., 0]
-        _pin(view, actions, landmarks[sender, sent // slots % self.period] + 0.5, self.width)
+        _pin(view, actions, landmarks[sender, sent // slots % period] + 0.5, self.width)
 
     def _landmarks(self, view: BatchView) -> Array:
         """Spreads each drone's landmarks by k-means. Returns them shaped (agents, period, 2)."""
+        period, elsewhere = _TUNED[_nearest(view.config)]
+        period, elsewhere = self.period or period, self.elsewhere or elsewhere
         homes = home_wedges(view.config, view.agents.rules.prior_probabilities)
         cells, random, found = np.argwhere(np.ones(homes.shape[1:])), np.random.default_rng(0), []
-        for weights in np.where(homes, 1, self.elsewhere).reshape(len(homes), -1):
-            centres = random.choice(cells, self.period, p=weights / weights.sum()) + 0.0
+        for weights in np.where(homes, 1, elsewhere).reshape(len(homes), -1):
+            centres = random.choice(cells, period, p=weights / weights.sum()) + 0.0
             centres += random.uniform(-0.5, 0.5, centres.shape)
             for _ in range(_LLOYD_ROUNDS):
                 nearest = np.square(cells[:, None] - centres).sum(-1).argmin(-1)
@@ -106,6 +117,10 @@ class Knocks(_Talker):
                     centres[index] = np.average(cells[own], 0, weights[own])
             found.append(centres.clip(0, len(homes[0]) - 1))
         return np.array(found)
+
+
+def _nearest(config: Config) -> str:
+    return min(_TUNED, key=lambda name: abs(Config(scenario=name).grid_size - config.grid_size))
 
 
 def _pin(view: BatchView, actions: Actions, places: Array, width: float) -> None:
