@@ -12,9 +12,9 @@ from gosc_env.studies.reporting.styles import (
     add_legend,
     logarithmic,
     metric_label,
+    panel_label,
     series_of,
     styles_for,
-    wrap_label,
 )
 
 _MARKERS_A_LINE = 5
@@ -23,13 +23,12 @@ _WIDEST_LINEAR = 30  # the ratio of the largest value to the smallest
 
 def draw(figure: Figure, rows: list[Row], metric: str) -> None:
     """Draw the empirical CDF of each row's `values`."""
-    styles = styles_for(rows, series_of)
+    styles = styles_for(figure, rows, series_of)
     settings = list(grouped(rows, lambda row: row["setting"]).items())[:MOST_PANELS]
-    across = (
-        1 + (len(settings) > 3)
-        if is_column(figure)
-        else min(len(settings), 2 + (len(settings) > 4))
-    )
+    if is_column(figure):
+        across, heights = 1 + (len(settings) > 3), [2.0, 1.3]
+    else:
+        across, heights = min(len(settings), 2 + (len(settings) > 4)), [3.2, 2.5, 2.0]
     down = math.ceil(len(settings) / across)
     for index, (setting, part) in enumerate(settings):
         axes = figure.add_subplot(down, across, index + 1, ylim=(-0.02, 1.02))
@@ -45,13 +44,10 @@ def draw(figure: Figure, rows: list[Row], metric: str) -> None:
             logarithmic(axes, "x", ends)
         elif max(ends) >= 10_000:
             logarithmic(axes, "x", [])  # only for its short numbers
-        axes.set_title(
-            wrap_label(setting, (44 if is_column(figure) else 90) // across) * (len(settings) > 1)
-        )
+        axes.set_title(panel_label(figure, setting, across) if len(settings) > 1 else "")
         axes.set_xlabel(metric_label(metric) if index >= len(settings) - across else "")
         if index % across:
             axes.tick_params(labelleft=False)
         else:
             axes.set_ylabel("CDF")
-    height = (2.0, 1.3)[across - 1] if is_column(figure) else (3.2, 2.5, 2.0)[across - 1]
-    add_legend(figure, styles, down * height + 0.2)
+    add_legend(figure, styles, down * heights[across - 1] + 0.2)

@@ -2,7 +2,6 @@
 
 import functools
 import io
-import itertools
 import math
 import re
 from collections.abc import Callable, Iterator
@@ -15,18 +14,19 @@ from matplotlib.figure import Figure
 from gosc_env.evaluation.statistics import Estimate
 from gosc_env.evaluation.tables import Row, Table, grouped
 from gosc_env.figure_sizes import COLUMN_STYLE, COLUMN_WIDTH, PAGE_WIDTH, is_column
-from gosc_env.studies.analysis.results import own_column_key
-from gosc_env.studies.reporting import cdf_chart, frontier_chart
+from gosc_env.studies.reporting import cdf_chart, frontier_chart, sweep_chart
 from gosc_env.studies.reporting.styles import (
+    HOLLOW,
     IDEAL,
-    MOST_PANELS,
+    OUTCOME_AXES,
     USES_AXIS,
     add_legend,
     family_of,
     fonts_for,
     logarithmic,
-    metric_label,
+    marker_only,
     series_of,
+    side_label,
     styles_for,
     values_of,
     wrap_label,
@@ -51,10 +51,8 @@ _SIZES: Any = {
     "page": {"figure.figsize": (PAGE_WIDTH, 1), "savefig.dpi": 170},
     "column": {"figure.figsize": (COLUMN_WIDTH, 1), "savefig.dpi": 300} | COLUMN_STYLE,
 }
-_HOLLOW = {"markerfacecolor": "white"}
 _MOST_LINES = 80
 _SCORES_ACROSS = 3
-_OUTCOME = {"search": metric_label("slots"), "rescue": "survivors saved (%)"}
 _RATIOS = {
     "at_target": (
         "ratios_at_target",
@@ -68,13 +66,6 @@ _RATIOS = {
         "These 95% intervals leave out the luck of choosing the points. Hollow: one of the two "
         "misses the target.",
     ),
-}
-_AXES = {
-    "snr_db": "reference SNR (dB)",
-    "n_agents": "agents",
-    "budget": "channel uses per agent and slot",
-    "downlink_loss": "chance of missing a broadcast",
-    "downlink_delay": "broadcast delay (slots)",
 }
 
 
@@ -111,16 +102,13 @@ def draw_charts(
         hollow = " Hollow: tuned or trained for another setting." * strays
         if swept and all(isinstance(row["cell"].value, int | float) for row in part):
             caption = f"Means against {swept}, with 95% intervals.{hollow}"
-            yield chart(swept, caption, _sweep, part, tuned_for)
+            yield chart(swept, caption, sweep_chart.draw, part, tuned_for)
         else:
-            yield chart(
-                swept or "comparison", f"Means with 95% intervals.{hollow}", _dot_plot, part
-            )
+            caption = f"Means with 95% intervals.{hollow}"
+            yield chart(swept or "comparison", caption, _dot_plot, part)
     for metric, rows in (distributions or {}).items():
         caption = f"The share of missions in which {metric} is at most each value."
-        yield chart(
-            f"cdf_{re.sub(r'[^A-Za-z0-9_]', '_', metric)}", caption, cdf_chart.draw, rows, metric
-        )
+        yield chart(re.sub(r"\W", "_", f"cdf_{metric}"), caption, cdf_chart.draw, rows, metric)
 
 
 def _rows(tables: dict[str, Table], name: str) -> list[Row]:
@@ -144,11 +132,8 @@ def _chart(size: str, name: str, caption: str, draw: Callable[..., None], *data:
 
 def _scores(figure: Figure, standings: list[Row], scores: list[Row]) -> None:
     """Draw a panel of the leaderboard's mean scores, and one for each of several settings."""
-    names, styles = [row["family"] for row in standings], styles_for(standings, family_of)
-    labels = [
-        wrap_label(row["family"] + row["marks"], 16 if is_column(figure) else 28)
-        for row in standings
-    ]
+    names, styles = [row["family"] for row in standings], styles_for(figure, standings, family_of)
+    labels = [side_label(figure, row["family"] + row["marks"], 28) for row in standings]
     settings = grouped(scores, lambda row: row["setting"])
     across = len(settings) if len(settings) <= _SCORES_ACROSS else math.ceil(len(settings) / 2)
     across = min(across, 2) if is_column(figure) else across
@@ -172,66 +157,9 @@ def _scores(figure: Figure, standings: list[Row], scores: list[Row]) -> None:
     figure.set_figheight(grid.nrows * (frame + line * lines))
 
 
-def _sweep(figure: Figure, rows: list[Row], tuned_for: str) -> None:
-    """Draw each quantity for each setting: side by side on a page, or stacked in a column."""
-    styles, keys = styles_for(rows, series_of), ["outcome", "channel_uses"]
-    has_metric = all(row.get(own_column_key(tuned_for)) for row in rows)
-    if has_metric and tuned_for not in ("slots", "channel_uses"):
-        keys.insert(0, own_column_key(tuned_for))
-    bases = list(grouped(rows, lambda row: row["cell"].base).items())[: MOST_PANELS // len(keys)]
-    across = min(len(bases), 2) if is_column(figure) else len(keys)
-    down = math.ceil(len(bases) / across) * len(keys) if is_column(figure) else len(bases)
-    grid = figure.add_gridspec(down, across)
-    for (number, (base, part)), (turn, key) in itertools.product(enumerate(bases), enumerate(keys)):
-        stacked = number // across * len(keys) + turn, number % across
-        axes, cell = (
-            figure.add_subplot(grid[stacked if is_column(figure) else (number, turn)]),
-            part[0]["cell"],
-        )
-        shown = [row for row in part if not (key == "channel_uses" and row["cell"].ideal)]
-        for label, line in grouped(shown, series_of).items():
-            _curve(axes, sorted(line, key=lambda row: row["cell"].value), key, styles[label])
-        label = {"outcome": _OUTCOME[cell.task], "channel_uses": USES_AXIS}.get(key)
-        axes.set_ylabel(
-            wrap_label(label or metric_label(tuned_for), 16 if is_column(figure) else 44)
-        )
-        if key == "channel_uses":
-            logarithmic(axes, "y", values_of(shown, key))
-        axes.locator_params(axis="x", steps=[1, 2, 5, 10])
-        if len(bases) > 1 and not (turn and is_column(figure)):
-            axes.set_title(wrap_label(base, 22 if is_column(figure) else 44))
-        if is_column(figure) and key != keys[-1]:
-            axes.tick_params(labelbottom=False)
-        else:
-            axes.set_xlabel(
-                wrap_label(
-                    _AXES.get(cell.swept, cell.swept), 44 // across if is_column(figure) else 44
-                )
-            )
-    figure.align_ylabels()
-    add_legend(figure, styles, down * (1.4 if is_column(figure) else 2.6))
-
-
-def _curve(axes: Any, line: list[Row], key: str, style: dict[str, Any]) -> None:
-    """Draw means against the swept option. A column has error bars, as bands merge in grey."""
-    x = np.array([row["cell"].value for row in line])
-    y, low, high = np.array([row[key] for row in line]).T
-    axes.plot(x, y, **style)
-    if is_column(axes.figure):
-        axes.errorbar(x, y, high - y, fmt="none", color=style["color"], elinewidth=0.6, capsize=1.5)
-    else:
-        axes.fill_between(x, low, high, color=style["color"], alpha=0.13, lw=0)
-    if any(off := [row["cell"].off_setting for row in line]):
-        axes.plot(x[off], y[off], **_marker_only(style), **_HOLLOW, zorder=3)
-
-
 def _error_bar(axes: Any, y: float, estimate: Any, style: dict[str, Any]) -> None:
     axes.plot([estimate.low, estimate.high], [y, y], color=style["color"], linewidth=1.1)
-    axes.plot(estimate.value, y, **_marker_only(style))
-
-
-def _marker_only(style: dict[str, Any]) -> dict[str, Any]:
-    return style | {"linestyle": "", "marker": style["marker"] or "x"}
+    axes.plot(estimate.value, y, **marker_only(style))
 
 
 def _setting_bands(panels: list[Any], rows: list[Row]) -> Iterator[tuple[float, Row]]:
@@ -247,19 +175,15 @@ def _setting_bands(panels: list[Any], rows: list[Row]) -> Iterator[tuple[float, 
         axes.set(ylim=(y - 0.8, -0.8), yticks=[])
         axes.grid(False, axis="y")
     for axes in panels if is_column(panels[0].figure) else panels[:1]:
-        axes.set_yticks(middles, [_setting_label(axes.figure, setting) for setting in settings])
-
-
-def _setting_label(figure: Any, setting: str) -> str:
-    return wrap_label(setting, 16) if is_column(figure) else wrap_label(setting)
+        axes.set_yticks(middles, [side_label(axes.figure, setting) for setting in settings])
 
 
 def _ratios(figure: Figure, rows: list[Row]) -> None:
-    styles, axes = styles_for(rows, family_of), figure.add_subplot()
+    styles, axes = styles_for(figure, rows, family_of), figure.add_subplot()
     ends = [1, *(end for row in rows for end in row["ratio"] if 0 < end < math.inf)]
     left, right = min(ends) / 1.2, max(ends) * 1.2  # an open interval runs to the edge
     for y, row in _setting_bands([axes], rows):
-        hollow = _HOLLOW if row["marks"] else {}
+        hollow = HOLLOW if row["marks"] else {}
         ratio = Estimate(*np.clip(row["ratio"], left, right))
         _error_bar(axes, y, ratio, styles[row["family"]] | hollow | {"markersize": 6})
     axes.axvline(1, color="black", linewidth=1)
@@ -268,34 +192,34 @@ def _ratios(figure: Figure, rows: list[Row]) -> None:
     logarithmic(axes, "x", ends)
     axes.set_xlim(left, right)
     add_legend(
-        figure, {name: _marker_only(style) for name, style in styles.items()}, _height(figure, rows)
+        figure, {name: marker_only(style) for name, style in styles.items()}, _height(figure, rows)
     )
 
 
 def _dot_plot(figure: Figure, rows: list[Row]) -> None:
     tasks = grouped(rows[:_MOST_LINES], lambda row: row["cell"].task)
-    styles = styles_for(rows[:_MOST_LINES], series_of)
+    styles = styles_for(figure, rows[:_MOST_LINES], series_of)
     heights = [_height(figure, part) for part in tasks.values()]
     stacked = 2 if is_column(figure) else 1
     ratios = np.repeat(heights, stacked) - 0.6
     grid = np.reshape(figure.subplots(len(ratios), 2 // stacked, height_ratios=ratios), (-1, 2))
     for (left, right), (task, part) in zip(grid, tasks.items(), strict=True):
         for y, row in _setting_bands([left, right], part):
-            style = styles[series_of(row)] | (_HOLLOW if row["cell"].off_setting else {})
+            style = styles[series_of(row)] | (HOLLOW if row["cell"].off_setting else {})
             _error_bar(left, y, row["outcome"], style)
             if not row["cell"].ideal:
                 _error_bar(right, y, row["channel_uses"], style)
-        left.set_xlabel(_OUTCOME[task])
+        left.set_xlabel(OUTCOME_AXES[task])
         right.set_xlabel(USES_AXIS)
         logarithmic(right, "x", values_of([r for r in part if not r["cell"].ideal], "channel_uses"))
     add_legend(
         figure,
-        {name: _marker_only(style) for name, style in styles.items()},
+        {name: marker_only(style) for name, style in styles.items()},
         stacked * sum(heights),
     )
 
 
 def _height(figure: Figure, rows: list[Row]) -> float:
-    settings = grouped(rows[:_MOST_LINES], lambda row: _setting_label(figure, row["setting"]))
+    settings = grouped(rows[:_MOST_LINES], lambda row: side_label(figure, row["setting"]))
     lines = (max(len(part), name.count("\n")) for name, part in settings.items())
     return 0.8 + sum(0.1 + (0.1 if is_column(figure) else 0.13) * count for count in lines)

@@ -19,6 +19,7 @@ from gosc_env.studies.reporting.styles import (
     add_legend,
     family_of,
     logarithmic,
+    panel_label,
     styles_for,
     values_of,
     wrap_label,
@@ -57,12 +58,12 @@ def caption(rows: list[Row]) -> str:
 
 
 def draw(figure: Figure, rows: list[Row], targets: list[Row], frozen: list[Row]) -> None:
-    styles = styles_for(rows, family_of)
+    styles = styles_for(figure, rows, family_of)
     settings = list(grouped(rows, lambda row: row["setting"]).items())[:MOST_PANELS]
     if is_column(figure):
-        across, letters, heights = 1 + (len(settings) > 3), 44, [2.2, 1.4]
+        across, heights = 1 + (len(settings) > 3), [2.2, 1.4]
     else:
-        across, letters, heights = min(len(settings), 2 + (len(settings) > 12)), 90, [3.6, 2.9, 2.2]
+        across, heights = min(len(settings), 2 + (len(settings) > 12)), [3.6, 2.9, 2.2]
     down = math.ceil(len(settings) / across)
     labels, marks = {}, Styles()
     for index, (setting, part) in enumerate(settings):
@@ -70,7 +71,7 @@ def draw(figure: Figure, rows: list[Row], targets: list[Row], frozen: list[Row])
         labels[axes] = _panel(axes, part, styles)
         marks |= _mark_target(axes, [row for row in targets if row["setting"] == setting])
         marks |= _mark_frozen(axes, [row for row in frozen if row["setting"] == setting])
-        axes.set_title(wrap_label(setting, letters // across))
+        axes.set_title(panel_label(figure, setting, across))
         axes.set_xlabel(USES_AXIS if index >= len(settings) - across else "")
     marks = {name: style for name, style in marks.items() if name not in styles}
     add_legend(figure, styles, down * heights[across - 1] + 0.2, **marks)

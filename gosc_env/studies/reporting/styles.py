@@ -17,14 +17,17 @@ from gosc_env.figure_sizes import is_column
 
 # Okabe and Ito's palette for colour-blind readers, with grey in place of its yellow.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+_BY_CONTRAST = [_COLOURS[index] for index in (6, 1, 5, 0, 4, 2, 7, 3)]  # neighbours differ in grey
 _MARKERS = "osD^vPX<>p*h"
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _DEFAULT_FONT = "DejaVu Sans"
 _WIDEST, _MOST_LINES = 44, 6  # of a label
 IDEAL: Any = {"color": "#555555", "linestyle": (0, (6, 3)), "marker": "", "linewidth": 1}
+HOLLOW = {"markerfacecolor": "white"}
 MOST_PANELS = 36
 USES_AXIS = "uplink channel uses"
-_METRICS = {"slots": "completion time (slots)", "channel_uses": USES_AXIS}
+OUTCOME_AXES = {"search": "completion time (slots)", "rescue": "survivors saved (%)"}
+_METRICS = {"slots": OUTCOME_AXES["search"], "channel_uses": USES_AXIS}
 
 Styles = dict[str, dict[str, Any]]
 
@@ -41,19 +44,23 @@ def metric_label(metric: str) -> str:
     return _METRICS.get(metric) or wrap_label(metric.replace("_", " "))
 
 
-def styles_for(rows: list[Row], name: Callable[[Row], str]) -> Styles:
+def styles_for(figure: Figure, rows: list[Row], name: Callable[[Row], str]) -> Styles:
     """A colour for each name, with its own marker and dashes so that grey print works."""
-    groups = grouped(rows, name)
+    groups, colours = grouped(rows, name), _BY_CONTRAST if is_column(figure) else _COLOURS
     real = [label for label, part in groups.items() if not all(row["cell"].ideal for row in part)]
     styles: Styles = {
         label: {
-            "color": _COLOURS[index % len(_COLOURS)],
+            "color": colours[index % len(colours)],
             "marker": _MARKERS[index % len(_MARKERS)],
             "linestyle": _DASHES[index % len(_DASHES)],
         }
         for index, label in enumerate(real)
     }
     return styles | {label: IDEAL for label in groups if label not in styles}
+
+
+def marker_only(style: dict[str, Any]) -> dict[str, Any]:
+    return style | {"linestyle": "", "marker": style["marker"] or "x"}
 
 
 def add_legend(figure: Figure, styles: Styles, height: float, **marks: dict[str, Any]) -> None:
@@ -122,3 +129,13 @@ def wrap_label(label: str, width: int = _WIDEST) -> str:
     """Wrap a label. A sign that no installed font has is given by its code, not as a box."""
     signs = (s if _font_for(s) else f"[U+{ord(s):04X}]" for s in " ".join(label.split()))
     return textwrap.fill("".join(signs), width, max_lines=_MOST_LINES, placeholder="…")
+
+
+def panel_label(figure: Any, label: str, across: int) -> str:
+    """Wrap a label to the width of one of `across` panels."""
+    return wrap_label(label, (44 if is_column(figure) else 90) // across)
+
+
+def side_label(figure: Any, label: str, width: int = _WIDEST) -> str:
+    """Wrap a label at the side of a panel, where a column has little room."""
+    return wrap_label(label, 16 if is_column(figure) else width)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gosc_env import Config, OptionError, make_policy
+from gosc_env import Config, OptionError, evaluate, make_policy
 from gosc_env.cli import main
 from gosc_env.policy.registry import changed_options, installed
 from gosc_env.policy.strings import policy_string
@@ -159,3 +159,12 @@ def test_a_report_marks_a_name_off_its_setting(tmp_path):
     assert report(tmp_path)["off"]["comparison"]["family"].tolist() == ["periodic_tuned"] * 2
     text = (tmp_path / "report.md").read_text("utf-8").replace("\\", "")
     assert text.count("periodic_tuned§") == 1 and "§ In search, snr_db=9: periodic_tuned" in text
+
+
+def test_a_hand_written_team_plays_the_constants_that_it_is_given():
+    world = {"scenario": "attrition", "control": "priority", "max_cycles": 40}
+    shipped, changed = make_policy("sectors"), make_policy("sectors,constants.outward=3")
+    assert "constants.outward" in search_axes(shipped, {}, {}, Config(**world))
+    assert not evaluate(shipped, range(3), **world).equals(evaluate(changed, range(3), **world))
+    with pytest.raises(OptionError, match="did you mean 'outward'"):
+        make_policy("sectors,constants.outwards=3")
