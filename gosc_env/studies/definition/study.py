@@ -114,7 +114,7 @@ class Design:
     suite: int = 1  # of a leaderboard
     notes: tuple[str, ...] = ()
     cdf: tuple[str, ...] = ()  # the metrics whose distributions are drawn
-    figure_size: str = "page"
+    figure_size: str = "page"  # or "column"
     tuned_for: str = ""  # in a plan, the metric that tuning lowered
 
     def __post_init__(self) -> None:

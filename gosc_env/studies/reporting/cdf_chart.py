@@ -1,17 +1,15 @@
 """The figure of a metric's distribution across missions: a panel for each setting."""
 
-import math
-
 import numpy as np
 from matplotlib.figure import Figure
 
 from gosc_env.evaluation.tables import Row, grouped
-from gosc_env.figure_sizes import is_column
 from gosc_env.studies.reporting.styles import (
     MOST_PANELS,
     add_legend,
     logarithmic,
     metric_label,
+    panel_grid,
     panel_label,
     series_of,
     styles_for,
@@ -25,11 +23,7 @@ def draw(figure: Figure, rows: list[Row], metric: str) -> None:
     """Draw the empirical CDF of each row's `values`."""
     styles = styles_for(figure, rows, series_of)
     settings = list(grouped(rows, lambda row: row["setting"]).items())[:MOST_PANELS]
-    if is_column(figure):
-        across, heights = 1 + (len(settings) > 3), [2.0, 1.3]
-    else:
-        across, heights = min(len(settings), 2 + (len(settings) > 4)), [3.2, 2.5, 2.0]
-    down = math.ceil(len(settings) / across)
+    across, down, height = panel_grid(figure, len(settings))
     for index, (setting, part) in enumerate(settings):
         axes = figure.add_subplot(down, across, index + 1, ylim=(-0.02, 1.02))
         for turn, row in enumerate(part):
@@ -50,4 +44,4 @@ def draw(figure: Figure, rows: list[Row], metric: str) -> None:
             axes.tick_params(labelleft=False)
         else:
             axes.set_ylabel("CDF")
-    add_legend(figure, styles, down * heights[across - 1] + 0.2)
+    add_legend(figure, styles, height)

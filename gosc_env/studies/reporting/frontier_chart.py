@@ -1,6 +1,5 @@
 """The figure of the frontiers: a panel for each setting, with outcome against channel uses."""
 
-import math
 import re
 from typing import Any, NamedTuple
 
@@ -19,6 +18,7 @@ from gosc_env.studies.reporting.styles import (
     add_legend,
     family_of,
     logarithmic,
+    panel_grid,
     panel_label,
     styles_for,
     values_of,
@@ -60,11 +60,7 @@ def caption(rows: list[Row]) -> str:
 def draw(figure: Figure, rows: list[Row], targets: list[Row], frozen: list[Row]) -> None:
     styles = styles_for(figure, rows, family_of)
     settings = list(grouped(rows, lambda row: row["setting"]).items())[:MOST_PANELS]
-    if is_column(figure):
-        across, heights = 1 + (len(settings) > 3), [2.2, 1.4]
-    else:
-        across, heights = min(len(settings), 2 + (len(settings) > 12)), [3.6, 2.9, 2.2]
-    down = math.ceil(len(settings) / across)
+    across, down, height = panel_grid(figure, len(settings))
     labels, marks = {}, Styles()
     for index, (setting, part) in enumerate(settings):
         axes = figure.add_subplot(down, across, index + 1)
@@ -74,7 +70,7 @@ def draw(figure: Figure, rows: list[Row], targets: list[Row], frozen: list[Row])
         axes.set_title(panel_label(figure, setting, across))
         axes.set_xlabel(USES_AXIS if index >= len(settings) - across else "")
     marks = {name: style for name, style in marks.items() if name not in styles}
-    add_legend(figure, styles, down * heights[across - 1] + 0.2, **marks)
+    add_legend(figure, styles, height, **marks)
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
     for axes, wanted in labels.items():

@@ -63,6 +63,16 @@ def marker_only(style: dict[str, Any]) -> dict[str, Any]:
     return style | {"linestyle": "", "marker": style["marker"] or "x"}
 
 
+def panel_grid(figure: Figure, count: int) -> tuple[int, int, float]:
+    """For a panel of each setting: how many stand across and down, and their height in all."""
+    if is_column(figure):
+        across, heights = 1 + (count > 3), [2.2, 1.4]
+    else:
+        across, heights = min(count, 2 + (count > 12)), [3.6, 2.9, 2.2]
+    down = math.ceil(count / across)
+    return across, down, down * heights[across - 1] + 0.2
+
+
 def add_legend(figure: Figure, styles: Styles, height: float, **marks: dict[str, Any]) -> None:
     """Add a legend under plots that are `height` inches tall, and size the figure for both."""
     labels = [wrap_label(label) for label in [*styles, *marks]]
