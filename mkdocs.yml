@@ -48,6 +48,7 @@ nav:
       - glossary.md
   - Guides:
       - policies.md
+      - pins.md
       - Networks that talk: communicators.md
       - leaderboard.md
       - training.md
@@ -55,6 +56,7 @@ nav:
       - watching.md
       - worlds.md
       - radio.md
+      - medium.md
       - benchmarking.md
       - tuning.md
       - llm.md
