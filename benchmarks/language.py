@@ -37,10 +37,12 @@ def from_mission_reward(
 
     Each mission is played several times, and a play's advantage is its lead over their mean, which
     takes the luck of the mission out. `by_rule`, a drone sends when it has a suspect and pins when
-    it has mail, so that only the words and the places are left to learn.
+    it has mail, always with the same width, so that only words and places are left to learn. It
+    then trains on missions with one survivor, whose length depends far more on each pin.
     """
     torch.manual_seed(seed)
     random, settings = np.random.default_rng(seed), dial.Settings()
+    world = world | ({"n_survivors": 1} if by_rule else {})
     envs = gosc_env.vector_env(GROUPS * REPEATS, workers=1, **world, **dial.INTERFACE)
     noises, rate, slots = (
         ((0.15, 0.05), 3e-4, MISSION_SLOTS / 2) if drone else ((0.5, 0.1), 5e-3, MISSION_SLOTS)
@@ -72,13 +74,13 @@ def from_mission_reward(
 
 
 def _rule(names: tuple[str, ...]) -> Callable[..., torch.Tensor]:
-    """Overwrites an actor's `pin` and `send` with values that no noise turns over."""
+    """Overwrites an actor's `pin` and `send` with values that no noise turns over, and its width."""
     mail, spotter, suspect = map(names.index, ("mail", "spotter", "suspect"))
 
     def hook(_: Any, inputs: tuple[torch.Tensor], moves: torch.Tensor) -> torch.Tensor:
         seen = inputs[0].detach()
         pin, send = seen[..., [mail]] * (1 - seen[..., [spotter]]), seen[..., [suspect]]
-        return torch.cat([20 * pin - 10, moves[..., 1:4], 20 * send - 10], -1)
+        return torch.cat([20 * pin - 10, moves[..., 1:3], 0 * pin - 0.4, 20 * send - 10], -1)
 
     return hook
 
