@@ -129,6 +129,13 @@ def pins(run: Race, release: Path) -> None:
     table(["Scenario", "Pins", "Priority", "Ratio"], map(row, worlds))
 
 
+def values(run: Race, release: Path) -> None:
+    """A step of GOSC with the manual's value function in plain Python, against one with its own."""
+    results = run({name: evaluation(name, 48, 1) for name in ("gosc,price=1e-4", "valued")})
+    own, plain = results.values()
+    table(["Work", "Time"], [("A value function", f"{own.over(plain):.1f}")])
+
+
 def growth(run: Race, release: Path) -> None:
     """Missions that cannot finish, since the detector is blind, so that all do the same work."""
     policies = {"periodic": 1, "hoarder": 8}  # and how many times fewer missions each plays
@@ -164,7 +171,7 @@ def start(run: Race, release: Path) -> None:
     table(["Work", "Seconds", "Seconds of the release", "× release"], map(row, STARTS))
 
 
-PARTS = {part.__name__: part for part in (peers, options, pins, growth, start)}
+PARTS = {part.__name__: part for part in (peers, options, pins, values, growth, start)}
 
 
 @click.command(help=__doc__)

@@ -93,9 +93,10 @@ def evaluate(name: str, missions: int, workers: int, **options: Any) -> Work:
 
 
 def _policy(name: str) -> Any:
-    """A shipped policy, the manual's first `AgentPolicy` ("mine"), or the "hoarder".
+    """A shipped policy, the manual's first `AgentPolicy` ("mine"), or a kind of GOSC.
 
-    The hoarder is GOSC at its slowest: it queues every record, values all and sends none.
+    "valued" has the manual's value function. The "hoarder" is GOSC at its slowest: it queues every
+    record, values all and sends none.
     """
     from gosc_env import Action, AgentPolicy, AgentView, make_policy
 
@@ -108,6 +109,13 @@ def _policy(name: str) -> Any:
                 evidence_rate=view.best_rate if len(view.queue) >= 3 else None,
             )
 
+    def detections(view: AgentView, message: Any) -> float:
+        if message.kind == "intent":
+            return 0.01
+        return 0.002 * sum(1 + len(record.detections) for record in message.records)
+
     if name == "hoarder":  # a wrapped value is worked out even where the price rules a message out
         return make_policy("gosc", price=1e3, threshold=None, degrade="log_normal")
+    if name == "valued":
+        return make_policy("gosc", price=1e-4, value=detections)
     return Mine() if name == "mine" else name

@@ -12,7 +12,7 @@ from gosc_env.evaluation.rollout import Rollout
 from gosc_env.options.config import Config, lists_options
 from gosc_env.options.keywords import Options
 from gosc_env.pandas_types import DataFrame, Series
-from gosc_env.policy.base import Policy, configure
+from gosc_env.policy.base import Policy, configure, warn_if_off_setting
 from gosc_env.policy.registry import as_policy
 from gosc_env.radio.packet_kinds import PACKET_KINDS
 from gosc_env.sim.packets import Transmission, transmissions
@@ -45,6 +45,7 @@ def packet_log(
     """
     policy = as_policy(policy)
     config = configure(policy, **options)
+    warn_if_off_setting(policy, config)
     listed: Any = seeds if np.iterable(seeds) else [seeds]
     unique = dict.fromkeys(check_seeds(listed).tolist())
     packets = {seed: play_mission(policy, config, seed) for seed in unique}

@@ -18,6 +18,7 @@ from gosc_policies.baselines.streamed import (
 from gosc_policies.baselines.thresholds import Thresholds
 from gosc_policies.gosc.candidates import Candidates
 from gosc_policies.gosc.degraded import ContentIndependent, LogNormal, OrderOfMagnitude
+from gosc_policies.gosc.own_scheduler import Offer
 from gosc_policies.gosc.policy import GOSC
 from gosc_policies.gosc.values import Candidate, Value
 from gosc_policies.tuned import TunedGOSC, TunedPeriodic, TunedThresholds
@@ -34,6 +35,7 @@ __all__ = [
     "LogNormal",
     "MediumAccess",
     "NaturalLanguage",
+    "Offer",
     "OrderOfMagnitude",
     "Periodic",
     "Pointers",

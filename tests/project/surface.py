@@ -41,7 +41,8 @@ NEEDS = {  # the optional package that a module imports
     "gosc_policies.communicators": "torch",
 }
 TUNED = {"PPO", "Talk"}  # trainers' settings, whose defaults may improve
-HANDED_OUT = {"AgentView", "BatchView", "Candidates", "Replay"}  # users never construct these
+# Users never construct these.
+HANDED_OUT = {"AgentView", "BatchView", "Candidates", "Offer", "Replay", "TuningResult"}
 # Internal members whose names the manual uses for something else.
 NAMESAKES = re.compile(
     r".*\.fingerprint|(NaturalLanguage|Raw|ReportOnly|Semantic)\.report"

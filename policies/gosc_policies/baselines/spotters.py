@@ -24,6 +24,13 @@ _TUNED = {"spotters_small": (9, 0.021), "spotters": (20, 0.089)}
 class Silent(ShippedPolicy):
     """The zero action under pins: each drone searches its own wedge, and sends only its finds."""
 
+    _rank = 1
+
+    @classmethod
+    def _default_rank(cls, config: Config) -> int | None:
+        """Its place among the policies that commands play by default, where no records travel."""
+        return cls._rank if config.notes_only else None
+
     def needs(self, config: Config) -> dict[str, Any]:
         return {"control": "pins"}
 
@@ -33,6 +40,10 @@ class Silent(ShippedPolicy):
 
 @dataclass
 class _Talker(Silent):
+    @classmethod
+    def _default_rank(cls, config: Config) -> int | None:
+        return super()._default_rank(config) if config.note_bits else None
+
     def needs(self, config: Config) -> dict[str, Any]:
         if not config.note_bits:
             raise OptionError(
@@ -47,6 +58,8 @@ class Pointers(_Talker):
 
     The map is cut into as many squares as `note_bits` can number, down to single cells.
     """
+
+    _rank = 0
 
     width: float = option(0.3, Number(0.01, 10), "A pin's width, as a share of a square's side.")
 
@@ -74,6 +87,8 @@ class Knocks(_Talker):
     Each spotter has `period` landmarks, which take turns from step to step. It waits for the turn
     of the one nearest to its suspect. Its notes are as good blank, so it has no content to lose.
     """
+
+    _rank = 2
 
     period: int | None = option(
         None, Maybe(Integer(1, 256)), "The number of landmarks of each spotter. None is as tuned."
