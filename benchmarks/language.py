@@ -74,7 +74,7 @@ def from_mission_reward(
 
 
 def _rule(names: tuple[str, ...]) -> Callable[..., torch.Tensor]:
-    """Overwrites an actor's `pin` and `send` with values that no noise turns over, and its width."""
+    """Fixes an actor's width, and its `pin` and `send` at values that no noise turns over."""
     mail, spotter, suspect = map(names.index, ("mail", "spotter", "suspect"))
 
     def hook(_: Any, inputs: tuple[torch.Tensor], moves: torch.Tensor) -> torch.Tensor:

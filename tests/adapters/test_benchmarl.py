@@ -313,3 +313,13 @@ def test_the_manuals_snippet():
     [code], names = re.findall(r"^```py\n(.*?)^```", page, re.M | re.S), {}
     exec(code, names)
     assert len(names["missions"]) == 10
+
+
+def test_an_experiment_trains_and_plays_under_pins():
+    options = {"scenario": "spotters_small", "max_cycles": 14}
+    task = GoscTask.SEARCH.get_task(options | {"control": "pins", "reward": "local"})
+    check_env_specs(env := task.get_env_fun(3, True, 0, "cpu")())
+    assert task.max_steps(env) == 4 and not task.supports_discrete_actions()
+    trained = experiment("mappo", task=task)
+    trained.run()
+    assert play(BenchMARLPolicy(trained), **options)["slots"].tolist() == [14] * 3

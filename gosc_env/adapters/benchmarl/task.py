@@ -63,8 +63,8 @@ class GoscClass(TaskClass):
         return config.action != "continuous"
 
     def max_steps(self, env: EnvBase) -> int:
-        """Returns the time limit of `env`, in slots."""
-        return env.missions.config.max_cycles
+        """Returns the time limit of `env`, in steps."""
+        return -(-env.missions.config.max_cycles // env.missions.config.slots_per_step)
 
     def has_render(self, env: EnvBase) -> bool:
         """Returns whether `env` gives frames for a video, as with `render_mode="rgb_array"`."""

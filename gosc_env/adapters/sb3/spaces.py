@@ -27,7 +27,8 @@ def model_needs(
     meaning = getattr(actions, MEANING_ATTRIBUTE, None)
     pins = bool(meaning and "pin" in meaning["choices"])
     if pins != (config.control == "pins"):  # whose observation is another
-        config = config.replace(control="pins" if pins else "full")
+        other: dict[str, Any] = {"control": "pins" if pins else "full", "observation": "features"}
+        config = config.replace(**other)
     return _observation_needs(observations, config) | _action_needs(actions, config)
 
 

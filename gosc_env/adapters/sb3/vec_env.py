@@ -189,7 +189,7 @@ class SB3VecEnv(AgentRows, VecEnv):
         self._ended[row] += 1
         infos[-self._ended[row] % self._team]["episode"] = {
             "r": self._returns[row].item(),
-            "l": int(batch["final_info"]["metrics"]["slots"][row]),
+            "l": -(-metrics["slots"] // self.config.slots_per_step),
             "t": time.time() - self._began,
         }
         self._returns[row] = 0

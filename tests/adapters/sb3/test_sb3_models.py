@@ -253,3 +253,20 @@ def test_a_compact_model_is_refused_under_priority():
     model = DQN("MlpPolicy", SB3VecEnv(1, control="comm", action="compact", **TINY), buffer_size=8)
     with pytest.raises(OptionError, match="needs control='comm', not 'priority'"):
         evaluate(SB3Policy(model), [0], control="priority", **TINY)
+
+
+@pytest.mark.parametrize("action", ["discrete", "continuous"])
+def test_a_model_that_was_trained_under_pins_plays_under_pins(action, tmp_path):
+    world = {"scenario": "spotters_small", "max_cycles": 22}
+    env = SB3VecEnv(2, control="pins", action=action, reward="local", **world)
+    opinionated(PPO("MlpPolicy", env, **SMALL).learn(64)).save(tmp_path / "model")
+    model = PPO.load(tmp_path / "model")
+    env.seed(5)
+    observations, done = env.reset(), [False]
+    while not done[0]:
+        observations, _, done, infos = env.step(model.predict(observations, deterministic=True)[0])
+    played = evaluate(SB3Policy(model, deterministic=True), [5], **world)
+    assert played["channel_uses"].item() == infos[0]["metrics"]["channel_uses"] > 0
+    assert infos[3]["episode"]["l"] == 6
+    with pytest.raises(OptionError, match="note_bits"):
+        evaluate(SB3Policy(model), [5], **world, note_bits=6)

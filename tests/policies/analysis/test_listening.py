@@ -45,3 +45,8 @@ def test_the_result_does_not_depend_on_the_workers():
 def test_it_needs_notes():
     with pytest.raises(OptionError, match="note_bits"):
         listening("gosc", range(2))
+
+
+def test_a_team_under_pins_depends_on_its_notes_and_on_their_content():
+    table = listening("pointers", range(40), workers=1, scenario="spotters_small")
+    assert (table.loc[["dropped", "swapped"], "low"] > 20).all()
