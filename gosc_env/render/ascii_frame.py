@@ -7,7 +7,6 @@ import numpy as np
 
 from gosc_env.jit import Array
 from gosc_env.options.config import Config
-from gosc_env.radio.packet_kinds import packet_kinds
 from gosc_env.render import captions, colours
 from gosc_env.render.scene import UNSEEN, Scene, SurvivorStatus, mapped_snr, relative_prior
 from gosc_env.world.priority import block_means
@@ -16,6 +15,7 @@ SIDE = 32  # a larger grid is shown in blocks of cells
 _NARROWEST = 38
 _MOST_PACKETS = 6
 _MOST_DEADLINES = 8
+_MOST_PINS = 4
 _MOST_BITS = 10
 _HIGH_PRIOR = 1.5  # times the mean
 _SENSORS = "abcdefgh"
@@ -41,9 +41,10 @@ def write_panel(scene: Scene, side: int = SIDE) -> str:
         *_wrap(_sensors(scene.config), width, "sensors: "),
         *_wrap([f"drone {k}" for k in np.flatnonzero(scene.failed)], width, "failed: "),
         *_wrap(_deadlines(scene), width, "slots left: "),
+        *_wrap(_pins(scene), width, "pins: "),
         *_wrap(captions.uplink_load(scene).split(", "), width, "packets: "),
     ]
-    for kind in packet_kinds(scene.config):
+    for kind in captions.kinds(scene.config):
         lines += _wrap(_packets(scene, kind), width, f"  {kind}: ")
     return "\n".join(lines + _priority_maps(scene, max(side // 4, 2), width))
 
@@ -51,6 +52,7 @@ def write_panel(scene: Scene, side: int = SIDE) -> str:
 def write_legend(config: Config, width: int) -> str:
     team = ["0 drone", "+ target", "~ trail", "B base"]
     team += ["#0 failed drone"] * bool(config.failures)
+    team += ["!0 pin that drone 0 asked for"] * (config.control == "pins")
     belief = ["blank empty", ". no news", "? suspected"]
     belief += [": no news, high prior"] * (config.prior is not None)
     belief += ["- SNR below 0 dB"] * (config.snr_map is not None)
@@ -58,6 +60,8 @@ def write_legend(config: Config, width: int) -> str:
     fooled = [_SENSORS[kind] for kind in np.flatnonzero(config.decoys_by_kind)]
     statuses += [f"*{sensor} decoy for sensor {sensor}" for sensor in fooled]
     parts = {"team: ": team, "belief: ": belief, "survivors: ": statuses}
+    if config.subchannels:
+        parts["packets: "] = ["ch subchannel", "LOST to fading", "COLLIDED with another"]
     return "\n".join(line for lead, items in parts.items() for line in _wrap(items, width, lead))
 
 
@@ -89,6 +93,8 @@ def _map(scene: Scene, block: int) -> Array:
 
     put(scene.trails[:, -1 - 4 * block :], "~")
     put(scene.targets[scene.targets[:, 0] >= 0], "+")
+    for pin in (pin for pin in scene.pins if not pin.spent):
+        put(np.array(pin.cell), f"!{pin.asker}" if 0 <= pin.asker < 10 else "!")
     for kind in np.unique(scene.decoy_kinds):
         put(scene.decoys[scene.decoy_kinds == kind], f"*{_SENSORS[kind]}")
     put(np.array(scene.config.base_cell), "B")
@@ -115,6 +121,16 @@ def _deadlines(scene: Scene) -> list[str]:
     ]
 
 
+def _pins(scene: Scene) -> list[str]:
+    live = [
+        f"{','.join(map(str, pin.holders))} at {pin.cell}" + f" for {pin.asker}" * (pin.asker >= 0)
+        for pin in scene.pins
+        if not pin.spent
+    ]
+    more = len(live) - _MOST_PINS
+    return live[:_MOST_PINS] + [f"{more} more"] * (more > 0)
+
+
 def _priority_maps(scene: Scene, most_blocks: int, width: int) -> list[str]:
     """The maps of as many working drones as fit side by side, with a digit for each block."""
     if scene.priority is None:
@@ -137,6 +153,8 @@ def _packets(scene: Scene, kind: str) -> list[str]:
     lines = []
     for packet in packets:
         note = "".join(map(str, packet.note[:_MOST_BITS])) + "..." * (len(packet.note) > _MOST_BITS)
-        outcome = f"rate {packet.rate:g} {'ok' if packet.decoded else 'LOST'}"
-        lines.append(" ".join(filter(None, [f"drone {packet.agent}", note, outcome])))
+        medium = captions.medium(scene.config, f"ch {packet.subchannel}", f"{packet.power:g} dB")
+        outcome = "ok" if packet.decoded else "COLLIDED" if packet.collided else "LOST"
+        words = [f"drone {packet.agent}", note, *medium, f"rate {packet.rate:g}", outcome]
+        lines.append(" ".join(filter(None, words)))
     return lines

@@ -15,6 +15,7 @@ SHADE = "#f1f3f5"
 DECODED = "#0072b2"
 LOST = "#d55e00"
 WAITING = "#e69f00"
+PIN = "#aa4499"
 TRAIL = "#8b939c"
 # Of each kind of sensor. After the first they are from Paul Tol's muted set.
 SENSORS = (DARK, "#882255", "#117733", "#332288", "#999933", "#aa4499", "#44aa99", "#cc6677")

@@ -7,7 +7,6 @@ from PIL import Image
 
 from gosc_env.jit import Array
 from gosc_env.options.config import Config
-from gosc_env.radio.packet_kinds import packet_kinds
 from gosc_env.render import captions, colours, markers
 from gosc_env.render.fonts import write
 from gosc_env.render.map_panel import MOST_DEADLINES, draw_tag, is_crowded
@@ -94,12 +93,17 @@ def _fill(page: _Page, config: Config, seed: int, priority: bool) -> _Page:
     page.entries(_survivors(config))
     page.heading("Team")
     page.entries(_team(config))
-    page.heading("Packets in this slot")
-    page.entries(_packets())
+    if config.control == "pins":
+        page.heading("Pins")
+        page.entries(_pins())
+    page.heading(f"Packets in this {'step' if config.control == 'pins' else 'slot'}")
+    page.entries(_packets(config))
     page.skip(4)
     page.note("bits per channel use", "rate")
-    for kind, spec in packet_kinds(config).items():
-        page.note(spec.legend, kind)
+    for kind, words in captions.kinds(config).items():
+        page.note(words, kind)
+    if terms := captions.medium(config, "ch", "dB"):
+        page.note(", ".join(captions.medium(config, "subchannel", "power")), ", ".join(terms))
     if priority:
         page.heading("Priority maps")
         page.scale(colours.priority_tint(np.linspace(0, 1, 32)), {0: "avoid", 1: "search here"})
@@ -161,15 +165,34 @@ def _team(config: Config) -> list[Entry]:
     ]
 
 
-def _packets() -> list[Entry]:
-    decoded, lost, good, bad = Lines(_blank(), _ICON), Lines(_blank(), _ICON), _blank(), _blank()
+def _pins() -> list[Entry]:
+    reach, tag, tip = Lines(_blank(), _ICON), _blank(), _CENTRE + (0, 8)
+    reach.reach(_CENTRE, 8)
+    draw_tag(tag, _CENTRE.tolist(), "2,3")
+    return [
+        (_icon(markers.pin(17, 0), at=tip), "drone 0 asked for it"),
+        (tag, "drones that pinned it"),
+        (reach.finish(), "its width"),
+        (_icon(markers.pin(17, 0, True), at=tip), "spent by a find nearby"),
+    ]
+
+
+def _packets(config: Config) -> list[Entry]:
+    decoded, lost, hit = (Lines(_blank(), _ICON) for _ in range(3))
     decoded.link(_LEFT, _RIGHT + (4, 0), True)
     lost.link(_LEFT, _RIGHT, False)
-    draw_packet(good, (0, 1, _ICON[0] + 2, _ICON[1]), 2, True)
-    draw_packet(bad, (0, 1, _ICON[0] + 2, _ICON[1]), 4, False)
+    hit.link(_LEFT, _RIGHT, False)
+    shared = bool(config.subchannels)
     return [
         (decoded.finish(), "reached the base"),
         (_icon(markers.lost_packet(12), lost.finish(), _RIGHT), "lost on the way"),
-        (good, "decoded, at rate 2"),
-        (bad, "lost, at rate 4"),
+        *[(_icon(markers.collision(18), hit.finish(), _RIGHT - (3, 0)), "collided")] * shared,
+        (_packet(2, True), "decoded, at rate 2"),
+        (_packet(4, False), "lost, at rate 4"),
+        *[(_packet(1, False, True), "collided, at rate 1")] * shared,
     ]
+
+
+def _packet(rate: float, decoded: bool, collided: bool = False) -> Image.Image:
+    draw_packet(icon := _blank(), (0, 1, _ICON[0] + 2, _ICON[1]), rate, decoded, collided)
+    return icon

@@ -17,6 +17,7 @@ _RING = 6
 _DEEPEST_GREY = 2.5  # times that of an even prior
 _MOST_SYMBOLS = 1000  # more survivors than this are shown as coloured cells
 MOST_DEADLINES = 16
+_MOST_LABELLED_PINS = 12
 _CELL_COLOURS = np.array([ImageColor.getrgb(s.cell_colour) for s in colours.STATUSES.values()])
 
 
@@ -43,6 +44,8 @@ def draw_map(scene: Scene) -> Image.Image:
         radius = config.sensor_kinds[kind].sensing_radius
         corners = scene.positions[agent] + [[-radius], [radius + 1]]
         lines.footprint(corners.clip(0, config.grid_size) * cell, kind)
+    for pin in (pin for pin in scene.pins if not pin.spent):
+        lines.reach((np.array(pin.cell) + 0.5) * cell, (pin.width + 0.5) * cell)
     for drone, target in zip(drones[aimed], targets, strict=True):
         lines.heading(drone, target)
     for agent in sorted({packet.agent for packet in scene.packets if packet.decoded}):
@@ -60,8 +63,10 @@ def draw_map(scene: Scene) -> Image.Image:
     size = _size(cell, 20, 34, 1)
     aside = 0.6 * size * (not is_crowded(config) and (scene.sites == config.base_cell).all(1).any())
     markers.paste(image, markers.base(size), base + aside + MARGIN)
-    for end in midpoints:
-        markers.paste(image, markers.lost_packet(12), end + MARGIN)
+    collided = {packet.agent for packet in scene.packets if packet.collided}
+    for agent, end in zip(lost, midpoints, strict=True):
+        mark = markers.collision(18) if agent in collided else markers.lost_packet(12)
+        markers.paste(image, mark, end + MARGIN)
     _draw_team_and_survivors(image, scene, cell)
     return image
 
@@ -99,9 +104,22 @@ def _draw_team_and_survivors(image: Image.Image, scene: Scene, cell: float) -> N
     for site in scene.most_urgent(MOST_DEADLINES)[::-1]:
         clearance = size / 2 + _RING * served[site]
         _draw_deadline(image, points[site], clearance, int(scene.slots_left[site]))
+    _draw_pins(image, scene, cell)
     drone_size = _size(cell, 22, 30, config.n_agents)
     for index, point in enumerate(_drone_points(scene, cell, drone_size, size)):
         markers.paste(image, markers.drone_of(scene, index, drone_size), point)
+
+
+def _draw_pins(image: Image.Image, scene: Scene, cell: float) -> None:
+    """Beside a pin that still pulls stand the drones that hold it, unless there are many pins."""
+    labelled = sum(not pin.spent for pin in scene.pins) <= _MOST_LABELLED_PINS
+    for pin in scene.pins:
+        tip, size = (np.array(pin.cell) + 0.5) * cell + MARGIN, 16 if pin.spent else 22
+        markers.paste(image, markers.pin(size, pin.asker, pin.spent), tip)
+        if labelled and not pin.spent:
+            holders = ",".join(map(str, pin.holders[:4])) + "…" * (len(pin.holders) > 4)
+            side = 1 if tip[0] < image.width - 4 * MARGIN else -1
+            draw_tag(image, tip + (side * (10 + _tag_width(holders) / 2), 2 - 0.7 * size), holders)
 
 
 def _drone_points(scene: Scene, cell: float, size: int, survivor_size: int) -> Array:
@@ -129,11 +147,11 @@ def _draw_deadline(image: Image.Image, point: Array, clearance: float, slots_lef
         draw_tag(image, (min(x, image.width - half), below), slots_left)
 
 
-def _tag_width(slots_left: int) -> int:
-    return fonts.width(str(slots_left), 11, True) + 2
+def _tag_width(label: int | str) -> int:
+    return fonts.width(str(label), 11, True) + 2
 
 
-def draw_tag(image: Image.Image, at: tuple[float, float], slots_left: int) -> None:
-    (x, y), half = at, _tag_width(slots_left) / 2
+def draw_tag(image: Image.Image, at: tuple[float, float], label: int | str) -> None:
+    (x, y), half = at, _tag_width(label) / 2
     ImageDraw.Draw(image).rectangle((x - half, y - 6, x + half, y + 6), colours.WHITE)
-    fonts.write(image, at, str(slots_left), 11, bold=True, align=0.5)
+    fonts.write(image, at, str(label), 11, bold=True, align=0.5)

@@ -121,6 +121,30 @@ def lost_packet(pen: Pen) -> None:
     _cross(pen, 10, colours.LOST, 24)
 
 
+@_marker
+def collision(pen: Pen) -> None:
+    angles, radii = np.arange(16) * np.pi / 8, np.tile([50, 28], 8)
+    points = 50 + radii * np.stack([np.cos(angles), np.sin(angles)])
+    pen.polygon(points.T.ravel().tolist(), DARK, colours.LOST, 6)
+
+
+@_marker
+def _pin_body(pen: Pen, colour: str) -> None:
+    pen.polygon((22, 56, 78, 56, 50, 100), colour)
+    pen.ellipse((15, 1, 85, 71), colour)
+
+
+@functools.cache
+def pin(size: int, asker: int, spent: bool = False) -> Image.Image:
+    """A pin with its tip at the centre of the image, and its asker's number if it has one."""
+    mark = Image.new("RGBA", (size, 2 * size))
+    mark.paste(_pin_body(size, colours.TRAIL if spent else colours.PIN))
+    if asker >= 0:
+        points = round(size * (0.5 if asker < 10 else 0.4))
+        write(mark, (size / 2, 0.38 * size), str(asker), points, WHITE, bold=asker < 10, align=0.5)
+    return mark
+
+
 class Lines:
     """Draws over `background`, stretched to `size`. Coordinates are pixels of that size."""
 
@@ -142,6 +166,11 @@ class Lines:
         dots = np.linspace(start, end, int(math.dist(start, end) / _DOT_SPACING) + 2)
         dot = np.argwhere(np.ones((_FINE, _FINE)))
         self._pen.point((_snapped(dots)[:, None] + dot).ravel().tolist(), colours.DARK)
+
+    def reach(self, centre: Array, radius: float) -> None:
+        """The cells within some moves of a pin."""
+        corners = centre + radius * np.array([(1, 0), (0, 1), (-1, 0), (0, -1), (1, 0)])
+        self._pen.line((corners * _FINE).ravel().tolist(), colours.PIN, _FINE + 1)
 
     def link(self, start: Array, end: Array, decoded: bool) -> None:
         colour = colours.DECODED if decoded else colours.LOST

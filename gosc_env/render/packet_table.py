@@ -1,8 +1,7 @@
-"""The table of a slot's packets: a row for each kind and a column for each drone."""
+"""The table of a step's packets: a row for each kind and a column for each drone."""
 
 from PIL import Image, ImageDraw
 
-from gosc_env.radio.packet_kinds import packet_kinds
 from gosc_env.render import captions, colours, fonts, markers
 from gosc_env.render.fonts import write
 from gosc_env.render.map_panel import SIDE
@@ -25,8 +24,9 @@ def draw_packet_table(scene: Scene) -> Image.Image:
     load = captions.uplink_load(scene)
     write(image, (SIDE, _ROW / 2), load, 12, colours.MUTED, align=1, room=SIDE - _LABELS)
     write(image, (0, _HEADING), "drone", 12, colours.MUTED)
-    kinds, team = packet_kinds(scene.config), scene.config.n_agents
-    height = min(_ROW, (_HEIGHT - _FIRST_ROW) // len(kinds))
+    kinds, team = captions.kinds(scene.config), scene.config.n_agents
+    medium = ", ".join(captions.medium(scene.config, "ch", "dB"))
+    height = min(_ROW, (_HEIGHT - _FIRST_ROW) // (len(kinds) + bool(medium)))
     width = min((SIDE - _LABELS) / team, _WIDEST_COLUMN)
     lefts = [_LABELS + agent * width for agent in range(team)] if team <= _MOST_COLUMNS else []
     for agent, left in enumerate(lefts):
@@ -44,24 +44,36 @@ def draw_packet_table(scene: Scene) -> Image.Image:
         for agent, left in enumerate(lefts):
             _rectangle(image, (left, top, width, height), colours.SHADE)
             own = [packet for packet in packets if packet.agent == agent]
-            for index, packet in enumerate(own):  # several confirmations share their cell
+            for index, packet in enumerate(own):  # several packets share their cell
                 share = width / len(own)
                 box = (left + index * share, top, share, height)
-                draw_packet(image, box, packet.rate, packet.decoded)
+                draw_packet(image, box, packet.rate, packet.decoded, packet.collided)
+    if medium and lefts:
+        middle = _FIRST_ROW + (len(kinds) + 0.5) * height - 1
+        write(image, (0, middle), medium, 12, colours.MUTED)
+        for agent, packet in {packet.agent: packet for packet in scene.packets}.items():
+            text = ", ".join(captions.medium(scene.config, packet.subchannel, f"{packet.power:g}"))
+            at = (lefts[agent] + width / 2 - 1, middle)
+            write(image, at, text, 11, colours.MUTED, align=0.5, room=int(width))
     return image
 
 
 def _rectangle(image: Image.Image, box: Box, fill: str, edge: str | None = None) -> None:
     left, top, width, height = box
-    ImageDraw.Draw(image).rectangle((left, top, left + width - 3, top + height - 3), fill, edge)
+    corners = (left, top, left + max(width - 3, 0), top + height - 3)
+    ImageDraw.Draw(image).rectangle(corners, fill, edge)
 
 
-def draw_packet(image: Image.Image, box: Box, rate: float, decoded: bool) -> None:
-    """Draw it solid if decoded, and hollow with a cross if lost, with as much text as fits."""
+def draw_packet(
+    image: Image.Image, box: Box, rate: float, decoded: bool, collided: bool = False
+) -> None:
+    """Draw it blue if decoded, hollow if lost and dark if collided, with as much text as fits."""
     left, top, width, height = box
     fill, edge = (colours.DECODED,) * 2 if decoded else (colours.WHITE, colours.LOST)
-    _rectangle(image, box, fill, edge)
     cross, ink = ("", colours.WHITE) if decoded else ("✕", colours.LOST)
+    if collided:
+        fill, cross, ink = colours.DARK, "✸", colours.WHITE
+    _rectangle(image, box, fill, edge)
     for text, size in ((f"{cross} {rate:g}", 12), (f"{rate:g}", 10), (cross, 10)):
         if fonts.width(text, size, True) <= width - 4:
             at = (left + width / 2 - 1, top + height / 2 - 1)

@@ -3,6 +3,7 @@
 import functools
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,13 +11,15 @@ from gosc_env.jit import Array, kernel
 from gosc_env.options.config import Config
 from gosc_env.sim.packets import Transmission, transmissions
 from gosc_env.sim.simulator import Simulator
-from gosc_env.world.cells import to_points
+from gosc_env.world import pins
+from gosc_env.world.cells import Point, to_point, to_points
 from gosc_env.world.posteriors import common_posterior
-from gosc_env.world.state import NEVER, Knowledge, WorldRules
+from gosc_env.world.state import NEVER, Drone, Knowledge, WorldRules
 
 RULED_OUT, UNSEEN, CERTAIN = 0, 4, 10  # levels of belief
 _RULED_OUT_LOG_ODDS = 5.0  # below the prior: about three misses
 _TINY = 1e-100
+_SETTLED = 0.5  # the strength below which a pin counts as spent
 
 
 class SurvivorStatus(IntEnum):
@@ -30,9 +33,19 @@ class SurvivorStatus(IntEnum):
     FALSE = 5
 
 
+class Pin(NamedTuple):
+    """A place that some working drones have pinned alike."""
+
+    cell: Point
+    width: int  # in cells
+    asker: int  # the sender of the note that they had just read, or -1
+    spent: bool  # a declared cell nearby has taken most of its pull
+    holders: tuple[int, ...]
+
+
 @dataclass(frozen=True)
 class Scene:
-    """All that a frame shows. Cells have a last axis of (x, y); packets are the last slot's."""
+    """All that a frame shows. Cells have a last axis of (x, y); packets are the last step's."""
 
     config: Config
     seed: int
@@ -49,6 +62,7 @@ class Scene:
     trails: Array  # each agent's latest cells, ending with where it is
     targets: Array  # (-1, -1) before the first slot
     priority: Array | None  # by [agent, x, y], at most 1; None if no slot was flown by such maps
+    pins: list[Pin]  # the spent ones first
     packets: list[Transmission]
     channel_uses: int
     backlog: int  # bits, over all agents
@@ -125,11 +139,36 @@ def capture(simulator: Simulator, mission: int = 0) -> Scene:
         trails=to_points(agents.path[mission, :, trail_start : slots + 1]),
         targets=to_points(agents.target[mission]),
         priority=steering.maps[mission].copy() if steering else None,
+        pins=_pins(simulator, mission),
         packets=transmissions(simulator, mission),
         channel_uses=int(simulator.metrics(simulator.rows[[mission]])["channel_uses"][0]),
         backlog=int(agents.backlog[mission].sum()),
         refused=int(np.count_nonzero((agents.request[mission] > 0) & (agents.grant[mission] == 0))),
     )
+
+
+def _pins(simulator: Simulator, mission: int) -> list[Pin]:
+    if simulator.autopilot is None:
+        return []
+    boards, team = simulator.autopilot.cockpits, simulator.config.n_agents
+    widths, strengths = pins.pin_widths(simulator.config), np.empty(pins.MOST_PINS)
+    holders: dict[tuple[Point, int, int, bool], dict[int, None]] = {}
+    for agent in np.flatnonzero(simulator.agents.working[mission]).tolist():
+        row = mission * team + agent
+        _fill_strengths(simulator.agents[row], boards[row], strengths)
+        held = boards.pins[mission, agent][: boards.n_pinned[mission, agent]].tolist()
+        for (cell, width, asker), strength in zip(held, strengths.tolist(), strict=False):
+            alike = to_point(cell), widths[width], asker, strength < _SETTLED
+            holders.setdefault(alike, {})[agent] = None
+    found = [Pin(*alike, tuple(agents)) for alike, agents in holders.items()]
+    return sorted(found, key=lambda pin: not pin.spent)
+
+
+@kernel
+def _fill_strengths(me: Drone, board: pins.PinBoard, out: Array) -> None:
+    for index in range(min(board.n_pinned, len(out))):
+        pin = board.pins[index]
+        out[index] = pins.strength(me, board.params, pin.cell, pin.width)
 
 
 def _belief(simulator: Simulator, mission: int) -> Array:

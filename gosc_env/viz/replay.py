@@ -37,7 +37,7 @@ class _Recording:
     def __init__(self, policy: Policy, config: Config, seed: int) -> None:
         self.policy = policy
         self.scenes: list[Scene] = []
-        self.stride = 1
+        self.stride = config.slots_per_step
         self.packets = play_mission(policy, config, seed, self._capture)
 
     def _capture(self, simulator: Simulator) -> None:

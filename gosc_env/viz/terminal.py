@@ -12,6 +12,7 @@ from gosc_env.render import ascii_frame
 from gosc_env.render.scene import Scene
 
 _OTHER_LINES = 14  # of a frame, besides the map
+_MEDIUM_LINES, _PIN_LINES = 4, 2  # that subchannels and pins add to those
 _SMALLEST_SIDE = 8
 
 
@@ -23,6 +24,9 @@ def play_in_terminal(frames: Sequence[Mapping[str, Scene]], fps: float) -> None:
         tallest = console.height - _OTHER_LINES
         if any(scene.config.control == "priority" for scene in frames[0].values()):
             tallest = (tallest - 2) * 4 // 5  # the maps take two lines, and a quarter of the side
+        config = next(iter(frames[0].values())).config
+        tallest -= _MEDIUM_LINES * bool(config.subchannels)
+        tallest -= _PIN_LINES * any(scene.config.control == "pins" for scene in frames[0].values())
         side = max(min(side, widest, tallest), _SMALLEST_SIDE)
         with Live(console=console, auto_refresh=False, screen=True) as live:
             for scenes in frames:
