@@ -103,7 +103,7 @@ BOTH_TASKS = {
     "search": 20.0,
     "sighting": 0.1,
     "duty": 0.3,
-    "interference": 0.1,
+    "interference": 0.06,
 }
 # Factors on those weights among decoys, where every detection has to be passed on.
 AMONG_DECOYS = {"false_alarms": 0.0, "evidence": 2.0, "intent": 2.0}

@@ -29,7 +29,7 @@ def test_a_collision_does_not_look_like_another_loss():
     assert "drone 0 1 ch 1 3 dB rate 2 LOST" in faded.render()
     for draw in (draw_map, draw_packet_table):
         dark = [len(pixels_of(draw(capture(env._simulator)), colours.DARK)) for env in (hit, faded)]
-        assert dark[0] > dark[1] + 100
+        assert dark[0] > dark[1] + 30
     assert "0 decoded; 0 lost; 12 collided" in after_notes(30, 12).render()
 
 

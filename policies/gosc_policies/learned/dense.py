@@ -39,6 +39,8 @@ class DenseNetwork:
     activation: str = "tanh"  # between the layers
     play: str = "sampled"  # an actor draws its choices, or takes the "likeliest"
     gru: tuple[Layer, ...] = ()
+    subchannels: int | None = None  # among which an actor chooses
+    power_levels_db: tuple[float, ...] | None = None  # likewise
 
     def __post_init__(self) -> None:
         if self.observation not in OBSERVATION_KINDS:
@@ -86,7 +88,8 @@ class DenseNetwork:
         for part, prefix in _PREFIXES.items():
             for depth, (matrix, bias) in enumerate(getattr(self, part)):
                 arrays |= {f"{prefix}matrix_{depth}": matrix, f"{prefix}bias_{depth}": bias}
-        return Weights({n: value for n, value in vars(self).items() if n not in _PREFIXES}, arrays)
+        header = {n: v for n, v in vars(self).items() if n not in _PREFIXES and v is not None}
+        return Weights(header, arrays)
 
     @classmethod
     def of(cls, weights: Weights) -> "DenseNetwork":
@@ -101,6 +104,8 @@ class DenseNetwork:
             rates=tuple(map(float, header["rates"])),
             activation=header.get("activation", cls.activation),  # version 1 has neither
             play=header.get("play", cls.play),
+            subchannels=int(header.get("subchannels", 0)) or None,
+            power_levels_db=tuple(map(float, header.get("power_levels_db", ()))) or None,
             **{part: _layers(weights.arrays, prefix) for part, prefix in _PREFIXES.items()},
         )
 
@@ -123,6 +128,7 @@ class DensePlayer(Player):
         net = self.network
         layout: list[Any] = [net.kind, net.observation, net.inputs, net.outputs, net.rates]
         layout += sorted({net.activation, net.play} - {DenseNetwork.activation, DenseNetwork.play})
+        layout += filter(None, [net.subchannels, net.power_levels_db])
         digest = hashlib.sha256(json.dumps(layout).encode())
         for values in itertools.chain(*net.layers, *net.gru):
             digest.update(f"{values.shape}".encode() + values.astype("<f4").tobytes())

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from gosc_env import Config, OptionError, Policy
-from gosc_env.toolkit.options import Choice, Integer, Maybe, Number, Predicate, option
+from gosc_env import Config, OptionError
+from gosc_env.toolkit.options import Choice, Integer, Maybe, Number, option
+from gosc_policies.base import POLICY
 from gosc_policies.learned.ppo.player import ActorPlayer
 from gosc_policies.learned.runs import Run
 from gosc_policies.learned.trainer import STEPS, WIDTHS, Trainer, require_torch
-
-_TEACHER = Predicate("a policy or its name", lambda p: isinstance(p, str | Policy) or callable(p))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,7 +66,7 @@ class PPO(Trainer):
         Number(0, 10),
         "The initial weight of the entropy bonus. It falls to 0 during training.",
     )
-    imitate: Any = option(None, Maybe(_TEACHER), "A policy to imitate first, as a warm start.")
+    imitate: Any = option(None, Maybe(POLICY), "A policy to imitate first, as a warm start.")
     imitation_steps: int = option(
         100_000, Integer(1, 10**12), "How many of the steps are spent on imitating that policy."
     )

@@ -23,6 +23,7 @@ _FIRST_ODDS = {
     "intent_rate": 2.0,
     "evidence_rate": 2.0,
     "stream_rate": 10.0,
+    "subchannel": 10.0,
 }
 # The logit that each level of a priority block has over the one below, at the start. Maps then
 # begin nearly flat, where uniform levels would span a factor of 50,000.

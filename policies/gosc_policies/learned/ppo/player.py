@@ -16,6 +16,8 @@ from gosc_env.toolkit.spaces import (
 )
 from gosc_policies.learned.dense import DensePlayer
 
+_MEDIUM = ("subchannels", "power_levels_db")  # an actor that was trained without one ignores it
+
 
 class ActorPlayer(DensePlayer):
     """Takes each head's likeliest choice that the masks leave, or draws from its softmax."""
@@ -31,7 +33,7 @@ class ActorPlayer(DensePlayer):
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         heads, names = self.network.outputs, tuple(self.network.outputs)
-        layout = view.keep(tuple(heads.items()), lambda: self._layout(view.config))
+        layout = view.keep((ActionLayout, self._storage_key), lambda: self._layout(view.config))
         choices = np.zeros((*view.shape, len(layout.names)), np.int64)
         logits = np.where(action_masks(view, names, layout), self._outputs(view), -np.inf)
         parts = np.split(logits, np.cumsum(list(heads.values()))[:-1], axis=-1)
@@ -51,12 +53,14 @@ class ActorPlayer(DensePlayer):
 
     def _action_options(self) -> dict[str, Any]:
         """Returns the options of the action space that the actor's heads imply."""
-        heads = self.network.outputs
-        moves = "move" in heads or heads.get("choice") == MESSAGE_SETS * len(MOVES)
+        net, heads = self.network, self.network.outputs
+        repeats = (1 + (net.subchannels or 0)) * (1 + len(net.power_levels_db or ()))
+        sets = heads.get("choice", 0) // repeats // MESSAGE_SETS
+        moves = "move" in heads or sets == len(MOVES)
         control = "move" if moves else "full" if "target_x" in heads else "comm"
         note_bits = sum(name.startswith("note[") for name in heads)
         if "choice" in heads and not moves:
-            note_bits = max((heads["choice"] // MESSAGE_SETS - 1).bit_length() - 1, 0)
+            note_bits = max((sets - 1).bit_length() - 1, 0)
         action = "compact" if "choice" in heads else "discrete"
         options = {"control": control, "action": action, "note_bits": note_bits}
         if size := priority_size_of(heads):
@@ -64,10 +68,14 @@ class ActorPlayer(DensePlayer):
         return options
 
     def _layout(self, config: Config) -> ActionLayout:
-        return ActionLayout(replace(config, **self._action_options()))
+        medium = {name: getattr(self.network, name) for name in _MEDIUM}
+        return ActionLayout(replace(config, **self._action_options(), **medium))
 
     def _layout_fix(self, config: Config) -> str | None:
         """Returns what to change if the actor's choices would mean something else here."""
+        for name in _MEDIUM:
+            if getattr(self.network, name) not in (None, getattr(config, name)):
+                return f"use {name}={getattr(self.network, name)}"
         heads, layout = self.network.outputs, self._layout(config)
         here = dict(zip(layout.names, layout.sizes.tolist(), strict=True))
         if self.network.rates != config.rates and "choice" not in heads:

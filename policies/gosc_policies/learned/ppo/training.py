@@ -171,4 +171,6 @@ def _weights(model: Model, envs: TrainingEnv, settings: PPO) -> Weights:
         activation=settings.activation,
         play=settings.play,
         gru=gru,
+        subchannels=config.subchannels,
+        power_levels_db=config.power_levels_db,
     ).weights()
