@@ -213,6 +213,10 @@ def generate(name: str) -> str:
         "acknowledgments": lambda: table(
             ["Feature", "Meaning"], optional_features.ACKNOWLEDGMENTS.items()
         ),
+        "medium features": lambda: table(["Feature", "Meaning"], optional_features.MEDIUM.items()),
+        "medium terms": lambda: table(
+            ["Term", "Meaning"], (rewards.MEDIUM_TERMS | rewards.ENERGY_TERMS).items()
+        ),
         "decoy terms": lambda: table(["Term", "Meaning"], rewards.DECOY_TERMS.items()),
         "layers": lambda: table(["Channel", "Meaning"], maps.LAYERS.items()),
         "columns": lambda: table(["Column", "Meaning"], ((n, m) for n, (_, m) in COLUMNS.items())),
