@@ -7,3 +7,4 @@ from gosc_env.api.actions.moves import MOVES
 from gosc_env.api.masks import action_masks
 from gosc_env.api.observations.layout import MAP_OBSERVATIONS, OBSERVATION_KINDS, ObservationLayout
 from gosc_env.api.observations.maps import LAYERS
+from gosc_env.radio.state import MEDIUM_HEADS

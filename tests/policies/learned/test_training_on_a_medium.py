@@ -53,3 +53,10 @@ def test_mappo_has_weights_for_contended():
     assert learned["objective"].mean() < 0.8 * rule["objective"].mean()
     assert (learned["energy"] != learned["channel_uses"]).all()
     assert check_policy("mappo", scenario="contended", max_cycles=12).status == "fair"
+
+
+@pytest.mark.parametrize(("teacher", "powers"), [("access", {-6, 0, 6}), ("access,power=6", {6})])
+def test_imitation_teaches_only_a_power_that_the_teacher_chose(tmp_path, teacher, powers):
+    pytest.importorskip("torch")
+    ppo = tiny_ppo(steps=1280, play="sampled", imitate=teacher, learning_rate=0.1, hidden=16)
+    assert set(viz.packet_log(train(ppo, tmp_path, **MEDIUM), 0, **MEDIUM)["power"]) == powers

@@ -9,7 +9,7 @@ from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.policies import decide
 from gosc_env.toolkit.privileged import PROGRESS, GoscVectorEnv
 from gosc_env.toolkit.runs import call_tracking_files, slot_value
-from gosc_env.toolkit.spaces import ActionLayout, action_masks
+from gosc_env.toolkit.spaces import MEDIUM_HEADS, ActionLayout, action_masks
 from gosc_policies.learned.curves import CURVE_METRICS
 from gosc_policies.learned.inputs import flatten, input_names
 from gosc_policies.learned.ppo import PPO
@@ -68,6 +68,16 @@ class TrainingEnv:
             options = np.arange(mask.shape[-1])
             choices[..., head] = (options * mask * (options <= choices[..., [head]])).max(-1)
         return choices
+
+    def hide_unmade_choices(self, masks: Array, taught: Array) -> None:
+        """Masks all else where a teacher chose no subchannel or power, so that it teaches none.
+
+        An actor that had learned never to choose would never try to.
+        """
+        parts = np.split(masks, np.cumsum(list(self.heads.values()))[:-1], -1)
+        for head, (name, mask) in enumerate(zip(self.heads, parts, strict=True)):
+            if name in MEDIUM_HEADS:
+                mask[taught[..., head] == 0, 1:] = False
 
     def step(self, choices: Array) -> tuple[Array, Array, dict[int, Array]]:
         """Returns the rewards, the done flags, and the critic's inputs of each truncated row."""

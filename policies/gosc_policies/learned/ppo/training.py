@@ -53,6 +53,8 @@ class RolloutCollector:
             logits, self.memory = model.logits(inputs[None], first[None], before)
             log_probs = model.log_probs(logits[0], masks)
             taught = torch.from_numpy(envs.teacher_choices(teacher)) if teacher else None
+            if taught is not None:
+                envs.hide_unmade_choices(masks.numpy(), taught.numpy())
             choices = model.sample(log_probs) if taught is None else taught
             log_prob = model.log_prob_of(choices, log_probs)
             slots.append((inputs, critic_inputs, masks, first, before, choices, log_prob))
