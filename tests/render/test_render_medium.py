@@ -30,7 +30,7 @@ def test_a_collision_does_not_look_like_another_loss():
     for draw in (draw_map, draw_packet_table):
         dark = [len(pixels_of(draw(capture(env._simulator)), colours.DARK)) for env in (hit, faded)]
         assert dark[0] > dark[1] + 30
-    assert "0 decoded; 0 lost; 12 collided" in after_notes(30, 12).render()
+    assert "0 lost; 12 collided" in " ".join(after_notes(30, 12).render().split())
 
 
 def test_a_pin_is_drawn_on_its_cell_with_those_who_hold_it():

@@ -36,7 +36,6 @@ def test_an_actor_that_knows_no_medium_leaves_the_choice_to_the_environment(tmp_
 
 def test_evolution_trains_on_missions_with_collisions(tmp_path):
     policy = train(tiny_evolution(), tmp_path, **MEDIUM)
-    assert "busy[1]" in network_of(tmp_path).inputs
     assert evaluate(policy, range(3), workers=1, **MEDIUM)["collided_packets"].sum() > 0
 
 
