@@ -160,3 +160,23 @@ def test_scale_offset_and_no_data_are_those_that_gdal_finds(name, driver):
     assert expected[0, 2] == 4
     assert np.array_equal(Config(prior=name).prior.values, expected.filled(0).T)
     assert Config(prior=f"{name},nodata=9").prior.values[9, 0] == 0
+
+
+@pytest.mark.parametrize("sep", [",", "\t"])
+@pytest.mark.parametrize(("empty", "line"), [(np.s_[:2], 2), (np.s_[-2:], 12)])
+@pytest.mark.parametrize("option", ["prior", "fading_trace"])
+def test_rows_of_nan_are_not_dropped_in_silence(option, empty, line, sep):
+    table = pd.DataFrame(CELLS / CELLS.mean()).add_prefix("drone")
+    table.iloc[empty] = np.nan
+    table.to_csv("table.csv", sep=sep, index=False)
+    with pytest.warns(UserWarning, match=f"line {line} is empty, and is left out"):
+        Config(n_agents=12, **{option: "table.csv"})
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_totals_are_read_as_pandas_reads_them_with_a_warning(axis):
+    table = pd.DataFrame(CELLS).add_prefix("x", axis=0).add_prefix("y", axis=1)
+    table.loc["Total"] = table.sum()
+    (table := table.T if axis else table).to_csv("map.csv")
+    with pytest.warns(UserWarning, match="'Total' is read as data"):
+        assert np.allclose(Config(prior="map.csv").prior.values, table)

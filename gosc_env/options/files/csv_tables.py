@@ -23,6 +23,8 @@ _COMMENT = re.compile(r"\s*#(?!N/A|[\w/]+[!?]|#+[,;\t])")  # and no error of a s
 _WHOLE = re.compile(r"[-+]?\d+")
 _SPACED = re.compile(r"""[\d.)"%] +["(+\-−]?\.?\d(?!\d?:\d\d)""")  # but not a date and its time
 _ROW_START = re.compile(r"[\n\r\v\f\x1c-\x1e\x85\u2028\u2029][ \t]*[^\s#]")
+_ONLY_SEPARATORS = re.compile(r' *[,;\t|][,;\t| "]*')
+_TOTAL = re.compile(r"(grand )?(totals?|sum|all)", re.I)
 _PIECE = 2**20  # characters, of a text that may be too large to split at once
 _SAMPLE_CELLS = 20_000
 _SAVE_PLAIN = "save the numbers alone, with decimal points, or use np.save"
@@ -44,9 +46,12 @@ def read_table(text: str, settings: ReadSettings) -> FileData:
 
 
 def _parse(text: str, settings: ReadSettings) -> FileData:
-    rows, separator = _rows(text, settings.allows_gaps)
-    names, rows = _without_heading(rows, settings)
+    whole, separator = _rows(text, settings.allows_gaps)
+    names, rows = _without_heading(whole, settings)
     _require_rectangle(rows)
+    has_title = sum(any(row.cells) for row in whole[: -len(rows)]) > bool(names)
+    if not has_title:  # or else it is a spreadsheet, with spare rows around its table
+        _warn_of_dropped_rows(text, rows, settings)
     cells = np.array([row.cells for row in rows], object)
     if separator == "," and not names and (settings.layout or settings.column) is None:
         _refuse_split_decimals(cells)
@@ -60,6 +65,9 @@ def _parse(text: str, settings: ReadSettings) -> FileData:
         columns = _data_columns(cells, headings, settings)
     else:
         columns = choose_columns(settings.column, names, cells.shape[1])
+    for label in (cells[-1, 0], *names[1:][-1:] * (settings.column is None)):
+        if _TOTAL.fullmatch(label):
+            settings.warnings.append(f"{label!r} is read as data: if it is a total, delete it")
     lines = [row.line for row in rows]
     values = read_numerals(cells[:, columns], lines, columns, separator, settings.allows_gaps)
     return FileData(values, tuple(names[column] for column in columns if names), is_table=True)
@@ -119,6 +127,16 @@ def _rows(text: str, gaps: bool) -> tuple[list[_Row], str]:
     used = [index for row in rows for index, cell in enumerate(row.cells) if cell] or [0]
     first, stop = min(used), max(used) + 1
     return [_Row(line, cells[first:stop]) for line, cells in rows], separator
+
+
+def _warn_of_dropped_rows(text: str, rows: list[_Row], settings: ReadSettings) -> None:
+    """A row of empty cells may be spare, but it is also how pandas writes a row of NaN."""
+    kept = {row.line for row in rows}
+    for number, line in enumerate(text.splitlines(), 1):
+        if number not in kept and _ONLY_SEPARATORS.fullmatch(line):
+            keep = ", or keep such rows with nodata=nan" * settings.is_map
+            settings.warnings.append(f"line {number} is empty, and is left out: delete it{keep}")
+            return
 
 
 def _separator(lines: list[str]) -> str:
