@@ -13,8 +13,6 @@ import filelock
 
 from gosc_env.errors import warn
 
-# 524 is Linux's internal ENOTSUPP, which network file systems let through.
-_REFUSALS = {errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL, 524}
 _WAIT_MILLISECONDS = 60_000
 
 
@@ -57,12 +55,16 @@ def _refuses_locks(path: Path, call: str) -> bool:
     import fcntl
 
     writable = os.access(path.parent, os.W_OK)
-    try:
+    held = {errno.EAGAIN} if writable else {errno.EAGAIN, errno.EACCES}  # by another process
+    with (
+        contextlib.suppress(OSError),
         # Closing the file itself would release the locks that this process has on it.
-        with tempfile.TemporaryFile(dir=path.parent) if writable else path.open("rb") as file:
+        tempfile.TemporaryFile(dir=path.parent) if writable else path.open("rb") as file,
+    ):
+        try:
             getattr(fcntl, call)(file.fileno(), fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except OSError as error:
-        return error.errno in _REFUSALS
+        except OSError as error:  # file systems refuse with many different codes
+            return error.errno not in held
     return False
 
 

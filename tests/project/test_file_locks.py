@@ -14,7 +14,7 @@ from gosc_policies.llm.cache import Cache
 fcntl = pytest.importorskip("fcntl")
 
 
-@pytest.fixture(params=[errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
+@pytest.fixture(params=[errno.ENOLCK, errno.EOPNOTSUPP, errno.EACCES])
 def no_locks(request, monkeypatch):
     """Refuses Python's locks, and makes SQLite fail as it does when its own are refused."""
 
