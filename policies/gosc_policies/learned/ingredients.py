@@ -31,6 +31,11 @@ class Ingredients:
         self._known = stored.get(self._reader, {})
         for role, (_, identity, _) in self._pieces.items():
             if (known := self._known.get(role)) is None:
+                if identity.modules:
+                    warn(
+                        f"{folder} was saved by another release of gosc-env or Python, so an edit "
+                        f"to {role} since then may go unnoticed: if you made one, use a new folder"
+                    )
                 continue
             if identity.unreadable:
                 warn(f"{role} may have changed: {identity.unreadable}", UserWarning)

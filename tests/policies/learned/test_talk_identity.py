@@ -118,6 +118,12 @@ def test_a_run_resumes_if_only_the_rest_of_its_script_has_changed(monkeypatch):
     assert len(curve_of(Path("run"))) == 3
 
 
+def test_a_run_of_another_python_says_that_its_loss_is_not_checked(monkeypatch, capsys):
+    monkeypatch.setattr(sys.implementation, "cache_tag", "cpython-399")
+    fit()
+    assert "an edit to the loss since then may go unnoticed" in capsys.readouterr().err
+
+
 def test_every_edit_gives_the_policy_another_identity():
     def key_after(*edit):
         write(*edit)
