@@ -28,7 +28,7 @@ from gosc_env.studies.reporting.styles import (
 _TARGET: Any = {"color": "black", "linestyle": ":", "marker": "", "linewidth": 1}
 _RING: Any = {"marker": "o", "markersize": 11, "fillstyle": "none"}
 _RING |= {"color": "black", "linestyle": ""}
-_OPTION = re.compile(r"(?:^|,? )(\w+)=")
+_OPTION = re.compile(r"(?:^|,? )([\w.]+)=")
 _LONGEST_LABEL = 24
 _SIZE, _GAP = 6, 3  # of a label, in printer's points
 _SIDES = [(1, 1), (-1, -1), (1, -1), (-1, 1), (1, 0), (-1, 0), (0, 1), (0, -1)]

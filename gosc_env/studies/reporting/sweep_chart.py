@@ -71,7 +71,8 @@ def _panel(axes: Any, rows: list[Row], key: str, styles: Styles) -> None:
         _curve(axes, sorted(line, key=lambda row: row["cell"].value), key, styles[label])
     if key == "channel_uses":
         logarithmic(axes, "y", values_of(rows, key))
-    axes.locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10])
+    whole = all(isinstance(row["cell"].value, int) for row in rows)
+    axes.locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10], integer=whole)
 
 
 def _curve(axes: Any, line: list[Row], key: str, style: dict[str, Any]) -> None:
