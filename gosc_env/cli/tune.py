@@ -56,7 +56,7 @@ def command(words: tuple[str, ...], ranges: tuple[str, ...], **settings: Any) ->
     """Search a policy's options for the lowest objective, and print the policy to paste.
 
     POLICY is an installed name or module:Class. An option that you set, as in
-    gosc,scheduler=exact, keeps its value.
+    gosc,scheduler=exact, keeps its value unless --search names it.
     """
     name, given, options = read_policy(words)
     search: dict[str, Any] = {}

@@ -126,14 +126,21 @@ def _default(factory: Any, name: str) -> Any:
 
 def split_spec(spec: str) -> tuple[str, dict[str, str]]:
     """The name in a policy string, and the text of each option."""
-    name, *settings = [spec] if os.path.exists(spec) else OPTION_START.split(spec)
-    texts = {}
-    for setting in settings:
+    ends = [*(comma.start() for comma in OPTION_START.finditer(spec)), len(spec)]
+    end = max((end for end in ends if _exists(spec[:end])), default=ends[0])
+    name, texts = spec[:end], {}
+    for setting in OPTION_START.split(spec[end:])[1:]:
         key, _, text = setting.partition("=")
         if (key := key.replace("-", "_")) in texts:
             raise OptionError(f"{spec} sets {key} twice: list the policy once for each value")
         texts[key] = text
     return name, texts
+
+
+def _exists(name: str) -> bool:
+    """Whether it is a path or `path:Name`. The folders of a sweep may look like options."""
+    paths = name, re.sub(r":\w+$", "", name)
+    return any(os.path.exists(os.path.expanduser(path)) for path in paths)
 
 
 def read_spec(
@@ -177,9 +184,15 @@ def _maker(part: Any) -> tuple[Any, dict[str, Any]]:
     if isinstance(part, str):
         name, options = read_spec(part)
         return find(name), options
-    if inspect.isclass(part) or inspect.isroutine(part):
+    if is_plain_code(part):
         return part, {}
     return type(part), changed_options(part)
+
+
+def is_plain_code(part: Any) -> bool:
+    """Whether it is a class or a function, wrapped or not, and so has no options to read off."""
+    wraps = isinstance(part, functools.partial) or hasattr(part, "__wrapped__")
+    return wraps or inspect.isclass(part) or inspect.isroutine(part)
 
 
 def make_policy(name: Name, /, **options: Any) -> Policy:

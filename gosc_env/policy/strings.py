@@ -5,8 +5,17 @@ import os
 import sys
 from typing import Any
 
+from gosc_env.options.checks import python_scalar
 from gosc_env.options.parsing import parse_option
-from gosc_env.policy.registry import changed_options, installed, option_names
+from gosc_env.policy.registry import (
+    changed_options,
+    construct,
+    installed,
+    is_plain_code,
+    option_names,
+    read_spec,
+    split_spec,
+)
 
 
 def policy_string(policy: Any, options: dict[str, Any]) -> str:
@@ -21,25 +30,40 @@ def flattened(options: dict[str, Any]) -> dict[str, Any]:
     for name, value in options.items():
         if isinstance(value, dict) and value and all(str(key).isidentifier() for key in value):
             flat |= {f"{name}.{key}": item for key, item in value.items()}
-        elif _is_part(value):
-            inner = flattened(changed_options(value))
-            flat |= {name: type(value)} | {f"{name}.{key}": item for key, item in inner.items()}
+        elif _is_part(value) or _is_policy_string(value):
+            maker, own = maker_and_options(value)
+            flat |= {name: maker} | {f"{name}.{key}": item for key, item in flattened(own).items()}
         else:
-            flat[name] = value
+            flat[name] = python_scalar(value)
     return flat
+
+
+def maker_and_options(part: Any) -> tuple[Any, dict[str, Any]]:
+    """The name in a policy string or the class of an object, and the options that it sets."""
+    return read_spec(part) if isinstance(part, str) else (type(part), changed_options(part))
+
+
+def remade(part: Any) -> Any:
+    """An object as its string makes it: from its options, and so for the objects among those."""
+    options = changed_options(part)
+    options |= {name: remade(value) for name, value in options.items() if _is_part(value)}
+    return construct(type(part).__name__, type(part), options)
+
+
+def _is_policy_string(value: Any) -> bool:
+    name, texts = split_spec(value) if isinstance(value, str) and "=" in value else ("", {})
+    return bool(texts) and (name in installed() or ":" in name)
 
 
 def _is_part(value: Any) -> bool:
     """Whether it is a policy, a scheduler or the like, whose options can be read off it."""
-    if inspect.isclass(value) or inspect.isroutine(value):
-        return False
-    if not (callable(value) or hasattr(value, "search_space")):
+    if is_plain_code(value) or not (callable(value) or hasattr(value, "search_space")):
         return False
     return all(hasattr(value, name) for name in option_names(type(value)))
 
 
 def _text(value: Any) -> str:
-    if inspect.isclass(value) or inspect.isfunction(value):
+    if is_plain_code(value) and hasattr(value, "__name__") and not inspect.ismethod(value):
         return _reference(value)
     if isinstance(value, str | os.PathLike):
         text = os.fspath(value)

@@ -20,7 +20,9 @@ from gosc_env.options.keywords import Options
 from gosc_env.options.toml_files import as_label, match_name
 from gosc_env.pandas_types import DataFrame
 from gosc_env.policy.base import Policy
-from gosc_env.policy.registry import changed_options, name_of, read_spec
+from gosc_env.policy.registry import name_of
+from gosc_env.policy.strings import maker_and_options, remade
+from gosc_env.provenance import identify
 from gosc_env.studies.definition.formulas import as_metrics
 from gosc_env.studies.definition.study import Design, Entry, Study, Tuning
 from gosc_env.studies.definition.study_files import load_study
@@ -219,7 +221,8 @@ def tune(
     """Search a policy's options for the lowest mean objective in one setting.
 
     Args:
-        policy: A policy string, a class or a policy. The options that it sets keep their values.
+        policy: A policy string, a class or a policy. The options that it sets keep their values,
+            unless `search` names them.
         search: For the name of an option, a range `(low, high)` or a list of values. These add to
             the policy's own `search_space`, or replace parts of it.
         fixed: Further options of the policy that keep the given values.
@@ -257,13 +260,26 @@ def tune(
 
 
 def _maker_and_options(policy: Any) -> tuple[Any, dict[str, Any]]:
-    if isinstance(policy, str):
-        return read_spec(policy)
-    if isinstance(policy, Policy):
-        return type(policy), changed_options(policy)
-    if not inspect.isclass(policy):
+    if inspect.isclass(policy):
+        return policy, {}
+    if not isinstance(policy, str | Policy):
         raise invalid_value("policy", "a policy string, a policy or its class", policy)
-    return policy, {}
+    if isinstance(policy, Policy):
+        _warn_of_lost_state(policy)
+    return maker_and_options(policy)
+
+
+def _warn_of_lost_state(policy: Policy) -> None:
+    """Trials and strings make a policy from its options, without what was put into it later."""
+    before, after = identify(policy), identify(remade(policy))
+    if before.key != after.key and not before.unreadable:
+        lost = ", ".join(after.changes(before.record(opened={})))
+        warn(
+            f"{name_of(policy)} is made anew from its options, which changes {lost}: let __init__ "
+            "load or set all that it needs, and keep each argument under its own name",
+            UserWarning,
+            stacklevel=4,
+        )
 
 
 def run_leaderboard(

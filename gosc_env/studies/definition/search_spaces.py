@@ -42,15 +42,18 @@ class Axis(NamedTuple):
 
 def search_axes(policy: Policy, given: Options, asked: Options, config: Config) -> dict[str, Axis]:
     """The policy's own search space without the options that were `given`, and those `asked`."""
-    held = flattened(given)
-    for name in asked.keys() & held.keys():
-        raise OptionError(f"{name} is both set and searched: drop one")
-    declared = {name: v for name, v in declared_space(policy, config).items() if name not in held}
-    axes = {}
-    for name, values in (declared | asked).items():
+    held, declared, axes = flattened(given), declared_space(policy, config), {}
+    for name, values in ({n: v for n, v in declared.items() if n not in held} | asked).items():
         with error_context(f"the search of {name}"):
+            present, own = _present(policy, name), declared.get(name)
+            is_real = any(isinstance(v, float) for v in (present, *(own if is_list(own) else ())))
             kind = number_type(*option_owner(type(policy), given, name))
-            axes[name] = _axis(values, _present(policy, name), kind)
+            axes[name] = _axis(values, present, kind or (float if is_real else None))
+    if not (axes or declared) and policy._tuned_in(config):
+        raise OptionError(
+            "it plays fixed constants or weights: for gosc_tuned, periodic_tuned and "
+            "thresholds_tuned, tune gosc, suppressing and thresholds. For weights, use gosc train"
+        )
     if not axes:
         raise OptionError(
             "it has no option left to tune: name one and its range, as in --search size=1..20 or "

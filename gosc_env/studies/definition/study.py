@@ -15,6 +15,7 @@ Options = dict[str, Any]
 GENIE = "genie"
 WITH_TARGET = ("protocol", "frontier")  # analyses that also play the genie, which sets their target
 _ROUND = 16  # the most trials that share their seeds
+_BETTER_IF_HIGHER = ("completed", "saved_fraction", "delivered_bits")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +35,11 @@ class Tuning:
 
     def __post_init__(self) -> None:
         check_options(self)
+        if self.metric.lower() in _BETTER_IF_HIGHER:
+            raise OptionError(
+                f"tuning would make {self.metric} as low as it can: tune by objective, which in "
+                "rescue counts the survivors not saved"
+            )
 
     @property
     def rounds(self) -> list[int]:

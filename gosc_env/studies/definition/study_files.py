@@ -244,6 +244,8 @@ def _entry(table: dict[str, Any], settings: list[str], folder: Path) -> Entry:
         raise OptionError(f"{twice} is in both options and grid: keep one")
     with error_context("tune"):
         tune = _search(table.get("tune", False), maker, folder, options)
+    for twice in grid.keys() & (tune or {}):
+        raise OptionError(f"{twice} is in both grid and tune: keep one")
     with error_context("environment"):
         environment = _options(table.get("environment", {}), Config, folder)
     with error_context("core"):

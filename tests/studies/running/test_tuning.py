@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import pytest
 
@@ -99,7 +101,8 @@ def test_the_command_prints_a_string_and_resumes(capsys, tmp_path, monkeypatch):
         (["gosc", "--search=prize=1..2"], "did you mean 'price'"),
         (["gosc", "--search=price=2..1"], "from low to high"),
         (["gosc", "--search=price"], "lacks a part"),
-        (["gosc,price=1", "--search=price=1..2"], "both set and searched"),
+        (["periodic_tuned"], "tune gosc, suppressing and thresholds"),
+        (["gosc", "--metric=saved_fraction"], "as low as it can"),
         (["periodic", "--search=interval=0..4"], "interval must be"),
         (["gosc", "--metric=slot"], "did you mean 'slots'"),
         (["gosc", "--trials=0"], "trials must be"),
@@ -125,6 +128,44 @@ def test_an_object_is_written_by_its_installed_name():
     string = policy_string(Wrapper, changed_options(wrapper))
     assert string == "tunable:Wrapper,policy=gosc,policy.price=0.001,policy.threshold=none"
     assert "gosc" in installed() and make_policy(string).policy == wrapper.policy
+
+
+def test_an_option_that_is_set_and_searched_starts_from_its_value():
+    tuned = tune(Bowl(2, "round"), {"size": [2, 5]}, trials=2, **QUICK)
+    assert tuned.string == "tunable:Bowl,size=5,shape=round" and tuned.change.value == -3
+
+
+def test_what_a_policy_holds_besides_its_options_is_not_lost_in_silence():
+    inner = Bowl()
+    inner.weights = np.ones(3)
+    with pytest.warns(UserWarning, match="made anew .* Bowl.weights"):
+        tune(Wrapper(inner), trials=2, **QUICK)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_policy_that_has_played_is_tuned_with_a_wrapped_function():
+    def silence(view, offer, rate):
+        return [rate] * len(offer.kinds)
+
+    policy = GOSC(scheduler=functools.partial(silence, rate=0))
+    evaluate(policy, [0], max_cycles=1)
+    assert tune(policy, trials=2, **QUICK | {"metric": "channel_uses"}).mean.value == 0
+
+
+def test_a_string_within_a_string_and_numpys_numbers_can_be_pasted():
+    string = policy_string(Wrapper, {"policy": "tunable:Bowl,size=4", "share": np.float64(0.5)})
+    assert string == "tunable:Wrapper,policy=tunable:Bowl,policy.size=4,share=0.5"
+
+
+def test_a_path_may_look_like_options(tmp_path, monkeypatch):
+    (folder := tmp_path / "beta=1,width=2").mkdir()
+    (folder / "in_a_sweep.py").write_text("from tunable import Bowl")
+    monkeypatch.syspath_prepend(folder)
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    for path in (folder, f"~/{folder.name}"):
+        assert make_policy(f"{path}/in_a_sweep.py:Bowl").size == 1
+        assert make_policy(f"{path}/in_a_sweep.py:Bowl,size=3").size == 3
 
 
 def test_a_study_tunes_each_point_in_each_setting(tmp_path):
@@ -166,5 +207,10 @@ def test_a_hand_written_team_plays_the_constants_that_it_is_given():
     shipped, changed = make_policy("sectors"), make_policy("sectors,constants.outward=3")
     assert "constants.outward" in search_axes(shipped, {}, {}, Config(**world))
     assert not evaluate(shipped, range(3), **world).equals(evaluate(changed, range(3), **world))
+    search = {"constants.outward": "0..1"}
+    assert 0.5 in search_axes(shipped, {}, search, Config(**world))["constants.outward"].values
+    tuned = tune("sectors", trials=3, missions=2, workers=1, **world)
+    pasted = evaluate(tuned.string, tuned.check_seeds, **world)
+    assert pasted["objective"].mean() == pytest.approx(tuned.mean.value)
     with pytest.raises(OptionError, match="did you mean 'outward'"):
         make_policy("sectors,constants.outwards=3")
