@@ -20,7 +20,7 @@ from gosc_env.options.config import Config, lists_options
 from gosc_env.options.keywords import Options
 from gosc_env.pandas_types import DataFrame
 from gosc_env.policy.base import Policy, configure, warn_if_off_setting
-from gosc_env.policy.registry import as_policy
+from gosc_env.policy.registry import as_policy, installed
 from gosc_env.progress import progress_bar
 from gosc_env.sim.simulator import Simulator
 
@@ -58,10 +58,11 @@ def evaluate(
     Raises:
         PolicyError: If the policy raises. It has the `seed`, the `slot` and the `finished` rows.
     """
+    name = policy if isinstance(policy, str) and policy in installed() else None
     policy = as_policy(policy)
     config, seed_array = configure(policy, **options), check_seeds(seeds)
     cores = count_workers(workers)
-    label = progress if isinstance(progress, str) else type(policy).__name__
+    label = progress if isinstance(progress, str) else name or type(policy).__name__
     warn_if_off_setting(policy, config, label)
     with progress_bar(label, len(seed_array), shown=bool(progress)) as advance:
         worthwhile = workers is not None or len(seed_array) >= _FEWEST_FOR_PROCESSES

@@ -1,3 +1,4 @@
+import dataclasses
 import io
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from PIL import Image
 from gosc_env import OptionError, viz
 from gosc_env.cli import main
 from gosc_env.studies import load_study, read_missions, report
-from gosc_env.studies.reporting import cdf_chart
+from gosc_env.studies.reporting import cdf_chart, sweep_chart
 from gosc_env.studies.reporting.reports import read_sections
 from gosc_env.studies.runner import play_studies
 from gosc_env.studies.running.plan import make_plan
@@ -54,6 +55,13 @@ def test_the_study_or_the_command_chooses_the_size_and_the_metrics(folder):
     assert inches(files / "cdf_every.png") == 7.2
     with pytest.raises(OptionError, match="did you mean 'slots'"):
         report(folder, cdf="slot")
+
+
+def test_a_sweep_of_integers_has_whole_ticks(folder):
+    rows = read_sections(folder)[0].tables["comparison"].rows
+    rows = [r | {"cell": dataclasses.replace(r["cell"], value=r["cell"].value // 5)} for r in rows]
+    sweep_chart.draw(figure := Figure(), rows, "")
+    assert all(tick.is_integer() for tick in figure.axes[0].get_xticks())
 
 
 def test_a_timeline_fits_a_column_in_readable_type():

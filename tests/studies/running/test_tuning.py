@@ -193,6 +193,12 @@ def test_a_study_is_not_tuned_on_its_own_seeds(tmp_path):
         run_study(path, tmp_path)
 
 
+def test_an_option_is_not_both_in_a_grid_and_tuned(tmp_path):
+    path = write_study(tmp_path, 'policy = "gosc"\ngrid.price = [1, 2]\ntune.price = "1..2"')
+    with pytest.raises(OptionError, match="both grid and tune"):
+        load_study(path)
+
+
 def test_a_report_marks_a_name_off_its_setting(tmp_path):
     path = tmp_path / "off.toml"
     path.write_text('seeds = 2\nsweep.snr_db = [5, 9]\n[[policies]]\npolicy = "periodic_tuned"')
@@ -200,6 +206,12 @@ def test_a_report_marks_a_name_off_its_setting(tmp_path):
     assert report(tmp_path)["off"]["comparison"]["family"].tolist() == ["periodic_tuned"] * 2
     text = (tmp_path / "report.md").read_text("utf-8").replace("\\", "")
     assert text.count("periodic_tuned§") == 1 and "§ In search, snr_db=9: periodic_tuned" in text
+
+
+def test_a_name_off_its_setting_is_called_by_that_name(capsys, monkeypatch):
+    monkeypatch.setattr("gosc_env.errors._already_said", set())
+    evaluate("periodic_tuned", [0], max_cycles=1)
+    assert capsys.readouterr().err.startswith("periodic_tuned was tuned")
 
 
 def test_a_hand_written_team_plays_the_constants_that_it_is_given():
