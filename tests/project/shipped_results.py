@@ -22,7 +22,7 @@ from gosc_env import OptionError, evaluate, make_policy
 
 FILE = Path(__file__).with_suffix(".json")
 PACKAGE = Path(gosc_policies.__file__).parent
-SCENARIOS = "paper attrition two_sensors terrain crowded shadowed wide scouts"
+SCENARIOS = "paper attrition two_sensors terrain crowded shadowed wide scouts contended"
 SEEDS = range(3)
 COUNTS = ["slots", "payload_bits", "lost_packets"]
 

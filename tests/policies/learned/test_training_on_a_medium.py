@@ -2,7 +2,7 @@ import pytest
 
 from gosc_env import OptionError, check_policy, evaluate, viz
 from gosc_policies.learned import Learned, Notes, train
-from learning_helpers import SHORT, network_of, tiny_evolution, tiny_ppo
+from learning_helpers import SHORT, curve_of, network_of, tiny_evolution, tiny_ppo
 
 MEDIUM = {"subchannels": 2, "power_levels_db": [-6, 0, 6], "energy_price": 1e-4, **SHORT}
 
@@ -21,6 +21,8 @@ def test_an_actor_plays_the_subchannels_and_powers_that_it_was_trained_on(tmp_pa
     assert (network.subchannels, network.power_levels_db) == (2, (-6, 0, 6))
     log = viz.packet_log(policy, range(3), **MEDIUM)
     assert set(log["power"]) == {-6, 0, 6} and (log["subchannel"] != log["agent"] % 2).any()
+    if "note_bits" in form:  # two of an untrained actor's three choices are notes
+        assert curve_of(tmp_path)["notes_sent"][0] == pytest.approx(2 / 3, abs=0.1)
     for name, other in [("subchannels", 3), ("power_levels_db", [-3, 0, 3])]:
         with pytest.raises(OptionError, match=f"use {name}="):
             evaluate(policy, [0], **MEDIUM | {name: other})

@@ -9,7 +9,7 @@ from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.policies import decide
 from gosc_env.toolkit.privileged import PROGRESS, GoscVectorEnv
 from gosc_env.toolkit.runs import call_tracking_files, slot_value
-from gosc_env.toolkit.spaces import MEDIUM_HEADS, ActionLayout, action_masks
+from gosc_env.toolkit.spaces import MEDIUM_HEADS, MESSAGE_SETS, ActionLayout, action_masks
 from gosc_policies.learned.curves import CURVE_METRICS
 from gosc_policies.learned.inputs import flatten, input_names
 from gosc_policies.learned.ppo import PPO
@@ -49,6 +49,7 @@ class TrainingEnv:
         self._central = settings.critic == "central"
         self._pays_for_leads = config.reward == "local" and any(config.decoys_by_kind)
         self._ended = [np.zeros((0, len(CURVE_METRICS)))]
+        self._notes: list[Array] = []
 
     def reset(self, seeds: Array) -> None:
         self._observations, _ = self.env.reset(seed=seeds.tolist())
@@ -83,6 +84,8 @@ class TrainingEnv:
         """Returns the rewards, the done flags, and the critic's inputs of each truncated row."""
         everything = np.zeros((*self.shape, len(self.layout.names)), np.int64)
         everything[..., self._columns] = choices
+        if self.config.note_bits:
+            self._notes.append(self._has_note(choices)[self.env.view.working])
         outcome = self.env.step(self.layout.elements(everything))
         self._observations, rewards, terminated, truncated, infos = outcome
         cut_off = np.flatnonzero(truncated[:, 0]).tolist()
@@ -97,6 +100,17 @@ class TrainingEnv:
         """The `CURVE_METRICS` of each mission that ended since the last call."""
         ended, self._ended = np.concatenate(self._ended), self._ended[:1]
         return ended
+
+    def take_note_figures(self) -> dict[str, float]:
+        """With notes, the share of working drones' decisions since the last call that sent one."""
+        notes, self._notes = self._notes, []
+        return {"notes_sent": float(np.concatenate(notes).mean())} if notes else {}
+
+    def _has_note(self, choices: Array) -> Array:
+        if self.config.action == "compact":
+            return choices[..., 0] % self.layout.compact_shape[-1] >= MESSAGE_SETS
+        head = "send" if self.config.control == "pins" else "note_rate"
+        return choices[..., list(self.heads).index(head)] > 0
 
     def _critic_inputs(self, inputs: Array) -> Array:
         """A central critic also reads the team's true progress.

@@ -141,7 +141,8 @@ def train(run: Run, settings: PPO) -> None:
             model.inputs.update(batch.inputs)
             model.critic_inputs.update(batch.critic_inputs)
             slots, weights = settings.missions * settings.horizon, _weights(model, envs, settings)
-            run.record(slots, envs.take_ended(), weights, snapshot(model, adam), mean_terms(steps))
+            figures = mean_terms(steps) | envs.take_note_figures()
+            run.record(slots, envs.take_ended(), weights, snapshot(model, adam), figures)
 
 
 def _with_wider_critic(state: dict[str, Array], n_inputs: int) -> dict[str, Array]:
