@@ -2,7 +2,7 @@
 
     python benchmarks/language.py FOLDER [SCENARIO] [LEARNERS]
 
-Each run's objectives and CPU time are kept in FOLDER, and a run that is there is not repeated.
+Each run's weights, objectives and CPU time are kept in FOLDER, and a run that is there is not repeated.
 """
 
 import json
@@ -26,51 +26,65 @@ import sb3_language  # noqa: E402
 
 World = dict[str, Any]
 SEEDS, TRAINING_SEEDS = range(100_000, 101_000), range(3)
-PPO_SLOTS, MISSION_SLOTS = 3_000_000, 8_000_000
+PPO_SLOTS = 3_000_000
 GROUPS, REPEATS = 16, 8  # missions in an update from the mission's reward, and plays of each
 
 
 def from_mission_reward(
-    world: World, seed: int, drone: dial.Drone | None = None, by_rule: bool = False
+    drone: dial.Drone, world: World, slots: int, noises: tuple[float, float], rate: float
 ) -> dial.Drone:
-    """DIAL on the objective alone. Given a `drone`, it fine-tunes that.
+    """Trains a drone by DIAL on the objective alone, with falling noise and learning rate.
 
     Each mission is played several times, and a play's advantage is its lead over their mean, which
-    takes the luck of the mission out. `by_rule`, a drone sends when it has a suspect and pins when
-    it has mail, always with the same width, so that only words and places are left to learn. It
-    then trains on missions with one survivor, whose length depends far more on each pin.
+    takes the luck of the mission out.
     """
-    torch.manual_seed(seed)
-    random, settings = np.random.default_rng(seed), dial.Settings()
-    world = world | ({"n_survivors": 1} if by_rule else {})
     envs = gosc_env.vector_env(GROUPS * REPEATS, workers=1, **world, **dial.INTERFACE)
-    noises, rate, slots = (
-        ((0.15, 0.05), 3e-4, MISSION_SLOTS / 2) if drone else ((0.5, 0.1), 5e-3, MISSION_SLOTS)
-    )
-    drone = drone or dial.Drone(envs.observation_names)
-    if by_rule:
-        drone.actor.register_forward_hook(_rule(envs.observation_names))
     optimiser, played = torch.optim.Adam(drone.parameters()), 0
     while (done := played / slots) < 1:
-        seeds = random.integers(100_000, size=GROUPS).repeat(REPEATS)
+        seeds = torch.randint(100_000, (GROUPS,)).repeat_interleave(REPEATS).tolist()
         past = deque([torch.as_tensor(envs.reset(seed=seeds)[0])], dial.MEMORY)
         noise, steps, lasts = float(np.interp(done, (0, 1), noises)), [], []
         running = torch.ones(envs.view.shape, dtype=torch.bool)
         while running.float().mean() > 0.15:  # the stragglers count as ending with the last step
-            steps.append(dial.play_step(envs, drone, past, noise, settings))
+            steps.append(dial.play_step(envs, drone, past, noise, dial.Settings()))
             lasts.append(running)
             running = running & steps[-1].goes_on
         batch, counts = dial.Step(*map(torch.stack, zip(*steps, strict=True))), torch.stack(lasts)
         returns = (batch.reward * counts).sum(0).reshape(GROUPS, REPEATS, -1)
         leads = (returns - returns.mean(1, keepdim=True)).flatten(0, 1).expand_as(counts)
         played += int(counts[..., 0].sum()) * envs.config.step_slots
-        counts &= batch.has_mail | (not by_rule)
+        counts &= batch.has_mail | (not drone.actor._forward_hooks)  # by rule, only pins matter
         optimiser.param_groups[0]["lr"] = rate * (1 - done)
         optimiser.zero_grad()
         chosen = dial.Step(*(part[counts] for part in batch))
         dial.policy_loss(drone, chosen, leads[counts], noise).backward()
         optimiser.step()
     return drone
+
+
+def _names(world: World) -> tuple[str, ...]:
+    return gosc_env.parallel_env(**world, **dial.INTERFACE).observation_names
+
+
+def _from_scratch(world: World, seed: int) -> dial.Drone:
+    return from_mission_reward(dial.Drone(_names(world)), world, 2_000_000, (0.5, 0.1), 5e-3)
+
+
+def _by_curriculum(world: World, seed: int) -> dial.Drone:
+    """Learns only words and places, with one survivor on growing maps, where each pin counts.
+
+    A drone sends when it has a suspect, and a checker pins when it has mail, with a width of 2.
+    """
+    drone, easy = dial.Drone(_names(world)), world | {"n_survivors": 1}
+    drone.actor.register_forward_hook(_rule(_names(world)))
+    from_mission_reward(
+        drone, easy | {"grid_size": 12, "step_slots": 2}, 2_000_000, (0.5, 0.2), 5e-3
+    )
+    return from_mission_reward(drone, easy | {"grid_size": 18}, 2_000_000, (0.25, 0.1), 3e-3)
+
+
+def _fine_tuned(world: World, seed: int) -> dial.Drone:
+    return from_mission_reward(_dial(world, seed), world, 1_500_000, (0.15, 0.05), 3e-4)
 
 
 def _rule(names: tuple[str, ...]) -> Callable[..., torch.Tensor]:
@@ -92,9 +106,9 @@ def _dial(world: World, seed: int) -> dial.Drone:
 LEARNERS: dict[str, Callable[[World, int], Any]] = {
     "ppo": lambda world, seed: sb3_language.train(PPO_SLOTS, seed, **world),
     "dial": _dial,
-    "mission": from_mission_reward,
-    "mission_by_rule": lambda world, seed: from_mission_reward(world, seed, by_rule=True),
-    "fine_tuned": lambda world, seed: from_mission_reward(world, seed, _dial(world, seed)),
+    "mission": _from_scratch,
+    "curriculum": _by_curriculum,
+    "fine_tuned": _fine_tuned,
 }
 VARIANTS: dict[str, World] = {"": {}, "blank": {"note_content": "blank"}, "4": {"note_bits": 4}}
 
@@ -110,12 +124,11 @@ def run_of(folder: Path, scenario: str, learner: str, seed: int) -> dict[str, An
     file = folder / f"{scenario}-{name}-{variant}-{seed}.json"
     if not file.exists():
         world, start = {"scenario": scenario} | VARIANTS[variant], time.process_time()
+        torch.manual_seed(seed)
         trained = LEARNERS[name](world, seed)
         minutes = (time.process_time() - start) / 60
-        if isinstance(trained, dial.Drone):
-            torch.save(trained.state_dict(), file.with_suffix(".pt"))
-        else:
-            torch.save(trained.network.state_dict(), file.with_suffix(".pt"))
+        network = getattr(trained, "network", trained)
+        torch.save(network.state_dict(), file.with_suffix(".pt"))
         file.write_text(json.dumps({"minutes": minutes, "objectives": objectives(trained, world)}))
     return json.loads(file.read_text())
 
