@@ -27,6 +27,7 @@ import sb3_language  # noqa: E402
 World = dict[str, Any]
 SEEDS, TRAINING_SEEDS = range(100_000, 101_000), range(3)
 PPO_SLOTS = 3_000_000
+_WIDTH_2, _WIDTH_4 = -0.4, 0.0  # as the head `pin_width` takes them
 GROUPS, REPEATS = 16, 8  # missions in an update from the mission's reward, and plays of each
 
 
@@ -73,28 +74,32 @@ def _from_scratch(world: World, seed: int) -> dial.Drone:
 def _by_curriculum(world: World, seed: int) -> dial.Drone:
     """Learns only words and places, with one survivor on growing maps, where each pin counts.
 
-    A drone sends when it has a suspect, and a checker pins when it has mail, with a width of 2.
+    A drone sends when it has a suspect, and a checker pins when it has mail. The width is 2 in
+    training, and then 4, which was the best of 2, 4 and 8 on other seeds.
     """
     drone, easy = dial.Drone(_names(world)), world | {"n_survivors": 1}
-    drone.actor.register_forward_hook(_rule(_names(world)))
+    rule = drone.actor.register_forward_hook(_rule(_names(world), _WIDTH_2))
     from_mission_reward(
         drone, easy | {"grid_size": 12, "step_slots": 2}, 2_000_000, (0.5, 0.2), 5e-3
     )
-    return from_mission_reward(drone, easy | {"grid_size": 18}, 2_000_000, (0.25, 0.1), 3e-3)
+    from_mission_reward(drone, easy | {"grid_size": 18}, 2_000_000, (0.25, 0.1), 3e-3)
+    rule.remove()
+    drone.actor.register_forward_hook(_rule(_names(world), _WIDTH_4))
+    return drone
 
 
 def _fine_tuned(world: World, seed: int) -> dial.Drone:
     return from_mission_reward(_dial(world, seed), world, 1_500_000, (0.15, 0.05), 3e-4)
 
 
-def _rule(names: tuple[str, ...]) -> Callable[..., torch.Tensor]:
+def _rule(names: tuple[str, ...], width: float) -> Callable[..., torch.Tensor]:
     """Fixes an actor's width, and its `pin` and `send` at values that no noise turns over."""
     mail, spotter, suspect = map(names.index, ("mail", "spotter", "suspect"))
 
     def hook(_: Any, inputs: tuple[torch.Tensor], moves: torch.Tensor) -> torch.Tensor:
         seen = inputs[0].detach()
         pin, send = seen[..., [mail]] * (1 - seen[..., [spotter]]), seen[..., [suspect]]
-        return torch.cat([20 * pin - 10, moves[..., 1:3], 0 * pin - 0.4, 20 * send - 10], -1)
+        return torch.cat([20 * pin - 10, moves[..., 1:3], 0 * pin + width, 20 * send - 10], -1)
 
     return hook
 
