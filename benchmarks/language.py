@@ -2,7 +2,7 @@
 
     python benchmarks/language.py FOLDER [SCENARIO] [LEARNERS]
 
-Each run's weights, objectives and CPU time are kept in FOLDER, and a run that is there is not repeated.
+FOLDER keeps each run's weights, objectives and CPU time. A run that is there is not repeated.
 """
 
 import json

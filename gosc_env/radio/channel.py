@@ -63,9 +63,7 @@ def update_link(me: Agent, cache: LinkCache) -> None:
     link = cache[(x * rules.grid_size + y) % CACHED_LINKS]
     if link.snr != me.snr or link.budget != me.budget or link.column != column:
         link.snr, link.budget, link.column = me.snr, me.budget, column
-        for rate in range(1, len(link.success)):
-            link.success[rate] = _success(me, rate, me.budget, me.snr)
-        link.best_rate, link.conventional_rate = _rates_for(me, me.snr)
+        link.best_rate, link.conventional_rate = _rates_for(me, me.snr, link.success)
     me.best_rate, me.conventional_rate = link.best_rate, link.conventional_rate
     for rate in range(len(link.success)):
         me.success[rate] = link.success[rate]
@@ -77,9 +75,7 @@ def scale_links(agents: Agent, places: Array, gain: float) -> None:
     for place in places:
         me = agents[place]
         me.snr *= gain
-        for rate in range(1, len(me.success)):
-            me.success[rate] = _success(me, rate, me.budget, me.snr)
-        me.best_rate, me.conventional_rate = _rates_for(me, me.snr)
+        me.best_rate, me.conventional_rate = _rates_for(me, me.snr, me.success)
 
 
 @kernel
@@ -87,15 +83,18 @@ def rates_at_power(me: Agent, power: float) -> tuple[int, int]:
     """Returns the agent's best and its conventional rate at a linear `power`."""
     if power == 1:
         return me.best_rate, me.conventional_rate
-    return _rates_for(me, me.snr * power)
+    return _rates_for(me, me.snr * power, me.success[:0])
 
 
 @kernel
-def _rates_for(me: Agent, snr: float) -> tuple[int, int]:
+def _rates_for(me: Agent, snr: float, success: Array) -> tuple[int, int]:
+    """The best and the conventional rate at a mean `snr`. It also fills `success`, unless empty."""
     rules, best_goodput = me.rules, 0.0
     best = conventional = 1
     for rate in range(1, len(rules.rates)):
         probability = _success(me, rate, me.budget, snr)
+        if len(success):
+            success[rate] = probability
         goodput = (me.budget * rules.rates[rate] - rules.overhead_bits) * probability
         if goodput > best_goodput:
             best, best_goodput = rate, goodput

@@ -8,4 +8,4 @@ from gosc_env.options.parsing import option_value
 from gosc_env.policy.registry import split_spec
 from gosc_env.progress import progress_bar
 from gosc_env.provenance import Identity, call_tracking_files, identify
-from gosc_env.sim.rewards import slot_value
+from gosc_env.sim.rewards import reward_terms, slot_value

@@ -19,6 +19,7 @@ from gosc_env.studies import load_study, read_missions
 from gosc_env.studies.definition.worlds import effective_options
 from gosc_env.studies.runner import play_studies
 from gosc_env.studies.running.plan import _changed, environment_of, make_plan
+from gosc_policies import Silent
 from gosc_policies.learned import Evolution, train
 
 MINE = """
@@ -49,7 +50,11 @@ def mine(tmp_path):
 @pytest.mark.parametrize("names", registered.GROUPS)
 def test_every_shipped_policy_plays_every_scenario(names, scenario, task):
     for name in names:
-        rows = gosc_env.evaluate(name, range(2), workers=1, scenario=scenario, task=task)
+        pins = isinstance(gosc_env.make_policy(name), Silent)
+        if pins and scenario == "two_sensors":  # where nobody can confirm without records
+            continue
+        world = {"scenario": scenario, "task": task} | ({} if pins else {"messages": "all"})
+        rows = gosc_env.evaluate(name, range(2), workers=1, **world)
         assert np.isfinite(rows["objective"]).all()
         if name in ("gosc", "genie"):
             assert rows["saved_fraction"].mean() > (0.9 if task == "search" else 0.1)

@@ -23,6 +23,7 @@ from gosc_env import OptionError, evaluate, make_policy
 FILE = Path(__file__).with_suffix(".json")
 PACKAGE = Path(gosc_policies.__file__).parent
 SCENARIOS = "paper attrition two_sensors terrain crowded shadowed wide scouts contended"
+SPOTTERS = "spotters_small spotters"  # for the teams under pins
 SEEDS = range(3)
 COUNTS = ["slots", "payload_bits", "lost_packets"]
 
@@ -89,14 +90,12 @@ def load():
 
 def add(record):
     record["digests"] = digests() | record["digests"]
-    worlds = [
-        f"{scenario} {task}" for scenario in SCENARIOS.split() for task in ("search", "rescue")
-    ]
     known = [each["call"] for each in record["played"]]
     for call in ([name, *how] for name in names() for how in calls(name)):
         if call not in known:
-            missions = {}
-            for world in worlds:
+            missions, pins = {}, isinstance(make_policy(call[0]), gosc_policies.Silent)
+            scenarios = (SPOTTERS if pins else SCENARIOS).split()
+            for world in (f"{at} {task}" for at in scenarios for task in ("search", "rescue")):
                 with contextlib.suppress(OptionError):  # its weights do not fit that world
                     missions[world] = play(*call, world)
             if missions:

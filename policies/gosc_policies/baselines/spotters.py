@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gosc_env import Actions, BatchView, Config, OptionError
+from gosc_env import Actions, BatchView, Config
 from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.knowledge import home_wedges, pin_widths
 from gosc_env.toolkit.options import Integer, Maybe, Number, option
@@ -40,16 +40,8 @@ class Silent(ShippedPolicy):
 
 @dataclass
 class _Talker(Silent):
-    @classmethod
-    def _default_rank(cls, config: Config) -> int | None:
-        return super()._default_rank(config) if config.note_bits else None
-
     def needs(self, config: Config) -> dict[str, Any]:
-        if not config.note_bits:
-            raise OptionError(
-                f"{type(self).__name__} sends notes: pass note_bits, or scenario='spotters_small'"
-            )
-        return super().needs(config)
+        return super().needs(config) | {"note_bits": config.note_bits or 16}
 
 
 @dataclass

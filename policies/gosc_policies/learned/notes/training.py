@@ -25,13 +25,16 @@ _BATCH = 256
 
 
 class Autoencoder(nn.Module):
-    def __init__(self, span: int, hidden: tuple[int, ...], numbers: int) -> None:
+    def __init__(self, span: int, hidden: tuple[int, ...], numbers: int, blank: bool) -> None:
         super().__init__()
+        self.blank = blank
         self.encoder = _network(2 * span, *hidden, numbers)
         self.decoder = _network(numbers, *hidden, 2 * span + 2)
 
     def forward(self, features: Tensor) -> Tensor:
         numbers = self.encoder(features)
+        if self.blank:  # bits that are all zeros stand for the lowest level
+            numbers = 0 * numbers - 1
         levels = ((numbers.clamp(-1, 1) + 1) / 2 * codec.TOP_LEVEL).round()
         sent = 2 * levels / codec.TOP_LEVEL - 1
         return self.decoder(numbers.clamp(-1, 1) + (sent - numbers.clamp(-1, 1)).detach())
@@ -78,7 +81,7 @@ def train(run: Run, settings: Notes) -> None:
     if config.control != "full":
         raise OptionError("the team that learns notes names its own targets: drop control")
     with run.open(), isolated_torch(int(run.random().integers(2**63))):
-        model = Autoencoder(span, settings.hidden, numbers)
+        model = Autoencoder(span, settings.hidden, numbers, config.note_content == "blank")
         adam = torch.optim.Adam(model.parameters(), fused=True)
         if run.state:
             restore(model, run.state, adam)

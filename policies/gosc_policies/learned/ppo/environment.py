@@ -8,7 +8,7 @@ from gosc_env import Config, Policy
 from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.policies import decide
 from gosc_env.toolkit.privileged import PROGRESS, GoscVectorEnv
-from gosc_env.toolkit.runs import call_tracking_files, slot_value
+from gosc_env.toolkit.runs import call_tracking_files, reward_terms, slot_value
 from gosc_env.toolkit.spaces import MEDIUM_HEADS, MESSAGE_SETS, ActionLayout, action_masks
 from gosc_policies.learned.curves import CURVE_METRICS
 from gosc_policies.learned.inputs import flatten, input_names
@@ -47,7 +47,7 @@ class TrainingEnv:
         }
         self._columns = [self.layout.names.index(name) for name in self.heads]
         self._central = settings.critic == "central"
-        self._pays_for_leads = config.reward == "local" and any(config.decoys_by_kind)
+        self._pays_for_leads = "leads" in reward_terms(config)
         self._ended = [np.zeros((0, len(CURVE_METRICS)))]
         self._notes: list[Array] = []
 

@@ -58,6 +58,7 @@ class ActorPlayer(DensePlayer):
         sets = heads.get("choice", 0) // repeats // MESSAGE_SETS
         moves = "move" in heads or sets == len(MOVES)
         control = "move" if moves else "full" if "target_x" in heads else "comm"
+        control = "pins" if "pin" in heads else control
         note_bits = sum(name.startswith("note[") for name in heads)
         if "choice" in heads and not moves:
             note_bits = max((sets - 1).bit_length() - 1, 0)
@@ -84,4 +85,8 @@ class ActorPlayer(DensePlayer):
             return "set a shared_budget" if "bid" in heads else "drop shared_budget"
         if heads.get("target_x") != here.get("target_x"):
             return f"use grid_size={heads['target_x'] - 1}"
+        if heads.get("pin_x") != here.get("pin_x"):
+            return f"use grid_size={heads['pin_x']}"
+        if "keep" in heads and "keep" not in here:
+            return "use messages='all'"
         return None if heads.items() <= here.items() else "use the gosc-env that trained it"
