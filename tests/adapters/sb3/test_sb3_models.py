@@ -259,7 +259,9 @@ def test_a_compact_model_is_refused_under_priority():
 def test_a_model_that_was_trained_under_pins_plays_under_pins(action, tmp_path):
     world = {"scenario": "spotters_small", "max_cycles": 22}
     env = SB3VecEnv(2, control="pins", action=action, reward="local", **world)
-    opinionated(PPO("MlpPolicy", env, **SMALL).learn(64)).save(tmp_path / "model")
+    model = opinionated(PPO("MlpPolicy", env, **SMALL).learn(64))
+    model.policy.action_net.bias.data[56 if action == "discrete" else 4] = 100  # it always sends
+    model.save(tmp_path / "model")
     model = PPO.load(tmp_path / "model")
     env.seed(5)
     observations, done = env.reset(), [False]
