@@ -17,7 +17,14 @@ from typing import Any
 import gosc_env
 from gosc_env.api.actions.heads import HEAD_DESCRIPTIONS
 from gosc_env.api.base import SimulatorEnv
-from gosc_env.api.observations import critic_inputs, features, maps, optional_features, pin_features
+from gosc_env.api.observations import (
+    critic_inputs,
+    features,
+    maps,
+    optional_features,
+    pin_features,
+    talk,
+)
 from gosc_env.api.parallel import GoscEnv
 from gosc_env.api.vector import GoscVectorEnv
 from gosc_env.options import checks, keywords
@@ -29,7 +36,6 @@ from gosc_env.sim import autopilot, rewards, steering
 from gosc_env.sim.ground_truth import GROUND_TRUTH
 from gosc_env.sim.metrics import COLUMNS
 from gosc_policies.learned import PPO, Evolution, Notes, Talk
-from gosc_policies.learned.talk import observations
 
 DOCS = Path(__file__).parent
 FILES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md")), Path(keywords.__file__)]
@@ -160,7 +166,7 @@ def documented_fields(name: str) -> str:
 
 
 def communicator_observation() -> str:
-    rows = ((name, size or "blocks", text) for name, (size, text) in observations.PARTS.items())
+    rows = ((name, size, text) for name, (size, text) in talk.PARTS.items())
     return table(["Part", "Length", "Meaning"], rows)
 
 

@@ -125,7 +125,7 @@ class GoscVectorEnv(SimulatorEnv, VectorEnv[Array, Array, Array]):  # type: igno
         return progress(self._simulator)
 
     def ground_truth(self) -> dict[str, Array]:
-        """Returns hidden state for labels: a dict with the `looks`, `working` and `belief`."""
+        """Returns hidden state for labels: a dict of `looks`, `working`, `belief`, `suspects`."""
         self._require_reset()
         return ground_truth(self._simulator, self._simulator.rows)
 

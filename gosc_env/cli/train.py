@@ -9,7 +9,14 @@ from typing import Any
 
 import click
 
-from gosc_env.cli.flags import ENV_FIELDS, EnvironmentCommand, describe, flag_of, read_policies
+from gosc_env.cli.flags import (
+    ENV_FIELDS,
+    EnvironmentCommand,
+    declared_defaults,
+    describe,
+    flag_of,
+    read_policies,
+)
 from gosc_env.errors import unknown_name
 from gosc_env.options.parsing import parse_option
 from gosc_env.policy.registry import TRAINER_GROUP, installed
@@ -78,4 +85,5 @@ def _train(
         and name not in ("note_bits", "priority_size")  # the weights bring their own
     )
     click.echo(f"Weights and learning curve are in {folder}. Next:")
-    click.echo(f"  gosc compare {trainer.rivals} {path}{same}")
+    rivals = " ".join(declared_defaults(shlex.split(same))) or trainer.rivals
+    click.echo(f"  gosc compare {rivals} {path}{same}")

@@ -360,9 +360,10 @@ class Config(RemembersGiven):
     )
     observation: str = option(
         "features",
-        Choice("features", "maps", "nearby", "layers"),
+        Choice("features", "maps", "nearby", "layers", "talk"),
         "A flat vector of features; maps with a constant plane for each feature; the vector plus "
-        "the belief around the agent; or the maps with the vector packed into one more channel.",
+        "the belief around the agent; the maps with the vector packed into one more channel; or "
+        "what a `Communicator` sees.",
     )
     action: str = option(
         "discrete",

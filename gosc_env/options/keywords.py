@@ -76,7 +76,7 @@ class Options(TypedDict, total=False):
     control: Literal["full", "comm", "move", "priority", "pins"]
     step_slots: int
     priority_size: int
-    observation: Literal["features", "maps", "nearby", "layers"]
+    observation: Literal["features", "maps", "nearby", "layers", "talk"]
     action: Literal["discrete", "continuous", "compact"]
     render_mode: Literal["rgb_array", "human", "ansi"] | None
     # end

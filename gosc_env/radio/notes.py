@@ -81,7 +81,7 @@ def carry_over(mission: Mission) -> None:
 def deliver(mission: Mission, sender: Agent) -> None:
     """A blank note loses its length too, which could otherwise carry content."""
     held, blank = _notes_after(mission, mission.slot), mission.rules.blank_notes
-    held.slots[sender.index] = mission.slot
+    held.slots[sender.index] = sender.note_delivered_at = mission.slot
     held.lengths[sender.index] = len(sender.note) if blank else sender.note_length
     for place in range(len(sender.note)):
         held.bits[sender.index, place] = 0 if blank else sender.note[place]

@@ -175,6 +175,7 @@ class Agent(Drone):
     note = array(np.uint8, "note_bits")
     note_length = scalar()
     note_delivered = scalar(np.bool_)
+    note_delivered_at = scalar(initial=-1)  # the slot in which a note of its own last got through
     note_written = scalar()  # the slot in which it was written
     note_subject = scalar()  # the index of its oldest untold suspect then, or -1
     sending = scalar(np.bool_)  # under pins, the note is still on its way

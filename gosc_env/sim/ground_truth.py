@@ -5,9 +5,11 @@ import numpy as np
 from gosc_env.jit import Array, clear, kernel
 from gosc_env.radio.state import Mission
 from gosc_env.sim.simulator import Simulator
+from gosc_env.world.cells import xy
 from gosc_env.world.posteriors import common_posterior
 from gosc_env.world.sensing import add_record
 from gosc_env.world.state import CountMap, Knowledge
+from gosc_env.world.suspects import still_stands
 
 # The axes of each array after that of the missions, and its meaning.
 GROUND_TRUTH = {
@@ -18,6 +20,11 @@ GROUND_TRUTH = {
         "The probability of a survivor in each cell, given every record of every drone, sent or "
         "not.",
     ),
+    "suspects": (
+        "agents, x, y",
+        "n where a cell is the nth suspect that a drone noticed, until the drone knows it to be "
+        "declared or empty, and otherwise 0.",
+    ),
 }
 
 
@@ -27,7 +34,20 @@ def ground_truth(simulator: Simulator, rows: Array) -> dict[str, Array]:
     looks = np.empty((len(rows), config.n_agents, config.grid_size, config.grid_size), np.int16)
     belief = np.empty((len(rows), config.grid_size, config.grid_size))
     _fill(simulator.missions, rows, CountMap((), sizes), Knowledge((), sizes), looks, belief)
-    return {"looks": looks, "working": simulator.agents.working[rows], "belief": belief}
+    working, suspects = simulator.agents.working[rows], np.zeros(looks.shape, np.int32)
+    _fill_suspects(simulator.missions, rows, suspects)
+    return {"looks": looks, "working": working, "belief": belief, "suspects": suspects}
+
+
+@kernel
+def _fill_suspects(missions: Mission, rows: Array, out: Array) -> None:
+    for turn in range(len(rows)):
+        for index in range(out.shape[1]):
+            me = missions[rows[turn]].agents[index]
+            for number, cell in enumerate(me.suspects[: me.n_suspects]):
+                if still_stands(me, cell):
+                    x, y = xy(cell)
+                    out[turn, index, x, y] = number + 1
 
 
 @kernel

@@ -28,6 +28,9 @@ def launch(mission: Mission, scratch: Scratch) -> None:
         clear(me.private)
         clear(me.queued)
         me.position = mission.edge.positions[index] = generator.launch_cell(mission, index)
+    for index in range(mission.rules.n_agents):
+        for other in range(mission.rules.n_agents):
+            mission.agents[index].launch_cells[other] = mission.edge.positions[other]
     if not mission.rules.perfect_downlink:
         for index in range(mission.rules.n_agents):
             common = mission.agents[index].common

@@ -31,5 +31,4 @@ from gosc_env.world.route import (
 )
 from gosc_env.world.sensing import add_record, footprint
 from gosc_env.world.state import CountMap, Scratch, Sensor
-from gosc_env.world.suspects import bears_on_a_suspect
-from gosc_env.world.wedges import home_wedges
+from gosc_env.world.wedges import bearings, home_wedges, hub_offsets, wedge_of

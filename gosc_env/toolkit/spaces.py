@@ -5,6 +5,8 @@ from gosc_env.api.actions.heads import DRAW_ORDER, HEADS, priority_size_of
 from gosc_env.api.actions.layout import ActionLayout
 from gosc_env.api.actions.moves import MOVES
 from gosc_env.api.masks import action_masks
+from gosc_env.api.observations import talk
 from gosc_env.api.observations.layout import MAP_OBSERVATIONS, OBSERVATION_KINDS, ObservationLayout
 from gosc_env.api.observations.maps import LAYERS
+from gosc_env.api.observations.pin_features import describe_suspect
 from gosc_env.radio.state import MEDIUM_HEADS

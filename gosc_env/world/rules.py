@@ -16,6 +16,7 @@ from gosc_env.world.planner import LARGE_TEAM
 from gosc_env.world.posteriors import POSTERIOR
 from gosc_env.world.sensing import ROW_BYTES
 from gosc_env.world.state import EMPTY, HIT, MISS, NEVER, CountMap, Sensor, WorldRules
+from gosc_env.world.wedges import bearings
 
 TABLED_COUNTS = 48
 _IMPOSSIBLE = -1e4  # a logarithm of 0 that sums and products can bear
@@ -140,6 +141,7 @@ def _fill_prior(rules: WorldRules, config: Config) -> None:
         rules.prior_probabilities[:, :n] = _prior_probabilities(config.prior.shares(n), count)
         believed = rules.prior_probabilities.clip(0, _MAX_PRIOR)
         rules.prior_log_odds = _log(believed / (1 - believed))
+    rules.bearings = bearings(config, rules.prior_probabilities)[0]
     rules.prior_log2_odds = rules.prior_log_odds * LOG2_E
     misses, hits = np.indices(rules.posteriors.shape)
     sensors = rules.sensors

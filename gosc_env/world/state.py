@@ -78,6 +78,7 @@ class WorldRules(Struct):
     prior_probabilities = array(float, "x", "y")  # that each cell holds a survivor
     prior_log_odds = array(float, "x", "y")  # their log-odds
     prior_log2_odds = array(np.float32, "x", "y")  # the same to base 2
+    bearings = array(float, "x", "x")  # see `wedges.bearings`
     log_empty_share = scalar(float)  # of the cells without a survivor, those without a decoy
     posteriors = array(float, "tabled", "tabled")  # by misses and hits, for one kind and one prior
     sqrt_posteriors = array(np.float32, "tabled", "tabled")  # of those posteriors
@@ -123,6 +124,7 @@ class Drone(Struct):
     slot = scalar()
     working = scalar(np.bool_)  # it has not failed
     position = scalar()
+    launch_cells = array(np.int64, "agents")  # of the whole team
     target = scalar(initial=NO_CELL)  # of the previous slot, until the action is applied
     target_since = scalar()
     rescuing = scalar(np.bool_)  # that target is a rescue task

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from gosc_env.jit import Array
+from gosc_env.jit import Array, kernel
 from gosc_env.options.config import Config
+from gosc_env.world.cells import xy
+from gosc_env.world.state import WorldRules
 
 
 def hub_offsets(config: Config) -> Array:
@@ -27,6 +29,21 @@ def bearings(config: Config, prior: Array, turn: float = 0) -> tuple[Array, Arra
     work, shares = np.sqrt(prior[:, :n]).ravel()[order], np.empty((n, n))
     shares.flat[order] = (work.cumsum() - work / 2) / work.sum()
     return shares, order
+
+
+@kernel
+def wedge_of(rules: WorldRules, bearings: Array, launch_cells: Array, agent: int) -> int:
+    """Drones take the wedges in the order of their launch cells, with kinds of sensor in turn."""
+    own, rank, wedge = (bearings[xy(launch_cells[agent])], agent), 0, 0
+    for other in range(rules.n_agents):
+        if rules.kinds[other] == rules.kinds[agent]:
+            rank += (bearings[xy(launch_cells[other])], other) < own
+    for kind in range(rules.n_kinds):
+        count = 0
+        for other in range(rules.n_agents):
+            count += rules.kinds[other] == kind
+        wedge += min(count, rank + (kind < rules.kinds[agent]))
+    return wedge
 
 
 def home_wedges(config: Config, prior: Array) -> Array:

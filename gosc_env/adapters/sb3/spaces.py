@@ -29,6 +29,8 @@ def model_needs(
     if pins != (config.control == "pins"):  # whose observation is another
         other: dict[str, Any] = {"control": "pins" if pins else "full", "observation": "features"}
         config = config.replace(**other)
+    if meaning and (size := priority_size_of(meaning["choices"])):  # which "talk" depends on
+        config = config.replace(priority_size=size)
     return _observation_needs(observations, config) | _action_needs(actions, config)
 
 

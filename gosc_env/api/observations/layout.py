@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium import spaces
 
 from gosc_env.api.observations import features, maps, nearby, optional_features, pin_features
+from gosc_env.api.observations.talk import TalkLayout
 from gosc_env.jit import Array, specialised
 from gosc_env.jit.fixed_sizes import NO_FIXED_SIZES, FixedSizes
 from gosc_env.options.config import Config
@@ -14,7 +15,7 @@ from gosc_env.sim import memory
 from gosc_env.sim.simulator import Simulator
 from gosc_env.world.state import Scratch
 
-OBSERVATION_KINDS = ("features", "maps", "nearby", "layers")
+OBSERVATION_KINDS = ("features", "maps", "nearby", "layers", "talk")
 MAP_OBSERVATIONS = ("maps", "layers")  # the kinds that are shaped (x, y, channels)
 # The attribute of a space that holds the features' names. It is saved with a model.
 FEATURES_ATTRIBUTE = "gosc_features_v1"
@@ -47,13 +48,19 @@ class ObservationLayout:
         elif self._kind == "layers":
             channels = math.ceil(len(self.flat_names) / size**2)
             self.names = (*maps.LAYERS, *(f"{_PACKED}{number}" for number in range(channels)))
+        elif self._kind == "talk":
+            self.names = self.flat_names = TalkLayout.of(config).names
         self.shape = (size, size) * (self._kind in MAP_OBSERVATIONS) + (len(self.names),)
         self.mission_bytes = 4 * config.n_agents * math.prod(self.shape)  # of a team's, in float32
         self.has_extras = self.names != self._basic  # optional features or maps
 
     def space(self, *batch: int) -> spaces.Box:
         low = np.array([_LOWS.get(name, -_is_signed(name)) for name in self.names], np.float32)
-        space = spaces.Box(np.broadcast_to(low, batch + self.shape), np.float32(1))
+        bounds = low, np.ones_like(low)
+        if self._kind == "talk":
+            bounds = TalkLayout.of(self._config).bounds(self._config)
+        low, high = (np.broadcast_to(bound, batch + self.shape) for bound in bounds)
+        space = spaces.Box(low, high)
         setattr(space, FEATURES_ATTRIBUTE, self.flat_names)
         return space
 
@@ -61,7 +68,9 @@ class ObservationLayout:
         return np.empty((n_missions, self._config.n_agents, *self.shape), np.float32)
 
     def flat_part(self, out: Array) -> Array:
-        """The array for the features of `out`: `out` itself, or a new one if it holds maps."""
+        """The array for the features of `out`: `out` itself, or a new one if it holds others."""
+        if self._kind == "talk":  # the step's kernel writes features all the same
+            return np.empty((*out.shape[:2], len(self._basic)), np.float32)
         if self._kind not in MAP_OBSERVATIONS:
             return out
         return np.empty((*out.shape[:2], len(self.flat_names)), np.float32)
@@ -87,6 +96,9 @@ class ObservationLayout:
         self, agents: Agent, rows: Array, flat: Array, out: Array, scratch: Scratch
     ) -> None:
         """Add the optional features and the maps, once `flat` holds the basic features."""
+        if self._kind == "talk":
+            TalkLayout.of(self._config).fill(agents, rows, out, scratch)
+            return
         first = len(self._basic)
         for group in self._groups:
             group.fill(agents, rows, flat, first)
@@ -99,7 +111,7 @@ class ObservationLayout:
 
     def _fill(self, agents: Agent, rows: Array, out: Array, scratch: Scratch) -> Array:
         flat = self.flat_part(out)
-        if self._basic:
+        if self._basic and self._kind != "talk":
             features.fill_batch(agents, rows, flat, scratch)
         self.fill_extras(agents, rows, flat, out, scratch)
         return out

@@ -46,26 +46,26 @@ def names(config: Config) -> tuple[str, ...]:
 
 @kernel
 def fill(agents: Agent, rows: Array, out: Array, first: int) -> None:
+    side = agents.rules.grid_size
     for row in rows:
         for index in range(out.shape[1]):
             me, own = agents[row * out.shape[1] + index], out[row, index, first:]
             spotter, elapsed, (x, y) = (
                 me.sensor.decoys > 0,
                 saturate(me.slot, _TIME_SCALE),
-                _place(me, me.position),
+                _place(me.position, side),
             )
             own[0], own[1], own[2], own[3], own[4] = spotter, elapsed, x, y, me.sending
-            describe_suspect(me, own[_FIRST_OF_SUSPECT:])
+            describe_suspect(notes.untold_suspect(me), side, own[_FIRST_OF_SUSPECT:])
             _describe_mail(me, own[_FIRST_OF_MAIL:])
 
 
 @kernel
-def describe_suspect(me: Agent, out: Array) -> None:
-    """Writes the `SUSPECT_NAMES` at the start of `out`."""
-    suspect = notes.untold_suspect(me)
+def describe_suspect(suspect: int, side: int, out: Array) -> None:
+    """Writes the `SUSPECT_NAMES` of a cell in a grid with that side at the start of `out`."""
     out[: len(SUSPECT_NAMES)] = 0
     if suspect != NO_CELL:
-        place, bumps = _place(me, suspect), out[3:]
+        place, bumps = _place(suspect, side), out[3:]
         out[0], out[1], out[2] = 1, place[0], place[1]
         for axis in range(2):
             for bump in range(BUMPS):
@@ -84,6 +84,6 @@ def _describe_mail(me: Agent, out: Array) -> None:
 
 
 @kernel
-def _place(me: Agent, cell: int) -> tuple[float, float]:
-    (x, y), n = xy(cell), me.rules.grid_size
-    return (2 * x + 1) / n - 1, (2 * y + 1) / n - 1
+def _place(cell: int, side: int) -> tuple[float, float]:
+    x, y = xy(cell)
+    return (2 * x + 1) / side - 1, (2 * y + 1) / side - 1

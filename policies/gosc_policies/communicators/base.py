@@ -9,8 +9,33 @@ import torch
 from torch import Tensor, nn
 
 
-class Sizes(NamedTuple):
-    """The sizes that a communicator is built for. They follow from the environment's options."""
+class WithKeywords:
+    """Lets a named tuple have further parts, given by keyword, and still unpack as it did.
+
+    A part that is left out reads as the class's attribute of that name.
+    """
+
+    def _given(self, **parts: Any) -> Self:
+        vars(self).update({name: part for name, part in parts.items() if part is not None})
+        return self
+
+    def _asdict(self) -> dict[str, Any]:
+        return super()._asdict() | vars(self)  # type: ignore[misc]
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**self._asdict() | changes)
+
+    __replace__ = _replace
+
+
+class Sizes(
+    WithKeywords,
+    namedtuple("Sizes", "observation note_bits note_features blocks teammates rates"),
+):
+    """The sizes that a communicator is built for. They follow from the environment's options.
+
+    It unpacks as its first six parts. The others are given by keyword, and read by name.
+    """
 
     observation: int
     """The length of an observation."""
@@ -24,6 +49,34 @@ class Sizes(NamedTuple):
     """The number of rows in the inbox, which is `n_agents` minus 1."""
     rates: int
     """The number of rates on offer."""
+    suspect: int = 0
+    """The length of that part of the observation, or 0 if it has none."""
+    subchannels: int = 0
+    """The number of subchannels, or 0 without that option."""
+    power_levels: int = 0
+    """The number of `power_levels_db`, or 0 without that option."""
+
+    def __new__(
+        cls,
+        observation: int,
+        note_bits: int,
+        note_features: int,
+        blocks: int,
+        teammates: int,
+        rates: int,
+        *,
+        suspect: int = 0,
+        subchannels: int = 0,
+        power_levels: int = 0,
+    ) -> Self:
+        sizes = super().__new__(
+            cls, observation, note_bits, note_features, blocks, teammates, rates
+        )
+        return sizes._given(
+            suspect=suspect or None,
+            subchannels=subchannels or None,
+            power_levels=power_levels or None,
+        )
 
 
 class Inbox(NamedTuple):
@@ -37,7 +90,9 @@ class Inbox(NamedTuple):
     """Shaped (teammates,): 1.0 for a note that has arrived since the last decision, else 0.0."""
 
 
-class Decision(namedtuple("Decision", "bits priority state send rate", defaults=(None, None))):
+class Decision(
+    WithKeywords, namedtuple("Decision", "bits priority state send rate", defaults=(None, None))
+):
     """What a communicator returns. All but `state` and `losses` are logits: any real number.
 
     It unpacks as its first five parts. The others are given by keyword, and read by name.
@@ -52,13 +107,20 @@ class Decision(namedtuple("Decision", "bits priority state send rate", defaults=
     """The state for the next decision, shaped like `initial_state()`."""
     send: Tensor | None
     """One logit, whose sigmoid is the probability of sending the note. None sends a note once
-    the trainer's `interval` has passed since the last one that was delivered."""
+    the trainer's `interval` has passed since the last one that was delivered, or by default, if
+    the observation has a `suspect`, whenever one is untold."""
     rate: Tensor | None
     """Shaped (rates,). The note's rate is drawn from their softmax. None takes the rate that gets
     the note through for the fewest channel uses."""
     length: Tensor | None = None
     """Shaped (note_bits,), for the lengths from 1 up. The note's length is drawn from their
     softmax, and only that many of its first bits are sent and billed. None sends all."""
+    subchannel: Tensor | None = None
+    """Shaped (subchannels,). The note's subchannel is drawn from their softmax. None takes the
+    drone's index modulo `subchannels`."""
+    power: Tensor | None = None
+    """Shaped (power_levels,). The note's power is drawn from their softmax. None takes the level
+    nearest to 0 dB."""
     losses: Mapping[str, Tensor] = MappingProxyType({})
     """Further terms of the loss by name, such as `{"kl": beta * kl}`, each one number. They are
     added to this decision's loss, and logged under their names. Playing ignores them."""
@@ -72,20 +134,12 @@ class Decision(namedtuple("Decision", "bits priority state send rate", defaults=
         rate: Tensor | None = None,
         *,
         length: Tensor | None = None,
+        subchannel: Tensor | None = None,
+        power: Tensor | None = None,
         losses: Mapping[str, Tensor] | None = None,
     ) -> Self:
         decision = super().__new__(cls, bits, priority, state, send, rate)
-        named = {"length": length, "losses": losses}
-        vars(decision).update({name: part for name, part in named.items() if part is not None})
-        return decision
-
-    def _asdict(self) -> dict[str, Any]:
-        return super()._asdict() | vars(self)
-
-    def _replace(self, **changes: Any) -> Self:
-        return type(self)(**self._asdict() | changes)
-
-    __replace__ = _replace
+        return decision._given(length=length, subchannel=subchannel, power=power, losses=losses)
 
 
 class Communicator(nn.Module):

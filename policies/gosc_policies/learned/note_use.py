@@ -16,9 +16,9 @@ def report_note_use(run: Run, policy: Policy) -> None:
     """Warns unless swapping the notes' content hurts. With progress, it also prints the figures."""
     config, trained_on = run.config, sum(int(row["missions"]) for row in run.curve)
     seeds = mission_seeds(run.random(), min(max(trained_on, _FEWEST_MISSIONS), _MOST_MISSIONS))
-    steers = config.control != "comm"
-    name = "sectors" if steers else "report_only"
-    silent = make_policy(name, **({"sends": "suspects"} if steers else {}))
+    name = "report_only" if config.control == "comm" else "sectors"
+    name = "silent" if config.notes_only and config.control != "comm" else name
+    silent = make_policy(name, **({"sends": "suspects"} if name == "sectors" else {}))
     table = listening(policy, seeds, workers=run.workers, silent=silent, **config.given)
 
     def change(row: str) -> str:
@@ -32,10 +32,14 @@ def report_note_use(run: Run, policy: Policy) -> None:
             f"  with the notes dropped           {change('dropped')}\n"
             f"  for {name + ', a silent team':<29}{change('silent')}\n"
             "A swap shows only whether the team reacts to content. What content is worth is shown "
-            "only by a team that was trained without it."
+            'only by a twin that was trained without it, with note_content="blank".'
         )
     if not table["low"]["swapped"] > 0:
-        fix = "train for longer" if config.control == "priority" else "try `gosc train talk`"
+        fix = (
+            "train for longer"
+            if config.control in ("priority", "pins")
+            else "try `gosc train talk`"
+        )
         warn(
             f"the notes of {run.folder} seem to go unused: swapping their content changes the "
             f"objective by {change('swapped')} over {len(seeds)} missions, which may be chance. "

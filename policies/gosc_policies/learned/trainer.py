@@ -85,6 +85,10 @@ class Trainer(RemembersGiven):
             require_tensorboard()
         own: dict[str, Any] = {field.name: field.default for field in dataclasses.fields(self)}
         defaults, checkpoint = own | self.environment, Checkpoint.load(folder)
+        if "note_bits" in defaults and "note_bits" not in options:  # a scenario's own come first
+            others = {name: was for name, was in self.environment.items() if name != "note_bits"}
+            scenario = Config.from_options(**others | options)
+            defaults["note_bits"] = scenario.note_bits or defaults["note_bits"]
         if checkpoint and checkpoint.recipe.get("trainer") == type(self).__name__:
             defaults |= checkpoint.defaults
         trainer = type(self)(**{name: defaults[name] for name in own} | self.given)
@@ -92,7 +96,7 @@ class Trainer(RemembersGiven):
         run = Run(folder, trainer, config, defaults, count_workers(workers), reporting)
         trainer._fit(run)
         policy = Learned(folder)
-        if config.note_bits:
+        if config.note_bits and config.note_content != "blank":
             report_note_use(run, policy)
         return policy
 

@@ -17,7 +17,7 @@ from gosc_env import OptionError
 from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.runs import atomic_write
 
-FORMAT, VERSION = "gosc-env weights", 3
+FORMAT, VERSION = "gosc-env weights", 4
 _BASE_VERSION = 2  # unless the header asks for more, so that older releases can read the file
 FILE_NAME = "weights.npz"  # in the folder of a training run
 UNREADABLE = (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error)

@@ -134,17 +134,22 @@ def test_a_loss_sees_beyond_its_segment_and_maps_hold_after_the_end():
     assert not truth.search_reward[:, 6:].any()
 
 
+def just_heard(inputs):
+    """Whether the note of the last decision was delivered: `own_note_age` is then 3 / 13."""
+    return abs(inputs.observation[:, -1] - 3 / 13) < 1e-6
+
+
 @pytest.mark.parametrize("options", [{}, {"overhead_bits": 24, "snr_db": 0}], ids=str)
 def test_training_bills_and_loses_notes_as_the_radio_does(options, monkeypatch):
     config = config_of(n_survivors=1, sensing_radius=0, **options)  # so that little is confirmed
     recorder = recorder_of(IC3Net, config)
     real, heard, replayed = recorder._decide, [], []
-    recorder._decide = lambda *given: heard.append(given[2].own_age == 3) or real(*given)
+    recorder._decide = lambda *given: heard.append(just_heard(given[2])) or real(*given)
     flights, metrics = recorder.fly(config, np.arange(150), 1)
     replay = replay_of(recorder.model, flights, config)
     monkeypatch.setattr(
         "gosc_policies.learned.talk.replay.decide",
-        lambda model, inputs: replayed.append(inputs.own_age == 3) or decide(model, inputs),
+        lambda model, inputs: replayed.append(just_heard(inputs)) or decide(model, inputs),
     )
     uses = replay.advance(torch.rand(900, 6, 2)).uses
     assert uses.sum().item() == pytest.approx(metrics["channel_uses"].sum(), rel=0.06)
@@ -245,7 +250,7 @@ def test_a_network_that_pools_its_inputs_still_sees_only_its_own():
     model = Pooling(sizes_for(config_of()))
     inputs = Inputs(*(torch.rand_like(part) for part in Inputs.sample(model, 5)))
     before = decide(model, inputs).bits
-    inputs.features[1] += torch.rand_like(inputs.features[1])
+    inputs.observation[1] += torch.rand_like(inputs.observation[1])
     after = decide(model, inputs).bits
     assert torch.equal(before[0], after[0]) and not torch.equal(before[1], after[1])
 

@@ -131,7 +131,7 @@ def test_a_note_is_cut_and_billed_at_its_length_in_play_and_in_training(length):
     model, heard = Brief(sizes_for(config), length), []
     recorder = Recorder(export(model, config, 3, 6), "mine", Brief)
     real = recorder._decide
-    recorder._decide = lambda *given: heard.append(given[2].bits) or real(*given)
+    recorder._decide = lambda *given: heard.append(given[2].notes[..., :16]) or real(*given)
     flights, metrics = recorder.fly(config, np.arange(100), 1)
     assert np.concatenate(heard).any((0, 1)).tolist() == [place < length for place in range(16)]
     header_and_length = FieldWidths.of(config).header_bits + 4

@@ -172,6 +172,7 @@ NOISES = {
     ).rsample(),
     "softmax": lambda x: nn.functional.gumbel_softmax(x),
     "hard softmax": lambda x: x * nn.functional.gumbel_softmax(torch.zeros(8, 2), hard=True)[:, 0],
+    "by keyword": lambda x: nn.functional.gumbel_softmax(logits=x),
     "in place": lambda x: x + torch.empty(8).uniform_(),
     "randn_like": lambda x: x + torch.randn_like(x),
 }
@@ -186,6 +187,33 @@ def test_each_drone_draws_its_own_noise_with_gradients(noise):
     assert len(bits.unique(dim=0)) == 4
     bits.square().sum().backward()
     assert model.bits.weight.grad.any()
+
+
+@pytest.mark.filterwarnings("ignore:There is a performance drop")
+def test_a_dirichlet_is_refused_with_a_way_round_that_works():
+    refused = with_part(int, lambda _, x: distributions.Dirichlet(x.exp()).rsample())(SIZES)
+    with pytest.raises(OptionError, match="Gamma draws over their sum"):
+        decide(refused, Inputs.sample(refused, 5))
+    gamma = with_part(int, lambda _, x: distributions.Gamma(x.exp(), 1.0).rsample())(SIZES)
+    assert decide(gamma, Inputs.sample(gamma, 5)).bits.requires_grad
+
+
+def test_what_training_would_lose_is_named(tmp_path):
+    class Counting(Small):
+        calls = 0
+
+        def forward(self, *inputs):
+            if self.training:
+                self.calls += 1
+            return super().forward(*inputs)
+
+    def loss(decisions, truth):
+        return SHARED(decisions.bits).sum(-1)
+
+    with pytest.warns(UserWarning) as caught:
+        train(tiny(model=Counting, loss=loss, steps=1), tmp_path, **SHORT)
+    said = " ".join(str(warning.message) for warning in caught)
+    assert "sets self.calls in training" in said and "the loss has weights" in said
 
 
 RECURRENT = {
@@ -207,8 +235,7 @@ RECURRENT = {
 def test_a_recurrent_layer_gets_the_gradient_that_it_would_without_vmap(make, use):
     model = with_part(make, use)(SIZES)
     inputs, weight = Inputs.sample(model, 5), next(model.part.parameters())
-    ages = (inputs.own_age / (inputs.own_age + 10))[:, None]
-    alone = [use(model.part, model.bits(row)) for row in torch.cat([inputs.features, ages], 1)]
+    alone = [use(model.part, model.bits(row)) for row in inputs.observation]
     results = decide(model, inputs).bits, torch.stack(alone)
     gradients = (torch.autograd.grad(bits.square().sum(), weight)[0] for bits in results)
     assert torch.allclose(*results, atol=1e-5) and torch.allclose(*gradients, atol=1e-5)

@@ -116,7 +116,7 @@ def rewritten(path, header=(), **arrays):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"header": {"version": 4}}, "format version 4.*upgrade"),
+        ({"header": {"version": 5}}, "format version 5.*upgrade"),
         ({"header": {"kind": "oracle"}}, "damaged .there is no 'oracle' network"),
         ({"header": {"outputs": {"keep": 4}}}, "must give keep, intent"),
         ({"header": {"inputs": 3}}, "damaged"),

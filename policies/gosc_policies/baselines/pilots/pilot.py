@@ -8,8 +8,8 @@ import numpy as np
 from gosc_env import Actions, BatchView, Config
 from gosc_env.toolkit.kernels import Array, kernel
 from gosc_env.toolkit.knowledge import Agent, RouteWorkspace, block_means, next_target, xy
+from gosc_env.toolkit.radio import send_findings
 from gosc_policies.base import preferred_allocation
-from gosc_policies.baselines.pilots.messages import send_findings
 from gosc_policies.baselines.pilots.parameters import PilotParameters, TunedTeam
 from gosc_policies.baselines.pilots.priority_map import (
     PriorityMap,

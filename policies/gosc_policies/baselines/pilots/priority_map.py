@@ -27,8 +27,11 @@ from gosc_env.toolkit.knowledge import (
     UNDECLARED,
     Agent,
     RouteState,
+    bearings,
+    hub_offsets,
     own_posterior,
     repulsion,
+    wedge_of,
     xy,
 )
 from gosc_policies.baselines.pilots.parameters import PilotParameters
@@ -51,16 +54,9 @@ class WedgeLayout(Struct):
     def of(cls, view: BatchView, turn: float = 0) -> "WedgeLayout":
         """The first wedge begins `turn` wedges past the direction of falling x."""
         config, layout = view.config, cls((), view.sizes)
-        n = config.grid_size
-        hub = np.array(config.base_cell if config.launch == "base" else (n // 2, n // 2))
-        x, y = np.indices((n, n)) + 0.5 - hub[:, None, None]
-        order = np.argsort(np.arctan2(y, x), axis=None, kind="stable")
-        order = np.roll(order, -round(turn * n * n / config.n_agents))
-        # Likely ground is searched more thoroughly, but far less than in proportion.
-        work = np.sqrt(view.agents.rules.prior_probabilities[:, :n]).ravel()[order]
-        layout.bearing.flat[order] = (work.cumsum() - work / 2) / work.sum()
+        layout.bearing, order = bearings(config, view.agents.rules.prior_probabilities, turn)
         layout.wedge = np.minimum(layout.bearing * config.n_agents, config.n_agents - 1)
-        layout.hub_distance = (abs(x) + abs(y) + 1) / (n / 2)
+        layout.hub_distance = (abs(hub_offsets(config)).sum(0) + 1) / (config.grid_size / 2)
         layout.by_bearing, layout.ys = order, np.arange(len(layout.ys))
         return layout
 
@@ -134,7 +130,7 @@ def _begin(me: Agent, priority: PriorityMap) -> None:
     params, layout, team = priority.params, priority.layout, me.rules.n_agents
     for agent in range(team):
         priority.last_cell[agent] = me.common.positions[agent]
-        priority.wedges[agent] = wedge_of(me, layout, agent)
+        priority.wedges[agent] = wedge_of(me.rules, layout.bearing, me.common.positions, agent)
     for x, y in np.ndindex(layout.wedge.shape):
         ahead = (layout.wedge[x, y] - priority.wedges[me.index]) % team
         if ahead == 0:
@@ -144,25 +140,6 @@ def _begin(me: Agent, priority: PriorityMap) -> None:
             backwards = params.previous_wedge * params.further_wedge ** (team - 1 - ahead)
             remote = layout.hub_distance[x, y] ** params.others_outward
             priority.weight[x, y] = max(forwards, backwards, 1e-6) * remote
-
-
-@kernel
-def wedge_of(me: Agent, layout: WedgeLayout, agent: int) -> int:
-    """Drones take the wedges in the order of their launch cells, with kinds of sensor in turn."""
-    rank, wedge = _rank(me, layout, agent), 0
-    for other in range(me.rules.n_agents):
-        wedge += _rank(me, layout, other) < rank
-    return wedge
-
-
-@kernel
-def _rank(me: Agent, layout: WedgeLayout, agent: int) -> tuple[int, int]:
-    """A drone's rank by bearing among those of its kind, and that kind."""
-    kinds, launches, rank = me.rules.kinds, me.common.positions, 0
-    own = layout.bearing[xy(launches[agent])], agent
-    for other in range(me.rules.n_agents):
-        rank += kinds[other] == kinds[agent] and (layout.bearing[xy(launches[other])], other) < own
-    return rank, int(kinds[agent])
 
 
 @kernel

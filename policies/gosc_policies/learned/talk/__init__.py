@@ -69,7 +69,7 @@ class Talk(Trainer):
         None,
         Maybe(Integer(1, 100_000)),
         "For a network with no gate, the slots after a delivered note until the next is due. None "
-        "means two periods.",
+        "means two periods, or whenever a suspect is untold if the observation has them.",
     )
     horizon: int = option(
         8, Integer(2, 10_000), "The number of decisions in a segment, through which gradients flow."

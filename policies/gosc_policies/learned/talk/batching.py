@@ -9,40 +9,52 @@ import torch
 from torch import Tensor, nn
 
 from gosc_env import GoscError, OptionError
+from gosc_env.toolkit.spaces import talk
 from gosc_policies.communicators import Communicator, Decision, Inbox
 from gosc_policies.learned.talk.vmap_support import VmapSupport
 
-NEVER_HEARD = 1_000_000  # the age of a note that has not come
 # The optional parts of a `Decision` from whose softmax a choice is drawn, each with the field of
 # `Sizes` that counts its choices. Add a new one last, or old weights would get other draws.
-CHOICES = {"rate": "rates", "length": "note_bits"}
+CHOICES = {
+    "rate": "rates",
+    "length": "note_bits",
+    "subchannel": "subchannels",
+    "power": "power_levels",
+}
+_OPTIONS = {"subchannel": "subchannels", "power": "power_levels_db"}  # that offer those choices
+WHEN_UNTOLD = 0  # in place of an interval: a note is due whenever a suspect is untold
 _REQUIRED = ("bits", "priority", "state")
-_AGE_SCALE = 10  # slots, at which the feature for an age is one half
 
 
 class Inputs(NamedTuple):
     """What n drones decide on, as float32 arrays or tensors."""
 
-    features: Any  # (n, observation - 1): the observation, but for its last entry
-    own_age: Any  # (n,): the slots since it sent its last note that was delivered
-    bits: Any  # (n, teammates, note_bits): the inbox as -1 or 1, and 0 where no note has come
-    senders: Any  # (n, teammates, 2): the cosine and sine of each teammate's wedge
-    ages: Any  # (n, teammates): the slots since each note was sent, or `NEVER_HEARD`
-    new: Any  # (n, teammates): 1 if the note has arrived since the last decision
+    observation: Any  # (n, sizes.observation)
+    notes: Any  # (n, teammates, sizes.note_features), as in `Inbox`
+    new: Any  # (n, teammates)
     state: Any  # (n, ...)
 
     @classmethod
     def sample(cls, model: Communicator, mates: int) -> "Inputs":
-        """Returns fixed inputs for two drones, of which the first has yet to hear anything."""
+        """Returns fixed inputs for two drones, of which the first has yet to hear anything.
+
+        Weights are saved with their outputs for these, so they must never change.
+        """
         length, bits = model.sizes.observation, model.sizes.note_bits
         shapes = (length - 1,), (), (mates, bits), (mates, 2), (mates,), (mates,)
         features, own_age, notes, senders, ages, new = (
             torch.arange(1.0, 1 + 2 * math.prod(shape)).sin().view(2, *shape) for shape in shapes
         )
         notes, ages, new = notes.sign(), ages.abs(), (new > 0).float()
-        notes[0], ages[0], new[0] = 0, NEVER_HEARD, 0
+        notes[0], ages[0], new[0] = 0, talk.NEVER_HEARD, 0
         state = torch.stack([model.initial_state().float()] * 2)
-        return cls(features.abs(), own_age.abs(), notes, senders, ages, new, state)
+        observation = torch.cat([features.abs(), talk.age_feature(own_age.abs())[:, None]], -1)
+        return cls(observation, inbox_rows(notes, senders, ages), new, state)
+
+
+def inbox_rows(bits: Tensor, senders: Tensor, ages: Tensor) -> Tensor:
+    """Returns `Inbox.notes` for notes that came over no real radio. Their `ages` are in slots."""
+    return torch.cat([bits, senders, talk.age_feature(ages)[..., None]], -1)
 
 
 def decide(model: Communicator, inputs: Inputs) -> Decision:
@@ -50,26 +62,31 @@ def decide(model: Communicator, inputs: Inputs) -> Decision:
 
     Each part of the result has a leading axis of drones, and `priority` is flat.
     """
-    features, own_age, bits, senders, ages, new, state = inputs
-    observation = torch.cat([features, (own_age / (own_age + _AGE_SCALE))[:, None]], -1)
-    notes = torch.cat([bits, senders, (ages / (ages + _AGE_SCALE))[..., None]], -1)
     one = functools.partial(_decide_one, model)
     try:
-        outputs = torch.vmap(one, randomness="different" if model.training else "error")(
-            observation, notes, new, state
-        )
+        outputs = torch.vmap(one, randomness="different" if model.training else "error")(*inputs)
     except GoscError:
         raise
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"
         raise OptionError(
-            f"{type(model).__name__}.forward failed ({cause}): {_advice(model)}"
+            f"{type(model).__name__}.forward failed ({cause}): {_advice(model, cause)}"
         ) from error
     return Decision(**outputs)
 
 
-def _advice(model: Communicator) -> str:
+def is_due(interval: int, own_age: Any, suspect: Any) -> Any:
+    """Whether drones with no gate send, given the observation's `suspect`. Arrays or tensors."""
+    return suspect[:, 0] > 0 if interval == WHEN_UNTOLD else own_age >= interval
+
+
+def _advice(model: Communicator, cause: str) -> str:
     """Returns the likeliest fix for a `forward` that fails."""
+    if "autograd.Function" in cause:
+        return (
+            "write a straight-through step as x + (x.sign() - x).detach(), and a Beta or Dirichlet "
+            "as Gamma draws over their sum. A Function needs setup_context and generate_vmap_rule"
+        )
     for name, values in (*model.named_parameters(), *model.named_buffers()):
         if values.is_floating_point() and values.dtype != torch.float32:
             return f"its inputs are float32, and self.{name} is {values.dtype}. Use .float() on it"
@@ -145,6 +162,12 @@ def _decide_one(
         raise OptionError(f"{name}.forward must return a Decision, not {type(decision).__name__}")
     shapes = {"bits": (sizes.note_bits,), "priority": (sizes.blocks,), "state": tuple(state.shape)}
     shapes |= {"send": ()} | {part: (getattr(sizes, size),) for part, size in CHOICES.items()}
+    for part, size in CHOICES.items():
+        if getattr(decision, part) is not None and not getattr(sizes, size):
+            raise OptionError(
+                f"{name} chooses a {part}, but sizes.{size} is 0: train it with the option "
+                f"{_OPTIONS[part]}, or return {part}=None"
+            )
     outputs: dict[str, Any] = {
         part: _checked(name, part, getattr(decision, part), shape)
         for part, shape in shapes.items()

@@ -1,46 +1,86 @@
-"""What a note would cost on a drone's uplink by length and rate, and how likely it is to arrive."""
+"""What a note would cost on a drone's uplink, and how likely it is to arrive, alone or not."""
 
 from typing import NamedTuple
 
 import numpy as np
+import torch
+from torch import Tensor
 
 from gosc_env import BatchView
 from gosc_env.toolkit import radio
 from gosc_env.toolkit.kernels import Array, kernel
 from gosc_env.toolkit.knowledge import Agent
-from gosc_policies.baselines.pilots.messages import note_rate
+from gosc_env.toolkit.radio import rate_choice
 
 
 class Link(NamedTuple):
-    """What a note would meet on some drones' uplinks, if it is sent until the next decision.
+    """What a note would meet on some drones' uplinks, if nobody else sent.
 
-    Rates are indexed as in `config.rates`, and lengths as they were given to `link_of`.
+    Rates are indexed as in `config.rates`, and lengths and powers as they were given to `link_of`.
     """
 
-    success: Array  # (drones, lengths, rates): the probability that it is decoded
-    uses: Array  # (drones, lengths, rates): its mean channel uses, or 0 if it exceeds the budget
-    default_rate: Array  # (drones, lengths)
+    success: Array  # (drones, lengths, powers, rates): the probability that it is decoded
+    uses: Array  # shaped alike: its mean channel uses, or 0 if it exceeds the budget
+    default_rate: Array  # (drones, lengths, powers)
+    snr: Array  # (drones,): mean and linear, at 0 dB
 
 
-def link_of(view: BatchView, drones: Array, lengths: Array, attempts: int) -> Link:
-    """Returns the link of the drones at those flat indices, for a note sent up to that often."""
-    success, uses = np.zeros((2, len(drones), len(lengths), len(view.config.rates)), np.float32)
-    default_rate = np.zeros((len(drones), len(lengths)), np.int64)
-    _fill_link(view.agents, drones, lengths, success, uses, default_rate)
+def link_of(view: BatchView, drones: Array, lengths: Array, powers: Array, attempts: int) -> Link:
+    """Returns the link of the drones at those flat indices, for a note sent up to that often.
+
+    `powers` holds values of the head `power`.
+    """
+    shape = len(drones), len(lengths), len(powers)
+    success, uses = np.zeros((2, *shape, len(view.config.rates)), np.float32)
+    link = Link(success, uses, np.zeros(shape, np.int64), view.agents.snr.ravel()[drones])
+    _fill_link(view.agents, drones, lengths, powers, success, uses, link.default_rate)
     sent = sum((1 - success) ** lost for lost in range(attempts))  # the mean number of attempts
-    return Link(success * sent, uses * sent, default_rate)
+    return link._replace(success=success * sent, uses=uses * sent)
 
 
 @kernel
 def _fill_link(
-    agents: Agent, drones: Array, lengths: Array, success: Array, uses: Array, default: Array
+    agents: Agent,
+    drones: Array,
+    lengths: Array,
+    powers: Array,
+    success: Array,
+    uses: Array,
+    default: Array,
 ) -> None:
-    for row in range(len(drones)):
-        me = agents[drones[row]]
-        for at in range(len(lengths)):
-            default[row, at] = note_rate(me, lengths[at]) - 1
-            bits = radio.note_message_bits(me.rules, lengths[at])
-            for rate in range(1, len(me.rules.rates)):
-                if bits <= radio.capacity(me.rules, me.budget, rate):
-                    uses[row, at, rate - 1] = needed = radio.channel_uses(me.rules, bits, rate)
-                    success[row, at, rate - 1] = radio.success_probability(me, rate, needed)
+    for row, at, level in np.ndindex(default.shape):
+        me, power = agents[drones[row]], agents.rules.powers[powers[level]]
+        cheapest = rate_choice.note_rate(me, lengths[at], rate_choice.DELAY_OF_NOTE, power)
+        default[row, at, level] = cheapest - 1
+        bits = radio.note_message_bits(me.rules, lengths[at])
+        for rate in range(1, len(me.rules.rates)):
+            if bits <= radio.capacity(me.rules, me.budget, rate):
+                uses[row, at, level, rate - 1] = needed = radio.channel_uses(me.rules, bits, rate)
+                success[row, at, level, rate - 1] = radio.success_at_power(me, rate, needed, power)
+
+
+def contend(
+    sending: Tensor, channels: Tensor, snr: Tensor, success: Tensor, luck: Tensor
+) -> tuple[Tensor, Tensor, Tensor]:
+    """Plays the slots up to the next decision, in which notes collide and are sent again.
+
+    A note is decoded if its Rayleigh gain reaches -ln(success) × (1 + interference). So one that is
+    alone has its true `success` on any channel, and under Rayleigh fading this is the radio's rule.
+
+    Args:
+        sending: True for each drone that has a note.
+        channels: A number for each drone, shared by those that interfere.
+        snr: Each drone's linear mean SNR at its power.
+        success: The probability that one attempt is decoded if nobody interferes.
+        luck: Uniform, shaped (drones, slots).
+
+    Returns:
+        Whether each note was decoded, its number of attempts, and whether the last slot had one.
+    """
+    needed, waiting, attempts = -success.log(), sending, torch.zeros_like(success)
+    for gain in -torch.log1p(-luck.double()).T:
+        on_air, attempts = waiting, attempts + waiting
+        received = on_air * snr * gain
+        interference = torch.bincount(channels, received)[channels] - received
+        waiting = on_air & ~(gain >= needed * (1 + interference))
+    return sending & ~waiting, attempts, on_air

@@ -70,6 +70,9 @@ def _checked(model: type[Communicator], name: str, value: Any) -> Any:
         if known:
             raise unknown_name(f"option of {model.__name__}:", name, known)
         raise OptionError(f"{model.__name__} takes no options: drop {name}")
+    parameter = inspect.signature(model.__init__).parameters.get(name)
+    if type(value) is int and parameter and type(parameter.default) is float:
+        value = float(value)  # so that beta=0 and beta=0.0 are one run
     try:
         return ast.literal_eval(repr(value.item() if isinstance(value, np.generic) else value))
     except (ValueError, SyntaxError):

@@ -38,18 +38,35 @@ _LEARNING_RATE = 0.02
 _SEARCH_DEPTH = 6  # references from an attribute to a tensor within it
 
 
-def rehearse(model: Communicator, blueprint: Blueprint, loss: Loss, period: int) -> Decision:
+def rehearse(
+    model: Communicator, blueprint: Blueprint, loss: Loss, period: int, suspects: bool
+) -> Decision:
     """Refuses a network or a loss that would not train, or not be played as it was trained.
 
-    `model` is a spare instance of the blueprint. Returns its decisions in training.
+    `model` is a spare instance of the blueprint, and `suspects` says whether a `Truth` has them.
+    Returns its decisions in training.
     """
     try_out(model)
+    before = attributes(model)
     decisions = _decisions(model.train())
+    if changed := [name for name, now in attributes(model).items() if now is not before.get(name)]:
+        warn(
+            f"{type(model).__name__}.forward sets {', '.join(changed)} in training, which is not "
+            "saved: a network that plays or resumes starts from what __init__ set",
+            UserWarning,
+        )
     require_finite(model, decisions)
     outputs = [*parts_of(decisions).values(), *decisions.losses.values()]
     total = torch.cat([part.flatten() for part in outputs]).sum()
     _refuse_unregistered(model, total)
-    _update(model, total + _checked_loss(loss, decisions, period).sum())
+    fit = _checked_loss(loss, decisions, period, suspects).sum()
+    if not set(_leaves(fit)) <= set(model.parameters()):
+        warn(
+            "the loss has weights that are neither trained nor saved: move them into the network "
+            "and return that term in Decision(losses=...), or use requires_grad_(False)",
+            UserWarning,
+        )
+    _update(model, total + fit)
     loaded = build(blueprint, model.sizes)
     load_parameters(loaded, Weights({"sizes": model.sizes._asdict()}, arrays_of(model)), "the run")
     _require_same_decisions(model, loaded)
@@ -62,15 +79,16 @@ def _decisions(model: Communicator) -> Decision:
     inputs, decisions = Inputs.sample(model, model.sizes.teammates), []
     for _ in range(_DECISIONS):
         decisions.append(decide(model, inputs))
-        inputs = inputs._replace(features=inputs.features.roll(1), state=decisions[-1].state)
+        inputs = inputs._replace(observation=inputs.observation.roll(1), state=decisions[-1].state)
     return joined(decisions, functools.partial(torch.stack, dim=1))
 
 
-def _checked_loss(loss: Loss, decisions: Decision, period: int) -> Tensor:
+def _checked_loss(loss: Loss, decisions: Decision, period: int, suspects: bool) -> Tensor:
     maps = torch.ones_like(decisions.priority)
     working = torch.ones(maps.shape[:2], dtype=torch.bool)
+    truth = Truth(working, maps, maps, maps, maps, working.float(), period)
     try:
-        losses = loss(decisions, Truth(working, maps, maps, maps, maps, working.float(), period))
+        losses = loss(decisions, truth._replace(suspects=maps) if suspects else truth)
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"
         raise OptionError(f"loss(decisions, truth) failed ({cause})") from error

@@ -7,8 +7,8 @@ import torch
 
 from gosc_env import Config, GoscError, OptionError
 from gosc_env.toolkit.kernels import Array
+from gosc_env.toolkit.spaces import talk
 from gosc_policies.communicators import Communicator, Decision, Sizes
-from gosc_policies.learned.talk import observations
 from gosc_policies.learned.talk.batching import parts_of, try_out
 from gosc_policies.learned.talk.references import Blueprint, reference_to, stored_options
 from gosc_policies.learned.weights import Weights
@@ -36,10 +36,22 @@ def build(blueprint: Blueprint, sizes: Sizes) -> Communicator:
     return model
 
 
-def sizes_for(config: Config) -> Sizes:
-    blocks, bits = config.priority_size**2, config.note_bits
-    length = observations.observation_size(blocks)
-    return Sizes(length, bits, bits + 3, blocks, config.n_agents - 1, len(config.rates))
+def sizes_for(config: Config, start: Weights | None = None) -> Sizes:
+    """Returns the sizes in a world. Weights to `start` from get no parts that they lack."""
+    seen = talk.TalkLayout.of(config)
+    more = {"suspect": seen.suspect, "subchannels": seen.subchannels}
+    more |= {"power_levels": len(config.power_levels_db or ())}
+    if start:
+        more = {name: size * (name in start.header["sizes"]) for name, size in more.items()}
+    length = seen._replace(suspect=more["suspect"], subchannels=more["subchannels"]).own_length
+    row, blocks = seen.note_bits + len(talk.AFTER_BITS), seen.priority_size**2
+    return Sizes(length, seen.note_bits, row, blocks, seen.teammates, len(config.rates), **more)
+
+
+def layout_of(sizes: Sizes, n_agents: int) -> talk.TalkLayout:
+    """Returns the layout of a network's inputs, in a team that need not be that of its training."""
+    side = round(sizes.blocks**0.5)
+    return talk.TalkLayout(side, sizes.note_bits, n_agents - 1, sizes.suspect, sizes.subchannels)
 
 
 def export(
@@ -55,6 +67,10 @@ def export(
     header |= {"sizes": model.sizes._asdict()}
     header |= {"period": period, "interval": interval, "rates": config.rates}
     header |= {"options": blueprint.literals()} if options else {}
+    header |= {"power_levels_db": config.power_levels_db} if model.sizes.power_levels else {}
+    header |= {"note_content": "blank"} if config.note_content == "blank" else {}
+    if vars(model.sizes) or options or "note_content" in header:  # which 0.3.0 would misread
+        header["version"] = 4
     weights = Weights(header, arrays_of(model))
     played = rebuilt(weights, blueprint.model_class, "the run")
     return Weights(header, weights.arrays | {"sample_outputs": flat(try_out(played))})
@@ -104,4 +120,6 @@ def load_parameters(model: Communicator, weights: Weights, name: str) -> None:
         raise OptionError(
             f"the weights of {name} do not fit {type(model).__name__} ({cause}): use the class as "
             f"it was trained, note_bits={sizes.note_bits} and priority_size={sizes.blocks**0.5:.0f}"
+            + ", and the scenario, subchannels and power levels of its training"
+            * bool(vars(sizes))
         ) from error

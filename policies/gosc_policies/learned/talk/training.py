@@ -1,7 +1,7 @@
 """Each round plays missions with the network, and then fits it along the latest flights.
 
-The priority map and the notes' content follow the loss's gradient. A gate and a choice of rate or
-length are draws, which learn by REINFORCE from their bill and the loss that they save teammates.
+The priority map and the notes' content follow the loss's gradient. A gate and the choices of how to
+send are draws, which learn by REINFORCE from their bill and the loss that they save teammates.
 """
 
 from collections.abc import Iterator
@@ -13,11 +13,12 @@ from torch import Tensor, nn
 
 from gosc_env import Config, OptionError
 from gosc_env.toolkit.runs import call_tracking_files, slot_value
+from gosc_env.toolkit.spaces import talk
 from gosc_policies.communicators import Communicator
 from gosc_policies.learned.curves import COLUMNS, CURVE_METRICS
 from gosc_policies.learned.runs import Run, mission_seeds
 from gosc_policies.learned.talk import Talk
-from gosc_policies.learned.talk.batching import CHOICES, parts_of
+from gosc_policies.learned.talk.batching import CHOICES, WHEN_UNTOLD, parts_of
 from gosc_policies.learned.talk.flights import NOTE_FIGURES, Flights, note_figures
 from gosc_policies.learned.talk.muon import optimisers_for
 from gosc_policies.learned.talk.player import TalkPlayer
@@ -52,6 +53,11 @@ _FREE_SHARE = 0.5  # of the steps, over which the price of a channel use rises f
 # An untrained team flies as one flock, from which it learns little. So for this share of the steps
 # its drones are drawn apart, ever less strongly.
 _SPREAD_SHARE = 0.25
+# Checkers that miss their suspects fly long missions with few notes, so they are guided for longer.
+_GUIDED_SHARE = 0.75
+# A round has so few suspects that a network would learn them by heart, or read them off a checker's
+# course. So in this share of the replayed missions they are moved, and only a note can tell where.
+_SHIFTED = 0.875
 
 
 def train(run: Run, settings: Talk) -> None:
@@ -66,10 +72,11 @@ def train(run: Run, settings: Talk) -> None:
                 if run.remaining:
                     recent.restore(run.state, learner.weights())
             weights = learner.weights()
+            guided = _GUIDED_SHARE if talk.notes_carry_suspects(run.config) else _SPREAD_SHARE
             while run.remaining:
                 random = run.random()
                 seed_torch(int(random.integers(2**63)), device)
-                spread = 1 - _phase(run, settings, _SPREAD_SHARE)
+                spread = 1 - _phase(run, settings, guided)
                 flights, metrics = recent.fly(
                     weights, mission_seeds(random, settings.missions), spread
                 )
@@ -90,13 +97,16 @@ class Learner:
     def __init__(self, run: Run, settings: Talk, device: torch.device) -> None:
         self._run, self._settings, self._loss = run, settings, find_loss(settings.loss)
         self._period = settings.period or max(round(run.config.grid_size / 12), 3)
-        self._interval, self._device = settings.interval or 2 * self._period, device
+        self._device = device
         self._blueprint, start = _origin(settings)
         run.ingredients.add("the network", tuple(self._blueprint), code_only=True)
         run.ingredients.add("the loss", self._loss, code_only=True)
         self.model = call_tracking_files(self._first_model, start)
+        usual = WHEN_UNTOLD if self.model.sizes.suspect else 2 * self._period
+        self._interval = settings.interval or usual
         spare = self._first_model(start)
-        trial = call_tracking_files(rehearse, spare, self._blueprint, self._loss, self._period)
+        world = self._period, talk.notes_carry_suspects(run.config)
+        trial = call_tracking_files(rehearse, spare, self._blueprint, self._loss, *world)
         for name in trial.losses:
             if not isinstance(name, str) or name in (*COLUMNS, *NOTE_FIGURES, "loss", *_TERMS):
                 raise OptionError(f"a loss cannot be logged under the name {name!r}: rename it")
@@ -105,7 +115,7 @@ class Learner:
 
     def _first_model(self, start: Weights | None) -> Communicator:
         """Returns a network with random weights, or with those to fine-tune."""
-        model = build(self._blueprint, sizes_for(self._run.config))
+        model = build(self._blueprint, sizes_for(self._run.config, start))
         if start:
             load_parameters(model, start, str(self._settings.start))
         return model
@@ -127,13 +137,16 @@ class Learner:
         shares = 1 - torch.rand(size).repeat(copies).to(device)
         while True:
             starting = replay.decision >= ends
-            replay.start(
-                starting, torch.randint(len(replay.lengths), (size,)).repeat(copies).to(device)
-            )
+            missions = torch.randint(len(replay.lengths), (size,)).repeat(copies).to(device)
+            shifts = None
+            if "suspects" in flights:
+                shifts = torch.randint(config.priority_size, (size, 2))
+                shifts = (shifts * (torch.rand(size, 1) < _SHIFTED)).repeat(copies, 1).to(device)
+            replay.start(starting, missions, shifts)
             ends = torch.where(starting, shares * replay.lengths[replay.missions], ends)
             shares = torch.ones_like(shares)
-            luck = torch.rand(size * config.n_agents, settings.horizon, 2).repeat(copies, 1, 1)
-            yield replay.advance(luck.to(device))
+            luck = torch.rand(size * config.n_agents, settings.horizon, replay.luck_size)
+            yield replay.advance(luck.repeat(copies, 1, 1).to(device))
 
     def update(self, segment: Segment, learning_rate: float) -> dict[str, Tensor]:
         """Takes one gradient step, and returns the terms of its loss."""
@@ -157,10 +170,14 @@ class Learner:
         fit = torch.where(truth.working, self._loss(segment.decisions, truth), 0)
         terms = {n: t[:, own] for n, t in {"map_loss": fit, **segment.decisions.losses}.items()}
         if self._draws:
-            price = run.config.channel_price / slot_value(run.config) / truth.period
-            bills = _phase(run, self._settings, _FREE_SHARE) * price * segment.uses[:, own]
+            config, phase = run.config, _phase(run, self._settings, _FREE_SHARE)
+            priced = (config.channel_price, segment.uses), (config.energy_price, segment.energy)
+            uses, energy = (
+                phase * (price / slot_value(config) / truth.period) * amount[:, own]
+                for price, amount in priced
+            )
             losses = torch.stack([*terms.values()]).detach().sum(0)
-            advantages = _advantages(losses, bills, run.config)
+            advantages = _advantages(losses, uses + energy, config)
             terms["choice_loss"] = -advantages * segment.log_prob[:, own]
             terms["entropy_loss"] = -_ENTROPY * run.remaining * segment.entropy[:, own]
         decisions = truth.working.sum()
@@ -192,11 +209,14 @@ def _advantages(losses: Tensor, bills: Tensor, config: Config) -> Tensor:
 
     The cost is the drone's radio bill and its teammates' losses, from that decision on. The
     segment's end cuts off a share of what a note saves, so the same share of its bill is waived.
+    With subchannels a note can destroy any other, so the cost is all that the team pays and loses.
     """
     losses = losses.unflatten(0, (2, -1, config.n_agents))
     steps = torch.arange(losses.shape[-1], device=losses.device)
     bills = bills * (1 - _DISCOUNT ** steps.flip(0))
     costs = losses.sum(2, keepdim=True) - losses + bills.view_as(losses)
+    if config.subchannels:
+        costs = (losses + bills.view_as(losses)).sum(2, keepdim=True).expand_as(losses)
     later = (steps[:, None] - steps).float()
     returns = costs @ (_DISCOUNT ** later.clamp(min=0) * (later >= 0))
     return (returns.flip(0) - returns).flatten(0, 2)

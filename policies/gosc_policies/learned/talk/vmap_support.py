@@ -38,7 +38,8 @@ class VmapSupport(TorchFunctionMode):
             if func is Tensor.new and isinstance(args[-1], torch.Size):
                 return self._for_each(args[0].new_empty(args[-1]))
             if func is torch.nn.functional.gumbel_softmax:  # its own blank is hidden from a mode
-                args = args[0] + self._for_each(args[0]), *args[1:]
+                logits = args[0] if args else kwargs.pop("logits")
+                args = logits + self._for_each(logits), *args[1:]
         return func(*args, **kwargs)
 
     def _for_each(self, like: Tensor) -> Tensor:
