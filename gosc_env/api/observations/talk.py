@@ -176,7 +176,7 @@ def _describe_flight(me: Agent, out: Any) -> None:
         for bump in range(_BUMPS):
             out.position_bumps[axis * _BUMPS + bump] = _bump(share * _BUMPS - 0.5 - bump)
         for turn, slots in enumerate(_VELOCITY_SLOTS):
-            before = xy(np.int64(me.path[max(me.slot - slots, 0)]))
+            before = xy(me.path[max(me.slot - slots, 0)])
             out.velocity[2 * turn + axis] = (place[axis] - before[axis]) / slots
     for turn, scale in enumerate(_TIME_SCALES):
         out.time[turn] = math.tanh(me.slot / scale)

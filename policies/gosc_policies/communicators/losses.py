@@ -14,10 +14,14 @@ _CEDED = 0.75  # of a block's label, if a teammate is much nearer to it
 _SATURATION = 0.05  # the weight of that term
 _REWARD_LOOKAHEAD = 30  # slots
 _SLOTS_PER_DEVIANCE = 0.3
-_PARTS = "working left_by_teammates left_by_self unsearched nearness search_reward period"
 
 
-class Truth(WithKeywords, namedtuple("Truth", _PARTS)):
+class Truth(
+    WithKeywords,
+    namedtuple(
+        "Truth", "working left_by_teammates left_by_self unsearched nearness search_reward period"
+    ),
+):
     """What happened in some missions, which a loss may know although no drone did.
 
     Tensors are shaped (drones, decisions) or (drones, decisions, blocks). They cover a segment of

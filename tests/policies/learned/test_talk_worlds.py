@@ -174,7 +174,8 @@ def test_a_replay_has_the_collisions_and_the_energy_of_the_radio(make, monkeypat
     assert metrics["collided_packets"].sum() > 0.2 * metrics["transmissions"].sum()
     assert segment.uses.sum().item() == pytest.approx(metrics["channel_uses"].sum(), rel=0.06)
     assert segment.energy.sum().item() == pytest.approx(metrics["energy"].sum(), rel=0.1)
-    assert replayed[2].mean() == pytest.approx(played[2].mean(), rel=0.06)  # new notes
+    heard = played[2].sum() / 5, replayed[2].sum() / 5  # each note reaches five teammates
+    assert abs(heard[0] - heard[1]) < 3 * sum(heard) ** 0.5  # standard errors of two counts
     assert replayed[0][:, -3:].mean(0) == pytest.approx(played[0][:, -3:].mean(0), abs=0.06)  # busy
 
 

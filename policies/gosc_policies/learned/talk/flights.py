@@ -8,7 +8,7 @@ from torch import Tensor
 
 from gosc_env import Actions, BatchView, Config
 from gosc_env.toolkit.kernels import Array
-from gosc_env.toolkit.privileged import Rollout, Simulator, seed_indices
+from gosc_env.toolkit.privileged import Rollout, Simulator, ground_truth, seed_indices
 from gosc_policies.communicators import Decision
 from gosc_policies.learned.talk.batching import Inputs
 from gosc_policies.learned.talk.link import Link
@@ -72,7 +72,7 @@ class Recorder(TalkPlayer):
         maps = view.keep(TruthMaps, lambda: TruthMaps(view))
         for first in range(0, len(deciding), _ROWS):
             rows = deciding[first : first + _ROWS]
-            truth = maps.of(simulator, view, rows).items()
+            truth = maps.of(view, rows, ground_truth(simulator, rows)).items()
             drones = (rows[:, None] * len(team) + team).ravel()
             self._store(view, drones, {name: part.reshape(len(drones), -1) for name, part in truth})
 

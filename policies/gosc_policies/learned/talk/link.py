@@ -49,10 +49,11 @@ def _fill_link(
     default: Array,
 ) -> None:
     for row, at, level in np.ndindex(default.shape):
-        me, power = agents[drones[row]], agents.rules.powers[powers[level]]
-        cheapest = rate_choice.note_rate(me, lengths[at], rate_choice.DELAY_OF_NOTE, power)
+        me, length = agents[int(drones[row])], int(lengths[at])
+        power = me.rules.powers[powers[level]]
+        cheapest = rate_choice.note_rate(me, length, rate_choice.DELAY_OF_NOTE, power)
         default[row, at, level] = cheapest - 1
-        bits = radio.note_message_bits(me.rules, lengths[at])
+        bits = radio.note_message_bits(me.rules, length)
         for rate in range(1, len(me.rules.rates)):
             if bits <= radio.capacity(me.rules, me.budget, rate):
                 uses[row, at, level, rate - 1] = needed = radio.channel_uses(me.rules, bits, rate)

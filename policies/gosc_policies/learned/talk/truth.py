@@ -5,7 +5,6 @@ import numpy as np
 from gosc_env import BatchView
 from gosc_env.toolkit.kernels import Array, kernel
 from gosc_env.toolkit.knowledge import Agent, block_means
-from gosc_env.toolkit.privileged import Simulator, ground_truth
 from gosc_env.toolkit.spaces import talk
 
 MAPS = ("left_by_teammates", "left_by_self", "unsearched", "nearness", "suspects")
@@ -39,15 +38,15 @@ class TruthMaps:
         maps = maps * np.exp(strength * (own * self._directions).sum(2))
         return maps + (_CALL**strength - 1) * self._called * maps.max((-2, -1), keepdims=True)
 
-    def of(self, simulator: Simulator, view: BatchView, rows: Array) -> dict[str, Array]:
-        """Returns the `MAPS` of some missions, each shaped (missions, agents, blocks).
+    def of(self, view: BatchView, rows: Array, truth: dict[str, Array]) -> dict[str, Array]:
+        """Returns the `MAPS` of the missions in `rows`, each shaped (missions, agents, blocks).
 
         With `suspects` comes `noticed`: each drone's own suspects in their order, as flat indices
         into the grid, with `NO_SUSPECT` for one that no longer stands.
         """
-        truth, config = ground_truth(simulator, rows), self._config
+        config = self._config
         own = truth["looks"] * np.float32(-_TAKEN_BY_A_LOOK)
-        prior = simulator.rules.prior_probabilities[:, : config.grid_size]
+        prior = view.agents.rules.prior_probabilities[:, : config.grid_size]
         cells = {
             "left_by_teammates": np.exp((own.sum(1, keepdims=True) - own).clip(-40)),
             "left_by_self": np.exp(own.clip(-40)),
