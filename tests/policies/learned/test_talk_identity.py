@@ -105,7 +105,7 @@ def test_no_edit_resumes():
             with pytest.raises(OptionError, match=f"{role} has changed since run was saved"):
                 fit(steps)
     write()
-    with pytest.raises(OptionError, match="not 'net_main:Net,gain=2'"):
+    with pytest.raises(OptionError, match="not 'net_main:Net,gain=2.0'"):
         fit(200, "net_main:Net,gain=2")
     assert Path("run/checkpoint.npz").read_bytes() == saved
 

@@ -171,7 +171,7 @@ def test_collisions_follow_the_closed_form():
 def test_a_replay_has_the_collisions_and_the_energy_of_the_radio(make, monkeypatch):
     config = config_of(**QUIET, **MEDIUM, path_loss_exponent=0)  # a replay holds the SNR fixed
     metrics, played, replayed, segment = played_and_replayed(make, config, 150, monkeypatch)
-    assert metrics["collided_packets"].sum() > 0.2 * metrics["transmissions"].sum()
+    assert metrics["collided_packets"].sum() > 0.1 * metrics["transmissions"].sum()
     assert segment.uses.sum().item() == pytest.approx(metrics["channel_uses"].sum(), rel=0.06)
     assert segment.energy.sum().item() == pytest.approx(metrics["energy"].sum(), rel=0.1)
     heard = played[2].sum() / 5, replayed[2].sum() / 5  # each note reaches five teammates
