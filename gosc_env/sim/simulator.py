@@ -59,7 +59,10 @@ class Simulator(OwnsArrays):
         own = {"private": CountMap, "queued": CountMap, "traffic": Traffic, "inbox": Mailbox}
         for name, kind in own.items():
             self.agents.connect(name, kind((n_missions, team), sizes), each)
-        self.agents.connect("unread", MailQueue((n_missions, team), mail_queue_sizes(config)), each)
+        queues = each * (config.control == "pins")  # or else all share one, which stays unused
+        self.agents.connect(
+            "unread", MailQueue((queues.max() + 1,), mail_queue_sizes(config)), queues
+        )
         self.agents.index = np.arange(team)
         self.agents.budget = config.shared_budget or config.budget
         self.agents.snr_gain = from_db(config.snr_offset_db)

@@ -80,9 +80,11 @@ def _look(mission: Mission, me: Agent, scratch: Scratch) -> None:
     if me.sensor.decoys:
         suspects.notice_suspects(me)
     fetch_some(scratch)
+    if not me.rules.pins:
+        me.novelty = beliefs.record_shift(me, me.queued)
+    fetch_some(scratch)
     highest = beliefs.fill_own_probability(me, POSTERIOR, scratch)
     confirmation.confirm_cells(mission, me, scratch, highest)
-    fetch_some(scratch)
 
 
 @kernel
@@ -93,7 +95,6 @@ def _propose_nothing(me: Agent) -> None:
 @kernel
 def _propose(me: Agent, scratch: Scratch, ties: int) -> None:
     """Rescue duties first, else search. It starts from the posterior that `_look` left."""
-    me.novelty = beliefs.record_shift(me, me.queued)
     if me.sensor.plane != POSTERIOR:
         beliefs.fill_own_probability(me, me.sensor.plane, scratch)
     fetch_some(scratch)

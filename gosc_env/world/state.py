@@ -124,7 +124,7 @@ class Drone(Struct):
     slot = scalar()
     working = scalar(np.bool_)  # it has not failed
     position = scalar()
-    launch_cells = array(np.int64, "agents")  # of the whole team
+    launch_cells = array(np.int64, "agents", cold=True)  # of the whole team
     target = scalar(initial=NO_CELL)  # of the previous slot, until the action is applied
     target_since = scalar()
     rescuing = scalar(np.bool_)  # that target is a rescue task

@@ -46,7 +46,8 @@ def search_axes(policy: Policy, given: Options, asked: Options, config: Config) 
     for name, values in ({n: v for n, v in declared.items() if n not in held} | asked).items():
         with error_context(f"the search of {name}"):
             present, own = _present(policy, name), declared.get(name)
-            is_real = any(isinstance(v, float) for v in (present, *(own if is_list(own) else ())))
+            known: Any = own if is_list(own) else ()
+            is_real = any(isinstance(v, float) for v in (present, *known))
             kind = number_type(*option_owner(type(policy), given, name))
             axes[name] = _axis(values, present, kind or (float if is_real else None))
     if not (axes or declared) and policy._tuned_in(config):
