@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gosc_env.api.actions import moves
-from gosc_env.api.actions.heads import Action, Actions, write_actions
+from gosc_env.api.actions.conversion import write_actions
+from gosc_env.api.actions.heads import Action, Actions
 from gosc_env.api.agent_view import AgentView
 from gosc_env.api.batch_view import BatchView
 from gosc_env.api.tensors import as_array

@@ -11,6 +11,7 @@ import numpy as np
 from gymnasium import spaces
 
 from gosc_env.api.actions import compact, moves
+from gosc_env.api.actions.conversion import read_action, write_action
 from gosc_env.api.actions.heads import (
     HEADS,
     MESSAGE_HEADS,
@@ -18,8 +19,6 @@ from gosc_env.api.actions.heads import (
     Action,
     Actions,
     priority_heads,
-    read_action,
-    write_action,
 )
 from gosc_env.api.tensors import as_array
 from gosc_env.errors import ActionError
