@@ -16,8 +16,8 @@ from gosc_env.evaluation.rollout import Rollout
 from gosc_policies.communicators import Decision, Sizes, Truth, label_loss
 from gosc_policies.learned import Talk, load_communicator, train
 from gosc_policies.learned.talk.batching import decide
+from gosc_policies.learned.talk.collisions import contend
 from gosc_policies.learned.talk.flights import Recorder
-from gosc_policies.learned.talk.link import contend
 from gosc_policies.learned.talk.player import TalkPlayer
 from gosc_policies.learned.talk.replay import Replay
 from gosc_policies.learned.talk.saving import export, sizes_for

@@ -1,10 +1,8 @@
-"""What a note would cost on a drone's uplink, and how likely it is to arrive, alone or not."""
+"""What a note would cost on a drone's uplink, and how likely it is to arrive."""
 
 from typing import NamedTuple
 
 import numpy as np
-import torch
-from torch import Tensor
 
 from gosc_env import BatchView
 from gosc_env.toolkit import radio
@@ -58,30 +56,3 @@ def _fill_link(
             if bits <= radio.capacity(me.rules, me.budget, rate):
                 uses[row, at, level, rate - 1] = needed = radio.channel_uses(me.rules, bits, rate)
                 success[row, at, level, rate - 1] = radio.success_at_power(me, rate, needed, power)
-
-
-def contend(
-    sending: Tensor, channels: Tensor, snr: Tensor, success: Tensor, luck: Tensor
-) -> tuple[Tensor, Tensor, Tensor]:
-    """Plays the slots up to the next decision, in which notes collide and are sent again.
-
-    A note is decoded if its Rayleigh gain reaches -ln(success) × (1 + interference). So one that is
-    alone has its true `success` on any channel, and under Rayleigh fading this is the radio's rule.
-
-    Args:
-        sending: True for each drone that has a note.
-        channels: A number for each drone, shared by those that interfere.
-        snr: Each drone's linear mean SNR at its power.
-        success: The probability that one attempt is decoded if nobody interferes.
-        luck: Uniform, shaped (drones, slots).
-
-    Returns:
-        Whether each note was decoded, its number of attempts, and whether the last slot had one.
-    """
-    needed, waiting, attempts = -success.log(), sending, torch.zeros_like(success)
-    for gain in -torch.log1p(-luck.double()).T:
-        on_air, attempts = waiting, attempts + waiting
-        received = on_air * snr * gain
-        interference = torch.bincount(channels, received)[channels] - received
-        waiting = on_air & ~(gain >= needed * (1 + interference))
-    return sending & ~waiting, attempts, on_air

@@ -27,8 +27,9 @@ from gosc_env.toolkit.radio import power_levels
 from gosc_env.toolkit.spaces import describe_suspect, talk
 from gosc_policies.communicators import Communicator, Decision, Truth
 from gosc_policies.learned.talk.batching import CHOICES, Inputs, decide, inbox_rows, is_due, joined
+from gosc_policies.learned.talk.collisions import contend
 from gosc_policies.learned.talk.flights import Flights
-from gosc_policies.learned.talk.link import Link, contend
+from gosc_policies.learned.talk.link import Link
 from gosc_policies.learned.talk.truth import MAPS, NO_SUSPECT
 
 _RECORDED = ("features", "senders", "noticed", *Link._fields)
