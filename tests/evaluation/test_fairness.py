@@ -413,7 +413,8 @@ def test_hidden_state_is_unfair(name):
 @pytest.mark.parametrize("scenario", SCENARIO_NAMES)
 def test_shipped_policies_are_fair_in_every_scenario(scenario, task):
     for name in "gosc", "beacons", "random":
-        assert judge(name, scenario=scenario, task=task, max_cycles=40).status == "fair"
+        world = {"scenario": scenario, "task": task, "messages": "all", "max_cycles": 40}
+        assert judge(name, **world).status == "fair"
 
 
 @pytest.mark.parametrize("name", registered.EACH)

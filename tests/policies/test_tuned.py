@@ -16,7 +16,7 @@ FAMILIES = [TunedGOSC(), TunedPeriodic(), TunedThresholds()]
 @pytest.mark.parametrize("scenario", SCENARIO_NAMES)
 @pytest.mark.parametrize("task", TASKS)
 def test_a_tuned_policy_plays_the_point_that_it_names(tuned, scenario, task):
-    world = {"scenario": scenario, "task": task, "max_cycles": 25}
+    world = {"scenario": scenario, "task": task, "max_cycles": 25, "messages": "all"}
     name, options = tuned.point(Config(**world))
     named = evaluate(POLICIES[name](**options), [0], **world, **tuned.needs(Config(**world)))
     assert evaluate(tuned, [0], **world).equals(named)
