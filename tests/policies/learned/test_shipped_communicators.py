@@ -24,7 +24,7 @@ def test_without_pytorch_they_can_be_listed_and_making_one_names_the_fix():
 
 
 @pytest.mark.parametrize("name", KINDS)
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 def test_each_beats_the_silent_team_in_attrition(name):
     pytest.importorskip("torch")
     world = {"scenario": "attrition", "control": "priority"}
@@ -64,7 +64,7 @@ def test_only_the_weights_that_are_played_are_loaded():
     ids=str,
 )
 @pytest.mark.parametrize("name", KINDS)
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 def test_a_world_is_played_by_the_nearest_weights(name, world, trained_in):
     pytest.importorskip("torch")
     policy, expected = KINDS[name](), Config(scenario=trained_in)

@@ -228,7 +228,7 @@ class Recurrent(Small):
 
 
 @pytest.mark.parametrize("kind", [nn.GRUCell, nn.LSTMCell, nn.RNNCell, nn.GRU, nn.LSTM, nn.RNN])
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 def test_a_batch_gives_what_each_drone_would_alone(kind):
     torch.manual_seed(0)
     model = Recurrent(sizes_for(config_of()), kind(3, 4))

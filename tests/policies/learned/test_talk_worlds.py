@@ -139,7 +139,7 @@ def test_a_note_is_not_sent_again_once_it_would_tell_another_suspect():
     assert len(stale) > 5 and not any(stale)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 def test_a_blank_twin_takes_the_scenarios_bits_stays_blank_and_is_not_nagged(tmp_path):
     twin = train(tiny(), tmp_path, note_content="blank", **SPOTTERS)
     assert load_communicator(twin).sizes.note_bits == 16

@@ -26,7 +26,11 @@ def test_rows_are_those_of_evaluate_with_full_options_and_version(tmp_path):
     play(tmp_path, write_study(tmp_path, f"{PERIODIC}\noptions.interval = 3"))
     stored, direct = read_missions(tmp_path, "mine"), evaluate(Periodic(3), range(4), **SMALL)
     pd.testing.assert_frame_equal(stored[direct.columns], direct)
-    assert json.loads(stored["policy_options"][0]) == {"interval": 3, "threshold": None}
+    assert json.loads(stored["policy_options"][0]) == {
+        "interval": 3,
+        "threshold": None,
+        "priced": False,
+    }
     assert json.loads(stored["environment"][0]).items() > (SMALL | {"snr_db": 5}).items()
     assert set(stored["version"]) == {__version__}
 
@@ -110,7 +114,7 @@ def test_format_1_opens(tmp_path):
     [
         (None, "not a gosc-env store"),
         ("CREATE TABLE theirs (x)", "another program's database"),
-        (f"PRAGMA application_id = {0x474F5343}; PRAGMA user_version = 4", "format 4"),
+        (f"PRAGMA application_id = {0x474F5343}; PRAGMA user_version = 5", "format 5"),
     ],
 )
 def test_a_foreign_or_newer_store_is_left_alone(tmp_path, capsys, script, words):

@@ -25,7 +25,9 @@ _BATCH = 256
 
 
 class Autoencoder(nn.Module):
-    def __init__(self, span: int, hidden: tuple[int, ...], numbers: int, blank: bool) -> None:
+    def __init__(
+        self, span: int, hidden: tuple[int, ...], numbers: int, blank: bool = False
+    ) -> None:
         super().__init__()
         self.blank = blank
         self.encoder = _network(2 * span, *hidden, numbers)
