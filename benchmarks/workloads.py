@@ -38,10 +38,10 @@ def vmas(batch: int) -> Work:
     import torch
     import vmas
 
-    torch.set_grad_enabled(False)
     env = vmas.make_env("simple_spread", num_envs=batch, device="cpu", n_agents=N_AGENTS, seed=0)
     actions = env.get_random_actions()
 
+    @torch.no_grad()
     def work() -> int:
         env.step(actions)
         return batch

@@ -104,12 +104,12 @@ def as_estimate(value: Any) -> Estimate:
 
 
 def _cell(row: Row, column: Column) -> str:
-    value = row.get(column.key)
+    value, marks = row.get(column.key), row.get(column.marks, "") if column.marks else ""
     if value is None or isinstance(value, str):
-        return value + row.get(column.marks, "") if value else ""
+        return value + marks if value else ""
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return format_estimate(value, column.style or "", column.interval) + row.get(column.marks, "")
+    return format_estimate(value, column.style or "", column.interval) + marks
 
 
 def format_estimate(figure: Any, style: str = "", interval: str = "") -> str:
