@@ -12,6 +12,7 @@ hooks: [docs/site_pages.py]
 exclude_docs: |
   *.py
   *.sh
+  *.toml
   __pycache__/
 not_in_nav: /source/*
 validation:

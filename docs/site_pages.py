@@ -6,6 +6,7 @@ source file that the manual links to. So the same links work in the repository a
 
 import os
 import re
+import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -23,9 +24,8 @@ PAGES = {
     ROOT / "CHANGELOG.md": "changelog.md",
     TUTORIAL: "tutorial.md",
 }
-MODULES = """gosc_env gosc_env.messages gosc_env.studies gosc_env.viz gosc_env.adapters.benchmarl
-    gosc_env.adapters.gymnasium gosc_env.adapters.sb3 gosc_policies gosc_policies.analysis
-    gosc_policies.communicators gosc_policies.learned gosc_policies.llm""".split()  # noqa: SIM905
+PUBLIC = tomllib.loads((DOCS / "public.toml").read_text("utf-8"))
+MODULES = [name for name in PUBLIC if name != "objects"]
 _LINK = re.compile(r"(?<=\]\()(?!\w+:)[^)#\s]+")
 
 
@@ -34,9 +34,8 @@ def on_config(config: Any) -> None:
     reference = next(group["Reference"] for group in config.nav if "Reference" in group)
     api = next(item for item in reference if isinstance(item, dict) and "Python API" in item)
     api["Python API"] = [{module: f"api/{module}.md"} for module in MODULES]
-    # The reference leaves out the members that the manual never names, since they are not public.
-    manual = " ".join(page.read_text("utf-8") for page in [ROOT / "README.md", *DOCS.glob("*.md")])
-    named = set(re.findall(r"\w+", " ".join(re.findall(r"`+([^`]+)`+", manual))))
+    listed = (f"{name} {members}" for names in PUBLIC.values() for name, members in names.items())
+    named = set(" ".join(listed).split())
     options = config.plugins["mkdocstrings"].config.handlers["python"]["options"]
     options["filters"] = [f"!^(?!({'|'.join(sorted(named))})$)[a-z_]", "!^_"]
 
@@ -64,7 +63,7 @@ def _with_site_links(path: Path, text: str) -> Iterator[tuple[str, str]]:
         target = Path(os.path.normpath(path.parent / link))
         if target in PAGES:
             places[link] = PAGES[target]
-        elif target.is_relative_to(DOCS) and target.suffix not in (".py", ".sh"):
+        elif target.is_relative_to(DOCS) and target.suffix not in (".py", ".sh", ".toml"):
             places[link] = target.relative_to(DOCS).as_posix()
         elif target.exists():
             places[link] = f"source/{target.relative_to(ROOT).as_posix()}.md"

@@ -1,8 +1,8 @@
 """The public surface as data: each name, and how it may be called.
 
-To record a release, run this file in its unpacked source, with that on `PYTHONPATH`:
+`docs/public.toml` lists the names. To record a release, run this in the root of its source:
 
-    python PATH/surface.py > PATH/surface_VERSION.json
+    python tests/project/surface.py > tests/project/surface_VERSION.json
 """
 
 import enum
@@ -11,9 +11,8 @@ import importlib
 import inspect
 import json
 import pkgutil
-import re
+import sys
 import tomllib
-from itertools import filterfalse
 from pathlib import Path
 
 import click
@@ -21,20 +20,9 @@ import click
 import gosc_env
 from gosc_env.cli import gosc
 
-MODULES = [
-    "gosc_env",
-    "gosc_env.messages",
-    "gosc_env.studies",
-    "gosc_env.viz",
-    "gosc_env.adapters.sb3",
-    "gosc_env.adapters.gymnasium",
-    "gosc_env.adapters.benchmarl",
-    "gosc_policies",
-    "gosc_policies.analysis",
-    "gosc_policies.communicators",
-    "gosc_policies.learned",
-    "gosc_policies.llm",
-]
+# What is public: by module, each name with its members; and the members of what users are handed.
+PUBLIC = tomllib.loads((Path(__file__).parents[2] / "docs/public.toml").read_text(encoding="utf-8"))
+MODULES = [name for name in PUBLIC if name != "objects"]
 NEEDS = {  # the optional package that a module imports
     "gosc_env.adapters.benchmarl": "benchmarl",
     "gosc_env.adapters.sb3": "stable_baselines3",
@@ -43,12 +31,6 @@ NEEDS = {  # the optional package that a module imports
 TUNED = {"PPO", "Talk"}  # trainers' settings, whose defaults may improve
 # Users never construct these.
 HANDED_OUT = {"AgentView", "BatchView", "Candidates", "Offer", "Replay", "TuningResult"}
-# Internal members whose names the manual uses for something else.
-NAMESAKES = re.compile(
-    r".*\.fingerprint|(NaturalLanguage|Raw|ReportOnly|Semantic)\.report"
-    r"|(BatchView|a batch view)\.(keep|only|agents)|Candidates\..*"
-    r"|(Actions|actions)\.heads|Study\.(notes|shipped)|GridCNN\..*"
-)
 ANY = "..."  # for a default that is not pinned
 
 
@@ -128,43 +110,41 @@ def open_owner(name):
     return SAMPLES[name]() if name in SAMPLES else importlib.import_module(name)
 
 
-def described(owner, words):
-    if isinstance(owner, enum.EnumType):
-        return list(owner.__members__)
-    inherited = {*dir(Exception), *dir(tuple)}
-    return [word for word in words if word not in inherited and hasattr(owner, word)]
+def public_members(cls):
+    """The members listed for a class, and for the public classes that it derives from."""
+    listed = (
+        members
+        for module in MODULES
+        for name, members in PUBLIC[module].items()
+        if any(base.__name__ == name and is_in(module, base) for base in cls.__mro__)
+    )
+    return sorted(set(" ".join(listed).split()))
 
 
-def public_paths(name, owner, words):
-    """The names in `__all__`, and those of their members that are among the manual's `words`."""
+def is_in(module, cls):
+    return getattr(sys.modules.get(module), cls.__name__, None) is cls
+
+
+def public_paths(name, owner):
+    """The public names of a module, with their members, or the public members of a sample."""
     if name in SAMPLES:
-        return [
-            word for word in described(owner, words) if not NAMESAKES.fullmatch(f"{name}.{word}")
-        ]
+        return sorted(PUBLIC["objects"][name].split())
     members = [
         f"{path}.{member}"
-        for path in owner.__all__
+        for path in PUBLIC[name]
         if inspect.isclass(getattr(owner, path))
-        for member in described(getattr(owner, path), words)
+        for member in public_members(getattr(owner, path))
     ]
-    return sorted([*owner.__all__, *filterfalse(NAMESAKES.fullmatch, members)])
-
-
-def manual_words(root):
-    """The names that the manual sets as code."""
-    manual = "".join(page.read_text(encoding="utf-8") for page in root.glob("docs/*.md"))
-    code = " ".join(re.findall(r"```.*?```|`.*?`", manual, re.S))
-    return sorted(set(re.findall(r"\b[a-zA-Z]\w*", code)))
+    return sorted([*PUBLIC[name], *members])
 
 
 def record(root):
-    words = manual_words(root)
     surface = {"commands": commands(), "entry points": entry_points(root)}
     for name in [*MODULES, *SAMPLES]:
         owner = open_owner(name)
         surface[name] = {
             path: None if path in HANDED_OUT else signature(look_up(owner, path), path not in TUNED)
-            for path in public_paths(name, owner, words)
+            for path in public_paths(name, owner)
         }
     return surface
 

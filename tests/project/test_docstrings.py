@@ -4,12 +4,9 @@ import dataclasses
 import enum
 import inspect
 import re
-from pathlib import Path
 
 import pytest
 import surface
-
-WORDS = surface.manual_words(Path(__file__).parents[2])
 
 
 def is_ours(thing):
@@ -56,9 +53,7 @@ def test_public_code_describes_its_arguments_and_result(name):
     if name in surface.NEEDS:
         pytest.importorskip(surface.NEEDS[name])
     owner = surface.open_owner(name)
-    things = {
-        path: surface.look_up(owner, path) for path in surface.public_paths(name, owner, WORDS)
-    }
+    things = {path: surface.look_up(owner, path) for path in surface.public_paths(name, owner)}
     found = {path: omissions(thing) for path, thing in things.items() if is_ours(thing)}
     assert {path: missing for path, missing in found.items() if missing} == {}
 

@@ -1,6 +1,7 @@
 """Programs written against a release keep working: its names, arguments, defaults and flags."""
 
 import contextlib
+import dataclasses
 import json
 from itertools import takewhile
 from pathlib import Path
@@ -68,6 +69,25 @@ def test_what_a_release_offered_is_still_there(section, recorded):
     found = [f"{n}: {how}" for n, old in recorded.items() for how in breaks(old, now[n])]
     same = [f"{n}: {a} defaults to None," for n, names in FOLLOW_THE_SUITE.items() for a in names]
     assert [line for line in found if not line.startswith(tuple(same))] == []
+
+
+@pytest.mark.parametrize("section", [*surface.MODULES, *surface.SAMPLES])
+def test_the_list_of_public_names_matches_the_code_and_the_releases(section):
+    if section in surface.NEEDS:
+        pytest.importorskip(surface.NEEDS[section])
+    owner = surface.open_owner(section)
+    if section in surface.MODULES:
+        assert set(surface.PUBLIC[section]) == set(owner.__all__), "update docs/public.toml"
+    listed = {path: surface.look_up(owner, path) for path in surface.public_paths(section, owner)}
+    options = {
+        f"{path}.{field.name}"
+        for path, thing in listed.items()
+        if "." not in path and section in surface.MODULES and dataclasses.is_dataclass(thing)
+        for field in dataclasses.fields(thing)
+        if "meaning" in field.metadata and hasattr(thing, field.name)
+    }
+    released = {name for part, calls in RECORDED.values() if part == section for name in calls}
+    assert (options | released) - set(listed) == set(), "add these to docs/public.toml"
 
 
 def test_every_public_module_is_recorded():
