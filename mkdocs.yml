@@ -46,32 +46,32 @@ nav:
   - Start:
       - Overview: index.md
       - Tutorial: tutorial.md
-      - glossary.md
-  - Guides:
-      - policies.md
-      - pins.md
-      - Networks that talk: communicators.md
-      - leaderboard.md
-      - training.md
-      - libraries.md
-      - watching.md
-      - worlds.md
-      - radio.md
-      - medium.md
-      - benchmarking.md
-      - tuning.md
-      - llm.md
-      - extending.md
+      - reference/glossary.md
+  - Guide:
+      - guide/policies.md
+      - guide/own-rl-code.md
+      - Networks that talk: guide/own-network.md
+      - guide/leaderboard.md
+      - guide/training.md
+      - guide/libraries.md
+      - guide/watching.md
+      - guide/worlds.md
+      - guide/radio.md
+      - guide/medium.md
+      - guide/studies.md
+      - guide/tuning.md
+      - guide/llm.md
+      - guide/own-scheduler.md
   - Reference:
-      - environment.md
-      - model.md
+      - reference/environment.md
+      - reference/model.md
       - Python API: [] # filled by docs/site_pages.py
       - architecture.md
       - contributing.md
       - changelog.md
-  - Results:
-      - results.md
-      - validity.md
-      - learning.md
-      - reproduction.md
-      - performance.md
+  - Appendix:
+      - appendix/suites.md
+      - appendix/validity.md
+      - appendix/learning.md
+      - appendix/reproduction.md
+      - appendix/performance.md

@@ -2,8 +2,8 @@
 
     python benchmarks/content_blind.py runs/blind [TRAINING_SEED ...]
 
-It prints the table of "What is content worth?" in docs/validity.md. The folder keeps the networks
-and every team's objectives, so a second call plays only what is new.
+It prints the table of "What is content worth?" in docs/appendix/validity.md. The folder keeps
+the networks and every team's objectives, so a second call plays only what is new.
 """
 
 import sys

@@ -38,7 +38,7 @@ from gosc_env.sim.metrics import COLUMNS
 from gosc_policies.learned import PPO, Evolution, Notes, Talk
 
 DOCS = Path(__file__).parent
-FILES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md")), Path(keywords.__file__)]
+FILES = [DOCS.parent / "README.md", *sorted(DOCS.rglob("*.md")), Path(keywords.__file__)]
 _BLOCK = re.compile(r"((?:<!--|#) generated: (.+?)(?: -->)?\n).*?(<!-- end -->|    # end)", re.S)
 
 
@@ -185,7 +185,7 @@ def policies() -> str:
 
 def results(heading: str) -> str:
     """The README's copy of the first table under a heading of the results."""
-    text = (DOCS / "results.md").read_text(encoding="utf-8").partition(f"## {heading}\n")[2]
+    text = (DOCS / "appendix/suites.md").read_text("utf-8").partition(f"## {heading}\n")[2]
     return re.findall(r"(?:^\|.*\n)+", text, re.MULTILINE)[0]
 
 

@@ -5,6 +5,7 @@ source file that the manual links to. So the same links work in the repository a
 """
 
 import os
+import posixpath
 import re
 import tomllib
 from collections.abc import Iterator
@@ -42,7 +43,7 @@ def on_config(config: Any) -> None:
 
 def on_files(files: Files, config: Any) -> Files:
     tutorial, extracted = MarkdownExporter().from_filename(str(TUTORIAL))
-    texts = {path: path.read_text("utf-8") for path in [*DOCS.glob("*.md"), *PAGES]}
+    texts = {path: path.read_text("utf-8") for path in [*DOCS.rglob("*.md"), *PAGES]}
     texts[TUTORIAL] = tutorial
     contents: dict[str, str | bytes] = dict(extracted["outputs"])
     for path, text in texts.items():
@@ -68,7 +69,10 @@ def _with_site_links(path: Path, text: str) -> Iterator[tuple[str, str]]:
         elif target.exists():
             places[link] = f"source/{target.relative_to(ROOT).as_posix()}.md"
             yield places[link], _listing(target)
-    yield PAGES.get(path, path.name), _LINK.sub(lambda link: places.get(link[0], link[0]), text)
+    name = PAGES.get(path) or path.relative_to(DOCS).as_posix()
+    folder = posixpath.dirname(name) or "."
+    links = {link: posixpath.relpath(place, folder) for link, place in places.items()}
+    yield name, _LINK.sub(lambda link: links.get(link[0], link[0]), text)
 
 
 def _listing(target: Path) -> str:

@@ -1,6 +1,6 @@
 """Draws communicators.png and prints its table: python docs/media/communicators.py RUNS
 
-RUNS holds the training folders that learning.md lists.
+RUNS holds the training folders that docs/appendix/learning.md lists.
 """
 
 import functools

@@ -309,7 +309,7 @@ def test_the_example_learns(monkeypatch, capsys):
 
 def test_the_manuals_snippet():
     """It is marked `py`, so that the page's other snippets run without BenchMARL."""
-    page = (ROOT / "docs/libraries.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/guide/libraries.md").read_text(encoding="utf-8")
     [code], names = re.findall(r"^```py\n(.*?)^```", page, re.M | re.S), {}
     exec(code, names)
     assert len(names["missions"]) == 10

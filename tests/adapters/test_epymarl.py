@@ -8,7 +8,7 @@ import numpy as np
 
 import gosc_env
 
-PAGE = Path(__file__).parents[2] / "docs/libraries.md"
+PAGE = Path(__file__).parents[2] / "docs/guide/libraries.md"
 
 
 def test_the_manuals_class_pays_the_whole_return():

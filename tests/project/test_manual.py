@@ -12,8 +12,14 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def name(page):
+    return page.relative_to(ROOT).as_posix().removeprefix("docs/")
+
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+pages = pytest.mark.parametrize("page", PAGES, ids=name)
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 OPTIONAL = {
     re.match(r"[\w-]+", requirement)[0].replace("-", "_")
@@ -59,7 +65,7 @@ def test_example(example, tmp_path):
     assert run(example, tmp_path, *short) or any(tmp_path.iterdir()), "it showed nothing"
 
 
-@pytest.mark.parametrize("page", list(filter(snippets, PAGES)), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(snippets, PAGES)), ids=name)
 def test_snippets(page, tmp_path):
     code = "\n".join(snippets(page))
     skip_without_its_packages(page, code)
