@@ -136,7 +136,8 @@ class SimulatorEnv(FixedOptions, OwnsArrays):
         """
         arrived, agents = self.view.note_arrivals, self._simulator.agents
         mission, receiver, sender = places = np.nonzero(arrived)
-        written = agents.sent_notes["written"][mission, sender, agents.inbox.slots[places]]
+        delivered = agents.sent_notes["delivered"][mission, sender, agents.inbox.slots[places]]
+        written = agents.sent_notes["written"][mission, sender, delivered]
         delays = np.zeros(arrived.shape, np.int64)
         delays[places] = -((written - agents.slot[mission, receiver]) // self.config.slots_per_step)
         return delays

@@ -163,7 +163,10 @@ class BatchView(OwnsArrays):
 
     @property
     def busy_subchannels(self) -> Array:
-        """Entry [m, k, c] is True if any drone, even k, sent on subchannel c in the last slot."""
+        """Entry [m, k, c] is True if any drone, even k, sent on subchannel c in the last slot.
+
+        With a longer `note_period`, it covers the whole of the last period.
+        """
         subchannels = np.arange(self.config.subchannels or 0)
         return _read_only(self.agents.busy[..., None] >> subchannels & 1 > 0)
 
@@ -189,7 +192,10 @@ class BatchView(OwnsArrays):
 
     @property
     def note_ages(self) -> Array:
-        """The slots since each of `notes` was sent, or -1 if no note has come."""
+        """The slots since each of `notes` was sent, or -1 if no note has come.
+
+        With a `note_period` above 1, it counts from the start of the period of the sending.
+        """
         sent = self._inbox.slots
         return _read_only(np.where(sent < 0, NO_NOTE, self.slot[..., None] - sent))
 

@@ -294,6 +294,12 @@ class Config(RemembersGiven):
         "A blank note is billed and delivered like any other, but arrives as `note_bits` zeros. A "
         "team that is trained so shows what content is worth.",
     )
+    note_period: int = option(
+        1,
+        Integer(1, 1000),
+        "The edge server passes notes on once in this many slots: each sender's latest, dated to "
+        "the period's first slot. A longer period leaves less that a note's timing can say.",
+    )
     messages: str = option(
         "all",
         Choice("all", "notes"),

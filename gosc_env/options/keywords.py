@@ -63,6 +63,7 @@ class Options(TypedDict, total=False):
     overhead_bits: int
     note_bits: int
     note_content: Literal["free", "blank"]
+    note_period: int
     messages: Literal["all", "notes"]
     stream: Literal["fifo", "fresh"]
     report_lifetime: int

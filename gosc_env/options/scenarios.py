@@ -19,7 +19,7 @@ SHIPPED = Path(__file__).parent / "shipped"
 SCENARIO_NAMES = (
     *("paper", "attrition", "two_sensors", "terrain"),
     *("crowded", "shadowed", "wide", "scouts"),
-    *("contended", "spotters_small", "spotters"),
+    *("contended", "spotters_small", "spotters", "spotters_contended"),
 )
 TASKS = ("search", "rescue")
 _FORBIDDEN = ("scenario", "task", "render_mode")

@@ -11,7 +11,7 @@ where j runs over the others on its subchannel. Without `subchannels` that sum i
 from typing import Any
 
 from gosc_env.jit import kernel
-from gosc_env.radio import fading
+from gosc_env.radio import fading, notes
 from gosc_env.radio.state import Agent, Mission
 
 
@@ -28,13 +28,16 @@ def tune_in(me: Agent, action: Any) -> None:
 @kernel
 def propagate(mission: Mission) -> None:
     """Draw every agent's fading, and tell all of them which subchannels are busy."""
-    rules, busy = mission.rules, 0
+    rules, busy = mission.rules, mission.busy
     for index in range(rules.n_agents):
         me = mission.agents[index]
         mission.received[index] = me.snr * fading.draw_gain(mission, index) * me.power
         busy |= int(me.n_packets > 0) << me.subchannel
-    for index in range(rules.n_agents if rules.subchannels else 0):
-        mission.agents[index].busy = busy
+    if rules.subchannels:
+        announced = notes.ends_period(mission.agents[0], mission.slot)
+        mission.busy = 0 if announced else busy
+        for index in range(rules.n_agents if announced else 0):
+            mission.agents[index].busy = busy
 
 
 @kernel

@@ -81,7 +81,8 @@ def carry_over(mission: Mission) -> None:
 def deliver(mission: Mission, sender: Agent) -> None:
     """A blank note loses its length too, which could otherwise carry content."""
     held, blank = _notes_after(mission, mission.slot), mission.rules.blank_notes
-    held.slots[sender.index] = sender.note_delivered_at = mission.slot
+    held.slots[sender.index] = dated = mission.slot - mission.slot % mission.rules.note_period
+    sender.sent_notes[dated].delivered = sender.note_delivered_at = mission.slot
     held.lengths[sender.index] = len(sender.note) if blank else sender.note_length
     for place in range(len(sender.note)):
         held.bits[sender.index, place] = 0 if blank else sender.note[place]
@@ -90,10 +91,16 @@ def deliver(mission: Mission, sender: Agent) -> None:
 
 
 @kernel
+def ends_period(me: Agent, slot: int) -> bool:
+    """Whether the broadcast after that slot has the notes, and says which subchannels were busy."""
+    return bool((slot + 1) % me.rules.note_period == 0)
+
+
+@kernel
 def receive(mission: Mission, me: Agent, snapshot: int) -> None:
     """Give an agent its teammates' notes as the edge held them after slot `snapshot`."""
     held = _notes_after(mission, snapshot)
-    for sender in range(len(held.slots)):
+    for sender in range(len(held.slots) if me.rules.note_bits and ends_period(me, snapshot) else 0):
         if sender != me.index and held.slots[sender] > me.inbox.slots[sender]:
             if me.rules.pins:
                 _queue(me.unread, held, sender)

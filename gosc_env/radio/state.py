@@ -57,7 +57,8 @@ PACKET = record_dtype("kind", "rate", "bits", "uses", "content", "decoded")
 UPDATE = record_dtype(slot=np.int16, kind=np.int8, sender=np.int8, content=np.uint16)
 
 # A note that an agent sent: the slot in which it was written, and its oldest untold suspect then.
-SENT_NOTE = record_dtype("written", "subject")
+# In the first slot of a `note_period`, `delivered` is the slot of that period's last delivery.
+SENT_NOTE = record_dtype("written", "subject", "delivered")
 
 
 class Rules(WorldRules):
@@ -81,6 +82,7 @@ class Rules(WorldRules):
     detection_count_bits = scalar()  # for a record's number of detections
     note_bits = scalar()
     note_length_bits = scalar()
+    note_period = scalar()
     note_history_slots = scalar()  # for which the edge remembers what notes it held
     blank_notes = scalar(np.bool_)
     notes_only = scalar(np.bool_)
@@ -127,7 +129,7 @@ class Mailbox(Struct):
 
     bits = array(np.uint8, "senders", "note_bits", initial=0)
     lengths = array(np.int64, "senders", initial=0)  # 0 if there is none
-    slots = array(np.int64, "senders", initial=-1)  # in which they were sent
+    slots = array(np.int64, "senders", initial=-1)  # the first of the period of their sending
     first_read = array(np.int64, "senders", initial=-1)  # the slot in which a receiver got them
 
 
@@ -164,7 +166,7 @@ class Agent(Drone):
     best_rate = scalar()
     conventional_rate = scalar()
     network_price = scalar(float)
-    # How it sends in this slot, and a bit for each subchannel on which anybody sent in the last.
+    # How it sends in this slot, and `Mission.busy` as it last heard it.
     subchannel = scalar()
     power = scalar(float)  # linear
     busy = scalar()
@@ -225,6 +227,7 @@ class Mission(World):
     scatter_imaginary = array(float, "agents", initial=0)
     received = array(float, "agents")  # the linear SNR of each agent's signal in this slot
     collided = array(np.int64, "agents")  # a bit for each of its packets lost to interference
+    busy = scalar()  # a bit for each subchannel on which anybody has sent in this `note_period`
     summed_age = scalar()  # of the edge's information, over agents and slots
     relayed_bits = scalar()  # in this slot's broadcast
     bits_before = array(np.int64, "lossy_slots", cold=True)  # broadcast before each slot, in all

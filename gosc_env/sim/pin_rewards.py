@@ -62,4 +62,5 @@ def _is_checker(me: Agent) -> bool:
 def _subject(mission: Mission, me: Agent, sender: int) -> int:
     if sender == notes.NO_NOTE:
         return NO_CELL
-    return int(mission.agents[sender].sent_notes[me.inbox.slots[sender]].subject)
+    sent = mission.agents[sender].sent_notes
+    return int(sent[sent[me.inbox.slots[sender]].delivered].subject)

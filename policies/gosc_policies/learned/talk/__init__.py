@@ -63,7 +63,7 @@ class Talk(Trainer):
         None,
         Maybe(Integer(1, 100)),
         "The number of slots between a drone's decisions. None means a twelfth of `grid_size`, "
-        "rounded, and at least 3.",
+        "rounded, at least 3, and raised to a multiple of `note_period`.",
     )
     interval: int | None = option(
         None,

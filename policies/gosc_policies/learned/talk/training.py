@@ -96,7 +96,8 @@ class Learner:
 
     def __init__(self, run: Run, settings: Talk, device: torch.device) -> None:
         self._run, self._settings, self._loss = run, settings, find_loss(settings.loss)
-        self._period = settings.period or max(round(run.config.grid_size / 12), 3)
+        least, frame = max(round(run.config.grid_size / 12), 3), run.config.note_period
+        self._period = settings.period or -(-least // frame) * frame
         self._device = device
         self._blueprint, start = _origin(settings)
         run.ingredients.add("the network", tuple(self._blueprint), code_only=True)
