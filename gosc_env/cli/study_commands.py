@@ -20,7 +20,7 @@ from gosc_env.policy.registry import find, read_spec
 from gosc_env.studies.definition.study import Study
 from gosc_env.studies.definition.study_files import load_study, shipped_path, shipped_studies
 from gosc_env.studies.definition.submissions import Submission, is_pattern
-from gosc_env.studies.definition.suite import choices, suite_studies
+from gosc_env.studies.definition.suite import Learning, choices, suite_studies
 from gosc_env.studies.definition.tracks import SUITES
 from gosc_env.studies.reporting.reports import PAGE, Section, write_report
 from gosc_env.studies.runner import play_studies
@@ -141,12 +141,22 @@ def _part(name: str, meaning: str) -> Any:
     default=1,
     type=click.IntRange(1, len(SUITES)),
     show_default=True,
-    help="The suite's number. Use 2 for new results: in it, no policy flies the drones.",
+    help="The suite's number. Use 3 for new results.",
 )
-@_part("track", "Play only this track. Suite 1 has planner and policy, and 2 planner and priority.")
+@click.option(
+    "--learning",
+    "statements",
+    multiple=True,
+    metavar="[NAME=]HOW",
+    help="In suite 3, how your policies learned, or the one of that NAME: hand-written, labels, "
+    "shaped-reward or mission-reward.  [default: not stated]",
+)
+@_part("track", "Play only this track. Suite 3 has content and planner.")
 @_part("scenario", "Play only this scenario. Repeat it for several.")
 @_part("task", "Play only this task.")
-def leaderboard(specs: tuple[str, ...], suite: int, **running: Any) -> None:
+def leaderboard(
+    specs: tuple[str, ...], suite: int, statements: tuple[str, ...], **running: Any
+) -> None:
     """Rank your policy and the baselines on a fixed suite."""
     runs: dict[str, list[Submission]] = {}
     for spec in specs:
@@ -156,14 +166,30 @@ def leaderboard(specs: tuple[str, ...], suite: int, **running: Any) -> None:
         name, policy = named.groups() if named else (spec, spec)
         runs.setdefault(name.strip(), []).append(Submission(*read_spec(policy.strip(), _find)))
     parts = {part: running.pop(part) or None for part in ("tracks", "scenarios", "tasks")}
-    _run_and_report(suite_studies(runs, **parts, number=suite), **running)
+    learning = _learning(statements, runs)
+    _run_and_report(suite_studies(runs, **parts, number=suite, learning=learning), **running)
     if click.get_current_context().get_parameter_source("suite") is ParameterSource.DEFAULT:
-        echo("This was suite 1. For new results, use --suite 2.", err=True)
+        echo(f"This was suite 1. For new results, use --suite {len(SUITES)}.", err=True)
 
 
 leaderboard.params += _running_flags(
     "Missions for each policy and setting.  [default: the suite's]"
 )
+
+
+def _learning(statements: Sequence[str], entrants: Iterable[str]) -> Learning:
+    """How each entrant learned. A statement without a name holds for those that have no other."""
+    stated: dict[str, str] = {}
+    for name, _, how in (statement.rpartition("=") for statement in statements):
+        if stated.setdefault(name.strip(), how) != how:
+            raise OptionError(
+                f"--learning is given twice for {name or 'all policies'}: give it once for each, "
+                "as in --learning NAME=labels"
+            )
+    default = stated.pop("", None)
+    if not stated or default is None:
+        return stated or default
+    return dict.fromkeys(entrants, default) | stated
 
 
 def _find(name: str) -> Any:

@@ -287,6 +287,7 @@ def run_leaderboard(
     out: Folder,
     *,
     suite: int = 1,
+    learning: str | Mapping[str, str] | None = None,
     seeds: int | None = None,
     tracks: str | Sequence[str] | None = None,
     scenarios: str | Sequence[str] | None = None,
@@ -303,7 +304,9 @@ def run_leaderboard(
     Args:
         policies: For each name, a policy, or a list with one for each training run.
         out: The results folder.
-        suite: The suite's number. Use 2 for new results.
+        suite: The suite's number. Use 3 for new results.
+        learning: In suite 3, how the policies learned: "hand-written", "labels", "shaped reward" or
+            "mission reward". A dict gives that for each name.
         seeds: How many seeds to play in each setting; by default, all of the suite's.
         tracks, scenarios, tasks: The names of the parts of the suite to play; all by default.
         workers, scheduler, progress: As in `run_study`.
@@ -313,7 +316,7 @@ def run_leaderboard(
     """
     groups = _groups("policies", policies)
     submissions = {name: list(map(Submission, runs)) for name, runs in groups.items()}
-    studies = suite_studies(submissions, tracks, scenarios, tasks, suite)
+    studies = suite_studies(submissions, tracks, scenarios, tasks, suite, learning)
     studies = [study if seeds is None else study.scaled(seeds) for study in studies]
     play_studies(studies, out, workers, scheduler, progress)
     sections = write_report(out)

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 from gosc_env import Actions, BatchView, Config, OptionError, Policy
 from gosc_env.toolkit.options import Integer, option
 from gosc_policies.base import Setting, ShippedPolicy, nearest_setting, preferred_allocation
+from gosc_policies.baselines.access import MediumAccess
 from gosc_policies.baselines.streamed import Periodic, Suppressing
 from gosc_policies.baselines.thresholds import Thresholds
 from gosc_policies.gosc.policy import GOSC
@@ -25,8 +26,8 @@ POLICIES = {
 class _Tuned(ShippedPolicy):
     suite: int = option(
         2,
-        Integer(1, 2),
-        "The leaderboard suite whose points it plays. Those of suite 2 are the best that we know.",
+        Integer(1, 3),
+        "The leaderboard suite whose points it plays. Suite 3 adds those for `contended`.",
     )
     _family: ClassVar[str]
 
@@ -43,11 +44,12 @@ class _Tuned(ShippedPolicy):
         """Returns the name and the options of the policy that it plays under `config`.
 
         On a shared uplink the `allocation` is tuned too. That is an option of the environment, so
-        `needs` gives it.
+        `needs` gives it. Where packets collide, the policy plays inside `access`.
         """
-        options = self._tuned_for(config)
-        options.pop("allocation", None)
-        return options.pop("policy"), options
+        name, options, access = self._parts(config)
+        if access is None:
+            return name, options
+        return "access", {"policy": name} | {f"policy.{k}": v for k, v in options.items()} | access
 
     def needs(self, config: Config) -> dict[str, Any]:
         needs = self._policy(config).needs(config)
@@ -67,9 +69,16 @@ class _Tuned(ShippedPolicy):
         setting = self._tuned_in(config)
         return dict(self._points[setting["scenario"]][setting["task"]])
 
+    def _parts(self, config: Config) -> tuple[str, dict[str, Any], dict[str, Any] | None]:
+        """Returns the policy's name, its options, and those of `access` if it has any."""
+        options = self._tuned_for(config)
+        options.pop("allocation", None)
+        return options.pop("policy"), options, options.pop("access", None)
+
     def _policy(self, config: Config) -> Policy:
-        name, options = self.point(config)
-        return POLICIES[name](**options)
+        name, options, access = self._parts(config)
+        policy = POLICIES[name](**options)
+        return policy if access is None else MediumAccess(policy, **access)
 
 
 @dataclass

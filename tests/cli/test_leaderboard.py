@@ -156,7 +156,7 @@ def test_from_python(folder, tmp_path):
         ("--scenario wide", "--suite 2"),
         ("--suite 2 --track policy", "planner, priority"),
         ("--suite 2 --scenario wide --task rescue", "attrition, wide, scouts in search"),
-        ("--suite 3", "--suite"),
+        ("--suite 4", "--suite"),
     ],
 )
 def test_bad_input_is_refused_before_any_work(line, words, capsys, tmp_path):

@@ -57,7 +57,7 @@ def test_two_suites_in_one_team_each_play_their_own_point():
 
 def test_a_suite_without_points_is_refused():
     with pytest.raises(OptionError, match="suite"):
-        TunedGOSC(suite=3)
+        TunedGOSC(suite=4)
     with pytest.raises(OptionError, match="thresholds was not tuned for suite 1: drop suite"):
         TunedThresholds(suite=1)
 

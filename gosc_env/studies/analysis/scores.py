@@ -9,10 +9,12 @@ from gosc_env.evaluation import tables
 from gosc_env.evaluation.statistics import UNKNOWN, mean_over_runs
 from gosc_env.evaluation.tables import FAMILY, OUTCOMES, POINT, SETTING, USES, Column, Row, Table
 from gosc_env.studies.analysis.results import Results, names_of, span
-from gosc_env.studies.definition.tracks import SUITES, Track, track_name
+from gosc_env.studies.definition.tracks import LEARNING, SUITES, Track, track_name
+from gosc_env.studies.running.plan import DesignCell
 
 _RUNS = Column("runs", "runs", "d")
-_CHECK = Column("check", "check")
+# The columns that say what kind of policy a row is. A table drops those that no row fills.
+_KIND = Column("check", "check"), Column("learning", "how it learned"), Column("content", "content")
 # For each result of the check of fairness, the worst first: its mark, and what the mark means.
 _MARKS = {
     "unfair": ("†", " † marks a policy that is not ranked, for the reason that a note gives."),
@@ -34,9 +36,27 @@ def _scale(results: Results) -> str:
     return f"A score is 0 at the objective of {track.zero} and 1 at that of {track.one}."
 
 
-def _marks(results: Results, family: str) -> Row:
-    """What the check of fairness found of a family, in any of its settings and runs."""
-    cells = [cell for cell in results.plan.cells if cell.family == family]
+def _kind(results: Results, family: str) -> Row:
+    """What holds of a family, over all its settings and runs."""
+    cells = [cell for cell in results.plan.with_role("policy") if cell.family == family]
+    row = _marks(cells) | {"learning": cells[0].learning}
+    if _track(results).compares_content:
+        played = (results.store.point(cell.key)[2] for cell in cells)
+        speaks = any(its["note_bits"] and its["note_content"] != "blank" for its in played)
+        row["content"] = "yes" if speaks else "no"
+    return row
+
+
+def _legend(results: Results, rows: list[Row]) -> str:
+    """What the words mean in the columns that say how a policy learned and whether it speaks."""
+    used = {row["learning"] for row in rows}
+    ways = "; ".join(f"{how}, {meaning}" for how, meaning in LEARNING.items() if how in used)
+    content = " A team without content sends blank notes or none."
+    return f" How it learned: {ways}." * bool(ways) + content * _track(results).compares_content
+
+
+def _marks(cells: list[DesignCell]) -> Row:
+    """The worst that the check of fairness found in these cells."""
     for status, (mark, _) in _MARKS.items():
         if any(cell.fairness == status for cell in cells):
             return {"check": status, "marks": mark}
@@ -58,7 +78,7 @@ def _setting(results: Results, setting: str) -> list[Row]:
     for family, (cell, *more) in families.items():
         score = _scores(*(samples[name]["objective"] for name in (family, track.zero, track.one)))
         own = samples[family] | {"score": score}
-        row = names_of(cell) | _marks(results, family) | {"runs": 1 + len(more), "samples": own}
+        row = names_of(cell) | _kind(results, family) | {"runs": 1 + len(more), "samples": own}
         row["point"] = "" if more else cell.label
         rows.append(row | {key: mean_over_runs(sample) for key, sample in own.items()})
     return rows
@@ -90,7 +110,7 @@ def _standings(results: Results, scores: list[Row]) -> Table:
     partial = any(not row["shares"] for row in rows)
     columns = [
         FAMILY,
-        _CHECK,
+        *_KIND,
         *[_RUNS] * any(row["runs"] > 1 for row in rows),
         *[Column("settings", f"settings of {count}", "d")] * partial,
         Column("score", "mean score", ".3f", "±", "marks"),
@@ -105,7 +125,8 @@ def _standings(results: Results, scores: list[Row]) -> Table:
     ) + " A policy that did not play every setting has no mean score." * partial
     checks = {row["check"] for row in rows}
     caption += "".join(meaning for status, (_, meaning) in _MARKS.items() if status in checks)
-    return Table("leaderboard", "Leaderboard", caption + _repeats(scores), columns, rows)
+    caption += _legend(results, rows) + _repeats(scores)
+    return Table("leaderboard", "Leaderboard", caption, columns, rows)
 
 
 def _repeats(scores: list[Row]) -> str:
@@ -132,7 +153,7 @@ def _standing(scores: list[Row], results: Results) -> Row:
         "settings": len(scores),
         "shares": shares,
         "score": mean_over_runs(*shares) if shares else UNKNOWN,
-        **_marks(results, first["family"]),
+        **_kind(results, first["family"]),
         **dict.fromkeys(results.settings, UNKNOWN),
         **{row["setting"]: row["objective"] for row in scores},
     }
@@ -142,7 +163,7 @@ def _by_setting(results: Results, rows: list[Row]) -> Table:
     order = list(results.settings)
     rows = sorted(rows, key=lambda row: (order.index(row["setting"]), row["objective"].value))
     columns = [
-        *(SETTING, FAMILY, _CHECK, POINT, _RUNS),
+        *(SETTING, FAMILY, *_KIND, POINT, _RUNS),
         Column("objective", "objective", "", "±"),
         Column("score", "score", ".3f", "±"),
         *(results.outcome, USES),

@@ -77,6 +77,7 @@ class Entry:
     probe: str | None = None
     is_added: bool = False  # added to somebody else's study, so it may sit out settings
     fairness: str = "fair"  # or, as the leaderboard judged it, "unfair" or "unchecked"
+    learning: str = ""  # how it learned, in a suite that asks
     tune: Options | None = None
 
     @property

@@ -1,5 +1,6 @@
 """Admits a user's policy to a track: finds its training runs, tries them out and judges them."""
 
+import dataclasses
 import glob
 import os
 import warnings
@@ -10,7 +11,7 @@ from gosc_env.errors import OptionError, PolicyError, warn
 from gosc_env.evaluation.evaluate import evaluate
 from gosc_env.evaluation.fairness import Verdict, judge
 from gosc_env.options.config import Config
-from gosc_env.policy.base import OptionOverruled, configure
+from gosc_env.policy.base import OptionOverruled, Policy, configure
 from gosc_env.policy.registry import as_policy, make_policy
 from gosc_env.provenance import call_tracking_files
 from gosc_env.studies.definition.study import Entry, Options
@@ -55,13 +56,14 @@ def admit(
     for label, options in settings.items():
         try:
             matches = [match for run in runs for match in _matches(run, options)]
-            verdicts = [call_tracking_files(_try_out, run, options, track) for run in matches]
+            trials = [call_tracking_files(_try_out, run, options, track) for run in matches]
         except (OptionError, PolicyError) as error:
             sentence = str(error) if str(error).endswith(("?", ".")) else f"{error}."
             refusals.setdefault(sentence, []).append(label)
             continue
-        for run, (status, reason) in zip(matches, verdicts, strict=True):
-            entries.append(Entry(name, *run, settings=(label,), is_added=True, fairness=status))
+        for run, (chosen, (status, reason)) in zip(matches, trials, strict=True):
+            entry = Entry(name, *run, settings=(label,), environment=chosen, is_added=True)
+            entries.append(dataclasses.replace(entry, fairness=status))
             doubts.setdefault(status, f"In {label}: {reason}")
     if not entries:
         return [], [f"{name} does not enter this track: {next(iter(refusals))}"]
@@ -90,15 +92,45 @@ def _fill_placeholders(value: Any, setting: Options) -> Any:
     return value
 
 
-def _try_out(run: Submission, setting: Options, track: Track) -> Verdict:
-    """Raise if the run cannot play, or else judge it. Only playing shows whether it steers."""
+def _try_out(run: Submission, setting: Options, track: Track) -> tuple[Options, Verdict]:
+    """Judge a run under the first control with which it can play, or raise if there is none."""
     named = isinstance(run.policy, str)
     policy = make_policy(run.policy, **run.options) if named else as_policy(run.policy)
+    errors = []
+    for chosen in _controls(policy, setting, track):
+        try:
+            return chosen, _judge_in(policy, setting | chosen, track)
+        except (OptionError, PolicyError) as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _controls(policy: Policy, setting: Options, track: Track) -> list[Options]:
+    """Those of the track's controls that the policy does not rule out, each as options."""
+    needed = {
+        control: policy.needs(Config(**setting | {"control": control})).get("control", control)
+        for control in track.controls
+    }
+    possible = [{"control": control} for control in needed if needed[control] == control]
+    if needed and not possible:
+        offered = " or ".join(map(repr, needed))
+        raise OptionError(
+            f"it needs control={needed[track.controls[0]]!r}, and the track has {offered}"
+        )
+    return possible or [{}]
+
+
+def _judge_in(policy: Policy, setting: Options, track: Track) -> Verdict:
+    """Raise if the policy cannot play, or else judge it. Only playing shows whether it steers."""
     with warnings.catch_warnings(action="ignore", category=OptionOverruled):
         wanted, config = Config(**setting), configure(policy, **setting)
         for name, value in track.options.items():
             if (needed := getattr(config, name)) != value:
                 raise OptionError(f"it needs {name}={needed!r}, and the track has {value!r}")
+        if track.compares_content and config.note_bits > wanted.note_bits:
+            raise OptionError(
+                f"it needs note_bits={config.note_bits}, and the track allows {wanted.note_bits}"
+            )
         evaluate(policy, track.seeds[:1], workers=1, **setting)
         if changed := changed_world_options(wanted, config):
             changes = ", ".join(f"{name}={getattr(config, name)!r}" for name in changed)

@@ -8,13 +8,14 @@ from typing import Any
 from gosc_env.errors import MissingExtra, OptionError
 from gosc_env.options.checks import Integer, invalid_value, is_list
 from gosc_env.options.config import Config
-from gosc_env.options.toml_files import match_name
+from gosc_env.options.toml_files import as_text, match_name
 from gosc_env.policy.registry import make_policy
 from gosc_env.studies.definition.study import Entry, Options, Study
 from gosc_env.studies.definition.submissions import Submission, admit, check_spelling
-from gosc_env.studies.definition.tracks import SUITES, Track, study_name
+from gosc_env.studies.definition.tracks import LEARNING, NOT_STATED, SUITES, Track, study_name
 
 Names = str | Sequence[str] | None
+Learning = str | Mapping[str, str] | None
 
 
 def suite_studies(
@@ -23,23 +24,48 @@ def suite_studies(
     scenarios: Names = None,
     tasks: Names = None,
     number: int = 1,
+    learning: Learning = None,
 ) -> list[Study]:
     """The studies in which each name, with its training runs, meets the baselines.
 
     `tracks`, `scenarios` and `tasks` choose a part of the suite of this `number`. None means all.
+    `learning` says how all the entrants learned, or how each did.
     """
     number = Integer(1, len(SUITES))("suite", number)
     taken = {entry.family for track in SUITES[number].values() for entry in track.baselines}
-    named = {f"{n} (added)" if n.lower() in taken else n: runs for n, runs in submissions.items()}
+    family = {name: f"{name} (added)" if name.lower() in taken else name for name in submissions}
+    named = {family[name]: runs for name, runs in submissions.items()}
+    stated = {family[name]: how for name, how in _stated(learning, [*family], number).items()}
     part = _part(number, tracks, scenarios, tasks)
     for run in itertools.chain(*named.values()):  # before the others take time to be judged
         check_spelling(run)
-    studies = [_study(number, track, settings, named) for track, settings in part.items()]
+    studies = [_study(number, track, labels, named, stated) for track, labels in part.items()]
     for name in named.keys() - {entry.family for study in studies for entry in study.entries}:
         notes = (note for study in studies for note in study.notes if note.startswith(f"{name} "))
         reasons = dict.fromkeys(notes)  # the tracks often have the same one
         raise OptionError(" ".join([f"{name} fits no part of the leaderboard.", *reasons]))
     return studies
+
+
+def _stated(learning: Learning, entrants: list[str], number: int) -> dict[str, str]:
+    """How each entrant learned, in the words of `LEARNING`, if the suite asks that."""
+    if not any(track.asks_learning for track in SUITES[number].values()):
+        if learning is not None:
+            raise OptionError(
+                f"suite {number} does not show how a policy learned: drop learning, or choose "
+                f"suite {len(SUITES)} (--suite {len(SUITES)})"
+            )
+        return {}
+    if learning is not None and not entrants:
+        raise OptionError("learning says how your own policy learned: enter one (--policy)")
+    if not isinstance(learning, Mapping | None):
+        learning = dict.fromkeys(entrants, learning)
+    stated = dict.fromkeys(entrants, NOT_STATED)
+    spellings = {how.replace(" ", "-"): how for how in LEARNING}
+    for name, how in (learning or {}).items():
+        typed = match_name("way of learning", as_text("learning", how).replace(" ", "-"), spellings)
+        stated[match_name("entrant", name, entrants)] = spellings[typed]
+    return stated
 
 
 def choices(what: str, numbers: Iterable[int] = SUITES) -> list[str]:
@@ -88,7 +114,11 @@ def _chosen(what: str, given: Names, number: int) -> list[str]:
 
 
 def _study(
-    number: int, name: str, labels: list[str], submissions: Mapping[str, Sequence[Submission]]
+    number: int,
+    name: str,
+    labels: list[str],
+    submissions: Mapping[str, Sequence[Submission]],
+    stated: dict[str, str],
 ) -> Study:
     track = SUITES[number][name]
     settings = {label: track.settings[label] for label in labels}
@@ -97,7 +127,8 @@ def _study(
         notes.append("This is only a part of the suite, so its mean scores are not the suite's.")
     for entrant, runs in submissions.items():
         its_entries, its_notes = admit(entrant, runs, settings, track)
-        entries, notes = entries + its_entries, notes + its_notes
+        entries += [dataclasses.replace(e, learning=stated.get(entrant, "")) for e in its_entries]
+        notes += its_notes
     return Study(
         name=study_name(number, name),
         title=f"Leaderboard, suite {number}: {track.title}",
@@ -127,10 +158,10 @@ def _baselines(track: Track, settings: dict[str, Options]) -> tuple[list[Entry],
 def _in_each_setting(baseline: Entry, settings: dict[str, Options]) -> Iterator[Entry]:
     """A tuned baseline enters as the point that it plays, so that labels show its options."""
     policy: Any = make_policy(baseline.policy, **baseline.options)
-    for label, options in settings.items():
+    for label in filter(baseline.plays_in, settings):
         entry = dataclasses.replace(baseline, settings=(label,))
         if hasattr(policy, "point"):
-            name, point = policy.point(config := Config(**options))
+            name, point = policy.point(config := Config(**settings[label]))
             grid = {option: [value] for option, value in point.items()}
             needs = baseline.environment | policy.needs(config)
             entry = dataclasses.replace(

@@ -5,27 +5,56 @@ People cite these results, so any change to a track takes a new suite number.
 
 import itertools
 from dataclasses import dataclass
+from typing import Any
 
 from gosc_env.studies.definition.study import GENIE, Entry, Options
 
 _COMM: Options = {"control": "comm"}
+_BLANK: Options = {"note_content": "blank"}
+_PLANNER_TRACK = (
+    "The built-in planner flies the drones by what they know, and a policy decides which messages "
+    "they send, and at which rates."
+)
 TUNED = ("gosc_tuned", "periodic_tuned")
 PILOTS = ("sectors", "beacons", "learned_notes")
+# How a policy may have learned, from the most help to the least.
+LEARNING = {
+    "hand-written": "written by hand, with at most a few tuned constants",
+    "labels": "trained on labels, such as hidden state or another policy's actions",
+    "shaped reward": "trained on a reward that says more than the objective does",
+    "mission reward": "trained on the mission's own reward alone",
+    "not stated": "its entrant did not say",
+}
+HAND_WRITTEN, LABELS, SHAPED_REWARD, _, NOT_STATED = LEARNING
 
 
 @dataclass(frozen=True, kw_only=True)
 class Track:
-    """Settings in which policies are ranked. The baseline `zero` scores 0, and `one` scores 1."""
+    """Settings in which policies are ranked. The baseline `zero` scores 0, and `one` scores 1.
+
+    A baseline plays in its own `settings`, or else in all. Those of one family in one setting are
+    its training runs.
+    """
 
     title: str
     description: str
     options: Options  # which no entrant may change
+    controls: tuple[str, ...] = ()  # among which an entrant chooses, if `options` leaves it open
     scenarios: tuple[str, ...]
     tasks: tuple[str, ...] = ("search", "rescue")
     seeds: range
     baselines: tuple[Entry, ...]
     zero: str
     one: str = GENIE
+
+    @property
+    def compares_content(self) -> bool:
+        """Whether notes are all that travels, and no longer ones than the scenario's."""
+        return self.options.get("messages") == "notes"
+
+    @property
+    def asks_learning(self) -> bool:
+        return any(baseline.learning for baseline in self.baselines)
 
     @property
     def settings(self) -> dict[str, Options]:
@@ -35,8 +64,14 @@ class Track:
         }
 
 
-def _shipped(*names: str, **fields: Options) -> tuple[Entry, ...]:
-    return tuple(Entry(name, name, **fields) for name in names)  # type: ignore[arg-type]
+def _shipped(*names: str, **fields: Any) -> tuple[Entry, ...]:
+    return tuple(Entry(name, name, **fields) for name in names)
+
+
+def _runs(family: str, name: str, learning: str, **options: Any) -> tuple[Entry, ...]:
+    """A learner's three training runs."""
+    runs = (options | {"run": run} for run in range(3))
+    return tuple(Entry(family, name, run, learning=learning) for run in runs)
 
 
 def _suite_1(title: str, description: str, options: Options, pilots: tuple[str, ...]) -> Track:
@@ -79,8 +114,7 @@ SUITES: dict[int, dict[str, Track]] = {
     2: {
         "planner": Track(
             title="the planner track",
-            description="The built-in planner flies the drones by what they know, and a policy "
-            "decides which messages they send, and at which rates.",
+            description=_PLANNER_TRACK,
             options=_COMM,
             scenarios=("paper", "two_sensors", "crowded", "shadowed"),
             seeds=range(100_000, 100_500),
@@ -104,6 +138,39 @@ SUITES: dict[int, dict[str, Track]] = {
             ),
             zero="sectors",
             one="free_radio",
+        ),
+    },
+    3: {
+        "content": Track(
+            title="the content track",
+            description="Only short notes pass between the drones, and nobody has defined what "
+            "they mean. Score 0 is the best team whose notes have no content, so a score above 0 "
+            "means that the words did the work.",
+            options={"messages": "notes", "priority_size": 8},
+            controls=("pins", "priority"),
+            scenarios=("spotters_small", "spotters"),
+            tasks=("search",),
+            seeds=range(100_000, 101_000),
+            baselines=(
+                *_shipped("pointers", learning=HAND_WRITTEN),
+                *_shipped("knocks", "silent", environment=_BLANK, learning=HAND_WRITTEN),
+                *_shipped("free_radio", environment={"control": "priority"}, learning=HAND_WRITTEN),
+            ),
+            zero="knocks",
+            one="free_radio",
+        ),
+        "planner": Track(
+            title="the planner track",
+            description=_PLANNER_TRACK,
+            options=_COMM,
+            scenarios=("paper", "two_sensors", "crowded", "shadowed", "contended"),
+            seeds=range(100_000, 100_500),
+            baselines=(
+                *_shipped(*TUNED, "thresholds_tuned", options={"suite": 3}, learning=HAND_WRITTEN),
+                *_shipped("mappo", learning=LABELS),  # in contended, it starts by imitation
+                *_shipped("periodic", GENIE, learning=HAND_WRITTEN),
+            ),
+            zero="periodic",
         ),
     },
 }

@@ -97,6 +97,7 @@ class DesignCell:
     swept: str | None
     value: Any
     fairness: str = "fair"
+    learning: str = ""
     tuned: str = ""  # the policy string that tuning found
     off_setting: bool = False  # its shipped constants or weights were made for another setting
 
@@ -224,6 +225,7 @@ def _expand(
             swept=setting.swept,
             value=str(setting.value) if isinstance(setting.value, Grid) else setting.value,
             fairness=entry.fairness,
+            learning=entry.learning,
             off_setting=bool(how),
         )
         first = cells.setdefault((setting.label, entry.family, role, point.key), cell)

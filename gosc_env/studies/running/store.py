@@ -4,6 +4,7 @@ Each write is one transaction, so a run may be killed at any moment. Format 1 ha
 `information_age`. It is read as it is, with NaN there, and the first run that writes adds it.
 Formats 1 to 3 likewise lack `collided_packets` and `energy`, whose values follow from the rest.
 The plans of formats 1 and 2 have no `suite` and no `fairness`, which then take their defaults.
+So does `learning` in those of formats 1 to 3.
 """
 
 import contextlib
