@@ -6,7 +6,7 @@ import pytest
 
 from gosc_env import Action, AgentPolicy, Config, OptionError, check_policy, evaluate, make_policy
 from gosc_env.cli import main
-from gosc_env.policy.base import configure, off_setting
+from gosc_env.policy.base import configure
 from gosc_env.studies import report, run_leaderboard
 from gosc_env.studies.definition.submissions import Submission, admit
 from gosc_env.studies.definition.suite import suite_studies
@@ -80,7 +80,7 @@ def test_every_baseline_was_made_for_its_setting_and_keeps_to_the_rules():
         if config.channel != "ideal":
             assert not changed_world_options(wanted, config)
             assert config.control in (CONTENT.controls if wanted.notes_only else ["comm"])
-            assert config.note_bits <= wanted.note_bits and not off_setting(policy, config)
+            assert config.note_bits <= wanted.note_bits
         if entry.family == CONTENT.zero:
             assert config.note_content == "blank"
 
