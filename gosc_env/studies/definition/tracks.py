@@ -148,7 +148,7 @@ SUITES: dict[int, dict[str, Track]] = {
             "means that the words did the work.",
             options={"messages": "notes", "priority_size": 8},
             controls=("pins", "priority"),
-            scenarios=("spotters_small", "spotters"),
+            scenarios=("spotters_small", "spotters", "spotters_contended"),
             tasks=("search",),
             seeds=range(100_000, 101_000),
             baselines=(
