@@ -46,32 +46,43 @@ nav:
   - Start:
       - Overview: index.md
       - Tutorial: tutorial.md
-      - reference/glossary.md
   - Guide:
-      - guide/policies.md
+      - guide/environment.md
       - guide/own-rl-code.md
-      - Networks that talk: guide/own-network.md
+      - guide/own-network.md
+      - guide/own-scheduler.md
+      - guide/policies.md
       - guide/leaderboard.md
-      - guide/training.md
-      - guide/libraries.md
       - guide/watching.md
       - guide/worlds.md
       - guide/radio.md
-      - guide/medium.md
-      - guide/studies.md
       - guide/tuning.md
+      - guide/studies.md
+      - guide/training.md
+      - guide/libraries.md
       - guide/llm.md
-      - guide/own-scheduler.md
   - Reference:
+      - Contents: reference/README.md
+      - reference/glossary.md
+      - reference/options.md
       - reference/environment.md
+      - reference/methods.md
+      - reference/policies.md
+      - reference/commands.md
+      - reference/maps.md
+      - reference/logs.md
       - reference/model.md
       - Python API: [] # filled by docs/site_pages.py
-      - architecture.md
-      - contributing.md
-      - changelog.md
   - Appendix:
+      - Contents: appendix/README.md
       - appendix/suites.md
       - appendix/validity.md
       - appendix/learning.md
+      - appendix/medium.md
+      - appendix/tuning.md
       - appendix/reproduction.md
       - appendix/performance.md
+  - The project:
+      - architecture.md
+      - contributing.md
+      - changelog.md

@@ -10,9 +10,12 @@ import inspect
 import itertools
 import json
 import re
-from collections.abc import Iterable, Sequence
+import tomllib
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
+
+import click
 
 import gosc_env
 from gosc_env.api.actions.heads import HEAD_DESCRIPTIONS
@@ -27,18 +30,24 @@ from gosc_env.api.observations import (
 )
 from gosc_env.api.parallel import GoscEnv
 from gosc_env.api.vector import GoscVectorEnv
-from gosc_env.options import checks, keywords
+from gosc_env.cli import gosc
+from gosc_env.options import checks, keywords, scenarios
 from gosc_env.options.config import option_groups
 from gosc_env.options.sensors import SENSOR
+from gosc_env.policy.base import Component
 from gosc_env.policy.registry import installed
 from gosc_env.radio.state import TRAFFIC
 from gosc_env.sim import autopilot, rewards, steering
 from gosc_env.sim.ground_truth import GROUND_TRUTH
 from gosc_env.sim.metrics import COLUMNS
+from gosc_policies import analysis
 from gosc_policies.learned import PPO, Evolution, Notes, Talk
+from gosc_policies.llm import LLMCore
 
 DOCS = Path(__file__).parent
 FILES = [DOCS.parent / "README.md", *sorted(DOCS.rglob("*.md")), Path(keywords.__file__)]
+PUBLIC = tomllib.loads((DOCS / "public.toml").read_text("utf-8"))
+_LLM_OPTIONS = {field.name for field in dataclasses.fields(LLMCore)}
 _BLOCK = re.compile(r"((?:<!--|#) generated: (.+?)(?: -->)?\n).*?(<!-- end -->|    # end)", re.S)
 
 
@@ -48,20 +57,33 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
 
 
+def option_fields(owner: type) -> list[dataclasses.Field[Any]]:
+    fields = dataclasses.fields(owner) if dataclasses.is_dataclass(owner) else ()
+    return [field for field in fields if "check" in field.metadata]
+
+
 def options(owner: type) -> str:
-    return option_table(field for field in dataclasses.fields(owner) if "check" in field.metadata)
+    return option_table(option_fields(owner))
 
 
 def environment_options() -> str:
     groups = option_groups().items()
-    return "".join(f"\n### {heading}\n\n{option_table(fields)}" for heading, fields in groups)
+    return "".join(f"\n## {heading}\n\n{option_table(fields)}" for heading, fields in groups)
+
+
+def scenario_table() -> str:
+    files = {name: scenarios.SHIPPED / f"{name}.toml" for name in scenarios.SCENARIO_NAMES}
+    rows = ((n, tomllib.loads(file.read_text("utf-8"))["description"]) for n, file in files.items())
+    return table(["Scenario", "What it is"], rows)
+
+
+def option_row(field: dataclasses.Field[Any]) -> tuple[str, str, str, str]:
+    values = re.sub(r"(an integer|a number) from ", "", str(field.metadata["check"]))
+    return field.name, f"`{field.default!r}`", values, field.metadata["meaning"]
 
 
 def option_table(fields: Iterable[dataclasses.Field[Any]]) -> str:
-    rows = (
-        (f.name, f"`{f.default!r}`", f.metadata["check"], f.metadata["meaning"]) for f in fields
-    )
-    return table(["Option", "Default", "Values", "Meaning"], rows)
+    return table(["Option", "Default", "Values", "Meaning"], map(option_row, fields))
 
 
 def option_types() -> str:
@@ -91,8 +113,10 @@ def accepted_type(check: Any) -> str:
 
 
 def heads(**options: Any) -> str:
+    """Numbered heads, such as the bits of a note, share a row."""
     space = gosc_env.parallel_env(note_bits=2, **options)
-    sizes = dict(zip(space.action_names, space.action_space("agent_0").nvec, strict=True))
+    names = (re.sub(r"\[\d+\]", "[i]", name) for name in space.action_names)
+    sizes = dict(zip(names, space.action_space("agent_0").nvec, strict=True))
     rows = ((name, size, HEAD_DESCRIPTIONS[name.split("[")[0]]) for name, size in sizes.items())
     return table(["Head", "Choices", "Meaning"], rows)
 
@@ -106,12 +130,12 @@ def summaries(things: Iterable[tuple[str, object]]) -> list[tuple[str, str]]:
     return [(name, (inspect.getdoc(thing) or "").splitlines()[0]) for name, thing in things]
 
 
-def members(owner: type) -> dict[str, Any]:
-    """The public methods and properties that the class itself defines."""
+def members(owner: type, public: str) -> dict[str, Any]:
+    """The methods and properties that the class itself defines, and that `public` lists."""
     return {
         name: item
         for name, item in vars(owner).items()
-        if not name.startswith("_") and hasattr(item, "__get__")
+        if name in public.split() and hasattr(item, "__get__")
     }
 
 
@@ -125,36 +149,40 @@ def signature(name: str, member: object) -> str:
 
 
 def meaning(member: object) -> str:
-    text = re.sub(r"^    (\w+):", r"`\1`:", inspect.getdoc(member) or "", flags=re.MULTILINE)
-    return " ".join(text.replace("Args:", "").split())
+    """A docstring on one line, without the arguments and result that the API reference gives."""
+    return " ".join(re.split(r"\n(?:Args|Returns):", inspect.getdoc(member) or "")[0].split())
 
 
-def member_table(owner: type) -> str:
-    rows = ((signature(name, item), meaning(item)) for name, item in members(owner).items())
+def member_table(owner: type, *handed_out_as: str) -> str:
+    public = " ".join((PUBLIC["objects"] | PUBLIC["gosc_env"])[name] for name in handed_out_as)
+    rows = ((signature(n, item), meaning(item)) for n, item in members(owner, public).items())
     return table(["Member", "Meaning"], rows)
 
 
 def batch_view() -> str:
     """The shapes are read off a real batch, whose axes all differ in length."""
-    envs = gosc_env.vector_env(3, n_agents=7, note_bits=5, subchannels=6)
+    envs = gosc_env.vector_env(3, n_agents=7, note_bits=5, subchannels=6, grid_size=20)
     envs.reset(seed=0)
-    axes = {3: "missions", 7: "agents", 5: "note_bits", len(envs.config.rates) + 1: "rates + 1"}
-    axes |= {6: "subchannels", len(envs.observation_names): "…"}
+    axes = {7: "agents", 5: "note_bits", 6: "subchannels", 20: "grid_size"}
+    axes |= {len(envs.config.rates) + 1: "rates + 1", len(envs.observation_names): "…"}
 
-    def shape(name: str) -> str:
-        lengths = getattr(getattr(envs.view, name), "shape", ())
-        return f"({', '.join(axes.get(n, str(n)) for n in lengths)})" if lengths else ""
+    def further_axes(name: str) -> str:
+        lengths = getattr(getattr(envs.view, name), "shape", ())[2:]
+        return ", ".join(axes.get(n, str(n)) for n in lengths)
 
-    rows = (
-        (signature(name, item), shape(name), meaning(item))
-        for name, item in members(gosc_env.BatchView).items()
-    )
-    return table(["Member", "Shape", "Meaning"], rows)
+    own = members(gosc_env.BatchView, PUBLIC["objects"]["a batch view"])
+    for_one = PUBLIC["objects"]["an agent view"].split()
+    alike = [n for n in own if n in for_one and further_axes(n) in ("", "2") and n != "memory"]
+    rows = ((signature(n, own[n]), further_axes(n), meaning(own[n])) for n in own if n not in alike)
+    listed = ", ".join(f"`{name}`" for name in alike)
+    others = table(["Member", "Further axes", "Meaning"], rows)
+    return f"These mean what they do for one drone: {listed}. The others are:\n\n{others}"
 
 
 def documented_fields(name: str) -> str:
-    """The fields of a communicator's class, read from the source, which then needs no PyTorch."""
-    sources = (DOCS.parent / "policies/gosc_policies/communicators").glob("*.py")
+    """The fields of a class of `gosc_policies`, read from the source, which needs no PyTorch."""
+    package = DOCS.parent / "policies/gosc_policies"
+    sources = [*package.glob("communicators/*.py"), *package.glob("gosc/*.py")]
     nodes = (node for file in sources for node in ast.parse(file.read_text("utf-8")).body)
     body = next(node.body for node in nodes if getattr(node, "name", None) == name)
     rows = (
@@ -170,17 +198,62 @@ def communicator_observation() -> str:
     return table(["Part", "Length", "Meaning"], rows)
 
 
+def shipped_policies() -> dict[str, type]:
+    entries = sorted(installed().items())
+    return {name: e.load() for name, e in entries if e.module.startswith("gosc_policies")}
+
+
 def policies() -> str:
-    shipped = [
-        (name, entry.load())
-        for name, entry in sorted(installed().items())
-        if entry.module.startswith("gosc_policies")
-    ]
-    rows = zip(summaries(shipped), shipped, strict=True)
-    return table(
-        ["Name", "Class", "What it does"],
-        ((name, f"`{cls.__name__}`", text) for (name, text), (_, cls) in rows),
-    )
+    shipped = shipped_policies()
+    rows = ((n, f"`{shipped[n].__name__}`", text) for n, text in summaries(shipped.items()))
+    return table(["Name", "Class", "What it does"], rows)
+
+
+def policy_options() -> str:
+    """One table, in which the policies that declare an option alike share its row."""
+    owners: dict[tuple[str, ...], list[str]] = {}
+    for name, policy in shipped_policies().items():
+        for field in option_fields(policy):
+            owners.setdefault(option_row(field), []).append(name)
+    rows = (("`, `".join(names), f"`{option}`", *rest) for (option, *rest), names in owners.items())
+    return table(["Policy", "Option", "Default", "Values", "Meaning"], rows)
+
+
+def commands() -> str:
+    """Each command's own flags. One that an earlier command has just so is only named."""
+    context, text, seen = click.Context(gosc), "", {}
+    for name in gosc.list_commands(context):
+        command = gosc.get_command(context, name)
+        rows, repeated = [], []
+        for flag, said in flags(command):
+            if seen.setdefault((flag, said), name) == name:
+                rows.append((flag, said))
+            else:
+                repeated.append(f"`{flag.split()[0]}`")
+        usage = " ".join(["gosc", name, *command.collect_usage_pieces(context)[1:]])
+        text += f"\n## gosc {name}\n\n`{usage}`: {command.get_short_help_str(limit=200)}"
+        text += f" It takes {', '.join(repeated)} as above.\n" if repeated else "\n"
+        text += f"\n{table(['Flag', 'Meaning'], rows)}" if rows else ""
+    return text
+
+
+def flags(command: click.Command) -> Iterator[tuple[str, str]]:
+    """Each flag with its help, except those that only pass on the options of the llm core."""
+    context = click.Context(command)
+    for parameter in command.params:
+        is_listed = isinstance(parameter, click.Option) and parameter.name not in _LLM_OPTIONS
+        if is_listed and (record := parameter.get_help_record(context)):
+            flag = re.sub(r" (INTEGER|FLOAT)( RANGE)?", " N", record[0]).removesuffix(" TEXT")
+            said = re.sub(r"; [^]]*x[<>][^]]*| *\[[^];]*x[<>][^]]*\]", "", record[1])
+            yield re.sub(r" \[.*\|.*\]", " NAME", flag), " ".join(said.replace("*", r"\*").split())
+
+
+def contents(part: str) -> str:
+    """Links to the pages in a folder of the manual, in the order of the site's navigation."""
+    navigation = (DOCS.parent / "mkdocs.yml").read_text("utf-8")
+    names = re.findall(rf" {part}/(?!README)(\S+\.md)", navigation)
+    titles = ((DOCS / part / name).read_text("utf-8").partition("\n")[0][2:] for name in names)
+    return "".join(f"- [{title}]({name})\n" for title, name in zip(titles, names, strict=True))
 
 
 def results(heading: str) -> str:
@@ -224,7 +297,7 @@ def generate(name: str) -> str:
             ["Term", "Meaning"], (rewards.MEDIUM_TERMS | rewards.ENERGY_TERMS).items()
         ),
         "decoy terms": lambda: table(["Term", "Meaning"], rewards.DECOY_TERMS.items()),
-        "layers": lambda: table(["Channel", "Meaning"], maps.LAYERS.items()),
+        "layers": lambda: table(["Layer", "Meaning"], maps.LAYERS.items()),
         "columns": lambda: table(["Column", "Meaning"], ((n, m) for n, (_, m) in COLUMNS.items())),
         "local terms": lambda: table(["Term", "Meaning"], rewards.LOCAL_TERMS.items()),
         "steering terms": lambda: table(["Term", "Meaning"], rewards.STEERING_TERMS.items()),
@@ -236,11 +309,21 @@ def generate(name: str) -> str:
         "communicator observation": communicator_observation,
         "policies": policies,
         "options of Evolution": lambda: options(Evolution),
-        "AgentView": lambda: member_table(gosc_env.AgentView),
+        "AgentView": lambda: member_table(gosc_env.AgentView, "an agent view"),
         "BatchView": batch_view,
-        "every env": lambda: member_table(SimulatorEnv),
-        "parallel env": lambda: member_table(GoscEnv),
-        "vector env": lambda: member_table(GoscVectorEnv),
+        "every env": lambda: member_table(SimulatorEnv, "a parallel env", "a vector env"),
+        "parallel env": lambda: member_table(GoscEnv, "a parallel env"),
+        "vector env": lambda: member_table(GoscVectorEnv, "a vector env"),
+        "Component": lambda: member_table(Component, "Policy"),
+        "scenarios": scenario_table,
+        "policy options": policy_options,
+        "commands": commands,
+        "contents of Reference": lambda: contents("reference"),
+        "contents of Appendix": lambda: contents("appendix"),
+        "analyses": lambda: table(
+            ["Function", "What it does"],
+            summaries((name, getattr(analysis, name)) for name in analysis.__all__),
+        ),
     }[name]()
 
 

@@ -245,13 +245,13 @@ class BatchView(OwnsArrays):
         return self._kept.get(_VISITING)
 
     def only(self, members: Array) -> "BatchView":
-        """A copy of this view in which only the agents marked in the mask `members` act."""
+        """Returns a copy of this view in which only the agents in the mask `members` act."""
         part = object.__new__(type(self))
         vars(part).update(vars(self), _members=self._members & np.asarray(members, bool))
         return part
 
     def keep(self, key: Hashable, make: Callable[[], Stored]) -> Stored:
-        """The object that this batch stores under `key`. The first call stores `make()` there.
+        """Returns what this batch stores under `key`. The first call stores `make()` there.
 
         A policy may serve several batches at once, so its arrays belong here and not on itself.
         They are copied with the batch. A row starts a new mission when its `slot` is 0.

@@ -28,6 +28,7 @@ OPTIONAL = {
 }
 # The optional packages that a page or an example needs without importing them itself.
 ALSO_NEEDS = {"training.md": {"torch"}}
+GUIDE_WORDS = 16_000
 
 
 def imported(code):
@@ -80,7 +81,39 @@ def test_generated_tables_are_current():
     assert not stale, "run python docs/generate.py"
 
 
+def prose(page):
+    return re.sub(r"^```.*?^```", "", page.read_text(encoding="utf-8"), flags=re.M | re.S)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)", prose(page), re.M)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def dead_links(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page)):
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            yield f"{path}#{anchor}"
+
+
 @pages
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)[^)]*\)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    assert list(dead_links(page)) == []
+
+
+def test_dead_links_are_noticed(tmp_path):
+    page = tmp_path / "a.md"
+    page.write_text("# A `b`, c\n[1](#a-b-c) [2](a.md) [3](a.md#d) [4](b.md)", encoding="utf-8")
+    assert list(dead_links(page)) == ["a.md#d", "b.md#"]
+
+
+def test_every_page_is_in_the_navigation():
+    listed = re.findall(r"\S+\.md$", (ROOT / "mkdocs.yml").read_text(encoding="utf-8"), re.M)
+    assert [name(page) for page in PAGES[1:] if name(page) not in listed] == []
+
+
+def test_the_guide_stays_short():
+    texts = (page.read_text(encoding="utf-8") for page in ROOT.glob("docs/guide/*.md"))
+    words = sum(len(text.split()) for text in texts)
+    assert words <= GUIDE_WORDS, "move tables to docs/reference, and results to docs/appendix"
