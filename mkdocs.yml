@@ -69,6 +69,7 @@ nav:
       - reference/methods.md
       - reference/policies.md
       - reference/commands.md
+      - reference/leaderboard.md
       - reference/maps.md
       - reference/logs.md
       - reference/model.md
