@@ -53,6 +53,7 @@ nav:
       - guide/own-scheduler.md
       - guide/policies.md
       - guide/leaderboard.md
+      - guide/words.md
       - guide/watching.md
       - guide/worlds.md
       - guide/radio.md

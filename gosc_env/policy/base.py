@@ -2,7 +2,7 @@
 
 import inspect
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -98,6 +98,17 @@ class Policy(Component):
             actions: The heads to set. They are zero, but for any targets that a core chose.
         """
         raise NotImplementedError(f"{type(self).__name__} must define communicate(view, actions)")
+
+    def learning_curve(self, config: Config) -> Sequence[Sequence[float]]:
+        """Say how its training went, for `analyse_notes` and the leaderboard's report.
+
+        Args:
+            config: The environment's options.
+
+        Returns:
+            Pairs of the slots played so far and the mean objective then. By default there are none.
+        """
+        return ()
 
     def actions(self, env: Any) -> Any:
         """Choose the actions for an environment's next step.

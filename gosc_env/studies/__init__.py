@@ -3,6 +3,7 @@
 from gosc_env.studies.definition.study import Study
 from gosc_env.studies.definition.study_files import load_study, shipped_studies
 from gosc_env.studies.errors import StoreError, WorkerError
+from gosc_env.studies.note_analysis import NoteAnalysis, analyse_notes
 from gosc_env.studies.python_api import (
     TuningResult,
     read_missions,
@@ -14,10 +15,12 @@ from gosc_env.studies.python_api import (
 )
 
 __all__ = [
+    "NoteAnalysis",
     "StoreError",
     "Study",
     "TuningResult",
     "WorkerError",
+    "analyse_notes",
     "load_study",
     "read_missions",
     "report",

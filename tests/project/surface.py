@@ -30,7 +30,15 @@ NEEDS = {  # the optional package that a module imports
 }
 TUNED = {"PPO", "Talk"}  # trainers' settings, whose defaults may improve
 # Users never construct these.
-HANDED_OUT = {"AgentView", "BatchView", "Candidates", "Offer", "Replay", "TuningResult"}
+HANDED_OUT = {
+    "NoteAnalysis",
+    "AgentView",
+    "BatchView",
+    "Candidates",
+    "Offer",
+    "Replay",
+    "TuningResult",
+}
 ANY = "..."  # for a default that is not pinned
 
 

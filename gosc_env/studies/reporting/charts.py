@@ -119,6 +119,13 @@ def _has_ratio(row: Row) -> bool:
     return "ratio" in row and math.isfinite(row["ratio"].value)
 
 
+def styled_figure(draw: Callable[..., None], *data: Any) -> Figure:
+    """A figure of a page's width in the report's style, which `draw` fills with the data."""
+    with mpl.rc_context(_STYLE | _SIZES["page"]):
+        draw(figure := Figure(layout="constrained"), *data)
+    return figure
+
+
 def _chart(size: str, name: str, caption: str, draw: Callable[..., None], *data: Any) -> Chart:
     labels = (row.get(key, "") for row in data[0] for key in ("setting", "family", "point"))
     with mpl.rc_context(_STYLE | _SIZES[size] | {"font.family": fonts_for("".join(labels))}):

@@ -26,19 +26,34 @@ def write_table(curve: list[Row], folder: Path) -> None:
     write_csv(pd.DataFrame(curve, columns=list(columns)), folder / "curve.csv")
 
 
+def objective_curve(folder: Path) -> list[tuple[float, float]]:
+    """Returns pairs of the slots played and the mean objective, or none if there is no table."""
+    import pandas as pd
+
+    try:
+        rounds = pd.read_csv(folder / "curve.csv")[["steps", "missions", "objective"]].astype(float)
+    except (OSError, ValueError, KeyError):
+        return []
+    return _smoothed([dict(row) for _, row in rounds.iterrows()], "objective")
+
+
+def _smoothed(curve: list[Row], name: str) -> list[tuple[float, float]]:
+    """Returns the steps after each group of rounds, and the metric's mean over its missions."""
+    rows = [row for row in curve if row["missions"]]
+    parts = np.array_split(np.arange(len(rows)), min(len(rows), _POINTS_ON_A_CURVE)) if rows else []
+    points = []
+    for group in ([rows[index] for index in part] for part in parts):
+        mean = np.average([row[name] for row in group], weights=[row["missions"] for row in group])
+        points.append((float(group[-1]["steps"]), float(mean)))
+    return points
+
+
 def write_plot(curve: list[Row], folder: Path) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(8, 5), layout="constrained")
-    rows = [row for row in curve if row["missions"]]
-    parts = np.array_split(np.arange(len(rows)), min(len(rows), _POINTS_ON_A_CURVE)) if rows else []
-    groups = [[rows[index] for index in part] for part in parts]
     for axes, name in zip(figure.subplots(2, 2, sharex=True).flat, CURVE_METRICS, strict=True):
-        means = [
-            np.average([row[name] for row in group], weights=[row["missions"] for row in group])
-            for group in groups
-        ]
-        axes.plot([group[-1]["steps"] for group in groups], means, marker=".")
+        axes.plot(*np.reshape(_smoothed(curve, name), (-1, 2)).T, marker=".")
         axes.set_ylabel(name)
     figure.supxlabel("steps")
     with atomic_write(folder / "curve.png") as draft:

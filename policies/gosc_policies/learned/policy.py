@@ -1,6 +1,7 @@
 """`Learned`: trained weights as a policy, played by the trainer that made them."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
@@ -9,7 +10,8 @@ from gosc_env import Actions, BatchView, Config, GoscError, OptionError, Policy
 from gosc_env.toolkit.options import Integer, Maybe, Predicate, option
 from gosc_env.toolkit.policies import TRAINER_GROUP, installed
 from gosc_policies.base import Setting, ShippedPolicy, nearest_setting
-from gosc_policies.learned.weights import UNREADABLE, Weights
+from gosc_policies.learned.curves import objective_curve
+from gosc_policies.learned.weights import FILE_NAME, UNREADABLE, Weights
 
 _SHIPPED = Path(__file__).with_name("shipped")
 _ANY = "any"  # shipped files are FAMILY-SCENARIO-TASK.npz, FAMILY-TASK.npz or FAMILY-any.npz
@@ -28,6 +30,9 @@ class Player(Policy):
 
     def fingerprint(self) -> str:
         return self.weights.fingerprint()
+
+    def learning_curve(self, config: Config) -> Sequence[Sequence[float]]:
+        return list(self.weights.training.get("curve", ()))
 
 
 def load_player(path: Path, name: str) -> Player:
@@ -84,6 +89,13 @@ class Learned(ShippedPolicy):
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         self._player(view.config).communicate(view, actions)
+
+    def learning_curve(self, config: Config) -> Sequence[Sequence[float]]:
+        """Returns the curve stored with the weights for `config`, or else that in their folder."""
+        if (stored := self._player(config).learning_curve(config)) or self.weights is None:
+            return stored
+        path = Path(self.weights).expanduser()
+        return objective_curve(path.parent if path.name == FILE_NAME else path)
 
     def _shipped_files(self) -> list[Path]:
         """Returns the family's files. A later one replaces an earlier one of the same name."""
