@@ -48,6 +48,7 @@ DOCS = Path(__file__).parent
 FILES = [DOCS.parent / "README.md", *sorted(DOCS.rglob("*.md")), Path(keywords.__file__)]
 PUBLIC = tomllib.loads((DOCS / "public.toml").read_text("utf-8"))
 _LLM_OPTIONS = {field.name for field in dataclasses.fields(LLMCore)}
+_OPTION_HEADER = ["Option and default", "Meaning [what it takes]"]
 _BLOCK = re.compile(r"((?:<!--|#) generated: (.+?)(?: -->)?\n).*?(<!-- end -->|    # end)", re.S)
 
 
@@ -77,13 +78,14 @@ def scenario_table() -> str:
     return table(["Scenario", "What it is"], rows)
 
 
-def option_row(field: dataclasses.Field[Any]) -> tuple[str, str, str, str]:
+def option_row(field: dataclasses.Field[Any]) -> tuple[str, str]:
+    """Two columns, which leave the meaning room on a narrow screen."""
     values = re.sub(r"(an integer|a number) from ", "", str(field.metadata["check"]))
-    return field.name, f"`{field.default!r}`", values, field.metadata["meaning"]
+    return f"{field.name}={field.default!r}", f"{field.metadata['meaning']} [{values}]"
 
 
 def option_table(fields: Iterable[dataclasses.Field[Any]]) -> str:
-    return table(["Option", "Default", "Values", "Meaning"], map(option_row, fields))
+    return table(_OPTION_HEADER, map(option_row, fields))
 
 
 def option_types() -> str:
@@ -149,8 +151,9 @@ def signature(name: str, member: object) -> str:
 
 
 def meaning(member: object) -> str:
-    """A docstring on one line, without the arguments and result that the API reference gives."""
-    return " ".join(re.split(r"\n(?:Args|Returns):", inspect.getdoc(member) or "")[0].split())
+    """A docstring on one line."""
+    text = re.sub(r"^    (\w+):", r"`\1`:", inspect.getdoc(member) or "", flags=re.MULTILINE)
+    return " ".join(text.replace("Args:", "").split())
 
 
 def member_table(owner: type, *handed_out_as: str) -> str:
@@ -210,13 +213,15 @@ def policies() -> str:
 
 
 def policy_options() -> str:
-    """One table, in which the policies that declare an option alike share its row."""
-    owners: dict[tuple[str, ...], list[str]] = {}
+    """A table for each policy, and one for each set of policies that declare an option alike."""
+    owners: dict[tuple[str, str], list[str]] = {}
     for name, policy in shipped_policies().items():
         for field in option_fields(policy):
-            owners.setdefault(option_row(field), []).append(name)
-    rows = (("`, `".join(names), f"`{option}`", *rest) for (option, *rest), names in owners.items())
-    return table(["Policy", "Option", "Default", "Values", "Meaning"], rows)
+            owners.setdefault(option_row(field), []).append(f"`{name}`")
+    tables: dict[str, list[tuple[str, str]]] = {}
+    for row, names in owners.items():
+        tables.setdefault(", ".join(names), []).append(row)
+    return "".join(f"\n### {names}\n\n{table(_OPTION_HEADER, tables[names])}" for names in tables)
 
 
 def commands() -> str:

@@ -29,7 +29,7 @@ class Component:
 
     @property
     def parallelism(self) -> Parallelism:
-        """How `evaluate` may use more cores: "processes", "threads" or "none".
+        """How `evaluate` may use more CPU cores: "processes", "threads" or "none".
 
         "threads" suits code that keeps no state on itself and runs mostly in NumPy or kernels.
         """
@@ -55,7 +55,7 @@ class Component:
         return frozenset()
 
     def metrics(self, view: BatchView, mission: int) -> dict[str, float]:
-        """Report further columns for the row of `evaluate`, when a mission has ended.
+        """Add further columns to the row of `evaluate`, when a mission has ended.
 
         Args:
             view: The batch.

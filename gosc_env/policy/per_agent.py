@@ -78,7 +78,7 @@ def _mean(name: str, values: list[Any]) -> Any:
 class AgentPolicy(CopiedPerAgent, Policy):
     """A policy for one agent. Subclasses implement `act`.
 
-    Each agent of each mission acts through a deep copy, so `self` is a safe index for memory.
+    Each agent of each mission acts through a deep copy, so `self` is a safe place for memory.
     Put anything large and shared, such as a network, in a class attribute. `metrics` is asked of
     each copy, and the row of `evaluate` gets their mean.
     """

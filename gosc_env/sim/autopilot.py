@@ -25,7 +25,7 @@ from gosc_env.world.cells import cell_at, xy
 from gosc_env.world.random_draws import RandomStream, stream_key, uniform
 from gosc_env.world.route import RouteWorkspace, next_target
 
-# One set for every world. docs/model.md says where they come from.
+# One set for every world. See docs/reference/model.md.
 PARAMETERS = {"pull": 10.0, "settling": 0.5, "elsewhere": 0.003}
 _RETRY_AMONG_OTHERS = 0.5  # the chance of sending again at once after a loss, with subchannels
 _NOTE_BID = BID_LEVELS // 2

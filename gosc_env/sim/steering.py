@@ -21,7 +21,7 @@ from gosc_env.world.cells import xy
 from gosc_env.world.priority import from_levels, interpolation, to_levels
 from gosc_env.world.route import QUADRANTS, RouteParameters, RouteState, RouteWorkspace, next_target
 
-# One set for every world. docs/model.md says where they come from.
+# One set for every world. See docs/reference/model.md.
 PARAMETERS = {
     "near_discount": 0.58,
     "far_discount": 0.92,

@@ -90,7 +90,7 @@ class TunedGOSC(_Tuned):
 
 @dataclass
 class TunedPeriodic(_Tuned):
-    """The periodic or suppressing schedule that did best in the most similar shipped scenario."""
+    """The periodic or suppressing policy that did best in the most similar shipped scenario."""
 
     _family: ClassVar[str] = "periodic"
 

@@ -24,7 +24,7 @@ class _Streamed(ShippedPolicy):
 
 @dataclass
 class Periodic(_Streamed):
-    """Every few slots, it sends its kept records and its target as one report."""
+    """Every few slots, it sends its kept records and its target as one stream report."""
 
     interval: int = option(1, *_INTERVAL)
     threshold: float | None = option(None, *_THRESHOLD)
@@ -94,6 +94,6 @@ class NaturalLanguage(_Conventional):
 
 
 class ReportOnly(_Conventional):
-    """It sends only confirmations, which report the survivors that it finds."""
+    """It sends only confirmations, which name the survivors that it finds."""
 
     report = Report.NONE

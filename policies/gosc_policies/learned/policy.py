@@ -135,7 +135,7 @@ class Mappo(Learned):
 
 @dataclass
 class LearnedNotes(Learned):
-    """Like beacons, but a note is the drone's track, in a code that `gosc train notes` made."""
+    """Like beacons, but a note is the drone's path, in a code that `gosc train notes` made."""
 
     _family: ClassVar[str] = "learned_notes"
     _stand_ins: ClassVar[dict[str, str]] = {"paper": "attrition"}
