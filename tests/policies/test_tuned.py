@@ -48,6 +48,20 @@ def test_suite_1_keeps_its_points(scenario, task, gosc, periodic):
     assert TunedPeriodic(suite=1).point(config) == (name, options)
 
 
+@pytest.mark.parametrize("tuned", FAMILIES, ids=str)
+@pytest.mark.parametrize("task", TASKS)
+def test_suite_3_adds_medium_access_in_contended_and_changes_nothing_else(tuned, task):
+    newer, world = type(tuned)(suite=3), {"scenario": "contended", "task": task, "max_cycles": 12}
+    name, options = newer.point(Config(**world))
+    assert name == "access" != tuned.point(Config(**world))[0]
+    assert not off_setting(newer, Config(scenario="contended", task=task))
+    assert evaluate(newer, [0], **world).equals(
+        evaluate(make_policy(name, **options), [0], **world)
+    )
+    for config in (Config(scenario=name, task=task) for name in ("paper", "crowded", "attrition")):
+        assert newer.point(config) == tuned.point(config)
+
+
 def test_two_suites_in_one_team_each_play_their_own_point():
     tuned = [TunedGOSC(suite=1), TunedGOSC(suite=2)]
     named = [POLICIES["gosc"](**policy.point(Config())[1]) for policy in tuned]
