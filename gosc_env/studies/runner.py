@@ -20,6 +20,7 @@ from gosc_env.pandas_types import DataFrame
 from gosc_env.progress import progress_bar
 from gosc_env.studies.analysis.results import Results, span
 from gosc_env.studies.analysis.selection import select
+from gosc_env.studies.analysis.talkers import measure_talkers
 from gosc_env.studies.definition.study import Study
 from gosc_env.studies.running.jobs import Job
 from gosc_env.studies.running.plan import Notify, OperatingPoint, Plan, make_plans
@@ -67,6 +68,9 @@ def play_studies(
         frozen = [(s.cell.key, plan.fresh_seeds) for plan in protocols for s in select(plan, store)]
         run.play("frozen points on fresh seeds", frozen)
         store.add_plans(plans)
+        for plan in plans:
+            cores = count_workers(workers)
+            measure_talkers(Results(plan, store), run.points, cores, progress, note)
         return run.played
 
 

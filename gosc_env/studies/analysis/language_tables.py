@@ -9,8 +9,8 @@ from gosc_env.studies.analysis.language import Language
 
 INFORMATION = (
     f"The information is between a note and a place: one of {SQUARES} × {SQUARES} squares, so 6 "
-    "bits at most. It is measured on held-out missions, so random notes get about 0, and a large "
-    "code gets less than it holds."
+    "bits at most. It is measured on held-out missions, so random notes get about 0, and a code "
+    "with many rare notes gets less than it holds."
 )
 DEPENDENCE_AND_WORTH = (
     "Blanking shows dependence: a team that counts on its words is misled without them. Only the "
@@ -46,7 +46,7 @@ def _objectives(language: Language, zero: str, zeros: list[list[float]]) -> Tabl
     played = np.array(language.objectives)
     own = played.diagonal().T
     teams = {"sent": ("with its notes", own)}
-    teams["blanked"] = "with their content blanked", np.array(language.blanked)
+    teams["blanked"] = "with content blanked", np.array(language.blanked)
     if zeros:
         teams["zero"] = f"the zero ({zero})", np.array(zeros)
     mixed = played[~np.eye(len(own), dtype=bool)].reshape(len(own), -1, own.shape[1])

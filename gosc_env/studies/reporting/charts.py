@@ -14,7 +14,8 @@ from matplotlib.figure import Figure
 from gosc_env.evaluation.statistics import Estimate
 from gosc_env.evaluation.tables import Row, Table, grouped
 from gosc_env.figure_sizes import COLUMN_STYLE, COLUMN_WIDTH, PAGE_WIDTH, is_column
-from gosc_env.studies.reporting import cdf_chart, frontier_chart, sweep_chart
+from gosc_env.studies.analysis.talkers import Talker
+from gosc_env.studies.reporting import cdf_chart, frontier_chart, language_chart, sweep_chart
 from gosc_env.studies.reporting.styles import (
     HOLLOW,
     IDEAL,
@@ -119,6 +120,21 @@ def _has_ratio(row: Row) -> bool:
     return "ratio" in row and math.isfinite(row["ratio"].value)
 
 
+def language_charts(talker: Talker, name: str) -> Iterator[Chart]:
+    """The words of a team's first run that has any, and the learning curves of all."""
+    language = talker.language
+    run = next(run for run, count in enumerate(language.delivered) if count)
+    whose = f"run {run}" if len(language.notes) > 1 else "the team"
+    caption = (
+        f"Each square is the map, and each dot a note of {whose}. Shares are of all its notes."
+    )
+    yield _saved(f"words_{name}", caption, styled_figure(language_chart.draw_words, language, run))
+    if any(language.curves):
+        figure = styled_figure(language_chart.draw_curves, language, talker.zeros)
+        caption = "Each run's own account of its training, whose missions may be of another kind."
+        yield _saved(f"curves_{name}", caption, figure)
+
+
 def styled_figure(draw: Callable[..., None], *data: Any) -> Figure:
     """A figure of a page's width in the report's style, which `draw` fills with the data."""
     with mpl.rc_context(_STYLE | _SIZES["page"]):
@@ -129,8 +145,13 @@ def styled_figure(draw: Callable[..., None], *data: Any) -> Figure:
 def _chart(size: str, name: str, caption: str, draw: Callable[..., None], *data: Any) -> Chart:
     labels = (row.get(key, "") for row in data[0] for key in ("setting", "family", "point"))
     with mpl.rc_context(_STYLE | _SIZES[size] | {"font.family": fonts_for("".join(labels))}):
-        figure, png, pdf = Figure(layout="constrained"), io.BytesIO(), io.BytesIO()
-        draw(figure, *data)
+        draw(figure := Figure(layout="constrained"), *data)
+        return _saved(name, caption, figure, size)
+
+
+def _saved(name: str, caption: str, figure: Figure, size: str = "page") -> Chart:
+    png, pdf = io.BytesIO(), io.BytesIO()
+    with mpl.rc_context(_STYLE | _SIZES[size]):
         figure.savefig(png, format="png")
         figure.set_layout_engine("none")
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})

@@ -40,7 +40,7 @@ def draw_words(figure: Figure, language: Language, run: int = 0) -> None:
         frame = Rectangle((left, top), side, side, fill=False, color="#999999", linewidth=0.6)
         axes.add_artist(frame)
         area *= min(1, (150 / max(len(points), 1)) ** 0.5)
-        axes.scatter(*([left, top] + side * points).T, area, colour, linewidths=0)
+        axes.scatter(*([left, top] + side * points).T, area, colour, linewidths=0, rasterized=True)
 
     commonest, bits = Counter(table["note"]).most_common(_COMMONEST), bits_of(table["note"])
     top, height = _HEADING + _LABEL, 1 + _LABEL

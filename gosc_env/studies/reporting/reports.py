@@ -1,6 +1,7 @@
 """Turns a results folder into tables, figures and a page. Nothing is simulated."""
 
 import base64
+import functools
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -18,9 +19,12 @@ from gosc_env.studies.analysis import comparisons, published
 from gosc_env.studies.analysis.crossings import at_target
 from gosc_env.studies.analysis.results import Results
 from gosc_env.studies.analysis.scores import leaderboard_tables
+from gosc_env.studies.analysis.talkers import Talker, overview, read_talkers, track_of
 from gosc_env.studies.analysis.validation import validation_tables
+from gosc_env.studies.definition.tracks import LEARNING, track_name
 from gosc_env.studies.errors import StoreError
 from gosc_env.studies.reporting import marl_eval, table_formats
+from gosc_env.studies.reporting.standings import Standings, standings
 from gosc_env.studies.running.plan import Plan
 from gosc_env.studies.running.store import open_store
 
@@ -38,9 +42,23 @@ class Section:
     tables: dict[str, Table]
     versions: list[str]
     fallbacks: int
-    column_notes: list[str]  # why columns are empty
+    column_notes: list[str]  # why columns or analyses are empty
     distributions: dict[str, list[Row]]  # of each metric whose CDF is wanted
+    talkers: list[Talker]
     charts: "list[Chart]" = field(default_factory=list)
+    talker_charts: "dict[str, list[Chart]]" = field(default_factory=dict)  # by family
+
+    @property
+    def all_charts(self) -> "list[Chart]":
+        return [chart for some in (self.charts, *self.talker_charts.values()) for chart in some]
+
+    @functools.cached_property
+    def standings(self) -> Standings | None:
+        """For a finished track of a suite that asks how each team learned."""
+        track = track_of(self.plan)
+        return (
+            standings(track, self.tables) if track and track.asks_learning and self.tables else None
+        )
 
     @property
     def slug(self) -> str:
@@ -76,11 +94,13 @@ def read_sections(folder: str | os.PathLike[str], cdf: Sequence[str] = ()) -> li
             results = Results(plan, store)
             tables = _tables(results) if results.finished() else []
             versions = sorted({store.point(cell.key)[-1] for cell in plan.cells})
+            talkers, unanalysed = read_talkers(results) if tables else ([], [])
+            tables += [overview(talkers)] if talkers else []
             named = {table.name: table for table in tables if table.rows}
-            column_notes = list(results.column_notes()) if tables else []
+            column_notes = [*results.column_notes(), *unanalysed] if tables else []
             shown = {name: results.distribution(name) for name in (*plan.cdf, *cdf) if tables}
             fallbacks = results.fallbacks()
-            sections.append(Section(plan, named, versions, fallbacks, column_notes, shown))
+            sections.append(Section(plan, named, versions, fallbacks, column_notes, shown, talkers))
         return sections
 
 
@@ -105,7 +125,7 @@ def write_report(
     folder: str | os.PathLike[str], cdf: Sequence[str] = (), figure_size: str | None = None
 ) -> list[Section]:
     """Write the report. `cdf` adds to each study's metrics, and `figure_size` replaces its size."""
-    from gosc_env.studies.reporting.charts import draw_charts
+    from gosc_env.studies.reporting.charts import draw_charts, language_charts
 
     root, sections = Path(folder), read_sections(folder, cdf)
     for metric in cdf:
@@ -117,6 +137,9 @@ def write_report(
             size, tuned_for = figure_size or section.plan.figure_size, section.plan.tuned_for
             shown = {metric: rows for metric, rows in section.distributions.items() if rows}
             section.charts = list(draw_charts(section.tables, size, shown, tuned_for))
+            for number, talker in enumerate(section.talkers, 1):
+                name = f"{number}_{re.sub(r'[^0-9A-Za-z]+', '_', talker.cell.family)[:40]}"
+                section.talker_charts[talker.cell.family] = list(language_charts(talker, name))
             _write_section(section, root / "studies" / section.slug)
         _write(root / "report.md", "\n".join(_markdown(sections)).encode())
         _write(root / PAGE, _page(sections).encode())
@@ -138,7 +161,7 @@ def _write_section(section: Section, folder: Path) -> None:
         files[f"{name}.tex"] = table_formats.latex(table, section.plan.title).encode()
     if "leaderboard" in section.tables:
         files[marl_eval.FILE] = marl_eval.marl_eval_json(section.plan, section.tables)
-    for chart in section.charts:
+    for chart in section.all_charts:
         files |= {f"{chart.name}.png": chart.png, f"{chart.name}.pdf": chart.pdf}
     for name, content in files.items():
         _write(folder / name, content)
@@ -165,8 +188,16 @@ def _markdown(sections: list[Section]) -> Iterator[str]:
         for table in section.tables.values():
             if not table.detail:
                 yield f"### {table.title}\n\n{table_formats.markdown(table)}"
-        for chart in section.charts:
-            yield f"![{chart.name}](studies/{section.slug}/{chart.name}.png)\n\n{chart.caption}\n"
+        yield from _pictures(section, section.charts)
+        for talker in section.talkers:
+            yield f"### The notes of {table_formats.markdown_text(talker.cell.family)}\n"
+            yield from _pictures(section, section.talker_charts[talker.cell.family])
+            yield from map(table_formats.markdown, talker.tables)
+
+
+def _pictures(section: Section, charts: "list[Chart]") -> Iterator[str]:
+    for chart in charts:
+        yield f"![{chart.name}](studies/{section.slug}/{chart.name}.png)\n\n{chart.caption}\n"
 
 
 def _page(sections: list[Section]) -> str:
@@ -176,4 +207,9 @@ def _page(sections: list[Section]) -> str:
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
     template = resources.files(__package__).joinpath("page.html").read_text("utf-8")
     versions = sorted({version for section in sections for version in section.versions})
-    return environment.from_string(template).render(sections=sections, versions=versions)
+    # The tracks that have standings come first, the content track before the others.
+    tracks = [section for section in sections if section.standings]
+    tracks.sort(key=lambda section: track_name(section.plan.name) != "content")
+    ordered = tracks + [section for section in sections if not section.standings]
+    page = environment.from_string(template)
+    return page.render(sections=ordered, versions=versions, ways=LEARNING)
