@@ -1,18 +1,21 @@
 """`analyse_notes` on teams whose language is known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
 
-from gosc_env import OptionError, Policy, Team, evaluate, make_policy
+import gosc_policies
+from gosc_env import Config, OptionError, Policy, Team, evaluate, make_policy
 from gosc_env.studies import analyse_notes
 from gosc_env.studies.definition.tracks import SUITES
 from gosc_env.viz import packet_log
 from gosc_policies.baselines.spotters import Pointers
 from gosc_policies.learned.curves import objective_curve, write_table
+from gosc_policies.learned.weights import Weights
 
 WORLD = {"scenario": "spotters_small", "workers": 1}
 SEEDS = range(40)
@@ -152,3 +155,13 @@ def test_a_runs_folder_gives_its_curve(tmp_path):
     assert objective_curve(tmp_path) == [(20, 90)]
     pd.DataFrame({"other": [1]}).to_csv(tmp_path / "curve.csv")
     assert objective_curve(tmp_path) == []
+
+
+def test_weights_offer_their_own_curve_or_else_their_folders(tmp_path):
+    shipped = Path(gosc_policies.__file__).with_name("learned") / "shipped"
+    weights = Weights.load(next(shipped.glob("learned-*.npz")))
+    weights.save(tmp_path / "weights.npz")
+    write_table([{"steps": 20, "missions": 2, "objective": 90.0}], tmp_path)
+    replace(weights, training={"curve": [[5, 70]]}).save(tmp_path / "other.npz")
+    for name, curve in [("", [(20, 90)]), ("weights.npz", [(20, 90)]), ("other.npz", [[5, 70]])]:
+        assert make_policy(str(tmp_path / name)).learning_curve(Config()) == curve

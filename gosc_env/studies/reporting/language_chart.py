@@ -33,14 +33,15 @@ def draw_words(figure: Figure, language: Language, run: int = 0) -> None:
         places[place] = np.where(cells < 0, np.nan, jittered)
     main = [*places][-1]
 
-    def text(left: float, top: float, words: str, **style: Any) -> None:
-        axes.text(left, top + 0.13, words, **{"size": 8} | style)
+    def text(left: float, top: float, words: str, size: float = 8, **style: Any) -> None:
+        axes.text(left, top + 0.13, words, size=size, **style)
 
     def dots(left: float, top: float, side: float, points: Array, colour: Any, area: float) -> None:
         frame = Rectangle((left, top), side, side, fill=False, color="#999999", linewidth=0.6)
         axes.add_artist(frame)
         area *= min(1, (150 / max(len(points), 1)) ** 0.5)
-        axes.scatter(*([left, top] + side * points).T, area, colour, linewidths=0, rasterized=True)
+        xs, ys = ([left, top] + side * points).T
+        axes.scatter(xs, ys, area, colour, linewidths=0, rasterized=True)
 
     commonest, bits = Counter(table["note"]).most_common(_COMMONEST), bits_of(table["note"])
     top, height = _HEADING + _LABEL, 1 + _LABEL
