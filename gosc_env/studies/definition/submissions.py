@@ -107,17 +107,15 @@ def _try_out(run: Submission, setting: Options, track: Track) -> tuple[Options, 
 
 def _controls(policy: Policy, setting: Options, track: Track) -> list[Options]:
     """Those of the track's controls that the policy does not rule out, each as options."""
-    needed = {
-        control: policy.needs(Config(**setting | {"control": control})).get("control", control)
-        for control in track.controls
-    }
-    possible = [{"control": control} for control in needed if needed[control] == control]
-    if needed and not possible:
-        offered = " or ".join(map(repr, needed))
-        raise OptionError(
-            f"it needs control={needed[track.controls[0]]!r}, and the track has {offered}"
-        )
-    return possible or [{}]
+    if not track.controls:
+        return [{}]
+    offers: list[Options] = [{"control": control} for control in track.controls]
+    needs = [(offer | policy.needs(Config(**setting | offer)))["control"] for offer in offers]
+    possible = [o for o, need in zip(offers, needs, strict=True) if o["control"] == need]
+    if not possible:
+        offered = " or ".join(map(repr, track.controls))
+        raise OptionError(f"it needs control={needs[0]!r}, and the track has {offered}")
+    return possible
 
 
 def _judge_in(policy: Policy, setting: Options, track: Track) -> Verdict:
