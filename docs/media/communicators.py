@@ -1,6 +1,8 @@
 """Draws communicators.png and prints its table: python docs/media/communicators.py RUNS
 
-RUNS holds the training folders that docs/appendix/learning.md lists.
+RUNS holds the folders of `gosc train talk --scenario attrition --steps 50000`: bits-2 and bits-32
+(CommNet with that --note-bits), price-3e-3 and price-1e-2 (IC3Net with that --channel-price), and
+reward (CommNet with --loss reward).
 """
 
 import functools
