@@ -69,8 +69,15 @@ nav:
       - reference/environment.md
       - reference/methods.md
       - reference/policies.md
+      - reference/pins.md
+      - reference/rewards.md
+      - reference/communicators.md
+      - reference/trainers.md
+      - reference/adapters.md
       - reference/commands.md
       - reference/leaderboard.md
+      - reference/studies.md
+      - reference/llm.md
       - reference/maps.md
       - reference/logs.md
       - reference/model.md
@@ -78,10 +85,12 @@ nav:
   - Appendix:
       - Contents: appendix/README.md
       - appendix/suites.md
+      - appendix/language.md
       - appendix/validity.md
       - appendix/learning.md
       - appendix/medium.md
       - appendix/tuning.md
+      - appendix/statistics.md
       - appendix/reproduction.md
       - appendix/performance.md
   - The project:

@@ -12,7 +12,7 @@ PAGE = Path(__file__).parents[2] / "docs/guide/libraries.md"
 
 
 def test_the_manuals_class_pays_the_whole_return():
-    section = PAGE.read_text(encoding="utf-8").partition("### EPyMARL")[2]
+    section = PAGE.read_text(encoding="utf-8").partition("## EPyMARL")[2]
     exec(re.search(r"```python\n(.*?)```", section, re.S)[1], {})
     env = gymnasium.wrappers.TimeLimit(gymnasium.make("GoscRescue-v0"), 1000)
     twin = gosc_env.parallel_env(task="rescue", control="comm", action="compact")

@@ -123,7 +123,7 @@ def test_the_main_study_is_the_papers():
 def test_the_list_and_the_manual_name_every_study(capsys):
     main(["reproduce", "--list"])
     assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == shipped_studies()
-    manual = (HERE.parents[1] / "docs/guide/studies.md").read_text(encoding="utf-8")
+    manual = (HERE.parents[1] / "docs/reference/studies.md").read_text(encoding="utf-8")
     assert [name for name in shipped_studies() if f"`{name}`" not in manual] == []
 
 
