@@ -1,12 +1,13 @@
 """The benchmark's workloads still run. Their speed is the benchmark's business."""
 
+import importlib
 import runpy
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from gosc_env import make_policy
+from gosc_env import evaluate, make_policy
 from gosc_env.evaluation.frontiers import Sweep
 
 WORKLOADS = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/workloads.py"))
@@ -47,3 +48,25 @@ def test_the_coverage_study_keeps_the_points_on_either_side_of_the_target():
     target = np.full(script["PILOT"], 80)
     assert script["deciding"](sweep, target) == [1, 2, 3]
     assert script["estimates"]([sweep, sweep], target, np.arange(100))[-1] == (1, 1, 1)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*was tuned or trained for")
+def test_the_table_of_wide_has_a_row_for_each_team_without_content(tmp_path, monkeypatch, capsys):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    importlib.import_module("wide_content").main(tmp_path, range(6), max_cycles=20)
+    printed = capsys.readouterr().out
+    assert (printed.count("Timetable"), printed.count("Pulses")) == (4, 2)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*was tuned or trained for")
+@pytest.mark.parametrize("name", ["Timetable", "Pulses"])
+def test_a_knocking_team_plays_the_same_with_blank_notes(name, monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    script = importlib.import_module("wide_content")
+    free, blank = (
+        evaluate(getattr(script, name)(), range(2), workers=1, note_content=content, **script.WIDE)
+        for content in ("free", "blank")
+    )
+    assert all(free["completed"]) and list(free["objective"]) == list(blank["objective"])
