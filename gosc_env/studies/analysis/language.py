@@ -47,7 +47,7 @@ def measure_language(
     runs: Sequence[tuple[Policy, Config]], seeds: Array, options: dict[str, Any], cores: int
 ) -> Language:
     """Play each run as it is and with blank notes, and under `options` mixed with each other."""
-    world, curves = runs[0][1], [_curve(*run) for run in runs]
+    world, curves = runs[0][1], [curve_of(*run) for run in runs]
     objectives = np.full((len(runs), len(runs), len(seeds)), np.nan)
     notes, delivered, blanked, remarks = [], [], [], []
     for index, (policy, config) in enumerate(runs):
@@ -142,7 +142,8 @@ def _sides(config: Config) -> tuple[list[bool], list[str]]:
     return [index % 2 == 0 for index in range(config.n_agents)], ["even drones", "odd drones"]
 
 
-def _curve(policy: Policy, config: Config) -> list[list[float]]:
+def curve_of(policy: Policy, config: Config) -> list[list[float]]:
+    """The policy's learning curve, checked."""
     given = policy.learning_curve(config) if callable(policy.learning_curve) else ()
     try:
         points = [[float(slots), float(objective)] for slots, objective in given]

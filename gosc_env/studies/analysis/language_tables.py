@@ -34,8 +34,8 @@ def _information(language: Language) -> Table:
     ]
     columns = [
         *(Column("run", "run"), Column("place", "place of the")),
-        Column("bits", "bits in the note", ".2f", "±"),
-        Column("sender_bits", "in who sent it", ".2f", "±"),
+        Column("bits", "bits in the note", "z.2f", "±"),
+        Column("sender_bits", "in who sent it", "z.2f", "±"),
         *(Column("notes", "notes", ",d"), Column("distinct", "distinct", ",d")),
     ]
     caption = f"{INFORMATION} A listener knows who sent a note even if it is blank."

@@ -12,14 +12,16 @@ import numpy as np
 
 from gosc_env.errors import GoscError
 from gosc_env.evaluation.tables import FAMILY, Column, Row, Table
+from gosc_env.options.config import Config
+from gosc_env.policy.base import Policy
 from gosc_env.progress import progress_bar
 from gosc_env.studies.analysis import language_tables as parts
-from gosc_env.studies.analysis.language import Language, measure_language
+from gosc_env.studies.analysis.language import Language, curve_of, measure_language
 from gosc_env.studies.analysis.results import Results, names_of, span
 from gosc_env.studies.definition.tracks import SUITES, Track, track_name
 from gosc_env.studies.running.plan import DesignCell, Notify, OperatingPoint, Plan
 
-_MISSIONS = 100
+_MISSIONS, _MOST_RUNS = 100, 3
 _FORMAT = 1  # of `Language`. What was stored in another is measured again.
 
 
@@ -59,15 +61,32 @@ def measure_talkers(
     with progress_bar("what the teams say", len(lacking), shown) as advance:
         for cells, name in lacking:
             runs = [(points[cell.key].policy, points[cell.key].config) for cell in cells]
-            options = track.settings[cells[0].setting] | {"control": runs[0][1].control}
             try:
                 if all(policy.parallelism != "none" for policy, _ in runs):  # may be billed
-                    found = measure_language(runs, np.array(plan.seeds[:_MISSIONS]), options, cores)
+                    found = _measure(runs, cells[0], track, plan.seeds[:_MISSIONS], cores)
                     more = {name: dataclasses.asdict(found)}
                     store.add_probe(cells[0].key, _stored(results, cells) | more)
             except GoscError as error:
                 note(f"The notes of {cells[0].family} could not be analysed: {error}")
             advance(1)
+
+
+def _measure(
+    runs: list[tuple[Policy, Config]], cell: DesignCell, track: Track, seeds: range, cores: int
+) -> Language:
+    """Mixing n runs takes n² plays. Baselines that are asked in every slot are too slow for it."""
+    control = runs[0][1].control
+    is_slow = control != "pins" and any(cell.family == entry.family for entry in track.baselines)
+    played = runs[: 1 if is_slow else _MOST_RUNS]
+    options = track.settings[cell.setting] | {"control": control}
+    language = measure_language(played, np.array(seeds), options, cores)
+    language.curves = [curve_of(*run) for run in runs]
+    if len(played) < len(runs):
+        language.remarks.append(
+            f"To save time, this covers the first {len(played)} of its {len(runs)} training runs. "
+            "analyse_notes takes them all."
+        )
+    return language
 
 
 def _stored(results: Results, cells: list[DesignCell]) -> Row:
@@ -96,17 +115,17 @@ def overview(talkers: list[Talker]) -> Table:
         bits = np.mean([row["bits"].value for row in named["information"] if row["place"] == place])
         row = names_of(cell) | {"learning": cell.learning, "missions": len(language.seeds)}
         row |= {its["key"]: its["objective"] for its in named["objectives"]}
-        rows.append(row | {"place": place, "bits": float(bits)})
+        rows.append(row | {"place": place, "bits": float(bits), "runs": len(language.notes)})
     headings = {"sent": "objective", "blanked": "blanked", "zero": "the zero's", "mixed": "mixed"}
     columns = [
         FAMILY,
         *(Column(key, heading, "", "±") for key, heading in headings.items()),
-        Column("bits", "bits in a note", ".2f"),
+        Column("bits", "bits in a note", "z.2f"),
         *(Column("place", "about the"), Column("setting", "setting")),
-        Column("missions", "missions", "d"),
+        *(Column("runs", "runs", "d"), Column("missions", "missions", "d")),
     ]
     caption = (
         f"Objectives (lower is better) with 95% intervals. {parts.DEPENDENCE_AND_WORTH} A mixed "
-        f"team has drones from two training runs. {parts.INFORMATION}"
+        f"team has drones from two training runs, so it needs several. {parts.INFORMATION}"
     )
     return Table("language", "What did they learn to say?", caption, columns, rows)

@@ -124,7 +124,7 @@ def language_charts(talker: Talker, name: str) -> Iterator[Chart]:
     """The words of a team's first run that has any, and the learning curves of all."""
     language = talker.language
     run = next(run for run, count in enumerate(language.delivered) if count)
-    whose = f"run {run}" if len(language.notes) > 1 else "the team"
+    whose = f"run {run}" if len(language.curves) > 1 else "the team"
     caption = (
         f"Each square is the map, and each dot a note of {whose}. Shares are of all its notes."
     )

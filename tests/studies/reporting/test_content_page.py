@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 import pandas as pd
 import pytest
 
+from gosc_env import make_policy
 from gosc_env.evaluation.statistics import Estimate
+from gosc_env.policy.base import configure
 from gosc_env.studies import analyse_notes, report, run_leaderboard
 from gosc_env.studies.analysis import talkers
 from gosc_env.studies.definition.tracks import SUITES
@@ -88,6 +90,21 @@ def test_nothing_is_measured_twice(folder, monkeypatch):
         folder, {NAME: RUNS, "quiet": "silent"}, learning={NAME: "labels"}
     )
     assert "language" in report(folder)["leaderboard_3_content"]
+
+
+def test_of_many_runs_three_are_played_and_all_have_curves(tmp_path):
+    page = play(tmp_path, {"many": [Trained(width=width) for width in (0.2, 1, 3, 9)]})
+    (talker,) = read_sections(tmp_path)[0].talkers
+    assert (len(talker.language.objectives), len(talker.language.curves)) == (3, 4)
+    assert "the first 3 of its 4 training runs" in page
+
+
+def test_a_baseline_under_priority_maps_plays_one_run(folder):
+    cell = replace(read_sections(folder)[0].talkers[0].cell, family=TRACK.zero)
+    policy = make_policy("beacons")
+    run = policy, configure(policy, control="priority", max_cycles=20)
+    language = talkers._measure([run, run], cell, TRACK, range(2), 1)
+    assert (len(language.objectives), len(language.curves)) == (1, 2)
 
 
 def test_a_team_that_fails_with_blank_notes_keeps_its_score(tmp_path, capsys):
