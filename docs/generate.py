@@ -261,19 +261,9 @@ def contents(part: str) -> str:
     return "".join(f"- [{title}]({name})\n" for title, name in zip(titles, names, strict=True))
 
 
-def results(heading: str) -> str:
-    """The README's copy of the first table under a heading of the results."""
-    text = (DOCS / "appendix/suites.md").read_text("utf-8").partition(f"## {heading}\n")[2]
-    return re.findall(r"(?:^\|.*\n)+", text, re.MULTILINE)[0]
-
-
 def generate(name: str) -> str:
-    if name.startswith("results of "):
-        return results(name.removeprefix("results of ").capitalize())
     if name.startswith("fields of "):
         return documented_fields(name.removeprefix("fields of "))
-    if name.removeprefix("options of ") in installed():
-        return options(installed()[name.removeprefix("options of ")].load())
     return {
         "options": environment_options,
         "keywords": option_types,
