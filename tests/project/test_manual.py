@@ -28,7 +28,7 @@ OPTIONAL = {
 }
 # The optional packages that a page or an example needs without importing them itself.
 ALSO_NEEDS = {"training.md": {"torch"}}
-GUIDE_WORDS = 16_000
+GUIDE_WORDS = 15_000
 
 
 def imported(code):
