@@ -25,6 +25,6 @@ def test_the_tutorial(tmp_path, monkeypatch):
     nbclient.execute(notebook, cwd=str(tmp_path), timeout=1800)
     for each in saved, notebook:
         text = "\n".join(shown(each, "text/plain"))
-        assert len(shown(each, "image/png")) == 3
-        assert re.search(r"(?m)^fair$", text) and "The policy is unfair" in text
-        assert float(re.search(r"\bmine +(\S+)", text)[1]) > 0.2, "it should beat the silent team"
+        assert len(shown(each, "image/png")) == 2
+        assert "my scheduler" in text
+        assert float(re.search(r"\bmine +(\S+)", text)[1]) > 0.2, "its words should be of use"
