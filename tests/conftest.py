@@ -1,5 +1,7 @@
 import os
 import signal
+import zlib
+from collections import defaultdict
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -26,6 +28,18 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     skipping.register(config)
+
+
+@pytest.hookimpl(tryfirst=True)  # ahead of -m
+def pytest_collection_modifyitems(items):
+    """Of a test marked `quick_cases(n)`, all cases are slow but n, which a hash of the id picks."""
+    cases = defaultdict(list)
+    for item in items:
+        if marker := item.get_closest_marker("quick_cases"):
+            cases[item.path, item.originalname, marker.args[0]].append(item)
+    for (*_, quick), group in cases.items():
+        for item in sorted(group, key=lambda item: zlib.crc32(item.name.encode()))[quick:]:
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -24,7 +24,7 @@ jobs:
       - run: bash .ci/run
 
   readme:
-    name: The README's test command on ${{ matrix.os }}
+    name: The README's test command and the slow tests on ${{ matrix.os }}
     strategy:
       fail-fast: false
       matrix:
@@ -38,5 +38,6 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: pip install -e ".[test]" && pytest
+      - run: pip install -e ".[test]" && pytest -m "not slow"
         shell: bash
+      - run: pytest -m slow

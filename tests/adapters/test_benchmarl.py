@@ -27,11 +27,14 @@ from gosc_env.adapters.benchmarl import BenchMARLPolicy, GoscClass, GoscTask
 ROOT = Path(__file__).parents[2]
 SHORT = {"control": "comm", "max_cycles": 8}
 ENDLESS = {"break_when_any_done": False}
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:SyncDataCollector has been deprecated",
-    "ignore:No episode terminated",
-    "ignore:The default behavior of TransformedEnv",
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings(
+        "ignore:SyncDataCollector has been deprecated",
+        "ignore:No episode terminated",
+        "ignore:The default behavior of TransformedEnv",
+    ),
+]
 
 
 @pytest.fixture(autouse=True)

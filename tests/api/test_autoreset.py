@@ -60,6 +60,7 @@ def missions_in_a_row(replaced_by_the_kernel, **options):
 RESCUE = {"task": "rescue", "earliest_deadline": 5, "latest_deadline": 20, "reward": "local"}
 
 
+@pytest.mark.quick_cases(2)
 @pytest.mark.parametrize(
     "options", [{}, RESCUE, RESCUE | {"control": "priority"}, RESCUE | {"scenario": "two_sensors"}]
 )

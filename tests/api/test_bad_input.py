@@ -9,6 +9,7 @@ from gosc_env import Action, ActionError, OptionError, ResetNeeded, Team, evalua
 from missions import everyone, started
 
 
+@pytest.mark.quick_cases(200)
 @pytest.mark.parametrize("field", [field.name for field in dataclasses.fields(gosc_env.Config)])
 @pytest.mark.parametrize(
     "value", [float("nan"), float("inf"), -1e9, 10**30, "many", True, [], {}], ids=repr

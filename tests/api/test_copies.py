@@ -146,6 +146,7 @@ def in_a_fork(function):
         child.kill(), child.join()
 
 
+@pytest.mark.quick_cases(4)
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("name", [*registered.EACH, *OWN])
 def test_a_copy_by_any_route_continues_identically(name, form, tmp_path):

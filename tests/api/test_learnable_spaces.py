@@ -27,6 +27,7 @@ def test_a_move_goes_one_cell_and_stops_at_the_border(move, action):
         assert agent(env).position == tuple(expected)
 
 
+@pytest.mark.slow
 @given(options(), controls, seeds)
 def test_a_compact_action_is_an_ordinary_one(options, control, seed):
     options |= {"control": control, "reward": "local", "observation": "nearby"}

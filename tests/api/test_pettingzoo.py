@@ -100,6 +100,7 @@ def test_policies_play_agent_by_agent():
     assert info["metrics"]["objective"] == gosc_env.evaluate(policy, [3])["objective"].item()
 
 
+@pytest.mark.slow
 def test_imports_stay_light():
     code = (
         "import sys, gosc_env; assert 'numba' not in sys.modules; import gosc_policies;"

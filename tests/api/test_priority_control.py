@@ -78,6 +78,7 @@ def test_an_action_survives_encoding(form):
     assert env.decode(env.encode(Action(priority=np.full((2, 2), 3)))) == Action()
 
 
+@pytest.mark.quick_cases(3)
 @pytest.mark.parametrize("form", ["discrete", "continuous"])
 @pytest.mark.parametrize("mode", ["same_step", "next_step", "disabled"])
 @pytest.mark.parametrize("world", [{}, RESCUE | {"failures": 1}], ids=["search", "rescue"])
@@ -135,6 +136,7 @@ def test_a_block_by_name_is_a_level_and_the_others_stay_at_zero():
             setattr(actions, "priority[0,1]", wrong)
 
 
+@pytest.mark.slow
 def test_a_map_may_be_a_tensor_with_a_gradient():
     torch = pytest.importorskip("torch")
     for dtype in (torch.float32, torch.bfloat16):

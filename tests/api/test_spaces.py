@@ -59,12 +59,14 @@ def test_observations_lie_in_their_space_and_rewards_sum_to_the_objective(
     check_spaces(started(seed, observation=observation, **options), seed)
 
 
+@pytest.mark.quick_cases(9)
 @pytest.mark.parametrize("observation", ["features", "maps"])
 @pytest.mark.parametrize("extreme", EXTREMES, ids=str)
 def test_extreme_options(extreme, observation):
     check_spaces(started(**{"max_cycles": 12, "observation": observation} | extreme), 0)
 
 
+@pytest.mark.slow
 @given(options(), seeds)
 def test_decode_inverts_encode_in_both_action_spaces(options, seed):
     discrete, continuous = (started(action=kind, **options) for kind in ("discrete", "continuous"))

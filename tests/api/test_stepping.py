@@ -52,6 +52,7 @@ def interrupted(function, moment):
     return False
 
 
+@pytest.mark.slow
 def test_a_reset_is_sound_after_ctrl_c_at_any_moment_of_a_step():
     env = gosc_env.vector_env(16, workers=2, grid_size=12, observation="nearby")
     first, actions = env.reset(seed=0)[0], np.zeros(env.action_space.shape, int)

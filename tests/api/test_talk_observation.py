@@ -84,6 +84,7 @@ def test_it_is_refused_under_pins():
         gosc_env.Config(**SPOTTERS | {"control": "pins"})
 
 
+@pytest.mark.slow
 def test_an_sb3_model_brings_it_along():
     sb3 = pytest.importorskip("stable_baselines3")
     from gosc_env.adapters.sb3 import SB3Policy, SB3VecEnv

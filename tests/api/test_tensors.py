@@ -53,12 +53,14 @@ def sb3(kind):
     return env.step(kind(np.tile(ACTION, (6, 1))))[0]
 
 
+@pytest.mark.quick_cases(1)
 @kinds
 @pytest.mark.parametrize("step", [parallel, aec, vector, rows, sb3])
 def test_step_takes_tensors(step, kind):
     assert np.array_equal(step(kind), step(np.asarray))
 
 
+@pytest.mark.quick_cases(1)
 @kinds
 @pytest.mark.parametrize("batched", [False, True])
 def test_a_function_may_return_tensors(batched, kind):

@@ -67,6 +67,7 @@ def test_policies_may_ask_to_be_the_default_in_a_kind_of_mission(monkeypatch):
     assert "gosc_tuned" in read_policies_or_defaults(["--task=rescue"])[0]
 
 
+@pytest.mark.slow
 def test_it_warns_of_an_unfair_policy_and_sees_who_steers(capsys):
     main(["compare", "gosc", "gosc,value=oracle", "study_helpers:Homing", "--seeds=2"])
     out, error = capsys.readouterr()
@@ -74,6 +75,7 @@ def test_it_warns_of_an_unfair_policy_and_sees_who_steers(capsys):
     assert re.search(r"(?m)^policy +study_helpers:Homing", out)
 
 
+@pytest.mark.slow
 def test_help_is_light_and_begins_with_the_usual_flags(capsys):
     code = "import sys; from gosc_env.cli import main; main(['--help']); print(*sys.modules)"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
@@ -89,6 +91,7 @@ def test_help_is_light_and_begins_with_the_usual_flags(capsys):
         assert "..." not in capsys.readouterr().out.partition("Commands:")[2]
 
 
+@pytest.mark.slow
 def test_flags_reach_the_env_and_the_policies(tmp_path):
     flags = "--price=1e-4 --threshold 0.1 --snr-db -5 --n_agents 2"
     flags += " --budget 50,80 --seeds 3 --first-seed 7"
@@ -112,6 +115,7 @@ def test_flags_reach_the_env_and_the_policies(tmp_path):
     assert rows["channel_uses"].tolist() == pd.concat(ours)["channel_uses"].tolist()
 
 
+@pytest.mark.slow
 def test_a_users_policies_py_and_its_failure(tmp_path):
     (tmp_path / "policies.py").write_text(OWN)
     command = [

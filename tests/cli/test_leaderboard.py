@@ -37,6 +37,7 @@ def objectives(policy, task):
     return evaluate(policy, SEEDS, task=task, workers=1)["objective"].to_numpy()
 
 
+@pytest.mark.slow
 def test_scores_are_what_one_would_work_out_by_hand(folder):
     board, scores = table(folder, "planner"), []
     for task in TASKS:
@@ -63,6 +64,7 @@ def test_the_interval_of_a_score_includes_the_luck_of_its_scale():
     assert 925 <= covered <= 972
 
 
+@pytest.mark.slow
 def test_the_report_says_who_cannot_play_what(folder):
     planner, policy = (table(folder, track) for track in ("planner", "policy"))
     assert set(policy.index) - set(planner.index) == {
@@ -78,11 +80,13 @@ def test_the_report_says_who_cannot_play_what(folder):
         assert words in text
 
 
+@pytest.mark.slow
 def test_baselines_are_played_once_for_both_tracks(folder):
     assert query(folder, "SELECT count(*) FROM points WHERE policy = 'genie'") == [(2,)]
     assert len(read_missions(folder, "leaderboard_policy").query("family == 'genie'")) == 2 * 4
 
 
+@pytest.mark.slow
 def test_marl_evals_layout(folder):
     path = folder / "studies/leaderboard_planner/marl_eval.json"
     ((environment, tasks),) = json.loads(path.read_bytes()).items()
@@ -124,6 +128,7 @@ def test_a_policy_that_steers_without_saying_so_enters_one_track():
     assert [entry.family for entry in policy.entries].count("mine") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*was trained for")
 def test_a_pattern_finds_the_runs_of_each_setting(tmp_path):
     for name in ("search-0", "search-1"):
@@ -134,6 +139,7 @@ def test_a_pattern_finds_the_runs_of_each_setting(tmp_path):
     assert "cannot play paper rescue: no file or folder matches" in study.notes[-1]
 
 
+@pytest.mark.slow
 def test_from_python(folder, tmp_path):
     shutil.copy(folder / "missions.sqlite", tmp_path)
     part = {"tracks": "planner", "scenarios": ["paper"], "seeds": 4, "workers": 1}
@@ -169,6 +175,7 @@ def test_a_reason_that_holds_in_both_tracks_is_given_once(capsys, tmp_path):
     assert line.count("no file or folder matches") == 1
 
 
+@pytest.mark.slow
 def test_runs_that_are_copies_are_pointed_out(folder, tmp_path):
     shutil.copy(folder / "missions.sqlite", tmp_path)
     copies = [shutil.copytree(STORED / "evolution_v1", tmp_path / name) for name in "ab"]

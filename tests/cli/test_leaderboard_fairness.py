@@ -48,6 +48,7 @@ UNFAIR = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suite", [1, 2])
 def test_an_unfair_entrant_keeps_a_marked_row_outside_the_ranking(suite, tmp_path):
     entrants = UNFAIR | {
@@ -75,6 +76,7 @@ def test_an_unfair_entrant_keeps_a_marked_row_outside_the_ranking(suite, tmp_pat
     assert "honest" in tasks["paper_rescue"] and not UNFAIR.keys() & tasks["paper_rescue"].keys()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("suite", "track", "policy", "words"),
     [

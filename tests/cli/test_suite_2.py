@@ -50,6 +50,7 @@ def test_suite_2_stays_as_it_was_published():
             )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("track", SUITES[2].values(), ids=SUITES[2])
 def test_the_zero_finishes_its_missions_and_is_well_behind_the_one(track):
     for options in track.settings.values():
@@ -59,6 +60,7 @@ def test_the_zero_finishes_its_missions_and_is_well_behind_the_one(track):
         assert one["objective"].mean() < 0.9 * zero["objective"].mean()
 
 
+@pytest.mark.slow
 def test_both_tracks_are_scored_between_their_own_ends(tmp_path):
     pytest.importorskip("torch")
     part = ["--scenario=crowded", "--scenario=attrition", "--task=search"]
@@ -78,6 +80,7 @@ def test_both_tracks_are_scored_between_their_own_ends(tmp_path):
     assert list(json.loads(exported)) == ["gosc_leaderboard_priority_v2"]
 
 
+@pytest.mark.slow
 def test_without_pytorch_the_report_names_the_baselines_that_it_left_out(tmp_path):
     code = "import sys; sys.modules['torch'] = None; from gosc_env.cli import main; main()"
     words = [*WORDS, "--scenario=attrition", f"--out={tmp_path}"]

@@ -28,6 +28,7 @@ CASES = [
 cases = pytest.mark.parametrize(("policy", "options"), CASES, ids=lambda x: type(x).__name__)
 
 
+@pytest.mark.quick_cases(2)
 @cases
 def test_loop_vector_env_and_evaluate_agree(policy, options):
     options = {"grid_size": 20, "max_cycles": 50, **options}
@@ -59,6 +60,7 @@ def test_loop_vector_env_and_evaluate_agree(policy, options):
         assert (observations[row] == replay.view.observations[0]).all()
 
 
+@pytest.mark.slow
 def test_another_process_plays_the_same_missions():
     code = "import gosc_env; print(gosc_env.evaluate('gosc', range(3), task='rescue').to_csv())"
     printed = subprocess.run(

@@ -389,12 +389,14 @@ HIDDEN_STATE = {
 }
 
 
+@pytest.mark.quick_cases(7)
 @pytest.mark.parametrize("name", HONEST)
 def test_an_honest_policy_is_fair(name):
     make, options = HONEST[name]
     assert judge(make(), **SHORT | options) == ("fair", "")
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("name", LEAKS)
 def test_a_leak_is_unfair(name):
     make, options, head = LEAKS[name]
@@ -409,6 +411,7 @@ def test_hidden_state_is_unfair(name):
     assert status == "unfair" and "only the simulator's hidden state" in reason
 
 
+@pytest.mark.quick_cases(2)
 @pytest.mark.parametrize("task", TASKS)
 @pytest.mark.parametrize("scenario", SCENARIO_NAMES)
 def test_shipped_policies_are_fair_in_every_scenario(scenario, task):
@@ -417,11 +420,13 @@ def test_shipped_policies_are_fair_in_every_scenario(scenario, task):
         assert judge(name, **world).status == "fair"
 
 
+@pytest.mark.quick_cases(10)
 @pytest.mark.parametrize("name", registered.EACH)
 def test_every_shipped_policy_is_fair(name):
     assert judge(name, scenario="attrition", max_cycles=40).status == "fair"
 
 
+@pytest.mark.quick_cases(2)
 @pytest.mark.parametrize(
     "make",
     [
@@ -497,6 +502,7 @@ def test_a_policy_that_raises_only_in_a_replay_is_unchecked():
     assert status == "unchecked" and "ZeroDivisionError" in reason
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("name", ["a running mean", "a class attribute", "a global"])
 def test_later_results_do_not_depend_on_the_check(name):
     def results(checked):

@@ -49,6 +49,7 @@ class Along(nn.GRU):
         return super().forward(rows)[0]
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("sampling", [False, True])
 @pytest.mark.parametrize("name", LAYERS)
 def test_a_network_is_judged_and_left_as_it_was(name, sampling):
@@ -80,6 +81,7 @@ def test_a_lazy_layer_still_works_afterwards():
     assert len(evaluate(policy, range(2), **OPTIONS)) == 2
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("deterministic", [False, True])
 def test_a_model_of_stable_baselines_is_fair(deterministic):
     sb3 = pytest.importorskip("stable_baselines3")

@@ -70,6 +70,7 @@ def processes_started(players=PLAYERS, workers=2):
         return children() - before
 
 
+@pytest.mark.slow
 def test_it_compiles_the_kernels_of_a_real_run_but_not_the_simulator():
     def looked_up(how):
         command = [sys.executable, "-c", LOOK_UPS, how]
@@ -106,6 +107,7 @@ def test_it_waits_for_a_policy_or_a_failure(empty_cache, monkeypatch, tmp_path, 
     assert "Traceback" not in capfd.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_real_process_reports_each_policy():
     with precompile._second_process(PLAYERS * 2) as reports:
         assert len(reports.readlines()) == 2

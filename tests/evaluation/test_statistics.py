@@ -29,6 +29,7 @@ def crossings(rng):
     return [frontiers.crossing(sweep, 1.25 * genie) for sweep in sweeps]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimate", "truth"),
     [

@@ -26,6 +26,8 @@ from gosc_policies import Periodic
 from gosc_policies.analysis import listening
 from study_helpers import SMALL, Chatty, working_in, write_study
 
+pytestmark = pytest.mark.slow
+
 SHORT = SMALL | {"max_cycles": 2}
 POLICY = """
 import functools, importlib, os, random

@@ -76,6 +76,7 @@ USES = {
 }
 
 
+@pytest.mark.quick_cases(6)
 @pytest.mark.parametrize("make", USES.values(), ids=USES)
 def test_a_kernel_compiles_again_exactly_when_something_that_it_uses_changes(make):
     assert [call(make(n)) for n in (1, 1, 2, 1)] == [(2, False), (2, True), (3, False), (2, True)]
@@ -236,6 +237,7 @@ def run(folder, script, *arguments, **variables):
     return done.stdout.strip() or done.stderr
 
 
+@pytest.mark.slow
 def test_versions_of_a_callee_that_other_processes_saved_stay_apart(tmp_path):
     too_long_to_inline = " + ".join(f"math.sin({i} * x)" for i in range(90))
     script = f"""
@@ -254,6 +256,7 @@ for N in map(int, sys.argv[1:]):
     ]
 
 
+@pytest.mark.slow
 def test_checking_bounds_does_not_reuse_unchecked_code(tmp_path):
     script = """
 import numpy as np

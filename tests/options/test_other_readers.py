@@ -59,6 +59,7 @@ def test_a_gap_at_the_start_of_a_log_is_refused_like_any_other(first):
         Config(fading_trace="log.csv,unit=db")
 
 
+@pytest.mark.quick_cases(3)
 @pytest.mark.parametrize(
     ("separator", "rows", "columns"),
     [*((sign, 2100, 2100) for sign in " ,\t;|"), ("", 4_300_000, 1), ("  ", 1, 4_300_000)],

@@ -45,6 +45,7 @@ def mine(tmp_path):
     return tmp_path / "mine.toml"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", TASKS)
 @pytest.mark.parametrize("scenario", SCENARIO_NAMES[1:])
 @pytest.mark.parametrize("names", registered.GROUPS)
@@ -166,6 +167,7 @@ def test_the_genie_overrules_a_studys_radio_without_a_warning(tmp_path):
         assert len(keys(tmp_path, text)) == 2
 
 
+@pytest.mark.slow
 def test_training_resumes_on_the_same_content_only(mine):
     settings = Evolution(steps=1, pairs=2)
     run = {"folder": mine.parent / "run", "max_cycles": 5}

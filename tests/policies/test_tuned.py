@@ -12,6 +12,7 @@ from gosc_policies.tuned import FILE, POLICIES, TunedThresholds
 FAMILIES = [TunedGOSC(), TunedPeriodic(), TunedThresholds()]
 
 
+@pytest.mark.quick_cases(20)
 @pytest.mark.parametrize("tuned", FAMILIES, ids=str)
 @pytest.mark.parametrize("scenario", SCENARIO_NAMES)
 @pytest.mark.parametrize("task", TASKS)

@@ -35,6 +35,7 @@ class CountingCore(Core):
         return {"calls": self.calls}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_the_metrics_of_an_agent_policy_are_the_means_over_its_agents(workers):
     rows = evaluate(Counting(), range(50), workers=workers, **TINY)

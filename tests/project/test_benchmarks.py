@@ -13,6 +13,7 @@ from gosc_env.evaluation.frontiers import Sweep
 WORKLOADS = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/workloads.py"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "arguments", "steps"),
     [
@@ -28,17 +29,20 @@ def test_a_workload_counts_its_steps(name, arguments, steps):
     assert WORKLOADS[name](*arguments)() == steps
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["hoarder", "mine"])
 def test_an_evaluation_counts_its_steps(policy):
     assert WORKLOADS["evaluate"](policy, 2, 1, max_cycles=3)() == 6
 
 
+@pytest.mark.slow
 def test_a_team_is_tuned_by_its_expected_objective():
     script = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/tune_pilots.py"))
     string = script["tuned_team"]("beacons", trials=3, missions=2, grid_size=12, workers=1)
     assert string.startswith("beacons,") and f"interval={make_policy(string).interval}" in string
 
 
+@pytest.mark.slow
 def test_the_coverage_study_keeps_the_points_on_either_side_of_the_target():
     script = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/interval_coverage.py"))
     noise = np.random.default_rng(0).normal(size=(5, script["PILOT"]))

@@ -33,6 +33,7 @@ def no_locks(request, monkeypatch):
     monkeypatch.setattr(sqlite3, "connect", connect)
 
 
+@pytest.mark.slow
 def test_a_study_runs_without_locks(no_locks, tmp_path):
     (tmp_path / "s.toml").write_text('seeds = 2\n[[policies]]\npolicy = "periodic"')
     with pytest.warns(UserWarning, match="results is on a file system without locks"):

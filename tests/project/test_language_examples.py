@@ -10,6 +10,7 @@ from gosc_env import evaluate
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
+@pytest.mark.slow
 def test_plain_dial_learns_words_that_the_team_depends_on():
     pytest.importorskip("torch")
     dial, world = runpy.run_path(str(EXAMPLES / "plain_dial.py")), {"scenario": "spotters_small"}

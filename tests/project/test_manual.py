@@ -58,6 +58,7 @@ def run(script, folder, *arguments):
     return done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
 def test_example(example, tmp_path):
     code = example.read_text(encoding="utf-8")
@@ -66,6 +67,7 @@ def test_example(example, tmp_path):
     assert run(example, tmp_path, *short) or any(tmp_path.iterdir()), "it showed nothing"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(snippets, PAGES)), ids=name)
 def test_snippets(page, tmp_path):
     code = "\n".join(snippets(page))

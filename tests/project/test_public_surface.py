@@ -60,6 +60,7 @@ def current(section, names):
     return found
 
 
+@pytest.mark.quick_cases(20)
 @pytest.mark.parametrize(("section", "recorded"), RECORDED.values(), ids=RECORDED)
 def test_what_a_release_offered_is_still_there(section, recorded):
     if section in surface.NEEDS:

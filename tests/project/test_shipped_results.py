@@ -42,6 +42,7 @@ def test_no_constant_or_weight_has_changed():
     assert now.keys() == RECORD["digests"].keys(), ADD
 
 
+@pytest.mark.quick_cases(2)
 @pytest.mark.parametrize("recorded", PLAYED.values(), ids=PLAYED)
 def test_a_name_plays_the_missions_that_it_played(recorded):
     try:

@@ -1,4 +1,4 @@
-"""CI runs the README's test command, and then every test that skipped there."""
+"""CI runs the README's test command, and then every test that it left out or skipped."""
 
 import os
 import shutil
@@ -10,7 +10,8 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 FILES = {
-    "pytest.ini": "[pytest]\ntestpaths = tests\npythonpath = tests/support extras",
+    "pytest.ini": "[pytest]\ntestpaths = tests\npythonpath = tests/support extras\n"
+    "markers =\n slow\n quick_cases",
     "tests/test_module.py": """
 import pytest
 pytest.importorskip("an_extra")
@@ -63,22 +64,44 @@ def check(project):
     return python(project, "tests/support/skipping.py outcomes")
 
 
+@pytest.mark.slow
 def test_later_runs_take_up_what_skipped_and_nothing_runs_twice(project):
     expect(project, "", 0, "1 passed, 3 skipped")
     code, said = check(project)
     assert code == 1 and "tests/test_module.py\n" in said and "test_fixture" in said
     (project / "extras/an_extra.py").touch()
-    expect(project, "--no-skips --only=skipped", 0, "4 passed, 2 deselected")
-    expect(project, "--no-skips --only=remaining", 0, "1 passed, 5 deselected")
-    expect(project, "--no-skips --only=remaining", 0, "6 deselected")
+    expect(project, "--no-skips --remaining", 0, "5 passed, 1 deselected")
+    expect(project, "--no-skips --remaining", 0, "6 deselected")
     assert check(project)[0] == 0
 
 
+@pytest.mark.slow
+def test_runs_that_share_a_folder_take_each_file_once(project):
+    (project / "extras/an_extra.py").touch()
+    (project / "tests/later").mkdir()
+    (project / "tests/later/test_failing.py").write_text("def test_it(): assert False")
+    expect(project, "--share=claims tests/test_module.py", 0, "2 passed")
+    expect(project, "--share=claims", 1, "1 failed, 4 passed")
+    expect(project, "--share=claims", 0, "no tests ran")
+    (project / "tests/test_module.py").write_text("import an_absent_package")
+    expect(project, "--share=others", 2, "1 error")
+
+
+@pytest.mark.slow
+def test_the_quick_and_the_slow_cases_make_up_a_test(project):
+    marks = "@pytest.mark.quick_cases(2)\n@pytest.mark.parametrize('n', range(7))"
+    (project / "tests/test_cases.py").write_text(f"import pytest\n{marks}\ndef test_it(n): pass")
+    expect(project, "tests/test_cases.py -m slow", 0, "5 passed, 2 deselected")
+    expect(project, "tests/test_cases.py --remaining", 0, "2 passed, 5 deselected")
+
+
+@pytest.mark.slow
 def test_a_skip_fails_under_no_skips(project):
     flags = "--no-skips --continue-on-collection-errors"
     expect(project, flags, 1, "1 failed, 1 passed, 2 errors")
 
 
+@pytest.mark.slow
 def test_a_need_that_is_not_declared_is_a_failure(project):
     (project / "tests/test_single.py").write_text("def test_it(): import an_extra")
     expect(project, "", 1, "1 failed, 1 skipped")
@@ -88,3 +111,4 @@ def test_ci_has_the_readmes_command_word_for_word():
     readme = (ROOT / "README.md").read_text(encoding="utf-8").splitlines()
     (command,) = (line.partition("#")[0].strip() for line in readme if "&& pytest" in line)
     assert command in map(str.strip, (ROOT / ".ci/run").read_text(encoding="utf-8").splitlines())
+    assert f"run: {command}\n" in (ROOT / ".github/workflows/tests.yml").read_text(encoding="utf-8")

@@ -55,6 +55,7 @@ def test_a_scenario_reads_its_maps_and_plays_as_it_did(task, played):
     assert stored.counts("gosc", task=task) == played[task]
 
 
+@pytest.mark.quick_cases(1)
 @releases
 def test_a_store_gives_every_mission_and_its_report():
     assert_holds(stored_missions(), "missions.csv.gz")
@@ -64,6 +65,7 @@ def test_a_store_gives_every_mission_and_its_report():
     assert "A flood" in Path("report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @releases
 def test_a_store_takes_another_study_and_keeps_its_own():
     Path("more.toml").write_text(
@@ -74,6 +76,7 @@ def test_a_store_takes_another_study_and_keeps_its_own():
     assert_holds(stored_missions(), "missions.csv.gz")
 
 
+@pytest.mark.slow
 @releases
 def test_a_study_file_plays_the_same_policies_in_the_same_worlds():
     run_study(load_study("study.toml"), "again", workers=1)
@@ -86,6 +89,7 @@ def test_a_study_file_plays_the_same_policies_in_the_same_worlds():
             assert json.loads(new).items() >= json.loads(old).items()
 
 
+@pytest.mark.slow
 @trainers
 def test_weights_play_as_they_did(name, played):
     if name == "talk":
@@ -93,6 +97,7 @@ def test_weights_play_as_they_did(name, played):
     assert stored.counts(f"{name}/weights.npz") == played[name]
 
 
+@pytest.mark.slow
 @trainers
 def test_a_checkpoint_resumes(name, monkeypatch):
     # Within one version, an edit to the imitated policy's package is refused as the user's own.
@@ -112,6 +117,7 @@ def test_a_checkpoint_resumes(name, monkeypatch):
     assert not np.array_equal(arrays_of(folder), before)
 
 
+@pytest.mark.quick_cases(2)
 @releases
 @pytest.mark.parametrize("model", stored.MODELS)
 def test_a_cache_replays_its_missions_without_the_model(model, played):

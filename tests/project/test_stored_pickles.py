@@ -56,6 +56,7 @@ def test_policies_and_the_base_classes_of_a_users_own():
     assert classes == [Policy, AgentPolicy, Core, Steered]
 
 
+@pytest.mark.slow
 def test_the_features_extractor_that_a_saved_sb3_model_names():
     pytest.importorskip("stable_baselines3")
     from gosc_env.adapters.sb3 import GridCNN, SB3Policy
@@ -67,6 +68,7 @@ def play(policy):
     return evaluate(policy, range(2), workers=1, max_cycles=25)
 
 
+@pytest.mark.quick_cases(30)
 @pytest.mark.parametrize(("release", "name"), PICKLES)
 def test_a_pickle_is_what_its_release_made_or_says_what_to_do(release, name, monkeypatch):
     for word in filter(name.__contains__, NEEDS):

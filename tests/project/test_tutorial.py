@@ -16,6 +16,7 @@ def shown(notebook, kind):
     return [each[kind] for each in data if kind in each]
 
 
+@pytest.mark.slow
 def test_the_tutorial(tmp_path, monkeypatch):
     for package in "torch", "ipykernel":
         pytest.importorskip(package)

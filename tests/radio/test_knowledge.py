@@ -1,6 +1,7 @@
 """Proposition 1, with and without a stale snapshot: who knows which record."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 
 import formulas
@@ -8,6 +9,7 @@ from gosc_env.radio.state import Update
 from missions import agent, everyone, options, random_steps, seeds, started
 
 
+@pytest.mark.slow
 @given(options(), seeds)
 def test_belief_is_the_snapshot_plus_own_evidence_outside_it(options, seed):
     env = started(seed, **options)

@@ -231,6 +231,7 @@ def test_the_random_policy_tries_every_subchannel_and_power():
         assert set(log["subchannel"]) == {0, 1} and set(log["power"]) == {-6, 0, 3}
 
 
+@pytest.mark.slow
 def test_an_sb3_model_plays_with_the_heads_and_knows_its_levels():
     sb3 = pytest.importorskip("stable_baselines3")
     from gosc_env.adapters.sb3 import SB3Policy, SB3VecEnv

@@ -53,6 +53,7 @@ assert 3 <= len(shown) <= 4
 """
 
 
+@pytest.mark.slow
 def test_pettingzoos_render_test_and_the_window():
     with virtual_display() as display:
         child = subprocess.run(

@@ -48,6 +48,7 @@ def play(options):
     return seen, finish(started(4, gosc, **options), gosc)
 
 
+@pytest.mark.quick_cases(4)
 @pytest.mark.parametrize("options", FITTING)
 def test_both_versions_play_alike(options, monkeypatch):
     assert is_usual(**options)

@@ -31,6 +31,7 @@ def test_the_parts_add_up_to_the_rewards_and_the_metrics(options, reward, shapin
     assert totals.tolist() == [env.metrics()[name] for name in TOTALS]
 
 
+@pytest.mark.slow
 @given(options(), seeds)
 def test_the_reward_changes_nothing_else(options, seed):
     team, local = (started(seed, reward=reward, **options) for reward in ("team", "local"))

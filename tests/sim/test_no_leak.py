@@ -45,6 +45,7 @@ def outward(env, policy):
     return env.view.observations[0, 1].tolist(), policy.actions(env)["agent_1"].tolist()
 
 
+@pytest.mark.quick_cases(2)
 @pytest.mark.parametrize("policy", POLICIES, ids=lambda policy: type(policy).__name__)
 @settings(max_examples=8)
 @given(options(n_agents=3, grid_size=19, n_survivors=15), seeds)

@@ -132,6 +132,7 @@ def test_a_suspect_is_shown_until_a_note_has_told_it():
     assert suspect in view.suspects and view.untold_suspect != suspect
 
 
+@pytest.mark.slow
 def test_the_local_reward_pays_listener_and_speaker_for_a_true_pin_and_nothing_for_a_guess():
     env = started(seed=3, reward="local")
     suspect = until_a_suspect(env)
@@ -194,6 +195,7 @@ def test_an_agent_policy_can_do_what_pointers_does():
     assert mine["slots"].tolist() == shipped["slots"].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", ["spotters_small", "spotters"])
 def test_content_matters(scenario):
     def mean(policy, **options):

@@ -11,6 +11,8 @@ import gosc_env
 from gosc_env.evaluation import statistics
 from gosc_policies import GOSC, analysis
 
+pytestmark = pytest.mark.slow
+
 ROWS = list(
     csv.DictReader(
         (files("gosc_env.studies.analysis") / "data/published.csv").read_text().splitlines()

@@ -1,10 +1,13 @@
-"""Lets CI prove that every test ran, although the README's command skips those that need extras.
+"""Lets CI prove that every test ran, although the README's command leaves many out.
 
 A test declares what it needs, with `pytest.importorskip` or a `skipif` marker. Runs that are given
-the same `--outcomes` file add a line to it for each test, and `--only` chooses tests by that file.
-Run as a script on the file, this module fails unless all that skipped has passed in another run.
+the same `--outcomes` file add a line to it for each test, and `--remaining` chooses tests by that
+file. Run as a script on the file, this module fails unless all that skipped has passed in another
+run. Runs at the same time, even in different environments, divide their tests with `--share`.
 """
 
+import hashlib
+import itertools
 import sys
 from collections import defaultdict
 from pathlib import Path
@@ -16,23 +19,27 @@ def add_options(parser):
     parser.addoption("--no-skips", action="store_true", help="Fail each test that would skip.")
     parser.addoption("--outcomes", type=Path, help="Add each test's outcome to this file.")
     parser.addoption(
-        "--only",
-        choices=["skipped", "remaining"],
-        help="Of the tests that have not yet run according to --outcomes, run those that "
-        "skipped, or all.",
+        "--remaining", action="store_true", help="Run what has not yet run according to --outcomes."
+    )
+    parser.addoption(
+        "--share",
+        type=Path,
+        help="Run only the files that no other run has claimed in this folder.",
     )
 
 
 def register(config):
-    path, only = config.getoption("--outcomes"), config.getoption("--only")
-    if only and not path:
-        raise pytest.UsageError("--only chooses by earlier runs: give their --outcomes file")
+    path, remaining = config.getoption("--outcomes"), config.getoption("--remaining")
+    if remaining and not path:
+        raise pytest.UsageError("--remaining chooses by earlier runs: give their --outcomes file")
     if config.getoption("--no-skips"):
         config.pluginmanager.register(NoSkips())
     if path and not hasattr(config, "workerinput"):  # xdist's workers report to their controller
         config.pluginmanager.register(Recording(path))
-    if only:
-        config.pluginmanager.register(Choosing(path, only))
+    if remaining:
+        config.pluginmanager.register(Remaining(path))
+    if folder := config.getoption("--share"):
+        config.pluginmanager.register(Sharing(folder))
 
 
 def read_outcomes(path):
@@ -69,7 +76,7 @@ class NoSkips:
 
 
 class Recording:
-    """Writes each line at once, so that another run can begin on what has skipped so far."""
+    """Writes each line at once, so that several runs can add to the file together."""
 
     def __init__(self, path):
         self.path = path
@@ -90,24 +97,42 @@ class Recording:
             file.write(f"{outcome} {report.nodeid}\n")
 
 
-class Choosing:
-    def __init__(self, path, only):
+class Remaining:
+    def __init__(self, path):
         outcomes = read_outcomes(path)
-        self.only, self.skipped = only, outcomes["skipped"]
         self.done = outcomes["passed"] | outcomes["failed"]
 
-    def wants(self, test):
-        return test not in self.done and (
-            self.only == "remaining" or any(covers(name, test) for name in self.skipped)
-        )
-
     def pytest_collection_modifyitems(self, config, items):
-        config.hook.pytest_deselected(items=[item for item in items if not self.wants(item.nodeid)])
-        items[:] = [item for item in items if self.wants(item.nodeid)]
+        config.hook.pytest_deselected(items=[item for item in items if item.nodeid in self.done])
+        items[:] = [item for item in items if item.nodeid not in self.done]
 
     def pytest_sessionfinish(self, session):
         if session.exitstatus == pytest.ExitCode.NO_TESTS_COLLECTED:
             session.exitstatus = pytest.ExitCode.OK  # the earlier runs left nothing to do
+
+
+class Sharing:
+    """A file stays in one run, because its tests share the missions that they play."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def pytest_runtestloop(self, session):
+        if session.testsfailed:
+            raise session.Interrupted("errors during collection")
+        for file in dict.fromkeys(item.path for item in session.items):
+            if self.claim(file):
+                items = [item for item in session.items if item.path == file]
+                for item, following in itertools.pairwise([*items, None]):
+                    item.ihook.pytest_runtest_protocol(item=item, nextitem=following)
+        return True
+
+    def claim(self, file):
+        try:
+            (self.folder / hashlib.sha256(bytes(file)).hexdigest()).mkdir(parents=True)
+        except FileExistsError:
+            return False
+        return True
 
 
 def check(path):

@@ -112,6 +112,7 @@ def test_one_drones_timeline_shows_the_prices_themselves(log):
     assert dashes.get_ydata().tolist() == own.delivery_price.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 def test_odd_logs_plot_side_by_side():
     logs = {

@@ -37,6 +37,7 @@ def test_listed_survivors():
     assert cells.tolist() == [[[1, 2], [30, 4]]] * 2
 
 
+@pytest.mark.slow
 def test_detection_and_false_alarm_rates():
     seen = [
         view.record.detections

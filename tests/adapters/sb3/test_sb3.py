@@ -36,11 +36,13 @@ def test_it_is_the_vector_environment_agent_by_agent():
     assert np.array_equal(env.env_method("action_masks")[8], envs.action_masks()[1, 2])
 
 
+@pytest.mark.slow
 def test_a_seed_fixes_the_model():
     prints = [SB3Policy(trained(SB3VecEnv(2, **SHORT), seed)).fingerprint() for seed in (1, 1, 2)]
     assert prints[0] == prints[1] != prints[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("truncated", [True, False])
 def test_only_truncation_bootstraps(truncated):
     ending = {"max_cycles": 12} if truncated else {"earliest_deadline": 11, "latest_deadline": 11}
@@ -52,6 +54,7 @@ def test_only_truncation_bootstraps(truncated):
     assert model.rollout_buffer.rewards[-1].tolist() == [-8 + 50 * truncated] * 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -70,6 +73,7 @@ def test_a_model_is_evaluated_in_one_step_and_replays(options):
         evaluate(policy, [0], rates=[1, 2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("action", ["discrete", "continuous"])
 def test_samples_follow_the_models_distribution(action):
     model = trained(SB3VecEnv(1, control="comm", action=action, **SHORT))
@@ -82,6 +86,7 @@ def test_samples_follow_the_models_distribution(action):
     assert (abs(ours.mean(0) - theirs.mean(0)) < 0.3 * theirs.std(0)).all()
 
 
+@pytest.mark.slow
 def test_deterministic_play_applies_the_normalizer():
     env = VecNormalize(SB3VecEnv(1, control="comm", **SHORT))
     model, envs = trained(env), gosc_env.vector_env(2, control="comm")
@@ -93,12 +98,14 @@ def test_deterministic_play_applies_the_normalizer():
     assert not np.array_equal(ours, model.predict(observations, deterministic=True)[0])
 
 
+@pytest.mark.slow
 def test_an_off_policy_model_plays():
     env = SB3VecEnv(1, action="continuous", **SHORT)
     model = SAC("MlpPolicy", env, buffer_size=100, seed=0, policy_kwargs={"net_arch": [8]})
     assert len(evaluate(SB3Policy(model.learn(30)), range(2), **SHORT)) == 2
 
 
+@pytest.mark.slow
 def test_a_trained_model_travels_to_other_processes():
     policy = SB3Policy(trained(VecNormalize(SB3VecEnv(1, **SHORT))))
     copy = cloudpickle.loads(cloudpickle.dumps(policy))

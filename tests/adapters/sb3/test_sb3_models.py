@@ -52,6 +52,7 @@ def assert_plays_as_predict(model, env, masked=False):
     assert len(played) > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("action", ["discrete", "compact"])
 def test_maskable_ppo_plays_under_its_masks(action):
     env = SB3VecEnv(2, control="comm", action=action, **TINY)
@@ -79,6 +80,7 @@ def test_recurrent_ppo_keeps_a_state_for_each_agent_and_mission():
     assert sampled.equals(evaluate(SB3Policy(model, deterministic=True), [49], **TINY))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("control", ["comm", "move"])
 def test_dqn_plays_the_compact_action(control):
     env = SB3VecEnv(2, action="compact", control=control, observation="nearby", **TINY)
@@ -87,6 +89,7 @@ def test_dqn_plays_the_compact_action(control):
     assert len(evaluate(SB3Policy(model), [0], control=control, rates=[1, 2], **TINY)) == 1
 
 
+@pytest.mark.slow
 def test_a_cnn_convolves_over_the_grid(tmp_path):
     with pytest.warns(UserWarning, match="channels_first=True"):
         assert SB3VecEnv(1, observation="maps", **TINY).observation_space.shape[-1] == 45
@@ -98,6 +101,7 @@ def test_a_cnn_convolves_over_the_grid(tmp_path):
     assert_plays_as_predict(PPO.load(tmp_path / "model"), env)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("channels_first", [True, False])
 def test_a_grid_as_wide_as_there_are_channels(channels_first):
     size = len(gosc_env.parallel_env(observation="maps").observation_names)
@@ -106,6 +110,7 @@ def test_a_grid_as_wide_as_there_are_channels(channels_first):
     assert_plays_as_predict(PPO("MlpPolicy", env, policy_kwargs={"net_arch": []}, **SMALL), env)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("trained", "played", "message"),
     [
@@ -125,6 +130,7 @@ def test_a_saved_model_is_refused_where_its_spaces_mean_other_things(
         evaluate(SB3Policy(PPO.load(tmp_path / "model")), [0], **TINY | played)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("channels_first", [False, True])
 @pytest.mark.parametrize(
     ("played", "message"),
@@ -152,6 +158,7 @@ def test_layers_that_do_not_tell_their_features_play_with_a_warning():
         assert len(evaluate(SB3Policy(PPO("MlpPolicy", env, **SMALL)), [0], **TINY)) == 1
 
 
+@pytest.mark.slow
 def test_a_space_that_does_not_tell_its_meaning_is_not_taken_for_moves():
     env = SB3VecEnv(1, action="continuous", control="comm", shared_budget=99)
     delattr(env.action_space, MEANING_ATTRIBUTE)
@@ -161,6 +168,7 @@ def test_a_space_that_does_not_tell_its_meaning_is_not_taken_for_moves():
         policy.needs(Config())
 
 
+@pytest.mark.slow
 def test_observations_that_a_wrapper_changed_are_refused(tmp_path):
     rescaled = SB3VecEnv(1, **TINY)
     rescaled.observation_space = spaces.Box(0, 1, rescaled.observation_space.shape)
@@ -172,6 +180,7 @@ def test_observations_that_a_wrapper_changed_are_refused(tmp_path):
         SB3Policy(PPO.load(tmp_path / "model"))
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("count", [1, 5, 6, 13])
 def test_evaluate_policy_counts_missions(count):
     options = TINY | {"n_agents": 3, "reward": "local"}
@@ -193,6 +202,7 @@ def test_evaluate_policy_counts_missions(count):
     assert returns[-1] == pytest.approx(total)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(
     "change",
     [
@@ -233,6 +243,7 @@ def test_each_row_gets_its_own_note_arrivals():
     assert np.array_equal(env.env_method("note_arrivals"), [[False, True], [True, False]] * 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("action", ["discrete", "continuous"])
 def test_a_model_that_gives_priority_maps_asks_for_their_size(action, tmp_path):
     env = SB3VecEnv(2, control="priority", priority_size=3, action=action, **TINY)
@@ -255,6 +266,7 @@ def test_a_compact_model_is_refused_under_priority():
         evaluate(SB3Policy(model), [0], control="priority", **TINY)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("action", ["discrete", "continuous"])
 def test_a_model_that_was_trained_under_pins_plays_under_pins(action, tmp_path):
     world = {"scenario": "spotters_small", "max_cycles": 22}

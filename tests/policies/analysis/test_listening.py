@@ -32,6 +32,7 @@ def test_a_policy_that_ignores_its_notes_loses_exactly_nothing():
     assert found["objective"]["heard"] == evaluate(policy, range(10), **SMALL)["objective"].mean()
 
 
+@pytest.mark.slow
 def test_beacons_are_listened_to():
     figures = probes.listening(Beacons(), range(60), scenario="attrition")
     assert len(figures) == 2 and all(figure.low > 0 for figure in figures.values())

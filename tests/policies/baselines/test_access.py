@@ -124,6 +124,7 @@ def test_it_is_tuned_together_with_its_policy(tmp_path):
     assert make_policy(tuned.string) == tuned.policy
 
 
+@pytest.mark.slow
 def test_in_contended_access_matters():
     def objective(policy):
         return evaluate(policy, range(60), scenario="contended", workers=1)["objective"].mean()

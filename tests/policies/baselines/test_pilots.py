@@ -42,6 +42,7 @@ def decisions(policy, **options):
         env.step(actions)
 
 
+@pytest.mark.quick_cases(2)
 @pilots
 @pytest.mark.filterwarnings("ignore:FreeRadio by its nature")
 @settings(max_examples=15)
@@ -55,6 +56,7 @@ def test_a_pilot_plays_under_any_options(policy, options, seed, priority_size):
     assert table.notna().all().all() and table["slots"].between(1, 30).all()
 
 
+@pytest.mark.quick_cases(4)
 @pilots
 def test_a_mission_does_not_depend_on_the_batch_or_on_being_asked_twice(policy):
     options = {"scenario": "attrition", "task": "rescue"}
@@ -77,6 +79,7 @@ def test_pilots_fly_the_missions_of_release_0_2_0(case):
     assert same >= 8
 
 
+@pytest.mark.slow
 def test_under_priority_wedges_beat_a_flat_map_and_beacons_beat_silence():
     world = {"scenario": "attrition", "control": "priority"}
     flat, silent, talking = (
@@ -111,6 +114,7 @@ def test_wedges_share_the_ground_evenly_and_likely_ground_in_smaller_pieces():
     assert sizes(n_agents=4, prior=prior)[0] == pytest.approx(1024 / 6, abs=1)
 
 
+@pytest.mark.slow
 def test_silence_wins_the_papers_world_but_not_attrition():
     assert mean("gosc", "objective") > 1.2 * mean(Sectors(), "objective")
     silent = mean(Sectors(), "objective", 100, scenario="attrition")

@@ -63,6 +63,7 @@ def test_free_radio_shares_every_record_and_pays_nothing(control):
     assert all(traffic.delivered_records.all() for traffic, _ in slots_of(FreeRadio()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scenario", "count"), [("attrition", 60), ("wide", 30), ("scouts", 12)])
 def test_talk_beats_silence_and_free_talk_beats_both(scenario, count):
     teams = FreeRadio(), Beacons(interval=None), Sectors()
@@ -70,11 +71,13 @@ def test_talk_beats_silence_and_free_talk_beats_both(scenario, count):
     assert free < talking < silent
 
 
+@pytest.mark.slow
 def test_one_roll_call_wins_most_of_attrition_but_little_of_scouts():
     assert mean(RollCall(), "attrition", 60) < 0.92 * mean(Sectors(), "attrition", 60)
     assert mean(RollCall(), "scouts", 12) > 1.8 * mean(Beacons(interval=None), "scouts", 12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", [RollCall(slot=5), Beacons(), FreeRadio()], ids=str)
 def test_the_teams_are_fair(policy):
     assert check_policy(policy, scenario="attrition", control="priority").status == "fair"
@@ -88,6 +91,7 @@ def test_a_note_waits_while_a_drone_has_findings_to_send():
     assert waited
 
 
+@pytest.mark.slow
 def test_a_given_interval_is_kept_and_none_means_the_tuned_one():
     def first_note(interval):
         played = slots_of(Beacons(interval=interval), scenario="wide", channel="ideal")

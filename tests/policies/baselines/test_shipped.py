@@ -20,6 +20,7 @@ VARIANTS = [
 ]
 
 
+@pytest.mark.quick_cases(2)
 @pytest.mark.parametrize("policy", [*SHIPPED, *VARIANTS], ids=str)
 @settings(max_examples=15)
 @given(options(), seeds)
@@ -90,6 +91,7 @@ def test_the_message_log_explains_what_was_sent():
     assert set(log["reason"][~worthwhile]) == {"no value", "below price"}
 
 
+@pytest.mark.slow
 def test_counterfactuals_branch_from_the_real_mission():
     log = analysis.counterfactuals(GOSC(), range(3))
     assert log.equals(analysis.counterfactuals(GOSC(), range(3)))

@@ -68,6 +68,7 @@ def test_theorem_1_threshold_and_protection(seed):
     assert rates[-1] == fits[0]
 
 
+@pytest.mark.slow
 @many
 @given(seeds)
 def test_theorem_2_against_brute_force(seed):
@@ -91,6 +92,7 @@ def test_theorem_2_against_brute_force(seed):
     assert (unsent <= 0).all(), "the greedy fill left a worthwhile message that fits"
 
 
+@pytest.mark.slow
 @many
 @given(seeds)
 def test_the_exact_solver_with_and_without_synergy(seed):

@@ -36,6 +36,7 @@ def test_numpy_codes_a_track_as_the_trainer_does():
     assert codec.decode(model.export(), notes, 16) == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_it_learns_to_tell_a_track(tmp_path):
     train(tiny(steps=400, updates=100, learning_rate=0.01), tmp_path, **SMALL)
     weights = network_of(tmp_path)
@@ -43,6 +44,7 @@ def test_it_learns_to_tell_a_track(tmp_path):
     assert abs(told - TRACKS).mean() < 0.75
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_exactly(tmp_path, monkeypatch):
     train(tiny(), tmp_path / "whole", workers=2, **SMALL)
     record = runs.Run.record
@@ -59,6 +61,7 @@ def test_an_interrupted_run_resumes_exactly(tmp_path, monkeypatch):
     assert np.array_equal(arrays_of(tmp_path / "whole"), arrays_of(tmp_path / "parts"))
 
 
+@pytest.mark.slow
 def test_the_command_trains_a_folder_that_plays_in_any_world(tmp_path):
     flags = "--steps 1 --missions 2 --updates 1 --note-bits 10 --max-cycles 15"
     main(["train", "notes", str(tmp_path), *flags.split()])
@@ -67,6 +70,7 @@ def test_the_command_trains_a_folder_that_plays_in_any_world(tmp_path):
     assert mission["transmissions"][0] >= 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("option", [{"note_bits": 12}, {"note_bits": 0}, {"control": "comm"}])
 def test_options_that_it_cannot_train_under_are_refused_at_once(option, tmp_path):
     with pytest.raises(OptionError, match=next(iter(option))):
@@ -80,6 +84,7 @@ def test_a_code_must_give_back_its_track():
         NotePlayer(dataclasses.replace(weights, outputs={"track": 12}).weights(), "mine")
 
 
+@pytest.mark.slow
 def test_the_shipped_code_plays_without_pytorch():
     code = (
         "import sys, gosc_env; gosc_env.evaluate('learned_notes', [0], max_cycles=15);"

@@ -13,6 +13,7 @@ from learning_helpers import SHORT, tiny_ppo
 from missions import finish, started
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{"play": "sampled"}, {"imitate": "sectors"}], ids=str)
 def test_the_weights_ask_for_their_control_and_size_and_give_maps(settings, tmp_path):
     train(tiny_ppo(**settings), tmp_path, control="priority", priority_size=3, **SHORT)

@@ -29,6 +29,7 @@ def scalars(folder, tag):
     return {event.step: event.value for event in events}, len(events)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("trainer", "terms"), TRAINERS.values(), ids=TRAINERS)
 def test_each_round_is_reported(trainer, terms, tmp_path):
     pytest.importorskip("tensorboard")
@@ -45,6 +46,7 @@ def test_each_round_is_reported(trainer, terms, tmp_path):
         assert table["loss"].tolist() == pytest.approx(table[terms].sum(axis=1).tolist())
 
 
+@pytest.mark.slow
 def test_a_callback_can_stop_a_run_and_the_log_has_each_round_once(tmp_path):
     pytest.importorskip("tensorboard")
 

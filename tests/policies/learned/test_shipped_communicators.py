@@ -9,6 +9,8 @@ from gosc_policies import RollCall
 from gosc_policies.learned.talk import shipped
 from gosc_policies.learned.talk.shipped import LearnedCommNet, LearnedIC3Net, LearnedTarMAC
 
+pytestmark = pytest.mark.slow
+
 KINDS = {"commnet": LearnedCommNet, "ic3net": LearnedIC3Net, "tarmac": LearnedTarMAC}
 
 

@@ -67,6 +67,7 @@ def trained(tmp_path_factory):
     return folder, train(tiny(model="ic3net"), folder, **SHORT)
 
 
+@pytest.mark.slow
 def test_a_commnet_learns_to_listen_and_to_beat_the_silent_team(tmp_path, recwarn, capsys):
     policy = train(
         Talk(steps=16_000, missions=16, updates=40), tmp_path, progress=True, scenario="attrition"
@@ -77,6 +78,7 @@ def test_a_commnet_learns_to_listen_and_to_beat_the_silent_team(tmp_path, recwar
     assert "sectors, a silent team" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("trainer", "options"),
     [(tiny(learning_rate=0), {}), (PPO(steps=64, missions=4, horizon=16), {"note_bits": 4})],
@@ -86,6 +88,7 @@ def test_a_trainer_says_when_notes_go_unused(trainer, options, tmp_path):
         train(trainer, tmp_path, scenario="attrition", max_cycles=4, **options)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(
     "options", [{}, {"downlink_delay": 4}, {"n_agents": 4, "failures": 1}], ids=str
 )
@@ -139,6 +142,7 @@ def just_heard(inputs):
     return abs(inputs.observation[:, -1] - 3 / 13) < 1e-6
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("options", [{}, {"overhead_bits": 24, "snr_db": 0}], ids=str)
 def test_training_bills_and_loses_notes_as_the_radio_does(options, monkeypatch):
     config = config_of(n_survivors=1, sensing_radius=0, **options)  # so that little is confirmed
@@ -156,6 +160,7 @@ def test_training_bills_and_loses_notes_as_the_radio_does(options, monkeypatch):
     assert torch.cat(replayed).sum().item() == pytest.approx(np.concatenate(heard).sum(), rel=0.06)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("options", [{"snr_db": -5}, {"scenario": "scouts"}], ids=str)
 def test_a_note_takes_each_slot_that_findings_leave_until_it_arrives(options):
     config, slots = config_of(failures=0, **options), []
@@ -180,6 +185,7 @@ def test_a_note_takes_each_slot_that_findings_leave_until_it_arrives(options):
     assert late > 5
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(
     ("options", "draw", "heard"), [({}, 0, True), ({}, 1, False), ({"downlink_loss": 1}, 0, False)]
 )
@@ -196,6 +202,7 @@ def indifferent(decisions, truth):
     return 0 * decisions.priority.sum(-1)
 
 
+@pytest.mark.slow
 def test_a_gate_answers_to_the_price(tmp_path):
     trainer = Talk(
         model=Choosy, loss=indifferent, steps=900, missions=8, updates=8, learning_rate=1
@@ -227,6 +234,7 @@ class Recurrent(Small):
         return super().forward(observation, inbox, following)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("kind", [nn.GRUCell, nn.LSTMCell, nn.RNNCell, nn.GRU, nn.LSTM, nn.RNN])
 @pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 def test_a_batch_gives_what_each_drone_would_alone(kind):
@@ -255,6 +263,7 @@ def test_a_network_that_pools_its_inputs_still_sees_only_its_own():
     assert torch.equal(before[0], after[0]) and not torch.equal(before[1], after[1])
 
 
+@pytest.mark.slow
 def test_it_plays_alike_in_any_batch_environment_and_copy(trained):
     folder, policy = trained
     rows = evaluate(policy, range(70), workers=1, **SHORT)
@@ -271,6 +280,7 @@ def test_it_plays_alike_in_any_batch_environment_and_copy(trained):
         assert twin.metrics()["payload_bits"] == rows["payload_bits"][60]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -286,6 +296,7 @@ def test_it_trains_in_other_worlds(model, loss, options, tmp_path):
     assert len(evaluate(policy, range(2), **SHORT | options)) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rounds", [1, 6])  # before and after the oldest flights are replaced
 def test_a_run_resumes_exactly_on_any_number_of_workers(rounds, tmp_path, monkeypatch):
     steps = 72 * (rounds + 2)
@@ -307,6 +318,7 @@ def test_a_run_resumes_exactly_on_any_number_of_workers(rounds, tmp_path, monkey
         train(tiny(model="tarmac"), tmp_path / "cut", **SHORT)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("grid_size", "options", "timing"),
     [
@@ -322,6 +334,7 @@ def test_the_period_follows_the_size_of_the_map(grid_size, options, timing, tmp_
     assert (header["period"], header["interval"]) == timing
 
 
+@pytest.mark.slow
 def test_fine_tuning_starts_from_the_given_weights(trained, tmp_path):
     folder, policy = trained
     same = train(tiny(start=folder, loss="reward", learning_rate=0), tmp_path / "same", **SHORT)
@@ -362,6 +375,7 @@ def loss(decisions, truth):
 """
 
 
+@pytest.mark.slow
 def test_the_command_trains_your_model_by_your_loss_and_a_new_process_plays_it(tmp_path):
     (tmp_path / "mine.py").write_text(MINE)
     flags = "--steps 50 --missions 4 --updates 1 --max-cycles 9 --note-bits 12"
@@ -384,6 +398,7 @@ def test_the_command_trains_your_model_by_your_loss_and_a_new_process_plays_it(t
     assert "./run" in gosc([*following[1:], "--seeds", "2"]).stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["trap:Net", "trap:Other", "os:mkdir", "../trap:Net", "x"])
 def test_a_file_cannot_have_code_run(trained, model, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -395,6 +410,7 @@ def test_a_file_cannot_have_code_run(trained, model, tmp_path, monkeypatch):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["trap.py", "w.npz"]
 
 
+@pytest.mark.slow
 def test_a_class_that_has_changed_since_is_noticed(tmp_path, monkeypatch):
     train(tiny(model=Small), tmp_path, **SHORT)
     forward = Small.forward
@@ -408,12 +424,14 @@ def test_a_class_that_has_changed_since_is_noticed(tmp_path, monkeypatch):
     assert len(saved) == 2 and all(file.read_bytes() == saved[file] for file in saved)
 
 
+@pytest.mark.slow
 def test_a_finished_run_says_that_it_trains_nothing(tmp_path, capsys):
     for repeated in False, True:
         train(tiny(model=Small), tmp_path, progress=True, **SHORT)
         assert ("Nothing was trained" in capsys.readouterr().err) == repeated
 
 
+@pytest.mark.slow
 def test_only_a_network_that_pools_its_inbox_plays_in_another_team(trained, tmp_path):
     class Ordered(Small):
         def forward(self, observation, inbox, state):
@@ -425,6 +443,7 @@ def test_only_a_network_that_pools_its_inbox_plays_in_another_team(trained, tmp_
         evaluate(train(tiny(model=Ordered), tmp_path, **SHORT), [0], n_agents=4, **SHORT)
 
 
+@pytest.mark.slow
 def test_the_file_has_a_version_that_older_releases_refuse_by_name(trained):
     with np.load(trained[0] / "weights.npz") as archive:
         assert json.loads(archive["header"].tobytes())["version"] == 3
@@ -444,6 +463,7 @@ def broken(change):
     return Broken
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -472,6 +492,7 @@ def test_a_wrong_model_or_loss_is_explained_before_any_work(options, message, tm
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", ["--control comm", "--note-bits 0", "--reward team"])
 def test_options_that_it_cannot_train_under_are_refused(flags, tmp_path, capsys):
     with pytest.raises(SystemExit):
@@ -479,6 +500,7 @@ def test_options_that_it_cannot_train_under_are_refused(flags, tmp_path, capsys)
     assert flags.split()[0][2:].replace("-", "_") in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_loss_that_is_not_finite_stops_the_run(tmp_path):
     with pytest.raises(OptionError, match="not finite"):
         train(tiny(loss=lambda d, _: (d.priority * 0).log().sum(-1)), tmp_path, **SHORT)

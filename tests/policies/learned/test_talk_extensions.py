@@ -48,6 +48,7 @@ class Pulled(Small):
         return super().forward(observation, inbox, state)._replace(losses=losses)
 
 
+@pytest.mark.slow
 def test_a_further_loss_is_minimised_and_logged(tmp_path):
     policy = train(tiny(model=Pulled, updates=40, learning_rate=0.2), tmp_path, **SHORT)
     assert load_communicator(policy).value.item() == pytest.approx(0.5, abs=0.05)
@@ -56,6 +57,7 @@ def test_a_further_loss_is_minimised_and_logged(tmp_path):
     assert curve["loss"] == pytest.approx(curve["map_loss"] + curve["pull"] + 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -72,6 +74,7 @@ def test_options_are_saved_with_the_weights_and_hold_in_fine_tuning(model, tmp_p
         assert (network.target, network.widths, network.name) == (target, (3, 4), "kl")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "message"),
     [
@@ -89,6 +92,7 @@ def test_a_wrong_option_is_explained_before_any_work(model, message, tmp_path):
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 def test_the_options_in_a_file_are_never_run(tmp_path):
     train(tiny(model=Pulled, steps=1), tmp_path, **SHORT)
     weights = Weights.load(tmp_path)
@@ -100,6 +104,7 @@ def test_the_options_in_a_file_are_never_run(tmp_path):
             load_communicator(tmp_path / "w.npz")
 
 
+@pytest.mark.slow
 def test_the_trained_module_is_a_copy_with_the_saved_weights(tmp_path):
     policy = train(tiny(model=Small, steps=1), tmp_path, **SHORT)
     nn.init.zeros_(load_communicator(policy).bits.weight)
@@ -124,6 +129,7 @@ class Brief(Small):
         return super().forward(observation, inbox, state)._replace(length=self.length)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("length", [1, 5, 16])
 def test_a_note_is_cut_and_billed_at_its_length_in_play_and_in_training(length):
     quiet = {"n_survivors": 1, "sensing_radius": 0, "failures": 0}  # so that only notes are sent
@@ -162,6 +168,7 @@ class Counting(Brief):
         return super().forward(observation, inbox, heard)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loss", "price", "lengths"), [(indifferent, 0.1, (1, 4)), (wants_every_bit, 0, (13, 16))]
 )
@@ -172,6 +179,7 @@ def test_a_length_answers_to_the_price_and_to_the_listeners(loss, price, lengths
     assert 6 < learned[0] < 11 and lengths[0] <= learned[-1] <= lengths[1]
 
 
+@pytest.mark.slow
 def test_the_share_of_notes_sent_is_logged(tmp_path):
     world = {"channel": "ideal", "n_survivors": 1, "sensing_radius": 0} | SHORT | {"failures": 0}
     policy = train(tiny(model=Small, steps=1), tmp_path, **world)

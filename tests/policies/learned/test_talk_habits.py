@@ -102,6 +102,7 @@ WASTEFUL = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("make", "use", "message"), WASTEFUL.values(), ids=WASTEFUL)
 def test_what_would_waste_a_run_is_named_before_it_starts(make, use, message, tmp_path):
     with pytest.raises(OptionError, match=message):
@@ -109,6 +110,7 @@ def test_what_would_waste_a_run_is_named_before_it_starts(make, use, message, tm
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 def test_a_random_initial_state_is_refused(tmp_path):
     class Net(Small):
         def initial_state(self):
@@ -128,6 +130,7 @@ SOUND = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("make", "use"), SOUND.values(), ids=SOUND)
 def test_a_sound_network_plays_the_same_at_every_load(make, use, tmp_path):
     policy = train(tiny(model=with_part(make, use), steps=1), tmp_path, **SHORT)
@@ -135,6 +138,7 @@ def test_a_sound_network_plays_the_same_at_every_load(make, use, tmp_path):
     assert next(played).equals(next(played))
 
 
+@pytest.mark.slow
 def test_an_initial_state_learns(tmp_path):
     class Net(Small):
         def __init__(self, sizes):
@@ -178,6 +182,7 @@ NOISES = {
 }
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("noise", NOISES.values(), ids=NOISES)
 def test_each_drone_draws_its_own_noise_with_gradients(noise):
     torch.manual_seed(0)
@@ -198,6 +203,7 @@ def test_a_dirichlet_is_refused_with_a_way_round_that_works():
     assert decide(gamma, Inputs.sample(gamma, 5)).bits.requires_grad
 
 
+@pytest.mark.slow
 def test_what_training_would_lose_is_named(tmp_path):
     class Counting(Small):
         calls = 0
@@ -230,6 +236,7 @@ RECURRENT = {
 }
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(("make", "use"), RECURRENT.values(), ids=RECURRENT)
 @pytest.mark.filterwarnings("ignore:There is a performance drop")
 def test_a_recurrent_layer_gets_the_gradient_that_it_would_without_vmap(make, use):
@@ -250,6 +257,7 @@ def test_the_callers_own_vmap_is_left_alone():
     assert torch.allclose(together(stack_module_state(cells)[0], inputs), alone, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "trainer", [tiny(steps=1), tiny_ppo(), Notes(steps=1, missions=2, updates=1)], ids=type
 )

@@ -15,7 +15,10 @@ from gosc_env.studies import read_missions, run_study
 from gosc_policies.learned import train
 from learning_helpers import curve_of
 
-pytestmark = pytest.mark.filterwarnings("ignore:the notes of .* seem to go unused")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:the notes of .* seem to go unused"),
+]
 
 # Each 1.0 is multiplied by the state, which is 0 in the decision that is saved with the weights.
 FILES = {

@@ -88,6 +88,7 @@ class Brief(Small):
         return super().forward(observation, inbox, state)._replace(length=-99 * torch.arange(16.0))
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("content", ["free", "blank"])
 def test_a_replay_tells_suspects_and_blanks_notes_as_the_radio_does(content, monkeypatch):
     unsure = [{"sensing_radius": 5}, {"sensing_radius": 0, "detection_probability": 0.1}]
@@ -139,6 +140,7 @@ def test_a_note_is_not_sent_again_once_it_would_tell_another_suspect():
     assert len(stale) > 5 and not any(stale)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 def test_a_blank_twin_takes_the_scenarios_bits_stays_blank_and_is_not_nagged(tmp_path):
     twin = train(tiny(), tmp_path, note_content="blank", **SPOTTERS)
@@ -147,6 +149,7 @@ def test_a_blank_twin_takes_the_scenarios_bits_stays_blank_and_is_not_nagged(tmp
     assert len(evaluate(twin, range(2), **SPOTTERS)) == 2
 
 
+@pytest.mark.slow
 def test_weights_without_suspects_keep_their_inputs_when_they_are_fine_tuned(tmp_path):
     train(tiny(model=Small), tmp_path / "old", note_bits=16, **SHORT)
     train(tiny(start=tmp_path / "old"), tmp_path / "new", **SPOTTERS, **MEDIUM)
@@ -167,6 +170,7 @@ def test_collisions_follow_the_closed_form():
     assert torch.allclose(heard.view(-1, 4).float().mean(0), expected, atol=0.012)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("make", [Small, Tuner, lambda sizes: Tuner(sizes, 0)])
 def test_a_replay_has_the_collisions_and_the_energy_of_the_radio(make, monkeypatch):
     config = config_of(**QUIET, **MEDIUM, path_loss_exponent=0)  # a replay holds the SNR fixed
@@ -183,6 +187,7 @@ def indifferent(decisions, truth):
     return 0 * decisions.priority.sum(-1)
 
 
+@pytest.mark.slow
 def test_drones_learn_to_avoid_each_other_and_to_save_energy(tmp_path):
     trainer = Talk(
         model=Tuner, loss=indifferent, steps=900, missions=8, updates=12, learning_rate=1
@@ -201,11 +206,13 @@ def test_drones_learn_to_avoid_each_other_and_to_save_energy(tmp_path):
             evaluate(policy, [0], **world | change)
 
 
+@pytest.mark.slow
 def test_a_network_with_all_the_new_parts_plays_fair(tmp_path):
     policy = train(tiny(model=Tuner), tmp_path, **SPOTTERS, **MEDIUM)
     assert check_policy(policy, **SPOTTERS, **MEDIUM).status == "fair"
 
 
+@pytest.mark.slow
 def test_a_choice_that_the_world_lacks_is_explained(tmp_path):
     with pytest.raises(OptionError, match="chooses a power, .* power_levels_db"):
         train(tiny(model=Tuner), tmp_path, subchannels=2, **SHORT)

@@ -34,6 +34,7 @@ MODES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "trainer",
     [tiny_ppo(), tiny_evolution(), Notes(steps=20, missions=2, updates=2)],

@@ -27,6 +27,7 @@ QUICK = {"steps": 6000, "missions": 32, "horizon": 12, "hidden": 16, "learning_r
 trainers = pytest.mark.parametrize("name", TRAINERS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "trainer",
     [
@@ -44,6 +45,7 @@ def test_it_learns_to_save_the_radio_when_no_mission_can_finish(trainer, tmp_pat
     assert (tmp_path / "curve.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_a_warm_start_takes_on_the_teachers_habits(tmp_path):
     teacher = Periodic(interval=1)
     settings = tiny_ppo(**QUICK, imitate=teacher)
@@ -75,6 +77,7 @@ def test_a_mission_that_is_cut_off_is_bootstrapped_from_its_last_state():
     assert last_returns == pytest.approx(rewards[-1][0] + 0.5 * 100 * 4 / 4, abs=1e-4)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("task", ["search", "rescue"])
 def test_among_decoys_the_central_critic_reads_the_charge_for_leads(task):
     envs = player_of(PPO(missions=4), scenario="two_sensors", task=task).envs
@@ -85,6 +88,7 @@ def test_among_decoys_the_central_critic_reads_the_charge_for_leads(task):
     assert 0.1 < read.max() < 3 and read / read.max() == pytest.approx(charges / charges.max())
 
 
+@pytest.mark.slow
 def test_a_checkpoint_whose_critic_did_not_read_leads_resumes(tmp_path, monkeypatch):
     options, inputs = SHORT | {"scenario": "two_sensors"}, TrainingEnv._critic_inputs
     with monkeypatch.context() as older:
@@ -103,6 +107,7 @@ def test_the_standardiser_has_the_moments_of_all_its_samples():
     assert standardiser.std.numpy() == pytest.approx(samples.std(0, correction=0).numpy())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, {"activation": "tanh"}, {"memory": 5}], ids=str)
 def test_numpy_gives_the_logits_that_torch_trained(settings):
     settings = PPO(missions=6, horizon=5, **settings)
@@ -116,12 +121,14 @@ def test_numpy_gives_the_logits_that_torch_trained(settings):
         assert weights(inputs, state) == pytest.approx(logits, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_recurrent_network_plays_a_mission_alike_in_any_row(tmp_path):
     policy = train(tiny_ppo(memory=6, play="sampled", learning_rate=0.3), tmp_path, **SHORT)
     rows = evaluate(policy, range(60), workers=1, **SHORT)
     assert rows[50:].reset_index(drop=True).equals(evaluate(policy, range(50, 60), **SHORT))
 
 
+@pytest.mark.slow
 def test_the_defaults_learn_to_talk_and_a_higher_price_buys_less(tmp_path):
     small, rows = {"grid_size": 20, "n_agents": 4, "n_survivors": 4}, {}
     for price in (3e-4, 3e-3):
@@ -132,6 +139,7 @@ def test_the_defaults_learn_to_talk_and_a_higher_price_buys_less(tmp_path):
     assert rows[3e-4]["channel_uses"] > 1.5 * rows[3e-3]["channel_uses"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -164,6 +172,7 @@ def test_maps_are_pooled_under_their_names():
     assert pooled["rank"] == 0.5
 
 
+@pytest.mark.slow
 @trainers
 def test_an_interrupted_run_resumes(name, tmp_path, monkeypatch):
     """PPO restarts its missions on resuming, so only evolution ends on the very same weights."""
@@ -186,6 +195,7 @@ def test_an_interrupted_run_resumes(name, tmp_path, monkeypatch):
     assert gap == 0 if name == "evolution" else 0 < gap < 0.05
 
 
+@pytest.mark.slow
 @trainers
 def test_a_seed_fixes_the_weights(name, tmp_path):
     enough = {"missions": 40} if name == "ppo" else {"pairs": 20}  # to give two threads work
@@ -201,6 +211,7 @@ def test_a_seed_fixes_the_weights(name, tmp_path):
     assert prints[0] == prints[2] != prints[1]
 
 
+@pytest.mark.slow
 @trainers
 def test_a_run_saves_as_it_goes(name, tmp_path, monkeypatch):
     saved, record = [], Run.record
@@ -215,6 +226,7 @@ def test_a_run_saves_as_it_goes(name, tmp_path, monkeypatch):
     assert len(saved) > 1 and saved == curve_of(tmp_path)["steps"].tolist()
 
 
+@pytest.mark.slow
 @trainers
 def test_a_folder_is_rebuilt_from_its_checkpoint(name, tmp_path):
     """As after a kill between two of its files, or in the middle of one."""
@@ -227,6 +239,7 @@ def test_a_folder_is_rebuilt_from_its_checkpoint(name, tmp_path):
     assert (tmp_path / "curve.png").exists() and not list(tmp_path.glob("*draft*"))
 
 
+@pytest.mark.slow
 @trainers
 def test_a_version_1_checkpoint_resumes(name, tmp_path):
     folder = shutil.copytree(FIXTURES / f"{name}_v1", tmp_path / "run")
@@ -237,6 +250,7 @@ def test_a_version_1_checkpoint_resumes(name, tmp_path):
     assert 0 < abs(arrays_of(folder) - before).mean() < 0.2
 
 
+@pytest.mark.slow
 def test_a_version_1_folder_keeps_the_defaults_of_the_command_that_made_it(tmp_path):
     folder = shutil.copytree(FIXTURES / "mappo_v1", tmp_path / "run")
     flags = "--missions 2 --hidden 3 --n-agents 2 --max-cycles 12 --shaping 100"
@@ -252,6 +266,7 @@ def test_a_version_1_folder_keeps_the_defaults_of_the_command_that_made_it(tmp_p
         train(PPO(missions=2, hidden=3), folder, **options)
 
 
+@pytest.mark.slow
 def test_a_folder_is_never_overwritten(tmp_path):
     folder = shutil.copytree(FIXTURES / "evolution_v1", tmp_path / "run")
     before = (folder / "weights.npz").read_bytes()
@@ -273,6 +288,7 @@ class Chatty(gosc_env.Policy):
         actions.intent_rate = self.rate
 
 
+@pytest.mark.slow
 def test_a_run_resumes_only_with_the_same_teacher(tmp_path):
     for steps in (64, 128):
         train(tiny_ppo(steps=steps, imitate=Chatty(1)), tmp_path, **SHORT)
@@ -280,6 +296,7 @@ def test_a_run_resumes_only_with_the_same_teacher(tmp_path):
         train(tiny_ppo(imitate=Chatty(2)), tmp_path, **SHORT)
 
 
+@pytest.mark.slow
 def test_a_run_notices_a_change_that_its_teachers_name_hides(tmp_path):
     teacher = Chatty(1)
     teacher._weights = np.zeros(2000)
@@ -299,6 +316,7 @@ def test_the_command_trains_and_names_the_next_one(tmp_path, monkeypatch, capsys
     assert "rescue, seeds 0 to 1" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "message"),
     [

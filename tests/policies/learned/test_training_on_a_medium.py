@@ -7,6 +7,7 @@ from learning_helpers import SHORT, curve_of, network_of, tiny_evolution, tiny_p
 MEDIUM = {"subchannels": 2, "power_levels_db": [-6, 0, 6], "energy_price": 1e-4, **SHORT}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "form",
     [{}, {"action": "compact"}, {"action": "compact", "control": "move"}]
@@ -28,6 +29,7 @@ def test_an_actor_plays_the_subchannels_and_powers_that_it_was_trained_on(tmp_pa
             evaluate(policy, [0], **MEDIUM | {name: other})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("action", ["discrete", "compact"])
 def test_an_actor_that_knows_no_medium_leaves_the_choice_to_the_environment(tmp_path, action):
     pytest.importorskip("torch")
@@ -41,6 +43,7 @@ def test_evolution_trains_on_missions_with_collisions(tmp_path):
     assert evaluate(policy, range(3), workers=1, **MEDIUM)["collided_packets"].sum() > 0
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*notes")
 def test_the_code_of_notes_trains_on_missions_with_collisions(tmp_path):
     pytest.importorskip("torch")
@@ -56,6 +59,7 @@ def test_mappo_has_weights_for_contended():
     assert check_policy("mappo", scenario="contended", max_cycles=12).status == "fair"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("teacher", "powers"), [("access", {-6, 0, 6}), ("access,power=6", {6})])
 def test_imitation_teaches_only_a_power_that_the_teacher_chose(tmp_path, teacher, powers):
     pytest.importorskip("torch")

@@ -11,6 +11,7 @@ pytest.importorskip("torch")
 pytestmark = pytest.mark.filterwarnings("ignore:the notes of")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("control", ["pins", "priority"])
 def test_ppo_trains_among_spotters_and_its_weights_know_their_control(control, tmp_path):
     world = {"scenario": "spotters_small", "max_cycles": 12, "note_bits": 2}
@@ -19,6 +20,7 @@ def test_ppo_trains_among_spotters_and_its_weights_know_their_control(control, t
     assert evaluate(tmp_path, range(2), workers=1, **world)["transmissions"].all()
 
 
+@pytest.mark.slow
 def test_the_twin_of_the_notes_trainer_learns_to_read_zeros(tmp_path):
     def error(content):
         trainer = Notes(steps=300, missions=4, updates=150, hidden=8, interval=3)

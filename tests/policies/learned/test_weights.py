@@ -21,6 +21,7 @@ from learning_helpers import FIXTURES, SHORT, network_of
 ACTOR, VALUE = FIXTURES / "ppo_v1/weights.npz", FIXTURES / "evolution_v1/weights.npz"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "rival", "count"),
     [("rescue", Suppressing(2, 1.0), 300), ("search", GOSC(price=3e-6), 600)],
@@ -32,6 +33,7 @@ def test_the_shipped_weights_win(task, rival, count):
         assert statistics.difference(ours, theirs).high < 0
 
 
+@pytest.mark.slow
 def test_the_shipped_weights_are_small_and_need_no_torch():
     files = list(Path(gosc_policies.learned.__file__).parent.glob("shipped/*.npz"))
     assert files and all(file.stat().st_size < 1e6 for file in files)
@@ -58,6 +60,7 @@ def test_version_1_plays_the_same_in_any_batch_and_any_action_space(path):
     assert env.metrics()["objective"] == rows["objective"][4]
 
 
+@pytest.mark.slow
 def test_compare_takes_a_path(capsys):
     main(["compare", "periodic", str(VALUE.parent), str(ACTOR), "--seeds", "3", "--task", "rescue"])
     assert capsys.readouterr().out.count(str(ACTOR)) == 2
@@ -210,6 +213,7 @@ def test_mappo_keeps_the_weights_of_suite_1():
     )
 
 
+@pytest.mark.slow
 def test_mappo_saves_more_among_decoys_than_it_did_in_suite_1():
     world = {"seeds": range(100), "scenario": "two_sensors", "task": "rescue"}
     new, old = (evaluate(gosc_env.make_policy("mappo", suite=n), **world) for n in (2, 1))

@@ -83,6 +83,7 @@ def test_concurrent_writers_agree(tmp_path):
     assert seen == [list(Cache(tmp_path, SETTINGS).read(questions).values())] * 3
 
 
+@pytest.mark.slow
 def test_a_kill_in_the_middle_of_a_write_loses_no_earlier_answer(tmp_path):
     cache = Cache(tmp_path, SETTINGS)
     cache.write({QUESTION: "B"})

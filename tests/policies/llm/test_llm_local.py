@@ -21,6 +21,8 @@ from gosc_policies.llm.backend import Question
 from gosc_policies.llm.cache import Cache
 from llm_server import outcomes
 
+pytestmark = pytest.mark.slow
+
 FLAN = "google/flan-t5-small"
 LABELS = tuple("ABCDE")
 QUESTIONS = [Question("Pick " + "one of them, " * n, LABELS) for n in (1, 6, 3)]

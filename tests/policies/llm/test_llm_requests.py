@@ -145,6 +145,7 @@ def test_the_spellings_of_this_machine():
     assert list(filter(is_loopback, ours + others)) == ours
 
 
+@pytest.mark.slow
 def test_an_untrusted_certificate_stops_even_a_run_with_a_fallback(tmp_path, monkeypatch):
     trustme = pytest.importorskip("trustme")
     issuer, tls = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)

@@ -53,6 +53,7 @@ def test_parallel_missions_ask_concurrently(server):
     assert evaluate(policy, range(4), max_cycles=1).llm_deliberations.sum() == 4
 
 
+@pytest.mark.slow
 def test_passing_trouble_is_retried_and_counted(server):
     server.respond = script(failure(429), failure(503), DROP)
     row = server.ask_once()
@@ -60,6 +61,7 @@ def test_passing_trouble_is_retried_and_counted(server):
     assert len(server.requests) == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("response", "said"),
     [
@@ -75,12 +77,14 @@ def test_retries_are_bounded(server, response, said):
     assert len(server.requests) == 3
 
 
+@pytest.mark.slow
 def test_time_outs_are_retried_and_bounded(server):
     server.respond = lambda prompt: HANG
     with pytest.raises(PolicyError, match="timed out in 2 attempts: raise timeout"):
         server.ask_once(timeout=0.05, retries=1)
 
 
+@pytest.mark.slow
 def test_a_server_that_is_not_running(server):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))

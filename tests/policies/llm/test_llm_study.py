@@ -35,6 +35,7 @@ def reproduce(out, *flags):
     return table.rename(columns=lambda name: name.removeprefix("column: ")).dropna(subset="calls")
 
 
+@pytest.mark.slow
 def test_the_study_runs_with_flan_t5_and_replays_from_the_cache(tmp_path):
     pytest.importorskip("torch")
     pytest.importorskip("transformers")

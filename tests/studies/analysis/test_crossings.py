@@ -10,6 +10,7 @@ RESCUE = {"task": "rescue", "n_agents": 6, "n_survivors": 8, "grid_size": 50}
 SEEDS = range(30)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "column", "scale"), [({}, "slots", 1), (RESCUE, "saved_fraction", 100)]
 )

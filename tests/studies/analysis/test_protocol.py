@@ -50,6 +50,7 @@ def test_no_point_meeting_the_target_is_a_result():
     assert set(table["status"]) == {"no point meets it"} and "ratio" not in table
 
 
+@pytest.mark.slow
 def test_a_target_missed_on_fresh_seeds_is_marked(tmp_path):
     slots = evaluate("genie", range(20), **SMALL)["slots"]
     easy, hard = (range(seed, seed + 1) for seed in (slots.idxmin(), slots.idxmax()))
@@ -73,6 +74,7 @@ def test_bad_arguments_are_refused(arguments, words):
         run_protocol(*arguments)
 
 
+@pytest.mark.slow
 def test_a_users_policy_joins_a_shipped_study_where_it_can(tmp_path, capsys):
     name = "study_helpers:SearchOnly"
     words = ["--seeds", "1", "--workers", "1", "--out", str(tmp_path), "--policy", name]

@@ -112,6 +112,7 @@ def test_a_printed_study_is_the_shipped_one_without_the_papers_figures(tmp_path,
     assert dataclasses.replace(copy, name="main", source="main", shipped=True) == shipped
 
 
+@pytest.mark.slow
 def test_the_main_study_is_the_papers():
     settings = make_plan(load_study("main"))[0].by_setting()
     assert [[len(cells) for cells in families.values()] for families in settings.values()] == [

@@ -165,6 +165,7 @@ def test_objects_that_read_the_same_are_numbered():
     assert [cell.label[-2:] for cell in plan.cells] == ["#1", "#2"]
 
 
+@pytest.mark.slow
 def test_a_column_without_figures_is_named_and_the_rest_is_reported(tmp_path, capsys):
     head = 'columns = { a = "askd", b = "mood", c = "asked + asked", d = "total history" }'
     table = run_study(write_study(tmp_path, TYPED, head=head), tmp_path, workers=1)["comparison"]

@@ -47,6 +47,7 @@ def test_a_cdf_rises_by_one_share_at_each_mission(folder):
     assert any("no CDF of 'lacking'" in note for note in section.notes)
 
 
+@pytest.mark.slow
 def test_the_study_or_the_command_chooses_the_size_and_the_metrics(folder):
     report(folder)
     files = folder / "studies/mine"
@@ -64,6 +65,7 @@ def test_a_sweep_of_integers_has_whole_ticks(folder):
     assert all(tick.is_integer() for tick in figure.axes[0].get_xticks())
 
 
+@pytest.mark.slow
 def test_a_timeline_fits_a_column_in_readable_type():
     log = viz.packet_log("gosc", 0, max_cycles=10)
     figure = viz.timeline({"one": log, "two": log}, "column")

@@ -93,6 +93,7 @@ def test_report_rebuilds_every_file_without_simulating(folder, monkeypatch, caps
     assert LABEL in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_last_report_whole(folder, monkeypatch):
     def full(path, content):
         path.write_text("half")
@@ -105,6 +106,7 @@ def test_a_full_disk_leaves_the_last_report_whole(folder, monkeypatch):
     assert {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()} == before
 
 
+@pytest.mark.slow
 def test_matched_channel_uses_and_what_a_changed_study_leaves_behind(tmp_path):
     rescue = SMALL | {"task": "rescue", "earliest_deadline": 15, "latest_deadline": 30}
     ours, theirs = (evaluate(p, range(20), **rescue).mean() for p in (Periodic(2), Periodic(16)))
@@ -143,6 +145,7 @@ def test_agreement(ours, printed, verdict):
     assert published.agrees(Estimate(*ours), *printed) == verdict
 
 
+@pytest.mark.slow
 def test_published_figures_stand_beside_their_own_points(tmp_path):
     study = load_study("ablations").scaled(2)
     copy = dataclasses.replace(load_study(STORED / "study_v1.toml"), name="main")
@@ -157,6 +160,7 @@ def test_published_figures_stand_beside_their_own_points(tmp_path):
     assert not {"published", "means"} & other.tables.keys()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in shipped_studies() if name != "llm"])
 def test_a_shipped_study_is_valid_and_has_a_row_for_each_of_the_papers_figures(name):
     plan, _ = make_plan(load_study(name))
@@ -166,6 +170,7 @@ def test_a_shipped_study_is_valid_and_has_a_row_for_each_of_the_papers_figures(n
     assert all(re.fullmatch(r"[\d.-]+", c["value"] or c["low"]) for c in claims)
 
 
+@pytest.mark.slow
 def test_probes_summarise_the_analyses_under_the_names_that_the_papers_figures_use():
     seeds, options = [0, 1, 2], SMALL | {"budget": 30}
     found = probes.scheduler(GOSC(), seeds, **options)

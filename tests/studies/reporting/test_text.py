@@ -41,6 +41,7 @@ def read(folder, name):
     return (folder / name).read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("label", LABELS)
 def test_a_label_is_whole_in_every_file(folder, label):
     rendered = MarkdownIt().enable("table").render
@@ -52,6 +53,7 @@ def test_a_label_is_whole_in_every_file(folder, label):
     assert LABELS[label] in read(folder, "studies/mine/validation.tex")
 
 
+@pytest.mark.slow
 def test_so_are_titles_and_our_own_signs(folder):
     for name in ("report.md", "report.html"):
         assert all(text in read(folder, name) for text in ("Étude ω", "été", "Δ", "±", "×"))
@@ -59,6 +61,7 @@ def test_so_are_titles_and_our_own_signs(folder):
     assert r"\'Etude \ensuremath{\omega}" in latex and "amssymb" in latex.splitlines()[0]
 
 
+@pytest.mark.slow
 def test_and_in_figures(folder, monkeypatch):
     drawn, save = set(), Figure.savefig
 
@@ -90,6 +93,7 @@ def test_latex(text, latex):
     assert latex_text(text) == latex
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["ascii", "cp1252", "cp437"])
 @pytest.mark.parametrize(
     ("line", "words"),

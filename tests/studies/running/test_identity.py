@@ -48,10 +48,12 @@ def edited(tmp_path_factory):
         return found
 
 
+@pytest.mark.slow
 def test_unchanged_policies_resume(edited):
     assert edited.resumed == edited.again == (0, [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EDITS)
 def test_an_edit_is_played_and_its_file_is_named(edited, name):
     if needs_torch(name):
@@ -97,6 +99,7 @@ def test_comments_do_not_count_and_an_undone_edit_finds_its_rows(user):
     assert played == [1, 0, 1, 0] and user.numbers() == {"own_constant:Mine": 1}
 
 
+@pytest.mark.slow
 def test_a_file_that_one_point_read_for_all_counts_for_all_in_any_process(user):
     files = project("read_once", "1")
     files["own_read_once.py"] += "    def __init__(self, t): pass\n"
@@ -195,6 +198,7 @@ policy = Mine()
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cell", "changed"),
     [
@@ -227,6 +231,7 @@ def test_having_played_does_not_count():
         assert identify(policy).key == before
 
 
+@pytest.mark.slow
 def test_a_networks_weights_count():
     torch = pytest.importorskip("torch")
 
@@ -245,6 +250,7 @@ def test_a_core_and_its_agents_count():
     assert len({identify(policy).key for policy in policies}) == 3
 
 
+@pytest.mark.slow
 def test_rows_of_the_first_release_stay_when_their_study_is_played_again(user):
     os.mkdir("out")
     shutil.copy(STORED / "store_v1.sqlite", "out/missions.sqlite")
@@ -254,6 +260,7 @@ def test_rows_of_the_first_release_stay_when_their_study_is_played_again(user):
     assert read_sections("out")[0].tables["validation"].frame().equals(before)
 
 
+@pytest.mark.slow
 def test_a_row_that_a_worker_of_the_second_release_got_wrong_is_reported_but_not_reused(user):
     """Release 0.2.0 wrote this store with two workers, which lost the 2 and reported a 1."""
     os.mkdir("out")

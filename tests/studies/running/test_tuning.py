@@ -57,6 +57,7 @@ def test_a_range_becomes_steps_of_the_options_type(name, values, first, last, ki
     assert steps[:2] == first and steps[-1] == last and {*map(type, steps)} == {kind}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["tunable:Bowl", Bowl, Bowl()])
 def test_a_policy_of_ones_own_is_tuned_for_the_setting_on_seeds_apart(policy, tmp_path):
     tuned = tune(policy, trials=32, snr_db=7, out=tmp_path, **QUICK)
@@ -72,6 +73,7 @@ def test_what_is_set_is_held_and_an_end_of_a_range_is_pointed_out(capsys):
     assert "size=3 is an end of its range" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "policy", ["tunable:Wrapper,policy=tunable:Bowl,policy.shape=round", Wrapper(Bowl(1, "round"))]
 )
@@ -168,6 +170,7 @@ def test_a_path_may_look_like_options(tmp_path, monkeypatch):
         assert make_policy(f"{path}/in_a_sweep.py:Bowl,size=3").size == 3
 
 
+@pytest.mark.slow
 def test_a_study_tunes_each_point_in_each_setting(tmp_path):
     entries = (
         'policy = "tunable:Bowl"\ntune = true\ngrid.gain = [1, 2]',
@@ -199,6 +202,7 @@ def test_an_option_is_not_both_in_a_grid_and_tuned(tmp_path):
         load_study(path)
 
 
+@pytest.mark.slow
 def test_a_report_marks_a_name_off_its_setting(tmp_path):
     path = tmp_path / "off.toml"
     path.write_text('seeds = 2\nsweep.snr_db = [5, 9]\n[[policies]]\npolicy = "periodic_tuned"')

@@ -80,6 +80,7 @@ def gone(pid):
         return True
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["killed", "interrupted"])
 def test_a_stopped_run_leaves_no_workers_and_resumes_to_the_same_rows(
     tmp_path, study, expected, how
@@ -101,6 +102,7 @@ def test_a_stopped_run_leaves_no_workers_and_resumes_to_the_same_rows(
     pd.testing.assert_frame_equal(read_missions(tmp_path, "mine"), expected)
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_is_reported(tmp_path, study, monkeypatch):
     monkeypatch.setenv("STUDY_FREE", "0")
     monkeypatch.setenv("STUDY_GATE", "die")
@@ -192,6 +194,7 @@ def test_a_run_ends_when_every_worker_is_gone(tmp_path, study, monkeypatch):
     assert "lost every worker" in notes[0]
 
 
+@pytest.mark.slow
 def test_a_scheduler_file_that_never_comes_is_named(tmp_path, study, capsys, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr("gosc_env.studies.running.workers._FILE_SECONDS", 0)
@@ -199,6 +202,7 @@ def test_a_scheduler_file_that_never_comes_is_named(tmp_path, study, capsys, mon
     assert "a.json gives no scheduler's address" in line
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
@@ -213,6 +217,7 @@ def test_bad_places_to_run_are_refused(tmp_path, study, capsys, flags, words):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path, study, capsys, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr("gosc_env.studies.running.workers._CONNECT_SECONDS", 0.2)
