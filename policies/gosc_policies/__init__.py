@@ -1,12 +1,13 @@
 """The shipped policies. Each plays through the same actions as a learner."""
 
 from gosc_policies.baselines.access import MediumAccess
+from gosc_policies.baselines.knocks import Knocks
 from gosc_policies.baselines.pilots.beacons import Beacons
 from gosc_policies.baselines.pilots.free_radio import FreeRadio
 from gosc_policies.baselines.pilots.roll_call import RollCall
 from gosc_policies.baselines.pilots.sectors import Sectors
 from gosc_policies.baselines.references import Genie, Random
-from gosc_policies.baselines.spotters import Knocks, Pointers, Silent
+from gosc_policies.baselines.spotters import Pointers, Silent
 from gosc_policies.baselines.streamed import (
     NaturalLanguage,
     Periodic,
