@@ -11,6 +11,7 @@ def contend(
 
     A note is decoded if its Rayleigh gain reaches -ln(success) × (1 + interference). So one that is
     alone has its true `success` on any channel, and under Rayleigh fading this is the radio's rule.
+    After a loss a drone skips the next slot half the time, as in `TalkPlayer`.
 
     Args:
         sending: True for each drone that has a note.
@@ -23,9 +24,11 @@ def contend(
         Whether each note was decoded, its number of attempts, and whether the last slot had one.
     """
     needed, waiting, attempts = -success.log(), sending, torch.zeros_like(success)
-    for gain in -torch.log1p(-luck.double()).T:
-        on_air, attempts = waiting, attempts + waiting
+    on_air, coins = torch.zeros_like(sending), luck * 256 % 1 < 0.5  # from luck's last digits
+    for gain, coin in zip(-torch.log1p(-luck.double()).T, coins.T, strict=True):
+        on_air = waiting & (coin | ~on_air)
+        attempts = attempts + on_air
         received = on_air * snr * gain
         interference = torch.bincount(channels, received)[channels] - received
-        waiting = on_air & ~(gain >= needed * (1 + interference))
+        waiting = waiting & ~(on_air & (gain >= needed * (1 + interference)))
     return sending & ~waiting, attempts, on_air

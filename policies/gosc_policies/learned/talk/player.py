@@ -119,6 +119,9 @@ class TalkPlayer(Player):
         sending = working & free & undelivered & (memory["note_rate"] > 0)
         if self.sizes.suspect:  # or the note would count as telling one that it says nothing of
             sending &= (view.untold_suspect == memory["suspect"]).all(-1)
+        if view.config.subchannels:  # drones that have collided must not all try again at once
+            lost = (view.agents.lost_rates[..., 0] > 0) & (view.slot % self.period > 0)
+            sending &= ~lost | (view.uniform(2 + len(CHOICES))[..., -1] < 0.5)
         for head in _NOTE_HEADS:
             getattr(actions, head)[sending] = memory[head][sending]
 

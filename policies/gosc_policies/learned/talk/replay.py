@@ -45,6 +45,7 @@ class Segment(NamedTuple):
     energy: Tensor  # those times their linear power
     log_prob: Tensor  # of the draws from the gate and among the `CHOICES`
     entropy: Tensor  # of those draws
+    due: Tensor  # True where a network with no gate would send
 
 
 class _Mail:
@@ -177,7 +178,7 @@ class Replay:
             **maps,
         )
 
-    def _step(self, now: dict[str, Tensor]) -> tuple[Decision, Tensor, Tensor, Tensor, Tensor]:
+    def _step(self, now: dict[str, Tensor]) -> tuple[Decision, *tuple[Tensor, ...]]:
         """Makes one decision of some drones. Returns it, and the last parts of a `Segment`."""
         drones, slots = now["drones"], now["slots"]
         own_age, (suspect, n_told) = slots - self._delivered_at[drones], self._untold(now)
@@ -190,9 +191,8 @@ class Replay:
         decision = decide(self._model, Inputs(torch.cat(own, -1), *inbox, state))
         self._state = self._state.index_copy(0, drones, decision.state)
 
-        sending, chosen, log_prob, entropy = _draw(
-            decision, is_due(self._interval, own_age, suspect)
-        )
+        due = is_due(self._interval, own_age, suspect)
+        sending, chosen, log_prob, entropy = _draw(decision, due)
         heard, uses, energy = self._transmit(now, sending, chosen)
         notes = _straight_through(decision.bits.index_select(0, heard))
         if self._blank:
@@ -202,7 +202,7 @@ class Replay:
             notes = notes * (places <= chosen["length"][heard, None])
         self._mail.deliver(drones[heard], notes, slots[heard])
         self._delivered_at[drones[heard]], self._n_told[drones[heard]] = slots[heard], n_told[heard]
-        return decision, uses, energy, log_prob, entropy
+        return decision, uses, energy, log_prob, entropy, due
 
     def _untold(self, now: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
         """Returns the observation's `suspect`, and how many are told if this note is delivered."""

@@ -44,7 +44,7 @@ from gosc_policies.learned.torch_state import (
 )
 from gosc_policies.learned.weights import UNREADABLE, Weights
 
-_TERMS = ("map_loss", "choice_loss", "entropy_loss")  # the last two only if the network draws
+_TERMS = ("map_loss", "choice_loss", "entropy_loss", "gate_loss")  # three only if it draws
 _WARM_UP = 10  # updates
 _ADAM_SHARE = 0.2  # of Muon's learning rate
 _DISCOUNT = 0.95  # per decision, of what a note saves or costs later
@@ -181,6 +181,11 @@ class Learner:
             advantages = _advantages(losses, uses + energy, config)
             terms["choice_loss"] = -advantages * segment.log_prob[:, own]
             terms["entropy_loss"] = -_ENTROPY * run.remaining * segment.entropy[:, own]
+        if self.model.sizes.suspect and (gate := segment.decisions.send) is not None:
+            # A gate that opens at random drowns the few notes that matter, and so shuts for good.
+            # It is held to the rule of the networks without one until the words mean something.
+            misfit = nn.functional.softplus(torch.where(segment.due, -gate, gate)) * truth.working
+            terms["gate_loss"] = (1 - _phase(run, self._settings, _GUIDED_SHARE)) * misfit[:, own]
         decisions = truth.working.sum()
         return {name: term.sum() / decisions for name, term in terms.items()}
 
