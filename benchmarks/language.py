@@ -63,12 +63,12 @@ def from_mission_reward(
     return drone
 
 
-def _names(world: World) -> tuple[str, ...]:
-    return gosc_env.parallel_env(**world, **dial.INTERFACE).observation_names
+def _envs(world: World) -> gosc_env.VectorEnv:
+    return gosc_env.vector_env(1, **world, **dial.INTERFACE)
 
 
 def _from_scratch(world: World, seed: int) -> dial.Drone:
-    return from_mission_reward(dial.Drone(_names(world)), world, 2_000_000, (0.5, 0.1), 5e-3)
+    return from_mission_reward(dial.Drone(_envs(world)), world, 2_000_000, (0.5, 0.1), 5e-3)
 
 
 def _by_curriculum(world: World, seed: int) -> dial.Drone:
@@ -77,14 +77,15 @@ def _by_curriculum(world: World, seed: int) -> dial.Drone:
     A drone sends when it has a suspect, and a checker pins when it has mail. The width is 2 in
     training, and then 4, which was the best of 2, 4 and 8 on other seeds.
     """
-    drone, easy = dial.Drone(_names(world)), world | {"n_survivors": 1}
-    rule = drone.actor.register_forward_hook(_rule(_names(world), _WIDTH_2))
+    drone, easy = dial.Drone(_envs(world)), world | {"n_survivors": 1}
+    names = _envs(world).observation_names
+    rule = drone.actor.register_forward_hook(_rule(names, _WIDTH_2))
     from_mission_reward(
         drone, easy | {"grid_size": 12, "step_slots": 2}, 2_000_000, (0.5, 0.2), 5e-3
     )
     from_mission_reward(drone, easy | {"grid_size": 18}, 2_000_000, (0.25, 0.1), 3e-3)
     rule.remove()
-    drone.actor.register_forward_hook(_rule(_names(world), _WIDTH_4))
+    drone.actor.register_forward_hook(_rule(names, _WIDTH_4))
     return drone
 
 

@@ -19,7 +19,6 @@ from torch import Tensor, nn
 import gosc_env
 
 INTERFACE = {"control": "pins", "action": "continuous"}
-MOVES = 5  # an action is pin, pin_x, pin_y, pin_width and send, and then the note's bits
 MEMORY = 64  # steps for which we remember what a speaker saw
 
 
@@ -41,14 +40,18 @@ def layers(inputs: int, outputs: int, width: int = 64) -> nn.Module:
 
 
 class Drone(nn.Module):
-    """The networks that all drones share. Each drone runs them on its own observation."""
+    """The networks that all drones share. Each drone runs them on its own observation.
 
-    def __init__(self, names: tuple[str, ...]) -> None:
+    An action is the moves (pin, pin_x, pin_y, pin_width, send, any subchannel), and then the bits.
+    """
+
+    def __init__(self, envs) -> None:
         super().__init__()
+        names, heads = envs.observation_names, envs.single_action_space.shape[-1]
         self.mail = [i for i, name in enumerate(names) if name.startswith("mail_bit")]
         self.rest = [i for i, name in enumerate(names) if i not in self.mail]
         self.speaker = layers(len(self.rest), len(self.mail))
-        self.actor = layers(len(names), MOVES)
+        self.actor = layers(len(names), heads - len(self.mail))
         self.critic = layers(len(names), 1)
 
     def say(self, seen: Tensor) -> Tensor:
@@ -120,16 +123,17 @@ def policy_loss(drone: Drone, batch: Step, advantages: Tensor, noise: float) -> 
     return (advantages / (advantages.std() + 1e-6) * surprise + 0.1 * beyond).mean()
 
 
-def train(world: dict, seed: int, settings: Settings) -> Drone:
+def train(world: dict, seed: int, settings: Settings, watch=lambda slots, drone: None) -> Drone:
     torch.manual_seed(seed)
     training = {"reward": "local", "max_cycles": settings.max_cycles}
     envs = gosc_env.vector_env(settings.missions, workers=1, **world | INTERFACE | training)
-    drone = Drone(envs.observation_names)
+    drone = Drone(envs)
     optimiser = torch.optim.Adam(drone.parameters())
     past = deque([torch.as_tensor(envs.reset(seed=seed * settings.missions)[0])], MEMORY)
 
     per_update = settings.missions * settings.horizon * envs.config.step_slots
     for done in np.arange(0, settings.slots, per_update) / settings.slots:
+        watch(done * settings.slots, drone)
         noise = float(np.interp(done, (0, 1), (settings.first_noise, settings.last_noise)))
         steps = [play_step(envs, drone, past, noise, settings) for _ in range(settings.horizon)]
         batch = Step(*map(torch.stack, zip(*steps, strict=True)))

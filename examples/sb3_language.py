@@ -5,35 +5,23 @@ python examples/sb3_language.py [SLOTS] [SEED] [SCENARIO]
 
 import sys
 
-import matplotlib.pyplot as plt
 from stable_baselines3 import PPO
 
 from gosc_env import evaluate
 from gosc_env.adapters.sb3 import SB3Policy, SB3VecEnv
-from gosc_env.viz import packet_log
+from gosc_env.studies import analyse_notes
 
 
-def train(slots, seed, **world):
+def train(slots, seed, callback=None, **world):
     pins = {"control": "pins", "action": "continuous", "reward": "local"}
     env = SB3VecEnv(192, max_cycles=32, **pins, **world)  # most suspects are seen early
-    steps = {"n_steps": 8, "batch_size": 2048, "n_epochs": 3, "learning_rate": lambda f: 6e-3 * f}
+    steps = {"n_steps": 8, "batch_size": 2048, "n_epochs": 3}
+    steps["learning_rate"] = lambda remaining: 6e-3 * max(remaining, 0)
     model = PPO(
         "MlpPolicy", env, gamma=0.5, policy_kwargs={"log_std_init": -0.5}, seed=seed, **steps
     )
-    model.learn(slots * env.config.n_agents // env.config.step_slots)
+    model.learn(slots * env.config.n_agents // env.config.step_slots, callback)
     return SB3Policy(model, deterministic=True)
-
-
-def draw_words(log, path):
-    """One panel for each bit: where the suspects were when it was sent as 0 (blue) and 1 (red)."""
-    told = log.dropna(subset="suspect_x")
-    figure, panels = plt.subplots(2, 8, figsize=(12, 3.6), layout="constrained")
-    for bit, axes in enumerate(panels.flat):
-        ones = [note[bit] for note in told["note"]]
-        axes.scatter(told["suspect_x"], told["suspect_y"], 9, ones, cmap="coolwarm", vmin=0, vmax=1)
-        axes.set(title=f"bit {bit}", xticks=[], yticks=[], aspect=1)
-    figure.suptitle("Where the suspect was when each bit was 0 (blue) or 1 (red)")
-    figure.savefig(path)
 
 
 if __name__ == "__main__":
@@ -45,4 +33,4 @@ if __name__ == "__main__":
     for name, team, content in [*teams, ("pointers", "pointers", "free")]:
         objective = evaluate(team, seeds, scenario=scenario, note_content=content)["objective"]
         print(f"{name}: objective {objective.mean():.1f} ± {1.96 * objective.sem():.1f}")
-    draw_words(packet_log(talker, seeds[:300], scenario=scenario), "words.png")
+    analyse_notes(talker, seeds[:300], scenario=scenario).save("words.png")

@@ -23,7 +23,7 @@ from gosc_env import OptionError, evaluate, make_policy
 FILE = Path(__file__).with_suffix(".json")
 PACKAGE = Path(gosc_policies.__file__).parent
 SCENARIOS = "paper attrition two_sensors terrain crowded shadowed wide scouts contended"
-SPOTTERS = "spotters_small spotters"  # for the teams under pins
+SPOTTERS = "spotters_small spotters spotters_contended"  # for the teams under pins, and for runs
 SEEDS = range(3)
 COUNTS = ["slots", "payload_bits", "lost_packets"]
 
@@ -38,6 +38,8 @@ def calls(name):
     policy = names()[name].load()
     options = {field.name for field in dataclasses.fields(policy)}
     yield {}, {}
+    if "run" in options:
+        yield from (({"run": run}, {}) for run in range(3))
     if "suite" in options:
         yield {"suite": 1}, {}
     if hasattr(policy, "_tuning"):  # a team that plans its own routes
@@ -94,7 +96,7 @@ def add(record):
     for call in ([name, *how] for name in names() for how in calls(name)):
         if call not in known:
             missions, pins = {}, isinstance(make_policy(call[0]), gosc_policies.Silent)
-            scenarios = (SPOTTERS if pins else SCENARIOS).split()
+            scenarios = (SPOTTERS if pins or "run" in call[1] else SCENARIOS).split()
             for world in (f"{at} {task}" for at in scenarios for task in ("search", "rescue")):
                 with contextlib.suppress(OptionError):  # its weights do not fit that world
                     missions[world] = play(*call, world)

@@ -5,28 +5,26 @@ from torch import Tensor, nn
 
 from gosc_policies.communicators.base import Communicator, Decision, Inbox, Sizes
 
-WIDTH = 128
-
 
 class IC3Net(Communicator):
     """An LSTM that hears the mean of the gated notes. Its gate answers to `channel_price`."""
 
-    def __init__(self, sizes: Sizes) -> None:
+    def __init__(self, sizes: Sizes, width: int = 128) -> None:
         super().__init__(sizes)
-        self.encode = nn.Sequential(nn.Linear(sizes.observation, WIDTH), nn.ReLU())
+        self.encode = nn.Sequential(nn.Linear(sizes.observation, width), nn.ReLU())
         self.read = nn.Sequential(
-            nn.Linear(sizes.note_features, 64), nn.ReLU(), nn.Linear(64, WIDTH), nn.ReLU()
+            nn.Linear(sizes.note_features, 64), nn.ReLU(), nn.Linear(64, width), nn.ReLU()
         )
-        self.communication = nn.Linear(WIDTH, WIDTH)
-        self.cell = nn.LSTMCell(WIDTH, WIDTH)
-        self.bits = nn.Linear(2 * WIDTH, sizes.note_bits)
-        self.priority = nn.Linear(2 * WIDTH, sizes.blocks)
+        self.communication = nn.Linear(width, width)
+        self.cell = nn.LSTMCell(width, width)
+        self.bits = nn.Linear(2 * width, sizes.note_bits)
+        self.priority = nn.Linear(2 * width, sizes.blocks)
         self.gate = nn.Sequential(
-            nn.Linear(WIDTH + sizes.observation, 32), nn.Tanh(), nn.Linear(32, 1)
+            nn.Linear(width + sizes.observation, 32), nn.Tanh(), nn.Linear(32, 1)
         )
 
     def initial_state(self) -> Tensor:
-        return torch.zeros(2, WIDTH)
+        return torch.zeros(2, self.cell.hidden_size)
 
     def forward(self, observation: Tensor, inbox: Inbox, state: Tensor) -> Decision:
         mean = inbox.new @ self.read(inbox.notes) / max(len(inbox.new), 1)

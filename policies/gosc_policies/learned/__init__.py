@@ -2,6 +2,7 @@
 
 from gosc_policies.learned.evolution import Evolution
 from gosc_policies.learned.notes import Notes
+from gosc_policies.learned.pins import PinsDIAL, PinsPPO
 from gosc_policies.learned.policy import Learned, LearnedNotes, Mappo
 from gosc_policies.learned.ppo import PPO
 from gosc_policies.learned.talk import Talk, load_communicator
@@ -18,6 +19,8 @@ __all__ = [
     "LearnedTarMAC",
     "Mappo",
     "Notes",
+    "PinsDIAL",
+    "PinsPPO",
     "Talk",
     "load_communicator",
     "train",

@@ -13,7 +13,7 @@ from gosc_policies.base import Setting, ShippedPolicy, nearest_setting
 from gosc_policies.learned.curves import objective_curve
 from gosc_policies.learned.weights import FILE_NAME, UNREADABLE, Weights
 
-_SHIPPED = Path(__file__).with_name("shipped")
+SHIPPED = Path(__file__).with_name("shipped")
 _ANY = "any"  # shipped files are FAMILY-SCENARIO-TASK.npz, FAMILY-TASK.npz or FAMILY-any.npz
 PATH = Predicate("a path", lambda value: isinstance(value, str | os.PathLike), str)
 
@@ -99,7 +99,7 @@ class Learned(ShippedPolicy):
 
     def _shipped_files(self) -> list[Path]:
         """Returns the family's files. A later one replaces an earlier one of the same name."""
-        return sorted(_SHIPPED.glob(f"{self._family}-*.npz"))
+        return sorted(SHIPPED.glob(f"{self._family}-*.npz"))
 
     def _versions(self) -> dict[Setting, str]:
         """Returns the name of the shipped weights for each setting that they were trained in."""
@@ -129,7 +129,7 @@ class Mappo(Learned):
     _family: ClassVar[str] = "mappo"
 
     def _shipped_files(self) -> list[Path]:
-        newer = sorted(_SHIPPED.glob(f"suite_2/{self._family}-*.npz")) if self.suite == 2 else []
+        newer = sorted(SHIPPED.glob(f"suite_2/{self._family}-*.npz")) if self.suite == 2 else []
         return super()._shipped_files() + newer
 
 

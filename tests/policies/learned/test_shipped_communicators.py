@@ -6,7 +6,7 @@ import pytest
 
 from gosc_env import Config, check_policy, evaluate
 from gosc_policies import RollCall
-from gosc_policies.learned.talk import shipped
+from gosc_policies.learned.shipped_runs import shipped_player
 from gosc_policies.learned.talk.shipped import LearnedCommNet, LearnedIC3Net, LearnedTarMAC
 
 pytestmark = pytest.mark.slow
@@ -44,12 +44,12 @@ def test_tarmac_beats_the_team_that_speaks_once_in_scouts_and_plays_fair():
 
 def test_only_the_weights_that_are_played_are_loaded():
     pytest.importorskip("torch")
-    shipped._shipped_player.cache_clear()
+    shipped_player.cache_clear()
     policy = LearnedCommNet()
     before = policy.fingerprint(), pickle.dumps(policy)
-    assert shipped._shipped_player.cache_info().currsize == 0
+    assert shipped_player.cache_info().currsize == 0
     evaluate(policy, [0], scenario="attrition", max_cycles=4)
-    assert shipped._shipped_player.cache_info().currsize == 1
+    assert shipped_player.cache_info().currsize == 1
     assert (policy.fingerprint(), pickle.dumps(policy)) == before
     assert policy.fingerprint() != LearnedTarMAC().fingerprint()
 

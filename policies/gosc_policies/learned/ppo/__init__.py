@@ -6,6 +6,7 @@ from typing import Any
 from gosc_env import Config, OptionError
 from gosc_env.toolkit.options import Choice, Integer, Maybe, Number, option
 from gosc_policies.base import POLICY
+from gosc_policies.learned.pins import PinsPlayer
 from gosc_policies.learned.ppo.player import ActorPlayer
 from gosc_policies.learned.runs import Run
 from gosc_policies.learned.trainer import STEPS, WIDTHS, Trainer, require_torch
@@ -72,7 +73,7 @@ class PPO(Trainer):
     )
 
     environment = {"control": "comm", "reward": "local"}
-    players = {"actor": ActorPlayer}
+    players = {"actor": ActorPlayer, "pins": PinsPlayer}
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,51 +1,20 @@
 """The trained CommNet, IC3Net and TarMAC as policies. Importing them needs no PyTorch."""
 
-import functools
-import hashlib
 from dataclasses import dataclass
-from pathlib import Path
 from typing import ClassVar
 
-from gosc_env import Config
-from gosc_policies.base import Setting, ShippedPolicy
-from gosc_policies.learned.policy import Learned, Player, load_player
+from gosc_policies.learned.shipped_runs import ShippedRuns
 from gosc_policies.learned.trainer import require_torch
 
 
-@functools.cache
-def _shipped_player(family: str, scenario: str) -> Player:
-    """Policies can share a player, which keeps nothing from one mission to the next."""
-    path = Path(__file__).parents[1] / "shipped" / f"{family}-{scenario}-search.npz"
-    return load_player(path, family)
-
-
 @dataclass
-class _LearnedCommunicator(Learned):
-    """Loads a scenario's network when it is first played. Those of search play in rescue too."""
-
+class _LearnedCommunicator(ShippedRuns):
     _stand_ins: ClassVar[dict[str, str]] = {"paper": "attrition", "two_sensors": "scouts"}
 
     def __post_init__(self) -> None:
-        if self.weights is not None:
-            super().__post_init__()
-            return
-        ShippedPolicy.__post_init__(self)
-        require_torch(f"Playing {self._family}")
-        self._scenarios = [file.stem.split("-")[1] for file in self._shipped_files()]
-
-    def fingerprint(self) -> str:
-        """Returns a hash of the weights, which does not depend on the file's name."""
-        if self.weights is not None:
-            return super().fingerprint()
-        return hashlib.sha256(b"".join(map(Path.read_bytes, self._shipped_files()))).hexdigest()
-
-    def _versions(self) -> dict[Setting, str]:
-        return {Setting(scenario): scenario for scenario in self._scenarios}
-
-    def _player(self, config: Config) -> Player:
-        if self.weights is not None:
-            return super()._player(config)
-        return _shipped_player(self._family, self._setting(config).scenario)
+        super().__post_init__()
+        if self.weights is None:
+            require_torch(f"Playing {self._family}")
 
 
 @dataclass
