@@ -46,10 +46,14 @@ class MissingExtra(GoscError, ImportError):
     """A feature needs an optional dependency."""
 
 
-def missing_extra(feature: str, extra: str) -> MissingExtra:
-    return MissingExtra(
-        f'{feature} needs the "{extra}" extra: in the gosc-env folder, run pip install ".[{extra}]"'
-    )
+@contextlib.contextmanager
+def needs_extra(feature: str, extra: str) -> Iterator[None]:
+    """Around the import of an optional dependency: if it fails, say which extra to install."""
+    try:
+        yield
+    except ImportError as error:
+        fix = f'in the gosc-env folder, run pip install ".[{extra}]"'
+        raise MissingExtra(f'{feature} needs the "{extra}" extra: {fix}') from error
 
 
 def unknown_name(what: str, name: object, known: Iterable[str]) -> OptionError:

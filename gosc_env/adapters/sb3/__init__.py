@@ -1,11 +1,9 @@
 """Stable-Baselines3: train on the vector environment, and play the model as a policy."""
 
-from gosc_env.errors import missing_extra
+from gosc_env.errors import needs_extra
 
-try:
+with needs_extra("The Stable-Baselines3 adapter", "sb3"):
     import stable_baselines3  # noqa: F401
-except ImportError as error:
-    raise missing_extra("The Stable-Baselines3 adapter", "sb3") from error
 
 from gosc_env.adapters.sb3.maps import GridCNN
 from gosc_env.adapters.sb3.policy import SB3Policy

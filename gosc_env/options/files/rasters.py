@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gosc_env.errors import OptionError, missing_extra
+from gosc_env.errors import OptionError, needs_extra
 from gosc_env.options.files.arrays import SAVE, FileData, require_size, unpacking
 from gosc_env.options.files.georeferencing import on_the_ground, read_sidecars
 from gosc_env.options.files.read_settings import ReadSettings
@@ -71,10 +71,8 @@ def read_esri_grid(text: str, path: Path, settings: ReadSettings) -> FileData:
 
 def read_geotiff(path: Path, settings: ReadSettings) -> FileData:
     """The chosen `band` of a TIFF file, with its scale and offset applied, and north up."""
-    try:
+    with needs_extra("reading a GeoTIFF", "geo"):
         import rasterio
-    except ImportError as error:
-        raise missing_extra("reading a GeoTIFF", "geo") from error
 
     quiet = warnings.catch_warnings(
         action="ignore", category=rasterio.errors.NotGeoreferencedWarning

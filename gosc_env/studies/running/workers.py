@@ -12,7 +12,7 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from pathlib import Path
 from typing import Any
 
-from gosc_env.errors import PolicyError, first_line, missing_extra
+from gosc_env.errors import PolicyError, first_line, needs_extra
 from gosc_env.evaluation.processes import process_pool
 from gosc_env.evaluation.transfer import NotTransferable, PackedFunction, Packer
 from gosc_env.jit import Array
@@ -157,10 +157,8 @@ class Cluster(_RemoteWorkers):
 
     def __init__(self, scheduler: str | os.PathLike[str], note: Notify) -> None:
         super().__init__(note, Packer(_is_no_credential), run_job_with_same_files)
-        try:
+        with needs_extra("--scheduler", "dask"):
             from distributed import Client
-        except ImportError as error:
-            raise missing_extra("--scheduler", "dask") from error
         address = _address(scheduler, note)
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -1,11 +1,9 @@
 """Networks that learn what to say, and the base class for your own. They need PyTorch."""
 
-from gosc_env.toolkit.options import missing_extra
+from gosc_env.toolkit.options import needs_extra
 
-try:
+with needs_extra("A communicator network", "train"):
     import torch  # noqa: F401
-except ImportError as error:
-    raise missing_extra("A communicator network", "train") from error
 
 from gosc_policies.communicators.base import Communicator, Decision, Inbox, Sizes
 from gosc_policies.communicators.commnet import CommNet

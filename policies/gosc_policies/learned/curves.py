@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from gosc_env.toolkit.options import missing_extra
 from gosc_env.toolkit.runs import atomic_write, write_csv
 
 Row = dict[str, float]  # the figures of one round
@@ -58,14 +57,6 @@ def write_plot(curve: list[Row], folder: Path) -> None:
     figure.supxlabel("steps")
     with atomic_write(folder / "curve.png") as draft:
         figure.savefig(draft)
-
-
-def require_tensorboard() -> None:
-    """Raises the error that names the extra to install, if TensorBoard is missing."""
-    try:
-        import tensorboard  # noqa: F401
-    except ImportError as error:
-        raise missing_extra("Logging to TensorBoard", "tensorboard") from error
 
 
 @contextlib.contextmanager

@@ -18,12 +18,11 @@ from gosc_env.toolkit.options import (
     invalid_value,
     is_list,
     lists_options,
-    missing_extra,
+    needs_extra,
     option,
 )
 from gosc_env.toolkit.runs import count_workers
 from gosc_policies.learned.checkpoints import Checkpoint
-from gosc_policies.learned.curves import require_tensorboard
 from gosc_policies.learned.note_use import report_note_use
 from gosc_policies.learned.policy import PATH, Learned, Player
 from gosc_policies.learned.runs import Reporting, Run
@@ -82,7 +81,8 @@ class Trainer(RemembersGiven):
         `shown` has the fields of `Reporting`.
         """
         if (reporting := Reporting(**shown)).tensorboard:
-            require_tensorboard()
+            with needs_extra("Logging to TensorBoard", "tensorboard"):
+                import tensorboard  # noqa: F401
         own: dict[str, Any] = {field.name: field.default for field in dataclasses.fields(self)}
         defaults, checkpoint = own | self.environment, Checkpoint.load(folder)
         if "note_bits" in defaults and "note_bits" not in options:  # a scenario's own come first
@@ -141,7 +141,5 @@ def train(
 
 def require_torch(feature: str) -> None:
     """Raises the error that names the extra to install, if PyTorch is missing."""
-    try:
+    with needs_extra(feature, "train"):
         import torch  # noqa: F401
-    except ImportError as error:
-        raise missing_extra(feature, "train") from error

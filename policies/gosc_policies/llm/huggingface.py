@@ -8,14 +8,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from gosc_env.toolkit.options import missing_extra
+from gosc_env.toolkit.options import needs_extra
 from gosc_policies.llm.backend import LLMError, Question, Reply
 
-try:
+with needs_extra("a local language model", "hf"):
     import torch
     import transformers
-except ImportError as error:
-    raise missing_extra("a local language model", "hf") from error
 
 Tokens = list[int]
 _SUFFIX = "\nAnswer: "  # ends the prompt of a causal model without a chat template

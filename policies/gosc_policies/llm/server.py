@@ -12,15 +12,13 @@ from multiprocessing.pool import ThreadPool
 from typing import Any
 from urllib.parse import urlsplit
 
-from gosc_env.toolkit.options import missing_extra, warn
+from gosc_env.toolkit.options import needs_extra, warn
 from gosc_policies.llm.backend import LLMError, Question, Reply
 from gosc_policies.llm.request import Workaround, request_body, workarounds_for
 from gosc_policies.llm.server_errors import ErrorResponse
 
-try:
+with needs_extra("a language model on a server", "openai"):
     import openai
-except ImportError as error:
-    raise missing_extra("a language model on a server", "openai") from error
 
 _NO_KEY = "no-key-given"  # the client insists on one
 _QUOTED_CHARACTERS = 200
