@@ -4,7 +4,7 @@ import contextlib
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 _already_said: set[str] = set()
@@ -101,3 +101,17 @@ def error_context(place: str) -> Iterator[None]:
         yield
     except OptionError as error:
         raise OptionError(f"{place}: {error}") from error.__cause__
+
+
+@contextlib.contextmanager
+def as_option_error(explain: Callable[[str], str]) -> Iterator[None]:
+    """Around the user's code: turn any error but ours into an `OptionError`.
+
+    `explain` is given the error's type and message, and returns the new message.
+    """
+    try:
+        yield
+    except GoscError:
+        raise
+    except Exception as error:
+        raise OptionError(explain(f"{type(error).__name__}: {error}")) from error

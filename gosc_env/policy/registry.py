@@ -16,7 +16,7 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 
-from gosc_env.errors import GoscError, OptionError, error_context, unknown_name
+from gosc_env.errors import OptionError, as_option_error, error_context, unknown_name
 from gosc_env.options.checks import invalid_value
 from gosc_env.options.parsing import option_value
 from gosc_env.policy.base import Policy
@@ -219,12 +219,8 @@ def construct(name: str, factory: Any, options: dict[str, Any]) -> Any:
             if not option_names(factory):
                 raise OptionError(f"{name} takes no options: drop {option}")
             raise unknown_name(f"option of {name}:", option, option_names(factory))
-    try:
+    with as_option_error(lambda cause: f"cannot make {name} ({cause})"):
         return factory(**options) if is_class else factory
-    except GoscError:
-        raise
-    except Exception as error:
-        raise OptionError(f"cannot make {name} ({type(error).__name__}: {error})") from error
 
 
 def _with_parts_made(factory: Any, options: dict[str, Any]) -> dict[str, Any]:

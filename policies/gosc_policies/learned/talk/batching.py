@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor, nn
 
-from gosc_env import GoscError, OptionError
+from gosc_env import OptionError
+from gosc_env.toolkit.options import as_option_error
 from gosc_env.toolkit.spaces import talk
 from gosc_policies.communicators import Communicator, Decision, Inbox
 from gosc_policies.learned.talk.vmap_support import VmapSupport
@@ -63,15 +64,9 @@ def decide(model: Communicator, inputs: Inputs) -> Decision:
     Each part of the result has a leading axis of drones, and `priority` is flat.
     """
     one = functools.partial(_decide_one, model)
-    try:
+    name = f"{type(model).__name__}.forward"
+    with as_option_error(lambda cause: f"{name} failed ({cause}): {_advice(model, cause)}"):
         outputs = torch.vmap(one, randomness="different" if model.training else "error")(*inputs)
-    except GoscError:
-        raise
-    except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
-        raise OptionError(
-            f"{type(model).__name__}.forward failed ({cause}): {_advice(model, cause)}"
-        ) from error
     return Decision(**outputs)
 
 

@@ -13,7 +13,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from gosc_env import GoscError, OptionError
+from gosc_env import OptionError
+from gosc_env.toolkit.options import as_option_error
 from gosc_env.toolkit.policies import warn
 from gosc_env.toolkit.runs import identify
 from gosc_policies.communicators import Communicator, Decision, Truth
@@ -142,7 +143,8 @@ def _holds(value: Any, wanted: set[int]) -> bool:
 
 def _update(model: Communicator, total: Tensor) -> None:
     """Moves the parameters, by the optimisers of the real run."""
-    try:
+    name, fix = type(model).__name__, "use dense parameters, and change no tensor in place"
+    with as_option_error(lambda cause: f"{name} cannot take a gradient step ({cause}): {fix}"):
         total.backward()
         for parameter in model.parameters():
             if parameter.grad is not None:  # made-up inputs may be where a gradient is infinite
@@ -150,13 +152,6 @@ def _update(model: Communicator, total: Tensor) -> None:
         for optimiser in optimisers_for(model):
             optimiser.param_groups[0]["lr"] = _LEARNING_RATE
             optimiser.step()
-    except GoscError:
-        raise
-    except Exception as error:
-        raise OptionError(
-            f"{type(model).__name__} cannot take a gradient step ({type(error).__name__}: "
-            f"{error}): use dense parameters, and change no tensor in place"
-        ) from error
 
 
 def _require_same_decisions(trained: Communicator, loaded: Communicator) -> None:

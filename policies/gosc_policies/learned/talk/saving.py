@@ -5,8 +5,9 @@ from typing import Any
 
 import torch
 
-from gosc_env import Config, GoscError, OptionError
+from gosc_env import Config, OptionError
 from gosc_env.toolkit.kernels import Array
+from gosc_env.toolkit.options import as_option_error
 from gosc_env.toolkit.spaces import talk
 from gosc_policies.communicators import Communicator, Decision, Sizes
 from gosc_policies.learned.talk.batching import parts_of, try_out
@@ -17,21 +18,16 @@ from gosc_policies.learned.weights import Weights
 def build(blueprint: Blueprint, sizes: Sizes) -> Communicator:
     """Makes a network, and explains what is wrong with a class that cannot be made."""
     model_class, options = blueprint
-    try:
+    fix = (
+        "its __init__ must take sizes and then its options, and begin with super().__init__(sizes)"
+    )
+    with as_option_error(lambda cause: f"cannot make {model_class.__name__} ({cause}): {fix}"):
         model = model_class(sizes, **copy.deepcopy(options))
         if not isinstance(state := model.initial_state(), torch.Tensor):
             raise TypeError(
                 f"initial_state must return one tensor, not {type(state).__name__}: "
                 "torch.stack joins a pair"
             )
-    except GoscError:
-        raise
-    except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
-        raise OptionError(
-            f"cannot make {model_class.__name__} ({cause}): its __init__ must take sizes and then "
-            "its options, and begin with super().__init__(sizes)"
-        ) from error
     arrays_of(model)
     return model
 
