@@ -2,7 +2,7 @@
 
 from gosc_env.api.actions.compact import MESSAGE_SETS, choose_rates
 from gosc_env.api.actions.heads import DRAW_ORDER, HEADS, priority_size_of
-from gosc_env.api.actions.layout import ActionLayout
+from gosc_env.api.actions.layout import ActionLayout, option_to_restore
 from gosc_env.api.actions.moves import MOVES
 from gosc_env.api.masks import action_masks
 from gosc_env.api.observations import talk

@@ -9,7 +9,7 @@ from gymnasium import spaces
 
 from gosc_env.adapters.sb3.maps import channels_first_space, has_channels_first
 from gosc_env.api.actions.heads import priority_size_of
-from gosc_env.api.actions.layout import MEANING_ATTRIBUTE, ActionLayout
+from gosc_env.api.actions.layout import MEANING_ATTRIBUTE, ActionLayout, option_to_restore
 from gosc_env.api.observations.layout import (
     FEATURES_ATTRIBUTE,
     MAP_OBSERVATIONS,
@@ -112,14 +112,7 @@ def _advice(meaning: dict[str, Any], config: Config) -> str:
         return f"use note_bits={bits}"
     if (levels := meaning.get("power_levels_db")) != config.power_levels_db:
         return f"use power_levels_db={levels}"
-    if rates is not None and ("keep" in choices) == config.notes_only:
-        return f"use messages={'all' if 'keep' in choices else 'notes'!r}"
-    if rates is not None and rates != config.rates:
-        return f"use rates={rates}"
-    if rates is not None and ("bid" in choices) != (config.shared_budget is not None):
-        return "set a shared_budget" if "bid" in choices else "drop shared_budget"
-    if choices.get("target_x", config.grid_size + 1) != config.grid_size + 1:
-        return f"use grid_size={choices['target_x'] - 1}"
-    if choices.get("pin_x", config.grid_size) != config.grid_size:
-        return f"use grid_size={choices['pin_x']}"
-    return "train it with one row for each agent, and no wrapper that changes its actions"
+    if rates is not None and "keep" not in choices and not config.notes_only:
+        return "use messages='notes'"
+    otherwise = "train it with one row for each agent, and no wrapper that changes its actions"
+    return option_to_restore(choices, rates, config) or otherwise

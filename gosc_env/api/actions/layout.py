@@ -316,6 +316,22 @@ class ActionLayout:
             raise _invalid_head(name, agents[tuple(place)], wanted, values[first])
 
 
+def option_to_restore(choices: dict[str, int], rates: Any, config: Config) -> str | None:
+    """What to change if a model's `choices` would mean other things under `config`, or else None.
+
+    `rates` are those of its training, or None if its choices name none.
+    """
+    if rates not in (None, config.rates):
+        return f"use rates={rates}"
+    chooses_packets = rates is not None and "pin" not in choices
+    if chooses_packets and ("bid" in choices) != (config.shared_budget is not None):
+        return "set a shared_budget" if "bid" in choices else "drop shared_budget"
+    side = choices["target_x"] - 1 if "target_x" in choices else choices.get("pin_x")
+    if side not in (None, config.grid_size):
+        return f"use grid_size={side}"
+    return "use messages='all'" if "keep" in choices and config.notes_only else None
+
+
 def _range(name: str, size: int) -> str:
     return f"from 0 to {size - 1}" + " (the coordinate plus 1)" * name.startswith("target")
 

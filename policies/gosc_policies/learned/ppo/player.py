@@ -12,6 +12,7 @@ from gosc_env.toolkit.spaces import (
     MOVES,
     ActionLayout,
     action_masks,
+    option_to_restore,
     priority_size_of,
 )
 from gosc_policies.learned.dense import DensePlayer
@@ -33,7 +34,8 @@ class ActorPlayer(DensePlayer):
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         heads, names = self.network.outputs, tuple(self.network.outputs)
-        layout = view.keep((ActionLayout, self._storage_key), lambda: self._layout(view.config))
+        key = ActionLayout, self._storage_key
+        layout = view.keep(key, lambda: ActionLayout(self._own_options(view.config)))
         choices = np.zeros((*view.shape, len(layout.names)), np.int64)
         logits = np.where(action_masks(view, names, layout), self._outputs(view), -np.inf)
         parts = np.split(logits, np.cumsum(list(heads.values()))[:-1], axis=-1)
@@ -68,25 +70,17 @@ class ActorPlayer(DensePlayer):
             options |= {"control": "priority", "priority_size": size}
         return options
 
-    def _layout(self, config: Config) -> ActionLayout:
+    def _own_options(self, config: Config) -> Config:
         medium = {name: getattr(self.network, name) for name in _MEDIUM}
-        return ActionLayout(replace(config, **self._action_options(), **medium))
+        return replace(config, **self._action_options(), **medium)
 
     def _layout_fix(self, config: Config) -> str | None:
         """Returns what to change if the actor's choices would mean something else here."""
         for name in _MEDIUM:
             if getattr(self.network, name) not in (None, getattr(config, name)):
                 return f"use {name}={getattr(self.network, name)}"
-        heads, layout = self.network.outputs, self._layout(config)
-        here = dict(zip(layout.names, layout.sizes.tolist(), strict=True))
-        if self.network.rates != config.rates and "choice" not in heads:
-            return f"use rates={self.network.rates}"
-        if ("bid" in heads) != ("bid" in here):
-            return "set a shared_budget" if "bid" in heads else "drop shared_budget"
-        if heads.get("target_x") != here.get("target_x"):
-            return f"use grid_size={heads['target_x'] - 1}"
-        if heads.get("pin_x") != here.get("pin_x"):
-            return f"use grid_size={heads['pin_x']}"
-        if "keep" in heads and "keep" not in here:
-            return "use messages='all'"
-        return None if heads.items() <= here.items() else "use the gosc-env that trained it"
+        heads, own = self.network.outputs, self._own_options(config)
+        if fix := option_to_restore(heads, None if "choice" in heads else self.network.rates, own):
+            return fix
+        fits = heads.items() <= ActionLayout(own).meaning["choices"].items()
+        return None if fits else "use the gosc-env that trained it"
