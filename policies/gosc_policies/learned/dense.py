@@ -116,6 +116,12 @@ def _layers(arrays: dict[str, Array], prefix: str) -> tuple[Layer, ...]:
     return tuple((floats[f"{prefix}matrix_{n}"], floats[f"{prefix}bias_{n}"]) for n in depths)
 
 
+def draw_from_softmax(logits: Array, uniform: Array) -> Array:
+    """Draws an index along the last axis of `logits`, by one `uniform` number for each row."""
+    odds = np.exp(logits - logits.max(-1, keepdims=True)).cumsum(-1)
+    return (odds < uniform[..., None] * odds[..., -1:]).sum(-1)
+
+
 class DensePlayer(Player):
     """Plays a `DenseNetwork`, whose inputs it finds by name in the observations."""
 

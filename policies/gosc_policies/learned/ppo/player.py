@@ -15,7 +15,7 @@ from gosc_env.toolkit.spaces import (
     option_to_restore,
     priority_size_of,
 )
-from gosc_policies.learned.dense import DensePlayer
+from gosc_policies.learned.dense import DensePlayer, draw_from_softmax
 
 _MEDIUM = ("subchannels", "power_levels_db")  # an actor that was trained without one ignores it
 
@@ -42,14 +42,8 @@ class ActorPlayer(DensePlayer):
         fixed = len(DRAW_ORDER)
         draws = view.uniform(fixed + len(names)) if self.network.play == "sampled" else None
         for turn, (name, part) in enumerate(zip(names, parts, strict=True)):
-            if draws is None:
-                choice = part.argmax(-1)
-            else:
-                odds = np.exp(part - part.max(-1, keepdims=True)).cumsum(-1)
-                draw = draws[
-                    ..., DRAW_ORDER.index(name) if name in DRAW_ORDER else fixed + turn, None
-                ]
-                choice = (odds < draw * odds[..., -1:]).sum(-1)
+            draw = DRAW_ORDER.index(name) if name in DRAW_ORDER else fixed + turn
+            choice = part.argmax(-1) if draws is None else draw_from_softmax(part, draws[..., draw])
             choices[..., layout.names.index(name)] = choice
         layout.apply(choices, view.agents, actions)
 

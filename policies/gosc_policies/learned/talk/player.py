@@ -15,6 +15,7 @@ from gosc_env.toolkit.policies import warn
 from gosc_env.toolkit.radio import send_findings
 from gosc_policies.base import preferred_allocation
 from gosc_policies.communicators import Communicator, Decision, Sizes
+from gosc_policies.learned.dense import draw_from_softmax
 from gosc_policies.learned.policy import Player
 from gosc_policies.learned.talk.batching import (
     CHOICES,
@@ -164,7 +165,7 @@ class TalkPlayer(Player):
         else:
             sending = np.log(gate / (1 - gate)) < decision.send
         chosen = {
-            name: _choose(logits, uniform)
+            name: draw_from_softmax(logits, uniform)
             for name, uniform in zip(CHOICES, draws, strict=True)
             if (logits := getattr(decision, name)) is not None
         }
@@ -188,12 +189,6 @@ class TalkPlayer(Player):
                 decisions.append(decide(self.model, tensors))
                 require_finite(self.model, decisions[-1])
         return joined(decisions, lambda p: torch.cat(p)[: len(drones)].detach().double().numpy())
-
-
-def _choose(logits: Array, uniform: Array) -> Array:
-    """Draws an index from the softmax of each row."""
-    odds = np.exp(logits - logits.max(-1, keepdims=True)).cumsum(-1)
-    return (odds < uniform[:, None] * odds[:, -1:]).sum(-1)
 
 
 @functools.cache
