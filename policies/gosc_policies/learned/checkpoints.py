@@ -8,7 +8,6 @@ import numpy as np
 
 from gosc_env import OptionError
 from gosc_env.toolkit.kernels import Array
-from gosc_env.toolkit.privileged import PROGRESS
 from gosc_policies.learned.weights import read_archive, write_archive
 
 FORMAT, FILE_NAME = "gosc-env checkpoint", "checkpoint.npz"
@@ -61,12 +60,9 @@ class Checkpoint:
 def _from_version_1(
     recipe: dict[str, Any], curve: list[Any], state: dict[str, Array]
 ) -> Checkpoint:
-    """Migrates PPO's networks so that they compute the same: no standardising, no progress."""
+    """Migrates PPO's networks so that they compute the same, without standardising."""
     if recipe["trainer"] != "PPO":
         return Checkpoint(recipe, {}, curve, state)
-    if recipe["critic"] == "central":
-        for name in ("critic.0.weight", "critic.0.weight.exp_avg", "critic.0.weight.exp_avg_sq"):
-            state[name] = np.pad(state[name], [(0, 0), (0, len(PROGRESS))])
     for name, width, std in (
         ("inputs", state["actor.0.weight"].shape[1], 1.0),
         ("clues", state["critic.0.weight"].shape[1], 1.0),  # the critic's inputs
