@@ -38,10 +38,10 @@ def mission_bytes(config: Config) -> int:
         Mailbox: config.n_agents + note_history_slots(config),
         Knowledge: knowledge_copies(config),
         RouteState: (steered := config.n_agents * (config.control == "priority")),
-        Cockpit: config.n_agents * (config.control == "pins"),
+        Cockpit: (pinning := config.n_agents * (config.control == "pins")),
     }
     maps = steered * config.priority_size**2 * _BYTES_PER_BLOCK
-    mail = config.n_agents * MailQueue.row_bytes(mail_queue_sizes(config))
+    mail = pinning * MailQueue.row_bytes(mail_queue_sizes(config))
     return maps + mail + sum(count * struct.row_bytes(sizes) for struct, count in rows.items())
 
 

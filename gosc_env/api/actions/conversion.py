@@ -34,17 +34,12 @@ _AFTER_REPORT = tuple(
 _LARGEST = 10**9  # of the integers in an `Action`
 
 
-def write_action(actions: Actions, place: tuple[int, int], action: Action, config: Config) -> None:
-    """Set one agent's heads, for the action layout to judge. A move is left to the caller."""
-    write_actions(actions, [(place, action)], config)
-
-
 def write_actions(
     actions: Actions, chosen: Iterable[tuple[tuple[int, int], Action]], config: Config
 ) -> None:
-    """Like `write_action` for many agents. One that names no target keeps the target it has.
+    """Set some agents' heads, for the action layout to judge. Moves are left to the caller.
 
-    Each action is checked before the next is taken from `chosen`.
+    An agent that names no target keeps its own. Each action is checked before the next is taken.
     """
     heads, rates = actions.heads, (None, *config.rates)
     places: list[int] = []
@@ -149,7 +144,7 @@ def _message_heads(action: Action, rates: tuple[float | None, ...]) -> list[int]
 def read_action(
     actions: Actions, place: tuple[int, int], config: Config, move: str | None = None
 ) -> Action:
-    """The inverse of `write_action`."""
+    """The inverse of `write_actions`, for one agent."""
     heads, rates = actions.structured[place], (None, *config.rates)
     x, y = (int(heads[name]) for name in TARGETS)
     sent: dict[str, Any] = {

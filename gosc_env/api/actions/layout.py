@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium import spaces
 
 from gosc_env.api.actions import compact, moves
-from gosc_env.api.actions.conversion import read_action, write_action
+from gosc_env.api.actions.conversion import read_action, write_actions
 from gosc_env.api.actions.heads import (
     HEADS,
     MESSAGE_HEADS,
@@ -130,7 +130,7 @@ class ActionLayout:
     def encode(self, action: Action) -> Array:
         """The element of the action space that means `action`."""
         actions = self._zeros((1, 1))
-        write_action(actions, (0, 0), action, self._config)
+        write_actions(actions, [((0, 0), action)], self._config)
         self._check_heads(actions)
         if action.move is not None and not self._moves:
             raise ActionError("a move needs control='move'")

@@ -58,9 +58,8 @@ class Pilot(TunedTeam):
         """Reads the teammates' notes into the priority maps, and writes the drones' own."""
 
     def _allocate(self, view: BatchView) -> tuple[PriorityMap, RouteWorkspace]:
-        maps, params = PriorityMap(view.shape, view.sizes), PilotParameters((), {})
-        for name, value in self._played_parameters(view.config).items():
-            setattr(params, name, value)
+        maps = PriorityMap(view.shape, view.sizes)
+        params = PilotParameters.of(self._played_parameters(view.config), {})
         maps.connect("params", params)
         maps.connect("layout", WedgeLayout.of(view, float(params.turn)))
         return maps, RouteWorkspace((), view.sizes)
