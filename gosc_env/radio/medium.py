@@ -51,12 +51,13 @@ def interference(mission: Mission, me: Agent) -> float:
     return total
 
 
-@kernel
-def tdma_turn(me: Agent) -> tuple[int, int]:
-    """Returns the steps until the agent's turn on its default subchannel, and those in a frame."""
-    rules = me.rules
-    frame = -(-rules.n_agents // rules.subchannels)
-    return (me.index // rules.subchannels - me.slot // rules.slots_per_step) % frame, frame
+def tdma_turn(index: Any, step: Any, n_agents: int, subchannels: int) -> tuple[Any, int]:
+    """Returns the steps until an agent's turn on its default subchannel, and those in a frame.
+
+    It takes numbers or arrays.
+    """
+    frame = -(-n_agents // subchannels)
+    return (index // subchannels - step) % frame, frame
 
 
 @kernel

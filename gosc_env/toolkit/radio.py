@@ -9,6 +9,7 @@ from gosc_env.radio.channel import (
     success_probability,
 )
 from gosc_env.radio.findings import send_findings
+from gosc_env.radio.medium import tdma_turn
 from gosc_env.radio.message_sizes import cell_message_bits, longest_prefix, note_message_bits
 from gosc_env.radio.messages import FieldWidths
 from gosc_env.radio.packet_kinds import CONFIRM_HEADS

@@ -32,6 +32,7 @@ MEDIUM = {
     "busy[c]": "1 if any drone, itself included, sent on subchannel c in the last slot.",
 }
 _NOTE_AGE_SCALE = 10
+_tdma_turn = kernel(tdma_turn)
 
 
 class Group(NamedTuple):
@@ -91,7 +92,8 @@ def _fill_medium(agents: Agent, rows: Array, out: Array, first: int) -> None:
     for row in rows:
         for index in range(out.shape[1]):
             me, own = agents[row * out.shape[1] + index], out[row, index, first:]
-            wait, frame = tdma_turn(me)
+            step = me.slot // me.rules.slots_per_step
+            wait, frame = _tdma_turn(me.index, step, me.rules.n_agents, me.rules.subchannels)
             own[0], own[1] = wait == 0, wait / frame
             for subchannel in range(me.rules.subchannels):
                 own[2 + subchannel] = me.busy >> subchannel & 1

@@ -1,7 +1,6 @@
 """Medium access control for any policy: TDMA, or slotted ALOHA."""
 
 import contextlib
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +11,7 @@ from gosc_env import Actions, BatchView, Config, OptionError, Policy
 from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.options import Choice, Maybe, Number, option
 from gosc_env.toolkit.policies import Wrapper, as_policy
-from gosc_env.toolkit.radio import power_levels, scale_links
+from gosc_env.toolkit.radio import power_levels, scale_links, tdma_turn
 from gosc_env.toolkit.spaces import HEADS
 from gosc_policies.base import POLICY, ShippedPolicy
 
@@ -94,8 +93,8 @@ class MediumAccess(Wrapper, ShippedPolicy):
         team, channels = config.n_agents, config.subchannels or config.n_agents
         if self.scheme == "tdma":
             actions.subchannel = 0  # the drone's index modulo `subchannels`
-            turn = view.slot // config.slots_per_step % math.ceil(team / channels)
-            _wait_for_turn(view, actions, held, turn == np.arange(team) // channels)
+            wait, _ = tdma_turn(np.arange(team), view.slot // config.slots_per_step, team, channels)
+            _wait_for_turn(view, actions, held, wait == 0)
         elif self.scheme == "aloha":
             # The policy's own draws are hashes of this key, and so independent of it.
             draw, subchannel = np.divmod(view.agents.random_key, channels)
