@@ -2,14 +2,7 @@
 
 from gosc_env.api.agent_view import Teammate
 from gosc_env.radio.state import Agent
-from gosc_env.world.beliefs import (
-    belief_shift,
-    fill_mass,
-    fill_own_mass,
-    fill_own_probability,
-    fill_probability,
-    update_mass,
-)
+from gosc_env.world.beliefs import belief_shift, fill_own_mass, update_mass
 from gosc_env.world.cells import NO_CELL, Point, cell_at, distance, to_point, to_points, xy
 from gosc_env.world.pins import pin_widths
 from gosc_env.world.planner import (
@@ -21,7 +14,7 @@ from gosc_env.world.planner import (
 )
 from gosc_env.world.posteriors import own_posterior
 from gosc_env.world.priority import block_means
-from gosc_env.world.rescue import is_contested, is_task, slack
+from gosc_env.world.rescue import is_contested, is_task
 from gosc_env.world.route import (
     UNDECLARED,
     RouteParameters,
@@ -30,6 +23,6 @@ from gosc_env.world.route import (
     next_target,
 )
 from gosc_env.world.sensing import add_record, footprint
-from gosc_env.world.state import CountMap, Scratch, Sensor
+from gosc_env.world.state import CountMap, Scratch
 from gosc_env.world.suspects import still_stands
 from gosc_env.world.wedges import bearings, hub_offsets, wedge_of

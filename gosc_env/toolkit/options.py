@@ -1,6 +1,7 @@
 """Declaring and checking options, and the errors to raise."""
 
 from gosc_env.errors import MissingExtra, as_option_error, needs_extra, unknown_name, warn
+from gosc_env.moved_classes import outdated
 from gosc_env.options.checks import (
     SEED,
     Choice,

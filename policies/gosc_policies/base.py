@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from gosc_env import Config, Policy
-from gosc_env.toolkit.options import Predicate, check_options, unknown_name
-from gosc_env.toolkit.pickles import outdated
+from gosc_env.toolkit.options import Predicate, check_options, outdated, unknown_name
 from gosc_env.toolkit.policies import Parallelism
 
 # The values that tuning tries for a threshold on the belief shift: 0, 0.01, 0.04, 0.09 and so on.

@@ -13,9 +13,8 @@ import numpy as np
 
 from gosc_env import Config, OptionError, Policy, __version__
 from gosc_env.toolkit.kernels import Array
-from gosc_env.toolkit.locks import lock_folder
 from gosc_env.toolkit.policies import as_policy, warn
-from gosc_env.toolkit.runs import progress_bar
+from gosc_env.toolkit.runs import lock_folder, progress_bar
 from gosc_policies.learned import curves
 from gosc_policies.learned.checkpoints import Checkpoint
 from gosc_policies.learned.curves import CURVE_METRICS, Callback, Row

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gosc_env.toolkit.locks import connect
+from gosc_env.toolkit.runs import connect
 from gosc_policies.llm.backend import LLMError, Question
 
 VERSION = 1
