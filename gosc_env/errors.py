@@ -105,7 +105,7 @@ def error_context(place: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def as_option_error(explain: Callable[[str], str]) -> Iterator[None]:
-    """Around the user's code: turn any error but ours into an `OptionError`.
+    """Around code that is not ours: turn any error but ours into an `OptionError`.
 
     `explain` is given the error's type and message, and returns the new message.
     """

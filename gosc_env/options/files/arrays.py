@@ -9,13 +9,12 @@ import math
 import struct
 import zipfile
 import zlib
-from collections.abc import Iterator
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gosc_env.errors import GoscError, OptionError, unknown_name
+from gosc_env.errors import OptionError, as_option_error, unknown_name
 from gosc_env.options.files.read_settings import ReadSettings
 
 MOST_NUMBERS = 2048**2
@@ -62,15 +61,9 @@ def require_size(count: float) -> None:
         raise OptionError(f"it is too large: shrink it to at most {MOST_NUMBERS:,} numbers")
 
 
-@contextlib.contextmanager
-def unpacking(kind: str) -> Iterator[None]:
+def unpacking(kind: str) -> contextlib.AbstractContextManager[None]:
     """Report whatever a library raises as damage to a file of this kind."""
-    try:
-        yield
-    except GoscError:
-        raise
-    except Exception as error:
-        raise OptionError(f"it is a damaged {kind} file ({error}): save it again") from error
+    return as_option_error(lambda cause: f"it is a damaged {kind} file ({cause}): save it again")
 
 
 def read_npy(data: bytes) -> FileData:

@@ -88,11 +88,8 @@ def _checked_loss(loss: Loss, decisions: Decision, period: int, suspects: bool) 
     maps = torch.ones_like(decisions.priority)
     working = torch.ones(maps.shape[:2], dtype=torch.bool)
     truth = Truth(working, maps, maps, maps, maps, working.float(), period)
-    try:
+    with as_option_error(lambda cause: f"loss(decisions, truth) failed ({cause})"):
         losses = loss(decisions, truth._replace(suspects=maps) if suspects else truth)
-    except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
-        raise OptionError(f"loss(decisions, truth) failed ({cause})") from error
     if not (isinstance(losses, Tensor) and losses.shape == working.shape and losses.requires_grad):
         raise OptionError(
             "a loss must depend on the decisions, and be shaped (drones, decisions) like "
