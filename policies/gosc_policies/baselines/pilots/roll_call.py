@@ -13,9 +13,11 @@ from gosc_env import Actions, BatchView, Config
 from gosc_env.toolkit.kernels import Array, kernel
 from gosc_env.toolkit.knowledge import Agent, own_posterior
 from gosc_env.toolkit.options import Integer, Maybe, option
-from gosc_policies.baselines.pilots.messages import urgent_note_rate
+from gosc_env.toolkit.radio import rate_choice
 from gosc_policies.baselines.pilots.pilot import Pilot
 from gosc_policies.baselines.pilots.priority_map import PriorityMap, scale_around
+
+_DELAY = rate_choice.DELAY_OF_LAST_FIND  # the whole team is waiting for each note
 
 
 @dataclass
@@ -96,7 +98,7 @@ def _write(me: Agent, priority: PriorityMap, action: Any, blocks: Array) -> None
                 prior += me.rules.prior_probabilities[x, y]
         action.note[bit] = belief < priority.params.cleared_below * prior
     action.note_length = len(blocks) % me.rules.note_bits
-    action.note_rate = urgent_note_rate(me, len(blocks))
+    action.note_rate = rate_choice.note_rate(me, len(blocks), _DELAY, 1.0)
 
 
 @kernel

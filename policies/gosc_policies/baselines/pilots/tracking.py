@@ -4,7 +4,7 @@ from typing import Any
 
 from gosc_env.toolkit.kernels import kernel
 from gosc_env.toolkit.knowledge import NO_CELL, Agent, cell_at, xy
-from gosc_policies.baselines.pilots.messages import note_rate
+from gosc_env.toolkit.radio import rate_choice
 from gosc_policies.baselines.pilots.priority_map import PriorityMap, scale_around, scale_wedge
 
 
@@ -16,7 +16,7 @@ def schedule_note(me: Agent, priority: PriorityMap, action: Any, interval: int, 
     if me.slot - priority.sent_slot < interval or me.rules.n_agents == 1:
         return False
     action.note_length = bits % me.rules.note_bits
-    action.note_rate = note_rate(me, bits)
+    action.note_rate = rate_choice.note_rate(me, bits, rate_choice.DELAY_OF_NOTE, 1.0)
     return True
 
 
