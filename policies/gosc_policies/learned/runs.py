@@ -7,7 +7,7 @@ import re
 import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -26,52 +26,39 @@ _FIRST_SEED = 2**40
 _SECONDS_BETWEEN_SAVES = 15
 
 
-class Settings(Protocol):
-    """What a run needs to know of its trainer."""
-
-    @property
-    def steps(self) -> int: ...
-    @property
-    def seed(self) -> int: ...
-    def _recipe(self) -> dict[str, Any]: ...
-
-
-class Reporting(NamedTuple):
-    """How a run shows its rounds, as in `train`. None of this affects what it learns."""
-
-    progress: bool = False
-    callback: Callback | None = None
-    tensorboard: bool = False
-
-
 def mission_seeds(random: np.random.Generator, count: int) -> Array:
     """Draws seeds for training, far from those that anybody evaluates on."""
     return random.integers(_FIRST_SEED, 2**62, count)
 
 
 class Run:
-    """A training run. A trainer resumes from `steps` and `state`, and calls `record` per update."""
+    """A training run. A trainer resumes from `steps` and `state`, and calls `record` per update.
+
+    `settings` has the trainer's name under "trainer", and its options.
+    """
 
     def __init__(
         self,
         folder: Path,
-        settings: Settings,
+        settings: dict[str, Any],
         config: Config,
         defaults: dict[str, Any],
         workers: int,
-        reporting: Reporting,
+        progress: bool,
+        callback: Callback | None,
+        tensorboard: bool,
     ) -> None:
-        self.folder, self.settings, self.config, self.workers = folder, settings, config, workers
+        self.folder, self.config, self.workers = folder, config, workers
+        self._total_steps: int = settings["steps"]
         self.curve: list[Row] = []
         self.state: dict[str, Array] = {}
         self._recipe, self._defaults = _recipe(settings, config), defaults
-        imitate = getattr(settings, "imitate", None)
-        self.teacher = None if imitate is None else as_policy(imitate)
+        self.teacher = None if (imitate := settings.get("imitate")) is None else as_policy(imitate)
         self.ingredients = Ingredients(__version__)  # a trainer adds its own before `open`
         if self.teacher:
             self.ingredients.add("the policy to imitate", self.teacher, code_only=False)
-        self.progress, self._tensorboard = reporting.progress, reporting.tensorboard
-        self._callbacks = [] if reporting.callback is None else [reporting.callback]
+        self.progress, self._tensorboard = progress, tensorboard
+        self._callbacks = [] if callback is None else [callback]
         self._unsaved: Weights | None = None
         self._saved_at, self._clock = time.monotonic(), time.process_time()
 
@@ -82,11 +69,11 @@ class Run:
     @property
     def remaining(self) -> float:
         """The share of the steps that is still to do."""
-        return max(1 - self.steps / self.settings.steps, 0.0)
+        return max(1 - self.steps / self._total_steps, 0.0)
 
     def random(self) -> np.random.Generator:
         """A generator that is fixed by the seed and the steps so far."""
-        return np.random.default_rng([self.settings.seed, self.steps])
+        return np.random.default_rng([self._recipe["seed"], self.steps])
 
     @contextlib.contextmanager
     def open(self) -> Iterator[None]:
@@ -100,7 +87,7 @@ class Run:
             if self._tensorboard:
                 log = stack.enter_context(curves.tensorboard_log(self.curve, self.folder))
                 self._callbacks.insert(0, log)
-            with progress_bar("train", self.settings.steps, self.progress) as self._advance:
+            with progress_bar("train", self._total_steps, self.progress) as self._advance:
                 self._advance(self.steps)
                 finished = not self.remaining
                 try:
@@ -180,9 +167,9 @@ class Run:
             warn(f"{self.steps:,} steps{metrics}")
 
 
-def _recipe(settings: Settings, config: Config) -> dict[str, Any]:
+def _recipe(settings: dict[str, Any], config: Config) -> dict[str, Any]:
     """Returns the options that must stay the same for a run to resume, as JSON holds them."""
-    recipe = {"trainer": type(settings).__name__, **settings._recipe(), **vars(config)}
+    recipe = settings | vars(config)
     del recipe["steps"], recipe["scenario"]  # a scenario counts by the options that it sets
     recipe["n_inputs"] = len(input_names(config))
     return _as_json(recipe)

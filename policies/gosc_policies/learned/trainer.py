@@ -23,9 +23,10 @@ from gosc_env.toolkit.options import (
 )
 from gosc_env.toolkit.runs import count_workers
 from gosc_policies.learned.checkpoints import Checkpoint
+from gosc_policies.learned.curves import Callback
 from gosc_policies.learned.note_use import report_note_use
 from gosc_policies.learned.policy import PATH, Learned, Player
-from gosc_policies.learned.runs import Reporting, Run
+from gosc_policies.learned.runs import Run
 from gosc_policies.learned.weights import Weights
 
 STEPS = (
@@ -74,13 +75,16 @@ class Trainer(RemembersGiven):
         raise NotImplementedError
 
     def _train(
-        self, folder: Path, workers: int | None, options: dict[str, Any], **shown: Any
+        self,
+        folder: Path,
+        workers: int | None,
+        options: dict[str, Any],
+        progress: bool,
+        tensorboard: bool,
+        callback: Callback | None = None,
     ) -> Learned:
-        """Trains or resumes. A folder keeps the defaults that it began with.
-
-        `shown` has the fields of `Reporting`.
-        """
-        if (reporting := Reporting(**shown)).tensorboard:
+        """Trains or resumes. A folder keeps the defaults that it began with."""
+        if tensorboard:
             with needs_extra("Logging to TensorBoard", "tensorboard"):
                 import tensorboard  # noqa: F401
         own: dict[str, Any] = {field.name: field.default for field in dataclasses.fields(self)}
@@ -93,7 +97,11 @@ class Trainer(RemembersGiven):
             defaults |= checkpoint.defaults
         trainer = type(self)(**{name: defaults[name] for name in own} | self.given)
         config = trainer._configure({n: v for n, v in defaults.items() if n not in own} | options)
-        run = Run(folder, trainer, config, defaults, count_workers(workers), reporting)
+        settings, cores = (
+            {"trainer": type(self).__name__} | trainer._recipe(),
+            count_workers(workers),
+        )
+        run = Run(folder, settings, config, defaults, cores, progress, callback, tensorboard)
         trainer._fit(run)
         policy = Learned(folder)
         if config.note_bits and config.note_content != "blank":
@@ -134,9 +142,7 @@ def train(
     if not (callback is None or callable(callback)):
         raise invalid_value("callback", "a function of a round's figures, or None", callback)
     path = Path(PATH("folder", folder)).expanduser()
-    return trainer._train(
-        path, workers, {**options}, progress=progress, callback=callback, tensorboard=tensorboard
-    )
+    return trainer._train(path, workers, {**options}, progress, tensorboard, callback)
 
 
 def require_torch(feature: str) -> None:
