@@ -16,7 +16,7 @@ from gosc_env.errors import OptionError, warn
 from gosc_env.figure_sizes import FIGURE_SIZES
 from gosc_env.options.parsing import option_value
 from gosc_env.policy.cores import find_core
-from gosc_env.policy.registry import find, read_spec
+from gosc_env.policy.registry import find, read_spec, weights_policy
 from gosc_env.studies.definition.study import Study
 from gosc_env.studies.definition.study_files import load_study, shipped_path, shipped_studies
 from gosc_env.studies.definition.submissions import Submission, is_pattern
@@ -194,7 +194,7 @@ def _learning(statements: Sequence[str], entrants: Iterable[str]) -> Learning:
 
 def _find(name: str) -> Any:
     """Find a policy. A pattern stands for weights, whose path is known only in a setting."""
-    return find("learned" if is_pattern(name) else name)
+    return weights_policy() if is_pattern(name) else find(name)
 
 
 @click.command()

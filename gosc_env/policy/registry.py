@@ -73,10 +73,10 @@ def _is_from(module: Any, path: str) -> bool:
 def find(name: Name, what: str = "policy", group: str = GROUP) -> Any:
     """The class or object that is installed in an entry-point group as `name`, or `module:Name`.
 
-    For the path of trained weights it is the `learned` policy that plays them.
+    For the path of trained weights it is the policy that plays them.
     """
     if group == GROUP and _is_path(name):
-        return find("learned")(name)
+        return weights_policy()(name)
     if not isinstance(name, str):
         raise invalid_value(f"the name of a {what}", "a string", name)
     if ":" in name:
@@ -87,6 +87,13 @@ def find(name: Name, what: str = "policy", group: str = GROUP) -> Any:
             raise error
         raise OptionError(f"{error} (for your own, write module:Class or file.py:Class)")
     return installed(group)[name].load()
+
+
+def weights_policy() -> Any:
+    """The class that plays a path of trained weights, as the trainers declare it."""
+    for entry in installed(TRAINER_GROUP).values():
+        return entry.load().weights_policy
+    raise OptionError("no trainer is installed to read weights: install gosc-env again")
 
 
 def _is_path(name: object) -> bool:

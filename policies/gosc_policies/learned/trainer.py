@@ -54,6 +54,7 @@ class Trainer(RemembersGiven):
     environment: ClassVar[dict[str, Any]] = {}  # its defaults for the environment's options
     rivals: ClassVar[str] = "gosc periodic"  # how the suggested `gosc compare` begins
     players: ClassVar[dict[str, Callable[[Weights, str], Player]]] = {}  # by its weights' `kind`
+    weights_policy: ClassVar[type[Learned]] = Learned  # it plays the weights of any trainer
 
     def __post_init__(self) -> None:
         if not is_list(hidden := getattr(self, "hidden", ())):
