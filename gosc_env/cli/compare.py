@@ -133,7 +133,7 @@ def _who_steers(policy: Policy, config: Config, seed: int) -> str:
         return _STEERED_BY[config.control]
     try:
         forbidden = configure(policy, **config.given | {"control": "comm"})
-        if policy.parallelism != "none":  # it may be slow, or billed, to ask again
+        if not policy._is_costly:
             play_missions(policy, forbidden, np.array([seed]))
     except GoscError:
         return "policy"
@@ -141,7 +141,7 @@ def _who_steers(policy: Policy, config: Config, seed: int) -> str:
 
 
 def _warn_unless_fair(label: str, policy: Policy, options: dict[str, Any]) -> None:
-    if isinstance(policy, Steered) and policy.core.parallelism == "none":
+    if isinstance(policy, Steered) and policy.core._is_costly:
         policy = policy.communicator  # a language model would bill the replays
     try:
         status, reason = judge(policy, **options)

@@ -107,7 +107,7 @@ def judge(policy: Policy | Name | Callable[..., Any], **options: Any) -> Verdict
     policy = as_policy(policy)
     config, state = configure(policy, **options), Snapshot(policy)
     try:
-        if policy.parallelism == "none" and (verdict := _judge_briefly(policy, config, state)):
+        if policy._is_costly and (verdict := _judge_briefly(policy, config, state)):
             return verdict
         return _judge_fully(policy, config, state)
     except _Inconclusive as reason:
@@ -140,7 +140,7 @@ def _judge_fully(policy: Policy, config: Config, state: Snapshot) -> Verdict:
 def _judge_briefly(policy: Policy, config: Config, state: Snapshot) -> Verdict | None:
     """Tries a policy that may be slow or billed to ask. Returns None if it proves to be quick."""
     cores = (part for part in state.things if isinstance(part, Core))
-    asks_a_model = any(core.parallelism == "none" for core in cores)
+    asks_a_model = any(core._is_costly for core in cores)
     why = "It may be slow or billed to ask, as a language model is"
     try:
         seeds = _FIRST_SEED + np.arange(_SHORT_MISSIONS)

@@ -122,7 +122,7 @@ def _failing_row(policy: Policy, simulator: Simulator, view: BatchView) -> int:
     live: list[int] = np.flatnonzero(running).tolist()
     if view.visiting is not None:
         return view.visiting
-    if policy.parallelism == "none":  # it may be slow, or billed, to ask again
+    if policy._is_costly:
         return live[0]
     for row in live:
         running[...] = simulator.rows == row

@@ -77,6 +77,14 @@ class Component:
         """
         return {}
 
+    @property
+    def _is_costly(self) -> bool:
+        """Whether asking it may be slow or billed, so that no decision is repeated lightly.
+
+        That is assumed of whatever cannot run in parallel, as a language model cannot.
+        """
+        return self.parallelism == "none"
+
     def _tuned_in(self, config: Config) -> dict[str, Any] | None:
         """The setting that the shipped constants or weights which it plays here were made for."""
         return None

@@ -62,7 +62,7 @@ def measure_talkers(
         for cells, name in lacking:
             runs = [(points[cell.key].policy, points[cell.key].config) for cell in cells]
             try:
-                if all(policy.parallelism != "none" for policy, _ in runs):  # may be billed
+                if not any(policy._is_costly for policy, _ in runs):
                     found = _measure(runs, cells[0], track, plan.seeds[:_MISSIONS], cores)
                     more = {name: dataclasses.asdict(found)}
                     store.add_probe(cells[0].key, _stored(results, cells) | more)
