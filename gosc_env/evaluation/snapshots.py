@@ -106,10 +106,10 @@ def find_generators(*roots: Any) -> list[Any]:
 @contextlib.contextmanager
 def local_generators() -> Iterator[list[Any]]:
     """Gathers the generators that the user's functions hold in variables when they return."""
-    found: list[Any] = []
+    found, own = list[Any](), sources.OwnCode()
 
     def on_event(frame: types.FrameType, event: str, _: Any) -> None:
-        if event == "return" and not _is_library(frame.f_globals.get("__name__") or "__main__"):
+        if event == "return" and own.has(frame.f_globals.get("__name__")):
             held = frame.f_locals.values()
             inner = (v.bit_generator if type(v) is np.random.Generator else v for v in held)
             found.extend(filter(_is_generator, inner))
@@ -134,7 +134,7 @@ class _Walk:
     def __init__(self, roots: Iterable[Any]) -> None:
         self.generators: list[Any] = []
         self.attributes: list[tuple[Any, Iterable[str]]] = []  # owners, with the names to save
-        self._packages = {"__main__"}  # the homes of policies, even if they are installed
+        self._own = sources.OwnCode()
         seen: dict[int, Any] = {}
         waiting = deque([*_global_generators(), *roots])
         while waiting:
@@ -142,10 +142,6 @@ class _Walk:
                 seen[id(thing)] = thing
                 waiting.extend(self._parts(thing))
         self.things = list(seen.values())
-
-    def _is_own(self, module: Any) -> bool:
-        name = module if isinstance(module, str) else "__main__"
-        return sources.top_package(name) in self._packages or not _is_library(name)
 
     def _parts(self, thing: Any) -> Iterator[Any]:
         kind = type(thing)
@@ -156,10 +152,10 @@ class _Walk:
         elif kind is types.FunctionType:
             yield from self._function_parts(thing)
         elif issubclass(kind, types.ModuleType):
-            if self._is_own(thing.__name__):
+            if self._own.has(thing.__name__):
                 yield from self._saved(thing, vars(thing).keys())
         elif issubclass(kind, type):
-            if self._is_own(thing.__module__):
+            if self._own.has(thing.__module__):
                 yield from (*thing.__bases__, *self._saved(thing, vars(thing).keys()))
         else:
             yield from self._instance_parts(thing)
@@ -168,7 +164,7 @@ class _Walk:
         yield from (function.__defaults__, function.__kwdefaults__, vars(function))
         for cell in function.__closure__ or ():
             yield from self._saved(cell, ("cell_contents",))
-        if self._is_own(function.__globals__.get("__name__")):
+        if self._own.has(function.__globals__.get("__name__")):
             codes = sources.nested_code(function.__code__)
             names = tuple(name for code in codes for name in code.co_names)
             yield from self._saved(function.__globals__, names)
@@ -176,13 +172,13 @@ class _Walk:
     def _instance_parts(self, thing: Any) -> Iterator[Any]:
         kind = type(thing)
         package = sources.top_package(str(kind.__module__))
-        if issubclass(kind, Component) and package not in OUR_PACKAGES:
-            self._packages.add(package)
+        if issubclass(kind, Component):
+            self._own.add_package_of(kind)
         if issubclass(kind, dict | list | tuple | set | frozenset | deque):
             yield from _items(thing)
         elif kind is np.ndarray and thing.dtype == object:
             yield from thing.flat
-        if not (self._is_own(kind.__module__) or _holds_plain_data(kind, package)):
+        if not (self._own.has(kind.__module__) or _holds_plain_data(kind, package)):
             return
         yield kind
         if kind.__dictoffset__:
@@ -206,9 +202,6 @@ def _holds_plain_data(kind: type, package: str) -> bool:
         return True
     compiles = kind.__module__.startswith("gosc_env.jit")
     return package in _PLAIN_PACKAGES and not (compiles or hasattr(kind, "close"))
-
-
-_is_library = functools.cache(sources.is_library)
 
 
 def _attribute(owner: Any, name: str) -> Any:

@@ -85,10 +85,10 @@ class Packer:
             raise NotTransferable(f"{next(iter(patches))} has been replaced in this process")
         imported = [sys.modules.get(name) for name in sorted(hasher.imported_later)]
         try:
-            pickled = pickling.dumps((function, imported), hasher.is_own)
+            pickled = pickling.dumps((function, imported), hasher.own.has)
         except Exception as error:
             raise NotTransferable(f"it cannot be pickled ({first_line(error)})") from error
-        own = [n for n in list(sys.modules) if hasher.sources and _is_source(n, hasher.is_own)]
+        own = [n for n in list(sys.modules) if hasher.sources and _is_source(n, hasher.own)]
         mentioned = hasher.texts & os.environ.keys()
         return PackedFunction(
             pickled=pickled,
@@ -219,7 +219,7 @@ def _without_own_modules(packed: PackedFunction) -> Iterator[None]:
         yield
     finally:
         for name in sys.modules.keys() - others:
-            if name in packed.own_modules or _is_source(name, ObjectHasher().is_own):
+            if name in packed.own_modules or _is_source(name, sources.OwnCode()):
                 del sys.modules[name]
         sys.modules.update(hidden)
 
@@ -252,11 +252,11 @@ def _set_torch_modes(dtype: str, precision: str, gradients: bool) -> None:
     torch.set_grad_enabled(gradients)
 
 
-def _is_source(module: str, is_own: Callable[[str], bool]) -> bool:
+def _is_source(module: str, own: sources.OwnCode) -> bool:
     """Whether a loaded module comes from a Python file of the user's."""
     path = sources.locate(module)
     is_script = module in ("__main__", "__mp_main__")
-    return not is_script and path.endswith(".py") and os.path.isabs(path) and is_own(module)
+    return not is_script and path.endswith(".py") and os.path.isabs(path) and own.has(module)
 
 
 def _this_process() -> str:

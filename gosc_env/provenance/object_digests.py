@@ -53,10 +53,10 @@ class ObjectHasher:
         self.unreadable_parts: list[str] = []
         self.libraries: set[str] = set()  # the installed modules that are used
         self.imported_later: set[str] = set()  # the user's modules that functions import
+        self.own = sources.OwnCode()
         self._with_caches, self._code_only = with_caches, code_only
         self._held: dict[str, list[str]] = {}
         self._current_name = "it"
-        self._packages: set[str] = set()  # installed, but the home of a policy
         self._seen: dict[int, tuple[Any, str]] = {}
 
     def with_patches(self, thing: Any) -> str:
@@ -69,10 +69,6 @@ class ObjectHasher:
             whole = digest(whole, name, found := self.of(patch))
             self.parts[name] = {found}
         return whole
-
-    def is_own(self, module: str) -> bool:
-        """Whether a module is the user's, or in the installed package of a policy seen so far."""
-        return not sources.is_library(module) or sources.top_package(module) in self._packages
 
     def of(self, thing: Any) -> str:
         if thing is None or thing is ... or type(thing) in (bool, int, float, complex):
@@ -125,7 +121,7 @@ class ObjectHasher:
         return digest(*found)
 
     def _record_if_own(self, module: str, path: str | None = None) -> bool:
-        if not self.is_own(module):
+        if not self.own.has(module):
             return False
         self.sources[module] = path or self.sources.get(module) or sources.locate(module)
         return True
@@ -159,8 +155,9 @@ class ObjectHasher:
         return self._members(module.__name__, members)
 
     def _class(self, kind: type) -> str:
-        if issubclass(kind, Component) and sources.top_package(kind.__module__) not in OUR_PACKAGES:
-            self._packages |= {sources.top_package(kind.__module__)} - sys.stdlib_module_names
+        is_generated = sources.top_package(kind.__module__) in sys.stdlib_module_names
+        if issubclass(kind, Component) and not is_generated:
+            self.own.add_package_of(kind)
         if not self._record_if_own(kind.__module__):
             return self._library(kind.__module__)
         return digest(self.of(kind.__bases__), self._members(kind.__name__, vars(kind)))
@@ -186,7 +183,7 @@ class ObjectHasher:
         """The modules that a function imports when it runs, if they may hold something."""
         names = list(sources.own_imports(code, package))
         for name, members in sources.imports(code, package):
-            if self.is_own(name):
+            if self.own.has(name):
                 parts = name.split(".")
                 self.imported_later.update(".".join(parts[:n]) for n in range(1, len(parts) + 1))
             else:
@@ -195,8 +192,8 @@ class ObjectHasher:
                 names += filter(sources.locate, [name, *members])
         if {"import_module", "__import__", "modules"} & {*code.co_names}:  # by name, it seems
             texts = (text for text in code.co_consts if isinstance(text, str))
-            names += (n for n in texts if n in sys.modules and n != "__main__" and self.is_own(n))
-        self.imported_later.update(filter(self.is_own, names))
+            names += (n for n in texts if n in sys.modules and n != "__main__" and self.own.has(n))
+        self.imported_later.update(filter(self.own.has, names))
         modules = []
         for name in names:
             with contextlib.suppress(Exception):  # the policy meets that error if it gets so far
@@ -251,7 +248,7 @@ class ObjectHasher:
             return file.name if "r" in str(getattr(file, "mode", "")) else None
         if isinstance(thing, torch_class("Tensor")):
             return libraries.tensor_values(thing)
-        if isinstance(thing, CachedFunction) and self.is_own(thing.__module__):
+        if isinstance(thing, CachedFunction) and self.own.has(thing.__module__):
             calls = remembered_calls(thing) if self._with_caches and not self._code_only else []
             return thing.__qualname__, thing.__wrapped__, *calls
         if isinstance(thing, np.lib.npyio.NpzFile):
@@ -263,7 +260,7 @@ class ObjectHasher:
         if isinstance(thing, types.MethodType | staticmethod | classmethod):
             return thing.__func__, getattr(thing, "__self__", None)
         if sources.top_package(type(thing).__module__) == "numba" and hasattr(thing, "py_func"):
-            if self.is_own(home := thing.py_func.__module__) and home != "__main__":
+            if self.own.has(home := thing.py_func.__module__) and home != "__main__":
                 self.imported_later.add(home)  # by Numba, when it compiles the function
             return thing.py_func
         reducer = copyreg.dispatch_table.get(type(thing))

@@ -12,6 +12,7 @@ import types
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from gosc_env.provenance.data_files import OUR_PACKAGES, digest, file_digest, is_installed
 
@@ -82,6 +83,22 @@ def is_library(module: str) -> bool:
     if path := locate(module) or locate(top_package(module)):
         return is_installed(path) and module != "__main__"
     return top_package(module) in sys.stdlib_module_names or module.startswith(BINDINGS)
+
+
+class OwnCode:
+    """Tells the user's modules from libraries. A policy's package counts, even if installed."""
+
+    def __init__(self) -> None:
+        self._packages: set[str] = set()
+        self._is_library = functools.cache(is_library)
+
+    def add_package_of(self, policy: type) -> None:
+        self._packages |= {top_package(str(policy.__module__))} - {*OUR_PACKAGES}
+
+    def has(self, module: Any) -> bool:
+        """Code that names no module, as a notebook's may not, is the user's too."""
+        name = module if isinstance(module, str) else "__main__"
+        return top_package(name) in self._packages or not self._is_library(name)
 
 
 def nested_code(code: types.CodeType) -> Iterator[types.CodeType]:
