@@ -9,6 +9,7 @@ from typing import Any
 import click
 import numpy as np
 
+from gosc_env.atomic_files import write_csv
 from gosc_env.cli.compare_tables import (
     print_caveats,
     print_differences,
@@ -18,7 +19,6 @@ from gosc_env.cli.compare_tables import (
 from gosc_env.cli.flags import PoliciesCommand, declared_defaults, read_policies
 from gosc_env.cli.terminal import echo
 from gosc_env.errors import GoscError, OptionError, PolicyError, warn
-from gosc_env.evaluation.csv_files import write_csv
 from gosc_env.evaluation.evaluate import MOST_MISSIONS, evaluate, play_missions
 from gosc_env.evaluation.fairness import judge
 from gosc_env.evaluation.precompile import precompiling

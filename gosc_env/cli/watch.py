@@ -4,10 +4,10 @@ from pathlib import Path
 
 import click
 
+from gosc_env.atomic_files import atomic_file, write_csv
 from gosc_env.cli.flags import PoliciesCommand, declared_defaults, read_policies
 from gosc_env.cli.terminal import echo
 from gosc_env.errors import OptionError
-from gosc_env.evaluation.csv_files import write_csv
 from gosc_env.figure_sizes import FIGURE_SIZES
 from gosc_env.options.checks import Integer
 from gosc_env.options.config import Config
@@ -73,7 +73,7 @@ def command(
 
     replay = watch(policies, seed, **options)
     if out and slot is not None:
-        with image_files.atomic_file(out) as file:
+        with atomic_file(out) as file:
             replay.frame(slot).save(file, "PNG")
     elif out:
         replay.save(out, fps, every)
@@ -97,7 +97,7 @@ def _save_logs(logs: dict[str, DataFrame], plot: Path | None, csv: Path | None, 
         write_csv(pd.concat(logs, names=["policy"]).reset_index(level=0), csv)
     if plot:
         figure = timeline(logs, size)
-        with image_files.atomic_file(plot) as file:
+        with atomic_file(plot) as file:
             figure.savefig(
                 file, format=plot.suffix[1:].lower(), dpi=300 if size == "column" else None
             )

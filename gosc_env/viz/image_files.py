@@ -1,6 +1,5 @@
-"""Checks the paths of pictures and animations, and writes them atomically."""
+"""Checks the paths of pictures and animations, and writes animations."""
 
-import contextlib
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -9,7 +8,6 @@ from typing import IO, Any
 import numpy as np
 from PIL import Image, ImageColor
 
-from gosc_env import atomic_files
 from gosc_env.errors import OptionError
 from gosc_env.options.checks import invalid_value
 from gosc_env.render import colours
@@ -28,13 +26,6 @@ def check_path(name: str, path: Any, suffixes: Sequence[str]) -> Path:
     if not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
         raise OptionError(f"{name} {path}: {path.parent} is not a folder that you can write to")
     return path
-
-
-@contextlib.contextmanager
-def atomic_file(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only once it is whole."""
-    with atomic_files.atomic_write(path) as draft, draft.open("w+b") as file:
-        yield file
 
 
 def write_animation(

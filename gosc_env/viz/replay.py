@@ -9,6 +9,7 @@ from typing import Any, Unpack
 
 from PIL import Image
 
+from gosc_env.atomic_files import atomic_file
 from gosc_env.options.checks import SEED, Integer, Number, invalid_value, is_list
 from gosc_env.options.config import Config, lists_options
 from gosc_env.options.keywords import Options
@@ -86,7 +87,7 @@ class Replay:
         """
         fps, path = FPS("fps", fps), image_files.check_path("path", path, image_files.PICTURES)
         suffix, slots = path.suffix.lower(), self._frame_slots(EVERY("every", every))
-        with image_files.atomic_file(path) as file:
+        with atomic_file(path) as file:
             if suffix == ".png":
                 self.frame().save(file, "PNG")
             else:

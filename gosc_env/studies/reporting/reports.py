@@ -10,9 +10,8 @@ from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gosc_env.atomic_files import atomic_write
+from gosc_env.atomic_files import atomic_write, write_csv
 from gosc_env.errors import unknown_name
-from gosc_env.evaluation.csv_files import write_csv
 from gosc_env.evaluation.tables import Row, Table
 from gosc_env.sim.metrics import COLUMNS
 from gosc_env.studies.analysis import comparisons, published
