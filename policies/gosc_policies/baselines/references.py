@@ -15,9 +15,7 @@ _NO_RADIO |= {"messages": "all"}
 class Genie(ShippedPolicy):
     """Every record, intent and confirmation reaches the edge at once, for free."""
 
-    @property
-    def overrules(self) -> frozenset[str]:
-        return frozenset(_NO_RADIO)
+    overrules = frozenset(_NO_RADIO)
 
     def needs(self, config: Config) -> dict[str, Any]:
         return dict(_NO_RADIO)

@@ -15,7 +15,7 @@ from gosc_env.toolkit import knowledge
 from gosc_env.toolkit.kernels import clear, kernel
 from gosc_env.toolkit.knowledge import NO_CELL, Agent, CountMap, distance, to_point
 from gosc_env.toolkit.options import invalid_value
-from gosc_env.toolkit.policies import Component, Parallelism
+from gosc_env.toolkit.policies import Component
 from gosc_env.toolkit.radio import FieldWidths, cell_message_bits
 from gosc_policies.gosc.candidates import Candidates
 
@@ -43,20 +43,15 @@ class Value(Component):
 
 
 class CompiledValue(Value):
-    @property
-    def parallelism(self) -> Parallelism:
-        return "threads"
+    parallelism = "threads"
 
 
 class _TaskBlind(CompiledValue):
     """Values in bits or slots, which a confirmation has to outweigh."""
 
     additive = True
+    confirm_value = 1e6
     fill: ClassVar[Callable[[Agent, Candidates, int], None]]
-
-    @property
-    def confirm_value(self) -> float:
-        return 1e6
 
     def assess(self, view: BatchView, candidates: Candidates) -> None:
         type(self).fill(view.agents, candidates, math.prod(view.shape))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from gosc_env import AgentView, BatchView, Core
 from gosc_env.toolkit.knowledge import Point
-from gosc_env.toolkit.policies import Parallelism, blame_errors_on
+from gosc_env.toolkit.policies import blame_errors_on
 from gosc_policies.llm.backend import LLMError, Question
 from gosc_policies.llm.candidates import TargetCandidate, find_target_candidates
 from gosc_policies.llm.options import LLMOptions
@@ -71,9 +71,7 @@ class LLMCore(LLMOptions, Core):
     keyword arguments are the fields of `LLMOptions`, which `gosc compare --help` describes.
     """
 
-    @property
-    def parallelism(self) -> Parallelism:
-        return "none"
+    parallelism = "none"
 
     def fingerprint(self) -> str:
         """Return a hash of all that can change a mission: the model, prompt and settings."""

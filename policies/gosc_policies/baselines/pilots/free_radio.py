@@ -17,10 +17,7 @@ class FreeRadio(Pilot):
     """Like beacons, but every record reaches the whole team at once, for free."""
 
     _tuning = "free"
-
-    @property
-    def overrules(self) -> frozenset[str]:
-        return Genie().overrules
+    overrules = Genie.overrules
 
     def needs(self, config: Config) -> dict[str, Any]:
         return super().needs(config) | Genie().needs(config)
