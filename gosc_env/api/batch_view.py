@@ -6,11 +6,13 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gosc_env.api.actions import compact
+from gosc_env.api.actions.heads import Actions
 from gosc_env.api.actions.layout import ActionLayout
 from gosc_env.api.agent_view import AgentView
 from gosc_env.api.observations.layout import ObservationLayout
 from gosc_env.api.tensors import detached
-from gosc_env.errors import OptionError
+from gosc_env.errors import ActionError, OptionError
 from gosc_env.jit import Array, kernel
 from gosc_env.options.config import Config
 from gosc_env.radio.notes import NO_NOTE, untold_suspect
@@ -148,6 +150,12 @@ class BatchView(OwnsArrays):
         return _read_only(self.agents.queue_stop - self.agents.queue_first)
 
     @property
+    def n_detections(self) -> Array:
+        """The number of detections in this slot's record."""
+        counts = np.take_along_axis(self.agents.n_detections, self.slot[..., None], -1)
+        return _read_only(counts[..., 0])
+
+    @property
     def n_pending(self) -> Array:
         """The number of its confirmations that the edge has not yet acknowledged."""
         counts = self.agents.n_findings
@@ -220,6 +228,23 @@ class BatchView(OwnsArrays):
         out = np.empty((*self.shape, count))
         _fill_uniform(self.agents.random_key.copy(), out)
         return out
+
+    def choose_rates(
+        self, actions: Actions, *, keep: ArrayLike, intent: ArrayLike, evidence: ArrayLike
+    ) -> None:
+        """Sets the message heads of `actions` as a compact action does, under any action space.
+
+        Each agent sends its confirmations. Where their flags are true, it also `keep`s this slot's
+        record, and sends its `intent` and its `evidence`. Set its target and its power first.
+        """
+        flags = {compact.KEEP: keep, compact.INTENT: intent, compact.EVIDENCE: evidence}
+        if {*map(np.shape, flags.values())} - {(), self.shape} or actions.keep.shape != self.shape:
+            raise ActionError(f"choose_rates takes actions and flags that are shaped {self.shape}")
+        if actions.power.any():  # which the kernel looks up unchecked
+            self.action_layout.check(actions, self.agents)
+        sets = sum(part * np.full(self.shape, flag, bool) for part, flag in flags.items())
+        heads = actions.structured.ravel()
+        compact.choose_rates(self.agents, np.arange(len(heads)), np.ravel(sets), heads)
 
     def agent(self, mission: int, index: int) -> AgentView:
         """Returns the `AgentView` of agent `index` in the row `mission`, with maps and records."""

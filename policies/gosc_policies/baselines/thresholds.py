@@ -1,4 +1,8 @@
-"""A plain rule of six thresholds, which a method with a model or a network ought to beat."""
+"""A plain rule of six thresholds, which a method with a model or a network ought to beat.
+
+To copy it, derive from `gosc_env.Policy` and keep `communicate`, which uses only public names.
+`option` only adds checks and help to a field, and `needs` asks for a shared uplink's prices.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,11 +11,9 @@ import numpy as np
 
 from gosc_env import Actions, BatchView, Config
 from gosc_env.toolkit.options import Integer, Number, option
-from gosc_env.toolkit.spaces import choose_rates
 from gosc_policies.base import BELIEF_SHIFTS, ShippedPolicy, preferred_allocation
 
 _BELIEF_SHIFT = Number(0, 1e6)
-_KEEP, _ANNOUNCE, _SEND = 1, 2, 4  # the parts of a compact action
 
 
 @dataclass
@@ -66,8 +68,7 @@ class Thresholds(ShippedPolicy):
         }
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
-        detections = np.take_along_axis(view.agents.n_detections, view.slot[..., None], -1)[..., 0]
-        credible = (detections <= self.detections) | (view.novelty >= self.surprise)
+        credible = (view.n_detections <= self.detections) | (view.novelty >= self.surprise)
         keep = credible & (view.novelty >= self.novelty)
 
         good_signal = view.snr_db >= self.min_snr_db
@@ -77,5 +78,4 @@ class Thresholds(ShippedPolicy):
         moved = np.abs(actions.targets(view.proposal) - heard).sum(-1) >= self.distance
         announce = (good_signal & (moved | (heard[..., 0] < 0))) | (view.proposal_slack >= 0)
 
-        choices = (_KEEP * keep + _ANNOUNCE * announce + _SEND * send).ravel()
-        choose_rates(view.agents, np.arange(len(choices)), choices, actions.structured.ravel())
+        view.choose_rates(actions, keep=keep, intent=announce, evidence=send)

@@ -1,3 +1,10 @@
+import ast
+import inspect
+import textwrap
+import tomllib
+from pathlib import Path
+
+import numpy as np
 import pytest
 from hypothesis import given, settings
 
@@ -53,3 +60,28 @@ def test_it_plays_under_any_options(options, seed):
 def test_a_bad_threshold_is_named(bad):
     with pytest.raises(gosc_env.OptionError, match=next(iter(bad))):
         Thresholds(**bad)
+
+
+def test_its_rule_uses_only_public_names():
+    listed = Path(__file__).parents[3] / "docs" / "public.toml"
+    public = tomllib.loads(listed.read_text("utf-8"))["gosc_env"]
+    rule = ast.parse(textwrap.dedent(inspect.getsource(Thresholds.communicate)))
+    members = [node for node in ast.walk(rule) if isinstance(node, ast.Attribute)]
+    for argument, owner in {"view": "BatchView", "actions": "Actions"}.items():
+        used = {node.attr for node in members if getattr(node.value, "id", None) == argument}
+        assert used and used <= set(public[owner].split())
+    assert set(inspect.getclosurevars(Thresholds.communicate).globals) == {"np"}
+
+
+def test_choosing_rates_refuses_other_shapes_and_unknown_powers():
+    env = gosc_env.vector_env(2, power_levels_db=[0, 3])
+    env.reset(seed=0)
+    view, actions = env.view, gosc_env.Actions(env.view.shape)
+    view.choose_rates(actions, keep=True, intent=False, evidence=np.ones(view.shape))
+    assert actions.keep.all() and actions.evidence_rate.all() and not actions.intent_rate.any()
+    for wrong, keep in (gosc_env.Actions((1, 1)), True), (actions, [True]):
+        with pytest.raises(gosc_env.ActionError, match=r"shaped \(2, 6\)"):
+            view.choose_rates(wrong, keep=keep, intent=True, evidence=True)
+    actions.power = 3
+    with pytest.raises(gosc_env.ActionError, match="power of agent_0"):
+        view.choose_rates(actions, keep=True, intent=True, evidence=True)
