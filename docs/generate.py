@@ -18,7 +18,7 @@ from typing import Any
 import click
 
 import gosc_env
-from gosc_env.api.actions.heads import HEAD_DESCRIPTIONS
+from gosc_env.api.actions.heads import RATE_HEADS
 from gosc_env.api.base import SimulatorEnv
 from gosc_env.api.observations import (
     critic_inputs,
@@ -38,7 +38,6 @@ from gosc_env.policy.base import Component
 from gosc_env.policy.registry import installed
 from gosc_env.radio.state import TRAFFIC
 from gosc_env.sim import autopilot, rewards, steering
-from gosc_env.sim.ground_truth import GROUND_TRUTH
 from gosc_env.sim.metrics import COLUMNS
 from gosc_policies import analysis
 from gosc_policies.learned import PPO, Evolution, Notes, Talk
@@ -47,6 +46,8 @@ from gosc_policies.llm import LLMCore
 DOCS = Path(__file__).parent
 FILES = [DOCS.parent / "README.md", *sorted(DOCS.rglob("*.md")), Path(keywords.__file__)]
 PUBLIC = tomllib.loads((DOCS / "public.toml").read_text("utf-8"))
+MEANINGS = tomllib.loads((DOCS / "meanings.toml").read_text("utf-8"))
+_HEADS = MEANINGS["heads"] | {head: spec.description for head, spec in RATE_HEADS.items()}
 _LLM_OPTIONS = {field.name for field in dataclasses.fields(LLMCore)}
 _OPTION_HEADER = ["Option and default", "Meaning [what it takes]"]
 _BLOCK = re.compile(r"((?:<!--|#) generated: (.+?)(?: -->)?\n).*?(<!-- end -->|    # end)", re.S)
@@ -119,12 +120,13 @@ def heads(**options: Any) -> str:
     space = gosc_env.parallel_env(note_bits=2, **options)
     names = (re.sub(r"\[\d+\]", "[i]", name) for name in space.action_names)
     sizes = dict(zip(names, space.action_space("agent_0").nvec, strict=True))
-    rows = ((name, size, HEAD_DESCRIPTIONS[name.split("[")[0]]) for name, size in sizes.items())
+    rows = ((name, size, _HEADS[name.split("[")[0]]) for name, size in sizes.items())
     return table(["Head", "Choices", "Meaning"], rows)
 
 
 def ground_truth() -> str:
-    rows = ((name, f"(missions, {axes})", text) for name, (axes, text) in GROUND_TRUTH.items())
+    axes, meanings = MEANINGS["ground_truth_axes"], MEANINGS["ground_truth"]
+    rows = ((name, f"(missions, {axes[name]})", text) for name, text in meanings.items())
     return table(["Key", "Shape", "Meaning"], rows)
 
 
@@ -271,7 +273,7 @@ def generate(name: str) -> str:
         "pin heads": lambda: heads(scenario="spotters_small", control="pins"),
         "pin features": lambda: table(
             ["Feature", "Meaning"],
-            (pin_features.OWN | pin_features.SUSPECT | pin_features.MAIL).items(),
+            (pin_features.OWN | MEANINGS["pin_features"]).items(),
         ),
         "pin terms": lambda: table(["Term", "Meaning"], rewards.PIN_TERMS.items()),
         "pin constants": lambda: table(["Constant", "Value"], autopilot.PARAMETERS.items()),
@@ -283,11 +285,11 @@ def generate(name: str) -> str:
         "patience features": lambda: table(
             ["Feature", "Meaning"], optional_features.PATIENCE.items()
         ),
-        "inbox": lambda: table(["Feature", "Meaning"], optional_features.INBOX.items()),
+        "inbox": lambda: table(["Feature", "Meaning"], MEANINGS["inbox"].items()),
         "acknowledgments": lambda: table(
             ["Feature", "Meaning"], optional_features.ACKNOWLEDGMENTS.items()
         ),
-        "medium features": lambda: table(["Feature", "Meaning"], optional_features.MEDIUM.items()),
+        "medium features": lambda: table(["Feature", "Meaning"], MEANINGS["medium"].items()),
         "medium terms": lambda: table(
             ["Term", "Meaning"], (rewards.MEDIUM_TERMS | rewards.ENERGY_TERMS).items()
         ),

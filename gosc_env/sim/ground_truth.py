@@ -11,25 +11,9 @@ from gosc_env.world.sensing import add_record
 from gosc_env.world.state import CountMap, Knowledge
 from gosc_env.world.suspects import still_stands
 
-# The axes of each array after that of the missions, and its meaning.
-GROUND_TRUTH = {
-    "looks": ("agents, x, y", "How often each drone has looked at each cell, up to this slot."),
-    "working": ("agents", "True for each drone that has not failed."),
-    "belief": (
-        "x, y",
-        "The probability of a survivor in each cell, given every record of every drone, sent or "
-        "not.",
-    ),
-    "suspects": (
-        "agents, x, y",
-        "n where a cell is the nth suspect that a drone noticed, until the drone knows it to be "
-        "declared or empty, and otherwise 0.",
-    ),
-}
-
 
 def ground_truth(simulator: Simulator, rows: Array) -> dict[str, Array]:
-    """Returns new arrays with the `GROUND_TRUTH` of the missions in `rows`."""
+    """Returns new arrays with the labels of the missions in `rows`, as the manual lists them."""
     config, sizes = simulator.config, simulator.sizes
     looks = np.empty((len(rows), config.n_agents, config.grid_size, config.grid_size), np.int16)
     belief = np.empty((len(rows), config.grid_size, config.grid_size))

@@ -1,12 +1,14 @@
 """The labels for training, and the members of the views that a trainer reads."""
 
+import tomllib
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import formulas
 import gosc_env
 from gosc_env import Action, ResetNeeded
-from gosc_env.sim.ground_truth import GROUND_TRUTH
 from missions import agent, everyone, random_steps, started
 
 FAILING = {"failures": 2, "earliest_failure": 3, "latest_failure": 12, "max_cycles": 20}
@@ -53,8 +55,9 @@ def test_every_environment_gives_the_same_labels_as_new_arrays():
         envs.step(np.zeros(envs.action_space.shape, int))
     single.reset(seed=int(envs.mission_seeds[2]))
     truth = envs.ground_truth()
-    assert truth.keys() == GROUND_TRUTH.keys()
-    for name, (axes, _) in GROUND_TRUTH.items():
+    manual = tomllib.loads((Path(__file__).parents[2] / "docs/meanings.toml").read_text("utf-8"))
+    assert truth.keys() == manual["ground_truth"].keys() == manual["ground_truth_axes"].keys()
+    for name, axes in manual["ground_truth_axes"].items():
         assert truth[name].ndim == 1 + len(axes.split(","))
         truth[name][...] = 0
         assert np.array_equal(envs.ground_truth()[name][2], single.ground_truth()[name])

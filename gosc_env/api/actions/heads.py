@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gosc_env.api.actions.moves import MOVES
 from gosc_env.api.tensors import as_array
 from gosc_env.errors import ActionError, unknown_name
 from gosc_env.jit import Array
@@ -35,38 +34,6 @@ DRAW_ORDER = (
 TARGETS = ("target_x", "target_y")
 _SHORTHANDS = ("move", "choice")
 _PROPERTIES = ("heads", "note", "priority")
-HEAD_DESCRIPTIONS = {
-    "move": f'{", ".join(MOVES)}. In place of the target, with `control="move"`.',
-    "priority": (
-        'In place of the target, with `control="priority"`: that block\'s weight in the priority '
-        "map. Every 4 levels double it."
-    ),
-    "target_x": "The target's x plus 1, or 0 for the planner's x. Only with `control=\"full\"`.",
-    "target_y": "The target's y plus 1, or 0 for the planner's y. Only with `control=\"full\"`.",
-    "keep": "1 puts this slot's record in the evidence queue, and 0 leaves it private.",
-    "evidence_length": "How many queued records the evidence packet carries. 0 is as many as fit.",
-    "report": f"Which report to add to the stream: {', '.join(REPORTS)}.",
-    "bid": (
-        "What the agent offers for each channel use, from 1e-8 to 1e6 on a logarithmic "
-        "scale. Only with a `shared_budget`."
-    ),
-    "note_length": "How many of the note's bits to send, from the first. 0 sends all of them.",
-    "note": "That bit of the note's content.",
-    "pin": '1 adds a pin. This head and the next four exist only with `control="pins"`.',
-    "pin_x": "The pin's x.",
-    "pin_y": "The pin's y.",
-    "pin_width": "The pin's pull halves with every 2ⁿ moves from it, where n is this number.",
-    "send": "1 sends the note. It has no effect while the last note is still on its way.",
-    "subchannel": (
-        "The subchannel plus 1, or 0 for the agent's index modulo `subchannels`. Only with that "
-        "option."
-    ),
-    "power": (
-        "The number of a level in `power_levels_db`, from 1, or 0 for the level nearest to 0 dB. "
-        "Only with that option."
-    ),
-    **{head: spec.description for head, spec in RATE_HEADS.items()},
-}
 # The name of each integer in an action, such as "keep" or "confirm_rates[0]".
 HEADS = tuple(
     f"{name}[{index[0]}]" if index else name

@@ -20,17 +20,6 @@ ACKNOWLEDGMENTS = {
     "divided by the highest rate on offer; 0 if none was.",
     "lost_rate": "The lowest rate at which one was lost, divided likewise; 0 if none was.",
 }
-INBOX = {
-    "new": "1 if that teammate's note came with the latest broadcast.",
-    "age": "a / (a + 10) for a note that was sent a slots ago; 1 if none has come.",
-    "bit": "1 for a one, -1 for a zero, and 0 past the note's end or if none has come.",
-}
-MEDIUM = {
-    "own_turn": "1 if this step would be its turn under TDMA. That follows from the slot and its "
-    "index, and binds nobody.",
-    "turn_wait": "The steps until that turn / the steps from one turn to the next.",
-    "busy[c]": "1 if any drone, itself included, sent on subchannel c in the last slot.",
-}
 _NOTE_AGE_SCALE = 10
 _tdma_turn = kernel(tdma_turn)
 

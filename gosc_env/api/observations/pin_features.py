@@ -18,18 +18,6 @@ OWN = {
     "own_y": "Its y, likewise.",
     "sending": "1 while its last note is still on its way. Until then it cannot send another.",
 }
-SUSPECT = {
-    "suspect": "1 if it has an untold suspect. If not, the next four are 0.",
-    "suspect_x": "The x of its oldest untold suspect, from -1 to 1.",
-    "suspect_y": "The y of that suspect, likewise.",
-    "suspect_x_bump[i]": "That x spread over 8 Gaussian bumps, which networks read more easily.",
-    "suspect_y_bump[i]": "That y, likewise.",
-}
-MAIL = {
-    "mail": "1 if it has read a note for this step. If not, the next two are 0.",
-    "mail_from[k]": "1 if agent k sent that note.",
-    "mail_bit[i]": "1 for a one, and -1 for a zero.",
-}
 SIGNED = ("own_x", "own_y", "suspect_x", "suspect_y")
 SUSPECT_NAMES = (
     *("suspect", "suspect_x", "suspect_y"),
