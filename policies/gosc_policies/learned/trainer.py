@@ -1,6 +1,7 @@
 """The base of every trainer, and `train`, which runs one into a folder."""
 
 import dataclasses
+import importlib
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -87,7 +88,7 @@ class Trainer(RemembersGiven):
         """Trains or resumes. A folder keeps the defaults that it began with."""
         if tensorboard:
             with needs_extra("Logging to TensorBoard", "tensorboard"):
-                import tensorboard  # noqa: F401
+                importlib.import_module("tensorboard")
         own: dict[str, Any] = {field.name: field.default for field in dataclasses.fields(self)}
         defaults, checkpoint = own | self.environment, Checkpoint.load(folder)
         if "note_bits" in defaults and "note_bits" not in options:  # a scenario's own come first
