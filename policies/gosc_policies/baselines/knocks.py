@@ -186,13 +186,13 @@ def _landmarks(config: Config, period: int, bits: int) -> Array:
 def _rehearse(config: Config) -> tuple[Array, Array, Array]:
     """Flies silent missions. Returns who noticed each suspect, in which slot, and where."""
     steps = config.grid_size
-    options = {"control": "pins", "step_slots": 4, "max_cycles": 4 * steps, "action": "discrete"}
-    envs = vector_env(len(_REHEARSALS), workers=1, **config.given | options)
+    silent = config.replace(control="pins", step_slots=4, max_cycles=4 * steps, action="discrete")
+    envs = vector_env(len(_REHEARSALS), workers=1, **silent.given)
     envs.reset(seed=list(_REHEARSALS))
     agents, noticed = envs.view.agents, []
     for step in range(steps):
         before, numbers = agents.n_suspects.copy(), np.arange(agents.suspects.shape[-1])
-        envs.step(np.zeros(envs.action_space.shape, np.int64))
+        envs.step(np.zeros((*envs.view.shape, len(envs.action_names)), np.int64))
         new = (numbers >= before[..., None]) & (numbers < agents.n_suspects[..., None])
         new &= (agents.slot == 4 * step + 4)[..., None]  # in the row's first mission
         noticed.append((new.nonzero()[1], np.full(new.sum(), 4 * step + 2), agents.suspects[new]))
