@@ -6,12 +6,12 @@ import pytest
 
 from gosc_env import Action, AgentPolicy, Config, OptionError, check_policy, evaluate, make_policy
 from gosc_env.cli import main
-from gosc_env.policy.base import configure
+from gosc_env.policy.base import configure, off_setting
 from gosc_env.studies import report, run_leaderboard
 from gosc_env.studies.definition.submissions import Submission, admit
 from gosc_env.studies.definition.suite import suite_studies
 from gosc_env.studies.definition.tracks import SUITES
-from gosc_env.studies.definition.worlds import changed_world_options
+from gosc_env.studies.definition.worlds import changed_world_options, effective_options
 from gosc_policies import Pointers, Sectors
 from study_helpers import refusal
 
@@ -66,6 +66,22 @@ def board(folder, track, table="leaderboard"):
     return pd.read_csv(folder / f"studies/leaderboard_3_{track}/{table}.csv", index_col="family")
 
 
+def test_the_content_track_stays_as_it_was_published():
+    """If this fails because a scenario has changed, the suite needs a new number."""
+    shared = {"max_cycles": 800, "channel_price": 2e-2, "note_bits": 16, "note_period": 4}
+    shared |= {"messages": "notes", "grid_size": 24, "n_survivors": 3, "decoys": [1, 0]}
+    shared |= {"sensors": [{"sensing_radius": 5}, {"sensing_radius": 1}]}
+    worlds = [
+        {"n_agents": 4, "drone_sensors": [0, 0, 1, 1]},
+        {"n_agents": 5, "drone_sensors": [0, 0, 0, 1, 1], "grid_size": 32, "n_survivors": 6}
+        | {"sensors": [{"sensing_radius": 4}, {"sensing_radius": 1}], "decoys": [2, 0]},
+        {"n_agents": 6, "drone_sensors": [0, 0, 0, 0, 1, 1], "subchannels": 1},
+    ]
+    for given, world in zip(CONTENT.settings.values(), worlds, strict=True):
+        assert effective_options(Config(**given)) == effective_options(Config(**shared | world))
+    assert (CONTENT.seeds, PLANNER.seeds) == (range(100_000, 100_750), range(100_000, 100_250))
+
+
 def test_the_planner_track_is_that_of_suite_2_and_contended():
     earlier = SUITES[2]["planner"].settings
     assert {label: PLANNER.settings[label] for label in earlier} == earlier
@@ -80,7 +96,7 @@ def test_every_baseline_was_made_for_its_setting_and_keeps_to_the_rules():
         if config.channel != "ideal":
             assert not changed_world_options(wanted, config)
             assert config.control in (CONTENT.controls if wanted.notes_only else ["comm"])
-            assert config.note_bits <= wanted.note_bits
+            assert config.note_bits <= wanted.note_bits and not off_setting(policy, config)
         if entry.family == CONTENT.zero:
             assert config.note_content == "blank"
 
@@ -132,6 +148,13 @@ def test_every_table_says_how_each_policy_learned_and_whether_it_has_content(fol
             assert "how it learned" in path.read_text("utf-8")
     rebuilt = report(folder)["leaderboard_3_content"]["leaderboard"]
     assert rebuilt["learning"].tolist() == board(folder, "content")["learning"].tolist()
+
+
+@pytest.mark.slow
+def test_a_learner_enters_as_three_runs_and_the_one_bears_no_caveat(folder):
+    assert board(folder, "content").loc[["pins_dial", "pointers"], "runs"].tolist() == [3, 1]
+    table = (folder / "studies/leaderboard_3_content/scores.md").read_text("utf-8")
+    assert "| flies§ |" in table and "| free_radio |" in table
 
 
 @pytest.mark.slow

@@ -158,10 +158,10 @@ def _baselines(track: Track, settings: dict[str, Options]) -> tuple[list[Entry],
 def _in_each_setting(baseline: Entry, settings: dict[str, Options]) -> Iterator[Entry]:
     """A tuned baseline enters as the point that it plays, so that labels show its options."""
     policy: Any = make_policy(baseline.policy, **baseline.options)
-    for label in filter(baseline.plays_in, settings):
+    for label, options in settings.items():
         entry = dataclasses.replace(baseline, settings=(label,))
         if hasattr(policy, "point"):
-            name, point = policy.point(config := Config(**settings[label]))
+            name, point = policy.point(config := Config(**options))
             grid = {option: [value] for option, value in point.items()}
             needs = baseline.environment | policy.needs(config)
             entry = dataclasses.replace(

@@ -11,6 +11,7 @@ from gosc_env.studies.definition.study import GENIE, Entry, Options
 
 _COMM: Options = {"control": "comm"}
 _BLANK: Options = {"note_content": "blank"}
+_QUICK_AND_SHORT: Options = {"step_slots": 2, "note_bits": 10}  # which can name every cell
 _PLANNER_TRACK = (
     "The built-in planner flies the drones by what they know, and a policy decides which messages "
     "they send, and at which rates."
@@ -32,8 +33,7 @@ HAND_WRITTEN, LABELS, SHAPED_REWARD, _, NOT_STATED = LEARNING
 class Track:
     """Settings in which policies are ranked. The baseline `zero` scores 0, and `one` scores 1.
 
-    A baseline plays in its own `settings`, or else in all. Those of one family in one setting are
-    its training runs.
+    Baselines of one family are its training runs.
     """
 
     title: str
@@ -68,10 +68,9 @@ def _shipped(*names: str, **fields: Any) -> tuple[Entry, ...]:
     return tuple(Entry(name, name, **fields) for name in names)
 
 
-def _runs(family: str, name: str, learning: str, **options: Any) -> tuple[Entry, ...]:
-    """A learner's three training runs."""
-    runs = (options | {"run": run} for run in range(3))
-    return tuple(Entry(family, name, run, learning=learning) for run in runs)
+def _three_runs(*names: str, learning: str) -> tuple[Entry, ...]:
+    runs = itertools.product(names, range(3))
+    return tuple(Entry(name, name, {"run": run}, learning=learning) for name, run in runs)
 
 
 def _suite_1(title: str, description: str, options: Options, pilots: tuple[str, ...]) -> Track:
@@ -150,9 +149,11 @@ SUITES: dict[int, dict[str, Track]] = {
             controls=("pins", "priority"),
             scenarios=("spotters_small", "spotters", "spotters_contended"),
             tasks=("search",),
-            seeds=range(100_000, 101_000),
+            seeds=range(100_000, 100_750),
             baselines=(
-                *_shipped("pointers", learning=HAND_WRITTEN),
+                *_three_runs("commnet", "ic3net", "tarmac", learning=LABELS),
+                *_three_runs("pins_ppo", "pins_dial", learning=SHAPED_REWARD),
+                *_shipped("pointers", environment=_QUICK_AND_SHORT, learning=HAND_WRITTEN),
                 *_shipped("knocks", "silent", environment=_BLANK, learning=HAND_WRITTEN),
                 *_shipped("free_radio", environment={"control": "priority"}, learning=HAND_WRITTEN),
             ),
@@ -164,7 +165,7 @@ SUITES: dict[int, dict[str, Track]] = {
             description=_PLANNER_TRACK,
             options=_COMM,
             scenarios=("paper", "two_sensors", "crowded", "shadowed", "contended"),
-            seeds=range(100_000, 100_500),
+            seeds=range(100_000, 100_250),
             baselines=(
                 *_shipped(*TUNED, "thresholds_tuned", options={"suite": 3}, learning=HAND_WRITTEN),
                 *_shipped("mappo", learning=LABELS),  # in contended, it starts by imitation

@@ -209,7 +209,9 @@ def _expand(
         points[point.key] = point
         # Tuning may replace the shipped constants, so ask a policy that it could find.
         played = point.tunable.point(point.tunable.start) if point.tunable else point
-        if how := off_setting(played.policy, played.config):
+        ideal = point.config.channel == "ideal"
+        ends_scale = ideal and study.analysis == "leaderboard" and not entry.is_added
+        if how := None if ends_scale else off_setting(played.policy, played.config):
             strays.setdefault((entry.family, how), {})[setting.label] = None
         role = "target" if entry is _GENIE else "probe" if entry.probe else "policy"
         cell = DesignCell(
@@ -218,7 +220,7 @@ def _expand(
             label=variant.label,
             role=role,
             versus=entry.versus,
-            ideal=point.config.channel == "ideal",
+            ideal=ideal,
             task=point.config.task,
             setting=setting.label,
             base=setting.base,
