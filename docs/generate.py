@@ -41,14 +41,12 @@ from gosc_env.sim import autopilot, rewards, steering
 from gosc_env.sim.metrics import COLUMNS
 from gosc_policies import analysis
 from gosc_policies.learned import PPO, Evolution, Notes, Talk
-from gosc_policies.llm import LLMCore
 
 DOCS = Path(__file__).parent
 FILES = [DOCS.parent / "README.md", *sorted(DOCS.rglob("*.md")), Path(keywords.__file__)]
 PUBLIC = tomllib.loads((DOCS / "public.toml").read_text("utf-8"))
 MEANINGS = tomllib.loads((DOCS / "meanings.toml").read_text("utf-8"))
 _HEADS = MEANINGS["heads"] | {head: spec.description for head, spec in RATE_HEADS.items()}
-_LLM_OPTIONS = {field.name for field in dataclasses.fields(LLMCore)}
 _OPTION_HEADER = ["Option and default", "Meaning [what it takes]"]
 _BLOCK = re.compile(r"((?:<!--|#) generated: (.+?)(?: -->)?\n).*?(<!-- end -->|    # end)", re.S)
 
@@ -236,7 +234,7 @@ def commands() -> str:
             if seen.setdefault((flag, said), name) == name:
                 rows.append((flag, said))
             else:
-                repeated.append(f"`{flag.split()[0]}`")
+                repeated.append(f"`{flag.split()[0].rstrip(',')}`")
         usage = " ".join(["gosc", name, *command.collect_usage_pieces(context)[1:]])
         text += f"\n## gosc {name}\n\n`{usage}`: {command.get_short_help_str(limit=200)}"
         text += f" It takes {', '.join(repeated)} as above.\n" if repeated else "\n"
@@ -245,11 +243,10 @@ def commands() -> str:
 
 
 def flags(command: click.Command) -> Iterator[tuple[str, str]]:
-    """Each flag with its help, except those that only pass on the options of the llm core."""
-    context = click.Context(command)
+    """Each flag with its help, except those that only pass on options of the llm core."""
+    context = click.Context(command, show_default=True)
     for parameter in command.params:
-        is_listed = isinstance(parameter, click.Option) and parameter.name not in _LLM_OPTIONS
-        if is_listed and (record := parameter.get_help_record(context)):
+        if isinstance(parameter, click.Option) and (record := parameter.get_help_record(context)):
             flag = re.sub(r" (INTEGER|FLOAT)( RANGE)?", " N", record[0]).removesuffix(" TEXT")
             said = re.sub(r"; [^]]*x[<>][^]]*| *\[[^];]*x[<>][^]]*\]", "", record[1])
             yield re.sub(r" \[.*\|.*\]", " NAME", flag), " ".join(said.replace("*", r"\*").split())

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from gosc_env import __version__
+from gosc_env.cli.help import Command
 from gosc_env.cli.terminal import echo, spell_out_what_cannot_print
 from gosc_env.errors import GoscError, unknown_name, warn
 
@@ -26,7 +27,7 @@ _COMMANDS = {
 _INTERRUPTED = 130
 
 
-class _Commands(click.Group):
+class _Commands(Command, click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 
@@ -43,12 +44,17 @@ class _Commands(click.Group):
         name, command, words = super().resolve_command(ctx, args)
         flags = [word.partition("=")[0] for word in words]
         for option in command.params if command else ():
-            if not option.multiple and (flag := option.opts[0])[0] == "-" and flags.count(flag) > 1:
-                warn(f"{flag} is given more than once: the last one holds.")
+            given = [flag for flag in flags if flag in option.opts and flag[0] == "-"]
+            if len(given) > 1 and not option.multiple:
+                warn(f"{given[0]} is given more than once: the last one holds.")
         return name, command, words
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands,
+    examples=["compare gosc_tuned periodic_tuned genie --task rescue", "compare --help"],
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
+)
 @click.version_option(__version__)
 def gosc() -> None:
     """Compare what, when and how reliably drone teams communicate over a fading radio."""

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Sequence
+from itertools import filterfalse
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from gosc_env.cli.compare_tables import (
     print_means,
     print_own_columns,
 )
-from gosc_env.cli.flags import PoliciesCommand, declared_defaults, read_policies
+from gosc_env.cli.flags import WORKERS, declared_defaults, policies_command, read_policies
 from gosc_env.cli.terminal import echo
 from gosc_env.errors import GoscError, OptionError, PolicyError, warn
 from gosc_env.evaluation.evaluate import MOST_MISSIONS, evaluate, play_missions
@@ -28,33 +29,25 @@ from gosc_env.policy.base import OptionOverruled, Policy, configure, off_setting
 from gosc_env.policy.cores import Steered
 from gosc_env.policy.registry import find, option_names
 from gosc_env.policy.strings import policy_string
-from gosc_env.studies.definition.tracks import PILOTS, TUNED
 
-_UNTUNED = ("gosc", "periodic", "suppressing")
-_TRAINED = ("learned", "mappo")
-_PLAIN = ("semantic", "raw", "natural_language", "report_only", "random", "genie")
 # For each `control` that forbids a policy to steer, who does.
 _STEERED_BY = {"comm": "planner", "priority": "route planner", "pins": "route planner"}
 
 
-@click.command("compare", cls=PoliciesCommand)
-@click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="[POLICY]...")
+@policies_command(
+    "compare gosc_tuned periodic_tuned genie --task rescue",
+    "compare gosc mine:Mine --scenario crowded --seeds 500",
+    "compare periodic periodic,interval=4 --snr-db -5",
+    params=[WORKERS],
+)
 @click.option(
     "--seeds",
     default=100,
     type=click.IntRange(1, MOST_MISSIONS),
-    show_default=True,
     help="The number of missions that each policy plays.",
 )
 @click.option(
-    "--first-seed",
-    default=0,
-    type=click.IntRange(0),
-    show_default=True,
-    help="The seed of the first mission.",
-)
-@click.option(
-    "--workers", type=click.IntRange(1), help="The number of cores to use.  [default: all]"
+    "--first-seed", default=0, type=click.IntRange(0), help="The seed of the first mission."
 )
 @click.option(
     "--csv",
@@ -66,7 +59,7 @@ def command(
 ) -> None:
     """Play policies on the same missions, and compare each with the first.
 
-    With no policy named, it ranks the shipped ones, with GOSC and the periodic schedule tuned.
+    With no policy named, it ranks the shipped ones that suit the mission.
     """
     policies, options, are_named = read_policies_or_defaults(words)
     warnings.simplefilter("ignore", OptionOverruled)  # it is said under the tables
@@ -90,15 +83,17 @@ def command(
             _save(results, csv)
     steering = {k: _who_steers(policies[k], configs[k], first_seed) for k in policies}
     strays = {label for label, policy in policies.items() if off_setting(policy, configs[label])}
-    print_means(results, steering, strays, config, missions)
+    print_means(results, policies, steering, strays, config, missions)
     if are_named:
         print_differences(results, config)
-    elif policies.keys() & {*TUNED, *_UNTUNED}:
-        echo(_tuning_note(policies, config))
+    else:
+        for name in filter(_is_tuned, policies):
+            echo(f"{name} is {policy_string(*find(name)().point(config))}.")
     print_caveats(results, configs, options)
     print_own_columns(results, policies)
+    untuned = declared_defaults("untuned", words)
     for label, policy in policies.items():
-        if are_named or label in _UNTUNED:  # the tests have checked the shipped defaults
+        if are_named or label in untuned:  # the tests have checked the other shipped defaults
             _warn_unless_fair(label, policy, options)
 
 
@@ -109,22 +104,31 @@ def read_policies_or_defaults(
 
     If none was, they are the shipped ones, which a flag such as --price leaves untuned.
     """
-    if declared := declared_defaults(words):
-        return *read_policies(words, declared), False
+    default, untuned = declared_defaults("compare", words), declared_defaults("untuned", words)
     flags = {word[2:].partition("=")[0].replace("-", "_") for word in words if word[:2] == "--"}
-    overridden = flags & {option for name in _UNTUNED for option in option_names(find(name))}
-    optional = _TRAINED if "core" in flags else (*_TRAINED, *PILOTS)
-    default = (*(_UNTUNED if overridden else TUNED), *optional, *_PLAIN)
+    if flags & {option for name in untuned for option in option_names(find(name))}:
+        default = tuple(dict.fromkeys([*untuned, *filterfalse(_is_tuned, default)]))
+        echo(f"{', '.join(untuned)} are not tuned: they play with your flags and their defaults.")
     policies, options = read_policies(words, default)
-    if tuple(policies) != default:
-        return policies, options, True
-    for name in optional:
+    for name in default:
         try:
-            configure(policies[name], **options)
+            _require_fit(policies[name], options)
         except OptionError as error:
+            if len(policies) == 1:
+                raise
             echo(f"{name} is left out: {error}.")
             del policies[name]
-    return policies, options, False
+    return policies, options, not default
+
+
+def _is_tuned(name: str) -> bool:
+    return hasattr(find(name), "point")
+
+
+def _require_fit(policy: Policy, options: dict[str, Any]) -> None:
+    config = configure(policy, **options)
+    if isinstance(policy, Steered) and policy.communicator.needs(config).get("control") == "full":
+        raise OptionError("it picks its own targets, so no core can steer it")
 
 
 def _who_steers(policy: Policy, config: Config, seed: int) -> str:
@@ -149,12 +153,6 @@ def _warn_unless_fair(label: str, policy: Policy, options: dict[str, Any]) -> No
         status, reason = "unchecked", f"{error}."
     if status != "fair":
         warn(f"{label} is {status}. {reason}", UserWarning)
-
-
-def _tuning_note(policies: dict[str, Policy], config: Config) -> str:
-    if TUNED[0] not in policies:
-        return f"{', '.join(_UNTUNED)} are not tuned: they play with your flags and their defaults."
-    return "\n".join(f"{name} is {policy_string(*find(name)().point(config))}." for name in TUNED)
 
 
 def _save(results: dict[str, DataFrame], path: Path) -> None:

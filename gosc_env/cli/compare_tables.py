@@ -2,9 +2,19 @@
 
 from typing import Any
 
+import numpy as np
+
 from gosc_env.cli.terminal import echo, print_table
 from gosc_env.evaluation import statistics
-from gosc_env.evaluation.tables import FAMILY, OFF_SETTING, OUTCOMES, Column, Table
+from gosc_env.evaluation.tables import (
+    FAMILY,
+    OFF_SETTING,
+    OUTCOMES,
+    Column,
+    Row,
+    Table,
+    format_estimate,
+)
 from gosc_env.options.config import Config
 from gosc_env.pandas_types import DataFrame, Series
 from gosc_env.policy.base import Policy
@@ -12,66 +22,73 @@ from gosc_env.policy.cores import Steered
 from gosc_env.sim.metrics import METRICS
 from gosc_env.studies.definition.worlds import RADIO, changed_world_options
 
-_TASK_COST = {"search": "slots", "rescue": "survivors not saved"}
+_TASK_COST = {"search": "slots taken", "rescue": "survivors not saved"}
+_OUTCOME = {"search": "time taken\n(slots)", "rescue": "survivors\nsaved (%)"}
 _DIGITS = {"search": ".1f", "rescue": ".2f"}  # of the objective
 _STEERING = Column("setting", "who steers")  # under this key, a table names each group once
 
 
 def print_means(
     results: dict[str, DataFrame],
+    policies: dict[str, Policy],
     steering: dict[str, str],
     strays: set[str],
     config: Config,
     seeds: range,
 ) -> None:
     """Print each policy's means, in groups by who steers it, and the best of each group first."""
-    columns = [
-        Column("objective", "objective", f",{_DIGITS[config.task]}", "±"),
-        Column("outcome", OUTCOMES[config.task].heading, ",.1f", "±"),
-        Column("channel_uses", "channel uses", ",.0f", "±"),
-        Column("total_uses", "with downlink", ",.0f", "±"),
-    ]
-    rows: list[dict[str, Any]] = [
-        {_STEERING.key: steering[label], "family": label, "caveat": OFF_SETTING * (label in strays)}
-        | {column.key: statistics.mean(table[column.key]) for column in columns}
-        for label, table in _with_outcomes(results, config).items()
+    rows: list[Row] = [
+        {
+            _STEERING.key: steering[label],
+            "family": label,
+            "caveat": OFF_SETTING * (label in strays),
+            "sends": vars(type(policies[label])).get("_sends"),
+            "outcome": statistics.mean(OUTCOMES[config.task].of(table)),
+            "channel_uses": statistics.mean(table["channel_uses"]),
+            "objective": statistics.mean(table["objective"]),
+        }
+        for label, table in results.items()
     ]
     rows.sort(key=lambda row: (row[_STEERING.key], row["objective"].value))
-    title = f"{config.task}, seeds {seeds[0]} to {seeds[-1]}: means ± 95% intervals"
-    caption = (
-        f"Objective, lower is better: {_TASK_COST[config.task]} + {config.channel_price:g} × "
-        "channel uses."
+    has_groups = len(set(steering.values())) > 1
+    columns = [
+        *[_STEERING] * has_groups,
+        FAMILY,
+        *[Column("sends", "what a drone sends")] * all(row["sends"] for row in rows),
+        Column("outcome", _OUTCOME[config.task], ",.1f", "±"),
+        Column("channel_uses", "radio spent\n(channel uses)", ",.0f", "±"),
+        Column("objective", "objective", f",{_DIGITS[config.task]}", "±"),
+    ]
+    price = np.format_float_positional(config.channel_price, trim="-")
+    title = (
+        f"{config.task.title()} missions of seeds {seeds[0]} to {seeds[-1]}: means ± 95% intervals"
+        f"\nObjective = {_TASK_COST[config.task]} + {price} × channel uses. Lower is better."
     )
-    if len(set(steering.values())) > 1:
-        caption += (
-            " Compare within a group: a policy that steers can win by its routes, whatever it says."
-        )
-    if strays:
-        caption += f" {OFF_SETTING} Tuned or trained for another setting."
-    print_table(Table("means", title, caption, [_STEERING, FAMILY, *columns], rows))
+    groups = "Compare within a group: a policy that steers can win by its routes, whatever it says."
+    notes = [groups] * has_groups
+    notes += [f"{OFF_SETTING} Tuned or trained for another setting."] * bool(strays)
+    print_table(Table("means", title, " ".join(notes), columns, rows))
 
 
 def print_differences(results: dict[str, DataFrame], config: Config) -> None:
     """Print how each policy differs from the first, paired by seed."""
-    (reference, base), *others = _with_outcomes(results, config).items()
-    outcome = OUTCOMES[config.task].heading
-    paired = {
-        Column("objective", "Δ objective", f"+{_DIGITS[config.task]}", "[]"): statistics.difference,
-        Column("outcome", f"Δ {outcome}", "+.1f", "[]"): statistics.difference,
-        Column("channel_uses", "× channel uses", ".2f", "[]"): statistics.ratio,
-    }
+    (reference, base), *others = results.items()
+    outcome = _OUTCOME[config.task].replace("\n", " ")
+    columns = [
+        Column("difference", f"difference in\n{outcome}", "+.1f", "[]"),
+        Column("ratio", "times the\nradio spent", ".2f", "[]"),
+        Column("objective", "difference in\nobjective", f"+{_DIGITS[config.task]}", "[]"),
+    ]
     rows = [
-        {"family": label} | {c.key: pair(table[c.key], base[c.key]) for c, pair in paired.items()}
+        {"family": label, "objective": statistics.difference(table["objective"], base["objective"])}
+        | OUTCOMES[config.task].paired(table, base)
         for label, table in others
     ]
+    for row in (row for row in rows if row["ratio"].value >= 10):
+        row["ratio"] = format_estimate(row["ratio"], ".1f", "[]")
     if others:
-        title = f"Paired with {reference}: differences and ratio [95% bootstrap intervals]"
-        print_table(Table("paired", title, "", [FAMILY, *paired], rows))
-
-
-def _with_outcomes(results: dict[str, DataFrame], config: Config) -> dict[str, DataFrame]:
-    outcome = OUTCOMES[config.task]
-    return {k: t.assign(outcome=t[outcome.column] * outcome.scale) for k, t in results.items()}
+        title = f"Compared with {reference} on the same missions [95% intervals]"
+        print_table(Table("paired", title, "", [FAMILY, *columns], rows))
 
 
 def print_caveats(

@@ -5,10 +5,12 @@ import dataclasses
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import click
 
+from gosc_env.cli.help import Command, Sections
 from gosc_env.errors import OptionError, unknown_name, warn
 from gosc_env.options.checks import Choice
 from gosc_env.options.config import Config, option_groups
@@ -26,73 +28,80 @@ from gosc_env.policy.registry import (
     split_spec,
 )
 
+Field = dataclasses.Field[Any]
 ENV_FIELDS = [field for field in dataclasses.fields(Config) if field.name != "render_mode"]
 _ENV_NAMES = [field.name for field in ENV_FIELDS]
-_USUAL = ("scenario", "task")
+_POLICY_SYNTAX = (
+    "A POLICY is an installed name, module:Class or a folder of trained weights. A flag such as "
+    "--price 1e-4 goes to every policy that has that option; gosc,price=1e-4,value=age sets "
+    "options for one alone. `gosc policies` lists them."
+)
 _CORE_FLAGS = {
     "--core NAME": "Picks the targets in place of the planner: an installed name or module:Class.",
     "--core-agents LIST": "The agents that it steers, such as 0,2,4.  [default: all]",
 }
+WORKERS = click.Option(
+    ["--workers"], type=click.IntRange(1), help="The number of CPU cores to use.  [default: all]"
+)
+OUT = click.Option(
+    ["--out"],
+    default="results",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="The folder for the missions and what is made of them. The same command resumes.",
+)
 
 
 def flag_of(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-class EnvironmentCommand(click.Command):
-    """A command that takes the environment's options. Its help begins with the usual ones."""
-
-    environment: Mapping[str, Any] = {}  # the defaults that this command changes
-
-    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        self._write(formatter, "What to play", [f for f in ENV_FIELDS if f.name in _USUAL])
-        super().format_options(ctx, formatter)
-
-    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for heading, fields in option_groups().items():
-            others = [f for f in fields if f in ENV_FIELDS and f.name not in _USUAL]
-            self._write(formatter, f"Environment options: {heading.lower()}", others)
-
-    def _write(
-        self, formatter: click.HelpFormatter, heading: str, fields: list[dataclasses.Field[Any]]
-    ) -> None:
-        with formatter.section(heading):
-            formatter.write_dl([(flag_of(f.name), describe(f, self.environment)) for f in fields])
+def flag_help(fields: Iterable[Field], defaults: Mapping[str, Any] | None = None) -> dict[str, str]:
+    return {f"{flag_of(field.name)} VALUE": describe(field, defaults) for field in fields}
 
 
-class PoliciesCommand(EnvironmentCommand):
-    """A command whose arguments are policies, among flags for their options and the env's.
+def environment_help(defaults: Mapping[str, Any] | None = None) -> Sections:
+    """The environment's flags by group, with the `defaults` that a command changes."""
+    return {
+        f"Environment options: {heading.lower()}": flag_help(
+            (field for field in fields if field in ENV_FIELDS), defaults
+        )
+        for heading, fields in option_groups().items()
+    }
+
+
+def _environment_and_core_help() -> Sections:
+    sections = environment_help() | {"Mixed teams": _CORE_FLAGS}
+    for name, maker in _installed(cores.GROUP).items():
+        if fields := described_fields(maker):
+            sections[f"Options of --core {name}"] = flag_help(fields)
+    return sections
+
+
+def policies_command(*examples: str, params: Sequence[click.Parameter] = ()) -> Any:
+    """Make a command whose `words` are policies, among flags for their options and the env's.
 
     Which flags exist depends on the policies, so `read_policies` parses them.
     """
-
-    ignore_unknown_options = True
-
-    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        with formatter.section("Policies and their options"):
-            formatter.write_text(
-                "A policy is an installed name or module:Class. A flag such as --price 1e-4 goes "
-                "to every policy that has that option; gosc,price=1e-4,value=age sets options "
-                "for one alone. `gosc policies` lists them."
-            )
-        super().format_epilog(ctx, formatter)
-        with formatter.section("Mixed teams"):
-            formatter.write_dl(list(_CORE_FLAGS.items()))
-        for name, maker in _installed(cores.GROUP).items():
-            if rows := [(flag_of(option), text) for option, text in help_texts(maker).items()]:
-                with formatter.section(f"Options of --core {name}"):
-                    formatter.write_dl(rows)
+    words = click.Argument(["words"], nargs=-1, type=click.UNPROCESSED, metavar="[POLICY]...")
+    return click.command(
+        cls=Command,
+        examples=examples,
+        more=_environment_and_core_help,
+        epilog=_POLICY_SYNTAX,
+        params=[words, *params],
+        context_settings={"ignore_unknown_options": True},
+    )
 
 
-def describe(field: dataclasses.Field[Any], defaults: Mapping[str, Any] | None = None) -> str:
+def describe(field: Field, defaults: Mapping[str, Any] | None = None) -> str:
     default = (defaults or {}).get(field.name, field.default)
     return f"{field.metadata['meaning']} [{field.metadata['check']}; default: {default}]"
 
 
-def help_texts(maker: Any) -> dict[str, str]:
-    """The help of each option that a policy or a core declares with `option`."""
+def described_fields(maker: Any) -> list[Field]:
+    """The options that a policy, a core or a trainer declares with `option`."""
     fields = dataclasses.fields(maker) if dataclasses.is_dataclass(maker) else ()
-    return {field.name: describe(field) for field in fields if "meaning" in field.metadata}
+    return [field for field in fields if "meaning" in field.metadata]
 
 
 def _installed(group: str) -> dict[str, Any]:
@@ -119,22 +128,20 @@ def _split(words: Sequence[str]) -> Iterator[tuple[str, str | None]]:
         yield flag.replace("_", "-"), value if equals else next(rest, "")
 
 
-def declared_defaults(words: Sequence[str]) -> tuple[str, ...]:
-    """The policies that ask to be played in this kind of mission, where the usual ones cannot be.
+def declared_defaults(command: str, words: Sequence[str]) -> tuple[str, ...]:
+    """The policies that ask a command to play them in this kind of mission, if none is named.
 
-    Such a class has a static method `_default_rank(config)`, which gives its place or None.
+    Such a class has a class method `_default_rank(command, config)`, which gives its place or None.
     """
-    kinds = [f.name for f in ENV_FIELDS if isinstance(f.metadata["check"], Choice)]
-    flags = {flag: value for flag, value in _split(words) if value}
-    given = {name: flags[flag_of(name)] for name in ("scenario", *kinds) if flag_of(name) in flags}
-    if not given or any(value is None for _, value in _split(words)):
+    if None in (flags := dict(_split(words))).values():
         return ()
+    kinds = ["scenario", *(f.name for f in ENV_FIELDS if isinstance(f.metadata["check"], Choice))]
     try:
-        config = Config(**_environment(given))
+        config = Config(**_environment({n: t for n in kinds if (t := flags.get(flag_of(n)))}))
     except OptionError:  # which `read_policies` reports, unless another flag settles it
-        return ()
+        config = Config()
     makers = _installed(registry.GROUP).items()
-    ranks = {n: m._default_rank(config) for n, m in makers if hasattr(m, "_default_rank")}
+    ranks = {n: m._default_rank(command, config) for n, m in makers if hasattr(m, "_default_rank")}
     return tuple(sorted((name for name in ranks if ranks[name] is not None), key=ranks.__getitem__))
 
 

@@ -5,12 +5,13 @@ import textwrap
 
 import click
 
-from gosc_env.cli.flags import help_texts
+from gosc_env.cli.flags import describe, described_fields
+from gosc_env.cli.help import Command
 from gosc_env.cli.terminal import echo
 from gosc_env.policy.registry import installed, option_names
 
 
-@click.command("policies")
+@click.command("policies", cls=Command, examples=["policies"])
 def command() -> None:
     """List the installed policies and their options."""
     for name, entry in sorted(installed().items()):
@@ -21,6 +22,6 @@ def command() -> None:
             continue
         summary = (inspect.getdoc(maker) or entry.value).splitlines()[0]
         echo(f"{click.style(name, bold=True)}: {summary}")
-        texts = help_texts(maker)
+        texts = {field.name: describe(field) for field in described_fields(maker)}
         for line in (f"{option}  {texts.get(option, '')}" for option in option_names(maker)):
             echo(textwrap.fill(line, 100, initial_indent=" " * 4, subsequent_indent=" " * 8))

@@ -10,7 +10,8 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from gosc_env.cli.flags import flag_of
+from gosc_env.cli.flags import OUT, WORKERS, described_fields, flag_help, flag_of
+from gosc_env.cli.help import Command
 from gosc_env.cli.terminal import echo, print_table, resumable
 from gosc_env.errors import OptionError, warn
 from gosc_env.figure_sizes import FIGURE_SIZES
@@ -27,10 +28,7 @@ from gosc_env.studies.runner import play_studies
 
 _LLM = "llm"  # the study that needs a model, and its core
 _LLM_CORE = find_core(_LLM)
-_LLM_FLAGS = [
-    click.Option([flag_of(f.name)], help=f"For the llm study. {f.metadata.get('meaning', '')}")
-    for f in dataclasses.fields(_LLM_CORE)
-]
+_LLM_FIELDS = described_fields(_LLM_CORE)
 _NAMED = re.compile(r"(\w[\w .+-]*)=(.+)")
 _POLICY_FLAG = click.Option(
     ["--policy", "policies"],
@@ -47,23 +45,20 @@ _SEEDS = (
 
 def _running_flags(seeds: str = _SEEDS) -> list[click.Parameter]:
     """The flags that say where studies run, and on how many seeds. `seeds` is that flag's help."""
-    workers = "The number of local cores to use.  [default: all]"
     scheduler = "Run on a Dask cluster instead: its address, or its scheduler file."
     return [
-        click.Option(
-            ["--out"],
-            default="results",
-            type=click.Path(file_okay=False, path_type=Path),
-            show_default=True,
-            help="The folder for missions and reports. A run resumes from what it holds.",
-        ),
+        OUT,
         click.Option(["--seeds"], type=click.IntRange(1), help=seeds),
-        click.Option(["--workers"], type=click.IntRange(1), help=workers),
-        click.Option(["--scheduler"], metavar="ADDRESS", help=scheduler),
+        WORKERS,
+        click.Option(["--dask", "--scheduler", "scheduler"], metavar="ADDRESS", help=scheduler),
     ]
 
 
-@click.command(params=[_POLICY_FLAG, *_running_flags()])
+@click.command(
+    cls=Command,
+    examples=["run mine.toml --seeds 20", "run mine.toml --policy mine:Mine --out results"],
+    params=[_POLICY_FLAG, *_running_flags()],
+)
 @click.argument(
     "files", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="STUDY.toml..."
 )
@@ -80,13 +75,21 @@ def run(files: tuple[Path, ...], **running: Any) -> None:
     _run_and_report([load_study(file) for file in dict.fromkeys(files)], **running)
 
 
-@click.command(params=[_POLICY_FLAG, *_running_flags()])
+@click.command(
+    cls=Command,
+    examples=[
+        "reproduce main",
+        "reproduce llm --model hf:google/flan-t5-small",
+    ],
+    more=lambda: {"For the llm study": flag_help(_LLM_FIELDS)},
+    params=[_POLICY_FLAG, *_running_flags()],
+)
 @click.argument("names", nargs=-1, metavar="[STUDY]...")
 @click.option("--list", "listing", is_flag=True, help="List the studies, and run nothing.")
 @click.option("--show", is_flag=True, help="Print one study's file, to copy and change.")
 def reproduce(names: tuple[str, ...], listing: bool, show: bool, **running: Any) -> None:
     """Run the shipped studies that you name, or else all of them but llm."""
-    typed = {field.name: running.pop(field.name) for field in dataclasses.fields(_LLM_CORE)}
+    typed = {field.name: running.pop(field.name) for field in _LLM_FIELDS}
     llm = {name: option_value(_LLM_CORE, name, t) for name, t in typed.items() if t is not None}
     if show:
         if len(names) != 1:
@@ -108,7 +111,7 @@ def reproduce(names: tuple[str, ...], listing: bool, show: bool, **running: Any)
     _run_and_report([_with_model(s, llm) if s.name == _LLM else s for s in studies], **running)
 
 
-reproduce.params += _LLM_FLAGS
+reproduce.params += [click.Option([flag_of(field.name)], hidden=True) for field in _LLM_FIELDS]
 
 
 def _with_model(study: Study, options: dict[str, Any]) -> Study:
@@ -122,11 +125,25 @@ def _with_model(study: Study, options: dict[str, Any]) -> Study:
 
 
 def _part(name: str, meaning: str) -> Any:
-    kind, text = click.Choice(choices(name), case_sensitive=False), f"{meaning}  [default: all]"
-    return click.option(f"--{name}", f"{name}s", multiple=True, type=kind, help=text)
+    kind = click.Choice(choices(name), case_sensitive=False)
+    text = f"{meaning}  [{', '.join(kind.choices)}; default: all]"
+    return click.option(
+        f"--{name}",
+        f"{name}s",
+        multiple=True,
+        type=kind,
+        metavar="NAME",
+        help=text,
+    )
 
 
-@click.command()
+@click.command(
+    cls=Command,
+    examples=[
+        "leaderboard --suite 3 --scenario spotters_small --policy runs/mine",
+        "leaderboard --suite 3 --track planner --policy mine:Mine",
+    ],
+)
 @click.option(
     "--policy",
     "specs",
@@ -140,7 +157,6 @@ def _part(name: str, meaning: str) -> Any:
     "--suite",
     default=1,
     type=click.IntRange(1, len(SUITES)),
-    show_default=True,
     help="The suite's number. Use 3 for new results.",
 )
 @click.option(
@@ -197,7 +213,7 @@ def _find(name: str) -> Any:
     return weights_policy() if is_pattern(name) else find(name)
 
 
-@click.command()
+@click.command(cls=Command, examples=["report results --cdf slots --figure-size column"])
 @click.argument("folder", default="results", type=click.Path(path_type=Path), metavar="[DIR]")
 @click.option(
     "--cdf",

@@ -81,7 +81,8 @@ def print_table(table: "Table") -> None:
     from rich.text import Text
 
     lines = [[Text(_printable(cell)) for cell in row] for row in (table.header, *table.cells())]
-    widths = [max(cell.cell_len for cell in column) + _GAP for column in zip(*lines, strict=True)]
+    columns = zip(*lines, strict=True)  # a heading may have two lines
+    widths = [max(line.cell_len for c in column for line in c.split()) + _GAP for column in columns]
     room = shutil.get_terminal_size().columns if sys.stdout.isatty() else _ANY_WIDTH
     labels, console = min(max(table.labels, 1), len(widths)), Console(width=_ANY_WIDTH)
     console.print(Text(_printable(table.title), style="bold"))

@@ -11,18 +11,19 @@ import click
 
 from gosc_env.cli.flags import (
     ENV_FIELDS,
-    EnvironmentCommand,
     declared_defaults,
-    describe,
+    environment_help,
+    flag_help,
     flag_of,
     read_policies,
 )
+from gosc_env.cli.help import Command
 from gosc_env.errors import unknown_name
 from gosc_env.options.parsing import parse_option
 from gosc_env.policy.registry import TRAINER_GROUP, installed
 
 
-class _Trainers(click.Group):
+class _Trainers(Command, click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(installed(TRAINER_GROUP))
 
@@ -31,8 +32,11 @@ class _Trainers(click.Group):
             raise unknown_name("trainer", cmd_name, installed(TRAINER_GROUP))
         trainer = installed(TRAINER_GROUP)[cmd_name].load()
         summary = (inspect.getdoc(trainer) or "").partition("\n\n")[0]
-        command = EnvironmentCommand(
+        fields = dataclasses.fields(trainer)
+        return Command(
             cmd_name,
+            examples=[f"train {cmd_name} runs/mine {flags}" for flags in trainer.examples],
+            more=lambda: {"Training": flag_help(fields)} | environment_help(trainer.environment),
             callback=functools.partial(_train, trainer),
             params=[
                 click.Argument(["folder"], type=click.Path(file_okay=False, path_type=Path)),
@@ -40,31 +44,25 @@ class _Trainers(click.Group):
                     ["--workers"],
                     type=click.IntRange(1),
                     default=1,
-                    show_default=True,
-                    help="The number of cores to use.",
+                    help="The number of CPU cores to use.",
                 ),
                 click.Option(
                     ["--tensorboard"],
                     is_flag=True,
                     help="Write the learning curve for TensorBoard too, into FOLDER/tensorboard.",
                 ),
-                *map(_option, (*dataclasses.fields(trainer), *ENV_FIELDS)),
+                *(click.Option([flag_of(f.name)], hidden=True) for f in (*fields, *ENV_FIELDS)),
             ],
             help=summary,
             short_help=summary,
         )
-        command.environment = trainer.environment
-        return command
 
 
-@click.group("train", cls=_Trainers)
+@click.group(
+    "train", cls=_Trainers, examples=["train ppo runs/mine --task rescue", "train ppo --help"]
+)
 def command() -> None:
     """Train a policy into a folder. The same command again resumes it."""
-
-
-def _option(field: dataclasses.Field[Any]) -> click.Option:
-    flag = flag_of(field.name)
-    return click.Option([flag], metavar="VALUE", help=describe(field), hidden=field in ENV_FIELDS)
 
 
 def _train(
@@ -85,5 +83,5 @@ def _train(
         and name not in ("note_bits", "priority_size")  # the weights bring their own
     )
     click.echo(f"Weights and learning curve are in {folder}. Next:")
-    rivals = " ".join(declared_defaults(shlex.split(same))) or trainer.rivals
+    rivals = " ".join(declared_defaults("train", shlex.split(same))) or trainer.rivals
     click.echo(f"  gosc compare {rivals} {path}{same}")

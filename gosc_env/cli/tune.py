@@ -4,12 +4,12 @@ import ast
 import contextlib
 import shlex
 import sys
-from pathlib import Path
 from typing import Any
 
 import click
 
-from gosc_env.cli.flags import EnvironmentCommand, read_policy
+from gosc_env.cli.flags import OUT, WORKERS, environment_help, flag_of, read_policy
+from gosc_env.cli.help import Command
 from gosc_env.cli.terminal import echo, resumable
 from gosc_env.errors import OptionError
 from gosc_env.evaluation.tables import format_estimate
@@ -18,17 +18,22 @@ from gosc_env.studies.definition.study import Tuning
 from gosc_env.studies.python_api import tune
 
 
-class _Command(EnvironmentCommand):
-    ignore_unknown_options = True  # which flags exist depends on the policy
-
-
 def _setting(name: str, kind: type) -> Any:
     field = Tuning.__dataclass_fields__[name]
-    about = {"default": field.default, "help": field.metadata["meaning"], "show_default": True}
-    return click.option(f"--{name.replace('_', '-')}", type=kind, **about)
+    meaning = field.metadata["meaning"]
+    return click.option(flag_of(name), type=kind, default=field.default, help=meaning)
 
 
-@click.command("tune", cls=_Command)
+@click.command(
+    cls=Command,
+    examples=[
+        "tune gosc --task rescue",
+        "tune periodic --scenario crowded --search interval=2,4,8",
+    ],
+    more=environment_help,
+    params=[OUT, WORKERS],
+    context_settings={"ignore_unknown_options": True},  # which flags exist depends on the policy
+)
 @click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="POLICY")
 @click.option(
     "--search",
@@ -42,16 +47,6 @@ def _setting(name: str, kind: type) -> Any:
 @_setting("missions", int)
 @_setting("first_seed", int)
 @_setting("metric", str)
-@click.option(
-    "--out",
-    default="results",
-    type=click.Path(file_okay=False, path_type=Path),
-    show_default=True,
-    help="The folder that keeps the missions. A search resumes from what it holds.",
-)
-@click.option(
-    "--workers", type=click.IntRange(1), help="The number of cores to use.  [default: all]"
-)
 def command(words: tuple[str, ...], ranges: tuple[str, ...], **settings: Any) -> None:
     """Search a policy's options for the lowest objective, and print the policy to paste.
 

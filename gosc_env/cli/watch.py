@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from gosc_env.atomic_files import atomic_file, write_csv
-from gosc_env.cli.flags import PoliciesCommand, declared_defaults, read_policies
+from gosc_env.cli.flags import declared_defaults, policies_command, read_policies
 from gosc_env.cli.terminal import echo
 from gosc_env.errors import OptionError
 from gosc_env.figure_sizes import FIGURE_SIZES
@@ -15,20 +15,19 @@ from gosc_env.pandas_types import DataFrame
 from gosc_env.viz import image_files, timeline, watch
 from gosc_env.viz.replay import DEFAULT_FPS, EVERY, FPS
 
-_DEFAULT = ("gosc", "semantic")
 _PLOTS = (".png", ".svg", ".pdf")
 _FILE = click.Path(path_type=Path)
 
 
-@click.command("watch", cls=PoliciesCommand)
-@click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="[POLICY]...")
-@click.option("--seed", default=0, type=int, show_default=True, help="The mission's seed.")
+@policies_command(
+    "watch gosc semantic --task rescue --out mission.gif",
+    "watch gosc --scenario crowded --timeline packets.png",
+)
+@click.option("--seed", default=0, type=int, help="The mission's seed.")
 @click.option("--out", type=_FILE, help="Save an animation (.gif, .webp) or one frame (.png).")
 @click.option("--slot", type=int, help="The slot that a .png shows.  [default: the last]")
-@click.option(
-    "--fps", default=DEFAULT_FPS, type=float, show_default=True, help="Frames shown per second."
-)
-@click.option("--every", default=1, show_default=True, help="Slots from one frame to the next.")
+@click.option("--fps", default=DEFAULT_FPS, type=float, help="Frames shown per second.")
+@click.option("--every", default=1, help="Slots from one frame to the next.")
 @click.option(
     "--timeline", "plot", type=_FILE, help="Save a plot of the packets (.png, .svg, .pdf)."
 )
@@ -55,7 +54,7 @@ def command(
 
     With no file to save, it plays in a window, or in the terminal if there is no display.
     """
-    policies, options = read_policies(words, declared_defaults(words)[:2] or _DEFAULT)
+    policies, options = read_policies(words, declared_defaults("watch", words)[:2])
     fps, every = FPS("--fps", fps), EVERY("--every", every)
     out = out and image_files.check_path("--out", out, image_files.PICTURES)
     plot = plot and image_files.check_path("--timeline", plot, _PLOTS)

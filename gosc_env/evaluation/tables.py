@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
+from gosc_env.evaluation import statistics
 from gosc_env.evaluation.statistics import Estimate
-from gosc_env.pandas_types import DataFrame
+from gosc_env.pandas_types import DataFrame, Series
 
 Row = dict[str, Any]
 Item = TypeVar("Item")
@@ -19,6 +20,16 @@ class Outcome(NamedTuple):
     heading: str
     scale: float
     better: int  # +1 if more is better, -1 if less
+
+    def of(self, missions: DataFrame) -> Series:
+        return missions[self.column] * self.scale
+
+    def paired(self, ours: DataFrame, theirs: DataFrame) -> Row:
+        """The difference in this outcome and the ratio of channel uses, on the same missions."""
+        return {
+            "difference": statistics.difference(self.of(ours), self.of(theirs)),
+            "ratio": statistics.ratio(ours["channel_uses"], theirs["channel_uses"]),
+        }
 
 
 OUTCOMES = {

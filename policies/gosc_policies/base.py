@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from gosc_env import Config, Policy
 from gosc_env.toolkit.options import Predicate, check_options, outdated, unknown_name
@@ -16,6 +16,15 @@ POLICY = Predicate("a policy or its name", lambda p: isinstance(p, str | Policy)
 @dataclass
 class ShippedPolicy(Policy):
     """Checks its options when made, and keeps no state on itself."""
+
+    # These two are not inherited. `_ranks` has its place among the defaults of "watch", of
+    # "compare", and of "untuned", which replace the tuned ones there if a flag sets an option.
+    _ranks: ClassVar[dict[str, int]]
+    _sends: ClassVar[str]  # in up to 19 letters, for the table of `gosc compare`
+
+    @classmethod
+    def _default_rank(cls, command: str, config: Config) -> int | None:
+        return None if config.notes_only else vars(cls).get("_ranks", {}).get(command)
 
     def __post_init__(self) -> None:
         check_options(self)

@@ -85,6 +85,7 @@ class _Tuned(ShippedPolicy):
 class TunedGOSC(_Tuned):
     """GOSC with the options that did best in the most similar shipped scenario."""
 
+    _ranks, _sends = {"compare": 0}, "news worth its cost"
     _family: ClassVar[str] = "gosc"
 
 
@@ -92,6 +93,7 @@ class TunedGOSC(_Tuned):
 class TunedPeriodic(_Tuned):
     """The periodic or suppressing policy that did best in the most similar shipped scenario."""
 
+    _ranks, _sends = {"compare": 1}, "news on a schedule"
     _family: ClassVar[str] = "periodic"
 
 
@@ -99,4 +101,5 @@ class TunedPeriodic(_Tuned):
 class TunedThresholds(_Tuned):
     """The thresholds that did best in the most similar shipped scenario."""
 
+    _ranks, _sends = {"compare": 2}, "news by thresholds"
     _family: ClassVar[str] = "thresholds"

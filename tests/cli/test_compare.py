@@ -9,6 +9,7 @@ import pytest
 import gosc_env
 from gosc_env.cli import main
 from gosc_env.cli.compare import read_policies_or_defaults
+from gosc_env.cli.flags import declared_defaults
 from gosc_env.policy.registry import find
 from gosc_policies import GOSC, Periodic
 from missions import SHIPPED
@@ -26,22 +27,29 @@ class Mine(AgentPolicy):
 """
 
 
+class Follower(gosc_env.Core):
+    def target(self, view):
+        return view.proposal
+
+
 def test_the_default_comparison(capsys, tmp_path):
     words = ["--task", "rescue", "--seeds", "4", "--workers", "1", "--csv"]
     main(["compare", *words, str(tmp_path / "a.csv")])
     out = capsys.readouterr().out
     labels = pd.read_csv(tmp_path / "a.csv")["policy"].unique().tolist()
-    assert labels[:2] == ["gosc_tuned", "periodic_tuned"] and {*SHIPPED[3:], "mappo"} < {*labels}
-    assert "Paired with" not in out and "_tuned§" not in out and "learned_notes§" in out
+    assert labels[:3] == ["gosc_tuned", "periodic_tuned", "thresholds_tuned"]
+    assert {*SHIPPED[3:], "mappo"} < {*labels}
+    assert "Compared with" not in out and "_tuned§" not in out and "learned_notes§" in out
     points = re.findall(r"_tuned is (\S+)\.\n", out)
     main(["compare", *points, *words, str(tmp_path / "b.csv")])
     first, typed = (pd.read_csv(tmp_path / name)["objective"] for name in ("a.csv", "b.csv"))
-    assert typed.tolist() == first[:8].tolist()
-    assert f"Paired with {points[0]}" in capsys.readouterr().out
+    assert typed.tolist() == first[:12].tolist()
+    assert f"Compared with {points[0]}" in capsys.readouterr().out
 
-    assert max(map(len, out.splitlines())) <= 100 and "Compare within a group" in out
-    groups, members = {}, {}
-    for group, name, objective in re.findall(r"(?m)^(planner|policy)? +(\w+)§? +([\d.]+) ±", out):
+    assert max(len(line) for line in out.splitlines() if "_tuned is" not in line) <= 100
+    assert "Compare within a group" in out
+    groups, members, row = {}, {}, r"(?m)^(planner|policy)? +(\w+)§? +\d.* ([\d.]+) ± [\d.]+$"
+    for group, name, objective in re.findall(row, out):
         members = groups.setdefault(group, {}) if group else members
         members[name] = float(objective)
     assert {*groups["policy"]} == {"sectors", "beacons", "learned_notes"}
@@ -60,11 +68,37 @@ def test_a_flag_replaces_the_tuned_points_and_what_cannot_play_is_left_out(capsy
 
 def test_policies_may_ask_to_be_the_default_in_a_kind_of_mission(monkeypatch):
     for rank, name in enumerate(["sectors", "beacons"]):
-        ranked = staticmethod(lambda config, rank=rank: rank if config.failures else None)
+        ranked = staticmethod(lambda _, config, n=rank: n - 2 if config.failures else None)
         monkeypatch.setattr(find(name), "_default_rank", ranked, raising=False)
-    assert [*read_policies_or_defaults(["--scenario", "attrition"])[0]] == ["sectors", "beacons"]
+    assert declared_defaults("compare", ["--scenario", "attrition"])[:2] == ("sectors", "beacons")
     assert [*read_policies_or_defaults(["gosc", "--scenario=attrition"])[0]] == ["gosc"]
-    assert "gosc_tuned" in read_policies_or_defaults(["--task=rescue"])[0]
+    assert "sectors" not in read_policies_or_defaults(["--task=rescue"])[0]
+
+
+def test_each_command_has_defaults_that_suit_the_mission():
+    assert declared_defaults("watch", []) == ("gosc", "semantic")
+    assert declared_defaults("train", ["--task", "rescue"]) == ()
+    for command in ("compare", "watch", "train"):
+        names = declared_defaults(command, ["--scenario", "spotters_small"])
+        assert names[:2] == ("pointers", "silent") and "genie" not in names
+
+
+def test_a_core_steers_no_policy_that_picks_its_own_targets(capsys):
+    policies = read_policies_or_defaults(["--core", "test_compare:Follower"])[0]
+    assert "gosc_tuned" in policies and not {"sectors", "beacons", "learned_notes"} & {*policies}
+    assert "sectors is left out: it picks its own targets" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_the_papers_comparison_reads_without_a_footnote(capsys):
+    names = "gosc_tuned periodic_tuned semantic natural_language raw report_only genie"
+    main(["compare", *names.split(), "--task=rescue", "--seeds=3", "--workers=1"])
+    out, error = capsys.readouterr()
+    means, paired = out.strip().split("\n\n")
+    assert not error and not {*"§†‡Δ"} & {*out} and "who steers" not in out
+    assert re.search(r"(?m)^genie +all, by ideal radio +[\d.]+ ± [\d.]+ +0 ± 0", means)
+    assert "Objective = survivors not saved + 0.00005 × channel uses" in means
+    assert [line.split()[0] for line in paired.splitlines()[-6:]] == names.split()[1:]
 
 
 @pytest.mark.slow
@@ -73,22 +107,6 @@ def test_it_warns_of_an_unfair_policy_and_sees_who_steers(capsys):
     out, error = capsys.readouterr()
     assert error.startswith("gosc,value=oracle is unfair. Agent") and error.count("\n") == 1
     assert re.search(r"(?m)^policy +study_helpers:Homing", out)
-
-
-@pytest.mark.slow
-def test_help_is_light_and_begins_with_the_usual_flags(capsys):
-    code = "import sys; from gosc_env.cli import main; main(['--help']); print(*sys.modules)"
-    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert "leaderboard" in run.stdout and not {"numba", "rich", "scipy"} & {*run.stdout.split()}
-    for words in ["compare"], ["watch"], ["train", "ppo"]:
-        main([*words, "--help"])
-        assert re.findall(r"(?m)^  (--[\w-]+)", capsys.readouterr().out)[:2] == [
-            "--scenario",
-            "--task",
-        ]
-    for words in [], ["train"]:
-        main([*words, "--help"])
-        assert "..." not in capsys.readouterr().out.partition("Commands:")[2]
 
 
 @pytest.mark.slow

@@ -210,7 +210,7 @@ def test_flags(words, options, mine, monkeypatch):
 
 @pytest.mark.parametrize("command", ["compare", "watch", "train evolution"])
 def test_help_shows_every_option_in_its_group(command):
-    text = CliRunner().invoke(gosc, [*command.split(), "--help"]).output
+    text = CliRunner().invoke(gosc, [*command.split(), "--help-all"]).output
     assert [field.name for fields in option_groups().values() for field in fields] == list(OPTIONS)
     for heading, fields in option_groups().items():
         section = text.split(f"Environment options: {heading.lower()}")[1].split("Environment")[0]

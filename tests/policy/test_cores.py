@@ -111,5 +111,5 @@ def test_bad_flags(capsys, words, said):
 
 
 def test_help_lists_the_options_of_installed_cores(capsys):
-    main(["compare", "--help"])
+    main(["compare", "--help-all"])
     assert {"--core-agents", "--model", "--base-url"} <= set(capsys.readouterr().out.split())

@@ -9,7 +9,7 @@ from gosc_env.evaluation import statistics, tables
 from gosc_env.evaluation.frontiers import Sweep, frontier, loss_at, matched_difference
 from gosc_env.evaluation.statistics import Estimate
 from gosc_env.evaluation.tables import FAMILY, OUTCOMES, POINT, SETTING, USES, Column, Row, Table
-from gosc_env.studies.analysis.results import Results, names_of, outcomes, reference_of, span
+from gosc_env.studies.analysis.results import Results, names_of, reference_of, span
 from gosc_env.studies.running.plan import DesignCell
 
 _CONFIDENCE = 0.95
@@ -45,15 +45,10 @@ def _paired(results: Results, cell: DesignCell, families: dict[str, list[DesignC
         other = candidates[0] if len(families) == 1 else cell
     if other is cell or other.task != cell.task:
         return {}
-    ours, theirs = results.missions(cell), results.missions(other)
     plain = other.label == cell.label or len(candidates) == 1
-    named = other.family if plain else f"{other.family} {other.label}"
-    ratio = statistics.ratio(ours["channel_uses"], theirs["channel_uses"])
-    return {
-        "versus": named,
-        "difference": statistics.difference(outcomes(cell, ours), outcomes(other, theirs)),
-        "ratio": None if cell.ideal or other.ideal else ratio,
-    }
+    row = OUTCOMES[cell.task].paired(results.missions(cell), results.missions(other))
+    row["versus"] = other.family if plain else f"{other.family} {other.label}"
+    return row | {"ratio": None} if cell.ideal or other.ideal else row
 
 
 def points(results: Results) -> Table:

@@ -9,7 +9,7 @@ from gosc_env.evaluation import statistics
 from gosc_env.evaluation.frontiers import Sweep
 from gosc_env.evaluation.tables import OFF_SETTING, OUTCOMES, Column, Row
 from gosc_env.options.toml_files import canonical_name
-from gosc_env.pandas_types import DataFrame, Series
+from gosc_env.pandas_types import DataFrame
 from gosc_env.sim.metrics import COLUMNS
 from gosc_env.studies.analysis.selection import select
 from gosc_env.studies.definition.formulas import evaluate_formula, holds_numbers, metrics_in
@@ -96,13 +96,13 @@ class Results:
         tables, sign = [self.missions(cell) for cell in cells], -OUTCOMES[cells[0].task].better
         return Sweep(
             np.array([table["channel_uses"] for table in tables]),
-            np.array([sign * outcomes(cells[0], table) for table in tables]),
+            np.array([sign * OUTCOMES[cells[0].task].of(table) for table in tables]),
         )
 
     def row(self, cell: DesignCell, seeds: range | None = None) -> Row:
         """The cell's names and means."""
         missions = self.missions(cell, seeds)
-        row = names_of(cell) | {"outcome": statistics.mean(outcomes(cell, missions))}
+        row = names_of(cell) | {"outcome": statistics.mean(OUTCOMES[cell.task].of(missions))}
         row |= {name: statistics.mean(missions[name]) for name in ("channel_uses", "total_uses")}
         for heading, formula in self.plan.columns.items():
             row[own_column_key(heading)] = evaluate_formula(formula, missions)
@@ -121,12 +121,6 @@ def reference_of(rows: list[Row]) -> tuple[str | None, list[Column]]:
     if len(references) > 1:
         return "the policy that it is versus", [Column("versus", "versus")]
     return next(iter(references), None), []
-
-
-def outcomes(cell: DesignCell, missions: DataFrame) -> Series:
-    """Each mission's slots in search, or its percentage saved in rescue."""
-    outcome = OUTCOMES[cell.task]
-    return missions[outcome.column] * outcome.scale
 
 
 def span(seeds: range) -> str:

@@ -5,7 +5,7 @@ import numpy as np
 from gosc_env.evaluation import statistics
 from gosc_env.evaluation.frontiers import ROUNDING
 from gosc_env.evaluation.tables import FAMILY, OUTCOMES, POINT, SETTING, USES, Column, Row, Table
-from gosc_env.studies.analysis.results import Results, outcomes, reference_of, span
+from gosc_env.studies.analysis.results import Results, reference_of, span
 from gosc_env.studies.analysis.selection import Selection, select
 
 MET, MISSED, NO_POINT = "met", "missed", "no point meets it"
@@ -27,7 +27,7 @@ def validation_tables(results: Results) -> list[Table]:
 
 def _validated(results: Results, selection: Selection) -> Row:
     cell, seeds = selection.cell, results.plan.fresh_seeds
-    outcome = outcomes(cell, results.missions(cell, seeds))
+    outcome = OUTCOMES[cell.task].of(results.missions(cell, seeds))
     margins = OUTCOMES[cell.task].better * (outcome - selection.target)
     margin = statistics.difference(margins, np.zeros(len(margins)))
     status = NO_POINT if not selection.eligible else MET if margin.value >= -ROUNDING else MISSED
@@ -39,7 +39,7 @@ def _paired(results: Results, row: Row, other: Row) -> Row:
     """Costs are compared only between families that both have a point that met the target."""
     cell, seeds = row["cell"], results.plan.fresh_seeds
     ours, theirs = results.missions(cell, seeds), results.missions(other["cell"], seeds)
-    difference = statistics.difference(outcomes(cell, ours), outcomes(cell, theirs))
+    difference = statistics.difference(*map(OUTCOMES[cell.task].of, (ours, theirs)))
     paired: Row = {"versus": other["family"], "difference": difference}
     if NO_POINT not in (row["status"], other["status"]):
         paired["ratio"] = statistics.ratio(theirs["channel_uses"], ours["channel_uses"])

@@ -157,7 +157,7 @@ class Cluster(_RemoteWorkers):
 
     def __init__(self, scheduler: str | os.PathLike[str], note: Notify) -> None:
         super().__init__(note, Packer(_is_no_credential), run_job_with_same_files)
-        with needs_extra("--scheduler", "dask"):
+        with needs_extra("--dask", "dask"):
             from distributed import Client
         address = _address(scheduler, note)
         try:

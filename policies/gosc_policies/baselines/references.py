@@ -15,6 +15,7 @@ _NO_RADIO |= {"messages": "all"}
 class Genie(ShippedPolicy):
     """Every record, intent and confirmation reaches the edge at once, for free."""
 
+    _ranks, _sends = {"compare": 13}, "all, by ideal radio"
     overrules = frozenset(_NO_RADIO)
 
     def needs(self, config: Config) -> dict[str, Any]:
@@ -27,6 +28,8 @@ class Genie(ShippedPolicy):
 
 class Random(ShippedPolicy):
     """It picks messages and rates uniformly at random, and the planner steers."""
+
+    _ranks = {"compare": 12}
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         layout, notes = view.action_layout, view.config.note_bits

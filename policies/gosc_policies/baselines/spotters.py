@@ -23,9 +23,9 @@ class Silent(ShippedPolicy):
     _rank = 1
 
     @classmethod
-    def _default_rank(cls, config: Config) -> int | None:
+    def _default_rank(cls, command: str, config: Config) -> int | None:
         """Its place among the policies that commands play by default, where no records travel."""
-        return cls._rank if config.notes_only else None
+        return cls._rank if config.notes_only and command != "untuned" else None
 
     def needs(self, config: Config) -> dict[str, Any]:
         return {"control": "pins"}

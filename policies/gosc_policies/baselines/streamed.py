@@ -26,6 +26,8 @@ class _Streamed(ShippedPolicy):
 class Periodic(_Streamed):
     """Every few slots, it sends its kept records and its target as one stream report."""
 
+    _ranks, _sends = {"untuned": 1}, "news on a schedule"
+
     interval: int = option(1, *_INTERVAL)
     threshold: float | None = option(None, *_THRESHOLD)
     priced: bool = option(
@@ -57,6 +59,8 @@ class Periodic(_Streamed):
 class Suppressing(Periodic):
     """Like periodic, but when it has kept no record, it still reports a change of target."""
 
+    _ranks, _sends = {"untuned": 2}, "news on a schedule"
+
     interval: int = option(4, *_INTERVAL)
     threshold: float | None = option(0.2, *_THRESHOLD)
 
@@ -78,22 +82,26 @@ class _Conventional(_Streamed):
 class Semantic(_Conventional):
     """In every slot, it sends a structured update with its position, detections and target."""
 
+    _ranks, _sends = {"compare": 8, "watch": 1}, "an update each slot"
     report = Report.SEMANTIC
 
 
 class Raw(_Conventional):
     """In every slot, it sends its position and a sensor score for each cell that it sees."""
 
+    _ranks, _sends = {"compare": 9}, "raw scans each slot"
     report = Report.RAW
 
 
 class NaturalLanguage(_Conventional):
     """In every slot, it sends a status report in English. Its confirmations are English too."""
 
+    _ranks, _sends = {"compare": 10}, "English each slot"
     report = Report.TEXT
 
 
 class ReportOnly(_Conventional):
     """It sends only confirmations, which name the survivors that it finds."""
 
+    _ranks, _sends = {"compare": 11}, "only its finds"
     report = Report.NONE

@@ -31,6 +31,8 @@ _DEGRADED = {
 class GOSC(ShippedPolicy):
     """The paper's method: it sends a message only if its value exceeds the cost of delivery."""
 
+    _ranks, _sends = {"untuned": 0, "watch": 0}, "news worth its cost"
+
     price: float = option(
         1e-5,
         Number(0, 1e9),

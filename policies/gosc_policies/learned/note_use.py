@@ -4,6 +4,9 @@ Swapping the notes shows no more than that. Only a team that was trained without
 the content is worth.
 """
 
+import contextlib
+import io
+
 from gosc_env import Policy, make_policy
 from gosc_env.toolkit.policies import warn
 from gosc_policies.analysis import listening
@@ -19,7 +22,8 @@ def report_note_use(run: Run, policy: Policy) -> None:
     name = "report_only" if config.control == "comm" else "sectors"
     name = "silent" if config.notes_only and config.control != "comm" else name
     silent = make_policy(name, **({"sends": "suspects"} if name == "sectors" else {}))
-    table = listening(policy, seeds, workers=run.workers, silent=silent, **config.given)
+    with contextlib.redirect_stderr(io.StringIO()):  # advice to tune or train, just after training
+        table = listening(policy, seeds, workers=run.workers, silent=silent, **config.given)
 
     def change(row: str) -> str:
         return "{change:+.3g} [{low:+.3g}, {high:+.3g}]".format(**table.loc[row])

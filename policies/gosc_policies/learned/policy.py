@@ -61,6 +61,8 @@ class Learned(ShippedPolicy):
         weights: A file or folder that `gosc train` wrote, or None for the shipped weights.
     """
 
+    _ranks = {"compare": 3}
+
     weights: str | os.PathLike[str] | None = option(
         None,
         Maybe(PATH),
@@ -120,6 +122,8 @@ class Learned(ShippedPolicy):
 class Mappo(Learned):
     """A network that `gosc train ppo` taught what to send, and at which rates."""
 
+    _ranks = {"compare": 4}
+
     suite: int = option(
         2,
         Integer(1, 2),
@@ -137,6 +141,7 @@ class Mappo(Learned):
 class LearnedNotes(Learned):
     """Like beacons, but a note is the drone's path, in a code that `gosc train notes` made."""
 
+    _ranks = {"compare": 7}
     _family: ClassVar[str] = "learned_notes"
     _stand_ins: ClassVar[dict[str, str]] = {"paper": "attrition"}
 

@@ -53,6 +53,8 @@ class Trainer(RemembersGiven):
         "you evaluate are unseen.",
     )
     environment: ClassVar[dict[str, Any]] = {}  # its defaults for the environment's options
+    # Flags for the examples in `--help`, which describes only the flags that these use.
+    examples: ClassVar[tuple[str, ...]] = ("--scenario crowded --task rescue --seed 1",)
     rivals: ClassVar[str] = "gosc periodic"  # how the suggested `gosc compare` begins
     players: ClassVar[dict[str, Callable[[Weights, str], Player]]] = {}  # by its weights' `kind`
     weights_policy: ClassVar[type[Learned]] = Learned  # it plays the weights of any trainer

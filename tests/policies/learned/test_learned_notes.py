@@ -62,9 +62,11 @@ def test_an_interrupted_run_resumes_exactly(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_command_trains_a_folder_that_plays_in_any_world(tmp_path):
+def test_the_command_trains_a_folder_that_plays_in_any_world(tmp_path, capsys):
     flags = "--steps 1 --missions 2 --updates 1 --note-bits 10 --max-cycles 15"
     main(["train", "notes", str(tmp_path), *flags.split()])
+    said = capsys.readouterr().err
+    assert "sectors, a silent team" in said and "was tuned" not in said
     assert codec.bits_of(network_of(tmp_path)) == 10
     mission = evaluate(tmp_path, [0], task="rescue", grid_size=20, max_cycles=15)
     assert mission["transmissions"][0] >= 6

@@ -313,7 +313,7 @@ def test_the_command_trains_and_names_the_next_one(tmp_path, monkeypatch, capsys
     command = capsys.readouterr().out.splitlines()[-1].split()
     assert command[:5] == ["gosc", "compare", "gosc", "periodic", "./gosc"]
     main([*command[1:], "--seeds", "2"])
-    assert "rescue, seeds 0 to 1" in capsys.readouterr().out
+    assert "Rescue missions of seeds 0 to 1" in capsys.readouterr().out
 
 
 @pytest.mark.slow

@@ -98,12 +98,12 @@ def test_latex(text, latex):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("compare gosc raw --seeds 2 --max-cycles 3", "Delta slots"),
+        ("compare gosc raw --seeds 2 --max-cycles 3", " channel uses. Lower"),
         ("report FOLDER", "lambda"),
         ("watch raw --max-cycles 3", "raw"),
         ("policies", "price"),
-        ("compare --help", "--hysteresis"),
-        ("train ppo --help", "--hysteresis"),
+        ("compare --help-all", "--hysteresis"),
+        ("train ppo --help-all", "--hysteresis"),
         ("reproduce --list", "main"),
     ],
 )

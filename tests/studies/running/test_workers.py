@@ -198,7 +198,7 @@ def test_a_run_ends_when_every_worker_is_gone(tmp_path, study, monkeypatch):
 def test_a_scheduler_file_that_never_comes_is_named(tmp_path, study, capsys, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr("gosc_env.studies.running.workers._FILE_SECONDS", 0)
-    line = refusal(capsys, "run", study, "--scheduler", tmp_path / "a.json")
+    line = refusal(capsys, "run", study, "--dask", tmp_path / "a.json")
     assert "a.json gives no scheduler's address" in line
 
 

@@ -17,6 +17,8 @@ from gosc_policies.baselines.pilots.priority_map import PriorityMap
 class Beacons(Pilot):
     """Like sectors, but each drone also sends its position every few slots, to guide the others."""
 
+    _ranks = {"compare": 6}
+
     interval: int | None = option(
         5,
         Maybe(Integer(1, 10_000)),

@@ -12,6 +12,8 @@ from gosc_policies.baselines.pilots.pilot import Pilot
 class Sectors(Pilot):
     """Each drone sweeps its own wedge of the map, then others, and sends only confirmations."""
 
+    _ranks = {"compare": 5}
+
     sends: str = option(
         "confirmations",
         Choice("confirmations", "suspects"),

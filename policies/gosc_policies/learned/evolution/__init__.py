@@ -31,6 +31,7 @@ class Evolution(Trainer):
         0.07, Number(0, 100), "The initial step size. It falls linearly to 0."
     )
 
+    examples = ("--task rescue --seed 1", "--scenario crowded --steps 3000000")
     environment = {"control": "comm"}
     players = {"value": ValuePlayer}
 

@@ -30,6 +30,7 @@ class Notes(Trainer):
     )
 
     environment = {"control": "full", "note_bits": 20}
+    examples = ("--scenario attrition", "--note-bits 12 --steps 100000 --seed 1")
     rivals = "sectors beacons"
     players = {"notes": NotePlayer}
 

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from gosc_env import BatchView, OptionError, evaluate
+from gosc_env import BatchView, Config, OptionError, evaluate
 from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.knowledge import to_points
 from gosc_policies.learned.curves import CURVE_METRICS
@@ -57,6 +57,9 @@ class _PathRecorder(NotePilot):
     """A pilot that keeps every drone's path, to train on."""
 
     paths: list[Array] = field(default_factory=list)
+
+    def _tuned_in(self, config: Config) -> None:
+        """Names no setting, so that training gives no advice to train."""
 
     def metrics(self, view: BatchView, mission: int) -> dict[str, float]:
         self.paths.extend(view.agents.path[mission, :, : view.slot[mission, 0] + 1].copy())

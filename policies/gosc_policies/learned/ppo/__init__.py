@@ -72,6 +72,7 @@ class PPO(Trainer):
         100_000, Integer(1, 10**12), "How many of the steps are spent on imitating that policy."
     )
 
+    examples = ("--task rescue --seed 1", "--scenario crowded --imitate gosc --steps 500000")
     environment = {"control": "comm", "reward": "local"}
     players = {"actor": ActorPlayer, "pins": PinsPlayer}
 

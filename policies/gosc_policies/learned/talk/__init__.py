@@ -85,6 +85,10 @@ class Talk(Trainer):
     )
 
     environment = {"control": "priority", "note_bits": 8, "reward": "local"}
+    examples = (
+        "--scenario spotters_small --steps 32000",
+        "--model mine:Net --loss reward --seed 1",
+    )
     rivals = "--control priority sectors beacons"
     players = {"talk": _load_player}
 
