@@ -82,6 +82,7 @@ def test_each_member_of_a_team_acts_for_its_own_agents():
         assert (team.actions(env)[name] == member.actions(env)[name]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize("batched", [False, True])
 def test_a_failure_names_the_seed_and_slot_and_keeps_finished_rows(batched, workers):
