@@ -247,7 +247,7 @@ def flags(command: click.Command) -> Iterator[tuple[str, str]]:
     context = click.Context(command, show_default=True)
     for parameter in command.params:
         if isinstance(parameter, click.Option) and (record := parameter.get_help_record(context)):
-            flag = re.sub(r" (INTEGER|FLOAT)( RANGE)?", " N", record[0]).removesuffix(" TEXT")
+            flag = re.sub(r" (INTEGER|FLOAT)( RANGE)?", " N", record[0])
             said = re.sub(r"; [^]]*x[<>][^]]*| *\[[^];]*x[<>][^]]*\]", "", record[1])
             yield re.sub(r" \[.*\|.*\]", " NAME", flag), " ".join(said.replace("*", r"\*").split())
 
