@@ -9,7 +9,7 @@ from gosc_env.evaluation import tables
 from gosc_env.evaluation.statistics import UNKNOWN, mean_over_runs
 from gosc_env.evaluation.tables import FAMILY, OUTCOMES, POINT, SETTING, USES, Column, Row, Table
 from gosc_env.studies.analysis.results import Results, names_of, span
-from gosc_env.studies.definition.tracks import LEARNING, SUITES, Track, track_name
+from gosc_env.studies.definition.tracks import LEARNING
 from gosc_env.studies.running.plan import DesignCell
 
 _RUNS = Column("runs", "runs", "d")
@@ -27,12 +27,8 @@ def leaderboard_tables(results: Results) -> list[Table]:
     return [_standings(results, rows), _by_setting(results, rows)]
 
 
-def _track(results: Results) -> Track:
-    return SUITES[results.plan.suite][track_name(results.plan.name)]
-
-
 def _scale(results: Results) -> str:
-    track = _track(results)
+    track = results.plan.track
     return f"A score is 0 at the objective of {track.zero} and 1 at that of {track.one}."
 
 
@@ -40,7 +36,7 @@ def _kind(results: Results, family: str) -> Row:
     """What holds of a family, over all its settings and runs."""
     cells = [cell for cell in results.plan.with_role("policy") if cell.family == family]
     row = _marks(cells) | {"learning": cells[0].learning}
-    if _track(results).compares_content:
+    if results.plan.track.compares_content:
         played = (results.store.point(cell.key)[2] for cell in cells)
         speaks = any(its["note_bits"] and its["note_content"] != "blank" for its in played)
         row["content"] = "yes" if speaks else "no"
@@ -52,7 +48,7 @@ def _legend(results: Results, rows: list[Row]) -> str:
     used = {row["learning"] for row in rows}
     ways = "; ".join(f"{how}, {meaning}" for how, meaning in LEARNING.items() if how in used)
     content = " A team without content sends blank notes or none."
-    return f" How it learned: {ways}." * bool(ways) + content * _track(results).compares_content
+    return f" How it learned: {ways}." * bool(ways) + content * results.plan.track.compares_content
 
 
 def _marks(cells: list[DesignCell]) -> Row:
@@ -65,13 +61,13 @@ def _marks(cells: list[DesignCell]) -> Row:
 
 def _setting(results: Results, setting: str) -> list[Row]:
     """Beside its figures, a row has `samples` of its missions, each shaped (runs, seeds)."""
-    families, track = results.settings[setting], _track(results)
+    families, track = results.settings[setting], results.plan.track
     outcome, samples = OUTCOMES[families[track.one][0].task], {}
     for family, cells in families.items():
         runs = [results.missions(cell) for cell in cells]
         samples[family] = {
             "objective": np.array([table["objective"] for table in runs]),
-            "outcome": np.array([table[outcome.column] * outcome.scale for table in runs]),
+            "outcome": np.array([outcome.of(table) for table in runs]),
             "channel_uses": np.array([table["channel_uses"] for table in runs]),
         }
     rows = []

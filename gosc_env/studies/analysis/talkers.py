@@ -18,8 +18,8 @@ from gosc_env.progress import progress_bar
 from gosc_env.studies.analysis import language_tables as parts
 from gosc_env.studies.analysis.language import Language, curve_of, measure_language
 from gosc_env.studies.analysis.results import Results, names_of, span
-from gosc_env.studies.definition.tracks import SUITES, Track, track_name
-from gosc_env.studies.running.plan import DesignCell, Notify, OperatingPoint, Plan
+from gosc_env.studies.definition.tracks import Track
+from gosc_env.studies.running.plan import DesignCell, Notify, OperatingPoint
 
 _MISSIONS, _MOST_RUNS = 100, 3
 _FORMAT = 1  # of `Language`. What was stored in another is measured again.
@@ -32,14 +32,11 @@ class Talker(NamedTuple):
     tables: list[Table]
 
 
-def track_of(plan: Plan) -> Track | None:
-    return SUITES[plan.suite][track_name(plan.name)] if plan.analysis == "leaderboard" else None
-
-
 def _runs_by_team(results: Results) -> Iterator[tuple[list[DesignCell], str]]:
     """Each team's runs, and the name of their language among those stored with the first run."""
-    plan, track, seen = results.plan, track_of(results.plan), set()
-    for families in results.settings.values() if track and track.compares_content else ():
+    plan, seen = results.plan, set()
+    compares_content = plan.analysis == "leaderboard" and plan.track.compares_content
+    for families in results.settings.values() if compares_content else ():
         for family, cells in families.items():
             worlds = (results.store.point(cell.key)[2] for cell in cells)
             speaks = all(its["note_bits"] and its["note_content"] != "blank" for its in worlds)
@@ -53,17 +50,16 @@ def measure_talkers(
     results: Results, points: Mapping[str, OperatingPoint], cores: int, shown: bool, note: Notify
 ) -> None:
     """Measure the languages that the store lacks. A team that fails in this only goes without."""
-    plan, store, track = results.plan, results.store, track_of(results.plan)
-    teams = _runs_by_team(results)
+    plan, store, teams = results.plan, results.store, _runs_by_team(results)
     lacking = [(cells, name) for cells, name in teams if name not in _stored(results, cells)]
-    if not (track and lacking):
+    if not lacking:
         return
     with progress_bar("what the teams say", len(lacking), shown) as advance:
         for cells, name in lacking:
             runs = [(points[cell.key].policy, points[cell.key].config) for cell in cells]
             try:
                 if not any(policy._is_costly for policy, _ in runs):
-                    found = _measure(runs, cells[0], track, plan.seeds[:_MISSIONS], cores)
+                    found = _measure(runs, cells[0], plan.track, plan.seeds[:_MISSIONS], cores)
                     more = {name: dataclasses.asdict(found)}
                     store.add_probe(cells[0].key, _stored(results, cells) | more)
             except GoscError as error:
@@ -95,14 +91,14 @@ def _stored(results: Results, cells: list[DesignCell]) -> Row:
 
 def read_talkers(results: Results) -> tuple[list[Talker], list[str]]:
     """The teams whose language is stored, and remarks on the others."""
-    talkers, remarks, track = [], [], track_of(results.plan)
+    talkers, remarks, seeds = [], [], results.plan.seeds[:_MISSIONS]
     for cells, name in _runs_by_team(results):
-        if not (track and (stored := _stored(results, cells).get(name))):
+        if not (stored := _stored(results, cells).get(name)):
             remarks.append(f"The notes of {cells[0].family} were not analysed: use analyse_notes.")
         elif any((language := Language(**stored)).delivered):
-            seeds, rivals = results.plan.seeds[:_MISSIONS], results.settings[cells[0].setting]
-            zeros = [results.missions(c, seeds)["objective"].tolist() for c in rivals[track.zero]]
-            tables = parts.language_tables(language, track.zero, zeros)
+            zero, rivals = results.plan.track.zero, results.settings[cells[0].setting]
+            zeros = [results.missions(c, seeds)["objective"].tolist() for c in rivals[zero]]
+            tables = parts.language_tables(language, zero, zeros)
             talkers.append(Talker(cells[0], language, zeros, tables))
     return talkers, remarks
 

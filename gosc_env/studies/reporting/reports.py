@@ -18,7 +18,7 @@ from gosc_env.studies.analysis import comparisons, published
 from gosc_env.studies.analysis.crossings import at_target
 from gosc_env.studies.analysis.results import Results
 from gosc_env.studies.analysis.scores import leaderboard_tables
-from gosc_env.studies.analysis.talkers import Talker, overview, read_talkers, track_of
+from gosc_env.studies.analysis.talkers import Talker, overview, read_talkers
 from gosc_env.studies.analysis.validation import validation_tables
 from gosc_env.studies.definition.tracks import LEARNING, track_name
 from gosc_env.studies.errors import StoreError
@@ -54,10 +54,8 @@ class Section:
     @functools.cached_property
     def standings(self) -> Standings | None:
         """For a finished track of a suite that asks how each team learned."""
-        track = track_of(self.plan)
-        return (
-            standings(track, self.tables) if track and track.asks_learning and self.tables else None
-        )
+        asks = "leaderboard" in self.tables and self.plan.track.asks_learning
+        return standings(self.plan.track, self.tables) if asks else None
 
     @property
     def slug(self) -> str:

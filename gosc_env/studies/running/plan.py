@@ -45,6 +45,7 @@ from gosc_env.studies.definition.study import (
     Tuning,
     describe_options,
 )
+from gosc_env.studies.definition.tracks import SUITES, Track, track_name
 from gosc_env.studies.definition.worlds import RADIO, changed_world_options, effective_options
 
 Notify = Callable[[str], None]
@@ -105,6 +106,11 @@ class DesignCell:
 @dataclass(frozen=True, kw_only=True)
 class Plan(Design):
     cells: tuple[DesignCell, ...]
+
+    @property
+    def track(self) -> Track:
+        """Only a leaderboard's plan has one."""
+        return SUITES[self.suite][track_name(self.name)]
 
     def to_json(self) -> str:
         return json.dumps(dataclasses.asdict(self), default=lambda seeds: [seeds.start, seeds.stop])
