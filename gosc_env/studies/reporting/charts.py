@@ -4,6 +4,7 @@ import functools
 import io
 import math
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
 
-from gosc_env.evaluation.statistics import Estimate
+from gosc_env.evaluation.statistics import UNKNOWN, Estimate
 from gosc_env.evaluation.tables import Row, Table, grouped
 from gosc_env.figure_sizes import COLUMN_STYLE, COLUMN_WIDTH, PAGE_WIDTH, is_column
 from gosc_env.studies.analysis.talkers import Talker
@@ -88,17 +89,18 @@ def draw_charts(
     A sweep also shows the metric that the policies were `tuned_for`.
     """
     chart = functools.partial(_chart, size)
-    if standings := _rows(tables, "leaderboard"):
+    rows_of = defaultdict(list, {name: table.rows for name, table in tables.items()})
+    if standings := rows_of["leaderboard"]:
         caption = "Scores with 95% intervals. The lines are the two ends of the scale."
-        yield chart("scores", caption, _scores, standings, _rows(tables, "scores"))
+        yield chart("scores", caption, _scores, standings, rows_of["scores"])
     for table, (name, caption) in _RATIOS.items():
-        if rows := [row for row in _rows(tables, table) if _has_ratio(row)]:
+        if rows := [r for r in rows_of[table] if math.isfinite(r.get("ratio", UNKNOWN).value)]:
             yield chart(name, caption, _ratios, rows)
-    if points := _rows(tables, "points"):
-        targets, frozen = _rows(tables, "at_target"), _rows(tables, "frozen")
+    if points := rows_of["points"]:
+        targets, frozen = rows_of["at_target"], rows_of["frozen"]
         caption = frontier_chart.caption(points)
         yield chart("frontiers", caption, frontier_chart.draw, points, targets, frozen)
-    for swept, part in grouped(_rows(tables, "comparison"), lambda row: row["cell"].swept).items():
+    for swept, part in grouped(rows_of["comparison"], lambda row: row["cell"].swept).items():
         strays = any(row["cell"].off_setting for row in part)
         hollow = " Hollow: tuned or trained for another setting." * strays
         if swept and all(isinstance(row["cell"].value, int | float) for row in part):
@@ -112,27 +114,18 @@ def draw_charts(
         yield chart(re.sub(r"\W", "_", f"cdf_{metric}"), caption, cdf_chart.draw, rows, metric)
 
 
-def _rows(tables: dict[str, Table], name: str) -> list[Row]:
-    return tables[name].rows if name in tables else []
-
-
-def _has_ratio(row: Row) -> bool:
-    return "ratio" in row and math.isfinite(row["ratio"].value)
-
-
 def language_charts(talker: Talker, name: str) -> Iterator[Chart]:
     """The words of a team's first run that has any, and the learning curves of all."""
-    language = talker.language
+    language, zeros = talker.language, talker.zeros
     run = next(run for run, count in enumerate(language.delivered) if count)
     whose = f"run {run}" if len(language.curves) > 1 else "the team"
     caption = (
         f"Each square is the map, and each dot a note of {whose}. Shares are of all its notes."
     )
-    yield _saved(f"words_{name}", caption, styled_figure(language_chart.draw_words, language, run))
+    yield _chart("page", f"words_{name}", caption, language_chart.draw_words, language, run)
     if any(language.curves):
-        figure = styled_figure(language_chart.draw_curves, language, talker.zeros)
         caption = "Each run's own account of its training, whose missions may be of another kind."
-        yield _saved(f"curves_{name}", caption, figure)
+        yield _chart("page", f"curves_{name}", caption, language_chart.draw_curves, language, zeros)
 
 
 def styled_figure(draw: Callable[..., None], *data: Any) -> Figure:
@@ -143,15 +136,11 @@ def styled_figure(draw: Callable[..., None], *data: Any) -> Figure:
 
 
 def _chart(size: str, name: str, caption: str, draw: Callable[..., None], *data: Any) -> Chart:
-    labels = (row.get(key, "") for row in data[0] for key in ("setting", "family", "point"))
+    rows = data[0] if isinstance(data[0], list) else []  # a language has no labels
+    labels = (row.get(key, "") for row in rows for key in ("setting", "family", "point"))
+    png, pdf = io.BytesIO(), io.BytesIO()
     with mpl.rc_context(_STYLE | _SIZES[size] | {"font.family": fonts_for("".join(labels))}):
         draw(figure := Figure(layout="constrained"), *data)
-        return _saved(name, caption, figure, size)
-
-
-def _saved(name: str, caption: str, figure: Figure, size: str = "page") -> Chart:
-    png, pdf = io.BytesIO(), io.BytesIO()
-    with mpl.rc_context(_STYLE | _SIZES[size]):
         figure.savefig(png, format="png")
         figure.set_layout_engine("none")
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})

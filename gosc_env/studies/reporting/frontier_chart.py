@@ -61,12 +61,18 @@ def draw(figure: Figure, rows: list[Row], targets: list[Row], frozen: list[Row])
     styles = styles_for(figure, rows, family_of)
     settings = list(grouped(rows, lambda row: row["setting"]).items())[:MOST_PANELS]
     across, down, height = panel_grid(figure, len(settings))
+    eligible = [row for row in frozen if row["eligible"] and not row["cell"].ideal]
     labels, marks = {}, Styles()
     for index, (setting, part) in enumerate(settings):
         axes = figure.add_subplot(down, across, index + 1)
         labels[axes] = _panel(axes, part, styles)
-        marks |= _mark_target(axes, [row for row in targets if row["setting"] == setting])
-        marks |= _mark_frozen(axes, [row for row in frozen if row["setting"] == setting])
+        if target := next((row for row in targets if row["setting"] == setting), None):
+            axes.axhline(target["genie"], **IDEAL)
+            axes.axhline(target["target"], **_TARGET)
+            marks |= {"genie": IDEAL, "target": _TARGET}
+        chosen = [row for row in eligible if row["setting"] == setting]
+        axes.plot(*_coordinates(chosen), **_RING)
+        marks |= {"frozen point": _RING} if chosen else {}
         axes.set_title(panel_label(figure, setting, across))
         axes.set_xlabel(USES_AXIS if index >= len(settings) - across else "")
     marks = {name: style for name, style in marks.items() if name not in styles}
@@ -94,20 +100,6 @@ def _panel(axes: Any, rows: list[Row], styles: Styles) -> list[Label]:
     axes.set_ylabel(OUTCOMES[rows[0]["cell"].task].heading)
     logarithmic(axes, "x", values_of(sending, "channel_uses"))
     return labels
-
-
-def _mark_target(axes: Any, rows: list[Row]) -> Styles:
-    if not rows:
-        return {}
-    axes.axhline(rows[0]["genie"], **IDEAL)
-    axes.axhline(rows[0]["target"], **_TARGET)
-    return {"genie": IDEAL, "target": _TARGET}
-
-
-def _mark_frozen(axes: Any, rows: list[Row]) -> Styles:
-    chosen = [row for row in rows if row["eligible"] and not row["cell"].ideal]
-    axes.plot(*_coordinates(chosen), **_RING)
-    return {"frozen point": _RING} if chosen else {}
 
 
 def _coordinates(rows: list[Row]) -> tuple[list[float], list[float]]:

@@ -2,6 +2,7 @@
 
 import base64
 import functools
+import itertools
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -46,10 +47,6 @@ class Section:
     talkers: list[Talker]
     charts: "list[Chart]" = field(default_factory=list)
     talker_charts: "dict[str, list[Chart]]" = field(default_factory=dict)  # by family
-
-    @property
-    def all_charts(self) -> "list[Chart]":
-        return [chart for some in (self.charts, *self.talker_charts.values()) for chart in some]
 
     @functools.cached_property
     def standings(self) -> Standings | None:
@@ -158,7 +155,7 @@ def _write_section(section: Section, folder: Path) -> None:
         files[f"{name}.tex"] = table_formats.latex(table, section.plan.title).encode()
     if "leaderboard" in section.tables:
         files[marl_eval.FILE] = marl_eval.marl_eval_json(section.plan, section.tables)
-    for chart in section.all_charts:
+    for chart in itertools.chain(section.charts, *section.talker_charts.values()):
         files |= {f"{chart.name}.png": chart.png, f"{chart.name}.pdf": chart.pdf}
     for name, content in files.items():
         _write(folder / name, content)
