@@ -32,13 +32,14 @@ def write_panel(scene: Scene, side: int = SIDE) -> str:
     block = math.ceil(scene.config.grid_size / side)
     rows = ["".join(row) for row in _map(scene, block).T]
     border, width = f"+{'-' * len(rows[0])}+", max(len(rows[0]) + 2, _NARROWEST)
+    kinds = scene.config.kind_of_drones if len(scene.config.sensor_kinds) > 1 else ()
     lines = [
         *_wrap([captions.clock(scene), captions.score(scene), captions.cost(scene)], width),
         border,
         *(f"|{row}|" for row in rows),
         border,
         *([f"each symbol is {block} x {block} cells"] if block > 1 else []),
-        *_wrap(_sensors(scene.config), width, "sensors: "),
+        *_wrap([f"{k}={_SENSORS[kind]}" for k, kind in enumerate(kinds)], width, "sensors: "),
         *_wrap([f"drone {k}" for k in np.flatnonzero(scene.failed)], width, "failed: "),
         *_wrap(_deadlines(scene), width, "slots left: "),
         *_wrap(_pins(scene), width, "pins: "),
@@ -106,12 +107,6 @@ def _map(scene: Scene, block: int) -> Array:
         shown = index < 10 and (beside.isalpha() or beside in "#*")
         put(scene.positions[index], f"{beside * shown}{index}")
     return symbols
-
-
-def _sensors(config: Config) -> list[str]:
-    """Each drone's kind, if there are several."""
-    several = len(config.sensor_kinds) > 1
-    return [f"{k}={_SENSORS[kind]}" for k, kind in enumerate(config.kind_of_drones) if several]
 
 
 def _deadlines(scene: Scene) -> list[str]:

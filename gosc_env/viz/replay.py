@@ -4,7 +4,7 @@ import base64
 import io
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any, Unpack
 
 from PIL import Image
@@ -152,14 +152,11 @@ def watch(policies: Any, seed: int = 0, **options: Unpack[Options]) -> Replay:
     Returns:
         A `Replay`, to show, to save or to read the packet logs from.
     """
-    titled = _titled(policies if is_list(policies) or isinstance(policies, Mapping) else [policies])
+    if not isinstance(policies, Mapping):
+        listed = policies if is_list(policies) else [policies]
+        policies = dict(zip(number_duplicates(map(name_of, listed)), listed, strict=True))
+    titled = {str(title): policy for title, policy in policies.items()}
     if not 1 <= len(titled) <= MOST_POLICIES:
         raise invalid_value("the number of policies", f"1 to {MOST_POLICIES}", len(titled))
     made = {title: as_policy(policy) for title, policy in titled.items()}
     return Replay(made, SEED("seed", seed), {**options})
-
-
-def _titled(policies: Mapping[Any, Any] | Sequence[Any]) -> dict[str, Any]:
-    if isinstance(policies, Mapping):
-        return {str(title): policy for title, policy in policies.items()}
-    return dict(zip(number_duplicates(map(name_of, policies)), policies, strict=True))

@@ -2,7 +2,7 @@
 
 import math
 
-from gosc_env.evaluation.frontiers import Crossing, crossing
+from gosc_env.evaluation.frontiers import crossing
 from gosc_env.evaluation.tables import FAMILY, OUTCOMES, SETTING, USES, Column, Row, Table
 from gosc_env.studies.analysis.results import Results, reference_of, span
 from gosc_env.studies.running.plan import DesignCell
@@ -44,20 +44,15 @@ def _setting(results: Results, genie: DesignCell) -> list[Row]:
     rows = []
     for name, (cell, *_) in families.items():
         row = {"cell": cell, "setting": cell.setting, "family": name}
-        row |= {"genie": best, "target": factor * best} | _alone(crossings[name])
+        ours = crossings[name]
+        how = FALLS_SHORT if math.isinf(ours.uses) else OVERSHOOTS if ours.overshoots else CROSSES
+        row |= {"genie": best, "target": factor * best}
+        row |= {"frontier": how, "channel_uses": ours.estimate()}
         other = cell.versus or results.plan.baseline or [*families][-1]
         if other in crossings and other != name:
-            row |= {"versus": other} | _paired(crossings[name], crossings[other])
+            row["versus"], theirs = other, crossings[other]
+            if not math.isinf(ours.uses + theirs.uses):
+                row["ratio"] = theirs.over(ours)
+                row["marks"] = "*" * (ours.overshoots or theirs.overshoots)
         rows.append(row)
     return rows
-
-
-def _alone(ours: Crossing) -> Row:
-    status = FALLS_SHORT if math.isinf(ours.uses) else OVERSHOOTS if ours.overshoots else CROSSES
-    return {"frontier": status, "channel_uses": ours.estimate()}
-
-
-def _paired(ours: Crossing, theirs: Crossing) -> Row:
-    if math.isinf(ours.uses + theirs.uses):
-        return {}
-    return {"ratio": theirs.over(ours), "marks": "*" * (ours.overshoots or theirs.overshoots)}

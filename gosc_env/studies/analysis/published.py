@@ -47,20 +47,17 @@ def _claim_rows(claim: dict[str, str], tables: list[Table]) -> Iterator[Row]:
         names = row["setting"], row["family"], row.get("quantity", key)
         if names == (claim["setting"], claim["family"], key):
             ours = row.get("value", row.get(key, row.get(own_column_key(key))))
+            value, low, high = claim["value"], claim["low"], claim["high"]
+            quoted = f"{value} [{low}, {high}]" if value and low else value or f"{low} to {high}"
             yield {
                 "setting": row["setting"],
                 "family": row["family"],
                 "quantity": next((c.heading for c in table.columns if c.key == key), key),
                 "ours": math.nan if ours is None else ours,
                 "marks": row.get("marks", "") if key.endswith("ratio") else "",
-                "published": _quoted(claim),
-                "agrees": agrees(ours, claim["value"], claim["low"], claim["high"]),
+                "published": quoted,
+                "agrees": agrees(ours, value, low, high),
             }
-
-
-def _quoted(claim: dict[str, str]) -> str:
-    value, low, high = claim["value"], claim["low"], claim["high"]
-    return f"{value} [{low}, {high}]" if value and low else value or f"{low} to {high}"
 
 
 def agrees(ours: Any, value: str, low: str = "", high: str = "") -> bool:
