@@ -5,21 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
-from gosc_env import Actions, BatchView, Config, OptionError, Policy
+from gosc_env import Actions, BatchView, Config, OptionError, Policy, make_policy
 from gosc_env.toolkit.options import Integer, option
 from gosc_policies.base import Setting, ShippedPolicy, nearest_setting, preferred_allocation
-from gosc_policies.baselines.access import MediumAccess
-from gosc_policies.baselines.streamed import Periodic, Suppressing
-from gosc_policies.baselines.thresholds import Thresholds
-from gosc_policies.gosc.policy import GOSC
 
 FILE = Path(__file__).with_name("tuned.toml")
-POLICIES = {
-    "gosc": GOSC,
-    "periodic": Periodic,
-    "suppressing": Suppressing,
-    "thresholds": Thresholds,
-}
 
 
 @dataclass
@@ -46,7 +36,9 @@ class _Tuned(ShippedPolicy):
         On a shared uplink the `allocation` is tuned too. That is an option of the environment, so
         `needs` gives it. Where packets collide, the policy plays inside `access`.
         """
-        name, options, access = self._parts(config)
+        options = self._tuned_for(config)
+        options.pop("allocation", None)
+        name, access = options.pop("policy"), options.pop("access", None)
         if access is None:
             return name, options
         return "access", {"policy": name} | {f"policy.{k}": v for k, v in options.items()} | access
@@ -69,16 +61,9 @@ class _Tuned(ShippedPolicy):
         setting = self._tuned_in(config)
         return dict(self._points[setting["scenario"]][setting["task"]])
 
-    def _parts(self, config: Config) -> tuple[str, dict[str, Any], dict[str, Any] | None]:
-        """Returns the policy's name, its options, and those of `access` if it has any."""
-        options = self._tuned_for(config)
-        options.pop("allocation", None)
-        return options.pop("policy"), options, options.pop("access", None)
-
     def _policy(self, config: Config) -> Policy:
-        name, options, access = self._parts(config)
-        policy = POLICIES[name](**options)
-        return policy if access is None else MediumAccess(policy, **access)
+        name, options = self.point(config)
+        return make_policy(name, **options)
 
 
 @dataclass

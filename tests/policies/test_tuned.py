@@ -7,7 +7,7 @@ from gosc_env.options.scenarios import SCENARIO_NAMES, TASKS
 from gosc_env.policy.base import configure, off_setting
 from gosc_policies import TunedGOSC, TunedPeriodic
 from gosc_policies.base import Setting, nearest_setting
-from gosc_policies.tuned import FILE, POLICIES, TunedThresholds
+from gosc_policies.tuned import FILE, TunedThresholds
 
 FAMILIES = [TunedGOSC(), TunedPeriodic(), TunedThresholds()]
 
@@ -19,7 +19,7 @@ FAMILIES = [TunedGOSC(), TunedPeriodic(), TunedThresholds()]
 def test_a_tuned_policy_plays_the_point_that_it_names(tuned, scenario, task):
     world = {"scenario": scenario, "task": task, "max_cycles": 25, "messages": "all"}
     name, options = tuned.point(Config(**world))
-    named = evaluate(POLICIES[name](**options), [0], **world, **tuned.needs(Config(**world)))
+    named = evaluate(make_policy(name, **options), [0], **world, **tuned.needs(Config(**world)))
     assert evaluate(tuned, [0], **world).equals(named)
 
 
@@ -65,7 +65,7 @@ def test_suite_3_adds_medium_access_in_contended_and_changes_nothing_else(tuned,
 
 def test_two_suites_in_one_team_each_play_their_own_point():
     tuned = [TunedGOSC(suite=1), TunedGOSC(suite=2)]
-    named = [POLICIES["gosc"](**policy.point(Config())[1]) for policy in tuned]
+    named = [make_policy("gosc", **policy.point(Config())[1]) for policy in tuned]
     assert named[0] != named[1]
     assert evaluate(Team(tuned * 3), [0]).equals(evaluate(Team(named * 3), [0]))
 
