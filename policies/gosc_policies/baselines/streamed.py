@@ -17,13 +17,8 @@ _THRESHOLD = (
 )
 
 
-class _Streamed(ShippedPolicy):
-    def needs(self, config: Config) -> dict[str, Any]:
-        return preferred_allocation(config, "fair")
-
-
 @dataclass
-class Periodic(_Streamed):
+class Periodic(ShippedPolicy):
     """Every few slots, it sends its kept records and its target as one stream report."""
 
     _ranks, _sends = {"untuned": 1}, "news on a schedule"
@@ -69,10 +64,13 @@ class Suppressing(Periodic):
         return (changed[..., 0] | changed[..., 1]) * Report.INTENT.value
 
 
-class _Conventional(_Streamed):
+class _Conventional(ShippedPolicy):
     """One report a slot, under conventional link adaptation."""
 
     report: ClassVar[Report]
+
+    def needs(self, config: Config) -> dict[str, Any]:
+        return preferred_allocation(config, "fair")
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         actions.report = self.report

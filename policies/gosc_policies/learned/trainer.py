@@ -101,10 +101,8 @@ class Trainer(RemembersGiven):
             defaults |= checkpoint.defaults
         trainer = type(self)(**{name: defaults[name] for name in own} | self.given)
         config = trainer._configure({n: v for n, v in defaults.items() if n not in own} | options)
-        settings, cores = (
-            {"trainer": type(self).__name__} | trainer._recipe(),
-            count_workers(workers),
-        )
+        settings = {"trainer": type(self).__name__} | trainer._recipe()
+        cores = count_workers(workers)
         run = Run(folder, settings, config, defaults, cores, progress, callback, tensorboard)
         trainer._fit(run)
         policy = Learned(folder)

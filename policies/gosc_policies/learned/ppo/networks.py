@@ -55,9 +55,6 @@ class Standardiser(nn.Module):
     def forward(self, values: Tensor) -> Tensor:
         return (values - self.mean) / self.std
 
-    def invert(self, values: Tensor) -> Tensor:
-        return values * self.std + self.mean
-
     def update(self, samples: Tensor) -> None:
         samples = samples.reshape(-1, len(self.mean))
         self.count += len(samples)
@@ -132,7 +129,8 @@ class Model(nn.Module):
         return -(log_probs.exp() * log_probs).sum(0)
 
     def values(self, critic_inputs: Tensor) -> Tensor:
-        return self.returns.invert(self.critic(self.critic_inputs(critic_inputs))).squeeze(-1)
+        standardised = self.critic(self.critic_inputs(critic_inputs))
+        return (standardised * self.returns.std + self.returns.mean).squeeze(-1)
 
     @torch.no_grad()
     def export(self) -> tuple[tuple[Layer, ...], tuple[Layer, ...]]:

@@ -140,10 +140,8 @@ def train(run: Run, settings: PPO) -> None:
                 adam.step()
             model.inputs.update(batch.inputs)
             model.critic_inputs.update(batch.critic_inputs)
-            slots, weights = (
-                settings.missions * settings.horizon * envs.config.slots_per_step,
-                _weights(model, envs, settings),
-            )
+            slots = settings.missions * settings.horizon * envs.config.slots_per_step
+            weights = _weights(model, envs, settings)
             figures = mean_terms(steps) | envs.take_note_figures()
             run.record(slots, envs.take_ended(), weights, snapshot(model, adam), figures)
 

@@ -14,7 +14,7 @@ from gosc_env.toolkit.options import (
     lists_options,
     option,
 )
-from gosc_env.toolkit.policies import as_policy
+from gosc_env.toolkit.policies import as_policy, warn
 from gosc_policies.learned.policy import PATH, Learned, Player
 from gosc_policies.learned.runs import Run
 from gosc_policies.learned.trainer import STEPS, Trainer, require_torch
@@ -31,8 +31,12 @@ def _is_name_or_object(value: Any) -> bool:
 def _load_player(weights: Weights, name: str) -> Player:
     require_torch(f"Playing {name}")
     from gosc_policies.learned.talk.player import TalkPlayer
+    from gosc_policies.learned.talk.references import stored_model
 
-    return TalkPlayer.load(weights, name)
+    player = TalkPlayer(weights, name, stored_model(weights.header, name).model_class)
+    if player.class_change:
+        warn(player.class_change, UserWarning)
+    return player
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,7 +11,6 @@ import torch
 from gosc_env import Actions, BatchView, Config, OptionError
 from gosc_env.toolkit.kernels import Array
 from gosc_env.toolkit.knowledge import Scratch
-from gosc_env.toolkit.policies import warn
 from gosc_env.toolkit.radio import send_findings
 from gosc_policies.base import preferred_allocation
 from gosc_policies.communicators import Communicator, Decision, Sizes
@@ -27,7 +26,7 @@ from gosc_policies.learned.talk.batching import (
     try_out,
 )
 from gosc_policies.learned.talk.link import Link, link_of
-from gosc_policies.learned.talk.references import reference_to, stored_model
+from gosc_policies.learned.talk.references import reference_to
 from gosc_policies.learned.talk.saving import flat, layout_of, rebuilt
 from gosc_policies.learned.torch_state import plain_torch
 from gosc_policies.learned.weights import Weights
@@ -73,13 +72,6 @@ class TalkPlayer(Player):
                 "saved: restore the class, or train it again in a new folder. If it was not "
                 "edited, look for random numbers that its module draws on import"
             )
-
-    @classmethod
-    def load(cls, weights: Weights, name: str) -> "TalkPlayer":
-        player = cls(weights, name, stored_model(weights.header, name).model_class)
-        if player.class_change:
-            warn(player.class_change, UserWarning)
-        return player
 
     def needs(self, config: Config) -> dict[str, Any]:
         if self._chooses_rate and config.rates != self._rates:
