@@ -2,9 +2,9 @@
 
 from gosc_policies.learned.evolution import Evolution
 from gosc_policies.learned.notes import Notes
-from gosc_policies.learned.pins import PinsDIAL, PinsPPO
 from gosc_policies.learned.policy import Learned, LearnedNotes, Mappo
 from gosc_policies.learned.ppo import PPO
+from gosc_policies.learned.shipped_runs import PinsDIAL, PinsPPO
 from gosc_policies.learned.talk import Talk, load_communicator
 from gosc_policies.learned.talk.shipped import LearnedCommNet, LearnedIC3Net, LearnedTarMAC
 from gosc_policies.learned.trainer import train

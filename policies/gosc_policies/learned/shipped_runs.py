@@ -1,9 +1,10 @@
-"""The base of shipped networks that have weights for each scenario, and for each training seed."""
+"""Shipped networks that have weights for each scenario, and for each training seed."""
 
 import functools
 import hashlib
 from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
 from gosc_env import Config, OptionError
 from gosc_env.toolkit.options import Integer, option
@@ -57,3 +58,19 @@ def _files(family: str, run: int) -> dict[str, Path]:
     once = SHIPPED.glob(f"{family}-*-search.npz") if run == 0 else ()
     files = [*sorted(once), *sorted(SHIPPED.glob(f"suite_3/{family}-*-{run}.npz"))]
     return {file.stem.split("-")[1]: file for file in files}
+
+
+@dataclass
+class PinsPPO(ShippedRuns):
+    """Stable-Baselines3's PPO, which invented its words as in `examples/sb3_language.py`."""
+
+    _family: ClassVar[str] = "pins_ppo"
+    _stand_ins: ClassVar[dict[str, str]] = {"paper": "spotters_small"}
+
+
+@dataclass
+class PinsDIAL(ShippedRuns):
+    """A network that invented its words by DIAL, as in `examples/plain_dial.py`."""
+
+    _family: ClassVar[str] = "pins_dial"
+    _stand_ins: ClassVar[dict[str, str]] = {"paper": "spotters_small"}

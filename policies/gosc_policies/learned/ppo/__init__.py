@@ -6,8 +6,7 @@ from typing import Any
 from gosc_env import Config, OptionError
 from gosc_env.toolkit.options import Choice, Integer, Maybe, Number, option
 from gosc_policies.base import POLICY
-from gosc_policies.learned.pins import PinsPlayer
-from gosc_policies.learned.ppo.player import ActorPlayer
+from gosc_policies.learned.ppo.player import ActorPlayer, PinsPlayer
 from gosc_policies.learned.runs import Run
 from gosc_policies.learned.trainer import STEPS, WIDTHS, Trainer, require_torch
 

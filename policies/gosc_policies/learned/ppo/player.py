@@ -1,4 +1,4 @@
-"""Plays an actor: a network that gives the logits of action heads."""
+"""Plays an actor: a network that gives the logits of action heads, or a continuous action."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gosc_env import Actions, BatchView, Config, OptionError
+from gosc_env.toolkit.policies import write_elements
 from gosc_env.toolkit.spaces import (
     DRAW_ORDER,
     MESSAGE_SETS,
@@ -78,3 +79,19 @@ class ActorPlayer(DensePlayer):
             return fix
         fits = heads.items() <= ActionLayout(own).meaning["choices"].items()
         return None if fits else "use the gosc-env that trained it"
+
+
+class PinsPlayer(DensePlayer):
+    """Plays a network whose outputs are a continuous action, under `control="pins"`."""
+
+    def needs(self, config: Config) -> dict[str, Any]:
+        if (config.subchannels, config.power_levels_db) != (self.network.subchannels, None):
+            raise OptionError(
+                f"{self.name} can play only with subchannels={self.network.subchannels}, and "
+                "without power_levels_db"
+            )
+        bits = sum(name.startswith("mail_bit") for name in self.network.inputs)
+        return self._checked_needs(config, control="pins", action="continuous", note_bits=bits)
+
+    def communicate(self, view: BatchView, actions: Actions) -> None:
+        write_elements(view, actions, self._outputs(view)[view.acting].clip(-1, 1))
