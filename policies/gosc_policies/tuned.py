@@ -1,5 +1,6 @@
 """GOSC, the periodic family and the rule of thresholds, each at its best point for a setting."""
 
+import functools
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +11,7 @@ from gosc_env.toolkit.options import Integer, option
 from gosc_policies.base import Setting, ShippedPolicy, nearest_setting, preferred_allocation
 
 FILE = Path(__file__).with_name("tuned.toml")
+_shared_policy = functools.cache(make_policy)  # for `needs`, which may be asked in every slot
 
 
 @dataclass
@@ -44,7 +46,8 @@ class _Tuned(ShippedPolicy):
         return "access", {"policy": name} | {f"policy.{k}": v for k, v in options.items()} | access
 
     def needs(self, config: Config) -> dict[str, Any]:
-        needs = self._policy(config).needs(config)
+        name, options = self.point(config)
+        needs = _shared_policy(name, **options).needs(config)
         if allocation := self._tuned_for(config).get("allocation"):
             needs |= preferred_allocation(config, allocation)
         return needs
