@@ -52,15 +52,19 @@ class Curve(list[tuple[int, float]]):
 
 
 def ppo(world: World, seed: int, curve: Curve) -> Weights:
+    def playing(network: Any) -> gosc_env.Policy:
+        act = partial(network.predict, deterministic=True)
+        return gosc_env.FunctionPolicy(lambda seen: act(seen)[0], batched=True, **dial.INTERFACE)
+
     def watch(local: dict[str, Any], _: Any) -> bool:
         model, config = local["self"], gosc_env.Config(**world)
         slots = model.num_timesteps * config.step_slots / config.n_agents
-        curve.watch(slots, PPO_SLOTS, lambda: sb3_language.SB3Policy(model, deterministic=True))
+        curve.watch(slots, PPO_SLOTS, lambda: playing(model.policy))
         return True
 
     # Its short training missions would cover too little of a larger map.
     policy = sb3_language.train(PPO_SLOTS, seed, watch, **world, grid_size=24)
-    curve.watch(PPO_SLOTS, 0, lambda: policy)
+    curve.watch(PPO_SLOTS, 0, lambda: playing(policy.network))
     modules = [*policy.network.mlp_extractor.policy_net[::2], policy.network.action_net]
     return _dense(world, [*map(_layer, modules)], "tanh")
 

@@ -1,8 +1,9 @@
-"""Trains the learners of `examples/` under pins, and measures them against the written teams.
+"""Trains variants of the learners of `examples/`: blank twins, and from the mission's reward.
 
     python benchmarks/language.py FOLDER [SCENARIO] [LEARNERS]
 
 FOLDER keeps each run's weights, objectives and CPU time. A run that is there is not repeated.
+All play with `note_period=1`.
 """
 
 import json
@@ -119,6 +120,10 @@ LEARNERS: dict[str, Callable[[World, int], Any]] = {
 VARIANTS: dict[str, World] = {"": {}, "blank": {"note_content": "blank"}, "4": {"note_bits": 4}}
 
 
+def _world(scenario: str) -> World:
+    return {"scenario": scenario, "note_period": 1}
+
+
 def objectives(policy: Any, world: World) -> list[float]:
     policy = dial.as_policy(policy) if isinstance(policy, dial.Drone) else policy
     return gosc_env.evaluate(policy, SEEDS, workers=1, **world)["objective"].tolist()
@@ -129,7 +134,7 @@ def run_of(folder: Path, scenario: str, learner: str, seed: int) -> dict[str, An
     name, _, variant = learner.partition(":")
     file = folder / f"{scenario}-{name}-{variant}-{seed}.json"
     if not file.exists():
-        world, start = {"scenario": scenario} | VARIANTS[variant], time.process_time()
+        world, start = _world(scenario) | VARIANTS[variant], time.process_time()
         torch.manual_seed(seed)
         trained = LEARNERS[name](world, seed)
         minutes = (time.process_time() - start) / 60
@@ -153,11 +158,9 @@ def main(folder: Path, scenario: str, learners: tuple[str, ...]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     learners = learners or ("ppo", "ppo:blank", "dial", "dial:blank")
     runs = {n: [run_of(folder, scenario, n, seed) for seed in TRAINING_SEEDS] for n in learners}
-    written = {name: objectives(name, {"scenario": scenario}) for name in ("silent", "knocks")}
+    written = {"silent": objectives("silent", _world(scenario))}
     for bits in (2, 4, 6, 16):
-        written[f"pointers:{bits}"] = objectives(
-            "pointers", {"scenario": scenario, "note_bits": bits}
-        )
+        written[f"pointers:{bits}"] = objectives("pointers", _world(scenario) | {"note_bits": bits})
     for name, values in written.items():
         print(f"{name}: {np.mean(values):.1f} ± {1.96 * np.std(values) / len(values) ** 0.5:.1f}")
     for name, own in runs.items():

@@ -19,6 +19,7 @@ SMALL = {"scenario": "spotters_small"}
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_checkers_pin_near_what_the_spotters_saw(code, world):
     needs = {"control": "pins", "step_slots": 1, "note_bits": 1, "note_content": "blank"}
     envs = gosc_env.vector_env(12, workers=1, **SMALL, **needs | world | {"snr_db": 40})
@@ -35,6 +36,7 @@ def test_checkers_pin_near_what_the_spotters_saw(code, world):
     assert len(misses) > 15 and np.mean(misses) < 3.5  # a guess misses by about 8
 
 
+@pytest.mark.slow
 def test_it_beats_silence_whatever_arrives_in_its_notes():
     blank, free = (
         evaluate("knocks", range(48), note_content=c, **SMALL) for c in ("blank", "free")
@@ -43,6 +45,7 @@ def test_it_beats_silence_whatever_arrives_in_its_notes():
     assert blank.equals(free) and blank["objective"].mean() < 0.9 * silent["objective"].mean()
 
 
+@pytest.mark.slow
 def test_without_spotters_it_is_silent():
     knocks, silent = (evaluate(name, range(2), max_cycles=30) for name in ("knocks", "silent"))
     assert knocks["slots"].equals(silent["slots"]) and not knocks["collided_packets"].any()
