@@ -10,6 +10,7 @@ import inspect
 import itertools
 import json
 import re
+import runpy
 import tomllib
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -261,6 +262,8 @@ def contents(part: str) -> str:
 
 
 def generate(name: str) -> str:
+    if name.startswith("standings "):
+        return runpy.run_path(str(DOCS / "standings.py"))["generate"](name.partition(" ")[2])
     if name.startswith("fields of "):
         return documented_fields(name.removeprefix("fields of "))
     return {
