@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from gosc_env.policy.team import Team
     from gosc_env.radio.state import Report
 
-__version__ = "0.4.0.dev0"
+__version__ = "0.4.0"
 
 _SUBPACKAGES = ("adapters", "messages", "studies", "viz")
 # Where the names are defined, the lightest module first.

@@ -79,7 +79,7 @@ def print_differences(results: dict[str, DataFrame], config: Config) -> None:
         Column("ratio", "times the\nradio spent", ".2f", "[]"),
         Column("objective", "difference in\nobjective", f"+{_DIGITS[config.task]}", "[]"),
     ]
-    rows = [
+    rows: list[Row] = [
         {"family": label, "objective": statistics.difference(table["objective"], base["objective"])}
         | OUTCOMES[config.task].paired(table, base)
         for label, table in others

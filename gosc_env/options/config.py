@@ -58,7 +58,7 @@ class Config(RemembersGiven):
     scenario: str = option(
         "paper",
         _SCENARIO,
-        "A named world, or a file with one of your own. Other options override what it sets.",
+        "A named set of options, or a file with your own. Other options override what it sets.",
     )
     task: str = option(
         "search",
@@ -352,7 +352,7 @@ class Config(RemembersGiven):
         "full",
         Choice("full", "comm", "move", "priority", "pins"),
         "With full, an action chooses a target cell and what to send. With comm, it chooses only "
-        "what to send, and the planner steers. With move, it chooses one step and what to send. "
+        "what to send, and the planner steers. With move, it chooses one move and what to send. "
         "With priority, it gives a coarse map of where to look, by which the route planner steers. "
         "With pins, it may pin a place and send a note, and the environment does the rest.",
     )
@@ -368,7 +368,7 @@ class Config(RemembersGiven):
         "features",
         Choice("features", "maps", "nearby", "layers", "talk"),
         "A flat vector of features; maps with a constant plane for each feature; the vector plus "
-        "the belief around the agent; the maps with the vector packed into one more channel; or "
+        "the belief around the agent; the maps with the vector packed into one more layer; or "
         "what a `Communicator` sees.",
     )
     action: str = option(

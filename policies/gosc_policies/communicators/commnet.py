@@ -7,7 +7,12 @@ from gosc_policies.communicators.base import Communicator, Decision, Inbox, Size
 
 
 class CommNet(Communicator):
-    """The recurrent CommNet. A teammate whose note has not just arrived counts as zero."""
+    """The recurrent CommNet. A teammate whose note has not just arrived counts as zero.
+
+    Args:
+        sizes: The sizes of its inputs and outputs.
+        width: The number of units in its hidden layers.
+    """
 
     def __init__(self, sizes: Sizes, width: int = 128) -> None:
         super().__init__(sizes)

@@ -7,7 +7,12 @@ from gosc_policies.communicators.base import Communicator, Decision, Inbox, Size
 
 
 class IC3Net(Communicator):
-    """An LSTM that hears the mean of the gated notes. Its gate answers to `channel_price`."""
+    """An LSTM that hears the mean of the gated notes. Its gate answers to `channel_price`.
+
+    Args:
+        sizes: The sizes of its inputs and outputs.
+        width: The number of units in its hidden layers.
+    """
 
     def __init__(self, sizes: Sizes, width: int = 128) -> None:
         super().__init__(sizes)

@@ -9,7 +9,12 @@ from gosc_policies.communicators.base import Communicator, Decision, Inbox, Size
 
 
 class TarMAC(Communicator):
-    """A GRU with attention over the inbox. The first quarter of a note's bits is its key."""
+    """A GRU with attention over the inbox. The first quarter of a note's bits is its key.
+
+    Args:
+        sizes: The sizes of its inputs and outputs.
+        width: The number of units in its hidden layers.
+    """
 
     def __init__(self, sizes: Sizes, width: int = 128) -> None:
         super().__init__(sizes)
