@@ -29,7 +29,7 @@ from gosc_policies import Periodic
 STORED = Path(__file__).parents[1] / "stored/pickles_0.2.0"
 ARCHIVES = {p.stem[8:]: zipfile.Path(p) for p in sorted(STORED.parent.glob("pickles_*.zip"))}
 PICKLES = [(release, one.name) for release in ARCHIVES for one in ARCHIVES[release].iterdir()]
-# What is refused in a pickle from before 0.3.0. So is any environment, whose state has since grown.
+# What is refused in a pickle from before 0.3.0. So is an environment from before 0.4.0.
 REFUSED = ("weights", "actions", "gosc_env.messages.Codec")
 NEEDS = {"sb3": "stable_baselines3", "communicators": "torch", "talk": "torch", "Net": "torch"}
 NEEDS |= {"TarMAC": "torch"}
@@ -75,13 +75,19 @@ def test_a_pickle_is_what_its_release_made_or_says_what_to_do(release, name, mon
         pytest.importorskip(NEEDS[word])
     data, (kind, _, rest) = (ARCHIVES[release] / name).read_bytes(), name.partition(" ")
     refused = release < "0.3" and name.startswith(REFUSED)
-    if refused or kind == "environment" or (release, name) == ("0.1.0", "a study"):
+    refused |= release < "0.4" and kind == "environment"
+    if refused or (release, name) == ("0.1.0", "a study"):
         with pytest.raises(GoscError, match="earlier release .*: (make|call)"):
             pickle.loads(data)
         return
     old = pickle.loads(data)
     if kind == "class":
         assert old is pkgutil.resolve_name(rest)
+    elif kind == "environment":
+        new = stored_pickles.ENVIRONMENTS[rest]()
+        new.reset(seed=0)
+        stored_pickles.fly(new, 3)
+        assert stored_pickles.fly(old, 4) == stored_pickles.fly(new, 4)
     elif kind == "weights":
         monkeypatch.chdir(STORED.parent / release)
         assert stored.counts(old) == stored.counts(f"{rest}/weights.npz")
