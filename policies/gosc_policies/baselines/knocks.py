@@ -30,7 +30,7 @@ class Code(NamedTuple):
     stagger: int
 
 
-_TUNED = {  # by `gosc tune knocks`
+_TUNED = {  # docs/appendix/language.md says how
     "spotters_small": Code(8, 1, 0.3, 1, 0),
     "spotters": Code(12, 2, 0.2, 1, 0),
     "spotters_contended": Code(6, 1, 0.32, 1, 1),
