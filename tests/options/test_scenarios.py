@@ -51,7 +51,7 @@ def mine(tmp_path):
 @pytest.mark.parametrize("names", registered.GROUPS)
 def test_every_shipped_policy_plays_every_scenario(names, scenario, task):
     for name in names:
-        pins = isinstance(gosc_env.make_policy(name), Silent)
+        pins = isinstance(gosc_env.make_policy(name), Silent) or name.startswith("pins_")
         if pins and scenario == "two_sensors":  # where nobody can confirm without records
             continue
         world = {"scenario": scenario, "task": task} | ({} if pins else {"messages": "all"})

@@ -38,7 +38,12 @@ def test_each_beats_silence_by_its_words(name):
     [
         ("commnet", {"run": 1}, {"scenario": "wide"}, "trained once for wide: drop run"),
         ("pins_ppo", {"run": 1, "weights": "mine"}, {}, "drop run, or drop weights"),
-        ("pins_ppo", {}, {"scenario": "spotters", "subchannels": 2}, "subchannels=None"),
+        (
+            "pins_ppo",
+            {},
+            {"scenario": "spotters_contended", "subchannels": None},
+            "observation layout",
+        ),
     ],
 )
 def test_what_was_not_trained_is_refused(name, options, world, fix):

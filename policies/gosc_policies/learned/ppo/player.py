@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from gosc_env import Actions, BatchView, Config, OptionError
-from gosc_env.toolkit.policies import write_elements
 from gosc_env.toolkit.spaces import (
     DRAW_ORDER,
     MESSAGE_SETS,
@@ -85,13 +84,11 @@ class PinsPlayer(DensePlayer):
     """Plays a network whose outputs are a continuous action, under `control="pins"`."""
 
     def needs(self, config: Config) -> dict[str, Any]:
-        if (config.subchannels, config.power_levels_db) != (self.network.subchannels, None):
-            raise OptionError(
-                f"{self.name} can play only with subchannels={self.network.subchannels}, and "
-                "without power_levels_db"
-            )
         bits = sum(name.startswith("mail_bit") for name in self.network.inputs)
         return self._checked_needs(config, control="pins", action="continuous", note_bits=bits)
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
-        write_elements(view, actions, self._outputs(view)[view.acting].clip(-1, 1))
+        medium = {name: getattr(self.network, name) for name in _MEDIUM}
+        layout = view.keep(self._storage_key, lambda: ActionLayout(replace(view.config, **medium)))
+        drones, elements = np.flatnonzero(view.acting), self._outputs(view)[view.acting].clip(-1, 1)
+        layout.apply(layout.read(elements, drones % view.shape[1]), view.agents, actions, drones)
