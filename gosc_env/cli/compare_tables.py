@@ -42,7 +42,7 @@ def print_means(
             _STEERING.key: steering[label],
             "family": label,
             "caveat": OFF_SETTING * (label in strays),
-            "sends": vars(type(policies[label])).get("_sends"),
+            "sends": "," not in label and vars(type(policies[label])).get("_sends"),
             "outcome": statistics.mean(OUTCOMES[config.task].of(table)),
             "channel_uses": statistics.mean(table["channel_uses"]),
             "objective": statistics.mean(table["objective"]),
@@ -76,7 +76,7 @@ def print_differences(results: dict[str, DataFrame], config: Config) -> None:
     outcome = _OUTCOME[config.task].replace("\n", " ")
     columns = [
         Column("difference", f"difference in\n{outcome}", "+.1f", "[]"),
-        Column("ratio", "times the\nradio spent", ".2f", "[]"),
+        Column("ratio", "radio spent\n(ratio)", ".2f", "[]"),
         Column("objective", "difference in\nobjective", f"+{_DIGITS[config.task]}", "[]"),
     ]
     rows: list[Row] = [

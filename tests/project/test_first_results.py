@@ -20,13 +20,13 @@ def test_own_rl_code_is_compared_and_ranked(tmp_path, monkeypatch, capsys):
     pytest.importorskip("stable_baselines3")
     monkeypatch.chdir(tmp_path)
     code, names = "\n".join(blocks("own-rl-code.md", "py")), {}
-    shorter = {"1_500_000": "1", "100_200": "100_003", "suite=3": "suite=3, seeds=3, workers=1"}
+    shorter = {"1_500_000": "1", "95_200": "95_003", "suite=3": "suite=3, seeds=3, workers=1"}
     for old, new in shorter.items():
         assert old in code
         code = code.replace(old, new)
     exec(code, names)
     printed = re.findall(r"^(\w+): [\d.]+ ± [\d.]+$", capsys.readouterr().out, re.M)
-    assert printed == ["mine", "silent", "pointers"]
+    assert printed == ["mine", "silent", "knocks", "pointers"]
     assert "mine" in set(names["boards"]["content"]["family"])
 
 
