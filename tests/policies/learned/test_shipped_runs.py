@@ -26,11 +26,12 @@ def test_each_scenario_and_run_has_weights_and_a_curve_of_its_own(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["pins_ppo", "pins_dial", *NETWORKS])
-def test_each_beats_silence_by_its_words(name):
-    def mean(policy):
-        return evaluate(policy, range(32), scenario="spotters_small")["objective"].mean()
-
-    assert mean(learner(name)) < 0.8 * mean("silent")
+def test_each_is_significantly_better_than_silence(name):
+    ours, silent = (
+        evaluate(p, range(200), scenario=SCENARIOS[0]) for p in (learner(name), "silent")
+    )
+    lead = silent["objective"] - ours["objective"]
+    assert lead.mean() > 3 * lead.sem()
 
 
 @pytest.mark.parametrize(

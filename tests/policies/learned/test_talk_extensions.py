@@ -80,7 +80,7 @@ def test_options_are_saved_with_the_weights_and_hold_in_fine_tuning(model, tmp_p
     [
         (f"{__name__}:Pulled,targt=1", "did you mean 'target'"),
         (f"{__name__}:Pulled,target=1,target=2", "sets target twice"),
-        ("commnet,width=3", "CommNet takes no options"),
+        ("communicator_helpers:Small,width=3", "Small takes no options"),
         (functools.partial(Pulled, target=nn.ReLU), "to be saved with the weights"),
         (functools.partial(Pulled, name="objective"), "under the name 'objective'"),
         (functools.partial(Pulled, target=float("nan")), "a finite number"),

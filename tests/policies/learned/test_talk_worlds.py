@@ -83,6 +83,11 @@ def test_a_communicator_sees_the_environments_observation():
     assert len(compared) == 30 and all(compared)
 
 
+def test_decisions_must_keep_step_with_the_notes(tmp_path):
+    with pytest.raises(OptionError, match="period=3 must be a multiple of note_period=4"):
+        train(tiny(period=3), tmp_path, **SPOTTERS)
+
+
 class Brief(Small):
     def forward(self, observation, inbox, state):
         return super().forward(observation, inbox, state)._replace(length=-99 * torch.arange(16.0))
@@ -92,7 +97,8 @@ class Brief(Small):
 @pytest.mark.parametrize("content", ["free", "blank"])
 def test_a_replay_tells_suspects_and_blanks_notes_as_the_radio_does(content, monkeypatch):
     unsure = [{"sensing_radius": 5}, {"sensing_radius": 0, "detection_probability": 0.1}]
-    config = config_of(**SPOTTERS, sensors=unsure, channel="ideal", note_content=content)
+    world = SPOTTERS | {"sensors": unsure, "note_period": 3}  # as long as from decision to decision
+    config = config_of(**world, channel="ideal", note_content=content)
     _, played, replayed, _ = played_and_replayed(Brief, config, 4, monkeypatch)
     for one, other in zip(played, replayed, strict=True):
         assert np.array_equal(one, other)

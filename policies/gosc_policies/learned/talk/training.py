@@ -98,6 +98,8 @@ class Learner:
         self._run, self._settings, self._loss = run, settings, find_loss(settings.loss)
         least, frame = max(round(run.config.grid_size / 12), 3), run.config.note_period
         self._period = settings.period or -(-least // frame) * frame
+        if self._period % frame:  # a replay passes notes on from one decision to the next
+            raise OptionError(f"period={self._period} must be a multiple of note_period={frame}")
         self._device = device
         self._blueprint, start = _origin(settings)
         run.ingredients.add("the network", tuple(self._blueprint), code_only=True)
