@@ -2,8 +2,9 @@
 
     python benchmarks/content_learners.py FOLDER [LEARNER-SCENARIO-SEED ...]
 
-A run is named as in pins_dial-spotters-0, and without names it trains them all. It skips a run
-whose file is in FOLDER. Weights are kept in half precision, with a curve of their objective.
+A run is named as in pins_dial-spotters-0, and its twin without content pins_dial-spotters-0-blank.
+Without names it trains all but the twins. It skips a run whose file is in FOLDER. Weights are kept
+in half precision, with a curve of their objective.
 """
 
 import itertools
@@ -127,8 +128,9 @@ def main(folder: Path, runs: list[str]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for run in runs or map("-".join, itertools.product(LEARNERS, SCENARIOS, "012")):
         if not (file := folder / f"{run}.npz").exists():
-            learner, scenario, seed = run.split("-")
-            curve, start = Curve(world := {"scenario": scenario}), time.process_time()
+            learner, scenario, seed, *twin = run.split("-")
+            world = {"scenario": scenario} | ({"note_content": twin[0]} if twin else {})
+            curve, start = Curve(world), time.process_time()
             weights = LEARNERS[learner](world, int(seed), curve)
             weights.training.update(curve=curve, cpu_seconds=round(time.process_time() - start))
             weights.save(file)

@@ -42,7 +42,7 @@ def mean_over_runs(*samples: Any) -> Estimate:
 
     Its margin is the root of the summed squares of two t margins: one over seeds, and one over
     runs. With three runs, that errs on the wide side, whereas Welch's interval is too narrow.
-    Samples with the same number of runs are paired by run.
+    Samples with the same number of runs are paired by run. They may be masked arrays.
     """
     by_seed, by_run = mean(sum(sample.mean(0) for sample in samples)), dict[int, Any]()
     for sample in (sample for sample in samples if len(sample) > 1):

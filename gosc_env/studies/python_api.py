@@ -115,7 +115,7 @@ def read_missions(out: Folder, study: str) -> DataFrame:
             about |= {"policy": policy, "policy_options": json.dumps(options)}
             about |= {"environment": json.dumps(environment), "version": version}
             clashes = {name: f"{name}_of_policy" for name in [*about, "phase"]}
-            for phase, seeds in plan.phases().items():
+            for phase, seeds in plan.phases(cell).items():
                 rows = store.missions(cell.key, seeds).rename(columns=clashes)
                 tables.append(rows.assign(**about, phase=phase))
     return pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)

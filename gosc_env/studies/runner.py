@@ -62,7 +62,7 @@ def play_studies(
         # A finished study stays the one that is reported until its successor is finished too.
         whole = {p.name for p in store.plans() if p.name in names and Results(p, store).finished()}
         store.add_plans(plan for plan in plans if plan.name not in whole)
-        wanted = ((cell.key, plan.seeds) for plan in plans for cell in plan.cells)
+        wanted = ((cell.key, plan.seeds_of(cell)) for plan in plans for cell in plan.cells)
         run.play("missions", wanted)
         protocols = [plan for plan in plans if plan.analysis == "protocol"]
         frozen = [(s.cell.key, plan.fresh_seeds) for plan in protocols for s in select(plan, store)]

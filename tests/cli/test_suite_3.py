@@ -7,7 +7,7 @@ import pytest
 from gosc_env import Action, AgentPolicy, Config, OptionError, check_policy, evaluate, make_policy
 from gosc_env.cli import main
 from gosc_env.policy.base import configure, off_setting
-from gosc_env.studies import report, run_leaderboard
+from gosc_env.studies import read_missions, report, run_leaderboard
 from gosc_env.studies.definition.submissions import Submission, admit
 from gosc_env.studies.definition.suite import suite_studies
 from gosc_env.studies.definition.tracks import SUITES
@@ -79,7 +79,7 @@ def test_the_content_track_stays_as_it_was_published():
     ]
     for given, world in zip(CONTENT.settings.values(), worlds, strict=True):
         assert effective_options(Config(**given)) == effective_options(Config(**shared | world))
-    assert (CONTENT.seeds, PLANNER.seeds) == (range(100_000, 100_750), range(100_000, 100_250))
+    assert (CONTENT.seeds, PLANNER.seeds) == (range(100_000, 102_000), range(100_000, 100_250))
 
 
 def test_the_planner_track_is_that_of_suite_2_and_contended():
@@ -162,6 +162,31 @@ def test_marl_eval_gets_as_many_runs_of_each_policy(folder):
     exported = json.loads((folder / "studies/leaderboard_3_content/marl_eval.json").read_bytes())
     algorithms = exported["gosc_leaderboard_content_v3"]["spotters_small_search"]
     assert {tuple(runs) for runs in algorithms.values()} == {("run_1", "run_2")}
+
+
+@pytest.mark.slow
+def test_training_runs_divide_the_seeds_of_the_content_track(tmp_path):
+    widths, seeds = {"mine": (1, 4, 10), "copied": (0.2, 0.3)}, range(100_000, 100_024)
+    teams = {name: [Pointers(width=width) for width in its] for name, its in widths.items()}
+    part = {"tracks": "content", "scenarios": "spotters_small", "seeds": 24, "workers": 1}
+    table = run_leaderboard(teams, tmp_path, suite=3, **part)["content"].set_index("family")
+
+    blocks, world = (seeds[:13], seeds[8:21], seeds[16:]), {"scenario": "spotters_small"}
+    stored = read_missions(tmp_path, "leaderboard_3_content").groupby("family")
+    assert stored.get_group("mine")["seed"].tolist() == [seed for block in blocks for seed in block]
+    assert stored.get_group("knocks")["seed"].tolist() == list(seeds)
+    runs = [evaluate(run, its, **world) for run, its in zip(teams["mine"], blocks, strict=True)]
+    own = pd.concat(runs).groupby("seed")["objective"].mean().mean()
+    zero, one = table.loc[[CONTENT.zero, CONTENT.one], SMALL]
+    assert table.loc["mine", [SMALL, "score"]].tolist() == pytest.approx(
+        [own, (zero - own) / (zero - one)]
+    )
+    assert table.loc["mine", "score_low"] < table.loc["mine", "score"]
+    written = tmp_path / "studies/leaderboard_3_content"
+    assert "Some runs of copied played" in (written / "leaderboard.md").read_text("utf-8")
+    exported = json.loads((written / "marl_eval.json").read_bytes())["gosc_leaderboard_content_v3"]
+    returns = exported["spotters_small_search"]["mine"]["run_2"]["absolute_metrics"]["return"]
+    assert returns == pytest.approx((-runs[1]["objective"]).tolist())
 
 
 @pytest.mark.slow

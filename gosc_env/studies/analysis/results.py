@@ -35,7 +35,7 @@ class Results:
             if cell.role == "probe":
                 if store.probe(cell.key) is None:
                     return False
-            elif len(store.missing(cell.key, plan.seeds)):
+            elif len(store.missing(cell.key, plan.seeds_of(cell))):
                 return False
         frozen = select(plan, store) if plan.analysis == "protocol" else ()
         return not any(len(store.missing(s.cell.key, plan.fresh_seeds)) for s in frozen)
@@ -44,8 +44,8 @@ class Results:
         """How many missions had a language model's answer replaced by the planner's."""
         return sum(
             bool(extras.get("llm_fallbacks"))
-            for key in {cell.key for cell in self.plan.cells}
-            for seeds in self.plan.phases().values()
+            for key, cell in {cell.key: cell for cell in self.plan.cells}.items()
+            for seeds in self.plan.phases(cell).values()
             for extras in self.store.extras(key, seeds)
         )
 
@@ -77,7 +77,7 @@ class Results:
                 yield f"Column {heading!r} uses the environment's {name!r}. A policy's is {own!r}."
 
     def missions(self, cell: DesignCell, seeds: range | None = None) -> DataFrame:
-        return self.store.missions(cell.key, seeds or self.plan.seeds)
+        return self.store.missions(cell.key, seeds or self.plan.seeds_of(cell))
 
     def distribution(self, metric: str) -> list[Row]:
         """A row for each point that reports the metric as a number, with its finite `values`."""

@@ -1,5 +1,6 @@
 """The leaderboard's tables. The points of a family in a setting are its training runs."""
 
+import itertools
 import math
 from typing import Any
 
@@ -9,7 +10,7 @@ from gosc_env.evaluation import tables
 from gosc_env.evaluation.statistics import UNKNOWN, mean_over_runs
 from gosc_env.evaluation.tables import FAMILY, OUTCOMES, POINT, SETTING, USES, Column, Row, Table
 from gosc_env.studies.analysis.results import Results, names_of, span
-from gosc_env.studies.definition.tracks import LEARNING
+from gosc_env.studies.definition.tracks import LEARNING, OVERLAP
 from gosc_env.studies.running.plan import DesignCell
 
 _RUNS = Column("runs", "runs", "d")
@@ -60,15 +61,15 @@ def _marks(cells: list[DesignCell]) -> Row:
 
 
 def _setting(results: Results, setting: str) -> list[Row]:
-    """Beside its figures, a row has `samples` of its missions, each shaped (runs, seeds)."""
+    """A row has `samples` of its missions, shaped (runs, seeds) and masked where not played."""
     families, track = results.settings[setting], results.plan.track
     outcome, samples = OUTCOMES[families[track.one][0].task], {}
     for family, cells in families.items():
-        runs = [results.missions(cell) for cell in cells]
+        runs = [results.missions(c).set_index("seed").reindex(results.plan.seeds) for c in cells]
         samples[family] = {
-            "objective": np.array([table["objective"] for table in runs]),
-            "outcome": np.array([outcome.of(table) for table in runs]),
-            "channel_uses": np.array([table["channel_uses"] for table in runs]),
+            "objective": np.ma.masked_invalid([table["objective"] for table in runs]),
+            "outcome": np.ma.masked_invalid([outcome.of(table) for table in runs]),
+            "channel_uses": np.ma.masked_invalid([table["channel_uses"] for table in runs]),
         }
     rows = []
     for family, (cell, *more) in families.items():
@@ -89,7 +90,7 @@ def _scores(objective: Any, zero: Any, one: Any) -> Any:
     gain, gap = zero - objective, zero - one
     if gap.mean() <= 0:
         return np.full_like(gain, np.nan)
-    score = gain.mean() / gap.mean()
+    score = gain.mean(0).mean() / gap.mean()
     return score + (gain - score * gap) / gap.mean()
 
 
@@ -130,11 +131,12 @@ def _repeats(scores: list[Row]) -> str:
     names = dict.fromkeys(
         row["family"]
         for row in scores
-        if len(np.unique(row["samples"]["objective"], axis=0)) < row["runs"]
+        for one, other in itertools.combinations(row["samples"]["objective"], 2)
+        if np.ma.allequal(one, other) and (one - other).count() >= min(OVERLAP, len(one))
     )
     return (
-        f" Some runs of {', '.join(names)} played every mission alike. If they are copies, the "
-        "intervals are too narrow: train each with a seed of its own."
+        f" Some runs of {', '.join(names)} played their common missions alike. If they are copies, "
+        "the intervals are too narrow: train each with a seed of its own."
     ) * bool(names)
 
 

@@ -18,6 +18,7 @@ _PLANNER_TRACK = (
 )
 TUNED = ("gosc_tuned", "periodic_tuned")
 PILOTS = ("sectors", "beacons", "learned_notes")
+OVERLAP = 5  # seeds that neighbouring runs both play where runs divide the seeds, to show copies
 # How a policy may have learned, from the most help to the least.
 LEARNING = {
     "hand-written": "written by hand, with at most a few tuned constants",
@@ -43,6 +44,7 @@ class Track:
     scenarios: tuple[str, ...]
     tasks: tuple[str, ...] = ("search", "rescue")
     seeds: range
+    divides_seeds: bool = False  # among a method's training runs. Otherwise each plays them all.
     baselines: tuple[Entry, ...]
     zero: str
     one: str = GENIE
@@ -149,7 +151,8 @@ SUITES: dict[int, dict[str, Track]] = {
             controls=("pins", "priority"),
             scenarios=("spotters_small", "spotters", "spotters_contended"),
             tasks=("search",),
-            seeds=range(100_000, 100_750),
+            seeds=range(100_000, 102_000),
+            divides_seeds=True,
             baselines=(
                 *_three_runs("commnet", "ic3net", "tarmac", learning=LABELS),
                 *_three_runs("pins_ppo", "pins_dial", learning=SHAPED_REWARD),

@@ -41,7 +41,7 @@ def _runs(row: Row, most: int) -> dict[str, Any]:
     if np.isfinite(samples["score"]).all():
         metrics["score"] = samples["score"].mean(1, keepdims=True)
     runs = [
-        {name: sample[run].round(6).tolist() for name, sample in metrics.items()}
+        {name: sample[run].compressed().round(6).tolist() for name, sample in metrics.items()}
         for run in range(row["runs"])
     ]
     return {

@@ -45,7 +45,7 @@ from gosc_env.studies.definition.study import (
     Tuning,
     describe_options,
 )
-from gosc_env.studies.definition.tracks import SUITES, Track, track_name
+from gosc_env.studies.definition.tracks import OVERLAP, SUITES, Track, track_name
 from gosc_env.studies.definition.worlds import RADIO, changed_world_options, effective_options
 
 Notify = Callable[[str], None]
@@ -127,10 +127,18 @@ class Plan(Design):
         cells = (dataclasses.replace(cell, key=points[cell.key].key) for cell in self.cells)
         return dataclasses.replace(self, cells=tuple(cells))
 
-    def phases(self) -> dict[str, range]:
+    def seeds_of(self, cell: DesignCell) -> range:
+        """Where training runs divide the seeds, each has a block that reaches into the next."""
+        if self.analysis != "leaderboard" or not self.track.divides_seeds:
+            return self.seeds
+        runs = self.by_setting()[cell.setting][cell.family]
+        start, stop = ((runs.index(cell) + end) * len(self.seeds) // len(runs) for end in (0, 1))
+        return self.seeds[start : stop + OVERLAP]
+
+    def phases(self, cell: DesignCell) -> dict[str, range]:
         """The seeds of each phase, by its name."""
         fresh = {"fresh": self.fresh_seeds} if self.analysis == "protocol" else {}
-        return {"evaluation": self.seeds} | fresh
+        return {"evaluation": self.seeds_of(cell)} | fresh
 
     def with_role(self, role: str) -> list[DesignCell]:
         return [cell for cell in self.cells if cell.role == role]
