@@ -3,8 +3,8 @@
     python benchmarks/content_learners.py FOLDER [LEARNER-SCENARIO-SEED ...]
 
 A run is named as in pins_dial-spotters-0, and its twin without content pins_dial-spotters-0-blank.
-Without names it trains all but the twins. It skips a run whose file is in FOLDER. Weights are kept
-in half precision, with a curve of their objective.
+Without names it trains all but the twins. A run whose file is in FOLDER is only played again.
+Weights are kept in half precision, with a curve of their objective.
 """
 
 import itertools
@@ -34,6 +34,7 @@ import sb3_language  # noqa: E402
 SCENARIOS = ("spotters_small", "spotters", "spotters_contended")
 TALK_STEPS = {"spotters_small": 32_000, "spotters": 80_000, "spotters_contended": 32_000}
 PPO_SLOTS = 3_000_000
+SEEDS = range(100_000, 100_750)
 CURVE_SEEDS, CURVE_POINTS = range(50_000, 50_048), 6
 
 World = dict[str, Any]
@@ -127,14 +128,15 @@ def main(folder: Path, runs: list[str]) -> None:
     torch.set_num_threads(1)
     folder.mkdir(parents=True, exist_ok=True)
     for run in runs or map("-".join, itertools.product(LEARNERS, SCENARIOS, "012")):
+        learner, scenario, seed, *twin = run.split("-")
+        world = {"scenario": scenario} | ({"note_content": twin[0]} if twin else {})
         if not (file := folder / f"{run}.npz").exists():
-            learner, scenario, seed, *twin = run.split("-")
-            world = {"scenario": scenario} | ({"note_content": twin[0]} if twin else {})
             curve, start = Curve(world), time.process_time()
             weights = LEARNERS[learner](world, int(seed), curve)
             weights.training.update(curve=curve, cpu_seconds=round(time.process_time() - start))
             weights.save(file)
-            print(run, *(f"{name}: {weights.training[name]}" for name in ("cpu_seconds", "curve")))
+        played = gosc_env.evaluate(str(file), SEEDS, workers=1, **world)
+        print(f"{run}: {played['objective'].mean():.1f}", flush=True)
 
 
 if __name__ == "__main__":

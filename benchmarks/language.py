@@ -1,4 +1,4 @@
-"""Trains variants of the learners of `examples/`: blank twins, and from the mission's reward.
+"""Trains variants of `examples/plain_dial.py`: with 4 bits, and from the mission's reward.
 
     python benchmarks/language.py FOLDER [SCENARIO] [LEARNERS]
 
@@ -23,11 +23,9 @@ from gosc_env.evaluation.statistics import difference
 
 sys.path.append(str(Path(__file__).parents[1] / "examples"))
 import plain_dial as dial  # noqa: E402
-import sb3_language  # noqa: E402
 
 World = dict[str, Any]
 SEEDS, TRAINING_SEEDS = range(100_000, 101_000), range(3)
-PPO_SLOTS = 3_000_000
 _WIDTH_2, _WIDTH_4 = -0.4, 0.0  # as the head `pin_width` takes them
 GROUPS, REPEATS = 16, 8  # missions in an update from the mission's reward, and plays of each
 
@@ -111,13 +109,12 @@ def _dial(world: World, seed: int) -> dial.Drone:
 
 
 LEARNERS: dict[str, Callable[[World, int], Any]] = {
-    "ppo": lambda world, seed: sb3_language.train(PPO_SLOTS, seed, **world),
     "dial": _dial,
     "mission": _from_scratch,
     "curriculum": _by_curriculum,
     "fine_tuned": _fine_tuned,
 }
-VARIANTS: dict[str, World] = {"": {}, "blank": {"note_content": "blank"}, "4": {"note_bits": 4}}
+VARIANTS: dict[str, World] = {"": {}, "4": {"note_bits": 4}}
 
 
 def _world(scenario: str) -> World:
@@ -130,7 +127,7 @@ def objectives(policy: Any, world: World) -> list[float]:
 
 
 def run_of(folder: Path, scenario: str, learner: str, seed: int) -> dict[str, Any]:
-    """Trains and plays a learner, such as "ppo" or "dial:blank", unless the folder has that run."""
+    """Trains and plays a learner, such as "mission" or "dial:4", unless the folder has that run."""
     name, _, variant = learner.partition(":")
     file = folder / f"{scenario}-{name}-{variant}-{seed}.json"
     if not file.exists():
@@ -138,8 +135,7 @@ def run_of(folder: Path, scenario: str, learner: str, seed: int) -> dict[str, An
         torch.manual_seed(seed)
         trained = LEARNERS[name](world, seed)
         minutes = (time.process_time() - start) / 60
-        network = getattr(trained, "network", trained)
-        torch.save(network.state_dict(), file.with_suffix(".pt"))
+        torch.save(trained.state_dict(), file.with_suffix(".pt"))
         file.write_text(json.dumps({"minutes": minutes, "objectives": objectives(trained, world)}))
     return json.loads(file.read_text())
 
@@ -156,7 +152,7 @@ def lead(ours: list[float], theirs: list[float]) -> str:
 def main(folder: Path, scenario: str, learners: tuple[str, ...]) -> None:
     torch.set_num_threads(1)
     folder.mkdir(parents=True, exist_ok=True)
-    learners = learners or ("ppo", "ppo:blank", "dial", "dial:blank")
+    learners = learners or ("dial:4", "mission", "curriculum", "fine_tuned")
     runs = {n: [run_of(folder, scenario, n, seed) for seed in TRAINING_SEEDS] for n in learners}
     written = {"silent": objectives("silent", _world(scenario))}
     for bits in (2, 4, 6, 16):
@@ -165,8 +161,6 @@ def main(folder: Path, scenario: str, learners: tuple[str, ...]) -> None:
         print(f"{name}: {np.mean(values):.1f} ± {1.96 * np.std(values) / len(values) ** 0.5:.1f}")
     for name, own in runs.items():
         rivals = {"silent": [written["silent"]] * len(own)}
-        if twins := runs.get(f"{name}:blank"):
-            rivals["its twin"] = [twin["objectives"] for twin in twins]
         if name.endswith(":4"):
             rivals["pointers:4"] = [written["pointers:4"]] * len(own)
         for seed, run in enumerate(own):
