@@ -20,7 +20,7 @@ import numpy as np
 import torch
 
 import gosc_env
-from gosc_policies.learned import Talk, train
+from gosc_policies.learned import Talk, runs, train
 from gosc_policies.learned.dense import DenseNetwork, Layer
 from gosc_policies.learned.talk.batching import try_out
 from gosc_policies.learned.talk.references import stored_model
@@ -103,6 +103,7 @@ def _dense(world: World, layers: list[Layer], activation: str) -> Weights:
 
 def talk(model: str, world: World, seed: int, curve: Curve) -> Weights:
     total = TALK_STEPS[world["scenario"]]
+    runs._SECONDS_BETWEEN_SAVES = 0  # the curve plays the weights in the folder
     with tempfile.TemporaryDirectory() as folder:
 
         def watch(row: dict[str, float]) -> None:
@@ -124,10 +125,10 @@ LEARNERS: dict[str, Callable[..., Weights]] = {
 }
 
 
-def main(folder: Path, runs: list[str]) -> None:
+def main(folder: Path, names: list[str]) -> None:
     torch.set_num_threads(1)
     folder.mkdir(parents=True, exist_ok=True)
-    for run in runs or map("-".join, itertools.product(LEARNERS, SCENARIOS, "012")):
+    for run in names or map("-".join, itertools.product(LEARNERS, SCENARIOS, "012")):
         learner, scenario, seed, *twin = run.split("-")
         world = {"scenario": scenario} | ({"note_content": twin[0]} if twin else {})
         if not (file := folder / f"{run}.npz").exists():
