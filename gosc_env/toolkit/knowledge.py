@@ -25,4 +25,4 @@ from gosc_env.world.route import (
 from gosc_env.world.sensing import add_record, footprint
 from gosc_env.world.state import CountMap, Scratch
 from gosc_env.world.suspects import still_stands
-from gosc_env.world.wedges import bearings, hub_offsets, wedge_of
+from gosc_env.world.wedges import bearings, home_wedges, hub_offsets, wedge_of

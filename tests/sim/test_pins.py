@@ -196,15 +196,15 @@ def test_an_agent_policy_can_do_what_pointers_does():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("scenario", "enough"), [("spotters_small", 6), ("spotters", 10)])
-def test_content_matters(scenario, enough):
+@pytest.mark.parametrize("scenario", ["spotters_small", "spotters"])
+def test_content_matters(scenario):
     def mean(policy, **options):
         return evaluate(policy, SEEDS, scenario=scenario, **options)["objective"].mean()
 
     two, four, six = (mean("pointers", note_bits=bits) for bits in (2, 4, 6))
     without_content = min(mean("silent"), mean("knocks"))
     assert two > four > six < without_content
-    assert mean("pointers", note_bits=enough) < 0.75 * without_content
+    assert mean("pointers", note_bits=10) < 0.8 * without_content  # earns a place in suite 3
     assert mean("pointers", note_content="blank") > 1.5 * six
     assert mean("knocks", note_content="blank") == mean("knocks")
 

@@ -38,7 +38,8 @@ class Silent(ShippedPolicy):
 class Pointers(Silent):
     """A spotter's note names the square in which its suspect lies, and the checkers pin that.
 
-    The map is cut into as many squares as `note_bits` can number, down to single cells.
+    The map is cut into as many squares as `note_bits` can number, down to single cells. Where
+    notes can collide, the spotters take turns, in rounds of up to 8 slots.
     """
 
     _rank = 0
@@ -56,13 +57,16 @@ class Pointers(Silent):
         bits = min(view.config.note_bits, 2 * (size - 1).bit_length())
         squares = np.minimum([2 ** (bits - bits // 2), 2 ** (bits // 2)], size)  # along x and y
         x, y = np.moveaxis(((suspects + 0.5) * squares / size).astype(int).clip(0), -1, 0)
-        actions.send = suspects[..., 0] >= 0
+        spotters = ~checkers_of(view.config)
+        rivals, step = spotters.sum() // (view.config.subchannels or np.inf), view.config.step_slots
+        my_turn = (view.slot // step + spotters.cumsum()) % max(min(rivals, 8 // step), 1) == 0
+        actions.send = (suspects[..., 0] >= 0) & my_turn
         actions.note[..., :bits] = (x * squares[1] + y)[..., None] >> np.arange(bits) & 1
 
         numbers = view.notes[..., :bits] @ (1 << np.arange(bits))
         heard = (numbers * view.note_arrivals).sum(-1) % squares.prod()
         middles = (np.stack(np.divmod(heard, squares[1]), -1) + 0.5) * size / squares
-        told = view.note_arrivals.any(-1) & checkers_of(view.config)
+        told = view.note_arrivals.any(-1) & ~spotters
         pin(view, actions, told, middles[told], self.width * size / np.sqrt(squares.prod()))
 
 
