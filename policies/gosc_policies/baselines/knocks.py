@@ -6,7 +6,7 @@ the frame of the first knock, those bits name a patch of the map, which the chec
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,24 +15,16 @@ from gosc_env.toolkit.kernels import Array, kernel
 from gosc_env.toolkit.knowledge import Agent, block_means, cell_at, still_stands
 from gosc_env.toolkit.options import Integer, Maybe, Number, option
 from gosc_env.toolkit.radio import SILENT, rate_choice, send_findings
+from gosc_policies.base import Setting, nearest_setting
 from gosc_policies.baselines.spotters import Silent, checkers_of
-from gosc_policies.baselines.timing_code import Codebook, codebook, frame_slots
+from gosc_policies.baselines.timing_code import Codebook, codebook
 
 _MOST_WORDS = 32  # that a checker remembers
 _PULL, _SETTLING, _MISSED = 4.0, 0.4, 0.08  # the first two as for pins; what a look leaves
-
-
-class Code(NamedTuple):
-    period: int
-    bits: int
-    patience: float
-    delay: float
-
-
-_TUNED = {  # docs/appendix/language.md says how
-    "spotters_small": Code(10, 1, 0.26, 10.0),
-    "spotters": Code(12, 2, 0.16, 25.0),
-    "spotters_contended": Code(10, 1, 0.13, 40.0),
+_TUNED = {  # the period, bits and patience; docs/appendix/language.md says how
+    Setting("spotters_small"): (10, 1, 0.26),
+    Setting("spotters"): (12, 2, 0.16),
+    Setting("spotters_contended"): (10, 1, 0.13),
 }
 
 
@@ -53,9 +45,6 @@ class Knocks(Silent):
         Maybe(Number(0.001, 100)),
         "A spotter waits a frame longer for a word that says this many nats more.",
     )
-    delay: float | None = option(
-        None, Maybe(Number(0, 1e4)), "What a lost knock costs in channel uses, which sets its rate."
-    )
 
     _rank = 2
 
@@ -65,78 +54,74 @@ class Knocks(Silent):
         return {"control": "priority", "messages": "notes", "note_bits": max(bits, 1)} | blank
 
     def search_space(self, config: Config) -> dict[str, Any]:
-        return {"period": (4, 20), "bits": [0, 1, 2, 3], "patience": (0.05, 1.0), "delay": (3, 100)}
+        return {"period": (4, 20), "bits": [0, 1, 2, 3], "patience": (0.05, 1.0)}
 
     def _tuned_in(self, config: Config) -> dict[str, Any] | None:
-        return None if self.period else {"scenario": _nearest(config)}
+        return None if self.period else _nearest(config)._asdict()
 
     def communicate(self, view: BatchView, actions: Actions) -> None:
         config, team, size = view.config, view.shape[1], view.config.grid_size
-        given = {name: value for name in Code._fields if (value := getattr(self, name)) is not None}
-        code = _TUNED[_nearest(config)]._replace(**given)
-        book = view.keep(self._storage_key, lambda: codebook(config, *code[:3]))
+        pairs = zip((self.period, self.bits, self.patience), _TUNED[_nearest(config)], strict=True)
+        code = [tuned if given is None else given for given, tuned in pairs]
+        book = view.keep(self._storage_key, lambda: codebook(config, *code))
         words = [(name, np.int64, team) for name in ("start", "word", "left")]  # its own is spoken
         heard = [("heard", np.int64, (_MOST_WORDS, 3)), ("n_heard", np.int64)]
         blank = np.zeros((), [*words, *heard, ("knock", np.int64), ("told", np.int8, (size, size))])
         memory, heads = view.memory(self._storage_key, blank).ravel(), actions.structured.ravel()
         send_findings(view.agents, view.acting.ravel(), heads, False)
 
-        shared = view.agents, memory, book, code, frame_slots(config)
         spotters = np.flatnonzero(view.acting & ~checkers_of(config))
-        _speak(spotters, heads, view.uniform(1).ravel(), *shared)
+        _speak(view.agents, spotters, memory, book, heads, view.uniform(1).ravel())
         checkers = view.acting & checkers_of(config)
         maps = np.empty((checkers.sum(), 2, size, size), np.float32)
-        _listen(np.flatnonzero(checkers), maps, *shared)
+        _listen(view.agents, np.flatnonzero(checkers), memory, book, maps)
         worth, unsearched = block_means(maps, config.priority_size).swapaxes(0, 1)
         actions.priority[...] = block_means(book.homes, config.priority_size)
         actions.priority[checkers] = worth / unsearched
 
 
-def _nearest(config: Config) -> str:
-    large = config.grid_size > 28
-    return "spotters_contended" if config.subchannels else "spotters" + "_small" * (not large)
+def _nearest(config: Config) -> Setting:
+    return nearest_setting(config, _TUNED, {"paper": "spotters_small"})
 
 
 @kernel
-def _entry(book: Codebook, code: Code, frame: int) -> int:
-    return int(min(frame, book.words.shape[1] - code.period + frame % code.period))
+def _entry(book: Codebook, frame: int) -> int:
+    return int(min(frame, book.words.shape[1] - book.period + frame % book.period))
 
 
 @kernel
-def _speak(drones: Array, heads: Array, luck: Array, *shared: Any) -> None:
+def _speak(agents: Agent, who: Array, memory: Any, book: Codebook, heads: Any, luck: Any) -> None:
     """On shared subchannels every other spotter knocks a slot later, and all back off at random."""
-    agents, memory, book, code, slots = shared
-    for drone in drones:
+    for drone in who:
         me, mine, action = agents[drone], memory[drone], heads[drone]
-        (frame, offset), k = divmod(me.slot, slots), me.index
+        (frame, offset), k = divmod(me.slot, book.slots), me.index
         if offset == 0:
             mine.left[k] = max(mine.left[k] - 1, 0)
             mine.knock = mine.word[k] << 1 >> mine.left[k] & 1
-        words = book.words[k, _entry(book, code, frame)]
-        for x in range(len(words) if 2 * offset < slots else 0):
+        words = book.words[k, _entry(book, frame)]
+        for x in range(len(words) if 2 * offset < book.slots else 0):
             for y in range(0 if mine.left[k] else len(words)):
                 if words[x, y] >= 0 and not mine.told[x, y] and still_stands(me, cell_at(x, y)):
-                    mine.word[k], mine.left[k] = words[x, y], code.bits + 1
+                    mine.word[k], mine.left[k] = words[x, y], book.bits + 1
                     mine.told[x, y] = mine.knock = 1
                     break
         lost = me.lost_rates[0] != SILENT and luck[drone] > 0.5
         waits = action.stream_rate != SILENT or (me.rules.subchannels and (offset < k % 2 or lost))
         if mine.knock and me.note_delivered_at < me.slot - offset and not waits:
-            delay = code.delay * (1 + offset)
+            delay = rate_choice.DELAY * (1 + offset) * (2 if me.rules.subchannels else 1)
             action.note_rate = rate_choice.note_rate(me, me.rules.note_bits, delay, 1.0)
 
 
 @kernel
-def _listen(drones: Array, maps: Array, *shared: Any) -> None:
-    agents, memory, book, code, slots = shared
-    for turn, drone in enumerate(drones):
+def _listen(agents: Agent, who: Array, memory: Any, book: Codebook, maps: Array) -> None:
+    for turn, drone in enumerate(who):
         me, mine = agents[drone], memory[drone]
-        frame, offset = divmod(me.slot, slots)
+        frame, offset = divmod(me.slot, book.slots)
         for k in range(len(mine.left) if frame and not offset else 0):
-            knock, within = me.inbox.slots[k] // slots == frame - 1, mine.left[k] > 0
+            knock, within = me.inbox.slots[k] // book.slots == frame - 1, mine.left[k] > 0
             mine.word[k] = within * (2 * mine.word[k] + knock)
-            mine.start[k] = mine.start[k] if within else _entry(book, code, frame - 1)
-            mine.left[k] = mine.left[k] - 1 if within else knock * code.bits
+            mine.start[k] = mine.start[k] if within else _entry(book, frame - 1)
+            mine.left[k] = mine.left[k] - 1 if within else knock * book.bits
             if (within or knock) and not mine.left[k]:
                 word = mine.heard[mine.n_heard % _MOST_WORDS]
                 word[0], word[1], word[2] = k, mine.start[k], mine.word[k]

@@ -66,17 +66,12 @@ class Pointers(Silent):
         numbers = view.notes[..., :bits] @ (1 << np.arange(bits))
         heard = (numbers * view.note_arrivals).sum(-1) % squares.prod()
         middles = (np.stack(np.divmod(heard, squares[1]), -1) + 0.5) * size / squares
-        told = view.note_arrivals.any(-1) & ~spotters
-        pin(view, actions, told, middles[told], self.width * size / np.sqrt(squares.prod()))
+        width = self.width * size / np.sqrt(squares.prod())
+        actions.pin = view.note_arrivals.any(-1) & ~spotters
+        actions.pin_x, actions.pin_y = np.moveaxis(middles.astype(int), -1, 0) * actions.pin
+        actions.pin_width = abs(np.log(pin_widths(view.config) / width)).argmin() * actions.pin
 
 
 def checkers_of(config: Config) -> Array:
     """Returns True for each drone that no decoy can fool."""
     return np.array(config.decoys_by_kind)[list(config.kind_of_drones)] == 0
-
-
-def pin(view: BatchView, actions: Actions, drones: Any, places: Array, width: float) -> None:
-    """Has the `drones`, a mask or indices into the batch, each pin one of the places."""
-    actions.pin[drones] = True
-    actions.pin_x[drones], actions.pin_y[drones] = places.astype(int).T
-    actions.pin_width[drones] = abs(np.log(np.array(pin_widths(view.config)) / width)).argmin()

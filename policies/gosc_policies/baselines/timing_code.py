@@ -21,24 +21,23 @@ _BLUR, _AWAY, _SWEPT = 0.6, 0.004, 0.04  # in cells, and the weights of two kind
 
 
 class Codebook(NamedTuple):
-    """Every array ends in the axes x and y. The last `period` frames repeat for ever."""
+    """Every array ends in the axes x and y."""
 
+    slots: int  # of a frame, which has time to send a lost knock again
+    period: int  # so many of the last frames repeat for ever
+    bits: int
     words: Array  # by agent and frame: the word that names a suspect there, or -1 to wait
     places: Array  # by agent, frame and word: how many times likelier the word makes each cell
     untold: Array  # by frame: a low weight where a suspect would have been named by then
     homes: Array  # by agent: 1 in its own wedge
 
 
-def frame_slots(config: Config) -> int:
-    """A frame has time to send a lost knock again."""
-    return max(config.note_period, 2)
-
-
 @functools.lru_cache(4)
 def codebook(config: Config, period: int, bits: int, patience: float) -> Codebook:
     from scipy.ndimage import gaussian_filter
 
-    (noticed, homes), words = _rehearse(config), np.arange(1 << bits)[:, None, None]
+    slots = max(config.note_period, 2)
+    (noticed, homes), words = _rehearse(config, slots), np.arange(1 << bits)[:, None, None]
     so_far = noticed.sum((0, 2, 3)).cumsum()
     frames = (int(np.searchsorted(so_far, 0.97 * so_far[-1])) // period + 2) * period
     time = np.arange(frames + 2 * period)
@@ -68,13 +67,13 @@ def codebook(config: Config, period: int, bits: int, patience: float) -> Codeboo
             told.append(told[-1] + waiting * (chosen[:, entry] >= 0))
             waiting *= chosen[:, entry] < 0
     untold = _SWEPT + (1 - _SWEPT) * (1 - np.array(told)).clip(0).prod(1)
-    return Codebook(chosen.astype(np.int8), places, untold.astype(np.float32), homes)
+    return Codebook(slots, period, bits, chosen.astype(np.int8), places, untold, homes)
 
 
 @functools.lru_cache(4)
-def _rehearse(config: Config) -> tuple[Array, Array]:
+def _rehearse(config: Config, slots: int) -> tuple[Array, Array]:
     """Returns the chance that a spotter notices a cell in a frame, by agent, and the homes."""
-    size, slots = config.grid_size, frame_slots(config)
+    size = config.grid_size
     silent = config.replace(max_cycles=min(6 * size, 400) + slots, action="discrete")
     envs = vector_env(len(_REHEARSALS), workers=1, **silent.given)
     envs.reset(seed=list(_REHEARSALS))

@@ -25,7 +25,8 @@ pytestmark = pytest.mark.slow
 def test_checkers_hear_words_for_what_the_spotters_saw(code, world):
     envs = gosc_env.vector_env(12, workers=1, **SMALL, **NEEDS, **world, snr_db=40)
     envs.reset(seed=0)
-    policy, book = Knocks(**code, patience=0.2), codebook(envs.config, *code.values(), 0.2)
+    policy = Knocks(**code, patience=0.2)
+    book = codebook(envs.config, *code.values(), 0.2)
     for _ in range(40):
         envs.step(policy.actions(envs))
     memory = envs.view.memory(policy._storage_key, 0)
