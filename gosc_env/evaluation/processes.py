@@ -6,6 +6,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from typing import Any
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -16,6 +17,7 @@ def process_pool(size: int) -> Any:
     """An executor of fresh processes. They start with its first job, and are killed at the end."""
     from joblib.externals.loky import ProcessPoolExecutor
 
+    warnings.filterwarnings("ignore", "A worker stopped while")  # loky renews one that has grown
     pool = ProcessPoolExecutor(size, initializer=_tie_to, initargs=(os.getpid(),), env=_ONE_THREAD)
     try:
         yield pool

@@ -321,3 +321,12 @@ def count_missions(folder):
 def test_a_process_that_may_have_no_children_plays_itself(tmp_path, monkeypatch):
     monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
     assert count_missions(tmp_path) == (3, 4)
+
+
+@pytest.mark.slow
+def test_a_worker_that_has_grown_is_replaced_without_a_warning(recwarn):
+    grow = "import sys, time; sys.held = b'x' * 400_000_000; time.sleep(1.1)"
+    with process_pool(1) as pool:
+        jobs = [pool.submit(*job) for job in [(os.getpid,), (exec, grow), (os.getpid,)]]
+        assert jobs[0].result() != jobs[2].result()
+    assert not [warning for warning in recwarn if "worker stopped" in str(warning.message)]
