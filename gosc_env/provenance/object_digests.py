@@ -233,8 +233,7 @@ class ObjectHasher:
         base: Any = next(base for base in kind.__mro__ if not self._record_if_own(base.__module__))
         held = _attributes(base.__getstate__(thing))
         if not self._with_caches:
-            found = {name: type(inspect.getattr_static(kind, name, None)) for name in held}
-            held = {n: held[n] for n in held if not issubclass(found[n], functools.cached_property)}
+            held = {name: held[name] for name in held if not _is_cached_property(kind, name)}
         attributes = self._members(kind.__name__, held)
         contents = None if isinstance(thing, Component) else self._contents(thing)
         return [its_class, attributes, self.of(contents)]
@@ -282,6 +281,10 @@ def _policies_in(thing: Any) -> list[Component]:
     """The policies among a thing's attributes, and among the values of those that are dicts."""
     groups = (held.values() if type(held) is dict else [held] for held in vars(thing).values())
     return [value for group in groups for value in group if isinstance(value, Component)]
+
+
+def _is_cached_property(kind: type, name: str) -> bool:
+    return isinstance(inspect.getattr_static(kind, name, None), functools.cached_property)
 
 
 def _attributes(state: Any) -> dict[str, Any]:

@@ -6,6 +6,7 @@ the frame of the first knock, those bits name a patch of the map, which the chec
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,12 +21,13 @@ from gosc_policies.baselines.spotters import Silent, checkers_of
 from gosc_policies.baselines.timing_code import Codebook, codebook
 
 _MOST_WORDS = 32  # that a checker remembers
-_PULL, _SETTLING, _MISSED = 4.0, 0.4, 0.08  # the first two as for pins; what a look leaves
+_PULL, _SETTLING, _MISSED = 4.0, 0.4, 0.08  # two as for pins, and the weight left after a look
 _TUNED = {  # the period, bits and patience; docs/appendix/language.md says how
     Setting("spotters_small"): (10, 1, 0.26),
     Setting("spotters"): (12, 2, 0.16),
     Setting("spotters_contended"): (10, 1, 0.13),
 }
+_nearest = partial(nearest_setting, among=_TUNED, stand_ins={"paper": "spotters_small"})
 
 
 @dataclass
@@ -64,8 +66,8 @@ class Knocks(Silent):
         pairs = zip((self.period, self.bits, self.patience), _TUNED[_nearest(config)], strict=True)
         code = [tuned if given is None else given for given, tuned in pairs]
         book = view.keep(self._storage_key, lambda: codebook(config, *code))
-        words = [(name, np.int64, team) for name in ("start", "word", "left")]  # its own is spoken
-        heard = [("heard", np.int64, (_MOST_WORDS, 3)), ("n_heard", np.int64)]
+        words = [(name, np.int64, team) for name in ("word", "left")]  # its own is the one spoken
+        heard = [("heard", np.int64, _MOST_WORDS), ("n_heard", np.int64)]
         blank = np.zeros((), [*words, *heard, ("knock", np.int64), ("told", np.int8, (size, size))])
         memory, heads = view.memory(self._storage_key, blank).ravel(), actions.structured.ravel()
         send_findings(view.agents, view.acting.ravel(), heads, False)
@@ -78,10 +80,6 @@ class Knocks(Silent):
         worth, unsearched = block_means(maps, config.priority_size).swapaxes(0, 1)
         actions.priority[...] = block_means(book.homes, config.priority_size)
         actions.priority[checkers] = worth / unsearched
-
-
-def _nearest(config: Config) -> Setting:
-    return nearest_setting(config, _TUNED, {"paper": "spotters_small"})
 
 
 @kernel
@@ -119,12 +117,11 @@ def _listen(agents: Agent, who: Array, memory: Any, book: Codebook, maps: Array)
         frame, offset = divmod(me.slot, book.slots)
         for k in range(len(mine.left) if frame and not offset else 0):
             knock, within = me.inbox.slots[k] // book.slots == frame - 1, mine.left[k] > 0
-            mine.word[k] = within * (2 * mine.word[k] + knock)
-            mine.start[k] = mine.start[k] if within else _entry(book, frame - 1)
+            first = k * book.words.shape[1] + _entry(book, frame - 1)
+            mine.word[k] = 2 * mine.word[k] + knock if within else first  # a row of `places`
             mine.left[k] = mine.left[k] - 1 if within else knock * book.bits
             if (within or knock) and not mine.left[k]:
-                word = mine.heard[mine.n_heard % _MOST_WORDS]
-                word[0], word[1], word[2] = k, mine.start[k], mine.word[k]
+                mine.heard[mine.n_heard % _MOST_WORDS] = mine.word[k]
                 mine.n_heard += 1
         _weigh(me, mine.heard[: mine.n_heard], book, frame, maps[turn, 0], maps[turn, 1])
 
@@ -139,7 +136,7 @@ def _weigh(me: Agent, heard: Array, book: Codebook, frame: int, out: Array, left
             misses = counts[me.sensor.misses, x, y] - counts[me.sensor.hits, x, y]
             left[x, y] = _MISSED ** min(int(misses), 8) if misses > 0 else 1
     for word in heard:
-        place, declared = book.places[word[0], word[1], word[2]], 0.0
+        place, declared = book.places[word], 0.0
         for x in range(size):
             for y in range(size):
                 declared += (1 - me.common.undeclared[x, y]) * place[x, y]

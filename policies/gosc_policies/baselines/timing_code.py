@@ -27,7 +27,7 @@ class Codebook(NamedTuple):
     period: int  # so many of the last frames repeat for ever
     bits: int
     words: Array  # by agent and frame: the word that names a suspect there, or -1 to wait
-    places: Array  # by agent, frame and word: how many times likelier the word makes each cell
+    places: Array  # a row for each agent, frame and word: how many much likelier it makes a cell
     untold: Array  # by frame: a low weight where a suspect would have been named by then
     homes: Array  # by agent: 1 in its own wedge
 
@@ -67,7 +67,8 @@ def codebook(config: Config, period: int, bits: int, patience: float) -> Codeboo
             told.append(told[-1] + waiting * (chosen[:, entry] >= 0))
             waiting *= chosen[:, entry] < 0
     untold = _SWEPT + (1 - _SWEPT) * (1 - np.array(told)).clip(0).prod(1)
-    return Codebook(slots, period, bits, chosen.astype(np.int8), places, untold, homes)
+    rows = places.reshape(-1, *homes.shape[1:])
+    return Codebook(slots, period, bits, chosen, rows, untold, homes)
 
 
 @functools.lru_cache(4)

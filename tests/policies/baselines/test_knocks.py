@@ -31,9 +31,9 @@ def test_checkers_hear_words_for_what_the_spotters_saw(code, world):
         envs.step(policy.actions(envs))
     memory = envs.view.memory(policy._storage_key, 0)
     ratios = [
-        book.places[sender, frame, word][team["told"][sender] > 0].max()
+        book.places[row][team["told"][row * 4 // len(book.places)] > 0].max()
         for team in memory
-        for sender, frame, word in team["heard"][2, : team["n_heard"][2]]
+        for row in team["heard"][2, : team["n_heard"][2]]
     ]
     assert len(ratios) > 15 and np.median(ratios) > 10  # a flat map has 1
 
@@ -42,7 +42,8 @@ def test_a_word_is_likeliest_where_it_is_spoken():
     book = codebook(gosc_env.Config(**SMALL, **NEEDS), 10, 1, 0.26)
     spoken = book.words[:2, :, None] == np.arange(2)[:, None, None]
     assert spoken.any((1, 2)).mean() > 0.99  # a spotter can name any cell
-    assert book.places[:2][spoken].mean() > 10 * book.places[:2][~spoken].mean()
+    places = book.places[: len(book.places) // 2].reshape(spoken.shape)
+    assert places[spoken].mean() > 10 * places[~spoken].mean()
 
 
 def test_it_beats_silence_whatever_arrives_in_its_notes():
