@@ -35,7 +35,7 @@ class Fussy(Pointers):
         super().communicate(view, actions)
 
 
-RUNS = [Trained(width=0.2), Trained(width=9)]
+RUNS = [Trained(width=0.2), Trained(width=1.5)]  # which beat the zero
 
 
 def play(out, entrants, **more):
