@@ -68,13 +68,13 @@ class Knocks(Silent):
         book = view.keep(self._storage_key, lambda: codebook(config, *code))
         words = [(name, np.int64, team) for name in ("word", "left")]  # its own is the one spoken
         heard = [("heard", np.int64, _MOST_WORDS), ("n_heard", np.int64)]
-        blank = np.zeros((), [*words, *heard, ("knock", np.int64), ("told", np.int8, (size, size))])
+        blank = np.zeros((), [*words, *heard, ("told", np.int8, (size, size))])
         memory, heads = view.memory(self._storage_key, blank).ravel(), actions.structured.ravel()
         send_findings(view.agents, view.acting.ravel(), heads, False)
 
-        spotters = np.flatnonzero(view.acting & ~checkers_of(config))
-        _speak(view.agents, spotters, memory, book, heads, view.uniform(1).ravel())
         checkers = view.acting & checkers_of(config)
+        spotters = np.flatnonzero(view.acting & ~checkers)
+        _speak(view.agents, spotters, memory, book, heads, view.uniform(1).ravel())
         maps = np.empty((checkers.sum(), 2, size, size), np.float32)
         _listen(view.agents, np.flatnonzero(checkers), memory, book, maps)
         worth, unsearched = block_means(maps, config.priority_size).swapaxes(0, 1)
@@ -95,17 +95,17 @@ def _speak(agents: Agent, who: Array, memory: Any, book: Codebook, heads: Any, l
         (frame, offset), k = divmod(me.slot, book.slots), me.index
         if offset == 0:
             mine.left[k] = max(mine.left[k] - 1, 0)
-            mine.knock = mine.word[k] << 1 >> mine.left[k] & 1
         words = book.words[k, _entry(book, frame)]
         for x in range(len(words) if 2 * offset < book.slots else 0):
             for y in range(0 if mine.left[k] else len(words)):
                 if words[x, y] >= 0 and not mine.told[x, y] and still_stands(me, cell_at(x, y)):
-                    mine.word[k], mine.left[k] = words[x, y], book.bits + 1
-                    mine.told[x, y] = mine.knock = 1
+                    mine.word[k], mine.left[k] = 1 << book.bits | words[x, y], book.bits + 1
+                    mine.told[x, y] = 1
                     break
+        knocks = mine.word[k] << 1 >> mine.left[k] & 1  # the word's top bit is its first knock
         lost = me.lost_rates[0] != SILENT and luck[drone] > 0.5
         waits = action.stream_rate != SILENT or (me.rules.subchannels and (offset < k % 2 or lost))
-        if mine.knock and me.note_delivered_at < me.slot - offset and not waits:
+        if knocks and me.note_delivered_at < me.slot - offset and not waits:
             delay = rate_choice.DELAY * (1 + offset) * (2 if me.rules.subchannels else 1)
             action.note_rate = rate_choice.note_rate(me, me.rules.note_bits, delay, 1.0)
 
@@ -129,10 +129,11 @@ def _listen(agents: Agent, who: Array, memory: Any, book: Codebook, maps: Array)
 @kernel
 def _weigh(me: Agent, heard: Array, book: Codebook, frame: int, out: Array, left: Array) -> None:
     """A block is coarse, so its weight is the mean over the cells that are `left` to search."""
-    size, untold = len(out), book.untold[min(frame, len(book.untold) - 1)]
+    size, counts = len(out), me.private.counts
+    untold = book.untold[min(frame, len(book.untold) - 1)]
     for x in range(size):
         for y in range(size):
-            counts, out[x, y] = me.private.counts, untold[x, y]
+            out[x, y] = untold[x, y]
             misses = counts[me.sensor.misses, x, y] - counts[me.sensor.hits, x, y]
             left[x, y] = _MISSED ** min(int(misses), 8) if misses > 0 else 1
     for word in heard:

@@ -57,10 +57,11 @@ class Pointers(Silent):
         bits = min(view.config.note_bits, 2 * (size - 1).bit_length())
         squares = np.minimum([2 ** (bits - bits // 2), 2 ** (bits // 2)], size)  # along x and y
         x, y = np.moveaxis(((suspects + 0.5) * squares / size).astype(int).clip(0), -1, 0)
-        spotters = ~checkers_of(view.config)
-        rivals, step = spotters.sum() // (view.config.subchannels or np.inf), view.config.step_slots
-        my_turn = (view.slot // step + spotters.cumsum()) % max(min(rivals, 8 // step), 1) == 0
-        actions.send = (suspects[..., 0] >= 0) & my_turn
+        spotters, step = ~checkers_of(view.config), view.config.step_slots
+        actions.send = suspects[..., 0] >= 0
+        if view.config.subchannels:
+            turns = max(min(spotters.sum() // view.config.subchannels, 8 // step), 1)
+            actions.send = actions.send * ((view.slot // step + spotters.cumsum()) % turns == 0)
         actions.note[..., :bits] = (x * squares[1] + y)[..., None] >> np.arange(bits) & 1
 
         numbers = view.notes[..., :bits] @ (1 << np.arange(bits))

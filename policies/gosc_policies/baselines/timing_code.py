@@ -27,7 +27,7 @@ class Codebook(NamedTuple):
     period: int  # so many of the last frames repeat for ever
     bits: int
     words: Array  # by agent and frame: the word that names a suspect there, or -1 to wait
-    places: Array  # a row for each agent, frame and word: how many much likelier it makes a cell
+    places: Array  # a row for each agent, frame and word: how much likelier it makes a cell
     untold: Array  # by frame: a low weight where a suspect would have been named by then
     homes: Array  # by agent: 1 in its own wedge
 
@@ -82,10 +82,11 @@ def _rehearse(config: Config, slots: int) -> tuple[Array, Array]:
     homes = home_wedges(config, view.agents.rules.prior_probabilities).clip(_AWAY, 1)
     actions, seen, covered = layout.blank(view.agents), False, [np.zeros(homes.shape)]
     actions.priority[...] = block_means(homes, config.priority_size)
+    same_step = layout.elements(layout.choices_of(actions, view.agents))
     for slot in range(silent.max_cycles - 1):
         if slot % slots == slots - 2:  # two looks make a suspect, in time for that frame's knock
             looks = view.agents.private.counts[..., :size, :size].sum(2)
             seen |= (looks >= 2) & (view.slot == slot)[..., None, None]
             covered.append(np.mean(seen, 0) * ~checkers_of(config)[:, None, None])
-        envs.step(layout.elements(layout.choices_of(actions, view.agents)))
+        envs.step(same_step)
     return np.diff(covered, axis=0).swapaxes(0, 1), homes.astype(np.float32)
